@@ -1,0 +1,1 @@
+"""What every layer needs: errors, limits, reading, writing, timing and child processes."""

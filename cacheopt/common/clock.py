@@ -1,0 +1,61 @@
+"""The stopwatch behind every reported time and every time limit."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+class _SetUp:
+    """Total time this process has spent on imports, compilation and starting children."""
+
+    def __init__(self) -> None:
+        self.total = 0.0
+        self.notify: Callable[[bool], None] = lambda _: None  # told when set-up begins and ends
+        self._depth = 0
+        self._since = 0.0
+
+    def begin(self) -> None:
+        if self._depth == 0:
+            self._since = time.perf_counter()
+            self.notify(True)
+        self._depth += 1
+
+    def end(self) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.total += time.perf_counter() - self._since
+            self.notify(False)
+
+
+set_up = _SetUp()
+
+
+@contextmanager
+def untimed() -> Iterator[None]:
+    """Stop every clock for the block."""
+    set_up.begin()
+    try:
+        yield
+    finally:
+        set_up.end()
+
+
+class Clock:
+    """Wall time since creation, without set-up, against an optional limit in seconds."""
+
+    def __init__(self, limit: float = math.inf) -> None:
+        self.limit = limit
+        self._start = time.perf_counter() - set_up.total
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - set_up.total - self._start
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self.limit - self.elapsed)
+
+    @property
+    def expired(self) -> bool:
+        return self.elapsed >= self.limit

@@ -1,0 +1,54 @@
+"""Progress on standard error, shown to a terminal and never sent into a pipe."""
+
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+Item = TypeVar("Item")
+_shown: ContextVar[bool] = ContextVar("progress", default=False)
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """Turn progress on for a command. Library calls outside this block stay silent."""
+    token = _shown.set(sys.stderr is not None and sys.stderr.isatty())
+    try:
+        yield
+    finally:
+        _shown.reset(token)
+
+
+def track(items: Iterable[Item], label: str, total: int | None = None, unit: str = "it") -> Iterable[Item]:
+    """`items`, with a bar that appears if they take a while."""
+    if not _shown.get():
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, desc=label, total=total, unit=unit, leave=False, delay=0.3)
+
+
+@contextmanager
+def working(label: str) -> Iterator[None]:
+    """Show `label` with a running time, for work that has no steps to count."""
+    if not _shown.get():
+        yield
+        return
+    from tqdm import tqdm
+
+    finished = threading.Event()
+
+    def tick() -> None:
+        with tqdm(desc=label, bar_format="{desc} {elapsed}", leave=False) as bar:
+            while not finished.wait(0.5):
+                bar.refresh()
+
+    thread = threading.Thread(target=tick, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        thread.join()

@@ -1,0 +1,211 @@
+"""Algorithm 1: the macro station's side. Each round serves both tasks, the paper's one-stop shop."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cacheopt.common import limits
+from cacheopt.common.arrays import Floats, Ints
+from cacheopt.common.errors import InputError
+from cacheopt.common.progress import track
+from cacheopt.frpl.clusters import SMALLEST_CLUSTER, Border, Centroids, approaching, literal_density
+from cacheopt.frpl.context import Context
+from cacheopt.frpl.requests import popularity
+from cacheopt.frpl.station import Station
+from cacheopt.traces.layout import Layout
+from cacheopt.traces.log import Requests
+from cacheopt.traces.positions import Crowd
+
+BYTES_PER_NUMBER = 8
+
+
+@dataclass(frozen=True)
+class Training:
+    """How to train.
+
+    Attributes:
+        eta: η of eq. (9), on whitened features: with one local step, anything below 2 converges.
+            None is 0.5, or less where several local steps need it.
+        alpha: α of eq. (5). A group with 2α requests is trusted about halfway.
+        tolerance: stop once a round changes the predictions by less than this share.
+    """
+
+    eta: float | None = None
+    alpha: float = 100.0
+    rounds: int = 200
+    local_steps: int = 1
+    tolerance: float = 1e-6
+
+
+@dataclass
+class History:
+    """The global loss of each task, round by round."""
+
+    request_loss: list[float] = field(default_factory=list)
+    cluster_loss: list[float] = field(default_factory=list)
+    rounds: int = 0
+    converged: bool = False
+
+
+def aggregate(models: Iterable[Floats], samples: Iterable[Floats | int]) -> Floats:
+    """Eq. (8): the mean of the local models, weighted by their samples.
+
+    This replaces eq. (10) and (11), which reduce to β ← (1 − η)β.
+    """
+    total: Floats | float = 0.0
+    weight: Floats | int = 0
+    for model, count in zip(models, samples):
+        total += model * count
+        weight = weight + count
+    return np.asarray(total / np.maximum(weight, 1))
+
+
+class Federation:
+    """Feed it with `record` and `watch`, then `train`; as often as new periods come."""
+
+    def __init__(self, cells: int, files: int, context: Context, seed: int = 0) -> None:
+        if cells * context.width * files > 4 * limits.MAX_PAIRS:
+            raise InputError(f"FRPL's {cells} models of {context.width} x {files:,} are too large; use --files")
+        self.stations = [Station(cell, context, files) for cell in range(cells)]
+        self.model = np.zeros((context.width, files))
+        self.centroids: dict[Border, Floats] = {}
+        self.exchanged_bytes = 0
+        self._reports: list[dict[Border, Centroids]] = []
+        self._rng = np.random.default_rng(seed)
+        self._ratings, self._rated = 0.0, 0
+
+    @property
+    def raw_bytes(self) -> int:
+        """What sending every sample to the macro station would have taken."""
+        return BYTES_PER_NUMBER * sum(station.raw_numbers for station in self.stations)
+
+    def record(self, requests: Requests, memory: float = 1.0) -> None:
+        """Hand each request to its own station. A rating counts relative to the mean so far."""
+        rated = requests.rating > 0
+        self._ratings += float(requests.rating[rated].sum())
+        self._rated += int(rated.sum())
+        target = np.ones(len(requests))
+        target[rated] = requests.rating[rated] * self._rated / (self._ratings or 1)
+        order = np.argsort(requests.cell, kind="stable")
+        cuts = np.searchsorted(requests.cell[order], np.arange(1, len(self.stations)))
+        for station, own in zip(self.stations, np.split(order, cuts)):
+            station.record(requests.user[own], requests.item[own], target[own], memory)
+
+    def watch(self, layout: Layout, crowd: Crowd, track_of_user: Ints) -> None:
+        """Show each station its own pedestrians, and start task 1 afresh."""
+        cell = np.where(crowd.people > 0, layout.locate(crowd.now), -1)
+        user_cell = np.append(cell, -1)[track_of_user]
+        proposals = defaultdict(list)
+        for station in self.stations:
+            own = cell == station.cell
+            users = np.flatnonzero(user_cell == station.cell)
+            station.watch(layout, crowd.now[own], crowd.before[own], crowd.people[own], users)
+            for border, centre in station.propose_centroids(self._rng).items():
+                proposals[border].append(centre)
+                self._count(centre.size)
+        self.centroids = {border: np.vstack(centres) for border, centres in proposals.items()}
+
+    def train(self, training: Training, *, losses: bool = False) -> History:
+        """Run rounds until neither task's model changes."""
+        learners = [station for station in self.stations if station.samples]
+        samples = [station.samples for station in learners]
+        history, changes = History(), []
+        if learners:
+            penalty, curvature, step = self._prepare(learners, training)
+        for _ in track(range(training.rounds), "federated rounds") if losses else range(training.rounds):
+            history.rounds += 1
+            settled = self._cluster_round(history)
+            if learners:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    local = (s.local_model(self.model, step, penalty, training.local_steps) for s in learners)
+                    previous, self.model = self.model, aggregate(local, samples)
+                    changes.append(_norm(self.model - previous, curvature))
+                self._count(2 * len(learners) * self.model.size)
+                _check_progress(changes, training)
+                if losses:
+                    each = [station.local_loss(self.model, penalty) for station in learners]
+                    history.request_loss.append(float(np.average(each, weights=samples)))
+                settled = settled and changes[-1] <= training.tolerance * _norm(self.model, curvature)
+            if settled:
+                history.converged = True
+                break
+        return history
+
+    def popularity(self) -> Floats:
+        """K×M: p for the people in each cell."""
+        mix = np.array([station.mean_context() for station in self.stations])
+        return popularity(self.model, mix, sum(station.samples for station in self.stations))
+
+    def present(self) -> Floats:
+        """N₀: the people in each cell when last watched."""
+        return np.array([station.present for station in self.stations])
+
+    def clusters(self) -> dict[Border, Floats]:
+        """The people in each centroid's cluster, with tiny clusters at 0."""
+        sizes = {b: np.sum([r[b].people for r in self._reports if b in r], axis=0) for b in self.centroids}
+        return {border: np.where(size >= SMALLEST_CLUSTER, size, 0) for border, size in sizes.items()}
+
+    def moving(self, layout: Layout) -> Floats:
+        """K×K: the people on j's side of a border whose cluster approaches station k."""
+        moving, sizes = np.zeros((len(layout), len(layout))), self.clusters()
+        for cell, report in enumerate(self._reports):
+            for border, local in report.items():
+                other = sum(border) - cell
+                counted = approaching(self.centroids[border], layout.sites[other]) & (sizes[border] > 0)
+                moving[cell, other] = local.people[counted].sum()
+        return moving
+
+    def literal_density(self, layout: Layout) -> Floats:
+        """ψ* by eq. (4)."""
+        return literal_density(self.present(), self.moving(layout))
+
+    def _prepare(self, learners: list[Station], training: Training) -> tuple[Floats, Floats, Floats]:
+        """Pool the feature counts. Without whitening by them, rare groups take thousands of rounds."""
+        counts = [station.feature_counts() for station in learners]
+        self._count(2 * sum(count.size for count in counts))
+        total = sum(station.samples for station in learners)
+        penalty = np.full(len(self.model), 2 * training.alpha / total)
+        penalty[0] = 0
+        curvature = np.sum(counts, axis=0) / total + np.diag(penalty)
+        whiten = np.linalg.pinv(curvature, hermitian=True, rtol=1e-12)
+        eta = training.eta or 0.5
+        if training.eta is None and training.local_steps > 1:
+            own = (whiten @ (count / count[0, 0] + np.diag(penalty)) for count in counts)
+            eta = min(eta, 1 / max(np.linalg.eigvals(matrix).real.max() for matrix in own))
+        return penalty, curvature, eta * whiten
+
+    def _cluster_round(self, history: History) -> bool:
+        """One round of task 1: whether no centroid moved."""
+        self._reports = [station.local_centroids(self.centroids) for station in self.stations]
+        settled, loss = True, 0.0
+        for border, centre in self.centroids.items():
+            reports = [self._reports[cell][border] for cell in border if border in self._reports[cell]]
+            self._count(len(reports) * (2 * centre.size + 2 * len(centre)))
+            used = np.sum([report.points for report in reports], axis=0) > 0
+            merged = aggregate((r.centre for r in reports), (r.points[:, None] for r in reports))[used]
+            settled = settled and np.array_equal(merged, centre)
+            self.centroids[border] = merged
+            loss += sum(report.loss for report in reports)
+            for cell in border:
+                if report := self._reports[cell].get(border):
+                    kept = report.centre[used], report.points[used], report.people[used]
+                    self._reports[cell][border] = Centroids(*kept, report.loss)
+        if self.centroids:
+            history.cluster_loss.append(loss)
+        return settled
+
+    def _count(self, numbers: int) -> None:
+        self.exchanged_bytes += BYTES_PER_NUMBER * numbers
+
+
+def _norm(model: Floats, curvature: Floats) -> float:
+    return float(np.sqrt(abs(np.vdot(model, curvature @ model))))
+
+
+def _check_progress(changes: list[float], training: Training) -> None:
+    """Gradient steps on a quadratic shrink, unless η is too large."""
+    stuck = len(changes) > 2 and changes[-1] >= changes[0] * (1 - 1e-9) and changes[-1] > 1e-12
+    if stuck or not np.isfinite(changes[-1]) or (training.eta or 0) >= 2:
+        raise InputError(f"training diverges with --eta {training.eta}; use a smaller one, or leave it out")

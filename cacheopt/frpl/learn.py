@@ -1,0 +1,132 @@
+"""From a scenario to demand, by plain counts or by FRPL, and on to an instance."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cacheopt.common.arrays import Floats
+from cacheopt.common.progress import track
+from cacheopt.common.quantities import Capacity
+from cacheopt.frpl.context import Context
+from cacheopt.frpl.federation import Federation, History, Training
+from cacheopt.frpl.netflow import NetFlow
+from cacheopt.problem.generate import capacity_for, rounded
+from cacheopt.problem.instance import Instance, Peer
+from cacheopt.traces.periods import Periods
+from cacheopt.traces.positions import Crowd
+from cacheopt.traces.scenario import Scenario
+
+FORECASTS = ("net-flow", "literal")
+_CALIBRATION_MOMENTS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """λ per period and ψ, with what `meta` records and what the plot shows."""
+
+    demand: Floats
+    psi: Floats
+    meta: dict[str, Any]
+    federation: Federation | None = None
+    history: History = field(default_factory=History)
+    crowd: Crowd | None = None
+
+
+def by_counts(scenario: Scenario, periods: Periods) -> Learned:
+    """Each cell's own requests over the number of periods."""
+    log = scenario.log
+    psi = active_people(scenario, periods)
+    demand = log.requests.counts(log.cells, log.files) / len(periods)
+    return Learned(demand, psi, {"method": "counts", "rate": float(demand.sum() / psi.sum())})
+
+
+def active_people(scenario: Scenario, periods: Periods) -> Floats:
+    """The mean number of users with a request in each cell in a period. An unnamed request is one user."""
+    log, requests = scenario.log, scenario.log.requests
+    named = requests.user >= 0
+    visits = np.unique(((periods.index * len(log.user_ids) + requests.user) * log.cells + requests.cell)[named])
+    cells = np.concatenate([visits % log.cells, requests.cell[~named]])
+    return np.bincount(cells, minlength=log.cells) / len(periods)
+
+
+def by_frpl(
+    scenario: Scenario, periods: Periods, training: Training, forecast: str = FORECASTS[0], seed: int = 0
+) -> Learned:
+    """λ* = ψ*·p by eq. (6), times the measured requests per person, for the period after the log."""
+    log, layout = scenario.log, scenario.layout
+    context = Context.of(log.profiles, log.user_ids, log.cells, log.files)
+    federation = Federation(log.cells, log.files, context, seed)
+    federation.record(log.requests)
+    meta: dict[str, Any] = {"method": "frpl", "context": list(context.attributes), **asdict(training)}
+    crowd = _last_crowd(scenario)
+    if crowd is not None:
+        assert layout is not None and scenario.track is not None
+        federation.watch(layout, crowd, scenario.track)
+    history = federation.train(training, losses=True)
+
+    per_period = len(log.requests) / len(periods)
+    if crowd is None:
+        psi = active_people(scenario, periods)
+        rate, meta["forecast"] = per_period / psi.sum(), "mean active users"
+        requests = np.bincount(log.requests.cell, minlength=log.cells) / len(periods)  # rates differ by cell
+    else:
+        assert layout is not None
+        horizon = periods.seconds or float(np.ptp(log.requests.time)) / len(periods)
+        flow, usual = _calibrated(scenario, crowd, horizon)
+        psi = federation.literal_density(layout) if forecast == "literal" else flow.forecast(crowd, horizon)
+        rate, meta["forecast"], meta["horizon_seconds"] = per_period / usual, forecast, horizon
+        requests = psi * rate
+    meta |= {
+        "rate": float(rate),
+        "rounds_run": history.rounds,
+        "converged": history.converged,
+        "exchanged_bytes": federation.exchanged_bytes,
+        "raw_bytes": federation.raw_bytes,
+    }
+    return Learned(requests[:, None] * federation.popularity(), psi, meta, federation, history, crowd)
+
+
+def _last_crowd(scenario: Scenario) -> Crowd | None:
+    """The crowd at the last request, or at the last position before it if by then all have gone."""
+    if scenario.positions is None or scenario.layout is None:
+        return None
+    end, times = float(scenario.log.requests.time[-1]), scenario.positions.time
+    for moment in end, float(times[times <= end].max(initial=times.min())):
+        crowd = scenario.crowd(moment)
+        if crowd is not None and crowd.people[scenario.layout.locate(crowd.now) >= 0].any():
+            return crowd
+    return None
+
+
+def _calibrated(scenario: Scenario, last: Crowd, horizon: float) -> tuple[NetFlow, float]:
+    """Our forecast, calibrated on the time before `last`, and the mean number of people in the area."""
+    layout, first = scenario.layout, float(scenario.log.requests.time[0])
+    assert layout is not None
+    flow, people = NetFlow(layout), [last.people[layout.locate(last.now) >= 0].sum()]
+    moments = np.linspace(first, last.time - horizon, _CALIBRATION_MOMENTS) if last.time - horizon >= first else []
+    for moment in track(moments, "calibrating the forecast"):
+        earlier, later = scenario.crowd(moment), scenario.crowd(moment + horizon)
+        assert earlier is not None and later is not None
+        flow.calibrate(earlier, later)
+        people.append(earlier.people[layout.locate(earlier.now) >= 0].sum())
+    return flow, float(np.mean(people))
+
+
+def to_instance(
+    scenario: Scenario, learned: Learned, capacity: Capacity, peer: Peer, name: str, meta: dict[str, Any]
+) -> Instance:
+    """An instance with the paper's prices and the log's own ids."""
+    log = scenario.log
+    about = {"requests": len(log.requests), "laid_on_tracks": scenario.laid_on_tracks, "notes": list(log.notes)}
+    return Instance(
+        log.size,
+        np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized)),
+        rounded(learned.demand, 10 if learned.federation is None else 7),
+        psi=rounded(learned.psi, 10),
+        peer=peer,
+        name=name,
+        cell_ids=log.cell_ids,
+        file_ids=log.item_ids,
+        meta=meta | about | learned.meta,
+    )

@@ -1,0 +1,68 @@
+"""Task 2, request density: ridge regression from a request's context to its file.
+
+A request with context x has a target y with one entry per file: its rating at the file asked for, and
+0 elsewhere. The model is a matrix ρ with a column per file, and over Q samples eq. (5) reads
+
+    L(ρ) = [ ½ Σ |y − ρᵀx|² + α |ρ|² ] / Q
+
+where the constant feature's row, each file's overall popularity, is not penalised.
+"""
+
+import numpy as np
+
+from cacheopt.common.arrays import Floats, Ints
+
+_CHUNK = 100_000
+
+
+class Samples:
+    """One cell's requests. They are kept as Σ x xᵀ and Σ x yᵀ, which give the same gradients."""
+
+    def __init__(self, width: int, files: int) -> None:
+        self.count = 0
+        self._pairs = np.zeros((width + 1, width + 1))  # the extra row takes "unknown"
+        self._targets = np.zeros((width + 1, files))
+        self._squares = 0.0
+
+    def add(self, features: Ints, item: Ints, target: Floats) -> None:
+        side, files = self._targets.shape
+        for at in range(0, len(item), _CHUNK):
+            x, part = features[at : at + _CHUNK], slice(at, at + _CHUNK)
+            both = (x[:, :, None] * side + x[:, None, :]).ravel()
+            self._pairs += np.bincount(both, minlength=side * side).reshape(side, side)
+            np.add.at(self._targets.ravel(), (x * files + item[part, None]).ravel(), target[part].repeat(x.shape[1]))
+        self.count += len(item)
+        self._squares += float(target @ target)
+
+    @property
+    def feature_counts(self) -> Floats:
+        """How often each two features were on together. It says nothing about files."""
+        return self._pairs[:-1, :-1].copy()
+
+    def curvature(self, penalty: Floats) -> Floats:
+        """The Hessian of the local loss. `penalty` is 2α/Q for each feature."""
+        return self._pairs[:-1, :-1] / self.count + np.diag(penalty)
+
+    def descend(self, model: Floats, step: Floats, penalty: Floats, steps: int) -> Floats:
+        """Eq. (9), `steps` times. `step` is η times the matrix that whitens the features."""
+        keep = np.eye(len(step)) - step @ self.curvature(penalty)
+        pull = (step / self.count) @ self._targets[:-1]
+        for _ in range(steps):
+            model = keep @ model
+            model += pull
+        return model
+
+    def loss(self, model: Floats, penalty: Floats) -> float:
+        fitted = np.vdot(model, self.curvature(penalty) @ model)
+        return float(fitted / 2 + (self._squares / 2 - np.vdot(model, self._targets[:-1])) / self.count)
+
+
+def popularity(model: Floats, mix: Floats, samples: int) -> Floats:
+    """p for each row of `mix`, a cell's mean context: the predicted densities over their sum, eq. (6).
+
+    One request, spread over the library, is added so that a file never seen keeps a small share.
+    """
+    density = np.maximum(mix @ model, 0)
+    total = density.sum(axis=1, keepdims=True)
+    density += np.where(total > 0, total, 1) / (samples + 1) / model.shape[1]
+    return density / density.sum(axis=1, keepdims=True)

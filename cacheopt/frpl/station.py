@@ -1,0 +1,65 @@
+"""A small-cell base station: it keeps its own data, and hands out only parameters and counts."""
+
+import numpy as np
+
+from cacheopt.common.arrays import Floats, Ints
+from cacheopt.frpl.clusters import Border, Centroids, Side, split_into_sides
+from cacheopt.frpl.context import Context
+from cacheopt.frpl.requests import Samples
+from cacheopt.traces.layout import Layout
+
+
+class Station:
+    """`raw_numbers` counts what it would have had to upload without federation."""
+
+    def __init__(self, cell: int, context: Context, files: int) -> None:
+        self.cell = cell
+        self.raw_numbers = 0
+        self.present = 0.0
+        self._context = context
+        self._samples = Samples(context.width, files)
+        self._sides: dict[Border, Side] = {}
+        self._requesters = np.zeros(context.width)  # the summed context of recent requests
+        self._visitors = np.zeros(context.width)  # and of the users who are here now
+
+    @property
+    def samples(self) -> int:
+        """Q_i of eq. (8) for task 2."""
+        return self._samples.count
+
+    def record(self, user: Ints, item: Ints, rating: Floats, memory: float) -> None:
+        """Take in requests. Earlier ones keep the share `memory` of their say in the cell's mean context."""
+        features = self._context.features(user, self.cell)
+        self._samples.add(features, item, rating)
+        self._requesters = memory * self._requesters + self._summed(features)
+        self.raw_numbers += features.size + len(item)
+
+    def watch(self, layout: Layout, now: Floats, before: Floats, people: Floats, users: Ints) -> None:
+        """Take in the pedestrians who are in the cell, and which users are among them."""
+        self.present = float(people.sum())
+        self._sides = split_into_sides(layout, self.cell, now, before, people)
+        self._visitors = self._summed(self._context.features(users, self.cell))
+        self.raw_numbers += now.size + before.size
+
+    def mean_context(self) -> Floats:
+        """Of the users here now; or else of recent requests; or else of a stranger."""
+        total = next((t for t in (self._visitors, self._requesters) if t[0] > 1e-100), np.eye(1, self._context.width)[0])
+        return total / total[0]
+
+    def feature_counts(self) -> Floats:
+        return self._samples.feature_counts
+
+    def local_model(self, model: Floats, step: Floats, penalty: Floats, steps: int) -> Floats:
+        return self._samples.descend(model, step, penalty, steps)
+
+    def local_loss(self, model: Floats, penalty: Floats) -> float:
+        return self._samples.loss(model, penalty)
+
+    def propose_centroids(self, rng: np.random.Generator) -> dict[Border, Floats]:
+        return {border: side.propose(rng) for border, side in self._sides.items()}
+
+    def local_centroids(self, shared: dict[Border, Floats]) -> dict[Border, Centroids]:
+        return {border: side.refine(shared[border]) for border, side in self._sides.items() if border in shared}
+
+    def _summed(self, features: Ints) -> Floats:
+        return np.bincount(features.ravel(), minlength=self._context.width + 1)[:-1].astype(float)

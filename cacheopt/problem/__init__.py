@@ -1,0 +1,1 @@
+"""The placement problem: instances, prices, exact fit, the ILP and their files."""

@@ -1,0 +1,52 @@
+"""The ILP as an MPS or LP file, for other solvers.
+
+Column x_k_f says that cell k holds file f, both counted from 0. The column `one` is fixed at 1 and
+carries the objective's constant, which readers otherwise treat in different ways.
+"""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from cacheopt.common.output import whole_text
+from cacheopt.problem.ilp import Ilp, build_ilp
+from cacheopt.problem.instance import Instance
+
+
+def export(instance: Instance, path: Path, form: str) -> Ilp:
+    """Write the instance's ILP as "mps" or "lp". Its optimum is the instance's optimal cost."""
+    ilp = build_ilp(instance)
+    columns = [f"x_{k}_{f}" for k, f in zip(ilp.cell, ilp.file)]
+    columns += ["y_{}_{}".format(*divmod(pair, instance.files)) for pair in ilp.group_file]
+    rows = [f"fit_{k}" for k in ilp.limited] + [f"held_{name[2:]}" for name in columns[ilp.pairs :]]
+    with whole_text(path) as stream:
+        stream.writelines(f"{line}\n" for line in (_mps if form == "mps" else _lp)(ilp, columns, rows))
+    return ilp
+
+
+def _mps(ilp: Ilp, columns: list[str], rows: list[str]) -> Iterator[str]:
+    matrix, limit = ilp.scaled_rows()
+    matrix = matrix.tocsc()
+    yield from ("NAME cacheopt FREE", "ROWS", " N cost", *(f" L {row}" for row in rows), " E unit", "COLUMNS")
+    yield from (f" one cost {ilp.constant!r}", " one unit 1", " marker 'MARKER' 'INTORG'")
+    for j, (column, cost) in enumerate(zip(columns, ilp.cost.tolist())):
+        yield f" {column} cost {cost!r}"
+        span = slice(matrix.indptr[j], matrix.indptr[j + 1])
+        yield from (f" {column} {rows[i]} {a!r}" for i, a in zip(matrix.indices[span], matrix.data[span].tolist()))
+    yield from (" marker 'MARKER' 'INTEND'", "RHS", " rhs unit 1")
+    yield from (f" rhs {row} {most!r}" for row, most in zip(rows, limit.tolist()) if most)
+    yield from ("BOUNDS", *(f" UP bound {column} 1" for column in columns), "ENDATA")
+
+
+def _lp(ilp: Ilp, columns: list[str], rows: list[str]) -> Iterator[str]:
+    def terms(names: Iterable[str], factors: Iterable[float]) -> Iterator[str]:
+        return (f"  {'-' if a < 0 else '+'} {abs(a)!r} {name}" for name, a in zip(names, factors))
+
+    matrix, limit = ilp.scaled_rows()
+    yield from ("Minimize", " cost:", *terms(["one", *columns], [ilp.constant, *ilp.cost.tolist()]))
+    yield from ("Subject To", " unit: one = 1")
+    for i, (row, most) in enumerate(zip(rows, limit.tolist())):
+        span = slice(matrix.indptr[i], matrix.indptr[i + 1])
+        yield f" {row}:"
+        yield from terms((columns[j] for j in matrix.indices[span]), matrix.data[span].tolist())
+        yield f"  <= {most!r}"
+    yield from ("Binary", *(f" {column}" for column in columns), "End")

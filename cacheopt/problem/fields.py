@@ -1,0 +1,125 @@
+"""Turning what a user wrote into checked, read-only arrays, with errors that point at the value."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cacheopt.common import limits
+from cacheopt.common.arrays import Floats, Id
+from cacheopt.common.errors import InputError, brief
+
+
+def numbers(value: Any, key: str, *, gaps: bool = False, exact: bool = False) -> Floats:
+    """Non-negative finite numbers of any shape.
+
+    With `gaps`, null or infinity stands for "no link" and becomes infinity. With `exact`, a whole
+    number that a double would round is refused.
+    """
+    if not isinstance(value, list | tuple) and hasattr(value, "__array__"):
+        value = np.asarray(value)
+    if not (isinstance(value, np.ndarray) and value.dtype.kind in "iuf"):
+        value = _checked(value.tolist() if isinstance(value, np.ndarray) else value, key, gaps)
+    try:
+        array = np.array(value, dtype=np.float64, order="C")
+    except OverflowError:
+        raise InputError(f"{key} holds a number over the limit of {limits.MAX_NUMBER:g}") from None
+    except ValueError:
+        raise InputError(f"{key} is ragged: its rows are nested unevenly") from None
+    good = (array >= 0) & (array <= limits.MAX_NUMBER)
+    if gaps:
+        good |= array == np.inf
+    if not good.all():
+        where = np.unravel_index(np.argmin(good), array.shape)
+        bad = array[where]
+        cause = "finite" if not np.isfinite(bad) else "0 or more" if bad < 0 else "at most 1e30"
+        shown = "NaN" if np.isnan(bad) else f"{bad:g}"
+        raise InputError(f"{key}{''.join(f'[{i}]' for i in where)} is {shown}; it must be {cause}")
+    if exact and array.size and array.max() >= 2**53:
+        for given, held in zip(np.array(value, dtype=object).ravel(), array.ravel().tolist()):
+            if given != held:
+                raise InputError(f"{key} holds {given}, too many digits to keep exactly; use a larger unit")
+    array += 0.0  # turns -0.0 into 0.0, which hashes differently
+    array.flags.writeable = False
+    return array
+
+
+def _checked(value: Any, place: str, gaps: bool) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        if set(map(type, value)) <= {int, float}:
+            return value
+        rows = [_checked(item, f"{place}[{i}]", gaps) for i, item in enumerate(value)]
+        lengths = [len(row) if isinstance(row, Sequence) else None for row in rows]
+        for i, length in enumerate(lengths):
+            if length != lengths[0]:
+                this, first = ("a bare number" if n is None else f"{n} values" for n in (length, lengths[0]))
+                raise InputError(f"{place} is ragged: {place}[{i}] has {this} and {place}[0] has {first}")
+        return rows
+    if value is None and gaps:
+        return np.inf
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+        raise InputError(f"{place} is {'null' if value is None else brief(value)}; it must be a number")
+    return value
+
+
+def vector(array: Floats, key: str) -> Floats:
+    """A list of at least one number. A bare number, a row and a column all count."""
+    if array.size == 0:
+        raise InputError(f"{key} is empty")
+    if array.size != max(array.shape, default=1) or array.ndim > 2:
+        raise InputError(f"{key} must be a list of numbers, not a {_shape(array)} matrix")
+    return array.reshape(-1)
+
+
+def one_each(array: Floats, key: str, count: int, what: str, *, shared: bool = True) -> Floats:
+    """One number for each of `count` cells or files. If `shared`, a bare number stands for all."""
+    if array.ndim == 0 and shared:
+        array = np.full(count, array)
+        array.flags.writeable = False
+    array = vector(array, key)
+    if len(array) != count:
+        raise InputError(f"{key} has {len(array)} values, but {_counted(count, what)}")
+    return array
+
+
+def matrix(array: Floats, key: str, cells: int, files: int) -> Floats:
+    """A row for each cell and a column for each file. A single row or column may be written flat."""
+    if array.ndim < 2 and min(cells, files) == 1 and array.size == cells * files:
+        return array.reshape(cells, files)
+    if array.shape == (cells, files):
+        return array
+    if array.shape == (files, cells):
+        raise InputError(f"{key} is {_shape(array)} and looks transposed: it needs one row per cell")
+    raise InputError(
+        f"{key} has shape {_shape(array)}, but {_counted(cells, 'cell')} and {_counted(files, 'file')}"
+    )
+
+
+def ids(value: Any, key: str, count: int, what: str) -> tuple[Id, ...] | None:
+    """Distinct names, text or whole numbers, one for each cell or file."""
+    if value is None:
+        return None
+    items = value.tolist() if hasattr(value, "tolist") else value
+    items = list(items) if isinstance(items, list | tuple | range) else [items]
+    if len(items) != count:
+        raise InputError(f"{key} has {len(items)} values, but {_counted(count, what)}")
+    for i, item in enumerate(items):
+        if isinstance(item, np.integer) or (isinstance(item, float) and item.is_integer()):
+            items[i] = int(item)
+        elif isinstance(item, bool) or not isinstance(item, int | str) or not str(item).strip():
+            raise InputError(f"{key}[{i}] is {brief(item)}; an id is text or a whole number")
+    name, times = Counter(str(item).strip() for item in items).most_common(1)[0]
+    if times > 1:
+        raise InputError(f"{key} has the duplicate id {brief(name)}")
+    return tuple(items)
+
+
+def _shape(array: Floats) -> str:
+    return " x ".join(map(str, array.shape)) or "1"
+
+
+def _counted(count: int, what: str) -> str:
+    return f"{'capacity' if what == 'cell' else 'size'} lists {count} {what}{'s' * (count != 1)}"

@@ -1,0 +1,73 @@
+"""Exact fit: sizes and capacities as whole numbers of one unit.
+
+A number stands for the shortest decimal that reads back as it, so 0.1 + 0.2 is exactly 0.3.
+"""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+
+from cacheopt.common.arrays import Bools, Floats, Ints
+
+_MOST = 2**61  # no sum of sizes may overflow a 64-bit integer
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Sizes and capacities as 64-bit integers, for solvers.
+
+    Whatever truly fits also fits in these, so bounds from them are valid. The converse holds too if
+    `exact`, which fails only when the sizes span over 18 digits; `overflow` is exact regardless.
+    """
+
+    size: Ints
+    capacity: Ints
+    exact: bool
+    _whole_size: Ints  # of Python integers where 64 bits are too few
+    _whole_capacity: list[int]
+    _unit: Fraction
+
+    @classmethod
+    def of(cls, size: Floats, capacity: Floats) -> "Units":
+        whole, digits = _whole_numbers(np.concatenate([size, capacity]))
+        sizes, rooms = whole[: len(size)], whole[len(size) :].tolist()
+        small = sizes.max() < _MOST // len(sizes)
+        sizes = sizes.astype(np.int64 if small else object)
+
+        # Files that fit nowhere have no say in the unit.
+        most = min(max(rooms), int(sizes.sum()))
+        usable = sizes <= most
+        divisor = int(np.gcd.reduce(sizes[usable])) if sizes[usable].any() else 1
+        total = int(sizes[usable].sum())
+        coarser = total // divisor // _MOST + 1
+        divisor *= coarser
+        room = np.array([min(room, total) // divisor for room in rooms], dtype=np.int64)
+        scaled = np.where(usable, sizes // divisor, room.max() + 1).astype(np.int64)
+        scaled.flags.writeable = room.flags.writeable = False
+        return cls(scaled, room, coarser == 1, sizes, rooms, Fraction(1, 10**digits))
+
+    @property
+    def fits(self) -> Bools:
+        """K×M: whether the file would fit in the empty cell."""
+        return self.size <= self.capacity[:, None]
+
+    def overflow(self, placement: Bools) -> dict[int, Fraction]:
+        """The overfull cells, and by how much, in the instance's own unit."""
+        over = (int(self._whole_size[row].sum()) - room for row, room in zip(placement, self._whole_capacity))
+        return {cell: amount * self._unit for cell, amount in enumerate(over) if amount > 0}
+
+
+def _whole_numbers(values: Floats) -> tuple[Ints, int]:
+    """`values` times the least power of ten that makes them all whole, and that power."""
+    for digits in range(16):
+        scaled = np.rint(values * 10.0**digits)
+        if scaled.max() >= 1e15:
+            break
+        if np.array_equal(scaled / 10.0**digits, values):
+            return scaled.astype(np.int64), digits
+    decimals = [Decimal(int(value)) if value.is_integer() else Decimal(repr(value)) for value in values.tolist()]
+    digits = max(0, *(-int(number.as_tuple().exponent) for number in decimals))
+    ratios = (number.as_integer_ratio() for number in decimals)
+    return np.array([top * 10**digits // bottom for top, bottom in ratios], dtype=object), digits

@@ -1,0 +1,1 @@
+"""The solvers, one module each, behind the interface in `interface`."""

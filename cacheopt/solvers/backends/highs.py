@@ -1,0 +1,46 @@
+"""HiGHS through SciPy. The highspy package is avoided: it clashes with OR-Tools in one process."""
+
+import warnings
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from cacheopt.common.arrays import Floats
+from cacheopt.common.clock import Clock
+from cacheopt.common.errors import CacheoptError
+from cacheopt.problem.ilp import Ilp
+from cacheopt.solvers.backends import TOLERANCE, Outcome, objective_scale
+from cacheopt.solvers.interface import Settings
+
+_OPTIMAL, _LIMIT, _INFEASIBLE = 0, 1, 2
+
+
+def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome:
+    """SciPy takes no starting point, so `start` serves as a cutoff: only better solutions are sought."""
+    scale = objective_scale(ilp)
+    cutoff = np.inf if start is None else float(ilp.cost @ start) * scale
+    rows, limit = ilp.scaled_rows()
+    options = {
+        "time_limit": max(0.01, clock.remaining),
+        "mip_rel_gap": 0,  # the default of 1e-4 is no proof
+        "objective_bound": cutoff,
+        "random_seed": settings.seed,
+    }
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy hands them on to HiGHS
+        result = milp(
+            ilp.cost * scale,
+            integrality=np.arange(len(ilp.cost)) < ilp.pairs,
+            bounds=Bounds(0, 1),
+            constraints=LinearConstraint(rows, ub=limit) if len(limit) else None,
+            options=options,
+        )
+    if result.status == _INFEASIBLE and start is not None:
+        bound = cutoff
+    elif result.status in (_OPTIMAL, _LIMIT):
+        bound = result.mip_dual_bound
+    else:
+        raise CacheoptError(f"HiGHS answered: {result.message}")
+    if bound is None or not np.isfinite(bound):
+        return Outcome(result.x, None)
+    return Outcome(result.x, ilp.constant + (min(bound, cutoff) - TOLERANCE) / scale)

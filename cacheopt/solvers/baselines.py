@@ -1,0 +1,77 @@
+"""Policies that ignore prices and peers."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cacheopt.common.arrays import Floats, Ints
+from cacheopt.common.clock import Clock
+from cacheopt.problem.cost import empty_placement
+from cacheopt.problem.instance import Instance
+from cacheopt.solvers.interface import Answer, Settings
+
+
+def local(instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    """Each cell keeps its own most requested files."""
+    return _fill_cells(instance, clock, lambda k: most_wanted(instance.demand[k]))
+
+
+def random(instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    """Each cell takes files in random order."""
+    rng = np.random.default_rng(settings.seed)
+    return _fill_cells(instance, clock, lambda _: rng.permutation(instance.files))
+
+
+def eps_greedy(instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    """The paper's rule in each cell: with probability ε a random set, else the most requested."""
+    rng = np.random.default_rng(settings.seed)
+    return _fill_cells(instance, clock, lambda k: explore_or_exploit(instance.demand[k], settings.epsilon, rng))
+
+
+def lru(instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    """What LRU caches hold after a long Poisson stream of requests at the rates λ.
+
+    LRU holds the most recently requested files, up to the first that does not fit. So the stream is
+    drawn backwards from its end, and only as far as each file's last request.
+    """
+    rng = np.random.default_rng(settings.seed)
+    size, capacity = instance.units.size, instance.units.capacity
+
+    def recent(k: int) -> Ints:
+        asked = np.flatnonzero((instance.demand[k] > 0) & (size <= capacity[k]))
+        log_age = -rng.gumbel(size=len(asked)) - np.log(instance.demand[k, asked])
+        order = asked[np.argsort(log_age)]
+        return order[np.cumsum(size[order]) <= capacity[k]]
+
+    return _fill_cells(instance, clock, recent)
+
+
+def most_wanted(demand: Floats) -> Ints:
+    """The files with any demand, most first; on a tie the lowest index."""
+    wanted = np.flatnonzero(demand > 0)
+    return wanted[np.argsort(-demand[wanted], kind="stable")]
+
+
+def explore_or_exploit(demand: Floats, epsilon: float, rng: np.random.Generator) -> Ints:
+    """With probability ε all files in random order, else `most_wanted`."""
+    return rng.permutation(len(demand)) if rng.random() < epsilon else most_wanted(demand)
+
+
+def first_fit(order: Ints, size: Ints, room: int) -> Ints:
+    """The files taken by going through `order` and keeping each that still fits."""
+    taken = [order[:0]]
+    while len(order := order[size[order] <= room]):
+        used = np.cumsum(size[order])
+        count = int(np.searchsorted(used, room, side="right"))
+        taken.append(order[:count])
+        order, room = order[count:], room - used[count - 1]
+    return np.concatenate(taken)
+
+
+def _fill_cells(instance: Instance, clock: Clock, order: Callable[[int], Ints]) -> Answer:
+    held = empty_placement(instance)
+    for k, room in enumerate(instance.units.capacity):
+        if k and clock.elapsed > clock.limit + 1:
+            return Answer(held, message="stopped at the time limit")
+        held[k, first_fit(order(k), instance.units.size, room)] = True
+    return Answer(held)

@@ -1,0 +1,68 @@
+"""What a solver is given and what it returns. It never scores itself: `run` does."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from cacheopt.common.arrays import Bools
+from cacheopt.common.clock import Clock
+from cacheopt.common.errors import CacheoptError, InputError
+from cacheopt.problem.instance import Instance
+
+PROOF_GAP = 1e-7
+"""A cost within this share of a valid bound is called optimal."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of a run. Each solver uses those that concern it.
+
+    Attributes:
+        time_limit: seconds, with model building.
+        seed: for every random choice.
+        gap: `auto` and `lagrangian` stop once they have proved this relative gap.
+        warm_start: start the ILP solvers from `greedy-density`'s placement.
+        epsilon: ε of `eps-greedy`.
+        cbc_path: a CBC program to use in place of the one that PuLP bundles.
+    """
+
+    time_limit: float = 10.0
+    seed: int = 0
+    gap: float = 0.0
+    warm_start: bool = False
+    epsilon: float = 0.1
+    cbc_path: str | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.time_limit <= 1e9:
+            raise InputError(f"time_limit is {self.time_limit}; it must be above 0 and finite")
+        if not 0 <= self.epsilon <= 1:
+            raise InputError(f"epsilon is {self.epsilon}; it must be from 0 to 1")
+        if not (self.gap >= 0 and 0 <= self.seed < 2**31):
+            raise InputError("gap must be 0 or more, and seed from 0 to 2^31 - 1")
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A placement, if one was found, and a lower bound on every placement's cost, if one was proved."""
+
+    placement: Bools | None
+    lower_bound: float | None = None
+    message: str | None = None
+
+
+class Skip(CacheoptError):
+    """Raised by a solver that does not apply to the instance, with the reason."""
+
+
+class Solver(Protocol):
+    def __call__(self, instance: Instance, settings: Settings, clock: Clock) -> Answer: ...
+
+
+def is_closed(cost: float, bound: float, gap: float = PROOF_GAP) -> bool:
+    """Whether `cost` is within the relative `gap` of `bound`."""
+    return cost - bound <= gap * bound or cost <= 0
+
+
+def grace(time_limit: float) -> float:
+    """How long past its limit a child process may run before it is killed."""
+    return max(1.5, 0.15 * time_limit)

@@ -1,0 +1,118 @@
+"""Running a solver and scoring what it returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cacheopt.common.arrays import Bools
+from cacheopt.common.clock import Clock
+from cacheopt.common.errors import describe
+from cacheopt.common.worker import resolve
+from cacheopt.problem.cost import as_lists, describe_overflow, evaluate, trimmed_to_fit
+from cacheopt.problem.instance import Instance
+from cacheopt.solvers import plugin
+from cacheopt.solvers.interface import PROOF_GAP, Answer, Settings, Skip, Solver, is_closed
+from cacheopt.solvers.registry import SOLVERS, plugin_target
+
+_ROUNDING = 1e-9  # a bound this close to the cost differs from it by floating-point error alone
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One solver's outcome on one instance, scored from its placement.
+
+    Attributes:
+        status: "optimal" (proved to a relative 1e-7), "feasible", "no-solution", "skipped" or "error".
+        lower_bound: this solver's own bound on the optimum, if it has one.
+        gap: (cost − B)/B for the best bound B among the results compared.
+        seconds: wall time with model building, without imports, compilation and scoring.
+        placement: a K×M boolean matrix.
+        message: why it was skipped or failed, or a remark.
+    """
+
+    solver: str
+    status: str
+    cost: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    local_hit_ratio: float | None = None
+    network_hit_ratio: float | None = None
+    seconds: float = 0.0
+    placement: Bools | None = None
+    message: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as `solve --json` prints them, with each cell's files as a list of indices."""
+        fields = vars(self) | {"placement": None if self.placement is None else as_lists(self.placement)}
+        return {key: value for key, value in fields.items() if key != "message" or value is not None}
+
+
+def run_solver(instance: Instance, name: str, settings: Settings) -> Result:
+    """Run a built-in solver or a plug-in. Its failure is a Result, not an exception."""
+    target = plugin_target(name)
+    solver = plugin.isolated(target) if target else resolve(f"cacheopt.solvers.{SOLVERS[name].target}")
+    return run_function(instance, name, solver, settings)
+
+
+def run_function(instance: Instance, name: str, solver: Solver, settings: Settings) -> Result:
+    clock = Clock(settings.time_limit)
+    try:
+        answer = solver(instance, settings, clock)
+        if name in SOLVERS and answer.placement is not None and not instance.units.exact:
+            answer = replace(answer, placement=trimmed_to_fit(instance, answer.placement))
+    except Skip as reason:
+        return Result(name, "skipped", seconds=clock.elapsed, message=str(reason))
+    except Exception as error:
+        return Result(name, "error", seconds=clock.elapsed, message=describe(error))
+    return _score(instance, name, answer, clock.elapsed)
+
+
+def _score(instance: Instance, name: str, answer: Answer, seconds: float) -> Result:
+    bound = None if answer.lower_bound is None else max(0.0, float(answer.lower_bound))
+    if answer.placement is None:
+        return Result(name, "no-solution", lower_bound=bound, seconds=seconds, message=answer.message)
+    score = evaluate(instance, answer.placement)
+    if not score.feasible:
+        message = f"infeasible: {describe_overflow(instance, score.overflow)[0]}"
+        return Result(name, "error", seconds=seconds, message=message)
+    if bound is not None:
+        noise = 1e-14 * float(instance.demand.sum(axis=1) @ instance.prices.origin)
+        if bound > score.cost * (1 + PROOF_GAP) + noise:
+            return Result(name, "error", seconds=seconds, message=false_bound(bound, score.cost))
+        if bound >= score.cost * (1 - _ROUNDING) - noise:
+            bound = score.cost
+    status = "optimal" if bound is not None and is_closed(score.cost, bound) else "feasible"
+    hits = score.local_hit_ratio, score.network_hit_ratio
+    gap = relative_gap(score.cost, bound)
+    return Result(name, status, score.cost, bound, gap, *hits, seconds, answer.placement, answer.message)
+
+
+def compare(results: Sequence[Result], known_cost: float | None = None) -> list[Result]:
+    """Set each gap against the best bound. A bound above any known cost is an error of its solver."""
+    best = min((r.cost for r in results if r.cost is not None), default=np.inf)
+    best = best if known_cost is None else min(best, known_cost)
+    checked = [
+        Result(r.solver, "error", seconds=r.seconds, message=false_bound(r.lower_bound, best))
+        if r.lower_bound is not None and r.lower_bound > best * (1 + PROOF_GAP)
+        else r
+        for r in results
+    ]
+    bound = best_bound(checked)
+    return [replace(result, gap=relative_gap(result.cost, bound)) for result in checked]
+
+
+def best_bound(results: Sequence[Result]) -> float | None:
+    return max((r.lower_bound for r in results if r.lower_bound is not None), default=None)
+
+
+def relative_gap(cost: float | None, bound: float | None) -> float | None:
+    """(cost − bound)/bound, or None where that has no value."""
+    if cost is None or bound is None or (bound <= 0 < cost):
+        return None
+    return max(0.0, cost / bound - 1) if bound > 0 else 0.0
+
+
+def false_bound(bound: float, cost: float) -> str:
+    return f"invalid bound: it claims {bound:.10g}, above the known cost {cost:.10g}"

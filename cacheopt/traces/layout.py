@@ -1,0 +1,96 @@
+"""Cells on the ground: each place belongs to its nearest base station."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cacheopt.common import limits
+from cacheopt.common.arrays import Bools, Floats, Id, Ints
+from cacheopt.common.errors import InputError
+from cacheopt.common.source import Source
+from cacheopt.common.tables import Column, TableOptions, read_table
+from cacheopt.problem.topology import grid_shape
+from cacheopt.traces.positions import COORDINATES, Positions, coordinates
+
+SITE_COLUMNS = (Column("cell", "id", "cellid id name site siteid sbs station"), *COORDINATES)
+_RASTER = 509  # a prime, so that no sample lies on a grid's border
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Base stations at `sites` (K×2), in an `area` given by its lower left and upper right corner."""
+
+    sites: Floats
+    area: Floats
+    ids: Sequence[Id]
+
+    @classmethod
+    def uniform(cls, area: Floats, cells: int) -> "Layout":
+        """Equal rectangles, as the paper divides the area, with more of them along its longer side."""
+        extent = area[1] - area[0]
+        counts = sorted(grid_shape(cells), reverse=bool(extent[0] >= extent[1]))
+        x, y = (area[0, axis] + extent[axis] * (np.arange(n) + 0.5) / n for axis, n in enumerate(counts))
+        return cls(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), area, range(cells))
+
+    def __len__(self) -> int:
+        return len(self.sites)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.sites)
+
+    def nearest(self, xy: Floats) -> Ints:
+        """The nearest station of each place, also outside the area."""
+        return self._tree.query(xy)[1]
+
+    def locate(self, xy: Floats) -> Ints:
+        """The cell of each place, or -1 outside the area and for NaN."""
+        inside = ((xy >= self.area[0]) & (xy <= self.area[1])).all(axis=1)
+        cell = np.full(len(xy), -1)
+        cell[inside] = self.nearest(xy[inside])
+        return cell
+
+    @cached_property
+    def raster(self) -> Ints:
+        """The cell at each point of a fine grid over the area, with rows from south to north."""
+        x, y = (self.area[0] + np.outer(np.arange(_RASTER) + 0.5, self.area[1] - self.area[0]) / _RASTER).T
+        return self.nearest(np.stack(np.meshgrid(x, y), axis=-1))
+
+    @cached_property
+    def neighbours(self) -> Bools:
+        """K×K: which cells share a border within the area."""
+        touching = np.zeros((len(self), len(self)), dtype=bool)
+        touching[self.raster[1:], self.raster[:-1]] = touching[self.raster[:, 1:], self.raster[:, :-1]] = True
+        return (touching | touching.T) & ~np.eye(len(self), dtype=bool)
+
+
+def usual_area(xy: Floats) -> Floats:
+    """The rectangle that people stay in: the middle 98% along each axis and a margin, without stray fixes."""
+    low, high = np.percentile(xy, [1, 99], axis=0)
+    margin = 0.1 * (high - low)
+    area = np.array([np.maximum(low - margin, xy.min(axis=0)), np.minimum(high + margin, xy.max(axis=0))])
+    return area + np.array([[-0.5], [0.5]]) * (area[0] == area[1])
+
+
+def read_sites(path: Path, positions: Positions | None, options: TableOptions | None = None) -> Layout:
+    """Read base stations, in the same kind of coordinates as `positions`."""
+    table = read_table(Source(path), SITE_COLUMNS, options, {2: ("x", "y")})
+    sites, anchor = coordinates(table, positions.anchor if positions else None)
+    if positions is not None and (anchor is None) != (positions.anchor is None):
+        raise InputError(f"{path}: sites and positions must both have x and y, or both latitude and longitude")
+    limits.check_shape(len(sites), 1)
+    first = np.unique(sites, axis=0, return_index=True)[1]
+    if len(first) < len(sites):
+        line = table.lines[np.setdiff1d(np.arange(len(sites)), first)[0]]
+        raise InputError(f"{path}: line {line}: a second site at the same place")
+    ids: Sequence[Id] = range(len(sites))
+    if "cell" in table.values:
+        table.refuse_repeats("cell")
+        ids, sites = table.ids["cell"], sites[np.argsort(table.values["cell"])]
+    margin = 0.25 * np.ptp(sites, axis=0).max() + 0.5
+    corners = [sites - margin, sites + margin] if positions is None else [sites, usual_area(positions.xy)]
+    return Layout(sites, np.array([np.vstack(corners).min(axis=0), np.vstack(corners).max(axis=0)]), ids)

@@ -1,0 +1,169 @@
+"""A log with every request put in a cell, and the geography behind that, if there is any."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from cacheopt.common import limits
+from cacheopt.common.arrays import Floats, Id, Ints
+from cacheopt.common.errors import InputError, located
+from cacheopt.common.source import Source, members
+from cacheopt.common.tables import TableOptions
+from cacheopt.traces.layout import Layout, read_sites, usual_area
+from cacheopt.traces.log import RequestLog, most_requested, restricted
+from cacheopt.traces.log_files import find, read_log, read_profiles
+from cacheopt.traces.positions import Crowd, Positions, read_positions
+from cacheopt.traces.world import World
+
+SYNTHETIC = "synthetic"
+"""The name of the synthetic world where a trace is asked for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """`track` gives each user's track in `positions`, or -1."""
+
+    log: RequestLog
+    layout: Layout | None = None
+    positions: Positions | None = None
+    track: Ints | None = None
+
+    @property
+    def laid_on_tracks(self) -> bool:
+        return self.positions is not None and self.positions.looped_from is not None
+
+    @cached_property
+    def _people(self) -> Floats | None:
+        if self.positions is None or self.track is None or not self.laid_on_tracks:
+            return None
+        return np.bincount(self.track, minlength=len(self.positions.ids)).astype(float)
+
+    def crowd(self, time: float) -> Crowd | None:
+        """Where everyone is at `time`, if that is known."""
+        return None if self.positions is None else self.positions.crowd(time, self._people)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The files and options that make a scenario; the flags of the same names explain them."""
+
+    trace: str
+    cells: int | None = None
+    users: Path | None = None
+    positions: Path | None = None
+    sites: Path | None = None
+    lay_on_tracks: bool = False
+    files: int | None = None
+    seed: int = 0
+
+
+def load_scenario(inputs: Inputs, options: TableOptions | None = None) -> Scenario:
+    """Read a trace and all that goes with it."""
+    path, positions = Path(inputs.trace), None
+    if inputs.trace == SYNTHETIC and not path.exists():
+        world = World(seed=inputs.seed)
+        log, positions = world.log(), world.positions
+    else:
+        log = read_log(path, options)
+        if inputs.positions is None and (beside := find(members(path) or [], ["positions.csv"])):
+            positions = read_positions(beside, options)
+    if inputs.positions is not None:
+        positions = read_positions(inputs.positions, options)
+    if inputs.users is not None:
+        log = replace(log, profiles=read_profiles(Source(inputs.users), options))
+        if not any(str(user) in known for known in log.profiles.values() for user in log.user_ids):
+            raise InputError(f"{inputs.users}: none of its users is in {log.name}")
+    if inputs.files is not None and inputs.files < log.files:
+        log = restricted(log, most_requested(log, inputs.files))
+    layout = None if inputs.sites is None else read_sites(inputs.sites, positions, options)
+    with located(inputs.trace):
+        return make_scenario(log, inputs.cells, positions, layout, inputs.seed, inputs.lay_on_tracks)
+
+
+def make_scenario(
+    log: RequestLog,
+    cells: int | None = None,
+    positions: Positions | None = None,
+    layout: Layout | None = None,
+    seed: int = 0,
+    lay_on_tracks: bool = False,
+) -> Scenario:
+    """Put requests in cells: by position, else by the log's cell column, else by zip code, else by hash."""
+    if layout is not None and cells not in (None, len(layout)):
+        raise InputError(f"--cells is {cells}, but --sites lists {len(layout)}")
+    count = len(layout) if layout is not None else cells or log.cells
+    limits.check_shape(count, log.files)
+    if positions is not None:
+        if log.cell_ids is not None:
+            log = log.noting("positions decide the cells; the log's cell column is not used")
+        return _by_position(log, positions, layout or Layout.uniform(usual_area(positions.xy), count), seed, lay_on_tracks)
+    if lay_on_tracks:
+        raise InputError("--lay-on-tracks needs --positions")
+    if log.cell_ids is None:
+        cell, note = _by_user(log, count)
+        return Scenario(log.in_cells(cell, layout.ids if layout else range(count), note), layout)
+    if layout is not None:
+        site = {str(name): k for k, name in enumerate(layout.ids)}
+        if missing := [name for name in log.cell_ids if str(name) not in site]:
+            raise InputError(f"its cell {missing[0]!r} is not among --sites")
+        index = np.array([site[str(name)] for name in log.cell_ids])
+        return Scenario(log.in_cells(index[log.requests.cell], layout.ids), layout)
+    if count != log.cells:
+        raise InputError(
+            f"its cell column has {log.cells} cells, not {count}; leave out --cells, or add --columns cell=none"
+        )
+    return Scenario(log)
+
+
+def _by_user(log: RequestLog, cells: int) -> tuple[Ints, str | None]:
+    """Zip codes are sorted and cut into runs of equally many users, so a cell is a region."""
+    user = log.requests.user
+    if cells == 1:
+        return np.zeros_like(user), None
+    zips = log.profiles.get("zip", {})
+    ranked = np.sort(np.array(list(zips.values()), dtype=str))
+    home = np.array([*(stable_hash(name) % cells for name in log.user_ids), 0])
+    known = [i for i, name in enumerate(log.user_ids) if str(name) in zips]
+    if known:
+        home[known] = np.searchsorted(ranked, [zips[str(log.user_ids[i])] for i in known]) * cells // len(ranked)
+    nameless = np.flatnonzero(user < 0)
+    cell = home[user]
+    cell[nameless] = np.random.default_rng(0).integers(cells, size=len(nameless))
+    ways = (
+        (len(known), "users by zip code"),
+        (len(log.user_ids) - len(known), "users by a hash of their id"),
+        (len(nameless), "requests without a user evenly"),
+    )
+    return cell, "put in cells: " + ", ".join(f"{count:,} {way}" for count, way in ways if count)
+
+
+def stable_hash(name: Id) -> int:
+    """The same in every run and on every machine, unlike `hash`."""
+    return int.from_bytes(hashlib.blake2b(str(name).encode(), digest_size=7).digest())
+
+
+def _by_position(log: RequestLog, positions: Positions, layout: Layout, seed: int, lay: bool) -> Scenario:
+    if not log.user_ids:
+        raise InputError("has no user column, so its requests cannot be matched to positions")
+    requests, index = log.requests, {str(name): i for i, name in enumerate(positions.ids)}
+    track = np.array([index.get(str(name), -1) for name in log.user_ids])
+    if lay or (track < 0).all():
+        track = np.array([stable_hash(f"{seed}:{name}") % len(positions.ids) for name in log.user_ids])
+        positions = replace(positions, looped_from=float(requests.time[0]))
+        log = log.noting(
+            f"users have no positions of their own: {len(track):,} were laid on {len(positions.ids):,} "
+            f"looping tracks at random (seed {seed})"
+        )
+    elif requests.time[0] > positions.time.max() + positions.step or requests.time[-1] < positions.time.min():
+        raise InputError("its times and those of the positions do not overlap; to use them anyway, add --lay-on-tracks")
+    tracked = np.flatnonzero(np.append(track, -1)[requests.user] >= 0)
+    sample = np.full(len(requests), -1)
+    sample[tracked] = positions.latest(track[requests.user[tracked]], requests.time[tracked])
+    cell, note = layout.nearest(positions.xy)[sample], None
+    if lost := int((sample < 0).sum()):
+        cell = np.where(sample < 0, _by_user(log, len(layout))[0], cell)
+        note = f"{lost:,} requests come before any position of their user, and are put in cells as without positions"
+    return Scenario(log.in_cells(cell, layout.ids, note), layout, positions, track)
