@@ -1,0 +1,51 @@
+"""cacheopt: cache placement in small-cell networks, measured against proven optima.
+
+The names in `__all__` are the public API. They are imported on first use, so commands start quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cacheopt.common.version import __version__
+
+if TYPE_CHECKING:
+    from cacheopt.api import (
+        CacheoptError,
+        Evaluation,
+        InputError,
+        Instance,
+        Result,
+        evaluate,
+        load,
+        load_solution,
+        optimize,
+        route,
+        save,
+        save_solution,
+    )
+
+__all__ = [
+    "CacheoptError",
+    "Evaluation",
+    "InputError",
+    "Instance",
+    "Result",
+    "__version__",
+    "evaluate",
+    "load",
+    "load_solution",
+    "optimize",
+    "route",
+    "save",
+    "save_solution",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("cacheopt.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -55,7 +55,7 @@ class Skip(CacheoptError):
 
 
 class Solver(Protocol):
-    def __call__(self, instance: Instance, settings: Settings, clock: Clock) -> Answer: ...
+    def __call__(self, instance: Instance, settings: Settings, clock: Clock, /) -> Answer: ...
 
 
 def is_closed(cost: float, bound: float, gap: float = PROOF_GAP) -> bool:

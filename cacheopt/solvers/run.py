@@ -53,20 +53,25 @@ def run_solver(instance: Instance, name: str, settings: Settings) -> Result:
     """Run a built-in solver or a plug-in. Its failure is a Result, not an exception."""
     target = plugin_target(name)
     solver = plugin.isolated(target) if target else resolve(f"cacheopt.solvers.{SOLVERS[name].target}")
-    return run_function(instance, name, solver, settings)
+    return run_function(instance, name, solver, settings, built_in=target is None)
 
 
-def run_function(instance: Instance, name: str, solver: Solver, settings: Settings) -> Result:
+def run_function(instance: Instance, name: str, solver: Solver, settings: Settings, *, built_in: bool) -> Result:
+    """Time a solver, then score its answer."""
     clock = Clock(settings.time_limit)
     try:
         answer = solver(instance, settings, clock)
-        if name in SOLVERS and answer.placement is not None and not instance.units.exact:
+        if built_in and answer.placement is not None and not instance.units.exact:
             answer = replace(answer, placement=trimmed_to_fit(instance, answer.placement))
     except Skip as reason:
         return Result(name, "skipped", seconds=clock.elapsed, message=str(reason))
     except Exception as error:
         return Result(name, "error", seconds=clock.elapsed, message=describe(error))
-    return _score(instance, name, answer, clock.elapsed)
+    result = _score(instance, name, answer, clock.elapsed)
+    if built_in or result.lower_bound is None:
+        return result
+    rival = run_solver(instance, "greedy-density", settings)
+    return compare([replace(result, message="its bound is its own claim")], rival.cost)[0]
 
 
 def _score(instance: Instance, name: str, answer: Answer, seconds: float) -> Result:

@@ -1,0 +1,67 @@
+"""The functions behind `import cacheopt`."""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from cacheopt.common.arrays import Bools
+from cacheopt.common.errors import CacheoptError, InputError
+from cacheopt.harness.library import load
+from cacheopt.problem.cost import Evaluation, evaluate, route
+from cacheopt.problem.instance import Instance
+from cacheopt.problem.instance_file import write_instance as save
+from cacheopt.problem.solution_file import read_solution, write_solution
+from cacheopt.solvers import plugin
+from cacheopt.solvers.interface import Settings
+from cacheopt.solvers.run import Result, run_function, run_solver
+
+__all__ = [
+    "CacheoptError",
+    "Evaluation",
+    "InputError",
+    "Instance",
+    "Result",
+    "evaluate",
+    "load",
+    "load_solution",
+    "optimize",
+    "route",
+    "save",
+    "save_solution",
+]
+
+
+def optimize(
+    instance: Instance,
+    solver: str | Callable[..., Any] = "auto",
+    *,
+    time_limit: float = Settings.time_limit,
+    seed: int = Settings.seed,
+    gap: float = Settings.gap,
+    warm_start: bool = Settings.warm_start,
+    epsilon: float = Settings.epsilon,
+    cbc_path: str | None = None,
+) -> Result:
+    """Solve an instance. The options are those of `cacheopt solve`.
+
+    `solver` is a name as on the command line, or a plug-in function, which then runs in this process
+    and with no deadline. A solver that fails or does not apply gives a Result that says so.
+    """
+    settings = Settings(time_limit, seed, gap, warm_start, epsilon, cbc_path)
+    if isinstance(solver, str):
+        return run_solver(instance, solver, settings)
+    name = getattr(solver, "__name__", "plug-in")
+    return run_function(instance, name, lambda i, s, _: plugin.call(solver, i, s), settings, built_in=False)
+
+
+def save_solution(instance: Instance, result: Result, path: str | PathLike[str]) -> None:
+    """Write a result's placement: as cell and file ids if the name ends in .csv, else as JSON."""
+    if result.placement is None:
+        raise InputError(f"{result.solver} has no placement to save: its status is {result.status}")
+    write_solution(Path(path), instance, result.to_dict())
+
+
+def load_solution(instance: Instance, path: str | PathLike[str]) -> Bools:
+    """The K×M placement in any file that `cacheopt check` reads."""
+    return read_solution(Path(path), instance).placement

@@ -1,0 +1,110 @@
+"""The `cacheopt` command. Each subcommand is a module with `EXAMPLE`, `add_arguments` and `run`.
+
+A command's module imports what it needs inside `run`, so that help answers at once.
+"""
+
+import argparse
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from cacheopt.common.errors import CacheoptError, InputError, describe, unknown
+from cacheopt.common.output import protecting_inputs
+from cacheopt.common.progress import showing_progress
+from cacheopt.common.text import printable
+from cacheopt.common.version import __version__
+
+COMMANDS = {
+    "solve": "solve instances, and show how far each method is from the optimum",
+    "check": "score a placement from any source",
+    "export": "write the ILP as an MPS or LP file",
+    "generate": "make a seeded synthetic instance",
+    "world": "write the synthetic world as request, user and position files",
+    "learn": "make an instance from a request log",
+    "replay": "replay a request log against caching policies",
+    "reproduce": "run the paper's experiments and draw its figures",
+    "list": "show the library's instances, the solvers and the policies",
+    "bench": "run solvers on many instances, resumably",
+    "report": "turn a campaign's records into tables and plots",
+    "gap": "measure how far the greedy is from the optimum, over many instances",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 2 for bad input, 1 for any other failure."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that clean-up runs
+    try:
+        try:
+            with protecting_inputs(), showing_progress():
+                return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+    except BrokenPipeError:
+        _silence_output()
+        return 0
+    except MemoryError:
+        return _fail("out of memory; the input is too large for this machine", 2)
+    except CacheoptError as error:
+        return _fail(describe(error), 2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        _silence_output()
+        return _fail(f"{error.filename or 'output'}: {error.strerror or error}", 2)
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if arguments and not arguments[0].startswith("-"):
+        name = arguments[0]
+        if name not in COMMANDS:
+            raise unknown("command", name, COMMANDS)
+        command = import_module(f"{__name__}.{name}")
+        parser = _new_parser(f"cacheopt {name}", COMMANDS[name], f"example:\n  {command.EXAMPLE}")
+        command.add_arguments(parser)
+        return command.run(parser.parse_intermixed_args(arguments[1:])) or 0
+    listing = "".join(f"  {name:<11}{summary}\n" for name, summary in COMMANDS.items())
+    about = "cache placement in small-cell networks, measured against proven optima"
+    parser = _new_parser("cacheopt", about, f"commands:\n{listing}\nexample:\n  cacheopt solve k8_m500")
+    parser.usage = "cacheopt COMMAND [--help] ..."
+    parser.add_argument("--version", action="version", version=f"cacheopt {__version__}")
+    parser.parse_args(arguments)
+    parser.print_help(sys.stderr)
+    return 2
+
+
+def _new_parser(program: str, summary: str, epilog: str) -> argparse.ArgumentParser:
+    return _Parser(
+        program,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        epilog=epilog,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,  # or a new flag could break a script that abbreviates an old one
+    )
+
+
+def _silence_output() -> None:
+    """Python flushes standard output again at exit, and would complain again."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"cacheopt: {printable(message)}", file=sys.stderr)
+    return status

@@ -1,0 +1,54 @@
+"""`cacheopt check`."""
+
+import math
+from pathlib import Path
+
+from cacheopt.cli import options, trace_options
+from cacheopt.cli.options import Arguments, Parser
+from cacheopt.common import text
+
+EXAMPLE = "cacheopt check k8_m500 solutions/k8_m500.greedy.csv"
+_COST_TOLERANCE = 1e-6  # for a stated cost that was rounded when written
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("instance", metavar="INSTANCE", help="an instance file or a library name")
+    parser.add_argument("solution", type=Path, metavar="SOLUTION", help="our JSON, a CSV of cell,file ids, or a K x M CSV of 0 and 1")
+    options.add_peer(parser)
+    options.add_json(parser)
+    trace_options.add_table_options(parser)
+
+
+def run(args: Arguments) -> int:
+    from cacheopt.common.documents import to_json
+    from cacheopt.harness.library import known
+    from cacheopt.problem.cost import describe_overflow, evaluate
+    from cacheopt.problem.solution_file import read_solution
+    from cacheopt.solvers.run import relative_gap
+
+    instance = options.load_instance(args.instance, args.peer)
+    solution = read_solution(args.solution, instance, trace_options.table_options(args))
+    score = evaluate(instance, solution.placement)
+    faults = describe_overflow(instance, score.overflow)
+    same = solution.instance_hash in (None, instance.content_hash)
+    if same and solution.cost is not None and not math.isclose(solution.cost, score.cost, rel_tol=_COST_TOLERANCE):
+        faults.append(f"the file states the cost {solution.cost:.10g}, but it is {score.cost:.10g}")
+    entry = known(instance.content_hash)
+    gap = relative_gap(score.cost, entry.best_bound) if entry and score.feasible else None
+
+    if args.json:
+        fields = {"instance": instance.name, "feasible": score.feasible, **vars(score), "gap": gap, "faults": faults}
+        print(to_json(fields))
+        return int(bool(faults))
+    print(options.describe_instance(instance))
+    print(
+        f"{'feasible' if score.feasible else 'infeasible'}: cost {text.amount(score.cost)}, local hits "
+        f"{text.percent(score.local_hit_ratio)}, network hits {text.percent(score.network_hit_ratio)}"
+    )
+    if entry and gap is not None:
+        print(f"gap {text.gap_percent(gap)} to the library's {'proven optimum' if entry.proved else 'best lower bound'}")
+    if not same:
+        print("note: it was made for another instance or another --peer, so its stated cost is not compared")
+    for fault in faults:
+        print(text.printable(f"wrong: {fault}"))
+    return int(bool(faults))

@@ -1,0 +1,28 @@
+"""`cacheopt export`."""
+
+from cacheopt.cli import options
+from cacheopt.cli.options import Arguments, Parser
+from cacheopt.common.errors import InputError
+from cacheopt.common.progress import working
+
+EXAMPLE = "cacheopt export k8_m500 -o k8_m500.mps"
+_FORMS = ("mps", "lp")
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("instance", metavar="INSTANCE", help="an instance file or a library name")
+    options.add_out(parser, "FILE", "a .mps or .lp file")
+    parser.add_argument("--format", choices=_FORMS, help="default: by the file's name")
+    options.add_peer(parser)
+
+
+def run(args: Arguments) -> None:
+    from cacheopt.problem.export import export
+
+    form = args.format or args.out.suffix[1:].lower()
+    if form not in _FORMS:
+        raise InputError(f"{args.out}: name the output .mps or .lp, or give --format")
+    instance = options.load_instance(args.instance, args.peer)
+    with working(f"writing {args.out}"):
+        ilp = export(instance, args.out, form)
+    print(f"wrote {args.out}: {len(ilp.cost):,} binary variables, {len(ilp.limit):,} constraints")

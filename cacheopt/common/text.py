@@ -1,0 +1,44 @@
+"""Tables and numbers for people to read."""
+
+from collections.abc import Iterable, Sequence
+
+
+def printable(text: object) -> str:
+    """Text from a user's file on one line, with no character that a terminal would act on."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def aligned(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1, style: str = "simple") -> str:
+    """A table whose first `text_columns` are aligned left and the others right. Nothing is parsed."""
+    from tabulate import tabulate
+
+    cells = [[printable(cell) for cell in row] for row in rows]
+    align = ["left" if i < text_columns else "right" for i in range(len(header))]
+    return tabulate(cells, header, style, disable_numparse=True, colalign=align if cells else None)
+
+
+def percent(share: float | None, digits: int = 1) -> str:
+    return "-" if share is None else f"{100 * share:.{digits}f}%"
+
+
+def gap_percent(gap: float | None) -> str:
+    """A gap with two significant digits or more, however small it is."""
+    if gap is None:
+        return "-"
+    if gap < 5e-10:
+        return "0%"
+    return percent(gap, next(digits for digits in range(1, 10) if 100 * gap >= 10.0 ** (1 - digits) or digits == 9))
+
+
+def amount(value: float | None) -> str:
+    """A cost: two decimals, or six significant digits if it is small."""
+    return "-" if value is None else f"{value:,.2f}" if abs(value) >= 100 else f"{value:.6g}"
+
+
+def seconds(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3f}" if value >= 0.001 else "<0.001"
+
+
+def byte_count(count: float) -> str:
+    power = min(4, (len(str(int(count))) - 1) // 3)
+    return f"{count / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"

@@ -1,0 +1,1 @@
+"""The benchmark suite: the instance library, campaigns, studies and reports."""

@@ -1,0 +1,79 @@
+"""The named instances that ship with cacheopt, and the best values known for them."""
+
+from dataclasses import dataclass
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from cacheopt.common.documents import check_format, read_document, stem
+from cacheopt.common.errors import InputError, located, unknown
+from cacheopt.problem.generate import Recipe, generate
+from cacheopt.problem.instance import Instance
+from cacheopt.problem.instance_file import read_instance
+
+INDEX_FORMAT = "cacheopt-index/1"
+_PACKAGE = Path(__file__).resolve().parent.parent
+FOLDER = _PACKAGE / "instances" if (_PACKAGE / "instances").is_dir() else _PACKAGE.parent / "instances"
+"""Inside an installed package, and beside it in a checkout."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A line of the index. The instance is in `file`, or is made from `recipe`."""
+
+    name: str
+    about: str
+    cells: int
+    files: int
+    hash: str
+    suites: list[str]
+    file: str | None = None
+    recipe: dict[str, Any] | None = None
+    best_cost: float | None = None
+    cost_by: str | None = None
+    best_bound: float | None = None
+    bound_by: str | None = None
+    proved: bool = False
+
+    def load(self, folder: Path = FOLDER) -> Instance:
+        if self.file is not None:
+            return read_instance(folder / self.file)
+        assert self.recipe is not None
+        return generate(Recipe(**self.recipe), self.name)
+
+
+def read_index(folder: Path) -> dict[str, Entry]:
+    path = folder / "index.json"
+    with located(path):
+        document = read_document(path)
+        check_format(document, INDEX_FORMAT)
+    return {name: Entry(name, **fields) for name, fields in document.items() if name != "format"}
+
+
+@cache
+def index() -> dict[str, Entry]:
+    """The shipped library, by name."""
+    return read_index(FOLDER)
+
+
+def known(content_hash: str) -> Entry | None:
+    """The library's entry for an instance with this content, under whatever name."""
+    return next((entry for entry in index().values() if entry.hash == content_hash), None)
+
+
+def load(source: str | PathLike[str]) -> Instance:
+    """Read an instance file, or else take the library's instance of that name."""
+    path = Path(source)
+    if path.is_file():
+        return read_instance(path)
+    if str(source) in index():
+        return index()[str(source)].load()
+    if not path.exists():
+        if stem(path) in index():
+            raise InputError(f"{source}: no such file; for the library's instance write just {stem(path)}")
+        if str(source) == stem(path):
+            hint = str(unknown("instance", str(source), index())).partition("; ")[2]
+            hint = hint if hint.startswith("did") else "`cacheopt list` shows those"
+            raise InputError(f"{source}: no such file or library instance; {hint}")
+    return read_instance(path)
