@@ -53,6 +53,13 @@ class Prices:
         order = np.argsort(holder, kind="stable")
         return Links(np.searchsorted(holder[order], np.arange(len(start))), requester[order], price[order])
 
+    def count_levels(self) -> int:
+        """With a matrix, how many distinct prices there are in its rows, all told. Otherwise 1."""
+        if not self.has_matrix:
+            return 1
+        start, _, price = self.links
+        return sum(len(np.unique(row)) for row in np.split(price, start[1:-1]))
+
     def route(self, placement: Bools) -> Ints:
         """For each cell and file the cell that serves it, or ORIGIN. A cell always uses its own copy."""
         cells = np.arange(len(self.local), dtype=np.int16)

@@ -1,0 +1,91 @@
+"""`auto`: the best placement and bound within the time limit.
+
+After `lagrangian`, a pair whose penalty exceeds the gap is settled in every better placement. The pairs
+left are the core. If it is small, HiGHS's bound for it holds for the whole problem. If not, HiGHS gets
+neighbourhoods, which give placements only. Either way this process goes on searching meanwhile.
+"""
+
+import numpy as np
+
+from cacheopt.common.arrays import Bools
+from cacheopt.common.clock import Clock
+from cacheopt.common.worker import Failed
+from cacheopt.problem.instance import Instance
+from cacheopt.solvers import child, flow, greedy, lagrangian
+from cacheopt.solvers.exact import DRIVER, MAX_ENTRIES, count_entries
+from cacheopt.solvers.interface import Answer, Settings, Skip, is_closed
+from cacheopt.solvers.lagrangian.incumbent import Incumbent
+
+_BACKEND = "highs"
+_SMALL_CORE = 1500  # pairs
+_NEIGHBOURHOOD = 400  # pairs
+_NEIGHBOURHOOD_SECONDS = 1.5
+_ISOLATED_STATES = 200_000
+
+
+def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    is_flow = flow.obstacle(instance) is None
+    if is_flow and instance.demand.size <= flow.QUICK_PAIRS:
+        return flow.solve(instance, settings, clock)
+    try:
+        best = lagrangian.run(instance, settings, clock)
+    except Skip as reason:
+        return Answer(greedy.solve_density(instance, settings, clock).placement, message=f"greedy-density: {reason}")
+    if is_flow and not (best.done or clock.expired):  # a large flow may overrun, so it comes second
+        answer = flow.solve(instance, settings, clock)
+        best.offer(answer.placement, answer.lower_bound)
+    if not len(best.problem.form.groups):
+        best.pack_separately(clock, _ISOLATED_STATES)
+    while not (best.done or is_closed(best.cost, best.bound) or clock.expired):
+        if not _round(instance, best, settings, clock):
+            break
+    return Answer(best.held, best.bound)
+
+
+def _round(instance: Instance, best: Incumbent, settings: Settings, clock: Clock) -> bool:
+    """One job for HiGHS, with our own search beside it. False if nothing more can be gained."""
+    if count_entries(instance) > MAX_ENTRIES:
+        _search(best, clock)
+        return True
+    slack = best.cost - best.prices.bound + 1e-11 * best.problem.form.constant
+    free = np.abs(best.prices.penalty) <= slack
+    whole = free.sum() <= _SMALL_CORE
+    if not whole:
+        free &= _neighbourhood(best)
+    seconds = clock.remaining if whole else min(clock.remaining, _NEIGHBOURHOOD_SECONDS)
+    worker, start, cutoff = child.worker(), best.held, best.cost
+    try:
+        worker.call(f"{DRIVER}:load", _BACKEND, timeout=clock.limit + 1)
+        worker.submit(f"{DRIVER}:solve", _BACKEND, instance, settings, seconds, start, start & ~free, free)
+        slice_ = Clock(seconds)
+        while not (worker.ready() or best.done or slice_.expired):
+            _search(best, clock)
+        answer = worker.result(0 if best.done else 0.5)
+    except Failed:
+        return not whole
+    except BaseException:
+        worker.close()
+        raise
+    valid = whole and answer.lower_bound is not None
+    best.offer(answer.placement, min(cutoff, answer.lower_bound) if valid else None)
+    return not whole
+
+
+def _search(best: Incumbent, clock: Clock) -> None:
+    """A short turn of shaking, and of raising the bound."""
+    best.improve(max(20, 2 * best.problem.cells), clock)
+    best.raise_bound(3, clock)
+
+
+def _neighbourhood(best: Incumbent) -> Bools:
+    """The least settled pairs of a few linked cells, or of some files in all cells."""
+    problem, rng, held = best.problem, best.rng, best.held
+    doubt = np.where(held != (best.prices.penalty < 0), 0, np.abs(best.prices.penalty))
+    doubt = doubt / np.maximum(problem.size, 1) * rng.lognormal(0, 0.5, doubt.shape)
+    if rng.random() < 0.5:
+        within = problem.form.groups.count(np.eye(problem.cells, dtype=bool)) > 0
+        closeness = within[within[:, rng.integers(problem.cells)]].sum(axis=0) + 2 * rng.random(problem.cells)
+        doubt[np.argsort(-closeness)[rng.integers(3, 7) :]] = np.inf
+    else:
+        doubt[:, rng.random(len(problem.size)) < 0.6] = np.inf
+    return (doubt <= np.partition(doubt, _NEIGHBOURHOOD, axis=None)[_NEIGHBOURHOOD]) & (doubt < np.inf)

@@ -1,0 +1,76 @@
+"""`flow`: with equal sizes and no peer matrix the problem is a min-cost flow, and so not NP-hard.
+
+A unit of flow is a slot in a cache. It goes from its cell to a file at the pair's weight, and on to the
+sink: the first unit earns the file's value, later ones nothing. Or it goes straight to the sink, unused.
+"""
+
+import math
+
+import numpy as np
+from ortools.graph.python import min_cost_flow
+
+from cacheopt.common.clock import Clock
+from cacheopt.common.errors import CacheoptError
+from cacheopt.common.worker import Overdue
+from cacheopt.problem.cost import empty_placement
+from cacheopt.problem.coverage import Coverage
+from cacheopt.problem.instance import Instance
+from cacheopt.solvers import child
+from cacheopt.solvers.interface import Answer, Settings, Skip, grace
+
+QUICK_PAIRS = 200_000
+"""Up to here a flow ends well within a second. It cannot be interrupted, so larger ones run in a child."""
+
+
+def obstacle(instance: Instance) -> str | None:
+    """Why the instance is no flow problem, if it is not."""
+    if instance.prices.has_matrix:
+        return "it needs peer prices without a matrix"
+    return None if (instance.size == instance.size[0]).all() else "it needs files of equal size"
+
+
+def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    if reason := obstacle(instance):
+        raise Skip(reason)
+    if instance.demand.size <= QUICK_PAIRS:
+        return optimum(instance)
+    try:
+        return child.worker().call(f"{__name__}:optimum", instance, timeout=clock.remaining + grace(clock.limit) / 2)
+    except Overdue:
+        return Answer(None, message="it overran the time limit and was stopped")
+
+
+def optimum(instance: Instance) -> Answer:
+    """The optimal placement. Costs are rounded down to whole numbers, so the flow's cost is a true bound."""
+    form, cells, files = Coverage.of(instance), instance.cells, instance.files
+    value, unit = form.value.sum(axis=0), instance.units.size[0]
+    slots = instance.units.capacity // unit if unit else np.full(cells, files)
+    useful = (form.weight < value) & (slots > 0)[:, None]
+    # Some optimum takes no pair that is beaten, in its own cell, by more first copies than there are slots
+    # in all: one of those files is held nowhere, and could take its place.
+    if (total := int(slots.sum())) < files:
+        gain = value - form.weight
+        useful &= gain >= np.partition(gain, files - total - 1, axis=1)[:, [files - total - 1]]
+    cell, file = np.nonzero(useful)
+    held = empty_placement(instance)
+    if not len(cell):
+        return Answer(held, form.constant)
+
+    used, sink = np.flatnonzero(useful.any(axis=0)), cells + files
+    arcs = [
+        (cell, cells + file, 1, form.weight[useful]),
+        (cells + used, sink, 1, -value[used]),
+        (cells + used, sink, cells, 0.0),
+        (np.arange(cells), sink, slots, 0.0),
+    ]
+    tail, head, limit, cost = (np.concatenate(part) for part in zip(*(np.broadcast_arrays(*arc) for arc in arcs)))
+    # The solver multiplies costs by the number of nodes, and then needs room for its own prices.
+    scale = 2.0 ** min(1000, math.floor(57 - math.log2(np.abs(cost).max()) - math.log2(sink + total + 2)))
+    whole = np.floor(cost * scale).astype(np.int64)
+    network = min_cost_flow.SimpleMinCostFlow()
+    numbers = network.add_arcs_with_capacity_and_unit_cost(tail, head, limit, whole)
+    network.set_nodes_supplies(np.append(np.arange(cells), sink), np.append(slots, -total))
+    if (status := network.solve()) != network.OPTIMAL:
+        raise CacheoptError(f"the min-cost flow solver answered {status.name}")
+    held[useful] = network.flows(numbers[: len(cell)]) > 0
+    return Answer(held, form.constant + network.optimal_cost() / scale)

@@ -1,0 +1,76 @@
+"""The best placement and the best bound so far, and the ways to bring them closer."""
+
+import numpy as np
+
+from cacheopt.common.arrays import Bools
+from cacheopt.common.clock import Clock
+from cacheopt.solvers.interface import PROOF_GAP, is_closed
+from cacheopt.solvers.lagrangian.knapsack import QUICK
+from cacheopt.solvers.lagrangian.priced import Prices, Problem, knapsack_bound
+from cacheopt.solvers.lagrangian.search import Search
+
+_NEAR = 80  # files nearest to break-even in each cell that take part in a search
+
+
+class Incumbent:
+    """`bound` always holds for the whole problem, and `held` always fits."""
+
+    def __init__(self, problem: Problem, prices: Prices, held: Bools, gap: float, rng: np.random.Generator) -> None:
+        self.problem, self.prices, self.rng = problem, prices, rng
+        self.held, self.cost, self.bound = held, problem.cost(held), prices.bound
+        self._gap = max(gap, PROOF_GAP / 100)
+        self._share, self._stride = prices.share, 1.0
+
+    @property
+    def done(self) -> bool:
+        """Whether the gap asked for is proved."""
+        return is_closed(self.cost, self.bound, self._gap)
+
+    def offer(self, held: Bools | None, bound: float | None = None) -> None:
+        """Keep a fitting placement, or a bound for the whole problem, if it is better."""
+        if held is not None and (cost := self.problem.cost(held)) < self.cost:
+            self.held, self.cost = held, cost
+        if bound is not None:
+            self.bound = max(self.bound, bound)
+
+    def pack_separately(self, clock: Clock, states: int = QUICK) -> None:
+        """One knapsack per cell at the LP's shares. For isolated cells that is the whole problem."""
+        if not (self.done or clock.expired):
+            bound, held = knapsack_bound(self.problem, self.prices.share, clock, states)
+            self.offer(held, bound)
+
+    def improve(self, shakes: int, clock: Clock, start: Bools | None = None) -> None:
+        """Search from the best placement, or from `start`, on the files whose place is in doubt."""
+        if self.done or clock.expired:
+            return
+        held, penalty = (self.held if start is None else start).copy(), self.prices.penalty
+        doubtful = (held != (penalty < 0)).any(axis=0)
+        nearest = min(_NEAR, len(doubtful)) - 1
+        doubtful[np.argpartition(np.abs(penalty), nearest, axis=1)[:, : nearest + 1]] = True
+        files = np.flatnonzero(doubtful)
+        search = Search(self.problem.only(files, held), held.take(files, axis=1), self.prices.room, self.rng)
+        search.polish(clock)
+        search.shake(shakes, clock, enough=self.bound * (1 + self._gap))
+        held[:, files] = search.held
+        self.offer(held)
+
+    def raise_bound(self, steps: int, clock: Clock) -> None:
+        """Subgradient steps on the shares in `knapsack_bound`, which can pass the LP's bound."""
+        form, top, stalled = self.problem.form, -np.inf, 0
+        for step in range(steps):
+            if self.done or clock.expired:
+                return
+            bound, held = knapsack_bound(self.problem, self._share, clock)
+            self.offer(held, bound)
+            if step % 10 == 9:
+                self.improve(0, clock, start=held)
+            slope = 1.0 - form.groups.count(held)
+            slope[np.where(slope > 0, self._share >= form.value, self._share <= 0)] = 0
+            if not slope.any():
+                return
+            stalled = 0 if bound > top else stalled + 1
+            top = max(top, bound)
+            if stalled % 8 == 7:
+                self._stride /= 2
+            move = self._stride * (self.cost - bound) / np.vdot(slope, slope) * slope
+            self._share = np.clip(self._share + move, 0, form.value)

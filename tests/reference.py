@@ -1,0 +1,124 @@
+"""Slow, plain versions of what the package computes, sharing no code with it, and instances to try them on."""
+
+import json
+import math
+from fractions import Fraction
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+from cacheopt import Instance
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parent.parent
+TINY = [json.loads(line) for line in (DATA / "tiny.jsonl").read_text().splitlines()]
+EXAMPLE = {
+    "format": "cacheopt-instance/1",
+    "name": "example",
+    "size": [2, 1, 1],
+    "capacity": [2, 1],
+    "psi": [40, 10],
+    "popularity": [0.4, 0.35, 0.25],
+}
+
+
+def exact(number):
+    return Fraction(repr(float(number)))
+
+
+def fits(instance, cell, files):
+    return sum(exact(instance.size[f]) for f in files) <= exact(instance.capacity[cell])
+
+
+def plain_cost(instance, held):
+    """`held` is a set of files for each cell."""
+    total = sum(instance.alpha[f] for files in held for f in files)
+    for k, f in product(range(instance.cells), range(instance.files)):
+        price = instance.beta_m + instance.beta_mk[k] + instance.beta_s[k]
+        for other, files in enumerate(held):
+            if other != k and f in files and instance.peer is not None:
+                price = min(price, instance.peer[k, other] if instance.peer.ndim == 2 else instance.peer[k])
+        total += instance.demand[k, f] * (instance.beta_s[k] if f in held[k] else price)
+    return total
+
+
+def brute_force(instance):
+    subsets = [{f for f, bit in enumerate(bits) if bit} for bits in product((0, 1), repeat=instance.files)]
+    choices = [[files for files in subsets if fits(instance, k, files)] for k in range(instance.cells)]
+    return min(plain_cost(instance, held) for held in product(*choices))
+
+
+def algorithm_2(instance, fill=False):
+    """The picks of the paper's greedy, trying every pair at every step."""
+    held, picks = [set() for _ in range(instance.cells)], []
+    while True:
+        options = [
+            (plain_cost(instance, [files | {f} if j == k else files for j, files in enumerate(held)]), k, f)
+            for k, f in product(range(instance.cells), range(instance.files))
+            if f not in held[k] and fits(instance, k, held[k] | {f})
+        ]
+        if not options or (min(options)[0] >= plain_cost(instance, held) and not fill):
+            return picks
+        _, k, f = min(options)
+        held[k].add(f)
+        picks.append((k, f))
+
+
+def close(one, other):
+    return math.isclose(one, other, rel_tol=1e-7, abs_tol=1e-7)
+
+
+SIZES = {
+    "equal": st.just(3),
+    "small": st.integers(0, 6),
+    "decimal": st.integers(0, 9).map(lambda n: n / 10),
+    "bytes": st.integers(10**9, 10**10),
+    "near ties": st.integers(10**10, 10**10 + 2),
+    "doubles": st.sampled_from([0.1 + 0.2, 0.7, 1 / 3, 1e-9 / 7, 1000.5]),
+}
+
+
+@st.composite
+def instances(draw, pairs=10, whole=False, sizes=tuple(SIZES), peers=("number", "per cell", "matrix", "none")):
+    """Small instances of every kind. With `whole`, all costs are exact in floating point, and often tie."""
+    cells = draw(st.integers(1, 4))
+    files = draw(st.integers(1, min(8, pairs // cells)))
+
+    def some(values, *shape):
+        return np.reshape(draw(st.lists(values, min_size=math.prod(shape), max_size=math.prod(shape))), shape)
+
+    size = some(SIZES[draw(st.sampled_from(sizes))], files)
+    # A capacity is just what some files need, or one short of it.
+    capacity = [
+        max(0.0, float(sum(exact(s) for s in size[some(st.booleans(), files)]) - draw(st.sampled_from([0, 0, 1]))))
+        for _ in range(cells)
+    ]
+    price = st.sampled_from([0, 100, 240, 330, 700]) if whole else st.integers(0, 700)
+    peer = {
+        "number": lambda: draw(price),
+        "per cell": lambda: some(price, cells),
+        "matrix": lambda: some(price | st.just(math.inf), cells, cells),
+        "none": lambda: None,
+    }[draw(st.sampled_from(peers))]()
+    demand = st.integers(0, 4) if whole else st.integers(0, 10**5).map(lambda n: n / 997)
+    return Instance(
+        size,
+        capacity,
+        some(demand, cells, files),
+        alpha=some(st.integers(0, 300), files),
+        beta_s=some(st.integers(0, 250), cells),
+        beta_mk=some(st.integers(0, 400), cells),
+        peer=peer,
+    )
+
+
+def knapsacks(folder):
+    """Pisinger's instances as one cell each, with the cost at the published optimum."""
+    for path in sorted((folder / "large_scale").iterdir()):
+        count, capacity, *numbers = map(int, path.read_text().split())
+        profit, weight = np.reshape(numbers[: 2 * count], (count, 2)).T
+        optimum = int((folder / "large_scale-optimum" / path.name).read_text())
+        instance = Instance(weight, capacity, profit, alpha=0, beta_s=0, beta_mk=0, beta_m=1, name=path.name)
+        yield instance, int(profit.sum()) - optimum

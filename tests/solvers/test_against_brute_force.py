@@ -1,0 +1,84 @@
+"""Every solver's claims, on instances small enough to enumerate."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+from cacheopt import Instance, optimize
+from cacheopt.problem.instance_file import from_document
+from cacheopt.solvers.registry import SOLVERS
+from tests.reference import TINY, brute_force, close, fits, instances, knapsacks
+
+EXACT = ("cbc", "cpsat", "highs", "auto")
+
+
+def check_claims(result, optimum):
+    assert result.status in ("optimal", "feasible"), result.message
+    assert result.cost >= optimum or close(result.cost, optimum)
+    assert result.lower_bound is None or result.lower_bound <= optimum or close(result.lower_bound, optimum)
+    assert result.status != "optimal" or close(result.cost, optimum)
+
+
+@pytest.mark.parametrize("solver", EXACT)
+def test_the_twenty_stored_optima(solver):
+    for case in TINY:
+        result = optimize(from_document(case["instance"]), solver)
+        assert (result.status, result.cost) == ("optimal", pytest.approx(case["optimum"], abs=1e-3))
+
+
+@given(instances())
+def test_exact_solvers_prove_the_optimum_and_no_solver_claims_too_much(instance):
+    optimum = brute_force(instance)
+    for solver in SOLVERS:
+        result = optimize(instance, solver)
+        if solver == "flow" and result.status == "skipped":
+            continue
+        check_claims(result, optimum)
+        assert all(fits(instance, k, np.flatnonzero(row)) for k, row in enumerate(result.placement))
+        assert result.status == "optimal" or solver not in (*EXACT, "flow"), solver
+
+
+@given(instances(sizes=("bytes", "near ties", "small")))
+def test_warm_starts_change_no_optimum(instance):
+    optimum = brute_force(instance)
+    for solver in "cbc", "cpsat", "highs":
+        result = optimize(instance, solver, warm_start=True)
+        assert result.status == "optimal" and close(result.cost, optimum), solver
+
+
+@given(instances(pairs=12, whole=True))
+def test_our_solvers_with_many_ties(instance):
+    optimum = brute_force(instance)
+    check_claims(optimize(instance, "lagrangian"), optimum)
+    assert close(optimize(instance).cost, optimum)
+
+
+@given(instances(pairs=12, sizes=("equal",), peers=("number", "per cell", "none")))
+def test_flow_is_exact_for_equal_sizes(instance):
+    result = optimize(instance, "flow")
+    assert result.status == "optimal" and close(result.cost, brute_force(instance))
+
+
+@pytest.mark.parametrize("solver", EXACT)
+@pytest.mark.parametrize("scale", [1e-9, 1e12])
+def test_the_scale_of_costs_does_not_matter(solver, scale):
+    instance = from_document(TINY[1]["instance"])
+    result = optimize(instance.replace(demand=instance.demand * scale, alpha=instance.alpha * scale), solver)
+    assert (result.status, result.cost / scale) == ("optimal", pytest.approx(TINY[1]["optimum"], abs=1e-3))
+
+
+@pytest.mark.parametrize("solver", EXACT)
+def test_one_byte_over_does_not_fit(solver):
+    instance = Instance([5 * 10**9] * 5 + [5 * 10**9 + 1] * 5, 10**10, [1] * 5 + [1.5] * 5)
+    assert optimize(instance, solver).placement[0].tolist().count(True) == 2
+
+
+def test_published_knapsack_optima(data):
+    for instance, optimum in knapsacks(data("knapsack")):
+        for solver in SOLVERS:
+            result = optimize(instance, solver, time_limit=0.7)
+            assert result.status != "error"
+            assert result.cost is None or result.cost >= optimum
+            assert result.lower_bound is None or result.lower_bound <= optimum + 1e-6
+            assert result.status != "optimal" or result.cost == optimum
+            assert solver != "auto" or result.status == "optimal"
