@@ -17,6 +17,7 @@ Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
 Value = TypeVar("Value")
 UNSET: Any = object()
+PEER_0_REMARK = "With peer 0, as in the paper's eq. (14), a peer's copy is free, so local hits are low: try --peer 240."
 
 
 def typed(parse: Callable[[str], Value]) -> Callable[[str], Value]:

@@ -97,6 +97,6 @@ def _table(instance: "Instance", results: list["Result"]) -> str:
         reference = "No solver gave a bound; for gaps, add auto to --solver."
     lines.append(f"{reference} Empty caches cost {text.amount(empty_cost(instance))}.")
     if instance.cells > 1 and not instance.prices.peer.any():
-        lines.append("With peer 0, as in the paper's eq. (14), a peer's copy is free, so local hits are low: try --peer 240.")
+        lines.append(options.PEER_0_REMARK)
     lines += [text.printable(f"{r.solver}: {r.message}") for r in results if r.message]
     return "\n".join(lines)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 from cacheopt.common.clock import set_up
@@ -25,6 +26,7 @@ class _StopClocks(event.Listener):
 
 
 event.register("numba:compiler_lock", _StopClocks())
+numba.typeof(np.empty(0))  # the first look at an array imports more, outside that lock
 
 
 def kernel(function: Function) -> Function:

@@ -77,7 +77,7 @@ class Worker:
         with self._closing_on_error():
             while not self.ready():
                 if clock.expired or time.monotonic() - began > timeout + SET_UP_LIMIT:
-                    raise Overdue(f"still running after {timeout:.3g} s, and stopped")
+                    raise Overdue(f"timed out: still running after {timeout:.3g} s, and killed")
                 with untimed() if self._setting_up else nullcontext():
                     self._receive(0.05)
         assert self._reply is not None

@@ -153,6 +153,14 @@ class Instance:
             arguments["demand"] = None
         return Instance(**arguments | changes)
 
+    def with_demand(self, demand: Floats) -> "Instance":
+        """`replace(demand=...)` for a loop over periods: what does not change is not worked out again."""
+        checked = fields.matrix(fields.numbers(demand, "demand"), "demand", self.cells, self.files)
+        copy = object.__new__(Instance)
+        copy.__dict__.update(vars(self), demand=checked, popularity=None, prices=self.prices, units=self.units)
+        copy.__dict__.pop("content_hash", None)
+        return copy
+
     def __getstate__(self) -> dict[str, Any]:
         arguments = {name: getattr(self, name) for name in self.__dataclass_fields__}
         return arguments if self.popularity is None else arguments | {"demand": None}

@@ -7,13 +7,14 @@ returns a placement, or a pair of a placement and a lower bound.
 import inspect
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
 from cacheopt.common import plugins
 from cacheopt.common.clock import Clock, untimed
 from cacheopt.common.errors import CacheoptError, InputError
-from cacheopt.common.worker import Overdue, Worker
+from cacheopt.common.worker import Worker
 from cacheopt.problem.cost import as_matrix
 from cacheopt.problem.instance import Instance
 from cacheopt.solvers.interface import Answer, Settings, Solver, grace
@@ -38,23 +39,18 @@ def call_target(target: str, instance: Instance, settings: Settings) -> Answer:
     return call(plugins.load(target), instance, settings)
 
 
-def isolated(target: str) -> Solver:
+@contextmanager
+def isolated(target: str) -> Iterator[Solver]:
     """A solver that runs the plug-in in a process of its own, so that a crash or a hang costs one row."""
 
     def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
-        worker = Worker()
-        try:
-            with untimed():
-                worker.call(f"{__name__}:prepare", target, timeout=plugins.LOAD_LIMIT)
-            timeout = clock.remaining + grace(clock.limit)
-            return worker.call(f"{__name__}:call_target", target, instance, settings, timeout=timeout)
-        except Overdue as error:
-            raise CacheoptError(f"timed out: {error}") from None
-        finally:
-            with untimed():
-                worker.close()
+        with untimed():
+            worker.call(f"{__name__}:prepare", target, timeout=plugins.LOAD_LIMIT)
+        timeout = clock.remaining + grace(clock.limit)
+        return worker.call(f"{__name__}:call_target", target, instance, settings, timeout=timeout)
 
-    return solve
+    with closing(Worker()) as worker:
+        yield solve
 
 
 def prepare(target: str) -> None:

@@ -1,6 +1,7 @@
 """Running a solver and scoring what it returns."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,9 +52,15 @@ class Result:
 
 def run_solver(instance: Instance, name: str, settings: Settings) -> Result:
     """Run a built-in solver or a plug-in. Its failure is a Result, not an exception."""
-    target = plugin_target(name)
-    solver = plugin.isolated(target) if target else resolve(f"cacheopt.solvers.{SOLVERS[name].target}")
-    return run_function(instance, name, solver, settings, built_in=target is None)
+    with open_solver(name) as solver:
+        return run_function(instance, name, solver, settings, built_in=name in SOLVERS)
+
+
+def open_solver(name: str) -> AbstractContextManager[Solver]:
+    """The solver of that name, for as many calls as the block makes."""
+    if target := plugin_target(name):
+        return plugin.isolated(target)
+    return nullcontext(resolve(f"cacheopt.solvers.{SOLVERS[name].target}"))
 
 
 def run_function(instance: Instance, name: str, solver: Solver, settings: Settings, *, built_in: bool) -> Result:

@@ -1,0 +1,1 @@
+"""Replaying a request log period by period against caching policies."""

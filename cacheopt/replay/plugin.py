@@ -1,0 +1,63 @@
+"""A user's policy, in a process of its own: it cannot reach the log, and a crash or hang costs one row.
+
+A class is built with the Network, and needs `plan` and `observe`. A function is taken as a solver, and
+gets each period an instance whose demand is the past counts.
+"""
+
+import inspect
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from cacheopt.common import plugins
+from cacheopt.common.arrays import Bools
+from cacheopt.common.clock import untimed
+from cacheopt.common.worker import Worker
+from cacheopt.problem.cost import as_matrix
+from cacheopt.problem.instance import Instance
+from cacheopt.replay.planned import Counts, Planned
+from cacheopt.replay.policy import Network, Period, Policy
+from cacheopt.solvers import plugin as solver_plugin
+from cacheopt.solvers.interface import grace
+
+_in_child: dict[Any, Any] = {}
+
+
+class _Remote:
+    def __init__(self, worker: Worker, time_limit: float) -> None:
+        self._worker, self._timeout = worker, time_limit + grace(time_limit)
+        self._sent: set[int] = set()
+
+    def plan(self, caches: Instance) -> Bools:
+        first = id(caches) not in self._sent
+        self._sent.add(id(caches))
+        return self._worker.call(f"{__name__}:plan", id(caches), caches if first else None, timeout=self._timeout)
+
+    def observe(self, period: Period) -> None:
+        self._worker.call(f"{__name__}:observe", period, timeout=self._timeout)
+
+
+@contextmanager
+def isolated(target: str, network: Network) -> Iterator[Policy]:
+    """Each call to the policy has the time limit."""
+    with closing(Worker()) as worker:
+        with untimed():
+            worker.call(f"{__name__}:start", target, network, timeout=plugins.LOAD_LIMIT)
+        yield _Remote(worker, network.settings.time_limit)
+
+
+def start(target: str, network: Network) -> None:
+    code = plugins.load(target)
+    if inspect.isclass(code):
+        _in_child["policy"] = code(network)
+    else:
+        _in_child["policy"] = Planned(network, Counts(network), lambda i, s, _: solver_plugin.call(code, i, s))
+
+
+def plan(key: int, caches: Instance | None) -> Bools:
+    kept = _in_child.setdefault(key, caches)
+    return as_matrix(kept, _in_child["policy"].plan(kept))
+
+
+def observe(period: Period) -> None:
+    _in_child["policy"].observe(period)
