@@ -7,8 +7,12 @@ import pytest
 
 
 def pytest_addoption(parser):
-    parser.addoption("--full", action="store_true", help="with --benchmark-only: every seed and size (about 15 minutes)")
-    parser.addoption("--record", type=Path, metavar="FILE", help="with --benchmark-only: store the figures for RESULTS.md")
+    parser.addoption(
+        "--full", action="store_true", help="with --benchmark-only: every seed and size (about 15 minutes)"
+    )
+    parser.addoption(
+        "--record", type=Path, metavar="FILE", help="with --benchmark-only: store the figures for RESULTS.md"
+    )
 
 
 def pytest_collection_modifyitems(config, items):
@@ -17,7 +21,8 @@ def pytest_collection_modifyitems(config, items):
     unwanted = [
         item
         for item in items
-        if ("benchmark" in item.fixturenames) != timing or (item.get_closest_marker("full") and not config.getoption("full"))
+        if ("benchmark" in item.fixturenames) != timing
+        or (item.get_closest_marker("full") and not config.getoption("full"))
     ]
     config.hook.pytest_deselected(items=unwanted)
     items[:] = [item for item in items if item not in unwanted]

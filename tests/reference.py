@@ -81,7 +81,9 @@ SIZES = {
 
 
 @st.composite
-def instances(draw, pairs=10, whole=False, sizes=tuple(SIZES), peers=("number", "per cell", "matrix", "none")):
+def instances(
+    draw, pairs=10, whole=False, sizes=tuple(SIZES), peers=("number", "per cell", "matrix", "none")
+):
     """Small instances of every kind. With `whole`, all costs are exact in floating point, and often tie."""
     cells = draw(st.integers(1, 4))
     files = draw(st.integers(1, min(8, pairs // cells)))
@@ -92,7 +94,10 @@ def instances(draw, pairs=10, whole=False, sizes=tuple(SIZES), peers=("number", 
     size = some(SIZES[draw(st.sampled_from(sizes))], files)
     # A capacity is just what some files need, or one short of it.
     capacity = [
-        max(0.0, float(sum(exact(s) for s in size[some(st.booleans(), files)]) - draw(st.sampled_from([0, 0, 1]))))
+        max(
+            0.0,
+            float(sum(exact(s) for s in size[some(st.booleans(), files)]) - draw(st.sampled_from([0, 0, 1]))),
+        )
         for _ in range(cells)
     ]
     price = st.sampled_from([0, 100, 240, 330, 700]) if whole else st.integers(0, 700)

@@ -13,7 +13,12 @@ _COST_TOLERANCE = 1e-6  # for a stated cost that was rounded when written
 
 def add_arguments(parser: Parser) -> None:
     parser.add_argument("instance", metavar="INSTANCE", help="an instance file or a library name")
-    parser.add_argument("solution", type=Path, metavar="SOLUTION", help="our JSON, a CSV of cell,file ids, or a K x M CSV of 0 and 1")
+    parser.add_argument(
+        "solution",
+        type=Path,
+        metavar="SOLUTION",
+        help="our JSON, a CSV of cell,file ids, or a K x M CSV of 0 and 1",
+    )
     options.add_peer(parser)
     options.add_json(parser)
     trace_options.add_table_options(parser)
@@ -31,13 +36,23 @@ def run(args: Arguments) -> int:
     score = evaluate(instance, solution.placement)
     faults = describe_overflow(instance, score.overflow)
     same = solution.instance_hash in (None, instance.content_hash)
-    if same and solution.cost is not None and not math.isclose(solution.cost, score.cost, rel_tol=_COST_TOLERANCE):
+    if (
+        same
+        and solution.cost is not None
+        and not math.isclose(solution.cost, score.cost, rel_tol=_COST_TOLERANCE)
+    ):
         faults.append(f"the file states the cost {solution.cost:.10g}, but it is {score.cost:.10g}")
     entry = known(instance.content_hash)
     gap = relative_gap(score.cost, entry.best_bound) if entry and score.feasible else None
 
     if args.json:
-        fields = {"instance": instance.name, "feasible": score.feasible, **vars(score), "gap": gap, "faults": faults}
+        fields = {
+            "instance": instance.name,
+            "feasible": score.feasible,
+            **vars(score),
+            "gap": gap,
+            "faults": faults,
+        }
         print(to_json(fields))
         return int(bool(faults))
     print(options.describe_instance(instance))
@@ -46,7 +61,9 @@ def run(args: Arguments) -> int:
         f"{text.percent(score.local_hit_ratio)}, network hits {text.percent(score.network_hit_ratio)}"
     )
     if entry and gap is not None:
-        print(f"gap {text.gap_percent(gap)} to the library's {'proven optimum' if entry.proved else 'best lower bound'}")
+        print(
+            f"gap {text.gap_percent(gap)} to the library's {'proven optimum' if entry.proved else 'best lower bound'}"
+        )
     if not same:
         print("note: it was made for another instance or another --peer, so its stated cost is not compared")
     for fault in faults:

@@ -13,7 +13,9 @@ EXAMPLE = "cacheopt generate --grid 4x4 --files 500 --sizes lognormal --capacity
 def add_library_options(parser: Parser, sizes: str) -> None:
     """The files of a synthetic instance or world."""
     parser.add_argument("--files", type=count, default=500, metavar="M", help="default: 500")
-    parser.add_argument("--zipf", type=number(0, 10), default=0.8, metavar="S", help="skew of popularity (default: 0.8)")
+    parser.add_argument(
+        "--zipf", type=number(0, 10), default=0.8, metavar="S", help="skew of popularity (default: 0.8)"
+    )
     parser.add_argument(
         "--sizes",
         choices=("equal", "small", "lognormal", "bytes"),
@@ -33,13 +35,32 @@ def add_arguments(parser: Parser) -> None:
     options.add_out(parser, "FILE", "a .json, .json.gz or .npz file")
     parser.add_argument("--cells", type=count, metavar="K", help="default: 8")
     add_library_options(parser, "equal")
-    parser.add_argument("--sigma", type=number(0, 3), default=0.8, metavar="S", help="spread of log-normal sizes (default: 0.8)")
-    parser.add_argument("--diversity", type=number(0, 10), default=0.5, metavar="S", help="how much tastes differ between cells (default: 0.5)")
-    parser.add_argument("--capacity", default="5%", metavar="C", help="of each cell: 200, 200MB or 5%% of the library (default: 5%%)")
+    parser.add_argument(
+        "--sigma",
+        type=number(0, 3),
+        default=0.8,
+        metavar="S",
+        help="spread of log-normal sizes (default: 0.8)",
+    )
+    parser.add_argument(
+        "--diversity",
+        type=number(0, 10),
+        default=0.5,
+        metavar="S",
+        help="how much tastes differ between cells (default: 0.5)",
+    )
+    parser.add_argument(
+        "--capacity",
+        default="5%",
+        metavar="C",
+        help="of each cell: 200, 200MB or 5%% of the library (default: 5%%)",
+    )
     links = parser.add_mutually_exclusive_group()
     options.add_peer(links, 0)
     links.add_argument("--grid", type=_grid, metavar="RxC", help="cells on a grid, with peer prices by hops")
-    links.add_argument("--topology", choices=("grid", "ring", "clusters", "geometric"), help="peer prices by hops")
+    links.add_argument(
+        "--topology", choices=("grid", "ring", "clusters", "geometric"), help="peer prices by hops"
+    )
     options.add_tiers(parser, "prices at one hop, two hops and so on (default: 240,330)")
     parser.add_argument("--name", help="default: the file's")
 

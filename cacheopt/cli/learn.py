@@ -17,19 +17,45 @@ EXAMPLE = "cacheopt learn synthetic --cells 8 --capacity 5% --period 5min -o tow
 
 def add_arguments(parser: Parser) -> None:
     options.add_out(parser, "FILE", "the instance: a .json, .json.gz or .npz file")
-    parser.add_argument("--capacity", type=options.capacity, required=True, metavar="C", help="of each cell: 200, 200MB or 5%% of the library")
+    parser.add_argument(
+        "--capacity",
+        type=options.capacity,
+        required=True,
+        metavar="C",
+        help="of each cell: 200, 200MB or 5%% of the library",
+    )
     parser.add_argument("--method", choices=("frpl", "counts"), default="frpl", help="default: frpl")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the losses and a map: .png, .pdf or .svg")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the losses and a map: .png, .pdf or .svg"
+    )
     parser.add_argument("--name", help="default: the file's")
     trace_options.add_trace(parser)
     trace_options.add_network(parser)
     group = parser.add_argument_group("FRPL")
-    group.add_argument("--forecast", choices=("net-flow", "literal"), default="net-flow", help="of pedestrians: ours (default), or eq. (4)")
-    group.add_argument("--eta", type=number(above=True), metavar="X", help="learning rate (default: 0.5, or less for several local steps)")
-    group.add_argument("--alpha", type=number(), default=100.0, metavar="X", help="ridge penalty (default: 100)")
+    group.add_argument(
+        "--forecast",
+        choices=("net-flow", "literal"),
+        default="net-flow",
+        help="of pedestrians: ours (default), or eq. (4)",
+    )
+    group.add_argument(
+        "--eta",
+        type=number(above=True),
+        metavar="X",
+        help="learning rate (default: 0.5, or less for several local steps)",
+    )
+    group.add_argument(
+        "--alpha", type=number(), default=100.0, metavar="X", help="ridge penalty (default: 100)"
+    )
     group.add_argument("--rounds", type=count, default=200, metavar="N", help="at most (default: 200)")
     group.add_argument("--local-steps", type=count, default=1, metavar="N", help="in each round (default: 1)")
-    group.add_argument("--tolerance", type=number(), default=1e-6, metavar="X", help="relative change at which to stop (default: 1e-6)")
+    group.add_argument(
+        "--tolerance",
+        type=number(),
+        default=1e-6,
+        metavar="X",
+        help="relative change at which to stop (default: 1e-6)",
+    )
 
 
 def run(args: Arguments) -> None:
@@ -55,16 +81,20 @@ def run(args: Arguments) -> None:
         from cacheopt.frpl.plot import plot_learning
 
         plot_learning(args.plot, scenario, learned)
-    print(trace_options.describe_log(scenario, periods))
+    print(trace_options.describe_log(scenario.log, scenario.log.cells, len(periods)))
     print(*_summary(learned), sep="\n")
     if instance.capacity[0] < instance.size.min():
-        print(f"note: no file fits in a capacity of {instance.capacity[0]:g}; the smallest has size {instance.size.min():g}")
+        print(
+            f"note: no file fits in a capacity of {instance.capacity[0]:g}; the smallest has size {instance.size.min():g}"
+        )
     print(f"wrote {args.out} ({options.describe_instance(instance)})")
 
 
 def _recorded(args: Arguments) -> dict[str, Any]:
     """Inputs by name alone: a folder's path means nothing to whoever is sent the instance."""
-    files = {key: path.resolve().name for key in ("users", "positions", "sites") if (path := getattr(args, key))}
+    files = {
+        key: path.resolve().name for key in ("users", "positions", "sites") if (path := getattr(args, key))
+    }
     given = {"period_seconds": args.period, "files": args.files, "tiers": args.tiers, "columns": args.columns}
     return files | {key: value for key, value in given.items() if value} | {"seed": args.seed}
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from cacheopt.common.errors import InputError, brief, located
 from cacheopt.common.quantities import Capacity, parse_duration
+from cacheopt.common.text import counted, printable
 
 if TYPE_CHECKING:
     from cacheopt.problem.instance import Instance
@@ -17,7 +18,9 @@ Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
 Value = TypeVar("Value")
 UNSET: Any = object()
-PEER_0_REMARK = "With peer 0, as in the paper's eq. (14), a peer's copy is free, so local hits are low: try --peer 240."
+PEER_0_REMARK = (
+    "With peer 0, as in the paper's eq. (14), a peer's copy is free, so local hits are low: try --peer 240."
+)
 
 
 def typed(parse: Callable[[str], Value]) -> Callable[[str], Value]:
@@ -32,7 +35,9 @@ def typed(parse: Callable[[str], Value]) -> Callable[[str], Value]:
     return convert
 
 
-def number(low: float = 0, high: float = 1e30, *, whole: bool = False, above: bool = False) -> Callable[[str], Any]:
+def number(
+    low: float = 0, high: float = 1e30, *, whole: bool = False, above: bool = False
+) -> Callable[[str], Any]:
     """An argparse type for a number from `low` (or `above` it) to `high`."""
 
     def convert(text: str) -> float:
@@ -41,7 +46,13 @@ def number(low: float = 0, high: float = 1e30, *, whole: bool = False, above: bo
         except ValueError:
             value = math.nan
         if not low <= value <= high or (above and value == low) or (whole and not value.is_integer()):
-            span = f"above {low:g}" if above else f"of {low:g} or more" if high >= 1e18 else f"from {low:g} to {high:.10g}"
+            span = (
+                f"above {low:g}"
+                if above
+                else f"of {low:g} or more"
+                if high >= 1e18
+                else f"from {low:g} to {high:.10g}"
+            )
             raise argparse.ArgumentTypeError(f"{brief(text)} is not a {'whole ' * whole}number {span}")
         return int(value) if whole else value
 
@@ -93,7 +104,11 @@ def add_tiers(parser: Any, purpose: str) -> None:
 
 def add_seed(parser: Parser) -> None:
     parser.add_argument(
-        "--seed", type=number(0, 2**31 - 2, whole=True), default=0, metavar="N", help="for all random choices (default: 0)"
+        "--seed",
+        type=number(0, 2**31 - 2, whole=True),
+        default=0,
+        metavar="N",
+        help="for all random choices (default: 0)",
     )
 
 
@@ -105,13 +120,13 @@ def add_out(parser: Parser, metavar: str, purpose: str, *, required: bool = True
     parser.add_argument("-o", "--out", type=Path, metavar=metavar, required=required, help=purpose)
 
 
-def add_jobs(parser: Parser) -> None:
-    parser.add_argument("--jobs", type=number(1, 1024, whole=True), default=1, metavar="J", help="runs at once (default: 1)")
-
-
 def add_time_limit(parser: Parser, default: float | None, shown: str = "") -> None:
     parser.add_argument(
-        "--time-limit", type=duration, default=default, metavar="S", help=f"seconds for each run (default: {shown or default})"
+        "--time-limit",
+        type=duration,
+        default=default,
+        metavar="S",
+        help=f"seconds for each run (default: {shown or default})",
     )
 
 
@@ -124,10 +139,16 @@ def add_solver_settings(parser: Parser, default_solvers: str) -> None:
         help=f"names from `cacheopt list`, or file.py:function (default: {default_solvers})",
     )
     parser.add_argument(
-        "--gap", type=_share, default=0.0, metavar="G", help="auto and lagrangian stop at this proved gap, as 0.001 or 0.1%%"
+        "--gap",
+        type=_share,
+        default=0.0,
+        metavar="G",
+        help="auto and lagrangian stop at this proved gap, as 0.001 or 0.1%%",
     )
     parser.add_argument("--warm-start", action="store_true", help="start the ILP solvers from greedy-density")
-    parser.add_argument("--epsilon", type=number(0, 1), default=0.1, metavar="E", help="of eps-greedy (default: 0.1)")
+    parser.add_argument(
+        "--epsilon", type=number(0, 1), default=0.1, metavar="E", help="of eps-greedy (default: 0.1)"
+    )
     parser.add_argument("--cbc-path", metavar="FILE", help="your own CBC program (or set CACHEOPT_CBC)")
 
 
@@ -152,8 +173,6 @@ def load_instance(source: str, peer: Any = UNSET) -> "Instance":
 
 def describe_instance(instance: "Instance") -> str:
     """The line that heads a table."""
-    from cacheopt.common.text import printable
-
     peer = instance.prices.peer
     if instance.prices.has_matrix:
         model = f"peer matrix with {len(instance.prices.links.cell):,} links"
@@ -161,5 +180,4 @@ def describe_instance(instance: "Instance") -> str:
         model = f"peer {peer[0]:g}" if math.isfinite(peer[0]) else "isolated cells"
     else:
         model = "a peer price per cell"
-    cells = f"{instance.cells:,} cell{'s' * (instance.cells != 1)}"
-    return f"{printable(instance.name)}: {cells}, {instance.files:,} files, {model}"
+    return f"{printable(instance.name)}: {counted(instance.cells, 'cell')}, {counted(instance.files, 'file')}, {model}"

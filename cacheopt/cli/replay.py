@@ -10,15 +10,40 @@ from cacheopt.common.output import check_output
 if TYPE_CHECKING:
     from cacheopt.replay.outcome import Outcome
 
-EXAMPLE = "cacheopt replay synthetic --cells 4 --capacity 5%,10% --period 10min --peer 240 --policy frpl,lru,oracle"
+EXAMPLE = (
+    "cacheopt replay synthetic --cells 4 --capacity 5%,10% --period 10min --peer 240 --policy frpl,lru,oracle"
+)
 
 
 def add_arguments(parser: Parser) -> None:
-    parser.add_argument("--capacity", type=listed(options.capacity), required=True, metavar="C,D", help="of each cell: 200, 200MB or 5%% of the library")
-    parser.add_argument("--policy", type=listed(str), action="extend", metavar="A,B", help="names from `cacheopt list`, or file.py:Class (default: eight of them)")
+    parser.add_argument(
+        "--capacity",
+        type=listed(options.capacity),
+        required=True,
+        metavar="C,D",
+        help="of each cell: 200, 200MB or 5%% of the library",
+    )
+    parser.add_argument(
+        "--policy",
+        type=listed(str),
+        action="extend",
+        metavar="A,B",
+        help="names from `cacheopt list`, or file.py:Class (default: eight of them)",
+    )
     parser.add_argument("--stop", type=options.count, metavar="T", help="replay only the first T periods")
-    parser.add_argument("--solver", default="greedy", metavar="NAME", help="places the demand of frpl, counts and adaptive (default: greedy)")
-    parser.add_argument("--epsilon", type=listed(options.number(0, 1)), default=[0.1], metavar="E,F", help="of eps-greedy (default: 0.1)")
+    parser.add_argument(
+        "--solver",
+        default="greedy",
+        metavar="NAME",
+        help="places the demand of frpl, counts and adaptive (default: greedy)",
+    )
+    parser.add_argument(
+        "--epsilon",
+        type=listed(options.number(0, 1)),
+        default=[0.1],
+        metavar="E,F",
+        help="of eps-greedy (default: 0.1)",
+    )
     options.add_time_limit(parser, 10, "10, for each period's plan")
     options.add_json(parser)
     options.add_out(parser, "DIR", "write each period's figures as CSV, and plots", required=False)
@@ -42,17 +67,25 @@ def run(args: Arguments) -> int:
         check_output(args.out, folder=True)
         check_output(args.out / "periods.csv")
     replay = Replay(scenario, periods.first(args.stop), Settings(args.time_limit, args.seed), args.solver)
-    outcomes = run_policies(replay, names, [replay.caches(capacity, peer) for capacity in args.capacity], args.epsilon)
+    outcomes = run_policies(
+        replay, names, [replay.caches(capacity, peer) for capacity in args.capacity], args.epsilon
+    )
     if args.out:
         from cacheopt.replay.plot import write_series
 
         write_series(args.out, outcomes)
     log = scenario.log
     if args.json:
-        about = {"trace": log.name, "cells": log.cells, "files": log.files, "periods": len(replay.periods), "notes": log.notes}
+        about = {
+            "trace": log.name,
+            "cells": log.cells,
+            "files": log.files,
+            "periods": len(replay.periods),
+            "notes": log.notes,
+        }
         print(to_json(about | {"results": [outcome.to_dict() for outcome in outcomes]}))
     else:
-        print(trace_options.describe_log(scenario, periods))
+        print(trace_options.describe_log(log, log.cells, len(periods)))
         if len(replay.periods) < len(periods):
             print(f"replayed the first {len(replay.periods):,} periods: {len(replay.requests):,} requests")
         print(f"\n{_table(outcomes)}")

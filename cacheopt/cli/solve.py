@@ -17,7 +17,9 @@ EXAMPLE = "cacheopt solve k8_m500 --solver auto,greedy,local --peer 240"
 
 
 def add_arguments(parser: Parser) -> None:
-    parser.add_argument("instances", nargs="+", metavar="INSTANCE", help="a .json, .json.gz or .npz file, or a library name")
+    parser.add_argument(
+        "instances", nargs="+", metavar="INSTANCE", help="a .json, .json.gz or .npz file, or a library name"
+    )
     options.add_solver_settings(parser, "auto, cbc, cpsat, two greedies and the baselines")
     options.add_time_limit(parser, 10)
     options.add_seed(parser)

@@ -7,13 +7,31 @@ from typing import TYPE_CHECKING, Any
 from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser
 from cacheopt.common.errors import InputError, brief, located, unknown
+from cacheopt.common.text import counted, printable
 
 if TYPE_CHECKING:
     from cacheopt.common.tables import TableOptions
+    from cacheopt.traces.log import RequestLog
     from cacheopt.traces.periods import Periods
     from cacheopt.traces.scenario import Scenario
 
-ROLES = ("time", "item", "user", "cell", "size", "rating", "gender", "age", "occupation", "zip", "x", "y", "lat", "lon", "file")
+ROLES = (
+    "time",
+    "item",
+    "user",
+    "cell",
+    "size",
+    "rating",
+    "gender",
+    "age",
+    "occupation",
+    "zip",
+    "x",
+    "y",
+    "lat",
+    "lon",
+    "file",
+)
 
 
 def _column(text: str) -> tuple[str, str]:
@@ -35,13 +53,17 @@ def add_table_options(parser: Parser) -> None:
         help=f"which column is which, by header, by number from 1, or none. Roles: {', '.join(ROLES)}",
     )
     group.add_argument("--date-order", choices=("dmy", "mdy"), help="of dates such as 01/02/2024")
-    group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark in numbers such as 1,234")
+    group.add_argument(
+        "--decimal", choices=("point", "comma"), help="the decimal mark in numbers such as 1,234"
+    )
 
 
 def table_options(args: Arguments) -> "TableOptions":
     from cacheopt.common.tables import TableOptions
 
-    return TableOptions(dict(args.columns or ()), args.date_order, {"point": ".", "comma": ","}.get(args.decimal))
+    return TableOptions(
+        dict(args.columns or ()), args.date_order, {"point": ".", "comma": ","}.get(args.decimal)
+    )
 
 
 def add_trace(parser: Parser, *, optional: bool = False) -> None:
@@ -52,8 +74,12 @@ def add_trace(parser: Parser, *, optional: bool = False) -> None:
         help="a table with time and item columns, a MovieLens folder or zip, an oracleGeneral file, "
         "or `synthetic` for the built-in world",
     )
-    parser.add_argument("--users", type=Path, metavar="FILE", help="a table of user, gender, age, occupation, zip")
-    parser.add_argument("--files", type=options.count, metavar="M", help="keep only the M most requested files")
+    parser.add_argument(
+        "--users", type=Path, metavar="FILE", help="a table of user, gender, age, occupation, zip"
+    )
+    parser.add_argument(
+        "--files", type=options.count, metavar="M", help="keep only the M most requested files"
+    )
     options.add_seed(parser)
     add_table_options(parser)
 
@@ -61,16 +87,34 @@ def add_trace(parser: Parser, *, optional: bool = False) -> None:
 def add_network(parser: Parser) -> None:
     """Cells, their links and the periods."""
     group = parser.add_argument_group("cells and periods")
-    group.add_argument("--cells", type=options.count, metavar="K", help="default: those of the log or the sites, else 1")
-    group.add_argument("--positions", type=Path, metavar="PATH", help="a table of user, time and place, or a folder of tracks")
-    group.add_argument("--sites", type=Path, metavar="FILE", help="base stations (default: equal parts of the area)")
-    group.add_argument("--lay-on-tracks", action="store_true", help="give users random tracks, even if ids match")
+    group.add_argument(
+        "--cells", type=options.count, metavar="K", help="default: those of the log or the sites, else 1"
+    )
+    group.add_argument(
+        "--positions",
+        type=Path,
+        metavar="PATH",
+        help="a table of user, time and place, or a folder of tracks",
+    )
+    group.add_argument(
+        "--sites", type=Path, metavar="FILE", help="base stations (default: equal parts of the area)"
+    )
+    group.add_argument(
+        "--lay-on-tracks", action="store_true", help="give users random tracks, even if ids match"
+    )
     links = group.add_mutually_exclusive_group()
     options.add_peer(links, 0)
     options.add_tiers(links, "peer prices by the geometry: A from a neighbour, B from two cells away")
     length = group.add_mutually_exclusive_group()
-    length.add_argument("--periods", type=options.count, metavar="N", help="N periods of equally many requests (default: 300 requests each)")
-    length.add_argument("--period", type=options.duration, metavar="TIME", help="periods of equal time, such as 4h")
+    length.add_argument(
+        "--periods",
+        type=options.count,
+        metavar="N",
+        help="N periods of equally many requests (default: 300 requests each)",
+    )
+    length.add_argument(
+        "--period", type=options.duration, metavar="TIME", help="periods of equal time, such as 4h"
+    )
 
 
 def load_network(args: Arguments) -> tuple["Scenario", "Periods", Any]:
@@ -79,7 +123,16 @@ def load_network(args: Arguments) -> tuple["Scenario", "Periods", Any]:
     from cacheopt.traces.periods import Periods
     from cacheopt.traces.scenario import Inputs, load_scenario
 
-    inputs = Inputs(args.trace, args.cells, args.users, args.positions, args.sites, args.lay_on_tracks, args.files, args.seed)
+    inputs = Inputs(
+        args.trace,
+        args.cells,
+        args.users,
+        args.positions,
+        args.sites,
+        args.lay_on_tracks,
+        args.files,
+        args.seed,
+    )
     scenario = load_scenario(inputs, table_options(args))
     with located(args.trace):
         periods = Periods.of(scenario.log.requests.time, args.periods, args.period)
@@ -90,14 +143,11 @@ def load_network(args: Arguments) -> tuple["Scenario", "Periods", Any]:
     return scenario, periods, priced_by_hops(scenario.layout.neighbours, args.tiers)
 
 
-def describe_log(scenario: "Scenario", periods: "Periods") -> str:
+def describe_log(log: "RequestLog", cells: int, periods: int) -> str:
     """What was read, and every decision that reading took."""
-    from cacheopt.common.text import printable
-
-    log = scenario.log
-    users = f" by {len(log.user_ids):,} users" if log.user_ids else ""
+    users = f" by {counted(len(log.user_ids), 'user')}" if log.user_ids else ""
     head = (
-        f"{log.name}: {len(log.requests):,} requests{users} for {log.files:,} files; "
-        f"{log.cells:,} cell{'s' * (log.cells != 1)}, {len(periods):,} period{'s' * (len(periods) != 1)}"
+        f"{log.name}: {counted(len(log.requests), 'request')}{users} for {counted(log.files, 'file')}; "
+        f"{counted(cells, 'cell')}, {counted(periods, 'period')}"
     )
     return "\n".join(map(printable, [head, *(f"note: {note}" for note in log.notes)]))

@@ -34,7 +34,7 @@ def read_document(path: Path) -> Document:
     return document
 
 
-def parse_json(text: str) -> Any:
+def parse_json(text: str, *, whole_file: bool = True) -> Any:
     """Parse JSON, refusing duplicate keys and deep nesting."""
     if not text.strip():
         raise InputError("the file is empty")
@@ -43,7 +43,7 @@ def parse_json(text: str) -> Any:
     except json.JSONDecodeError as error:
         cut_off = error.pos >= len(text.rstrip()) - 1 or error.msg.startswith("Unterminated")
         cause = "the JSON is cut off" if cut_off else f"not valid JSON ({error.msg})"
-        raise InputError(f"line {error.lineno}, column {error.colno}: {cause}") from None
+        raise InputError(f"{f'line {error.lineno}, ' * whole_file}column {error.colno}: {cause}") from None
     except RecursionError:
         raise InputError(_TOO_DEEP) from None
     except InputError:

@@ -63,7 +63,9 @@ def look(name: str) -> dict[str, Any]:
 
 
 @contextmanager
-def figure(*paths: Path, columns: int = 1, rows: int = 1, size: tuple[float, float] = (4.6, 3.4)) -> Iterator[Any]:
+def figure(
+    *paths: Path, columns: int = 1, rows: int = 1, size: tuple[float, float] = (4.6, 3.4)
+) -> Iterator[Any]:
     """A flat array of axes, each of `size` inches, saved to every path when the block ends."""
     with mpl.rc_context(_STYLE):
         canvas = Figure((size[0] * columns + 1.2, size[1] * rows), layout="constrained")
@@ -80,7 +82,9 @@ def figure(*paths: Path, columns: int = 1, rows: int = 1, size: tuple[float, flo
 
 def shared_legend(axes: Any) -> None:
     """One legend to the right of all the axes."""
-    entries = {line.get_label(): line for ax in axes for line in ax.get_lines() if line.get_label()[:6] != "_child"}
+    entries = {
+        line.get_label(): line for ax in axes for line in ax.get_lines() if line.get_label()[:6] != "_child"
+    }
     labels = [label.replace("_", "\u200b_", 1) if label.startswith("_") else label for label in entries]
     axes[0].figure.legend(entries.values(), labels, loc="outside right center")
 

@@ -8,13 +8,19 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
-def aligned(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1, style: str = "simple") -> str:
+def aligned(
+    header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1, style: str = "simple"
+) -> str:
     """A table whose first `text_columns` are aligned left and the others right. Nothing is parsed."""
     from tabulate import tabulate
 
     cells = [[printable(cell) for cell in row] for row in rows]
     align = ["left" if i < text_columns else "right" for i in range(len(header))]
     return tabulate(cells, header, style, disable_numparse=True, colalign=align if cells else None)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def percent(share: float | None, digits: int = 1) -> str:
@@ -27,7 +33,9 @@ def gap_percent(gap: float | None) -> str:
         return "-"
     if gap < 5e-10:
         return "0%"
-    return percent(gap, next(digits for digits in range(1, 10) if 100 * gap >= 10.0 ** (1 - digits) or digits == 9))
+    return percent(
+        gap, next(digits for digits in range(1, 10) if 100 * gap >= 10.0 ** (1 - digits) or digits == 9)
+    )
 
 
 def amount(value: float | None) -> str:

@@ -104,7 +104,14 @@ class Worker:
     def _start(self) -> subprocess.Popen[bytes]:
         self._folder = tempfile.mkdtemp(prefix="cacheopt-")
         self._process = process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _BOOT.format(__name__), json.dumps(list(map(str, sys.path))), self._folder],
+            [
+                sys.executable,
+                "-P",
+                "-c",
+                _BOOT.format(__name__),
+                json.dumps(list(map(str, sys.path))),
+                self._folder,
+            ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL if self._quiet else None,

@@ -66,7 +66,9 @@ def border_distances(layout: Layout, cell: int, xy: Floats) -> tuple[Ints, Float
     return others, towards, apart / 2 - (xy - layout.sites[cell]) @ towards.T
 
 
-def split_into_sides(layout: Layout, cell: int, now: Floats, before: Floats, people: Floats) -> dict[Border, Side]:
+def split_into_sides(
+    layout: Layout, cell: int, now: Floats, before: Floats, people: Floats
+) -> dict[Border, Side]:
     """A cell's pedestrians by transition region. Each counts at the nearest border only."""
     others, _, distance = border_distances(layout, cell, now)
     sides = {}
@@ -74,7 +76,9 @@ def split_into_sides(layout: Layout, cell: int, now: Floats, before: Floats, peo
         depth = STRIP * np.linalg.norm(layout.sites[other] - layout.sites[cell])
         near = (distance.argmin(axis=1) == i) & (distance[:, i] <= depth)
         if near.any():
-            sides[min(cell, other), max(cell, other)] = Side(np.hstack([now[near], before[near]]), people[near])
+            sides[min(cell, other), max(cell, other)] = Side(
+                np.hstack([now[near], before[near]]), people[near]
+            )
     return sides
 
 

@@ -42,7 +42,9 @@ class Context:
             own = (feature.get(category.get(str(user), ""), -1) for user in user_ids)
             columns.append(np.array([*own, -1], dtype=np.int16))
             width += len(common)
-        by_cell = "zip" not in profiles and 1 < cells <= _MOST_CATEGORIES and cells**2 * files <= limits.MAX_PAIRS
+        by_cell = (
+            "zip" not in profiles and 1 < cells <= _MOST_CATEGORIES and cells**2 * files <= limits.MAX_PAIRS
+        )
         total = width + cells * by_cell
         table = np.column_stack(columns)
         attributes = (*profiles, *["cell"] * by_cell)

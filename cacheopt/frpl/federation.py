@@ -67,7 +67,9 @@ class Federation:
 
     def __init__(self, cells: int, files: int, context: Context, seed: int = 0) -> None:
         if cells * context.width * files > 4 * limits.MAX_PAIRS:
-            raise InputError(f"FRPL's {cells} models of {context.width} x {files:,} are too large; use --files")
+            raise InputError(
+                f"FRPL's {cells} models of {context.width} x {files:,} are too large; use --files"
+            )
         self.stations = [Station(cell, context, files) for cell in range(cells)]
         self.model = np.zeros((context.width, files))
         self.centroids: dict[Border, Floats] = {}

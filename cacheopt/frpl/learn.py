@@ -45,7 +45,9 @@ def active_people(scenario: Scenario, periods: Periods) -> Floats:
     """The mean number of users with a request in each cell in a period. An unnamed request is one user."""
     log, requests = scenario.log, scenario.log.requests
     named = requests.user >= 0
-    visits = np.unique(((periods.index * len(log.user_ids) + requests.user) * log.cells + requests.cell)[named])
+    visits = np.unique(
+        ((periods.index * len(log.user_ids) + requests.user) * log.cells + requests.cell)[named]
+    )
     cells = np.concatenate([visits % log.cells, requests.cell[~named]])
     return np.bincount(cells, minlength=log.cells) / len(periods)
 
@@ -104,7 +106,9 @@ def _calibrated(scenario: Scenario, last: Crowd, horizon: float) -> tuple[NetFlo
     layout, first = scenario.layout, float(scenario.log.requests.time[0])
     assert layout is not None
     flow, people = NetFlow(layout), [last.people[layout.locate(last.now) >= 0].sum()]
-    moments = np.linspace(first, last.time - horizon, _CALIBRATION_MOMENTS) if last.time - horizon >= first else []
+    moments = (
+        np.linspace(first, last.time - horizon, _CALIBRATION_MOMENTS) if last.time - horizon >= first else []
+    )
     for moment in track(moments, "calibrating the forecast"):
         earlier, later = scenario.crowd(moment), scenario.crowd(moment + horizon)
         assert earlier is not None and later is not None
@@ -118,7 +122,11 @@ def to_instance(
 ) -> Instance:
     """An instance with the paper's prices and the log's own ids."""
     log = scenario.log
-    about = {"requests": len(log.requests), "laid_on_tracks": scenario.laid_on_tracks, "notes": list(log.notes)}
+    about = {
+        "requests": len(log.requests),
+        "laid_on_tracks": scenario.laid_on_tracks,
+        "notes": list(log.notes),
+    }
     return Instance(
         log.size,
         np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized)),

@@ -46,7 +46,9 @@ class NetFlow:
         """The people in each cell `horizon` seconds on, to the nearest whole person."""
         cell, following, kind = self._classify(crowd, horizon)
         here, cells = cell >= 0, len(self._layout)
-        share = (self._outcomes / self._outcomes.sum(axis=1, keepdims=True))[kind[here]] * crowd.people[here, None]
+        share = (self._outcomes / self._outcomes.sum(axis=1, keepdims=True))[kind[here]] * crowd.people[
+            here, None
+        ]
         staying = np.bincount(cell[here], share[:, _STAYS], cells)
         entering = np.bincount(following[here], share[:, _CROSSES], cells)
         return np.rint(staying + entering + self._arrivals * share.sum() / max(self._seen, 1))

@@ -30,7 +30,9 @@ class Samples:
             x, part = features[at : at + _CHUNK], slice(at, at + _CHUNK)
             both = (x[:, :, None] * side + x[:, None, :]).ravel()
             self._pairs += np.bincount(both, minlength=side * side).reshape(side, side)
-            np.add.at(self._targets.ravel(), (x * files + item[part, None]).ravel(), target[part].repeat(x.shape[1]))
+            np.add.at(
+                self._targets.ravel(), (x * files + item[part, None]).ravel(), target[part].repeat(x.shape[1])
+            )
         self.count += len(item)
         self._squares += float(target @ target)
 

@@ -43,7 +43,10 @@ class Station:
 
     def mean_context(self) -> Floats:
         """Of the users here now; or else of recent requests; or else of a stranger."""
-        total = next((t for t in (self._visitors, self._requesters) if t[0] > 1e-100), np.eye(1, self._context.width)[0])
+        total = next(
+            (t for t in (self._visitors, self._requesters) if t[0] > 1e-100),
+            np.eye(1, self._context.width)[0],
+        )
         return total / total[0]
 
     def feature_counts(self) -> Floats:
@@ -59,7 +62,9 @@ class Station:
         return {border: side.propose(rng) for border, side in self._sides.items()}
 
     def local_centroids(self, shared: dict[Border, Floats]) -> dict[Border, Centroids]:
-        return {border: side.refine(shared[border]) for border, side in self._sides.items() if border in shared}
+        return {
+            border: side.refine(shared[border]) for border, side in self._sides.items() if border in shared
+        }
 
     def _summed(self, features: Ints) -> Floats:
         return np.bincount(features.ravel(), minlength=self._context.width + 1)[:-1].astype(float)

@@ -15,9 +15,8 @@ class Ilp:
     """Minimise constant + cost·z subject to rows·z ≤ limit and z binary.
 
     The first columns are the pairs x: whether `cell[j]` holds `file[j]`. The others are y: whether a
-    group holds a file (see `coverage`), with y ≤ Σ x; they are whole at any optimum even if left
-    continuous. Rows and limits are exact integers. The first rows are capacities, of the cells `limited`;
-    then comes one row for each y.
+    group holds a file (see `coverage`), with y ≤ Σ x. Rows and limits are exact integers. The first rows
+    are capacities, of the cells `limited`; then comes one row for each y.
     """
 
     constant: float

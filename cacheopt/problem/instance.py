@@ -139,7 +139,15 @@ class Instance:
         """A digest of all that decides the optimum: not of names, ids, `meta` or the file's form."""
         digest = hashlib.sha256()
         prices = self.prices
-        for array in self.size, self.capacity, self.demand, self.alpha, prices.local, prices.peer, prices.origin:
+        for array in (
+            self.size,
+            self.capacity,
+            self.demand,
+            self.alpha,
+            prices.local,
+            prices.peer,
+            prices.origin,
+        ):
             digest.update(str(array.shape).encode())
             digest.update(array.astype("<f8", copy=False).data)
         return digest.hexdigest()[:20]
@@ -157,7 +165,9 @@ class Instance:
         """`replace(demand=...)` for a loop over periods: what does not change is not worked out again."""
         checked = fields.matrix(fields.numbers(demand, "demand"), "demand", self.cells, self.files)
         copy = object.__new__(Instance)
-        copy.__dict__.update(vars(self), demand=checked, popularity=None, prices=self.prices, units=self.units)
+        copy.__dict__.update(
+            vars(self), demand=checked, popularity=None, prices=self.prices, units=self.units
+        )
         copy.__dict__.pop("content_hash", None)
         return copy
 
@@ -192,7 +202,9 @@ def _demand(
     for row in np.flatnonzero(np.abs(totals - 1) > POPULARITY_TOLERANCE):
         if shares.ndim == 1 or psi[row] > 0:
             place = "popularity" if shares.ndim == 1 else f"popularity[{row}]"
-            raise InputError(f"{place} sums to {totals[row]:g}, not 1; normalise it, or give counts as demand")
+            raise InputError(
+                f"{place} sums to {totals[row]:g}, not 1; normalise it, or give counts as demand"
+            )
     product = psi[:, None] * shares
     product.flags.writeable = False
     return product, shares
@@ -207,5 +219,7 @@ def _peer(peer: Peer, cells: int) -> Floats | None:
         prices.flags.writeable = False
         return prices
     if prices.ndim > 1 and min(prices.shape) > 1:
-        raise InputError(f"peer has shape {' x '.join(map(str, prices.shape))}; a matrix is {cells} x {cells}")
+        raise InputError(
+            f"peer has shape {' x '.join(map(str, prices.shape))}; a matrix is {cells} x {cells}"
+        )
     return fields.one_each(prices, "peer", cells, "cell")

@@ -12,7 +12,19 @@ from cacheopt.common.errors import InputError, located
 from cacheopt.problem.instance import Instance
 
 FORMAT = "cacheopt-instance/1"
-_KEYS = ("format", "name", "size", "capacity", "demand", "psi", "popularity", "cost", "cell_ids", "file_ids", "meta")
+_KEYS = (
+    "format",
+    "name",
+    "size",
+    "capacity",
+    "demand",
+    "psi",
+    "popularity",
+    "cost",
+    "cell_ids",
+    "file_ids",
+    "meta",
+)
 _COST_KEYS = ("alpha", "beta_s", "beta_mk", "beta_m", "peer", "origin")
 
 

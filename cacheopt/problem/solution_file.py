@@ -100,7 +100,9 @@ def _read_matrix(rows: Rows) -> Bools:
             bits = {text: _bit(text) for text in dict.fromkeys(row)}
             for text, bit in bits.items():
                 if bit is None:
-                    raise InputError(f"line {line}, column {row.index(text) + 1}: {brief(text)} is not 0 or 1")
+                    raise InputError(
+                        f"line {line}, column {row.index(text) + 1}: {brief(text)} is not 0 or 1"
+                    )
             if matrix and len(row) != len(matrix[0]):
                 raise InputError(f"line {line}: has {len(row)} values, not {len(matrix[0])}")
             matrix.append(np.array([bits[text] for text in row], dtype=bool))

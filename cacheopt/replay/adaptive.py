@@ -58,7 +58,9 @@ class Adaptive:
             return demand
         followed = self._follow.files
         slow = _share(self._popular[0, followed], 1 / len(followed), 0.3 * len(followed))
-        recent = np.log([slow, *(_share(counts[followed], slow, len(followed) / 2) for counts in self._popular[1:])])
+        recent = np.log(
+            [slow, *(_share(counts[followed], slow, len(followed) / 2) for counts in self._popular[1:])]
+        )
         users, cells = self._share_out()
         assert self._shares is not None
         chance = np.zeros((self._cells, len(followed)))
@@ -77,7 +79,9 @@ class Adaptive:
     def observe(self, period: Period) -> None:
         requests = period.requests
         self._periods = 0.9 * self._periods + 1
-        self._volume = np.maximum(0.9 * self._volume, 1e-9) + np.bincount(requests.cell, minlength=self._cells)
+        self._volume = np.maximum(0.9 * self._volume, 1e-9) + np.bincount(
+            requests.cell, minlength=self._cells
+        )
         self._now = period.end
         if not len(requests):
             return
@@ -110,7 +114,9 @@ class Adaptive:
             return np.bincount(slot[chosen & (slot >= 0)], minlength=len(self._follow.files)).astype(float)
 
         made = np.array([*((user == name).sum() for name in self._by_user), others.sum()])
-        self._who.note(self._shares.features, self._shares.chances, 10 * made / len(user))  # bursts are no ten trials
+        self._who.note(
+            self._shares.features, self._shares.chances, 10 * made / len(user)
+        )  # bursts are no ten trials
         for name, guess in self._by_user.items():
             self._what.note(guess.features, guess.chances, counts(user == name))
         for k, guess in enumerate(self._by_cell):
@@ -126,7 +132,9 @@ class Adaptive:
         lengths = [len(self._history[int(name)]) for name in user[latest]]
         idle = np.log1p(self._now - time[latest])
         features = np.zeros((8, len(latest) + 1))
-        features[:5, :-1] = np.log1p([latest, own[:, :30].sum(axis=1), own[:, :150].sum(axis=1), own.sum(axis=1), lengths])
+        features[:5, :-1] = np.log1p(
+            [latest, own[:, :30].sum(axis=1), own[:, :150].sum(axis=1), own.sum(axis=1), lengths]
+        )
         features[5:7, :-1] = idle, idle**2 / 10
         features[7, -1] = 3
         self._shares = _Guess(features, self._who.chances(features))

@@ -58,7 +58,9 @@ class Replay:
                 return [self._foresee(outcome, c) for outcome, c in zip(blank, caches)]
             if entry and not entry.predictor:
                 runs = (react(name, c, self.requests, self.periods) for c in caches)
-                return [replace(o, series=series, seconds=seconds) for o, (series, seconds) in zip(blank, runs)]
+                return [
+                    replace(o, series=series, seconds=seconds) for o, (series, seconds) in zip(blank, runs)
+                ]
             with plugin.isolated(target, self._network()) if target else self._built_in(name) as policy:
                 return self.follow(policy, blank, caches)
         except Exception as error:
@@ -93,7 +95,9 @@ class Replay:
 
     def _network(self) -> Network:
         scenario, log = self.scenario, self.scenario.log
-        return Network(log.cells, log.files, log.user_ids, log.profiles, scenario.layout, scenario.track, self.settings)
+        return Network(
+            log.cells, log.files, log.user_ids, log.profiles, scenario.layout, scenario.track, self.settings
+        )
 
     @contextmanager
     def _built_in(self, name: str) -> Iterator[Policy]:
@@ -131,7 +135,10 @@ class _Ledger:
 
 
 def run_policies(
-    replay: Replay, names: Sequence[str], caches: Sequence[Instance], epsilons: Sequence[float] = (Settings.epsilon,)
+    replay: Replay,
+    names: Sequence[str],
+    caches: Sequence[Instance],
+    epsilons: Sequence[float] = (Settings.epsilon,),
 ) -> list[Outcome]:
     """Several policies. With several ε, `eps-greedy` runs for each, as "eps-greedy 0.8" and so on."""
     outcomes = []

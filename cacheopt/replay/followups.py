@@ -43,7 +43,9 @@ class FollowUps:
 
     def after(self, history: Ints, table: int, recall: float) -> Floats:
         """For each slot, its chance to follow this history, in which `recall` requests back counts 1/e."""
-        return _after(self._counts[table], self._totals[table], self.slot[history[-int(2 * recall) :]], recall)
+        return _after(
+            self._counts[table], self._totals[table], self.slot[history[-int(2 * recall) :]], recall
+        )
 
 
 @kernel

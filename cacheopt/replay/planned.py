@@ -31,7 +31,9 @@ class Planned:
     def plan(self, caches: Instance) -> Bools:
         if self._demand is None:
             self._demand = self._predictor.predict()
-        settings = replace(self._settings, seed=(self._settings.seed * 1_000_003 + self._period) % (2**31 - 1))
+        settings = replace(
+            self._settings, seed=(self._settings.seed * 1_000_003 + self._period) % (2**31 - 1)
+        )
         instance = caches.with_demand(self._demand)
         answer = self._solver(instance, settings, Clock(settings.time_limit))
         if answer.placement is None:
@@ -93,5 +95,3 @@ class Frpl:
         else:
             requests = self._requests / max(self._periods, 1)
         return requests[:, None] * self._federation.popularity()
-
-

@@ -25,10 +25,17 @@ def write_series(folder: Path, outcomes: Sequence[Outcome]) -> None:
     largest = max(outcome.capacity for outcome in outcomes)
     with figure(folder / "hits.png", columns=2) as axes:
         for outcome in (o for o in outcomes if o.capacity == largest):
-            requests, hits, cost = (np.cumsum(outcome.series[name]) for name in ("requests", "local_hits", "cost"))
+            requests, hits, cost = (
+                np.cumsum(outcome.series[name]) for name in ("requests", "local_hits", "cost")
+            )
             for ax, values in zip(axes, (100 * hits, cost)):
                 style = look(outcome.policy) | {"markevery": 0.12}
-                ax.plot(np.arange(1, len(hits) + 1), values / np.maximum(requests, 1), label=outcome.label, **style)
+                ax.plot(
+                    np.arange(1, len(hits) + 1),
+                    values / np.maximum(requests, 1),
+                    label=outcome.label,
+                    **style,
+                )
         axes[0].set(xlabel="Period", ylabel="Local hit ratio so far (%)", title=f"Capacity {largest:,.12g}")
         axes[1].set(xlabel="Period", ylabel="Cost per request so far")
         shared_legend(axes)
@@ -43,4 +50,6 @@ def write_series(folder: Path, outcomes: Sequence[Outcome]) -> None:
 
 
 def by_policy(outcomes: Sequence[Outcome]) -> dict[str, list[Outcome]]:
-    return {name: [o for o in outcomes if o.policy == name] for name in dict.fromkeys(o.policy for o in outcomes)}
+    return {
+        name: [o for o in outcomes if o.policy == name] for name in dict.fromkeys(o.policy for o in outcomes)
+    }

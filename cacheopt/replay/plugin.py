@@ -31,7 +31,9 @@ class _Remote:
     def plan(self, caches: Instance) -> Bools:
         first = id(caches) not in self._sent
         self._sent.add(id(caches))
-        return self._worker.call(f"{__name__}:plan", id(caches), caches if first else None, timeout=self._timeout)
+        return self._worker.call(
+            f"{__name__}:plan", id(caches), caches if first else None, timeout=self._timeout
+        )
 
     def observe(self, period: Period) -> None:
         self._worker.call(f"{__name__}:observe", period, timeout=self._timeout)
@@ -51,7 +53,9 @@ def start(target: str, network: Network) -> None:
     if inspect.isclass(code):
         _in_child["policy"] = code(network)
     else:
-        _in_child["policy"] = Planned(network, Counts(network), lambda i, s, _: solver_plugin.call(code, i, s))
+        _in_child["policy"] = Planned(
+            network, Counts(network), lambda i, s, _: solver_plugin.call(code, i, s)
+        )
 
 
 def plan(key: int, caches: Instance | None) -> Bools:

@@ -20,7 +20,9 @@ from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 
 
-def react(policy: str, caches: Instance, requests: Requests, periods: Periods) -> tuple[dict[str, Any], float]:
+def react(
+    policy: str, caches: Instance, requests: Requests, periods: Periods
+) -> tuple[dict[str, Any], float]:
     """The series, and the seconds that the caches themselves took."""
     if policy == "belady" and (caches.size != caches.size[0]).any():
         raise Skip("it needs files of equal size")
@@ -40,7 +42,20 @@ def react(policy: str, caches: Instance, requests: Requests, periods: Periods) -
     source, rent = np.empty(len(requests), dtype=np.int16), np.empty(len(periods))
     start, peer, _ = caches.prices.links
     held = np.zeros((caches.files, caches.cells), dtype=bool)
-    _serve(requests.cell, requests.item, periods.start, admitted, leaving, evicted, start, peer, caches.alpha, held, source, rent)
+    _serve(
+        requests.cell,
+        requests.item,
+        periods.start,
+        admitted,
+        leaving,
+        evicted,
+        start,
+        peer,
+        caches.alpha,
+        held,
+        source,
+        rent,
+    )
     fetched = np.bincount(periods.index, caches.size[requests.item] * admitted, len(periods))
     return tally(caches, requests, periods, source, rent, fetched), seconds
 

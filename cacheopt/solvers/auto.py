@@ -30,7 +30,9 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     try:
         best = lagrangian.run(instance, settings, clock)
     except Skip as reason:
-        return Answer(greedy.solve_density(instance, settings, clock).placement, message=f"greedy-density: {reason}")
+        return Answer(
+            greedy.solve_density(instance, settings, clock).placement, message=f"greedy-density: {reason}"
+        )
     if is_flow and not (best.done or clock.expired):  # a large flow may overrun, so it comes second
         answer = flow.solve(instance, settings, clock)
         best.offer(answer.placement, answer.lower_bound)

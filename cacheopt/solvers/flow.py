@@ -35,7 +35,9 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     if instance.demand.size <= QUICK_PAIRS:
         return optimum(instance)
     try:
-        return child.worker().call(f"{__name__}:optimum", instance, timeout=clock.remaining + grace(clock.limit) / 2)
+        return child.worker().call(
+            f"{__name__}:optimum", instance, timeout=clock.remaining + grace(clock.limit) / 2
+        )
     except Overdue:
         return Answer(None, message="it overran the time limit and was stopped")
 
@@ -63,7 +65,9 @@ def optimum(instance: Instance) -> Answer:
         (cells + used, sink, cells, 0.0),
         (np.arange(cells), sink, slots, 0.0),
     ]
-    tail, head, limit, cost = (np.concatenate(part) for part in zip(*(np.broadcast_arrays(*arc) for arc in arcs)))
+    tail, head, limit, cost = (
+        np.concatenate(part) for part in zip(*(np.broadcast_arrays(*arc) for arc in arcs))
+    )
     # The solver multiplies costs by the number of nodes, and then needs room for its own prices.
     scale = 2.0 ** min(1000, math.floor(57 - math.log2(np.abs(cost).max()) - math.log2(sink + total + 2)))
     whole = np.floor(cost * scale).astype(np.int64)

@@ -30,7 +30,9 @@ def solve_fill(instance: Instance, settings: Settings, clock: Clock) -> Answer:
 def solve_density(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     """Pick by gain per unit of size, and return the better of that and `greedy`."""
     form = Coverage.of(instance)
-    both = (placement_of(instance, picks(instance, clock, by_density=flag, form=form)) for flag in (True, False))
+    both = (
+        placement_of(instance, picks(instance, clock, by_density=flag, form=form)) for flag in (True, False)
+    )
     return _answer(max(both, key=form.saving), clock)
 
 

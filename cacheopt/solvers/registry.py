@@ -10,23 +10,22 @@ ENTRY_POINTS = "cacheopt.solvers"
 class Entry(NamedTuple):
     target: str
     summary: str
-    seeded: bool = False
 
 
 SOLVERS = {
-    "auto": Entry("auto:solve", "ours: the best placement and bound within the time limit", True),
-    "lagrangian": Entry("lagrangian:solve", "ours: prices on capacity give a placement and a bound", True),
+    "auto": Entry("auto:solve", "ours: the best placement and bound within the time limit"),
+    "lagrangian": Entry("lagrangian:solve", "ours: prices on capacity give a placement and a bound"),
     "flow": Entry("flow:solve", "ours: exact min-cost flow, for equal sizes and no peer matrix"),
-    "cbc": Entry("exact:cbc", "the ILP through PuLP and CBC", True),
-    "cpsat": Entry("exact:cpsat", "the ILP through OR-Tools CP-SAT", True),
-    "highs": Entry("exact:highs", "the ILP through SciPy's HiGHS", True),
+    "cbc": Entry("exact:cbc", "the ILP through PuLP and CBC"),
+    "cpsat": Entry("exact:cpsat", "the ILP through OR-Tools CP-SAT"),
+    "highs": Entry("exact:highs", "the ILP through SciPy's HiGHS"),
     "greedy": Entry("greedy:solve", "the paper's Algorithm 2, until no pair lowers the cost"),
     "greedy-fill": Entry("greedy:solve_fill", "the paper's Algorithm 2, until nothing fits"),
     "greedy-density": Entry("greedy:solve_density", "by saving per unit of size, or greedy if better"),
     "local": Entry("baselines:local", "baseline: each cell keeps its own most requested files"),
-    "eps-greedy": Entry("baselines:eps_greedy", "baseline: local, but random with probability epsilon", True),
-    "lru": Entry("baselines:lru", "baseline: what LRU holds after a stream drawn from the demand", True),
-    "random": Entry("baselines:random", "baseline: a random set of files in each cell", True),
+    "eps-greedy": Entry("baselines:eps_greedy", "baseline: local, but random with probability epsilon"),
+    "lru": Entry("baselines:lru", "baseline: what LRU holds after a stream drawn from the demand"),
+    "random": Entry("baselines:random", "baseline: a random set of files in each cell"),
 }
 DEFAULT = ("auto", "cbc", "cpsat", "greedy", "greedy-density", "local", "eps-greedy", "lru", "random")
 

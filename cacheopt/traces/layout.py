@@ -81,7 +81,9 @@ def read_sites(path: Path, positions: Positions | None, options: TableOptions | 
     table = read_table(Source(path), SITE_COLUMNS, options, {2: ("x", "y")})
     sites, anchor = coordinates(table, positions.anchor if positions else None)
     if positions is not None and (anchor is None) != (positions.anchor is None):
-        raise InputError(f"{path}: sites and positions must both have x and y, or both latitude and longitude")
+        raise InputError(
+            f"{path}: sites and positions must both have x and y, or both latitude and longitude"
+        )
     limits.check_shape(len(sites), 1)
     first = np.unique(sites, axis=0, return_index=True)[1]
     if len(first) < len(sites):

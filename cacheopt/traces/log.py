@@ -111,4 +111,6 @@ def restricted(log: RequestLog, files: Ints) -> RequestLog:
     kept = log.requests.take(np.flatnonzero(index[log.requests.item] >= 0))
     note = f"kept the {len(files):,} most requested files, leaving out {len(log.requests) - len(kept):,} requests"
     requests = replace(kept, item=index[kept.item])
-    return replace(log, requests=requests, item_ids=[log.item_ids[f] for f in files], size=log.size[files]).noting(note)
+    return replace(
+        log, requests=requests, item_ids=[log.item_ids[f] for f in files], size=log.size[files]
+    ).noting(note)

@@ -19,7 +19,11 @@ COORDINATES = (
     Column("lat", "number", "latitude"),
     Column("lon", "number", "longitude lng long"),
 )
-POSITION_COLUMNS = (replace(USER, names=USER.names + " id track", required=True, blanks=False), TIME, *COORDINATES)
+POSITION_COLUMNS = (
+    replace(USER, names=USER.names + " id track", required=True, blanks=False),
+    TIME,
+    *COORDINATES,
+)
 GAP_STEPS = 5  # someone not seen for this many typical steps is taken to be away
 _METRES_PER_DEGREE = 111_195.0
 
@@ -60,9 +64,13 @@ class Positions:
     looped_from: float | None = None
 
     @classmethod
-    def of(cls, ids: Sequence[Id], track: Ints, time: Floats, xy: Floats, anchor: Anchor | None = None) -> "Positions":
+    def of(
+        cls, ids: Sequence[Id], track: Ints, time: Floats, xy: Floats, anchor: Anchor | None = None
+    ) -> "Positions":
         order = np.lexsort((time, track))
-        return cls(ids, np.searchsorted(track[order], np.arange(len(ids) + 1)), time[order], xy[order], anchor)
+        return cls(
+            ids, np.searchsorted(track[order], np.arange(len(ids) + 1)), time[order], xy[order], anchor
+        )
 
     @cached_property
     def step(self) -> float:

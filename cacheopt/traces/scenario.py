@@ -1,6 +1,7 @@
 """A log with every request put in a cell, and the geography behind that, if there is any."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -59,25 +60,35 @@ class Inputs:
     files: int | None = None
     seed: int = 0
 
+    @property
+    def is_synthetic(self) -> bool:
+        return self.trace == SYNTHETIC and not Path(SYNTHETIC).exists()
 
-def load_scenario(inputs: Inputs, options: TableOptions | None = None) -> Scenario:
-    """Read a trace and all that goes with it."""
-    path, positions = Path(inputs.trace), None
-    if inputs.trace == SYNTHETIC and not path.exists():
-        world = World(seed=inputs.seed)
-        log, positions = world.log(), world.positions
-    else:
-        log = read_log(path, options)
-        if inputs.positions is None and (beside := find(members(path) or [], ["positions.csv"])):
-            positions = read_positions(beside, options)
-    if inputs.positions is not None:
-        positions = read_positions(inputs.positions, options)
+
+def load_log(inputs: Inputs, options: TableOptions | None, synthetic: Callable[[], RequestLog]) -> RequestLog:
+    """Read a trace with its users, and keep the files asked for."""
+    log = synthetic() if inputs.is_synthetic else read_log(Path(inputs.trace), options)
     if inputs.users is not None:
         log = replace(log, profiles=read_profiles(Source(inputs.users), options))
         if not any(str(user) in known for known in log.profiles.values() for user in log.user_ids):
             raise InputError(f"{inputs.users}: none of its users is in {log.name}")
     if inputs.files is not None and inputs.files < log.files:
         log = restricted(log, most_requested(log, inputs.files))
+    return log
+
+
+def load_scenario(inputs: Inputs, options: TableOptions | None = None) -> Scenario:
+    """Read a trace and all that goes with it."""
+    world = World(seed=inputs.seed)
+    log = load_log(inputs, options, world.log)
+    positions: Positions | None
+    if inputs.positions is not None:
+        positions = read_positions(inputs.positions, options)
+    elif inputs.is_synthetic:
+        positions = world.positions
+    else:
+        beside = find(members(Path(inputs.trace)) or [], ["positions.csv"])
+        positions = beside and read_positions(beside, options)
     layout = None if inputs.sites is None else read_sites(inputs.sites, positions, options)
     with located(inputs.trace):
         return make_scenario(log, inputs.cells, positions, layout, inputs.seed, inputs.lay_on_tracks)
@@ -99,7 +110,9 @@ def make_scenario(
     if positions is not None:
         if log.cell_ids is not None:
             log = log.noting("positions decide the cells; the log's cell column is not used")
-        return _by_position(log, positions, layout or Layout.uniform(usual_area(positions.xy), count), seed, lay_on_tracks)
+        return _by_position(
+            log, positions, layout or Layout.uniform(usual_area(positions.xy), count), seed, lay_on_tracks
+        )
     if lay_on_tracks:
         raise InputError("--lay-on-tracks needs --positions")
     if log.cell_ids is None:
@@ -128,7 +141,9 @@ def _by_user(log: RequestLog, cells: int) -> tuple[Ints, str | None]:
     home = np.array([*(stable_hash(name) % cells for name in log.user_ids), 0])
     known = [i for i, name in enumerate(log.user_ids) if str(name) in zips]
     if known:
-        home[known] = np.searchsorted(ranked, [zips[str(log.user_ids[i])] for i in known]) * cells // len(ranked)
+        home[known] = (
+            np.searchsorted(ranked, [zips[str(log.user_ids[i])] for i in known]) * cells // len(ranked)
+        )
     nameless = np.flatnonzero(user < 0)
     cell = home[user]
     cell[nameless] = np.random.default_rng(0).integers(cells, size=len(nameless))
@@ -158,7 +173,9 @@ def _by_position(log: RequestLog, positions: Positions, layout: Layout, seed: in
             f"looping tracks at random (seed {seed})"
         )
     elif requests.time[0] > positions.time.max() + positions.step or requests.time[-1] < positions.time.min():
-        raise InputError("its times and those of the positions do not overlap; to use them anyway, add --lay-on-tracks")
+        raise InputError(
+            "its times and those of the positions do not overlap; to use them anyway, add --lay-on-tracks"
+        )
     tracked = np.flatnonzero(np.append(track, -1)[requests.user] >= 0)
     sample = np.full(len(requests), -1)
     sample[tracked] = positions.latest(track[requests.user[tracked]], requests.time[tracked])

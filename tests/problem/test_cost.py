@@ -31,14 +31,18 @@ def test_peer_0_is_equation_14_term_by_term(instance, seed):
     for k, f in np.ndindex(c.shape):
         nobody_else = math.prod(1 - c[other, f] for other in range(instance.cells) if other != k)
         d = nobody_else * (instance.beta_m + instance.beta_mk[k] + instance.beta_s[k])
-        total += c[k, f] * instance.alpha[f] + instance.demand[k, f] * (c[k, f] * instance.beta_s[k] + (1 - c[k, f]) * d)
+        total += c[k, f] * instance.alpha[f] + instance.demand[k, f] * (
+            c[k, f] * instance.beta_s[k] + (1 - c[k, f]) * d
+        )
     assert close(evaluate(instance.replace(peer=0), c).cost, total)
 
 
 def test_hit_ratios_and_empty_cost():
     instance = from_document(EXAMPLE)
     score = evaluate(instance, [[0], [1]])
-    assert (score.cost, score.local_hit_ratio, score.network_hit_ratio) == pytest.approx((10550.5, 0.39, 0.75))
+    assert (score.cost, score.local_hit_ratio, score.network_hit_ratio) == pytest.approx(
+        (10550.5, 0.39, 0.75)
+    )
     assert evaluate(instance, [[], []]).cost == 28150
     assert evaluate(instance.replace(peer=None), [[0], [1]]).network_hit_ratio == pytest.approx(0.39)
 
@@ -51,13 +55,21 @@ def test_routing_takes_the_own_copy_then_the_cheapest_link_then_the_origin():
 
 @pytest.mark.parametrize(
     ("size", "capacity", "over"),
-    [([0.1, 0.2], 0.3, {}), ([10**15, 1], 10**15, {0: 1}), ([0.1 + 0.2, 1000], 1000.3, {0: 4e-17}), ([0, 0], 0, {})],
+    [
+        ([0.1, 0.2], 0.3, {}),
+        ([10**15, 1], 10**15, {0: 1}),
+        ([0.1 + 0.2, 1000], 1000.3, {0: 4e-17}),
+        ([0, 0], 0, {}),
+    ],
 )
 def test_fit_is_exact(size, capacity, over):
     assert evaluate(Instance(size, capacity, [1, 1]), [[0, 1]]).overflow == over
 
 
-@pytest.mark.parametrize("placement", [[[3], []], [[0, 0], []], [[-1], []], [[0]], [[0.5], []], np.ones((3, 2)), np.full((2, 3), 2)])
+@pytest.mark.parametrize(
+    "placement",
+    [[[3], []], [[0, 0], []], [[-1], []], [[0]], [[0.5], []], np.ones((3, 2)), np.full((2, 3), 2)],
+)
 def test_a_malformed_placement_is_refused(placement):
     with pytest.raises(InputError, match="placement"):
         evaluate(from_document(EXAMPLE), placement)

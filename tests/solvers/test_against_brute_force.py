@@ -82,3 +82,10 @@ def test_published_knapsack_optima(data):
             assert result.lower_bound is None or result.lower_bound <= optimum + 1e-6
             assert result.status != "optimal" or result.cost == optimum
             assert solver != "auto" or result.status == "optimal"
+
+
+@pytest.mark.parametrize("warm_start", [False, True])
+def test_a_model_that_cbcs_preprocessing_gets_wrong(warm_start):
+    peer = [[None, 13, None], [2, None, 0], [0, 0, None]]
+    instance = Instance([3], [3, 3, 0], [1, 1, 0], alpha=0, beta_s=[0, 1, 0], beta_mk=0, peer=peer)
+    assert optimize(instance, "cbc", warm_start=warm_start).cost == brute_force(instance)

@@ -18,10 +18,14 @@ def test_picks_are_those_of_algorithm_2(instance, fill):
 
 def test_stored_greedy_costs():
     for case in TINY:
-        assert optimize(from_document(case["instance"]), "greedy").cost == pytest.approx(case["greedy"], abs=1e-3)
+        assert optimize(from_document(case["instance"]), "greedy").cost == pytest.approx(
+            case["greedy"], abs=1e-3
+        )
 
 
-@pytest.mark.parametrize(("peer", "by_greedy", "optimum"), [(0, 10550.5, 10550.5), (240, 14870.5, 14870.5), (None, 20684.5, 17622)])
+@pytest.mark.parametrize(
+    ("peer", "by_greedy", "optimum"), [(0, 10550.5, 10550.5), (240, 14870.5, 14870.5), (None, 20684.5, 17622)]
+)
 def test_the_example(peer, by_greedy, optimum):
     instance = from_document(EXAMPLE).replace(peer=peer)
     assert (optimize(instance, "greedy").cost, optimize(instance).cost) == pytest.approx((by_greedy, optimum))

@@ -53,7 +53,10 @@ def test_no_placement_beats_the_bound_plus_its_largest_penalty(instance, seed):
         ({"sizes": "bytes", "peer": 240}, 0.001),
         ({"sizes": "small", "zipf": 0, "diversity": 0}, 0.005),
         ({"sizes": "bytes", "peer": None}, 1e-7),
-        *(({"sizes": "lognormal", "cells": 9, "files": 200, "topology": t}, 0.01) for t in ("grid", "ring", "clusters", "geometric")),
+        *(
+            ({"sizes": "lognormal", "cells": 9, "files": 200, "topology": t}, 0.01)
+            for t in ("grid", "ring", "clusters", "geometric")
+        ),
     ],
     ids=str,
 )
@@ -65,10 +68,16 @@ def test_bound_reaches_the_lp_and_the_placement_is_near(options, gap):
     assert (optimize(instance, "lagrangian", time_limit=600).placement == result.placement).all()
 
 
-@pytest.mark.parametrize("options", [{"peer": 0}, {"peer": 240}, {"topology": "ring"}, {"capacity": "2%", "sizes": "lognormal"}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{"peer": 0}, {"peer": 240}, {"topology": "ring"}, {"capacity": "2%", "sizes": "lognormal"}],
+    ids=str,
+)
 @pytest.mark.parametrize("seed", [0, 1])
 def test_auto_proves_what_cpsat_proves(options, seed):
-    instance = generate(Recipe(**{"cells": 4, "files": 60, "sizes": "small", "capacity": "10%", "seed": seed} | options))
+    instance = generate(
+        Recipe(**{"cells": 4, "files": 60, "sizes": "small", "capacity": "10%", "seed": seed} | options)
+    )
     instance = instance.replace(capacity=instance.capacity * [0.5, 1, 1, 2])
     ours, theirs = (optimize(instance, solver, time_limit=120) for solver in ("auto", "cpsat"))
     assert ours.status == theirs.status == "optimal" and ours.cost == pytest.approx(theirs.cost, rel=1e-7)
@@ -96,7 +105,9 @@ def test_flow_agrees_with_cbc_also_in_a_child(monkeypatch):
     assert optimize(instance, "flow").cost == pytest.approx(optimum, rel=1e-9)
 
 
-@pytest.mark.parametrize(("options", "reason"), [({"sizes": "small"}, "equal size"), ({"topology": "ring"}, "matrix")])
+@pytest.mark.parametrize(
+    ("options", "reason"), [({"sizes": "small"}, "equal size"), ({"topology": "ring"}, "matrix")]
+)
 def test_flow_skips_with_a_reason(options, reason):
     result = optimize(generate(Recipe(**options)), "flow")
     assert result.status == "skipped" and reason in result.message

@@ -34,7 +34,8 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> O
             logPath="cbc.log",
             gapRel=0,
             gapAbs=TOLERANCE / 2,
-            options=[f"increment {TOLERANCE / 2}", f"randomCbcSeed {settings.seed + 1}"],
+            # CBC 2.10's preprocessing can cut off the optimum of these models, and gains no time on them.
+            options=["preprocess off", f"increment {TOLERANCE / 2}", f"randomCbcSeed {settings.seed + 1}"],
         )
         command.tmpDir = "."
         try:
@@ -63,12 +64,13 @@ def logged_bound(log: str) -> float | None:
 
 def _model(ilp: Ilp, scale: float) -> tuple[pulp.LpProblem, list[pulp.LpVariable]]:
     problem = pulp.LpProblem("placement", pulp.LpMinimize)
-    kinds = [pulp.LpInteger] * ilp.pairs + [pulp.LpContinuous] * len(ilp.group_file)
-    columns = [problem.add_variable(f"z{j}", 0, 1, kind) for j, kind in enumerate(kinds)]
+    columns = [problem.add_variable(f"z{j}", 0, 1, pulp.LpInteger) for j in range(len(ilp.cost))]
     problem.setObjective(pulp.LpAffineExpression(zip(columns, (ilp.cost * scale).tolist())))
     rows, limit = ilp.scaled_rows()
     start, index, factor = rows.indptr.tolist(), rows.indices.tolist(), rows.data.tolist()
     for i, most in enumerate(limit.tolist()):
         terms = ((columns[index[at]], factor[at]) for at in range(start[i], start[i + 1]))
-        problem.addConstraint(pulp.LpConstraint(pulp.LpAffineExpression(terms), pulp.LpConstraintLE, rhs=most))
+        problem.addConstraint(
+            pulp.LpConstraint(pulp.LpAffineExpression(terms), pulp.LpConstraintLE, rhs=most)
+        )
     return problem, columns

@@ -30,7 +30,7 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> O
         warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy hands them on to HiGHS
         result = milp(
             ilp.cost * scale,
-            integrality=np.arange(len(ilp.cost)) < ilp.pairs,
+            integrality=np.ones(len(ilp.cost)),
             bounds=Bounds(0, 1),
             constraints=LinearConstraint(rows, ub=limit) if len(limit) else None,
             options=options,

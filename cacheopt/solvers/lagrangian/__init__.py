@@ -52,5 +52,7 @@ def _fill_dearest_first(problem: Problem, prices: Prices) -> Bools:
     """The cheapest cells come last, since what they leave unused costs least."""
     order, form = np.argsort(-prices.room, kind="stable"), problem.form
     held = np.empty(form.weight.shape, dtype=bool)
-    held[order] = fill(form.weight[order], form.value.sum(axis=0), problem.size, problem.capacity[order], prices.room[order])
+    held[order] = fill(
+        form.weight[order], form.value.sum(axis=0), problem.size, problem.capacity[order], prices.room[order]
+    )
     return held

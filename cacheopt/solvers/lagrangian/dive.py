@@ -38,7 +38,9 @@ def place(problem: Problem, rng: np.random.Generator, clock: Clock) -> tuple[Pri
     held = np.zeros_like(rough.held)
     batches = np.array_split(np.argsort(-prices.room, kind="stable"), min(cells, _ROUNDS))
     for done, batch in enumerate(batches):
-        profit = profits(part, saddle.share) + _LOYALTY * (saddle.copies - 0.5) * saddle.price[:, None] * part.size
+        profit = (
+            profits(part, saddle.share) + _LOYALTY * (saddle.copies - 0.5) * saddle.price[:, None] * part.size
+        )
         for k in batch:
             held[k, files] = take = pack(profit[k], part.size, part.capacity[k])[0]
             saddle.fix(k, take)

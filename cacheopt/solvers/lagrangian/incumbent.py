@@ -15,7 +15,9 @@ _NEAR = 80  # files nearest to break-even in each cell that take part in a searc
 class Incumbent:
     """`bound` always holds for the whole problem, and `held` always fits."""
 
-    def __init__(self, problem: Problem, prices: Prices, held: Bools, gap: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, problem: Problem, prices: Prices, held: Bools, gap: float, rng: np.random.Generator
+    ) -> None:
         self.problem, self.prices, self.rng = problem, prices, rng
         self.held, self.cost, self.bound = held, problem.cost(held), prices.bound
         self._gap = max(gap, PROOF_GAP / 100)

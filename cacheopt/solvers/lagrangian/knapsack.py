@@ -122,7 +122,11 @@ def _pack(profit: Floats, size: Ints, room: int, states: int, take: Bools) -> fl
 
     # Two lists of states, old and new, by rising excess over the room. A node is one change of choice.
     half = 2 * states + 2
-    excess, lost, node = np.empty(2 * half, dtype=np.int64), np.empty(2 * half), np.empty(2 * half, dtype=np.int64)
+    excess, lost, node = (
+        np.empty(2 * half, dtype=np.int64),
+        np.empty(2 * half),
+        np.empty(2 * half, dtype=np.int64),
+    )
     parent, changed = np.empty(40 * half, dtype=np.int64), np.empty(40 * half, dtype=np.int64)
     old, alive, nodes, winner, work, turn = 0, 1, 0, -1, 0, 0
     excess[0], lost[0], node[0] = -room, 0.0, -1
@@ -168,7 +172,9 @@ def _pack(profit: Floats, size: Ints, room: int, states: int, take: Bools) -> fl
             if wins:
                 best = -gain
             # To do better, an overfull state must still remove items, and any other must add one.
-            least = spent + (max(next_remove, shed_rate * over) if over > 0 else max(next_add, -fill_rate * over))
+            least = spent + (
+                max(next_remove, shed_rate * over) if over > 0 else max(next_add, -fill_rate * over)
+            )
             lives = least < best - margin
             if flip and (wins or lives):
                 parent[nodes], changed[nodes], last = last, i, nodes
@@ -185,7 +191,9 @@ def _pack(profit: Floats, size: Ints, room: int, states: int, take: Bools) -> fl
             alive = (made + 1) // 2
             for j in range(alive):
                 one, other = old + 2 * j, old + min(2 * j + 1, made - 1)
-                if lost[other] + 1e-3 * rate * abs(excess[other]) < lost[one] + 1e-3 * rate * abs(excess[one]):
+                if lost[other] + 1e-3 * rate * abs(excess[other]) < lost[one] + 1e-3 * rate * abs(
+                    excess[one]
+                ):
                     one, other = other, one
                 if other != one:
                     unexplored = min(unexplored, lost[other])

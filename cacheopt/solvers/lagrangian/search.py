@@ -76,7 +76,9 @@ class Search:
         """Some cells, mostly ones of like price since those trade files most easily, and their own problem."""
         problem, rng = self.problem, self._rng
         count = min(problem.cells, int(rng.integers(2, _MOST_CELLS + 1)))
-        cells = np.argsort(np.abs(self._rank - rng.integers(problem.cells)) + rng.exponential(_RANK_SPREAD, problem.cells))[:count]
+        cells = np.argsort(
+            np.abs(self._rank - rng.integers(problem.cells)) + rng.exponential(_RANK_SPREAD, problem.cells)
+        )[:count]
         cells = rng.permutation(cells)
         return cells, problem.form.weight[cells], self._worth(self._groups[0], self.held[cells].sum(axis=0))
 

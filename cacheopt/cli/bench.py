@@ -1,0 +1,75 @@
+"""`cacheopt bench`."""
+
+from typing import TYPE_CHECKING
+
+from cacheopt.cli import options
+from cacheopt.cli.options import Arguments, Parser
+from cacheopt.common.output import check_output
+
+if TYPE_CHECKING:
+    from cacheopt.harness.campaign import Runner
+
+EXAMPLE = "cacheopt bench quick --solver greedy,lagrangian --seeds 2 --out runs"
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument(
+        "instances", nargs="+", metavar="INSTANCE", help="files, library names, or the suites quick and full"
+    )
+    options.add_solver_settings(parser, "the suite's; else auto, lagrangian, two greedies and local")
+    options.add_time_limit(parser, None, "the suite's, else 10")
+    add_campaign(parser, None, "the suite's, else 1")
+    options.add_peer(parser)
+
+
+def add_campaign(parser: Parser, seeds: int | None, shown: str = "") -> None:
+    options.add_out(parser, "DIR", "where runs.jsonl grows; what is in it is not run again")
+    parser.add_argument(
+        "--seeds",
+        type=options.number(1, 10_000, whole=True),
+        default=seeds,
+        metavar="N",
+        help=f"use the seeds 0 to N-1 (default: {shown or seeds})",
+    )
+    parser.add_argument(
+        "--jobs",
+        type=options.number(1, 1024, whole=True),
+        default=1,
+        metavar="J",
+        help="runs at once on this machine (default: 1)",
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
+def runner(args: Arguments) -> "Runner":
+    from cacheopt.harness.campaign import local_runner
+    from cacheopt.harness.cluster import dask_runner
+
+    return dask_runner(args.scheduler) if args.scheduler else local_runner(args.jobs)
+
+
+def run(args: Arguments) -> int:
+    from cacheopt.cli.report import print_summary
+    from cacheopt.harness.campaign import plan, run_campaign
+    from cacheopt.harness.library import index
+    from cacheopt.harness.records import RUNS
+    from cacheopt.harness.statistics import score_runs
+    from cacheopt.harness.suites import SUITES, USUAL
+
+    check_output(args.out, folder=True)
+    suite = next((SUITES[name] for name in args.instances if name in SUITES), USUAL)
+    sources = [
+        source
+        for name in args.instances
+        for source in ([e.name for e in index().values() if name in e.suites] if name in SUITES else [name])
+    ]
+    instances = (options.load_instance(source, args.peer) for source in sources)
+    settings = options.solver_settings(args, args.time_limit or suite.time_limit)
+    tasks = plan(instances, args.solver or suite.solvers, range(args.seeds or suite.seeds), settings)
+    runs, new = run_campaign(tasks, args.out, runner(args))
+    frame = score_runs(runs, index())
+    print_summary(frame)
+    print(
+        f"\n{new:,} runs added to {args.out / RUNS}, {len(tasks) - new:,} were there. Next: cacheopt report {args.out}"
+    )
+    return int((frame["status"] == "error").any())

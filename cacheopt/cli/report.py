@@ -1,0 +1,46 @@
+"""`cacheopt report`."""
+
+from pathlib import Path
+from typing import Any
+
+from cacheopt.cli import options
+from cacheopt.cli.options import Arguments, Parser
+from cacheopt.common.errors import InputError
+from cacheopt.common.output import check_output
+
+EXAMPLE = "cacheopt report runs"
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("runs", type=Path, metavar="DIR", help="a campaign's folder, or its runs.jsonl")
+    options.add_out(parser, "DIR", "where the report goes (default: beside the runs)", required=False)
+
+
+def run(args: Arguments) -> None:
+    from cacheopt.harness.library import index
+    from cacheopt.harness.records import RUNS, read_runs
+    from cacheopt.harness.report import write_report
+    from cacheopt.harness.statistics import score_runs
+
+    path = args.runs / RUNS if args.runs.is_dir() else args.runs
+    runs = read_runs(path)
+    if not runs:
+        raise InputError(f"{path}: has no finished runs")
+    folder = args.out or path.parent
+    check_output(folder, folder=True)
+    frame = score_runs(runs, index())
+    write_report(frame, folder)
+    print_summary(frame)
+    print(f"\nwrote {folder / 'report.md'}, with its plots, and its tables as Markdown, CSV and LaTeX")
+
+
+def print_summary(frame: Any) -> None:
+    from cacheopt.harness.statistics import failure_table, solver_table
+
+    print(solver_table(frame).plain())
+    if unbounded := frame.loc[~frame["bounded"] & frame["cost"].notna(), "instance"].nunique():
+        print(
+            f"\nNo bound is known for {unbounded} of the instances, so gaps there are to the best cost: add auto to --solver."
+        )
+    if (failures := failure_table(frame)).rows:
+        print(f"\n{failures.plain()}")

@@ -1,0 +1,168 @@
+"""Running every solver on every instance for every seed, and only what is not on record yet."""
+
+import hashlib
+import queue
+import threading
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass, replace
+from functools import cache
+from pathlib import Path
+
+from cacheopt.common import plugins
+from cacheopt.common.clock import Clock
+from cacheopt.common.documents import Document, to_json
+from cacheopt.common.errors import CacheoptError, describe
+from cacheopt.common.progress import track
+from cacheopt.common.worker import Worker
+from cacheopt.harness import library
+from cacheopt.harness.records import RUN_FORMAT, environment, open_journal
+from cacheopt.problem.cost import empty_cost
+from cacheopt.problem.instance import Instance
+from cacheopt.solvers.interface import Settings, grace
+from cacheopt.solvers.registry import plugin_target
+from cacheopt.solvers.run import Result, compare, relative_gap, run_solver
+
+_SCORING_SECONDS = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One run. `target` is a plug-in's place, and `code` a digest of the solver's source."""
+
+    instance: Instance
+    solver: str
+    target: str | None
+    code: str
+    settings: Settings
+
+    @property
+    def key(self) -> str:
+        """The same for two runs that would do the same, whatever their files are called."""
+        function = self.solver.rpartition(":")[2]
+        content = to_json([self.instance.content_hash, function, self.code, asdict(self.settings)])
+        return hashlib.sha256(content.encode()).hexdigest()[:20]
+
+
+Finished = tuple[Task, Result, Document]
+"""A task, its result, and the environment that it ran in."""
+Runner = Callable[[Sequence[Task]], Generator[Finished, None, None]]
+
+
+@cache
+def built_in_code() -> str:
+    """A digest of the built-in solvers' source."""
+    digest, package = hashlib.sha256(), Path(__file__).parent.parent
+    for path in sorted(path for part in ("problem", "solvers") for path in (package / part).rglob("*.py")):
+        digest.update(path.read_text(encoding="utf-8").encode())
+    return digest.hexdigest()[:20]
+
+
+def plan(
+    instances: Iterable[Instance], solvers: Sequence[str], seeds: Sequence[int], settings: Settings
+) -> list[Task]:
+    """The tasks of a campaign, each once."""
+    targets = {name: plugin_target(name) for name in solvers}
+    codes = {
+        name: plugins.code_digest(target) if target else built_in_code() for name, target in targets.items()
+    }
+    tasks: dict[str, Task] = {}
+    for instance in instances:
+        for name, target in targets.items():
+            for seed in seeds:
+                task = Task(instance, name, target, codes[name], replace(settings, seed=seed))
+                tasks.setdefault(task.key, task)
+    return list(tasks.values())
+
+
+def run_campaign(tasks: Sequence[Task], folder: Path, runner: Runner) -> tuple[list[Document], int]:
+    """The records of these tasks, and how many of them had to be run now."""
+    with open_journal(folder) as journal:
+        done = {run["key"] for run in journal.runs}
+        missing = [task for task in tasks if task.key not in done]
+        cheapest = {entry.hash: entry.best_cost for entry in library.index().values()}
+        for run in journal.runs:
+            _note_cost(cheapest, run)
+        if missing:
+            with closing(runner(missing)) as finished:
+                for task, result, where in track(finished, "runs", len(missing), " runs"):
+                    checked = compare([result], cheapest.get(task.instance.content_hash))[0]
+                    journal.append(_record(task, checked) | where)
+                    _note_cost(cheapest, journal.runs[-1])
+        wanted = {task.key for task in tasks}
+        return [run for run in journal.runs if run["key"] in wanted], len(missing)
+
+
+def _note_cost(cheapest: dict[str, float | None], run: Document) -> None:
+    costs = [cost for cost in (cheapest.get(run["instance_hash"]), run["cost"]) if cost is not None]
+    cheapest[run["instance_hash"]] = min(costs, default=None)
+
+
+def _record(task: Task, result: Result) -> Document:
+    instance, entry = task.instance, library.known(task.instance.content_hash)
+    bounds = [
+        bound for bound in (result.lower_bound, entry.best_bound if entry else None) if bound is not None
+    ]
+    settings = asdict(task.settings)
+    settings["cbc_path"] = task.settings.cbc_path and Path(task.settings.cbc_path).name
+    return {
+        "format": RUN_FORMAT,
+        "key": task.key,
+        "instance": instance.name,
+        "instance_hash": instance.content_hash,
+        "cells": instance.cells,
+        "files": instance.files,
+        "empty_cost": empty_cost(instance),
+        "seed": settings.pop("seed"),
+        "settings": settings,
+        "code": task.code,
+        **replace(
+            result, solver=task.solver, gap=relative_gap(result.cost, max(bounds, default=None))
+        ).to_dict(),
+    }
+
+
+def execute(task: Task, worker: Worker) -> tuple[Result, Document]:
+    """Run a task in `worker`, which is killed if the solver's own deadline fails."""
+    limit, clock = task.settings.time_limit, Clock()
+    try:
+        arguments = task.instance, task.target or task.solver, task.settings
+        timeout = limit + grace(limit) + _SCORING_SECONDS
+        result = worker.call(f"{run_solver.__module__}:{run_solver.__name__}", *arguments, timeout=timeout)
+    except CacheoptError as error:
+        result = Result(task.solver, "error", seconds=clock.elapsed, message=describe(error))
+    return result, environment()
+
+
+def local_runner(jobs: int) -> Runner:
+    """Run tasks in `jobs` processes on this machine."""
+
+    def run(tasks: Sequence[Task]) -> Generator[Finished, None, None]:
+        waiting, lock, stopped = iter(tasks), threading.Lock(), threading.Event()
+        finished: queue.SimpleQueue[Finished | Exception] = queue.SimpleQueue()
+
+        def serve(worker: Worker) -> None:
+            try:
+                while not stopped.is_set():
+                    with lock:
+                        task = next(waiting, None)
+                    if task is None:
+                        return
+                    finished.put((task, *execute(task, worker)))
+            except Exception as error:
+                finished.put(error)
+
+        workers = [Worker() for _ in range(min(jobs, len(tasks)))]
+        try:
+            for worker in workers:
+                threading.Thread(target=serve, args=(worker,), daemon=True).start()
+            for _ in tasks:
+                if isinstance(outcome := finished.get(), Exception):
+                    raise outcome
+                yield outcome
+        finally:
+            stopped.set()
+            for worker in workers:
+                worker.close()
+
+    return run

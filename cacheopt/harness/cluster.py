@@ -1,0 +1,60 @@
+"""Running a campaign's tasks on a Dask cluster. Records are still written here, by one process."""
+
+import logging
+import threading
+from collections.abc import Generator, Sequence
+from itertools import islice
+
+from cacheopt.common.documents import Document
+from cacheopt.common.errors import CacheoptError, InputError, describe
+from cacheopt.common.worker import Worker
+from cacheopt.harness.campaign import Finished, Runner, Task, built_in_code, execute
+from cacheopt.solvers.run import Result
+
+_CONNECT_SECONDS = 10
+_local = threading.local()
+
+
+def dask_runner(address: str) -> Runner:
+    """Dask gives the tasks of a worker that dies to another."""
+
+    def run(tasks: Sequence[Task]) -> Generator[Finished, None, None]:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError('--scheduler needs Dask: in the checkout, pip install ".[cluster]"') from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"--scheduler {address}: cannot connect ({describe(error)})") from None
+        with client:
+            waiting, running = iter(tasks), {}
+            pending = distributed.as_completed(loop=client.loop)
+
+            def top_up() -> None:
+                """A few more than there are threads, so that instances do not pile up in the scheduler."""
+                room = 2 * sum(client.nthreads().values()) + 2 - len(running)
+                for task in islice(waiting, max(0, room)):
+                    future = client.submit(run_on_worker, task, pure=False)
+                    running[future] = task
+                    pending.add(future)
+
+            try:
+                top_up()
+                for future in pending:
+                    yield running.pop(future), *future.result()
+                    top_up()
+            except Exception as error:
+                raise CacheoptError(f"the cluster failed ({describe(error)}); run again to go on") from None
+
+    return run
+
+
+def run_on_worker(task: Task) -> tuple[Result, Document]:
+    """Each of a Dask worker's threads keeps a child process, which ends when the worker does."""
+    if task.target is None and task.code != built_in_code():
+        raise CacheoptError("a worker has another version of cacheopt")
+    if not hasattr(_local, "worker"):
+        _local.worker = Worker()
+    return execute(task, _local.worker)

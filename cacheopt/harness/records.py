@@ -1,0 +1,132 @@
+"""Stored measurements: a campaign's runs, one JSON line each, and a study's tables."""
+
+import os
+import platform
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from cacheopt.common import limits
+from cacheopt.common.documents import (
+    Document,
+    check_format,
+    parse_json,
+    read_document,
+    to_json,
+    write_document,
+)
+from cacheopt.common.errors import InputError, brief, located
+from cacheopt.common.source import Source
+from cacheopt.common.version import __version__
+
+RUN_FORMAT = "cacheopt-run/1"
+STUDY_FORMAT = "cacheopt-study/1"
+RUNS = "runs.jsonl"
+_NUMBER, _MAYBE = (int, float), (int, float, type(None))
+_RUN_FIELDS: dict[str, Any] = {
+    **dict.fromkeys(("key", "instance", "instance_hash", "solver", "code", "status"), str),
+    **dict.fromkeys(("cells", "files", "seed", "empty_cost", "seconds"), _NUMBER),
+    **dict.fromkeys(("cost", "lower_bound", "local_hit_ratio", "network_hit_ratio"), _MAYBE),
+    **dict.fromkeys(("settings", "versions", "machine"), dict),
+}
+
+
+@cache
+def environment() -> dict[str, dict[str, Any]]:
+    """The versions and the machine that a measurement was taken with. It names no host or user."""
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor = next(line for line in lines if line.startswith("model name")).partition(":")[2].strip()
+    libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "pulp", "ortools")}
+    return {
+        "versions": {"cacheopt": __version__, "python": platform.python_version(), **libraries},
+        "machine": {"system": platform.system(), "processor": processor, "cores": os.cpu_count()},
+    }
+
+
+def read_runs(path: Path) -> list[Document]:
+    """Every finished run. A last line that a kill cut short is not one."""
+    if path.is_file() and path.stat().st_size == 0:
+        return []
+    runs = []
+    with located(path):
+        lines = "".join(Source(path).text(limits.MAX_TABLE_BYTES, watch_expansion=True)).split("\n")
+        for number, line in enumerate(lines, 1):
+            if line.strip() and not (number == len(lines) and _is_torn(line)):
+                with located(f"line {number}"):
+                    runs.append(_checked(parse_json(line, whole_file=False)))
+    return runs
+
+
+def _is_torn(line: str) -> bool:
+    try:
+        parse_json(line)
+    except InputError:
+        return line.startswith("{")
+    return False
+
+
+def _checked(run: Any) -> Document:
+    if not isinstance(run, dict):
+        raise InputError("is not a JSON object")
+    check_format(run, RUN_FORMAT)
+    for key, kind in _RUN_FIELDS.items():
+        if key not in run:
+            raise InputError(f'"{key}" is missing')
+        if not isinstance(run[key], kind) or (isinstance(run[key], _NUMBER) and not 0 <= run[key] < 1e300):
+            raise InputError(f'"{key}" is {brief(run[key])}')
+    return run
+
+
+class Journal:
+    """A campaign's file, open for appending. `runs` holds all that is in it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.runs = read_runs(path) if path.exists() else []
+        with path.open("ab+") as stream:
+            stream.seek(0)
+            content = stream.read()
+            tail = content.rpartition(b"\n")[2]
+            if tail and _is_torn(tail.decode(errors="replace")):
+                stream.truncate(len(content) - len(tail))
+            elif tail:
+                stream.write(b"\n")
+
+    def append(self, run: Document) -> None:
+        """Once this returns, the run is on the disk."""
+        with self._path.open("ab") as stream:
+            stream.write(to_json(run).encode() + b"\n")
+            stream.flush()
+            os.fsync(stream.fileno())
+        self.runs.append(run)
+
+
+@contextmanager
+def open_journal(folder: Path) -> Iterator[Journal]:
+    """The folder's journal, for one campaign at a time. The system frees the lock if we are killed."""
+    from filelock import FileLock, Timeout
+
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{folder}: another campaign is writing here") from None
+    with lock:
+        yield Journal(folder / RUNS)
+
+
+def write_study(path: Path, tables: Mapping[str, Any]) -> None:
+    """Store named lists of rows, with the environment."""
+    write_document(path, {"format": STUDY_FORMAT, **environment(), **tables})
+
+
+def read_study(path: Path) -> Document:
+    with located(path):
+        study = read_document(path)
+        check_format(study, STUDY_FORMAT)
+    return study
