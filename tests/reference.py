@@ -81,9 +81,7 @@ SIZES = {
 
 
 @st.composite
-def instances(
-    draw, pairs=10, whole=False, sizes=tuple(SIZES), peers=("number", "per cell", "matrix", "none")
-):
+def instances(draw, pairs=10, whole=False, sizes=tuple(SIZES), peers=("number", "per cell", "matrix", "none")):
     """Small instances of every kind. With `whole`, all costs are exact in floating point, and often tie."""
     cells = draw(st.integers(1, 4))
     files = draw(st.integers(1, min(8, pairs // cells)))

@@ -36,11 +36,7 @@ def run(args: Arguments) -> int:
     score = evaluate(instance, solution.placement)
     faults = describe_overflow(instance, score.overflow)
     same = solution.instance_hash in (None, instance.content_hash)
-    if (
-        same
-        and solution.cost is not None
-        and not math.isclose(solution.cost, score.cost, rel_tol=_COST_TOLERANCE)
-    ):
+    if same and solution.cost is not None and not math.isclose(solution.cost, score.cost, rel_tol=_COST_TOLERANCE):
         faults.append(f"the file states the cost {solution.cost:.10g}, but it is {score.cost:.10g}")
     entry = known(instance.content_hash)
     gap = relative_gap(score.cost, entry.best_bound) if entry and score.feasible else None

@@ -28,9 +28,7 @@ def run(args: Arguments) -> None:
     seeds = range(args.seeds)
     study = {
         "sweeps": gap_sweeps.run_sweeps(seeds, args.time_limit, args.out, bench.runner(args)),
-        "worst": [
-            gap_theory.search_worst(greedy, args.search, seed=0) for greedy in ("greedy", "greedy-density")
-        ],
+        "worst": [gap_theory.search_worst(greedy, args.search, seed=0) for greedy in ("greedy", "greedy-density")],
         "family": gap_theory.vanishing_family(),
         "theorem_1": gap_theory.theorem_1(seeds),
         "proposition_2": gap_theory.proposition_2(seeds),

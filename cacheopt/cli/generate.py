@@ -58,9 +58,7 @@ def add_arguments(parser: Parser) -> None:
     links = parser.add_mutually_exclusive_group()
     options.add_peer(links, 0)
     links.add_argument("--grid", type=_grid, metavar="RxC", help="cells on a grid, with peer prices by hops")
-    links.add_argument(
-        "--topology", choices=("grid", "ring", "clusters", "geometric"), help="peer prices by hops"
-    )
+    links.add_argument("--topology", choices=("grid", "ring", "clusters", "geometric"), help="peer prices by hops")
     options.add_tiers(parser, "prices at one hop, two hops and so on (default: 240,330)")
     parser.add_argument("--name", help="default: the file's")
 

@@ -25,9 +25,7 @@ def add_arguments(parser: Parser) -> None:
         help="of each cell: 200, 200MB or 5%% of the library",
     )
     parser.add_argument("--method", choices=("frpl", "counts"), default="frpl", help="default: frpl")
-    parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="draw the losses and a map: .png, .pdf or .svg"
-    )
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the losses and a map: .png, .pdf or .svg")
     parser.add_argument("--name", help="default: the file's")
     trace_options.add_trace(parser)
     trace_options.add_network(parser)
@@ -44,9 +42,7 @@ def add_arguments(parser: Parser) -> None:
         metavar="X",
         help="learning rate (default: 0.5, or less for several local steps)",
     )
-    group.add_argument(
-        "--alpha", type=number(), default=100.0, metavar="X", help="ridge penalty (default: 100)"
-    )
+    group.add_argument("--alpha", type=number(), default=100.0, metavar="X", help="ridge penalty (default: 100)")
     group.add_argument("--rounds", type=count, default=200, metavar="N", help="at most (default: 200)")
     group.add_argument("--local-steps", type=count, default=1, metavar="N", help="in each round (default: 1)")
     group.add_argument(
@@ -92,9 +88,7 @@ def run(args: Arguments) -> None:
 
 def _recorded(args: Arguments) -> dict[str, Any]:
     """Inputs by name alone: a folder's path means nothing to whoever is sent the instance."""
-    files = {
-        key: path.resolve().name for key in ("users", "positions", "sites") if (path := getattr(args, key))
-    }
+    files = {key: path.resolve().name for key in ("users", "positions", "sites") if (path := getattr(args, key))}
     given = {"period_seconds": args.period, "files": args.files, "tiers": args.tiers, "columns": args.columns}
     return files | {key: value for key, value in given.items() if value} | {"seed": args.seed}
 

@@ -12,9 +12,7 @@ _KINDS = ("instances", "solvers", "policies")
 
 
 def add_arguments(parser: Parser) -> None:
-    parser.add_argument(
-        "kind", nargs="?", metavar="KIND", help="instances, solvers or policies (default: all three)"
-    )
+    parser.add_argument("kind", nargs="?", metavar="KIND", help="instances, solvers or policies (default: all three)")
     options.add_json(parser)
 
 
@@ -30,9 +28,7 @@ def run(args: Arguments) -> None:
         raise unknown("kind", args.kind, _KINDS)
 
     def named(built_in: dict[str, Any], group: str) -> list[dict[str, str]]:
-        plugins = {
-            name: f"plug-in: {target}" for name, target in installed(group).items() if name not in built_in
-        }
+        plugins = {name: f"plug-in: {target}" for name, target in installed(group).items() if name not in built_in}
         about = {name: entry.summary for name, entry in built_in.items()} | plugins
         return [{"name": name, "about": summary} for name, summary in about.items()]
 
@@ -46,9 +42,7 @@ def run(args: Arguments) -> None:
         print(to_json(listed))
         return
     tables = [
-        _instances()
-        if kind == "instances"
-        else Tabular([("name", kind, None), ("about", "", None)], rows).plain()
+        _instances() if kind == "instances" else Tabular([("name", kind, None), ("about", "", None)], rows).plain()
         for kind, rows in listed.items()
     ]
     print("\n\n".join(tables))

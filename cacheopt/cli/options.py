@@ -18,9 +18,7 @@ Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
 Value = TypeVar("Value")
 UNSET: Any = object()
-PEER_0_REMARK = (
-    "With peer 0, as in the paper's eq. (14), a peer's copy is free, so local hits are low: try --peer 240."
-)
+PEER_0_REMARK = "With peer 0, as in the paper's eq. (14), a peer's copy is free, so local hits are low: try --peer 240."
 
 
 def typed(parse: Callable[[str], Value]) -> Callable[[str], Value]:
@@ -35,9 +33,7 @@ def typed(parse: Callable[[str], Value]) -> Callable[[str], Value]:
     return convert
 
 
-def number(
-    low: float = 0, high: float = 1e30, *, whole: bool = False, above: bool = False
-) -> Callable[[str], Any]:
+def number(low: float = 0, high: float = 1e30, *, whole: bool = False, above: bool = False) -> Callable[[str], Any]:
     """An argparse type for a number from `low` (or `above` it) to `high`."""
 
     def convert(text: str) -> float:
@@ -47,11 +43,7 @@ def number(
             value = math.nan
         if not low <= value <= high or (above and value == low) or (whole and not value.is_integer()):
             span = (
-                f"above {low:g}"
-                if above
-                else f"of {low:g} or more"
-                if high >= 1e18
-                else f"from {low:g} to {high:.10g}"
+                f"above {low:g}" if above else f"of {low:g} or more" if high >= 1e18 else f"from {low:g} to {high:.10g}"
             )
             raise argparse.ArgumentTypeError(f"{brief(text)} is not a {'whole ' * whole}number {span}")
         return int(value) if whole else value
@@ -146,9 +138,7 @@ def add_solver_settings(parser: Parser, default_solvers: str) -> None:
         help="auto and lagrangian stop at this proved gap, as 0.001 or 0.1%%",
     )
     parser.add_argument("--warm-start", action="store_true", help="start the ILP solvers from greedy-density")
-    parser.add_argument(
-        "--epsilon", type=number(0, 1), default=0.1, metavar="E", help="of eps-greedy (default: 0.1)"
-    )
+    parser.add_argument("--epsilon", type=number(0, 1), default=0.1, metavar="E", help="of eps-greedy (default: 0.1)")
     parser.add_argument("--cbc-path", metavar="FILE", help="your own CBC program (or set CACHEOPT_CBC)")
 
 

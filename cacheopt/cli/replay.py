@@ -10,9 +10,7 @@ from cacheopt.common.output import check_output
 if TYPE_CHECKING:
     from cacheopt.replay.outcome import Outcome
 
-EXAMPLE = (
-    "cacheopt replay synthetic --cells 4 --capacity 5%,10% --period 10min --peer 240 --policy frpl,lru,oracle"
-)
+EXAMPLE = "cacheopt replay synthetic --cells 4 --capacity 5%,10% --period 10min --peer 240 --policy frpl,lru,oracle"
 
 
 def add_arguments(parser: Parser) -> None:
@@ -67,9 +65,7 @@ def run(args: Arguments) -> int:
         check_output(args.out, folder=True)
         check_output(args.out / "periods.csv")
     replay = Replay(scenario, periods.first(args.stop), Settings(args.time_limit, args.seed), args.solver)
-    outcomes = run_policies(
-        replay, names, [replay.caches(capacity, peer) for capacity in args.capacity], args.epsilon
-    )
+    outcomes = run_policies(replay, names, [replay.caches(capacity, peer) for capacity in args.capacity], args.epsilon)
     if args.out:
         from cacheopt.replay.plot import write_series
 

@@ -9,9 +9,7 @@ EXAMPLE = "cacheopt reproduce --out figures"
 
 def add_arguments(parser: Parser) -> None:
     options.add_out(parser, "DIR", "for the figures, their numbers and the table of claims")
-    parser.add_argument(
-        "--cells", type=options.count, metavar="K", help="in Figs. 6 to 8 (default: the log's, else 4)"
-    )
+    parser.add_argument("--cells", type=options.count, metavar="K", help="in Figs. 6 to 8 (default: the log's, else 4)")
     parser.add_argument(
         "--periods",
         type=options.count,

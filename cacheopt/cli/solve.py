@@ -33,6 +33,7 @@ def run(args: Arguments) -> int:
     from cacheopt.harness.library import known
     from cacheopt.solvers.registry import DEFAULT, plugin_target
     from cacheopt.solvers.run import compare, run_solver
+    from cacheopt.solvers.warm import warm_up
 
     solvers = list(dict.fromkeys(args.solver or DEFAULT))
     for name in solvers:
@@ -41,6 +42,8 @@ def run(args: Arguments) -> int:
     instances = [options.load_instance(source, args.peer) for source in args.instances]
     if args.out:
         check_output(args.out, folder=True)
+    with working("preparing the solvers"):
+        warm_up(solvers)
     failed, stems = False, set[str]()
     for position, instance in enumerate(instances):
         results = []

@@ -53,17 +53,13 @@ def add_table_options(parser: Parser) -> None:
         help=f"which column is which, by header, by number from 1, or none. Roles: {', '.join(ROLES)}",
     )
     group.add_argument("--date-order", choices=("dmy", "mdy"), help="of dates such as 01/02/2024")
-    group.add_argument(
-        "--decimal", choices=("point", "comma"), help="the decimal mark in numbers such as 1,234"
-    )
+    group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark in numbers such as 1,234")
 
 
 def table_options(args: Arguments) -> "TableOptions":
     from cacheopt.common.tables import TableOptions
 
-    return TableOptions(
-        dict(args.columns or ()), args.date_order, {"point": ".", "comma": ","}.get(args.decimal)
-    )
+    return TableOptions(dict(args.columns or ()), args.date_order, {"point": ".", "comma": ","}.get(args.decimal))
 
 
 def add_trace(parser: Parser, *, optional: bool = False) -> None:
@@ -74,12 +70,8 @@ def add_trace(parser: Parser, *, optional: bool = False) -> None:
         help="a table with time and item columns, a MovieLens folder or zip, an oracleGeneral file, "
         "or `synthetic` for the built-in world",
     )
-    parser.add_argument(
-        "--users", type=Path, metavar="FILE", help="a table of user, gender, age, occupation, zip"
-    )
-    parser.add_argument(
-        "--files", type=options.count, metavar="M", help="keep only the M most requested files"
-    )
+    parser.add_argument("--users", type=Path, metavar="FILE", help="a table of user, gender, age, occupation, zip")
+    parser.add_argument("--files", type=options.count, metavar="M", help="keep only the M most requested files")
     options.add_seed(parser)
     add_table_options(parser)
 
@@ -96,12 +88,8 @@ def add_network(parser: Parser) -> None:
         metavar="PATH",
         help="a table of user, time and place, or a folder of tracks",
     )
-    group.add_argument(
-        "--sites", type=Path, metavar="FILE", help="base stations (default: equal parts of the area)"
-    )
-    group.add_argument(
-        "--lay-on-tracks", action="store_true", help="give users random tracks, even if ids match"
-    )
+    group.add_argument("--sites", type=Path, metavar="FILE", help="base stations (default: equal parts of the area)")
+    group.add_argument("--lay-on-tracks", action="store_true", help="give users random tracks, even if ids match")
     links = group.add_mutually_exclusive_group()
     options.add_peer(links, 0)
     options.add_tiers(links, "peer prices by the geometry: A from a neighbour, B from two cells away")
@@ -112,9 +100,7 @@ def add_network(parser: Parser) -> None:
         metavar="N",
         help="N periods of equally many requests (default: 300 requests each)",
     )
-    length.add_argument(
-        "--period", type=options.duration, metavar="TIME", help="periods of equal time, such as 4h"
-    )
+    length.add_argument("--period", type=options.duration, metavar="TIME", help="periods of equal time, such as 4h")
 
 
 def load_network(args: Arguments) -> tuple["Scenario", "Periods", Any]:

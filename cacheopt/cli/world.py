@@ -30,9 +30,7 @@ def run(args: Arguments) -> None:
     from cacheopt.traces.world import World
 
     check_output(args.out, folder=True)
-    world = World(
-        args.people, args.files, args.duration / 3600, args.rate, args.sizes, args.zipf, args.step, args.seed
-    )
+    world = World(args.people, args.files, args.duration / 3600, args.rate, args.sizes, args.zipf, args.step, args.seed)
     with working(f"writing {args.out}"):
         world.write(args.out)
     print(f"wrote requests.csv, users.csv, positions.csv and files.csv in {args.out}")

@@ -20,9 +20,7 @@ def check_shape(cells: int, files: int) -> None:
     if cells > MAX_CELLS:
         raise InputError(f"{cells:,} cells is over the limit of {MAX_CELLS:,}")
     if cells * files > MAX_PAIRS:
-        raise InputError(
-            f"{cells:,} cells x {files:,} files is over the limit of {MAX_PAIRS:,} cell-file pairs"
-        )
+        raise InputError(f"{cells:,} cells x {files:,} files is over the limit of {MAX_PAIRS:,} cell-file pairs")
 
 
 def check_periods(periods: float) -> None:

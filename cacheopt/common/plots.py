@@ -59,13 +59,11 @@ def look(name: str) -> dict[str, Any]:
     base, _, variant = name.partition(" ")
     colour, marker = _LOOKS.get(base) or (_SPARE[zlib.crc32(name.encode()) % len(_SPARE)], "p")
     line = "--" if base in ("oracle", "belady") else _VARIANT_LINES.get(variant, "-")
-    return {"color": colour, "marker": marker, "linestyle": line}
+    return {"color": colour, "marker": marker, "linestyle": line, "zorder": 2.5 if base in ("frpl", "greedy") else 2}
 
 
 @contextmanager
-def figure(
-    *paths: Path, columns: int = 1, rows: int = 1, size: tuple[float, float] = (4.6, 3.4)
-) -> Iterator[Any]:
+def figure(*paths: Path, columns: int = 1, rows: int = 1, size: tuple[float, float] = (4.6, 3.4)) -> Iterator[Any]:
     """A flat array of axes, each of `size` inches, saved to every path when the block ends."""
     with mpl.rc_context(_STYLE):
         canvas = Figure((size[0] * columns + 1.2, size[1] * rows), layout="constrained")
@@ -82,9 +80,7 @@ def figure(
 
 def shared_legend(axes: Any) -> None:
     """One legend to the right of all the axes."""
-    entries = {
-        line.get_label(): line for ax in axes for line in ax.get_lines() if line.get_label()[:6] != "_child"
-    }
+    entries = {line.get_label(): line for ax in axes for line in ax.get_lines() if line.get_label()[:6] != "_child"}
     labels = [label.replace("_", "\u200b_", 1) if label.startswith("_") else label for label in entries]
     axes[0].figure.legend(entries.values(), labels, loc="outside right center")
 

@@ -78,12 +78,7 @@ def code_digest(target: str) -> str:
             nodes = list(ast.walk(ast.parse(code)))
         except (SyntaxError, ValueError):
             continue
-        names = [
-            alias.name
-            for node in nodes
-            if isinstance(node, ast.Import | ast.ImportFrom)
-            for alias in node.names
-        ]
+        names = [alias.name for node in nodes if isinstance(node, ast.Import | ast.ImportFrom) for alias in node.names]
         names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
         beside = sorted({path.with_name(f"{name.rpartition('.')[2]}.py") for name in names})
         files += [other for other in beside if other.is_file() and other not in files]

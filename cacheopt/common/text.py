@@ -33,9 +33,7 @@ def gap_percent(gap: float | None) -> str:
         return "-"
     if gap < 5e-10:
         return "0%"
-    return percent(
-        gap, next(digits for digits in range(1, 10) if 100 * gap >= 10.0 ** (1 - digits) or digits == 9)
-    )
+    return percent(gap, next(digits for digits in range(1, 10) if 100 * gap >= 10.0 ** (1 - digits) or digits == 9))
 
 
 def amount(value: float | None) -> str:

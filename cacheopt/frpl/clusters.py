@@ -40,7 +40,7 @@ class Side:
     def propose(self, rng: np.random.Generator) -> Floats:
         """Starting centroids, from k-means on this side alone."""
         distinct = np.unique(self._points, axis=0)
-        count = min(CLUSTERS, max(1, len(distinct) // SMALLEST_CLUSTER))
+        count = min(CLUSTERS, len(distinct), max(1, len(self._points) // SMALLEST_CLUSTER))
         if count == 1:
             return self._points.mean(axis=0, keepdims=True)
         with warnings.catch_warnings():
@@ -53,7 +53,7 @@ class Side:
         points = np.bincount(label, minlength=len(centre)).astype(float)
         sums = np.zeros_like(centre)
         np.add.at(sums, label, self._points)
-        people = np.bincount(label, self._people, len(centre))
+        people = np.bincount(label, self._people, len(centre)).astype(float)
         return Centroids(sums / np.maximum(points, 1)[:, None], points, people, float(distance @ distance))
 
 
@@ -66,9 +66,7 @@ def border_distances(layout: Layout, cell: int, xy: Floats) -> tuple[Ints, Float
     return others, towards, apart / 2 - (xy - layout.sites[cell]) @ towards.T
 
 
-def split_into_sides(
-    layout: Layout, cell: int, now: Floats, before: Floats, people: Floats
-) -> dict[Border, Side]:
+def split_into_sides(layout: Layout, cell: int, now: Floats, before: Floats, people: Floats) -> dict[Border, Side]:
     """A cell's pedestrians by transition region. Each counts at the nearest border only."""
     others, _, distance = border_distances(layout, cell, now)
     sides = {}
@@ -76,9 +74,7 @@ def split_into_sides(
         depth = STRIP * np.linalg.norm(layout.sites[other] - layout.sites[cell])
         near = (distance.argmin(axis=1) == i) & (distance[:, i] <= depth)
         if near.any():
-            sides[min(cell, other), max(cell, other)] = Side(
-                np.hstack([now[near], before[near]]), people[near]
-            )
+            sides[min(cell, other), max(cell, other)] = Side(np.hstack([now[near], before[near]]), people[near])
     return sides
 
 

@@ -1,4 +1,5 @@
-"""The context of a request as one-hot features: who asked, by gender, age, occupation and region."""
+"""The context of a request as one-hot features: the gender, age, occupation and region of who
+asked, and the rating that they gave."""
 
 from bisect import bisect_right
 from collections import Counter
@@ -8,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cacheopt.common import limits
-from cacheopt.common.arrays import Id, Ints
+from cacheopt.common.arrays import Floats, Id, Ints
 from cacheopt.traces.log import Profiles
 
 _AGE_BANDS = (18, 25, 35, 45, 50, 56)  # MovieLens's
+_STARS = 5
 _MOST_CATEGORIES = 32  # of one attribute; rarer values count as unknown
 
 
@@ -24,15 +26,17 @@ class Context:
         width: the number of features.
         of_user: each user's feature for each attribute, with a last row for users never seen.
         first_cell: where the features for cells begin, if the cell stands in for a missing region.
+        first_rating: where those for 1 to 5 stars begin; they are the last, or absent.
     """
 
     attributes: tuple[str, ...]
     width: int
     of_user: Ints
     first_cell: int | None
+    first_rating: int
 
     @classmethod
-    def of(cls, profiles: Profiles, user_ids: Sequence[Id], cells: int, files: int) -> "Context":
+    def of(cls, profiles: Profiles, user_ids: Sequence[Id], cells: int, files: int, rated: bool = False) -> "Context":
         columns, width = [np.zeros(len(user_ids) + 1, dtype=np.int16)], 1
         for attribute, values in profiles.items():
             category = {user: _category(attribute, value) for user, value in values.items()}
@@ -42,20 +46,21 @@ class Context:
             own = (feature.get(category.get(str(user), ""), -1) for user in user_ids)
             columns.append(np.array([*own, -1], dtype=np.int16))
             width += len(common)
-        by_cell = (
-            "zip" not in profiles and 1 < cells <= _MOST_CATEGORIES and cells**2 * files <= limits.MAX_PAIRS
-        )
-        total = width + cells * by_cell
-        table = np.column_stack(columns)
-        attributes = (*profiles, *["cell"] * by_cell)
-        return cls(attributes, total, np.where(table < 0, total, table), width if by_cell else None)
+        by_cell = "zip" not in profiles and 1 < cells <= _MOST_CATEGORIES and cells**2 * files <= limits.MAX_PAIRS
+        first_rating = width + cells * by_cell
+        total, table = first_rating + _STARS * rated, np.column_stack(columns)
+        attributes = (*profiles, *["cell"] * by_cell, *["rating"] * rated)
+        return cls(attributes, total, np.where(table < 0, total, table), width if by_cell else None, first_rating)
 
-    def features(self, user: Ints, cell: int) -> Ints:
-        """A row of feature indices for each user, who is in `cell`. User -1 is unknown."""
-        rows = self.of_user[np.where(user < len(self.of_user), user, -1)].astype(np.int64)
-        if self.first_cell is None:
-            return rows
-        return np.column_stack([rows, np.full(len(rows), self.first_cell + cell)])
+    def features(self, user: Ints, cell: int, rating: Floats | None = None) -> Ints:
+        """A row of feature indices for each user, who is in `cell`. User -1 and rating NaN are unknown."""
+        columns = [self.of_user[np.where(user < len(self.of_user), user, -1)]]
+        if self.first_cell is not None:
+            columns.append(np.full(len(user), self.first_cell + cell))
+        if rating is not None and self.first_rating < self.width:
+            stars = np.clip(np.ceil(rating), 1, _STARS)
+            columns.append(np.nan_to_num(self.first_rating + stars - 1, nan=self.width).astype(int))
+        return np.column_stack(columns).astype(np.int64)
 
 
 def _category(attribute: str, value: str) -> str:

@@ -67,16 +67,13 @@ class Federation:
 
     def __init__(self, cells: int, files: int, context: Context, seed: int = 0) -> None:
         if cells * context.width * files > 4 * limits.MAX_PAIRS:
-            raise InputError(
-                f"FRPL's {cells} models of {context.width} x {files:,} are too large; use --files"
-            )
+            raise InputError(f"FRPL's {cells} models of {context.width} x {files:,} are too large; use --files")
         self.stations = [Station(cell, context, files) for cell in range(cells)]
         self.model = np.zeros((context.width, files))
         self.centroids: dict[Border, Floats] = {}
         self.exchanged_bytes = 0
         self._reports: list[dict[Border, Centroids]] = []
         self._rng = np.random.default_rng(seed)
-        self._ratings, self._rated = 0.0, 0
 
     @property
     def raw_bytes(self) -> int:
@@ -84,16 +81,11 @@ class Federation:
         return BYTES_PER_NUMBER * sum(station.raw_numbers for station in self.stations)
 
     def record(self, requests: Requests, memory: float = 1.0) -> None:
-        """Hand each request to its own station. A rating counts relative to the mean so far."""
-        rated = requests.rating > 0
-        self._ratings += float(requests.rating[rated].sum())
-        self._rated += int(rated.sum())
-        target = np.ones(len(requests))
-        target[rated] = requests.rating[rated] * self._rated / (self._ratings or 1)
+        """Hand each request to its own station."""
         order = np.argsort(requests.cell, kind="stable")
         cuts = np.searchsorted(requests.cell[order], np.arange(1, len(self.stations)))
         for station, own in zip(self.stations, np.split(order, cuts)):
-            station.record(requests.user[own], requests.item[own], target[own], memory)
+            station.record(requests.user[own], requests.item[own], requests.rating[own], memory)
 
     def watch(self, layout: Layout, crowd: Crowd, track_of_user: Ints) -> None:
         """Show each station its own pedestrians, and start task 1 afresh."""
@@ -135,9 +127,9 @@ class Federation:
                 break
         return history
 
-    def popularity(self) -> Floats:
-        """K×M: p for the people in each cell."""
-        mix = np.array([station.mean_context() for station in self.stations])
+    def popularity(self, staying: float = 0.0) -> Floats:
+        """K×M: p in each cell, if the share `staying` of those last watched will still be there."""
+        mix = np.array([station.mean_context(staying) for station in self.stations])
         return popularity(self.model, mix, sum(station.samples for station in self.stations))
 
     def present(self) -> Floats:

@@ -45,9 +45,7 @@ def active_people(scenario: Scenario, periods: Periods) -> Floats:
     """The mean number of users with a request in each cell in a period. An unnamed request is one user."""
     log, requests = scenario.log, scenario.log.requests
     named = requests.user >= 0
-    visits = np.unique(
-        ((periods.index * len(log.user_ids) + requests.user) * log.cells + requests.cell)[named]
-    )
+    visits = np.unique(((periods.index * len(log.user_ids) + requests.user) * log.cells + requests.cell)[named])
     cells = np.concatenate([visits % log.cells, requests.cell[~named]])
     return np.bincount(cells, minlength=log.cells) / len(periods)
 
@@ -57,7 +55,7 @@ def by_frpl(
 ) -> Learned:
     """λ* = ψ*·p by eq. (6), times the measured requests per person, for the period after the log."""
     log, layout = scenario.log, scenario.layout
-    context = Context.of(log.profiles, log.user_ids, log.cells, log.files)
+    context = Context.of(log.profiles, log.user_ids, log.cells, log.files, log.rated)
     federation = Federation(log.cells, log.files, context, seed)
     federation.record(log.requests)
     meta: dict[str, Any] = {"method": "frpl", "context": list(context.attributes), **asdict(training)}
@@ -67,7 +65,7 @@ def by_frpl(
         federation.watch(layout, crowd, scenario.track)
     history = federation.train(training, losses=True)
 
-    per_period = len(log.requests) / len(periods)
+    per_period, staying = len(log.requests) / len(periods), 0.0
     if crowd is None:
         psi = active_people(scenario, periods)
         rate, meta["forecast"] = per_period / psi.sum(), "mean active users"
@@ -78,7 +76,7 @@ def by_frpl(
         flow, usual = _calibrated(scenario, crowd, horizon)
         psi = federation.literal_density(layout) if forecast == "literal" else flow.forecast(crowd, horizon)
         rate, meta["forecast"], meta["horizon_seconds"] = per_period / usual, forecast, horizon
-        requests = psi * rate
+        requests, staying = psi * rate, flow.staying
     meta |= {
         "rate": float(rate),
         "rounds_run": history.rounds,
@@ -86,7 +84,7 @@ def by_frpl(
         "exchanged_bytes": federation.exchanged_bytes,
         "raw_bytes": federation.raw_bytes,
     }
-    return Learned(requests[:, None] * federation.popularity(), psi, meta, federation, history, crowd)
+    return Learned(requests[:, None] * federation.popularity(staying), psi, meta, federation, history, crowd)
 
 
 def _last_crowd(scenario: Scenario) -> Crowd | None:
@@ -106,9 +104,8 @@ def _calibrated(scenario: Scenario, last: Crowd, horizon: float) -> tuple[NetFlo
     layout, first = scenario.layout, float(scenario.log.requests.time[0])
     assert layout is not None
     flow, people = NetFlow(layout), [last.people[layout.locate(last.now) >= 0].sum()]
-    moments = (
-        np.linspace(first, last.time - horizon, _CALIBRATION_MOMENTS) if last.time - horizon >= first else []
-    )
+    count = _CALIBRATION_MOMENTS if last.time - horizon >= first else 0
+    moments = np.linspace(first, last.time - horizon, count)
     for moment in track(moments, "calibrating the forecast"):
         earlier, later = scenario.crowd(moment), scenario.crowd(moment + horizon)
         assert earlier is not None and later is not None

@@ -17,6 +17,7 @@ _FAST = np.array([0.03, 0.1, 0.25, 1.0])  # way covered in one horizon, in cell 
 _NEAR = np.array([0.02, 0.1])  # distance to the border, in cell widths
 _SHAPE = (len(_SOON) + 1, len(_FAST) + 1, len(_NEAR) + 1)
 _STAYS, _CROSSES, _ELSEWHERE = range(3)
+_BROAD, _SPAN = 9.0, 32  # past this variance the mean is the median; below, so many counts cover it
 _PRIOR = 2.0  # tracks in each class that are taken to have stayed
 
 
@@ -42,16 +43,21 @@ class NetFlow:
         self._arrivals += np.bincount(ended[surprise], later.people[surprise], len(self._layout))
         self._seen += earlier.people[here].sum()
 
+    @property
+    def staying(self) -> float:
+        """The share of people who are in the same cell one horizon later."""
+        return float(self._outcomes[:, _STAYS].sum() / self._outcomes.sum())
+
     def forecast(self, crowd: Crowd, horizon: float) -> Floats:
-        """The people in each cell `horizon` seconds on, to the nearest whole person."""
+        """The people in each cell `horizon` seconds on: the median, which has the least mean error."""
         cell, following, kind = self._classify(crowd, horizon)
-        here, cells = cell >= 0, len(self._layout)
-        share = (self._outcomes / self._outcomes.sum(axis=1, keepdims=True))[kind[here]] * crowd.people[
-            here, None
-        ]
-        staying = np.bincount(cell[here], share[:, _STAYS], cells)
-        entering = np.bincount(following[here], share[:, _CROSSES], cells)
-        return np.rint(staying + entering + self._arrivals * share.sum() / max(self._seen, 1))
+        chance = (self._outcomes / self._outcomes.sum(axis=1, keepdims=True))[kind]
+        arriving = self._arrivals * crowd.people[cell >= 0].sum() / max(self._seen, 1)
+        density = np.zeros(len(self._layout))
+        for k in range(len(density)):
+            there = np.where(cell == k, chance[:, _STAYS], chance[:, _CROSSES] * (following == k))
+            density[k] = _median_count(there[there > 0], crowd.people[there > 0], arriving[k])
+        return density
 
     def _classify(self, crowd: Crowd, horizon: float) -> tuple[Ints, Ints, Ints]:
         """Each track's cell, the cell that it would enter next, and its class."""
@@ -70,3 +76,15 @@ class NetFlow:
         fast = np.linalg.norm(way, axis=1) / self._width
         bins = np.searchsorted(_SOON, soon), np.searchsorted(_FAST, fast), np.searchsorted(_NEAR, near)
         return cell, following, np.asarray(np.ravel_multi_index(bins, _SHAPE))
+
+
+def _median_count(chance: Floats, people: Floats, arriving: float) -> float:
+    """The median number present, if tracks are there independently and a Poisson number of others arrive."""
+    mean = np.rint(chance @ people + arriving)
+    if chance * (1 - chance) @ people**2 + arriving > _BROAD:
+        return float(mean)
+    # The distribution near the mean, from its characteristic function.
+    first, turn = mean - _SPAN // 2, -2j * np.pi * np.arange(_SPAN) / _SPAN
+    each = 1 + chance[:, None] * (np.exp(people[:, None] * turn) - 1)
+    mass = np.fft.ifft(each.prod(axis=0) * np.exp(arriving * (np.exp(turn) - 1) - first * turn)).real
+    return float(first + np.argmax(mass.cumsum() >= 0.5))

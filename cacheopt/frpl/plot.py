@@ -34,9 +34,7 @@ def plot_learning(path: Path, scenario: Scenario, learned: Learned) -> None:
 
 def _draw_map(ax: Any, layout: Layout, learned: Learned) -> None:
     extent = layout.area.T.ravel()
-    image = ax.imshow(
-        learned.psi[layout.raster], origin="lower", extent=extent, cmap="Blues", vmin=0, alpha=0.6
-    )
+    image = ax.imshow(learned.psi[layout.raster], origin="lower", extent=extent, cmap="Blues", vmin=0, alpha=0.6)
     ax.figure.colorbar(image, ax=ax, label="ψ (people)", shrink=0.6)
     border = (np.diff(layout.raster, axis=0)[:, 1:] != 0) | (np.diff(layout.raster, axis=1)[1:] != 0)
     ax.contour(border, [0.5], colors="white", linewidths=0.8, origin="lower", extent=extent)

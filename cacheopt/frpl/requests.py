@@ -1,7 +1,7 @@
 """Task 2, request density: ridge regression from a request's context to its file.
 
-A request with context x has a target y with one entry per file: its rating at the file asked for, and
-0 elsewhere. The model is a matrix ρ with a column per file, and over Q samples eq. (5) reads
+A request with context x has a target y with one entry per file: 1 at the file asked for, and 0
+elsewhere. The model is a matrix ρ with a column per file, and over Q samples eq. (5) reads
 
     L(ρ) = [ ½ Σ |y − ρᵀx|² + α |ρ|² ] / Q
 
@@ -22,19 +22,15 @@ class Samples:
         self.count = 0
         self._pairs = np.zeros((width + 1, width + 1))  # the extra row takes "unknown"
         self._targets = np.zeros((width + 1, files))
-        self._squares = 0.0
 
-    def add(self, features: Ints, item: Ints, target: Floats) -> None:
+    def add(self, features: Ints, item: Ints) -> None:
         side, files = self._targets.shape
         for at in range(0, len(item), _CHUNK):
             x, part = features[at : at + _CHUNK], slice(at, at + _CHUNK)
             both = (x[:, :, None] * side + x[:, None, :]).ravel()
             self._pairs += np.bincount(both, minlength=side * side).reshape(side, side)
-            np.add.at(
-                self._targets.ravel(), (x * files + item[part, None]).ravel(), target[part].repeat(x.shape[1])
-            )
+            np.add.at(self._targets.ravel(), (x * files + item[part, None]).ravel(), 1.0)
         self.count += len(item)
-        self._squares += float(target @ target)
 
     @property
     def feature_counts(self) -> Floats:
@@ -56,7 +52,7 @@ class Samples:
 
     def loss(self, model: Floats, penalty: Floats) -> float:
         fitted = np.vdot(model, self.curvature(penalty) @ model)
-        return float(fitted / 2 + (self._squares / 2 - np.vdot(model, self._targets[:-1])) / self.count)
+        return float(fitted / 2 + 0.5 - np.vdot(model, self._targets[:-1]) / self.count)
 
 
 def popularity(model: Floats, mix: Floats, samples: int) -> Floats:

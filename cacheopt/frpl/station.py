@@ -29,8 +29,8 @@ class Station:
 
     def record(self, user: Ints, item: Ints, rating: Floats, memory: float) -> None:
         """Take in requests. Earlier ones keep the share `memory` of their say in the cell's mean context."""
-        features = self._context.features(user, self.cell)
-        self._samples.add(features, item, rating)
+        features = self._context.features(user, self.cell, rating)
+        self._samples.add(features, item)
         self._requesters = memory * self._requesters + self._summed(features)
         self.raw_numbers += features.size + len(item)
 
@@ -41,13 +41,16 @@ class Station:
         self._visitors = self._summed(self._context.features(users, self.cell))
         self.raw_numbers += now.size + before.size
 
-    def mean_context(self) -> Floats:
-        """Of the users here now; or else of recent requests; or else of a stranger."""
-        total = next(
-            (t for t in (self._visitors, self._requesters) if t[0] > 1e-100),
-            np.eye(1, self._context.width)[0],
-        )
-        return total / total[0]
+    def mean_context(self, staying: float) -> Floats:
+        """The coming requests' mean context: the share `staying` as the users here now, the rest as of late."""
+        if self._requesters[0] > 1e-100:
+            mix = self._requesters / self._requesters[0]
+        else:
+            mix, staying = np.eye(1, self._context.width)[0], 1.0
+        if self._visitors[0]:
+            who = slice(self._context.first_rating)
+            mix[who] += staying * (self._visitors[who] / self._visitors[0] - mix[who])
+        return mix
 
     def feature_counts(self) -> Floats:
         return self._samples.feature_counts
@@ -62,9 +65,7 @@ class Station:
         return {border: side.propose(rng) for border, side in self._sides.items()}
 
     def local_centroids(self, shared: dict[Border, Floats]) -> dict[Border, Centroids]:
-        return {
-            border: side.refine(shared[border]) for border, side in self._sides.items() if border in shared
-        }
+        return {border: side.refine(shared[border]) for border, side in self._sides.items() if border in shared}
 
     def _summed(self, features: Ints) -> Floats:
         return np.bincount(features.ravel(), minlength=self._context.width + 1)[:-1].astype(float)

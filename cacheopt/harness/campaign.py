@@ -58,14 +58,10 @@ def built_in_code() -> str:
     return digest.hexdigest()[:20]
 
 
-def plan(
-    instances: Iterable[Instance], solvers: Sequence[str], seeds: Sequence[int], settings: Settings
-) -> list[Task]:
+def plan(instances: Iterable[Instance], solvers: Sequence[str], seeds: Sequence[int], settings: Settings) -> list[Task]:
     """The tasks of a campaign, each once."""
     targets = {name: plugin_target(name) for name in solvers}
-    codes = {
-        name: plugins.code_digest(target) if target else built_in_code() for name, target in targets.items()
-    }
+    codes = {name: plugins.code_digest(target) if target else built_in_code() for name, target in targets.items()}
     tasks: dict[str, Task] = {}
     for instance in instances:
         for name, target in targets.items():
@@ -100,9 +96,7 @@ def _note_cost(cheapest: dict[str, float | None], run: Document) -> None:
 
 def _record(task: Task, result: Result) -> Document:
     instance, entry = task.instance, library.known(task.instance.content_hash)
-    bounds = [
-        bound for bound in (result.lower_bound, entry.best_bound if entry else None) if bound is not None
-    ]
+    bounds = [bound for bound in (result.lower_bound, entry.best_bound if entry else None) if bound is not None]
     settings = asdict(task.settings)
     settings["cbc_path"] = task.settings.cbc_path and Path(task.settings.cbc_path).name
     return {
@@ -116,9 +110,7 @@ def _record(task: Task, result: Result) -> Document:
         "seed": settings.pop("seed"),
         "settings": settings,
         "code": task.code,
-        **replace(
-            result, solver=task.solver, gap=relative_gap(result.cost, max(bounds, default=None))
-        ).to_dict(),
+        **replace(result, solver=task.solver, gap=relative_gap(result.cost, max(bounds, default=None))).to_dict(),
     }
 
 

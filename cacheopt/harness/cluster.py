@@ -29,7 +29,8 @@ def dask_runner(address: str) -> Runner:
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler {address}: cannot connect ({describe(error)})") from None
         with client:
-            waiting, running = iter(tasks), {}
+            waiting = iter(tasks)
+            running: dict[object, Task] = {}
             pending = distributed.as_completed(loop=client.loop)
 
             def top_up() -> None:

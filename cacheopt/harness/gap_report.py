@@ -9,11 +9,12 @@ from cacheopt.common.output import write_csv, write_text
 from cacheopt.common.plots import figure, look, shared_legend
 from cacheopt.common.tabular import Tabular
 from cacheopt.common.text import gap_percent, percent
-from cacheopt.harness.gap_sweeps import BASE, GREEDIES, SWEEPS, Rows, overall_table, sweep_table
+from cacheopt.harness.gap_sweeps import BASE, GREEDIES, MEDIAN_SIZE, SWEEPS, Rows, overall_table, sweep_table
 
 LEGEND = (
     f"Each sweep varies one thing about a base of {BASE.cells} cells and {BASE.files} files, with log-normal "
-    f"sizes (σ {BASE.sigma}), caches of {BASE.capacity} of the library, Zipf {BASE.zipf} and peer {BASE.peer:g}. "
+    f"whole sizes (median {MEDIAN_SIZE}, σ {BASE.sigma}), "
+    f"caches of {BASE.capacity} of the library, Zipf {BASE.zipf} and peer {BASE.peer:g}. "
     "Cost is the greedy's over the optimum. Saving is its share of what the optimum saves on empty caches, "
     "and p95 is the 95th percentile towards the worse end. Where an optimum is not proved, a figure is the "
     "interval between the best cost and the bound."
@@ -26,10 +27,7 @@ def findings(study: Mapping[str, Rows]) -> list[str]:
     family = ", ".join(f"{gap_percent(row['saving'])} at n = {row['n']:,}" for row in study["family"][1:])
     theorem = study["theorem_1"]
     within = {name: sum(row[name] <= row["L"] * row["optimum"] for row in theorem) for name in GREEDIES[:2]}
-    sides = {
-        peer: [r["right"] / r["left"] for r in study["proposition_2"] if r["peer"] == peer]
-        for peer in (0, 240)
-    }
+    sides = {peer: [r["right"] / r["left"] for r in study["proposition_2"] if r["peer"] == peer] for peer in (0, 240)}
     equal = sum(share == 1 for shares in sides.values() for share in shares)
     return [
         f"**Worst small cases.** A search of {study['worst'][0]['steps']:,} steps over 2 cells and 6 files finds "
@@ -96,7 +94,5 @@ def _with_ends(table: Tabular) -> Tabular:
         }
         for row in table.rows
     ]
-    numbers = [
-        (key, key.replace("_", " "), "{:.4f}".format) for key in rows[0] if key.endswith(("_low", "_high"))
-    ]
+    numbers = [(key, key.replace("_", " "), "{:.4f}".format) for key in rows[0] if key.endswith(("_low", "_high"))]
     return Tabular([*(field for field in table.fields if field[0] in rows[0]), *numbers], rows)

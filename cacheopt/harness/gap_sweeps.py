@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 
 from cacheopt.common.errors import CacheoptError
+from cacheopt.common.quantities import Capacity
 from cacheopt.common.tabular import Field, Tabular
 from cacheopt.harness.campaign import Runner, plan, run_campaign
 from cacheopt.harness.records import RUNS
-from cacheopt.problem.generate import Recipe, generate
+from cacheopt.problem.generate import LOGNORMAL_MEDIAN, Recipe, capacity_for, generate
 from cacheopt.problem.instance import Instance
 from cacheopt.solvers.interface import Settings
 
 Rows = list[dict[str, Any]]
 GREEDIES = ("greedy", "greedy-fill", "greedy-density")
-BASE = Recipe(cells=4, files=60, sizes="lognormal", capacity="5%")
+MEDIAN_SIZE = 4
+BASE = Recipe(cells=4, files=100, sizes="lognormal", capacity="5%")
 SWEEPS: dict[str, tuple[str, Sequence[Any]]] = {
     "cells": ("Cells K", (1, 2, 4, 8)),
-    "files": ("Files M", (15, 30, 60, 120, 240)),
+    "files": ("Files M", (25, 50, 100, 200, 400)),
     "capacity": ("Capacity of a cell", ("2%", "5%", "10%", "20%", "40%")),
     "sigma": ("Size spread σ", (0, 0.4, 0.8, 1.2)),
     "zipf": ("Zipf skew", (0.4, 0.8, 1.2)),
@@ -30,18 +32,20 @@ SWEEPS: dict[str, tuple[str, Sequence[Any]]] = {
 
 
 def sweep_instance(sweep: str, value: Any, seed: int) -> Instance:
-    name = f"{sweep}={value} seed={seed}"
-    if sweep == "ratio":
-        instance = generate(replace(BASE, seed=seed), name)
-        return instance.replace(beta_mk=value * instance.beta_s)
-    return generate(replace(BASE, **{sweep: value, "seed": seed}), name)
+    """Sizes are rounded to small whole numbers, which lets most optima be proved within a second."""
+    recipe = replace(BASE, seed=seed, **({} if sweep == "ratio" else {sweep: value}))
+    instance = generate(recipe, f"{sweep}={value} seed={seed}")
+    size = np.maximum(1, np.rint(instance.size * MEDIAN_SIZE / LOGNORMAL_MEDIAN))
+    return instance.replace(
+        size=size,
+        capacity=np.full(recipe.cells, capacity_for(Capacity.parse(recipe.capacity), size)),
+        beta_mk=value * instance.beta_s if sweep == "ratio" else instance.beta_mk,
+    )
 
 
 def run_sweeps(seeds: Sequence[int], time_limit: float, folder: Path, runner: Runner) -> Rows:
     """A row for each point and seed, with `auto`'s cost and bound and each greedy's cost."""
-    points = [
-        (sweep, value, seed) for sweep, (_, values) in SWEEPS.items() for value in values for seed in seeds
-    ]
+    points = [(sweep, value, seed) for sweep, (_, values) in SWEEPS.items() for value in values for seed in seeds]
     instances = [sweep_instance(*point) for point in points]
     records, _ = run_campaign(plan(instances, ("auto", *GREEDIES), [0], Settings(time_limit)), folder, runner)
     runs = {(run["instance_hash"], run["solver"]): run for run in records}
@@ -76,9 +80,7 @@ def summarise(rows: Rows, greedy: str) -> dict[str, Any]:
 
     The optimum lies between the bound and the best cost, which are the same where it is proved.
     """
-    cost, empty, best, bound = (
-        np.array([row[key] for row in rows]) for key in (greedy, "empty", "best", "bound")
-    )
+    cost, empty, best, bound = (np.array([row[key] for row in rows]) for key in (greedy, "empty", "best", "bound"))
     ratio = np.array([cost / best, cost / bound])
     saving = np.array([(empty - cost + 1e-12) / (empty - optimum + 1e-12) for optimum in (bound, best)])
     summary = {"greedy": greedy, "instances": len(rows), "proved": sum(row["proved"] for row in rows)}

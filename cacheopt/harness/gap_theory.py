@@ -44,9 +44,7 @@ def search_worst(greedy: str, steps: int, seed: int) -> dict[str, Any]:
     """Climb, by random changes to sizes, capacities and demand, towards the least share of the saving."""
     rng = np.random.default_rng(seed)
     size, capacity = rng.integers(1, _LARGEST + 1, _FILES), rng.integers(1, _LARGEST + 1, _CELLS)
-    instance = Instance(
-        size, capacity, rng.integers(1, 20, (_CELLS, _FILES)), peer=240, name=f"worst_{greedy}"
-    )
+    instance = Instance(size, capacity, rng.integers(1, 20, (_CELLS, _FILES)), peer=240, name=f"worst_{greedy}")
     worst = against_optimum(instance, greedy)
     for _ in track(range(steps), f"searching {greedy}'s worst case"):
         arrays = {key: getattr(instance, key).copy() for key in ("size", "capacity", "demand")}
@@ -93,9 +91,7 @@ def proposition_2(seeds: Sequence[int]) -> Rows:
             held, rng = _solved(instance, "greedy")[0].placement, np.random.default_rng(seed)
             assert held is not None and instance.psi is not None
             asked = (
-                rng.multinomial(
-                    instance.psi.astype(int), instance.demand / instance.demand.sum(axis=1, keepdims=True)
-                )
+                rng.multinomial(instance.psi.astype(int), instance.demand / instance.demand.sum(axis=1, keepdims=True))
                 > 0
             )
             left, right = (float(pairs.sum(axis=0) @ instance.alpha) for pairs in (held, held & asked))

@@ -53,7 +53,7 @@ def draw_gap_against_time(ax: Any, frame: pd.DataFrame) -> None:
         style, seconds = look(name) | {"linestyle": "none"}, own["seconds"].clip(lower=1e-4)
         ax.plot(seconds, 100 * own["gap"], alpha=0.2, markersize=3, **style)
         mean = shifted_geometric_mean(seconds), 100 * own["gap"].mean()
-        ax.plot(*mean, label=name, markersize=9, markeredgewidth=1.2, zorder=3, **style)
+        ax.plot(*mean, label=name, markersize=9, markeredgewidth=1.2, **style | {"zorder": 3})
     ax.set_yscale("symlog", linthresh=_EXACT, linscale=0.5)
     ax.set(xscale="log", xlabel="Seconds", ylabel="Gap (%)", ylim=(-_EXACT / 2, None))
     ax.set_title("Gap against time: each run, and the mean")
@@ -68,9 +68,7 @@ def draw_profile(ax: Any, frame: pd.DataFrame) -> None:
         steps = np.sort(own.dropna())
         share = 100 * np.array([*range(len(steps) + 1), len(steps)]) / len(own)
         ax.plot([1, *steps, end], share, drawstyle="steps-post", label=name, markevery=[-1], **look(name))
-    ax.set(
-        xscale="log", xlabel="Time, as a multiple of the fastest such run", ylabel="Runs (%)", ylim=(-2, 102)
-    )
+    ax.set(xscale="log", xlabel="Time, as a multiple of the fastest such run", ylabel="Runs (%)", ylim=(-2, 102))
     ax.set_title(f"Performance profile: runs that end within {GOOD_GAP:.0%}")
 
 
@@ -81,6 +79,4 @@ def draw_growth(ax: Any, frame: pd.DataFrame) -> None:
         band = np.log10(pairs.astype(float)).mul(1.5).round()
         seconds = own["seconds"].clip(lower=1e-4).groupby(band).median()
         ax.plot(pairs.groupby(band).median(), seconds, label=name, **look(name))
-    ax.set(
-        xscale="log", yscale="log", xlabel="Cells × files", ylabel="Median seconds", title="Growth with size"
-    )
+    ax.set(xscale="log", yscale="log", xlabel="Cells × files", ylabel="Median seconds", title="Growth with size")

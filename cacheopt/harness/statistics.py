@@ -117,9 +117,7 @@ def instance_table(frame: pd.DataFrame) -> Tabular:
         ("reference", "gaps are to", None),
         ("value", "which is", text.amount),
     ]
-    return Tabular(
-        [*fields, *((f"gap of {name}", name, text.gap_percent) for name in frame["solver"].unique())], rows
-    )
+    return Tabular([*fields, *((f"gap of {name}", name, text.gap_percent) for name in frame["solver"].unique())], rows)
 
 
 def is_proved(run: Any) -> bool:
@@ -131,12 +129,8 @@ def failure_table(frame: pd.DataFrame) -> Tabular:
     """The runs that erred or found nothing, one row for all seeds with the same message."""
     keys = ["solver", "instance", "status", "message"]
     failed = frame.loc[frame["status"].isin(["error", "no-solution"]), keys].drop_duplicates()
-    return Tabular(
-        [(key, key, None) for key in keys], [_without_nan(row) for row in failed.to_dict("records")]
-    )
+    return Tabular([(key, key, None) for key in keys], [_without_nan(row) for row in failed.to_dict("records")])
 
 
 def _without_nan(row: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        key: None if isinstance(value, float) and np.isnan(value) else value for key, value in row.items()
-    }
+    return {key: None if isinstance(value, float) and np.isnan(value) else value for key, value in row.items()}

@@ -9,13 +9,18 @@ a group, and its value is demand times the step. The cell's own copy then costs 
 Without a peer matrix every cell has the one group of all cells: the compact form.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from cacheopt.common.arrays import Bools, Floats, Ints
+from cacheopt.common.worker import resolve
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import Prices
+
+_MANY_MEMBERS = 6000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,22 +40,42 @@ class Groups:
     def count(self, marked: Bools) -> Ints:
         """For each group and file, how many of its cells are marked in a K×M matrix."""
         counts = np.zeros((len(self), marked.shape[1]), dtype=np.int16)
-        for s, parent in enumerate(self.parent):
-            counts[s] = marked[self.member[self.start[s] : self.start[s + 1]]].sum(axis=0)
-            if parent >= 0:
-                counts[s] += counts[parent]
+        self._runner(_count)(self.parent, self.start, self.member, marked, counts)
         return counts
 
     def spread(self, amount: Floats, cells: int) -> Floats:
         """For each cell and file, the sum of `amount` over the groups that the cell is in."""
-        below = amount.copy()
         total = np.zeros((cells, amount.shape[1]))
-        for s in reversed(range(len(self))):
-            for cell in self.member[self.start[s] : self.start[s + 1]]:
-                total[cell] += below[s]
-            if self.parent[s] >= 0:
-                below[self.parent[s]] += below[s]
+        self._runner(_spread)(self.parent, self.start, self.member, amount.copy(), total)
         return total
+
+    def _runner(self, loop: Callable[..., None]) -> Callable[..., None]:
+        """Row by row in NumPy, and compiled only where so many rows make up for the compiling."""
+        return _compiled(loop) if len(self.member) > _MANY_MEMBERS else loop
+
+
+@cache
+def _compiled(loop: Callable[..., None]) -> Callable[..., None]:
+    return resolve("cacheopt.common.jit:kernel")(loop)
+
+
+def _count(parent: Ints, start: Ints, member: Ints, marked: Bools, counts: Ints) -> None:
+    for s in range(len(parent)):
+        row = counts[s]
+        if parent[s] >= 0:
+            row += counts[parent[s]]
+        for i in range(start[s], start[s + 1]):
+            row += marked[member[i]]
+
+
+def _spread(parent: Ints, start: Ints, member: Ints, amount: Floats, total: Floats) -> None:
+    for s in range(len(parent) - 1, -1, -1):
+        for i in range(start[s], start[s + 1]):
+            row = total[member[i]]
+            row += amount[s]
+        if parent[s] >= 0:
+            row = amount[parent[s]]
+            row += amount[s]
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,11 +135,12 @@ def _nested_groups(prices: Prices) -> _Form:
     steps = []
     for k, origin in enumerate(prices.origin):
         peers, paid = holder[start[k] : start[k + 1]], price[start[k] : start[k + 1]]
-        levels = [*np.unique(paid[paid < origin]), origin]
+        distinct, first = np.unique(paid[paid < origin], return_index=True)
+        levels, cuts = [*distinct.tolist(), origin], [*first.tolist(), int((paid < origin).sum())]
         cheapest[k] = levels[0]
         bits, parent = 0, -1
         for t, level in enumerate(levels[:-1]):
-            added = ([k] if t == 0 else []) + peers[paid == level].tolist()
+            added = ([k] if t == 0 else []) + peers[cuts[t] : cuts[t + 1]].tolist()
             bits |= sum(1 << cell for cell in added)
             if bits not in known:
                 known[bits] = len(definitions)

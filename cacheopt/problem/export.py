@@ -31,9 +31,7 @@ def _mps(ilp: Ilp, columns: list[str], rows: list[str]) -> Iterator[str]:
     for j, (column, cost) in enumerate(zip(columns, ilp.cost.tolist())):
         yield f" {column} cost {cost!r}"
         span = slice(matrix.indptr[j], matrix.indptr[j + 1])
-        yield from (
-            f" {column} {rows[i]} {a!r}" for i, a in zip(matrix.indices[span], matrix.data[span].tolist())
-        )
+        yield from (f" {column} {rows[i]} {a!r}" for i, a in zip(matrix.indices[span], matrix.data[span].tolist()))
     yield from (" marker 'MARKER' 'INTEND'", "RHS", " rhs unit 1")
     yield from (f" rhs {row} {most!r}" for row, most in zip(rows, limit.tolist()) if most)
     yield from ("BOUNDS", *(f" UP bound {column} 1" for column in columns), "ENDATA")

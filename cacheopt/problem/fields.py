@@ -93,9 +93,7 @@ def matrix(array: Floats, key: str, cells: int, files: int) -> Floats:
         return array
     if array.shape == (files, cells):
         raise InputError(f"{key} is {_shape(array)} and looks transposed: it needs one row per cell")
-    raise InputError(
-        f"{key} has shape {_shape(array)}, but {_counted(cells, 'cell')} and {_counted(files, 'file')}"
-    )
+    raise InputError(f"{key} has shape {_shape(array)}, but {_counted(cells, 'cell')} and {_counted(files, 'file')}")
 
 
 def ids(value: Any, key: str, count: int, what: str) -> tuple[Id, ...] | None:

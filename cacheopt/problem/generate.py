@@ -12,6 +12,7 @@ from cacheopt.problem.instance import Instance, Peer
 from cacheopt.problem.topology import HOP_PRICES, grid_shape, peer_matrix
 
 SIZE_LAWS = ("equal", "small", "lognormal", "bytes")
+LOGNORMAL_MEDIAN = 700
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,9 @@ def draw_sizes(law: str, count: int, rng: np.random.Generator, sigma: float = 0.
         return rng.integers(1, 5, count).astype(float)
     if law not in SIZE_LAWS:
         raise unknown("size law", law, SIZE_LAWS)
-    return np.maximum(1, np.rint(rng.lognormal(np.log(700 if law == "lognormal" else 700e6), sigma, count)))
+    return np.maximum(
+        1, np.rint(rng.lognormal(np.log(LOGNORMAL_MEDIAN * (1e6 if law == "bytes" else 1)), sigma, count))
+    )
 
 
 def capacity_for(capacity: Capacity, size: Floats, *, sized: bool | None = None) -> float:

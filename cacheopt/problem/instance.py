@@ -165,9 +165,7 @@ class Instance:
         """`replace(demand=...)` for a loop over periods: what does not change is not worked out again."""
         checked = fields.matrix(fields.numbers(demand, "demand"), "demand", self.cells, self.files)
         copy = object.__new__(Instance)
-        copy.__dict__.update(
-            vars(self), demand=checked, popularity=None, prices=self.prices, units=self.units
-        )
+        copy.__dict__.update(vars(self), demand=checked, popularity=None, prices=self.prices, units=self.units)
         copy.__dict__.pop("content_hash", None)
         return copy
 
@@ -202,9 +200,7 @@ def _demand(
     for row in np.flatnonzero(np.abs(totals - 1) > POPULARITY_TOLERANCE):
         if shares.ndim == 1 or psi[row] > 0:
             place = "popularity" if shares.ndim == 1 else f"popularity[{row}]"
-            raise InputError(
-                f"{place} sums to {totals[row]:g}, not 1; normalise it, or give counts as demand"
-            )
+            raise InputError(f"{place} sums to {totals[row]:g}, not 1; normalise it, or give counts as demand")
     product = psi[:, None] * shares
     product.flags.writeable = False
     return product, shares
@@ -219,7 +215,5 @@ def _peer(peer: Peer, cells: int) -> Floats | None:
         prices.flags.writeable = False
         return prices
     if prices.ndim > 1 and min(prices.shape) > 1:
-        raise InputError(
-            f"peer has shape {' x '.join(map(str, prices.shape))}; a matrix is {cells} x {cells}"
-        )
+        raise InputError(f"peer has shape {' x '.join(map(str, prices.shape))}; a matrix is {cells} x {cells}")
     return fields.one_each(prices, "peer", cells, "cell")

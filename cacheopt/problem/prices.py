@@ -45,14 +45,6 @@ class Prices:
         start = np.searchsorted(requester, np.arange(cells + 1))
         return Links(start, holder[order], price[requester, holder][order])
 
-    @cached_property
-    def served(self) -> Links:
-        """The same links by holder: the cells that each one can serve."""
-        start, holder, price = self.links
-        requester = np.repeat(np.arange(len(self.local)), np.diff(start))
-        order = np.argsort(holder, kind="stable")
-        return Links(np.searchsorted(holder[order], np.arange(len(start))), requester[order], price[order])
-
     def count_levels(self) -> int:
         """With a matrix, how many distinct prices there are in its rows, all told. Otherwise 1."""
         if not self.has_matrix:

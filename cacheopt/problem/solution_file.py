@@ -89,7 +89,9 @@ def _is_matrix(rows: Rows, instance: Instance) -> bool:
         return True
     binary = all(_bit(text) is not None for row in body for text in row)
     shape = (len(body), 2)
-    return binary and (shape == (instance.cells, instance.files) or len(body) > len(set(map(tuple, body))))
+    return binary and (
+        shape in (instance.demand.shape, instance.demand.T.shape) or len(body) > len(set(map(tuple, body)))
+    )
 
 
 def _read_matrix(rows: Rows) -> Bools:
@@ -100,9 +102,7 @@ def _read_matrix(rows: Rows) -> Bools:
             bits = {text: _bit(text) for text in dict.fromkeys(row)}
             for text, bit in bits.items():
                 if bit is None:
-                    raise InputError(
-                        f"line {line}, column {row.index(text) + 1}: {brief(text)} is not 0 or 1"
-                    )
+                    raise InputError(f"line {line}, column {row.index(text) + 1}: {brief(text)} is not 0 or 1")
             if matrix and len(row) != len(matrix[0]):
                 raise InputError(f"line {line}: has {len(row)} values, not {len(matrix[0])}")
             matrix.append(np.array([bits[text] for text in row], dtype=bool))

@@ -32,9 +32,7 @@ def priced_by_hops(neighbours: Bools, prices: Sequence[float]) -> Floats:
     return np.array([np.inf, *prices, np.inf])[np.minimum(hops, len(prices) + 1).astype(int)]
 
 
-def peer_matrix(
-    topology: str, shape: tuple[int, int], prices: Sequence[float], rng: np.random.Generator
-) -> Floats:
+def peer_matrix(topology: str, shape: tuple[int, int], prices: Sequence[float], rng: np.random.Generator) -> Floats:
     """A peer matrix for shape[0] × shape[1] cells in one of TOPOLOGIES."""
     cells = shape[0] * shape[1]
     index = np.arange(cells)

@@ -67,9 +67,7 @@ def _whole_numbers(values: Floats) -> tuple[Ints, int]:
             break
         if np.array_equal(scaled / 10.0**digits, values):
             return scaled.astype(np.int64), digits
-    decimals = [
-        Decimal(int(value)) if value.is_integer() else Decimal(repr(value)) for value in values.tolist()
-    ]
+    decimals = [Decimal(int(value)) if value.is_integer() else Decimal(repr(value)) for value in values.tolist()]
     digits = max(0, *(-int(number.as_tuple().exponent) for number in decimals))
     ratios = (number.as_integer_ratio() for number in decimals)
     return np.array([top * 10**digits // bottom for top, bottom in ratios], dtype=object), digits

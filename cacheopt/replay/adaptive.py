@@ -58,9 +58,7 @@ class Adaptive:
             return demand
         followed = self._follow.files
         slow = _share(self._popular[0, followed], 1 / len(followed), 0.3 * len(followed))
-        recent = np.log(
-            [slow, *(_share(counts[followed], slow, len(followed) / 2) for counts in self._popular[1:])]
-        )
+        recent = np.log([slow, *(_share(counts[followed], slow, len(followed) / 2) for counts in self._popular[1:])])
         users, cells = self._share_out()
         assert self._shares is not None
         chance = np.zeros((self._cells, len(followed)))
@@ -79,9 +77,7 @@ class Adaptive:
     def observe(self, period: Period) -> None:
         requests = period.requests
         self._periods = 0.9 * self._periods + 1
-        self._volume = np.maximum(0.9 * self._volume, 1e-9) + np.bincount(
-            requests.cell, minlength=self._cells
-        )
+        self._volume = np.maximum(0.9 * self._volume, 1e-9) + np.bincount(requests.cell, minlength=self._cells)
         self._now = period.end
         if not len(requests):
             return
@@ -108,15 +104,13 @@ class Adaptive:
         if self._shares is None:
             return
         slot = self._follow.slot[item]
-        self._unfollowed += 0.1 * (np.mean(slot < 0) - self._unfollowed)
+        self._unfollowed += 0.1 * (float(np.mean(slot < 0)) - self._unfollowed)
 
         def counts(chosen: np.ndarray) -> Floats:
             return np.bincount(slot[chosen & (slot >= 0)], minlength=len(self._follow.files)).astype(float)
 
         made = np.array([*((user == name).sum() for name in self._by_user), others.sum()])
-        self._who.note(
-            self._shares.features, self._shares.chances, 10 * made / len(user)
-        )  # bursts are no ten trials
+        self._who.note(self._shares.features, self._shares.chances, 10 * made / len(user))  # bursts are no ten trials
         for name, guess in self._by_user.items():
             self._what.note(guess.features, guess.chances, counts(user == name))
         for k, guess in enumerate(self._by_cell):

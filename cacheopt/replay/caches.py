@@ -5,6 +5,8 @@ it fits. A kernel fills in `hit` for each request, and `evicted`: where request 
 of that file's earlier requests j gets evicted[j] = i.
 """
 
+from typing import Any
+
 import numpy as np
 
 from cacheopt.common.arrays import Bools, Ints
@@ -93,7 +95,7 @@ def _ranked(item: Ints, size: Ints, capacity: int, following: Ints, hit: Bools, 
     rank, entry = np.zeros(files, dtype=np.int64), np.zeros(files, dtype=np.int64)
     room, held = capacity, 0
     for i in range(requests):
-        f = np.int64(item[i])
+        f: Any = np.int64(item[i])
         hit[i] = place[f] >= 0
         if not hit[i]:
             if size[f] > capacity:

@@ -41,9 +41,7 @@ def column(rows: Rows, key: str, **where: object) -> Floats:
 
 def _efficiency(tables: Mapping[str, Rows]) -> Iterator[Claim]:
     frpl, oracle, lru = (column(tables["4"], "efficiency", policy=name) for name in ("frpl", "oracle", "lru"))
-    rivals = np.max(
-        [column(tables["4"], "efficiency", policy=name) for name in PAPER_RATIOS if name != "lru"], axis=0
-    )
+    rivals = np.max([column(tables["4"], "efficiency", policy=name) for name in PAPER_RATIOS if name != "lru"], axis=0)
     lead = 100 * (frpl - rivals)
     ends = f"{lead[0]:+.1f} points at {SIZES[0]} files, {lead[-1]:+.1f} at {SIZES[-1]}"
     claim = "FRPL is well ahead of random and every eps-greedy (by a tenth or more)"
@@ -82,9 +80,7 @@ def _costs(tables: Mapping[str, Rows]) -> Iterator[Claim]:
     yield "6a", "FRPL costs less than local caching", _change(frpl[-1], local[-1]), bool(frpl[-1] < local[-1])
     ours, theirs = (steps[np.argmax(cost <= local[-1])] for cost in (frpl, local))
     reached = frpl.min() <= local[-1]
-    measured = (
-        f"local's final cost within {ours} of {theirs}" if reached else "it never reaches local's final cost"
-    )
+    measured = f"local's final cost within {ours} of {theirs}" if reached else "it never reaches local's final cost"
     yield "6a", "It needs fewer iterations", measured, bool(reached and ours < theirs)
     cost = column(tables["7a"], "cost", policy="frpl")[: SHARES.index(32.5) + 1]
     yield (

@@ -58,9 +58,7 @@ class Replay:
                 return [self._foresee(outcome, c) for outcome, c in zip(blank, caches)]
             if entry and not entry.predictor:
                 runs = (react(name, c, self.requests, self.periods) for c in caches)
-                return [
-                    replace(o, series=series, seconds=seconds) for o, (series, seconds) in zip(blank, runs)
-                ]
+                return [replace(o, series=series, seconds=seconds) for o, (series, seconds) in zip(blank, runs)]
             with plugin.isolated(target, self._network()) if target else self._built_in(name) as policy:
                 return self.follow(policy, blank, caches)
         except Exception as error:
@@ -96,7 +94,7 @@ class Replay:
     def _network(self) -> Network:
         scenario, log = self.scenario, self.scenario.log
         return Network(
-            log.cells, log.files, log.user_ids, log.profiles, scenario.layout, scenario.track, self.settings
+            log.cells, log.files, log.user_ids, log.profiles, scenario.layout, scenario.track, self.settings, log.rated
         )
 
     @contextmanager

@@ -39,16 +39,12 @@ def draw_figures(folder: Path, tables: Mapping[str, Rows]) -> None:
         _curves(axes[0], tables["7a"], "share", "cost")
         axes[0].set(xlabel=_SHARE, ylabel=_COST, title="(a) Updates every 4 hours")
         _curves(axes[1], tables["7b"], "ratio", "cost")
-        axes[1].set(
-            xlabel="Cost ratio β_Mk / β_S", ylabel=_COST, title=f"(b) Caches of {SHARES[1]}% of the library"
-        )
+        axes[1].set(xlabel="Cost ratio β_Mk / β_S", ylabel=_COST, title=f"(b) Caches of {SHARES[1]}% of the library")
         shared_legend(axes)
     with figure(*paths(8), columns=3, size=(3.8, 3.4)) as axes:
         for ax, key in zip(axes, ("8a", "8b")):
             for alpha, ratio in dict.fromkeys((row["alpha"], row["ratio"]) for row in tables[key]):
-                x, y = (
-                    column(tables[key], name, alpha=alpha, ratio=ratio) for name in ("efficiency", "cost")
-                )
+                x, y = (column(tables[key], name, alpha=alpha, ratio=ratio) for name in ("efficiency", "cost"))
                 line = "-" if ratio == tables[key][0]["ratio"] else ":"
                 ax.plot(
                     100 * x,

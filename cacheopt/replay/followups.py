@@ -1,5 +1,7 @@
 """Which files the same user asked for soon after which, among a bounded number of files."""
 
+from typing import Any
+
 import numpy as np
 
 from cacheopt.common.arrays import Floats, Ints
@@ -18,7 +20,7 @@ class FollowUps:
         slots = min(library, SLOTS)
         self.files, self.slot = np.arange(slots), np.full(library, -1)
         self.slot[:slots] = self.files
-        self._counts = np.zeros((len(REACH), slots, slots), dtype=np.float32)
+        self._counts: Any = np.zeros((len(REACH), slots, slots), dtype=np.float32)
         self._totals = np.zeros((len(REACH), slots))
         self._since_halved = 0
 
@@ -43,9 +45,7 @@ class FollowUps:
 
     def after(self, history: Ints, table: int, recall: float) -> Floats:
         """For each slot, its chance to follow this history, in which `recall` requests back counts 1/e."""
-        return _after(
-            self._counts[table], self._totals[table], self.slot[history[-int(2 * recall) :]], recall
-        )
+        return _after(self._counts[table], self._totals[table], self.slot[history[-int(2 * recall) :]], recall)
 
 
 @kernel

@@ -29,9 +29,7 @@ class Oracle:
         np.add.at(demand, (requests.cell, item), 1.0)
         asked = caches.replace(size=caches.size[files], alpha=caches.alpha[files], demand=demand)
         is_flow = flow.obstacle(asked) is None and demand.size <= flow.QUICK_PAIRS
-        answer = (flow if is_flow else lagrangian).solve(
-            asked, self._settings, Clock(self._settings.time_limit)
-        )
+        answer = (flow if is_flow else lagrangian).solve(asked, self._settings, Clock(self._settings.time_limit))
         assert answer.placement is not None and answer.lower_bound is not None
         held[:, files] = placement = trimmed_to_fit(asked, answer.placement)
         self._cost += evaluate(asked, placement).cost

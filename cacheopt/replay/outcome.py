@@ -61,7 +61,7 @@ def tally(
     period, size, local = periods.index, caches.size[requests.item], source == requests.cell
 
     def summed(values: Any) -> Floats:
-        return np.bincount(period, values, len(periods))
+        return np.bincount(period, values, len(periods)).astype(float)
 
     return {
         "requests": np.diff(periods.start),

@@ -31,9 +31,7 @@ class Planned:
     def plan(self, caches: Instance) -> Bools:
         if self._demand is None:
             self._demand = self._predictor.predict()
-        settings = replace(
-            self._settings, seed=(self._settings.seed * 1_000_003 + self._period) % (2**31 - 1)
-        )
+        settings = replace(self._settings, seed=(self._settings.seed * 1_000_003 + self._period) % (2**31 - 1))
         instance = caches.with_demand(self._demand)
         answer = self._solver(instance, settings, Clock(settings.time_limit))
         if answer.placement is None:
@@ -64,7 +62,7 @@ class Frpl:
     """FRPL with one federated round a period, each starting from the last one's model."""
 
     def __init__(self, network: Network) -> None:
-        context = Context.of(network.profiles, network.user_ids, network.cells, network.files)
+        context = Context.of(network.profiles, network.user_ids, network.cells, network.files, network.rated)
         self._network = network
         self._federation = Federation(network.cells, network.files, context, network.seed)
         self._flow = None if network.layout is None else NetFlow(network.layout)
@@ -94,4 +92,4 @@ class Frpl:
             requests = self._psi * self._requests.sum() / self._people
         else:
             requests = self._requests / max(self._periods, 1)
-        return requests[:, None] * self._federation.popularity()
+        return requests[:, None] * self._federation.popularity(self._flow.staying if self._flow else 0.0)

@@ -25,9 +25,7 @@ def write_series(folder: Path, outcomes: Sequence[Outcome]) -> None:
     largest = max(outcome.capacity for outcome in outcomes)
     with figure(folder / "hits.png", columns=2) as axes:
         for outcome in (o for o in outcomes if o.capacity == largest):
-            requests, hits, cost = (
-                np.cumsum(outcome.series[name]) for name in ("requests", "local_hits", "cost")
-            )
+            requests, hits, cost = (np.cumsum(outcome.series[name]) for name in ("requests", "local_hits", "cost"))
             for ax, values in zip(axes, (100 * hits, cost)):
                 style = look(outcome.policy) | {"markevery": 0.12}
                 ax.plot(
@@ -50,6 +48,4 @@ def write_series(folder: Path, outcomes: Sequence[Outcome]) -> None:
 
 
 def by_policy(outcomes: Sequence[Outcome]) -> dict[str, list[Outcome]]:
-    return {
-        name: [o for o in outcomes if o.policy == name] for name in dict.fromkeys(o.policy for o in outcomes)
-    }
+    return {name: [o for o in outcomes if o.policy == name] for name in dict.fromkeys(o.policy for o in outcomes)}

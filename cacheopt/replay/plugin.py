@@ -4,7 +4,6 @@ A class is built with the Network, and needs `plan` and `observe`. A function is
 gets each period an instance whose demand is the past counts.
 """
 
-import inspect
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
@@ -31,9 +30,7 @@ class _Remote:
     def plan(self, caches: Instance) -> Bools:
         first = id(caches) not in self._sent
         self._sent.add(id(caches))
-        return self._worker.call(
-            f"{__name__}:plan", id(caches), caches if first else None, timeout=self._timeout
-        )
+        return self._worker.call(f"{__name__}:plan", id(caches), caches if first else None, timeout=self._timeout)
 
     def observe(self, period: Period) -> None:
         self._worker.call(f"{__name__}:observe", period, timeout=self._timeout)
@@ -50,16 +47,14 @@ def isolated(target: str, network: Network) -> Iterator[Policy]:
 
 def start(target: str, network: Network) -> None:
     code = plugins.load(target)
-    if inspect.isclass(code):
+    if isinstance(code, type):
         _in_child["policy"] = code(network)
     else:
-        _in_child["policy"] = Planned(
-            network, Counts(network), lambda i, s, _: solver_plugin.call(code, i, s)
-        )
+        _in_child["policy"] = Planned(network, Counts(network), lambda i, s, _: solver_plugin.call(code, i, s))
 
 
 def plan(key: int, caches: Instance | None) -> Bools:
-    kept = _in_child.setdefault(key, caches)
+    kept: Any = _in_child.setdefault(key, caches)
     return as_matrix(kept, _in_child["policy"].plan(kept))
 
 

@@ -28,6 +28,7 @@ class Network:
     layout: Layout | None
     track: Ints | None
     settings: Settings
+    rated: bool = False
 
     @property
     def seed(self) -> int:

@@ -20,9 +20,7 @@ from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 
 
-def react(
-    policy: str, caches: Instance, requests: Requests, periods: Periods
-) -> tuple[dict[str, Any], float]:
+def react(policy: str, caches: Instance, requests: Requests, periods: Periods) -> tuple[dict[str, Any], float]:
     """The series, and the seconds that the caches themselves took."""
     if policy == "belady" and (caches.size != caches.size[0]).any():
         raise Skip("it needs files of equal size")
@@ -56,7 +54,7 @@ def react(
         source,
         rent,
     )
-    fetched = np.bincount(periods.index, caches.size[requests.item] * admitted, len(periods))
+    fetched = np.bincount(periods.index, caches.size[requests.item] * admitted, len(periods)).astype(float)
     return tally(caches, requests, periods, source, rent, fetched), seconds
 
 

@@ -17,15 +17,11 @@ class Entry(NamedTuple):
 
 
 POLICIES = {
-    "adaptive": Entry(
-        "planned: our predictor, from recent popularity and the active users", "adaptive:Adaptive"
-    ),
+    "adaptive": Entry("planned: our predictor, from recent popularity and the active users", "adaptive:Adaptive"),
     "frpl": Entry("planned: the paper's FRPL, then its greedy", "planned:Frpl"),
     "counts": Entry("planned: each cell's past counts, then the greedy", "planned:Counts"),
     "local": Entry("planned: each cell keeps its own most requested files", "planned:Counts", "local"),
-    "eps-greedy": Entry(
-        "planned: local, but random with probability epsilon", "planned:Counts", "eps-greedy"
-    ),
+    "eps-greedy": Entry("planned: local, but random with probability epsilon", "planned:Counts", "eps-greedy"),
     "random": Entry("planned: a new random set each period", "planned:Counts", "random"),
     "lru": Entry("reactive: evicts the least recently used"),
     "fifo": Entry("reactive: evicts the oldest"),

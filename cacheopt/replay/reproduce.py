@@ -56,11 +56,7 @@ class Experiments:
         network = make_scenario(self.log, cells)
         tables = {"6a": self._iterations(network)} | self._four_hours(network) | self._normalised(network)
         about = {"trace": self.log.name, "requests": len(self.log.requests), "cells": network.log.cells}
-        return (
-            self._one_cell()
-            | tables
-            | {"setting": [about | {"periods": self._period_count, "peer": self.peer}]}
-        )
+        return self._one_cell() | tables | {"setting": [about | {"periods": self._period_count, "peer": self.peer}]}
 
     @property
     def _period_count(self) -> int:
@@ -80,13 +76,9 @@ class Experiments:
         efficiency: Rows = []
         cumulative: Rows = []
         for outcome, size in _paired(run_policies(replay, names, caches, (0.01, 0.1, 0.8)), SIZES):
-            efficiency.append(
-                {"policy": outcome.policy, "size": size, "efficiency": outcome.ratio("local_hits")}
-            )
+            efficiency.append({"policy": outcome.policy, "size": size, "efficiency": outcome.ratio("local_hits")})
             if size == FIGURE_5_SIZE:
-                hits, requests = (
-                    np.cumsum(outcome.series[name]).tolist() for name in ("local_hits", "requests")
-                )
+                hits, requests = (np.cumsum(outcome.series[name]).tolist() for name in ("local_hits", "requests"))
                 cumulative += [
                     {
                         "policy": outcome.policy,
@@ -137,12 +129,7 @@ class Experiments:
 
     def _normalised(self, network: Scenario) -> dict[str, Rows]:
         """Cost over that of empty caches at the same prices, against the share of requests that cells serve."""
-        grid = [
-            (share, ratio, alpha)
-            for alpha in ALPHAS
-            for ratio in (RATIOS[1], RATIOS[-1])
-            for share in SHARES[::2]
-        ]
+        grid = [(share, ratio, alpha) for alpha in ALPHAS for ratio in (RATIOS[1], RATIOS[-1]) for share in SHARES[::2]]
         table_iii = [(share, None, 1.5) for share in SHARES]
         tables: dict[str, Rows] = {"8a": [], "8b": [], "8c": []}
         for figure, hours, names, variants in (
@@ -165,9 +152,7 @@ class Experiments:
                 )
         return tables
 
-    def _caches(
-        self, replay: Replay, share: float, ratio: float | None = None, alpha: float = 1.5
-    ) -> Instance:
+    def _caches(self, replay: Replay, share: float, ratio: float | None = None, alpha: float = 1.5) -> Instance:
         """A ratio is set by lowering β_S: only so can the cost fall as it rises, which the paper reports."""
         caches = replay.caches(Capacity(share, "%"), self.peer)
         return caches.replace(alpha=alpha, beta_s=caches.beta_s if ratio is None else caches.beta_mk / ratio)
@@ -184,8 +169,6 @@ def _paired(outcomes: list[Outcome], variants: Sequence[Any]) -> list[tuple[Outc
 def _local_order(instance: Instance) -> Ints:
     """Local caching as a list of picks: the cells take turns, each adding its next most requested file."""
     units = instance.units
-    own = [
-        first_fit(most_wanted(row), units.size, room) for row, room in zip(instance.demand, units.capacity)
-    ]
+    own = [first_fit(most_wanted(row), units.size, room) for row, room in zip(instance.demand, units.capacity)]
     pairs = np.concatenate([cell * instance.files + files for cell, files in enumerate(own)])
     return pairs[np.argsort(np.concatenate([np.arange(len(files)) for files in own]), kind="stable")]

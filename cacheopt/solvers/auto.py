@@ -11,9 +11,9 @@ from cacheopt.common.arrays import Bools
 from cacheopt.common.clock import Clock
 from cacheopt.common.worker import Failed
 from cacheopt.problem.instance import Instance
-from cacheopt.solvers import child, flow, greedy, lagrangian
+from cacheopt.solvers import child, flow, lagrangian
 from cacheopt.solvers.exact import DRIVER, MAX_ENTRIES, count_entries
-from cacheopt.solvers.interface import Answer, Settings, Skip, is_closed
+from cacheopt.solvers.interface import Answer, Settings, is_closed
 from cacheopt.solvers.lagrangian.incumbent import Incumbent
 
 _BACKEND = "highs"
@@ -27,12 +27,9 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     is_flow = flow.obstacle(instance) is None
     if is_flow and instance.demand.size <= flow.QUICK_PAIRS:
         return flow.solve(instance, settings, clock)
-    try:
-        best = lagrangian.run(instance, settings, clock)
-    except Skip as reason:
-        return Answer(
-            greedy.solve_density(instance, settings, clock).placement, message=f"greedy-density: {reason}"
-        )
+    if lagrangian.manageable(instance, clock) is not instance:
+        return lagrangian.solve(instance, settings, clock)
+    best = lagrangian.run(instance, settings, clock)
     if is_flow and not (best.done or clock.expired):  # a large flow may overrun, so it comes second
         answer = flow.solve(instance, settings, clock)
         best.offer(answer.placement, answer.lower_bound)

@@ -25,9 +25,7 @@ def random(instance: Instance, settings: Settings, clock: Clock) -> Answer:
 def eps_greedy(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     """The paper's rule in each cell: with probability ε a random set, else the most requested."""
     rng = np.random.default_rng(settings.seed)
-    return _fill_cells(
-        instance, clock, lambda k: explore_or_exploit(instance.demand[k], settings.epsilon, rng)
-    )
+    return _fill_cells(instance, clock, lambda k: explore_or_exploit(instance.demand[k], settings.epsilon, rng))
 
 
 def lru(instance: Instance, settings: Settings, clock: Clock) -> Answer:

@@ -5,6 +5,7 @@ sink: the first unit earns the file's value, later ones nothing. Or it goes stra
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from ortools.graph.python import min_cost_flow
@@ -35,9 +36,7 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     if instance.demand.size <= QUICK_PAIRS:
         return optimum(instance)
     try:
-        return child.worker().call(
-            f"{__name__}:optimum", instance, timeout=clock.remaining + grace(clock.limit) / 2
-        )
+        return child.worker().call(f"{__name__}:optimum", instance, timeout=clock.remaining + grace(clock.limit) / 2)
     except Overdue:
         return Answer(None, message="it overran the time limit and was stopped")
 
@@ -59,15 +58,13 @@ def optimum(instance: Instance) -> Answer:
         return Answer(held, form.constant)
 
     used, sink = np.flatnonzero(useful.any(axis=0)), cells + files
-    arcs = [
+    arcs: list[tuple[Any, ...]] = [
         (cell, cells + file, 1, form.weight[useful]),
         (cells + used, sink, 1, -value[used]),
         (cells + used, sink, cells, 0.0),
         (np.arange(cells), sink, slots, 0.0),
     ]
-    tail, head, limit, cost = (
-        np.concatenate(part) for part in zip(*(np.broadcast_arrays(*arc) for arc in arcs))
-    )
+    tail, head, limit, cost = (np.concatenate(part) for part in zip(*(np.broadcast_arrays(*arc) for arc in arcs)))
     # The solver multiplies costs by the number of nodes, and then needs room for its own prices.
     scale = 2.0 ** min(1000, math.floor(57 - math.log2(np.abs(cost).max()) - math.log2(sink + total + 2)))
     whole = np.floor(cost * scale).astype(np.int64)

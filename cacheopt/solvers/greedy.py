@@ -9,12 +9,13 @@ import numpy as np
 from cacheopt.common.arrays import Bools, Floats, Ints
 from cacheopt.common.clock import Clock
 from cacheopt.common.jit import kernel
-from cacheopt.problem.cost import empty_placement
-from cacheopt.problem.coverage import Coverage
+from cacheopt.problem.cost import empty_placement, evaluate
 from cacheopt.problem.instance import Instance
+from cacheopt.problem.prices import Links
 from cacheopt.solvers.interface import Answer, Settings
 
-_WORK_PER_SLICE = 20_000_000  # pairs looked at between two looks at the clock
+_WORK_PER_SLICE = 20_000_000  # pairs and links looked at between two looks at the clock
+_Terms = tuple[Floats, Floats, Floats, Floats, Floats, Ints, Ints, Floats]
 
 
 def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
@@ -29,11 +30,8 @@ def solve_fill(instance: Instance, settings: Settings, clock: Clock) -> Answer:
 
 def solve_density(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     """Pick by gain per unit of size, and return the better of that and `greedy`."""
-    form = Coverage.of(instance)
-    both = (
-        placement_of(instance, picks(instance, clock, by_density=flag, form=form)) for flag in (True, False)
-    )
-    return _answer(max(both, key=form.saving), clock)
+    both = (placement_of(instance, picks(instance, clock, by_density=flag)) for flag in (True, False))
+    return _answer(min(both, key=lambda held: evaluate(instance, held).cost), clock)
 
 
 def _answer(placement: Bools, clock: Clock) -> Answer:
@@ -46,54 +44,79 @@ def placement_of(instance: Instance, picked: Ints) -> Bools:
     return held
 
 
-def picks(
-    instance: Instance,
-    clock: Clock,
-    *,
-    fill: bool = False,
-    by_density: bool = False,
-    form: Coverage | None = None,
-) -> Ints:
+def picks(instance: Instance, clock: Clock, *, fill: bool = False, by_density: bool = False) -> Ints:
     """The pairs in the order picked, each as cell·M + file. Ties go to the lowest cell, then file."""
-    form = form or Coverage.of(instance)
-    groups, size = form.groups, instance.units.size
-    per = 1 / np.maximum(size, 1e-100) if by_density else np.ones(instance.files)
+    files, terms, size = instance.files, _terms(instance), instance.units.size
+    per = 1 / np.maximum(size, 1e-100) if by_density else np.ones(files)
     floor = -np.inf if fill else 0.0
-    gain = form.gain()
-    gain[~instance.units.fits] = -np.inf
-    gain = np.ascontiguousarray(gain.T)
+    steps = _WORK_PER_SLICE // (instance.cells + len(terms[-1]) + 20) + 1
+    gain = np.zeros((files, instance.cells))  # NaN once held, and -inf where the file cannot fit
+    gain[~instance.units.fits.T] = -np.inf
+    for first in range(0, files, steps):
+        _update_gains(gain, first, min(files, first + steps), terms)
+        if clock.expired and first + steps < files:
+            gain[first + steps :] = -np.inf
+            break
     cell = gain.argmax(axis=1)
-    key = gain[np.arange(instance.files), cell] * per
+    key = gain[np.arange(files), cell] * per
     heap = np.flatnonzero(key > floor)
-    heap = heap[np.lexsort((cell[heap], -key[heap]))]  # sorted, and so a heap
 
     room, picked = instance.units.capacity.copy(), np.empty(gain.size, dtype=np.int64)
     waiting, count = len(heap), 0
-    steps = _WORK_PER_SLICE // (instance.cells + len(groups.member) + 20) + 1
+    _heapify(heap, key, cell)
     while waiting:
-        waiting, count = _pick(
-            heap, waiting, key, cell, gain, per, floor, size, room, picked, count, steps,
-            form.weight, form.value, groups.parent, groups.start, groups.member,
-        )  # fmt: skip
+        waiting, count = _pick(heap, waiting, key, cell, gain, per, floor, size, room, picked, count, steps, terms)
         if clock.expired:
             break
     return picked[:count]
 
 
+def _terms(instance: Instance) -> _Terms:
+    """Demand by file, α, the local, origin and all-peers price of each cell, and the links of a matrix."""
+    prices = instance.prices
+    if prices.has_matrix or instance.cells == 1:
+        anywhere, links = prices.origin.copy(), prices.links
+    else:
+        anywhere = np.minimum(prices.peer, prices.origin)
+        links = Links(np.zeros(instance.cells + 1, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0))
+    return instance.demand.T.copy(), instance.alpha, prices.local, prices.origin, anywhere, *links
+
+
+@kernel
+def _update_gains(gain: Floats, first: int, end: int, terms: _Terms) -> None:
+    """What one more copy in each cell would save, for the files from `first` to `end`."""
+    demand, alpha, local, origin, anywhere, start, peer, price = terms
+    cells = gain.shape[1]
+    for f in range(first, end):
+        row, held, first_copy = gain[f], False, 0.0
+        for k in range(cells):
+            held |= np.isnan(row[k])
+            first_copy += demand[f, k] * (origin[k] - anywhere[k])
+        for k in range(cells):
+            if row[k] > -np.inf:
+                row[k] = demand[f, k] * (anywhere[k] - local[k]) - alpha[f] + (0.0 if held else first_copy)
+        for k in range(cells if len(peer) else 0):
+            if not np.isnan(row[k]):
+                # Its links are cheapest first: it pays the first holder, and would gain from any before.
+                link = start[k]
+                while link < start[k + 1] and not np.isnan(row[peer[link]]):
+                    link += 1
+                paid = price[link] if link < start[k + 1] else origin[k]
+                row[k] -= demand[f, k] * (origin[k] - paid)
+                for cheaper in range(start[k], link):
+                    row[peer[cheaper]] += demand[f, k] * (paid - price[cheaper])
+
+
 @kernel
 def _pick(
     heap: Ints, waiting: int, key: Floats, cell: Ints, gain: Floats, per: Floats, floor: float,
-    size: Ints, room: Ints, picked: Ints, count: int, steps: int,
-    weight: Floats, value: Floats, parent: Ints, start: Ints, member: Ints,
+    size: Ints, room: Ints, picked: Ints, count: int, steps: int, terms: _Terms,
 ) -> tuple[int, int]:  # fmt: skip
-    """Look at the top of the heap up to `steps` times. A gain is NaN once held, -inf if too large."""
+    """Look at the top of the heap up to `steps` times."""
     files, cells = gain.shape
-    held = np.empty(len(parent), dtype=np.int64)
-    worth = np.empty(len(parent))
     smallest = size[0]
     for f in range(files):
         smallest = min(smallest, size[f])
-
     for _ in range(steps):
         f = heap[0]
         k = cell[f]
@@ -102,21 +125,7 @@ def _pick(
             picked[count] = k * files + f
             count += 1
             gain[f, k] = np.nan
-            # Work out the file's other gains afresh, from the groups that still lack it.
-            for s in range(len(parent)):
-                held[s] = held[parent[s]] if parent[s] >= 0 else 0
-                for i in range(start[s], start[s + 1]):
-                    held[s] += np.isnan(gain[f, member[i]])
-                worth[s] = 0.0 if held[s] else value[s, f]
-            for j in range(cells):
-                if gain[f, j] > -np.inf:
-                    gain[f, j] = -weight[j, f]
-            for s in range(len(parent) - 1, -1, -1):
-                for i in range(start[s], start[s + 1]):
-                    gain[f, member[i]] += worth[s]
-                if parent[s] >= 0:
-                    worth[parent[s]] += worth[s]
-
+            _update_gains(gain, f, f + 1, terms)
         best, most_room = -np.inf, 0
         for j in range(cells):
             most_room = max(most_room, room[j])
@@ -125,21 +134,33 @@ def _pick(
         key[f] = best * per[f]
         if not key[f] > floor:
             waiting -= 1
-            f = heap[waiting]
+            heap[0] = heap[waiting]
         if waiting == 0 or most_room < smallest:
             return 0, count
-
-        at = 0
-        while 2 * at + 1 < waiting:
-            child = 2 * at + 1
-            if child + 1 < waiting and _before(heap[child + 1], heap[child], key, cell):
-                child += 1
-            if not _before(heap[child], f, key, cell):
-                break
-            heap[at] = heap[child]
-            at = child
-        heap[at] = f
+        _sift(heap, waiting, np.int64(0), key, cell)
     return waiting, count
+
+
+@kernel
+def _heapify(heap: Ints, key: Floats, cell: Ints) -> None:
+    for at in range(len(heap) // 2 - 1, -1, -1):
+        _sift(heap, len(heap), at, key, cell)
+
+
+@kernel
+def _sift(heap: Ints, count: int, at: int | np.int64, key: Floats, cell: Ints) -> None:
+    """Move an entry down to its place. First is the largest gain, then the lowest cell, then file."""
+    f = heap[at]
+    while 2 * at + 1 < count:
+        child = 2 * at + 1
+        g = heap[child]
+        if child + 1 < count and _before(heap[child + 1], g, key, cell):
+            child += 1
+            g = heap[child]
+        if not _before(g, f, key, cell):
+            break
+        heap[at], at = g, child
+    heap[at] = f
 
 
 @kernel

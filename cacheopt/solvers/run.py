@@ -63,9 +63,7 @@ def open_solver(name: str) -> AbstractContextManager[Solver]:
     return nullcontext(resolve(f"cacheopt.solvers.{SOLVERS[name].target}"))
 
 
-def run_function(
-    instance: Instance, name: str, solver: Solver, settings: Settings, *, built_in: bool
-) -> Result:
+def run_function(instance: Instance, name: str, solver: Solver, settings: Settings, *, built_in: bool) -> Result:
     """Time a solver, then score its answer."""
     clock = Clock(settings.time_limit)
     try:

@@ -69,8 +69,8 @@ class Layout:
 
 
 def usual_area(xy: Floats) -> Floats:
-    """The rectangle that people stay in: the middle 98% along each axis and a margin, without stray fixes."""
-    low, high = np.percentile(xy, [1, 99], axis=0)
+    """The rectangle that people stay in: the middle 90% along each axis and a margin, without stray fixes."""
+    low, high = np.percentile(xy, [5, 95], axis=0)
     margin = 0.1 * (high - low)
     area = np.array([np.maximum(low - margin, xy.min(axis=0)), np.minimum(high + margin, xy.max(axis=0))])
     return area + np.array([[-0.5], [0.5]]) * (area[0] == area[1])
@@ -81,9 +81,7 @@ def read_sites(path: Path, positions: Positions | None, options: TableOptions | 
     table = read_table(Source(path), SITE_COLUMNS, options, {2: ("x", "y")})
     sites, anchor = coordinates(table, positions.anchor if positions else None)
     if positions is not None and (anchor is None) != (positions.anchor is None):
-        raise InputError(
-            f"{path}: sites and positions must both have x and y, or both latitude and longitude"
-        )
+        raise InputError(f"{path}: sites and positions must both have x and y, or both latitude and longitude")
     limits.check_shape(len(sites), 1)
     first = np.unique(sites, axis=0, return_index=True)[1]
     if len(first) < len(sites):

@@ -89,6 +89,10 @@ class RequestLog:
     def cells(self) -> int:
         return 1 if self.cell_ids is None else len(self.cell_ids)
 
+    @property
+    def rated(self) -> bool:
+        return not np.isnan(self.requests.rating).all()
+
     def noting(self, note: str) -> "RequestLog":
         return replace(self, notes=(*self.notes, note))
 
@@ -111,6 +115,4 @@ def restricted(log: RequestLog, files: Ints) -> RequestLog:
     kept = log.requests.take(np.flatnonzero(index[log.requests.item] >= 0))
     note = f"kept the {len(files):,} most requested files, leaving out {len(log.requests) - len(kept):,} requests"
     requests = replace(kept, item=index[kept.item])
-    return replace(
-        log, requests=requests, item_ids=[log.item_ids[f] for f in files], size=log.size[files]
-    ).noting(note)
+    return replace(log, requests=requests, item_ids=[log.item_ids[f] for f in files], size=log.size[files]).noting(note)

@@ -13,9 +13,7 @@ from cacheopt.common.source import Source, members
 from cacheopt.common.tables import Column, Rows, TableOptions, read_table
 from cacheopt.traces.log import Profiles, RequestLog, Requests
 
-TIME = Column(
-    "time", "time", "timestamp ts t datetime date requesttime unixtime epoch seconds", required=True
-)
+TIME = Column("time", "time", "timestamp ts t datetime date requesttime unixtime epoch seconds", required=True)
 USER = Column("user", "id", "userid uid host client clientid clientip ip person", blanks=True)
 ITEM = Column(
     "item",
@@ -90,9 +88,7 @@ def _read_requests(source: Source, name: str, options: TableOptions | None) -> R
         if "oraclegeneral" in source.name or source.name.endswith(".bin"):
             return _read_oracle_general(source, name)
     movielens = source.name.endswith(("u.data", ".dat")) or b"::" in head.replace(b"\0", b"")
-    table = read_table(
-        source, LOG_COLUMNS, options, {4: ("user", "item", "rating", "time")} if movielens else {}
-    )
+    table = read_table(source, LOG_COLUMNS, options, {4: ("user", "item", "rating", "time")} if movielens else {})
     columns, items = table.values, table.ids["item"]
     requests = Requests.in_order(
         columns["time"], columns["item"], columns.get("cell"), columns.get("user"), columns.get("rating")
@@ -111,9 +107,7 @@ def _read_oracle_general(source: Source, name: str) -> RequestLog:
         raise InputError(f"is cut off in record {len(data) // _RECORD.itemsize + 1}; each has 24 bytes")
     records = np.frombuffer(data, _RECORD)
     ids, item = np.unique(records["id"], return_inverse=True)
-    log = RequestLog(
-        name, Requests.in_order(records["time"].astype(float), item), ids.tolist(), np.ones(len(ids))
-    )
+    log = RequestLog(name, Requests.in_order(records["time"].astype(float), item), ids.tolist(), np.ones(len(ids)))
     return _with_sizes(log, item, records["size"].astype(float))
 
 
@@ -139,9 +133,7 @@ def _with_catalogue(log: RequestLog, source: Source) -> RequestLog:
     if source.name in ("movies.dat", "u.item"):  # no header, and titles with stray quotes
         with located(source):
             rows = Rows(source, quoted=False)
-            listed: list[Id] = [
-                int(row[0]) for _, batch in rows.batches() for row in batch if row[0].isdecimal()
-            ]
+            listed: list[Id] = [int(row[0]) for _, batch in rows.batches() for row in batch if row[0].isdecimal()]
         last = int(max(listed, default=0))
         if len(listed) > 0.9 * last:  # numbered from 1 with a few gaps, which the paper counts in
             listed = list(range(1, last + 1))
@@ -154,9 +146,7 @@ def _with_catalogue(log: RequestLog, source: Source) -> RequestLog:
             sizes = {str(listed[i]): size for i, size in zip(table.values["item"], table.values["size"])}
 
     both = [*listed, *log.item_ids]
-    ids: list[Id] = (
-        sorted(set(both)) if all(isinstance(name, int) for name in both) else [*sorted(set(map(str, both)))]
-    )
+    ids: list[Id] = sorted(set(both)) if all(isinstance(name, int) for name in both) else [*sorted(set(map(str, both)))]
     position = {str(name): i for i, name in enumerate(ids)}
     index = np.array([position[str(name)] for name in log.item_ids], dtype=np.int32)
     size = np.array([sizes.get(str(name), np.nan) for name in ids])

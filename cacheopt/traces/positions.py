@@ -64,13 +64,9 @@ class Positions:
     looped_from: float | None = None
 
     @classmethod
-    def of(
-        cls, ids: Sequence[Id], track: Ints, time: Floats, xy: Floats, anchor: Anchor | None = None
-    ) -> "Positions":
+    def of(cls, ids: Sequence[Id], track: Ints, time: Floats, xy: Floats, anchor: Anchor | None = None) -> "Positions":
         order = np.lexsort((time, track))
-        return cls(
-            ids, np.searchsorted(track[order], np.arange(len(ids) + 1)), time[order], xy[order], anchor
-        )
+        return cls(ids, np.searchsorted(track[order], np.arange(len(ids) + 1)), time[order], xy[order], anchor)
 
     @cached_property
     def step(self) -> float:
@@ -122,7 +118,8 @@ def read_positions(where: Path | Source, options: TableOptions | None = None) ->
     sources = [source for source in inside if not source.name.startswith(("readme", "licen"))]
     if not sources:
         raise InputError(f"{where}: holds no tracks")
-    times, places, anchor = [], [], None
+    places: list[Floats] = []
+    times, anchor = [], None
     for source in sources:
         table = read_table(source, (TIME, *COORDINATES), options, headerless={3: ("time", "x", "y")})
         xy, own = coordinates(table, anchor)

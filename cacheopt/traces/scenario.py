@@ -88,7 +88,7 @@ def load_scenario(inputs: Inputs, options: TableOptions | None = None) -> Scenar
         positions = world.positions
     else:
         beside = find(members(Path(inputs.trace)) or [], ["positions.csv"])
-        positions = beside and read_positions(beside, options)
+        positions = read_positions(beside, options) if beside else None
     layout = None if inputs.sites is None else read_sites(inputs.sites, positions, options)
     with located(inputs.trace):
         return make_scenario(log, inputs.cells, positions, layout, inputs.seed, inputs.lay_on_tracks)
@@ -141,9 +141,7 @@ def _by_user(log: RequestLog, cells: int) -> tuple[Ints, str | None]:
     home = np.array([*(stable_hash(name) % cells for name in log.user_ids), 0])
     known = [i for i, name in enumerate(log.user_ids) if str(name) in zips]
     if known:
-        home[known] = (
-            np.searchsorted(ranked, [zips[str(log.user_ids[i])] for i in known]) * cells // len(ranked)
-        )
+        home[known] = np.searchsorted(ranked, [zips[str(log.user_ids[i])] for i in known]) * cells // len(ranked)
     nameless = np.flatnonzero(user < 0)
     cell = home[user]
     cell[nameless] = np.random.default_rng(0).integers(cells, size=len(nameless))
@@ -173,9 +171,7 @@ def _by_position(log: RequestLog, positions: Positions, layout: Layout, seed: in
             f"looping tracks at random (seed {seed})"
         )
     elif requests.time[0] > positions.time.max() + positions.step or requests.time[-1] < positions.time.min():
-        raise InputError(
-            "its times and those of the positions do not overlap; to use them anyway, add --lay-on-tracks"
-        )
+        raise InputError("its times and those of the positions do not overlap; to use them anyway, add --lay-on-tracks")
     tracked = np.flatnonzero(np.append(track, -1)[requests.user] >= 0)
     sample = np.full(len(requests), -1)
     sample[tracked] = positions.latest(track[requests.user[tracked]], requests.time[tracked])

@@ -76,10 +76,7 @@ class World:
         """A row of probabilities for each person, then one for each hot spot."""
         rng = self._rng(3)
         base = -self.zipf * np.log(rng.permutation(self.files) + 1.0)
-        effects = (
-            rng.normal(0, s, (n, self.files))[t]
-            for s, n, t in zip(_TASTE_SPREAD, _CATEGORIES, self._traits.T)
-        )
+        effects = (rng.normal(0, s, (n, self.files))[t] for s, n, t in zip(_TASTE_SPREAD, _CATEGORIES, self._traits.T))
         weight = np.exp(base + np.vstack([sum(effects), rng.normal(0, 1.5, (HOT_SPOTS, self.files))]))
         return weight / weight.sum(axis=1, keepdims=True)
 
@@ -104,9 +101,7 @@ class World:
             for axis in 0, 1:
                 walk[:, axis] = np.interp(self._times, clock, self._spots[stops, axis])
         walks += rng.normal(0, 25, (len(walks), 1, 2))
-        return np.round(
-            np.repeat(walks, GROUP_SIZE, axis=0)[: self.people] + rng.normal(0, 3, (self.people, 1, 2)), 1
-        )
+        return np.round(np.repeat(walks, GROUP_SIZE, axis=0)[: self.people] + rng.normal(0, 3, (self.people, 1, 2)), 1)
 
     @cached_property
     def _at_spot(self) -> Ints:
@@ -163,9 +158,7 @@ class World:
         """Write requests.csv, users.csv, positions.csv and files.csv, which `learn` and `replay` read."""
         log, positions, profiles = self.log(), self.positions, self.profiles
         requests = log.requests
-        rows = np.column_stack([requests.time, requests.user + 1, requests.item + 1, requests.rating]).astype(
-            int
-        )
+        rows = np.column_stack([requests.time, requests.user + 1, requests.item + 1, requests.rating]).astype(int)
         write_csv(folder / "requests.csv", ("time", "user", "item", "rating"), rows.tolist())
         write_csv(
             folder / "users.csv",

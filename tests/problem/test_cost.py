@@ -37,12 +37,20 @@ def test_peer_0_is_equation_14_term_by_term(instance, seed):
     assert close(evaluate(instance.replace(peer=0), c).cost, total)
 
 
+def test_the_compiled_loops_for_many_groups_give_the_same_cost():
+    rng = np.random.default_rng(0)
+    instance = Instance([1, 2], np.ones(80), rng.random((80, 2)), peer=rng.uniform(100, 500, (80, 80)))
+    form, held = Coverage.of(instance), rng.random((80, 2)) < 0.05
+    before = evaluate(instance, held).cost
+    assert close(form.constant - form.saving(held), before) and not held[7, 0]
+    gain, held[7, 0] = form.gain(held)[7, 0], True
+    assert close(before - gain, evaluate(instance, held).cost)
+
+
 def test_hit_ratios_and_empty_cost():
     instance = from_document(EXAMPLE)
     score = evaluate(instance, [[0], [1]])
-    assert (score.cost, score.local_hit_ratio, score.network_hit_ratio) == pytest.approx(
-        (10550.5, 0.39, 0.75)
-    )
+    assert (score.cost, score.local_hit_ratio, score.network_hit_ratio) == pytest.approx((10550.5, 0.39, 0.75))
     assert evaluate(instance, [[], []]).cost == 28150
     assert evaluate(instance.replace(peer=None), [[0], [1]]).network_hit_ratio == pytest.approx(0.39)
 

@@ -34,7 +34,5 @@ def test_lru_holds_each_file_as_often_as_a_simulated_cache():
         while sum(cache.values()) > 4:
             cache.popitem(last=False)
         held[list(cache)] += 1 / 30_000
-    drawn = optimize(Instance(size, np.full(3000, 4), np.tile(rates, (3000, 1))), "lru").placement.mean(
-        axis=0
-    )
+    drawn = optimize(Instance(size, np.full(3000, 4), np.tile(rates, (3000, 1))), "lru").placement.mean(axis=0)
     assert drawn == pytest.approx(held, abs=0.03)

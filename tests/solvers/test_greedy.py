@@ -18,9 +18,7 @@ def test_picks_are_those_of_algorithm_2(instance, fill):
 
 def test_stored_greedy_costs():
     for case in TINY:
-        assert optimize(from_document(case["instance"]), "greedy").cost == pytest.approx(
-            case["greedy"], abs=1e-3
-        )
+        assert optimize(from_document(case["instance"]), "greedy").cost == pytest.approx(case["greedy"], abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -92,6 +92,15 @@ def test_a_neighbourhoods_bound_is_never_reported(monkeypatch):
     assert result.status == "feasible" and result.lower_bound < optimum <= result.cost * (1 + 1e-9)
 
 
+def test_prices_rounded_down_still_give_a_valid_bound(monkeypatch):
+    instance = generate(Recipe(cells=9, files=12, sizes="small", capacity="10%"))
+    instance = instance.replace(peer=np.random.default_rng(0).uniform(200, 500, (9, 9)))
+    optimum = optimize(instance, "cpsat", time_limit=120).cost
+    monkeypatch.setattr(lagrangian, "_MOST_GROUP_FILES", 0)
+    result = optimize(instance)
+    assert "rounded down" in result.message and 0.85 * optimum < result.lower_bound < optimum <= result.cost
+
+
 def test_auto_stops_at_the_gap_asked_for():
     result = optimize(generate(Recipe(sizes="lognormal")), gap=0.01, time_limit=1e6)
     assert result.status == "feasible" and result.gap <= 0.01
@@ -105,9 +114,7 @@ def test_flow_agrees_with_cbc_also_in_a_child(monkeypatch):
     assert optimize(instance, "flow").cost == pytest.approx(optimum, rel=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("options", "reason"), [({"sizes": "small"}, "equal size"), ({"topology": "ring"}, "matrix")]
-)
+@pytest.mark.parametrize(("options", "reason"), [({"sizes": "small"}, "equal size"), ({"topology": "ring"}, "matrix")])
 def test_flow_skips_with_a_reason(options, reason):
     result = optimize(generate(Recipe(**options)), "flow")
     assert result.status == "skipped" and reason in result.message

@@ -76,11 +76,7 @@ def read_table(
     with located(source):
         rows = Rows(source)
         after, width, found = _layout(rows, columns, options.columns, headerless or {})
-        readers = {
-            column.role: _reader(column, rows.separator, options)
-            for column in columns
-            if column.role in found
-        }
+        readers = {column.role: _reader(column, rows.separator, options) for column in columns if column.role in found}
         parts = []
         for lines, batch in track(rows.batches(after), f"reading {source.name}", unit=" batches"):
             fields = _fields(lines, batch, width, max(found.values()))
@@ -92,7 +88,8 @@ def read_table(
             parts.append(np.array(lines, dtype=np.uint32))
         if not parts:
             raise InputError("has a header but no rows")
-        numbered, values, ids = np.concatenate(parts), {}, {}
+        numbered, ids = np.concatenate(parts), {}
+        values: dict[str, Any] = {}
         for role in list(readers):
             try:
                 values[role], names = readers.pop(role).finish()
@@ -131,9 +128,7 @@ def _layout(
     """The line before the data, the number of fields, and the position of each role."""
     chosen = {column.role: chosen[column.role] for column in columns if column.role in chosen}
     known = {column.role: {column.role, *column.names.split()} for column in columns}
-    wanted = set().union(
-        *known.values(), (header_key(name) for name in chosen.values() if not name.isdecimal())
-    )
+    wanted = set().union(*known.values(), (header_key(name) for name in chosen.values() if not name.isdecimal()))
     top = rows.sample[:_TITLE_ROWS]
     line, header = max(top, key=lambda entry: len(wanted & set(map(header_key, entry[1]))))
     recognised = len(wanted & set(map(header_key, header)))
@@ -155,9 +150,7 @@ def _layout(
         elif name.isdecimal() and 1 <= int(name) <= len(header):
             found[role] = int(name) - 1
         elif name != "none":
-            raise unknown(
-                f"column for {role},", name, [name for name in header if name] or ["a number from 1"]
-            )
+            raise unknown(f"column for {role},", name, [name for name in header if name] or ["a number from 1"])
     for column in columns:
         role = column.role
         matches = [i for i, key in enumerate(keys) if key in known[role] and i not in found.values()]
@@ -171,9 +164,7 @@ def _layout(
             found[role] = matches[0]
         if column.required and role not in found:
             listed = brief(", ".join(header))
-            raise InputError(
-                f"line {max(line, 1)}: no {role} column in {listed}; name it with --columns {role}=NAME"
-            )
+            raise InputError(f"line {max(line, 1)}: no {role} column in {listed}; name it with --columns {role}=NAME")
     return line, len(header), found
 
 

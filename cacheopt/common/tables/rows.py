@@ -59,9 +59,7 @@ class Rows:
             lines, separator = (line.replace("::", "\x1f") for line in lines), "\x1f"
         elif separator == " ":
             lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
-        return csv.reader(
-            lines, delimiter=separator, skipinitialspace=True, strict=strict, quoting=self._quoting
-        )
+        return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict, quoting=self._quoting)
 
     def _sample(self, separator: str) -> list[tuple[int, Row]]:
         reader = self._reader(iter(self._head), separator, strict=False)

@@ -26,9 +26,7 @@ class TimeReader:
     def __init__(self, numbers: NumberReader, date_order: str | None) -> None:
         self._numbers = numbers
         self._numeric: bool | None = None
-        self._readings: dict[str, list[Floats]] = {
-            o: [] for o in ([date_order] if date_order else ["dmy", "mdy"])
-        }
+        self._readings: dict[str, list[Floats]] = {o: [] for o in ([date_order] if date_order else ["dmy", "mdy"])}
         self._doubt: tuple[int, str] | None = None
         self._rows = 0
 

@@ -70,7 +70,5 @@ def _model(ilp: Ilp, scale: float) -> tuple[pulp.LpProblem, list[pulp.LpVariable
     start, index, factor = rows.indptr.tolist(), rows.indices.tolist(), rows.data.tolist()
     for i, most in enumerate(limit.tolist()):
         terms = ((columns[index[at]], factor[at]) for at in range(start[i], start[i + 1]))
-        problem.addConstraint(
-            pulp.LpConstraint(pulp.LpAffineExpression(terms), pulp.LpConstraintLE, rhs=most)
-        )
+        problem.addConstraint(pulp.LpConstraint(pulp.LpAffineExpression(terms), pulp.LpConstraintLE, rhs=most))
     return problem, columns

@@ -1,7 +1,7 @@
 """`lagrangian`: prices on capacity give a lower bound, and guide the cells to a placement.
 
 docs/method.md explains it. The work done depends on the instance and the seed alone, unless the time
-limit cuts it short.
+limit is too short for it.
 """
 
 import numpy as np
@@ -9,37 +9,67 @@ import numpy as np
 from cacheopt.common.arrays import Bools
 from cacheopt.common.clock import Clock
 from cacheopt.problem.instance import Instance
-from cacheopt.solvers.interface import Answer, Settings, Skip
+from cacheopt.solvers import greedy
+from cacheopt.solvers.interface import Answer, Settings
 from cacheopt.solvers.lagrangian import dive, newton
 from cacheopt.solvers.lagrangian.incumbent import Incumbent
 from cacheopt.solvers.lagrangian.priced import Prices, Problem
 from cacheopt.solvers.lagrangian.search import fill
 
-MAX_GROUP_FILES = 60_000_000  # a peer matrix takes about 80 bytes for each group and file
+_MOST_GROUP_FILES = 20_000_000  # with a peer matrix, each takes about 80 bytes
+_GROUP_FILES_PER_SECOND = 400_000  # of the time limit, for which the prices have time to settle
+_LEAST_LEVELS = 4
 _SHAKES_PER_CELL = 10
 _LOOSE = 0.004  # above this gap, files are large for their caches and the LP's bound is worth raising
+_UNSETTLED = 0.8
 _ISOLATED_STATES = 20_000
 
 
 def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
-    best = run(instance, settings, clock)
-    return Answer(best.held, best.bound)
+    simpler = manageable(instance, clock)
+    best = run(simpler, settings, clock)
+    remark = None if simpler is instance else "the many distinct peer prices were rounded down, which widens the gap"
+    return Answer(best.held, best.bound, remark)
+
+
+def manageable(instance: Instance, clock: Clock) -> Instance:
+    """The instance, or one with each cell's peer prices rounded down to fewer levels.
+
+    Lower prices make no placement dearer, so a bound for that one holds for the original.
+    """
+    prices, width = instance.prices, max(instance.files, instance.cells, 100)
+    allowed = min(_MOST_GROUP_FILES, _GROUP_FILES_PER_SECOND * max(1, clock.limit)) / width
+    levels = max(_LEAST_LEVELS, int(allowed / instance.cells))
+    if not prices.has_matrix or prices.count_levels() <= levels * instance.cells:
+        return instance
+    start, holder, price = prices.links
+    peer = np.full(prices.peer.shape, np.inf)
+    for k in np.flatnonzero(np.diff(start)):
+        own = price[start[k] : start[k + 1]]
+        floors = np.unique(own)
+        floors = floors[np.unique(np.geomspace(1, len(floors), levels).astype(int) - 1)]  # near peers matter most
+        peer[k, holder[start[k] : start[k + 1]]] = floors[np.searchsorted(floors, own, side="right") - 1]
+    return instance.replace(peer=peer)
 
 
 def run(instance: Instance, settings: Settings, clock: Clock) -> Incumbent:
     """Prices, a placement from them, and a fixed amount of polishing."""
-    if (size := instance.prices.count_levels() * max(instance.files, instance.cells)) > MAX_GROUP_FILES:
-        raise Skip(f"too many distinct peer prices: {size:,} price levels x files, over {MAX_GROUP_FILES:,}")
     problem, rng = Problem.of(instance), np.random.default_rng(settings.seed)
     if problem.form.is_compact:
         prices = newton.find_prices(problem, Clock(0.7 * clock.remaining), max(1e-6, settings.gap / 10))
         held = _fill_dearest_first(problem, prices)
     else:
-        prices, held = dive.place(problem, rng, clock)
-    best = Incumbent(problem, prices, held, settings.gap, rng)
+        start = greedy.placement_of(instance, greedy.picks(instance, clock, by_density=True))
+        prices, held = dive.place(problem, start, rng, clock)
+    best = Incumbent(instance, problem, prices, settings.gap, rng)
+    best.offer(held)
     if not len(problem.form.groups):
         best.pack_separately(clock, _ISOLATED_STATES)
         return best
+    if not problem.form.is_compact and best.bound < _UNSETTLED * best.cost:
+        # Time ran out before the prices settled. With every peer at the cheapest price, a bound comes quickly.
+        flat = Problem.of(instance.replace(peer=instance.prices.peer.min(axis=1)))
+        best.offer(None, newton.find_prices(flat, Clock(0.2), 1e-3).bound)
     best.pack_separately(clock)
     best.improve(_SHAKES_PER_CELL * problem.cells, clock)
     if best.cost > best.bound * (1 + _LOOSE):

@@ -16,11 +16,14 @@ _LOYALTY = 0.3  # how far a cell's knapsack leans to the LP's copies, as a share
 _HOPELESS = 0.5  # a file drops out if even its first copy earns less than this share of its price
 
 
-def place(problem: Problem, rng: np.random.Generator, clock: Clock) -> tuple[Prices, Bools]:
+def place(problem: Problem, start: Bools, rng: np.random.Generator, clock: Clock) -> tuple[Prices, Bools]:
+    """`start` is any placement. It gives the first prices, and is the answer if time runs out."""
     form, size, cells = problem.form, problem.size, problem.cells
-    rough = Search(problem, np.zeros(form.weight.shape, dtype=bool), np.ones(cells), rng)
-    rough.polish(clock, rounds=3)
-    guess = np.array([break_even(rough.gain(k), size, problem.capacity[k]) for k in range(cells)])
+    rough = Search(problem, start, np.ones(cells), rng)
+    rough.polish(Clock(0.1 * clock.remaining), rounds=1)
+    alone = form.groups.spread(form.value * (form.groups.count(rough.held) == 1), cells)
+    marginal = form.gain(rough.held) + alone * rough.held  # each copy's worth, given all the others
+    guess = np.array([break_even(row, size, room) for row, room in zip(marginal, problem.capacity)])
     first_copy = form.gain()
     files = np.flatnonzero((first_copy > _HOPELESS * guess[:, None] * size).any(axis=0))
     share = form.value.copy()  # right for a file that no cell holds
@@ -38,9 +41,7 @@ def place(problem: Problem, rng: np.random.Generator, clock: Clock) -> tuple[Pri
     held = np.zeros_like(rough.held)
     batches = np.array_split(np.argsort(-prices.room, kind="stable"), min(cells, _ROUNDS))
     for done, batch in enumerate(batches):
-        profit = (
-            profits(part, saddle.share) + _LOYALTY * (saddle.copies - 0.5) * saddle.price[:, None] * part.size
-        )
+        profit = profits(part, saddle.share) + _LOYALTY * (saddle.copies - 0.5) * saddle.price[:, None] * part.size
         for k in batch:
             held[k, files] = take = pack(profit[k], part.size, part.capacity[k])[0]
             saddle.fix(k, take)

@@ -4,6 +4,8 @@ import numpy as np
 
 from cacheopt.common.arrays import Bools
 from cacheopt.common.clock import Clock
+from cacheopt.problem.cost import empty_placement, trimmed_to_fit
+from cacheopt.problem.instance import Instance
 from cacheopt.solvers.interface import PROOF_GAP, is_closed
 from cacheopt.solvers.lagrangian.knapsack import QUICK
 from cacheopt.solvers.lagrangian.priced import Prices, Problem, knapsack_bound
@@ -16,10 +18,10 @@ class Incumbent:
     """`bound` always holds for the whole problem, and `held` always fits."""
 
     def __init__(
-        self, problem: Problem, prices: Prices, held: Bools, gap: float, rng: np.random.Generator
+        self, instance: Instance, problem: Problem, prices: Prices, gap: float, rng: np.random.Generator
     ) -> None:
-        self.problem, self.prices, self.rng = problem, prices, rng
-        self.held, self.cost, self.bound = held, problem.cost(held), prices.bound
+        self._instance, self.problem, self.prices, self.rng = instance, problem, prices, rng
+        self.held, self.cost, self.bound = empty_placement(instance), problem.form.constant, prices.bound
         self._gap = max(gap, PROOF_GAP / 100)
         self._share, self._stride = prices.share, 1.0
 
@@ -30,6 +32,8 @@ class Incumbent:
 
     def offer(self, held: Bools | None, bound: float | None = None) -> None:
         """Keep a fitting placement, or a bound for the whole problem, if it is better."""
+        if held is not None and not self._instance.units.exact:
+            held = trimmed_to_fit(self._instance, held)
         if held is not None and (cost := self.problem.cost(held)) < self.cost:
             self.held, self.cost = held, cost
         if bound is not None:

@@ -6,6 +6,8 @@ undominated (room used, profit) states, until no further item can beat the best 
 from break-even are never touched.
 """
 
+import math
+
 import numpy as np
 
 from cacheopt.common.arrays import Bools, Floats, Ints
@@ -20,14 +22,44 @@ def pack(profit: Floats, size: Ints, room: int, states: int = QUICK) -> tuple[Bo
 
     The bound is the packing's own profit unless more than `states` states were needed.
     """
-    take = np.zeros(len(profit), dtype=np.bool_)
-    return take, _pack(profit, size, int(room), states, take)
+    count, room = len(profit), int(room)
+    take, items, ratio = np.zeros(count, dtype=np.bool_), np.empty(count, dtype=np.int64), np.empty(count)
+    candidates, largest, whole = _candidates(profit, size, room, take, items, ratio)
+    rate = _break_even(items, ratio, candidates, size, room)
+    heaps = np.empty(2 * count, dtype=np.int64), np.empty(2 * count)
+    room, packed, adding, removing = _relax(profit, size, room, rate, items, ratio, candidates, take, *heaps)
+    relaxed = packed + rate * room
+    margin = 0.999 if whole else 1e-13 * relaxed  # whole profits cannot improve by less than 1
+
+    width = 2 * states + 2
+    lists = np.empty(2 * width, dtype=np.int64), np.empty(2 * width), np.empty(2 * width, dtype=np.int64)
+    nodes = np.empty((40 * width, 2), dtype=np.int64)
+    bound = relaxed - _explore(size, largest, room, rate, margin, *heaps, adding, removing, *lists, nodes, states, take)
+    return take, math.floor(bound + 1e-4) if whole and relaxed < 1e9 else bound
 
 
 def break_even(profit: Floats, size: Ints, room: int) -> float:
     """The profit per unit of size at which the LP runs out of room; 0 if it never does."""
     items = np.flatnonzero((profit > 0) & (size > 0))
     return _break_even(items, profit[items] / size[items], len(items), size, int(room))
+
+
+@kernel
+def _candidates(
+    profit: Floats, size: Ints, room: int, take: Bools, items: Ints, ratio: Floats
+) -> tuple[int, int, bool]:
+    """Take what is free, and list the rest: how many, their largest size, and whether all profits are whole."""
+    count, largest, whole = 0, 1, True
+    for i in range(len(profit)):
+        if profit[i] > 0 and size[i] <= room:
+            whole &= profit[i] == np.floor(profit[i])
+            take[i] = size[i] == 0
+            if size[i]:
+                items[count] = i
+                ratio[count] = profit[i] / size[i]
+                largest = max(largest, size[i])
+                count += 1
+    return count, largest, whole
 
 
 @kernel
@@ -62,145 +94,160 @@ def _break_even(items: Ints, ratio: Floats, count: int, size: Ints, room: int) -
 
 
 @kernel
-def _sift(key: Floats, item: Ints, base: int, count: int, at: int) -> None:
-    """Restore the min-heap that has `count` entries from `base` on."""
-    value, own = key[base + at], item[base + at]
-    while 2 * at + 1 < count:
-        child = 2 * at + 1
-        if child + 1 < count and key[base + child + 1] < key[base + child]:
-            child += 1
-        if key[base + child] >= value:
-            break
-        key[base + at], item[base + at] = key[base + child], item[base + child]
-        at = child
-    key[base + at], item[base + at] = value, own
+def _relax(
+    profit: Floats, size: Ints, room: int, rate: float, items: Ints, ratio: Floats, count: int, take: Bools,
+    heap: Ints, loss: Floats,
+) -> tuple[int, float, int, int]:  # fmt: skip
+    """Take the LP's whole items. Returns the room left, their profit, and the lengths of two lists by loss.
+
+    Items that could be added stand from 0 on in `heap`, and those that could be removed from the middle.
+    """
+    for j in range(count):  # the selection has left the items above the rate in front of those at it
+        if ratio[j] >= rate and size[items[j]] <= room:
+            take[items[j]] = True
+            room -= size[items[j]]
+    packed, adding, removing = 0.0, 0, 0
+    for i in range(len(profit)):
+        packed += profit[i] if take[i] else 0.0
+    for j in range(count):
+        i = items[j]
+        change = abs(profit[i] - rate * size[i])
+        if change < rate * room:
+            at = len(profit) + removing if take[i] else adding
+            heap[at] = i
+            loss[at] = change
+            removing += take[i]
+            adding += not take[i]
+    return room, packed, adding, removing
 
 
 @kernel
-def _pack(profit: Floats, size: Ints, room: int, states: int, take: Bools) -> float:
-    n = len(profit)
-    items, key = np.empty(2 * n, dtype=np.int64), np.empty(2 * n)
-    count, largest, packed, whole = 0, 1, 0.0, True
-    for i in range(n):
-        if profit[i] > 0 and size[i] <= room:
-            whole = whole and profit[i] < 1e9 and profit[i] == int(profit[i])
-            if size[i] == 0:
-                take[i] = True
-                packed += profit[i]
-            else:
-                items[count], key[count] = i, profit[i] / size[i]
-                largest = max(largest, size[i])
-                count += 1
-    rate = _break_even(items, key, count, size, room)
+def _sift(heap: Ints, loss: Floats, base: int, count: int, top: int) -> None:
+    """Restore the min-heap of `count` entries from `base` on, whose entries after `top` are in order."""
+    for at in range(top, -1, -1):
+        value, item = loss[base + at], heap[base + at]
+        while 2 * at + 1 < count:
+            child = 2 * at + 1
+            if child + 1 < count and loss[base + child + 1] < loss[base + child]:
+                child += 1
+            if loss[base + child] >= value:
+                break
+            loss[base + at] = loss[base + child]
+            heap[base + at] = heap[base + child]
+            at = child
+        loss[base + at] = value
+        heap[base + at] = item
 
-    # The LP's choice. The selection has left the items above the rate in front of those at it.
-    for j in range(count):
-        i = items[j]
-        if key[j] >= rate and size[i] <= room:
-            take[i] = True
-            room -= size[i]
-            packed += profit[i]
-    best = rate * room  # the least loss found, against the LP's value
-    relaxed = packed + best
-    # Whole profits cannot improve by less than 1. `unexplored` is the least loss that was set aside.
-    margin, unexplored = 0.999 if whole else 1e-13 * relaxed, np.inf
 
-    # Two heaps by loss: items to add from 0 on, and items to remove from n on.
-    adding = removing = 0
-    for j in range(count):
-        i = items[j]
-        loss = abs(profit[i] - rate * size[i])
-        if loss < best:
-            at = n + removing if take[i] else adding
-            items[at], key[at] = i, loss
-            removing += take[i]
-            adding += not take[i]
-    for at in range(adding // 2 - 1, -1, -1):
-        _sift(key, items, adding - adding, adding, at)
-    for at in range(removing // 2 - 1, -1, -1):
-        _sift(key, items, n, removing, at)
+@kernel
+def _explore(
+    size: Ints, largest: int, room: int, rate: float, margin: float, heap: Ints, loss: Floats, adding: int,
+    removing: int, excess: Ints, lost: Floats, node: Ints, nodes: Ints, states: int, take: Bools,
+) -> float:  # fmt: skip
+    """Change `take` to the best packing found, and return a lower bound on every packing's loss.
 
-    # Two lists of states, old and new, by rising excess over the room. A node is one change of choice.
-    half = 2 * states + 2
-    excess, lost, node = (
-        np.empty(2 * half, dtype=np.int64),
-        np.empty(2 * half),
-        np.empty(2 * half, dtype=np.int64),
-    )
-    parent, changed = np.empty(40 * half, dtype=np.int64), np.empty(40 * half, dtype=np.int64)
-    old, alive, nodes, winner, work, turn = 0, 1, 0, -1, 0, 0
-    excess[0], lost[0], node[0] = -room, 0.0, -1
+    `excess`, `lost` and `node` hold two lists of states, old and new, by rising excess over the room. A
+    state's node is its last change of choice: a row of `nodes`, with the node before it and the item.
+    """
+    middle, half = len(take), len(lost) // 2
+    zero = middle - middle  # not a literal, for which Numba would compile the callees a second time
+    _sift(heap, loss, zero, adding, adding // 2 - 1)
+    _sift(heap, loss, middle, removing, removing // 2 - 1)
+    best, unexplored = rate * room, np.inf  # the least loss found, and the least that was set aside
+    old, alive, used, winner, work, add = zero, zero + 1, zero, zero - 1, zero, True
+    excess[0] = -room
+    lost[0] = 0.0
+    node[0] = -1
 
     while alive:
-        can_add, can_remove = adding > 0 and key[0] < best, removing > 0 and key[n] < best
-        if not (can_add or can_remove):
+        can_add = (adding > 0) & (loss[0] < best)
+        can_remove = (removing > 0) & (loss[middle] < best)
+        if not (can_add | can_remove):
             break
-        if best <= margin or nodes + alive > len(parent) or work > 600 * states:
+        if (best <= margin) | (used + alive > len(nodes)) | (work > 600 * states):
             for s in range(old, old + alive):
                 unexplored = min(unexplored, lost[s])
             break
-        turn += 1
-        add = can_add and (turn % 2 == 0 or not can_remove)
-        base = 0 if add else n
-        i, loss = items[base], key[base]
-        adding, removing = adding - add, removing - (not add)
-        left = adding if add else removing
-        items[base], key[base] = items[base + left], key[base + left]
-        _sift(key, items, base, left, left - left)
-        shift = size[i] if add else -size[i]
-        next_add, next_remove = key[0] if adding else np.inf, key[n] if removing else np.inf
-        fill_rate, shed_rate = min(rate, next_add / largest), next_remove / largest
-
-        new, made, kept, moved, end, richest = half - old, 0, old, old, old + alive, -np.inf
+        add = can_add & ((not add) | (not can_remove))  # by turns
+        adding -= add
+        removing -= not add
+        base, left = (zero, adding) if add else (middle, removing)
+        item, change = heap[base], loss[base]
+        heap[base] = heap[base + left]
+        loss[base] = loss[base + left]
+        _sift(heap, loss, base, left, zero)
+        next_add = loss[0] if adding else np.inf
+        next_remove = loss[middle] if removing else np.inf
         work += alive + 8
-        while kept < end or moved < end:
-            flip = kept == end
-            if kept < end and moved < end:
-                ahead = excess[kept] - excess[moved] - shift
-                flip = ahead > 0 or (ahead == 0 and lost[moved] + loss < lost[kept])
-            if flip:
-                over, spent, last = excess[moved] + shift, lost[moved] + loss, node[moved]
-                moved += 1
-            else:
-                over, spent, last = excess[kept], lost[kept], node[kept]
-                kept += 1
-            gain = rate * over - spent
-            if gain <= richest:
-                continue
+        alive, used, winner, best, least = _merge(
+            excess, lost, node, nodes, old, half - old, alive, used, winner, best, margin, rate,
+            item, size[item] if add else -size[item], change, next_add, next_remove, largest,
+        )  # fmt: skip
+        old = half - old
+        unexplored = min(unexplored, least)
+        if alive > states:
+            unexplored = min(unexplored, _thin(excess, lost, node, old, alive, rate))
+            alive = (alive + 1) // 2
+
+    while winner >= 0:
+        take[nodes[winner, 1]] ^= True
+        winner = nodes[winner, 0]
+    return min(best, unexplored)
+
+
+@kernel
+def _merge(
+    excess: Ints, lost: Floats, node: Ints, nodes: Ints, old: int, new: int, alive: int, used: int, winner: int,
+    best: float, margin: float, rate: float, item: int, shift: int, change: float, next_add: float,
+    next_remove: float, largest: int,
+) -> tuple[int, int, int, float, float]:  # fmt: skip
+    """The old states with and without the item's change, less those that are dominated or cannot win."""
+    fill_rate, shed_rate = min(rate, next_add / largest), next_remove / largest
+    made, kept, moved, end, richest, unexplored = 0, old, old, old + alive, -np.inf, np.inf
+    for _ in range(2 * alive):
+        flip = kept == end
+        if (kept < end) & (moved < end):
+            ahead = excess[kept] - excess[moved] - shift
+            flip = (ahead > 0) | ((ahead == 0) & (lost[moved] + change < lost[kept]))
+        at = moved if flip else kept
+        moved += flip
+        kept += not flip
+        over, spent, last = excess[at] + flip * shift, lost[at] + flip * change, node[at]
+        gain = rate * over - spent
+        if gain > richest:
             richest = gain
-            wins = over <= 0 and -gain < best
-            if wins:
-                best = -gain
+            wins = (over <= 0) & (-gain < best)
+            best = -gain if wins else best
             # To do better, an overfull state must still remove items, and any other must add one.
-            least = spent + (
-                max(next_remove, shed_rate * over) if over > 0 else max(next_add, -fill_rate * over)
-            )
+            least = spent + (max(next_remove, shed_rate * over) if over > 0 else max(next_add, -fill_rate * over))
             lives = least < best - margin
-            if flip and (wins or lives):
-                parent[nodes], changed[nodes], last = last, i, nodes
-                nodes += 1
-            if wins:
-                winner = last
+            if flip & (wins | lives):
+                nodes[used, 0] = last
+                nodes[used, 1] = item
+                last = used
+                used += 1
+            winner = last if wins else winner
             if lives:
-                excess[new + made], lost[new + made], node[new + made] = over, spent, last
+                excess[new + made] = over
+                lost[new + made] = spent
+                node[new + made] = last
                 made += 1
             else:
                 unexplored = min(unexplored, least)
-        old, alive = new, made
-        if alive > states:  # keep the more promising of each two neighbours
-            alive = (made + 1) // 2
-            for j in range(alive):
-                one, other = old + 2 * j, old + min(2 * j + 1, made - 1)
-                if lost[other] + 1e-3 * rate * abs(excess[other]) < lost[one] + 1e-3 * rate * abs(
-                    excess[one]
-                ):
-                    one, other = other, one
-                if other != one:
-                    unexplored = min(unexplored, lost[other])
-                excess[old + j], lost[old + j], node[old + j] = excess[one], lost[one], node[one]
+    return made, used, winner, best, unexplored
 
-    while winner >= 0:
-        take[changed[winner]] = not take[changed[winner]]
-        winner = parent[winner]
-    bound = relaxed - min(best, unexplored)
-    return float(int(bound + 1e-4)) if whole and relaxed < 1e9 else bound
+
+@kernel
+def _thin(excess: Ints, lost: Floats, node: Ints, first: int, count: int, rate: float) -> float:
+    """Keep the more promising of each two neighbours, and return the least loss among those dropped."""
+    dropped = np.inf
+    for j in range((count + 1) // 2):
+        one = first + 2 * j
+        if 2 * j + 1 < count:
+            second = lost[one + 1] - lost[one] < 1e-3 * rate * (abs(excess[one]) - abs(excess[one + 1]))
+            dropped = min(dropped, lost[one + 1 - second])
+            one += second
+        excess[first + j] = excess[one]
+        lost[first + j] = lost[one]
+        node[first + j] = node[one]
+    return dropped

@@ -76,9 +76,7 @@ def exact_prices(problem: Problem, price: Floats) -> Prices:
 class _Smoothed:
     """The dual at one temperature, which is per unit of size."""
 
-    def __init__(
-        self, weight: Floats, value: Floats, size: Floats, capacity: Floats, temperature: float
-    ) -> None:
+    def __init__(self, weight: Floats, value: Floats, size: Floats, capacity: Floats, temperature: float) -> None:
         self._data = weight, value, size, temperature
         self._capacity, self._temperature = capacity, temperature
         self._odds, self._coupling = np.empty_like(weight), np.empty(len(size))

@@ -35,9 +35,7 @@ class Saddle:
         form, groups, cells = problem.form, problem.form.groups, problem.cells
         self.problem, self.price = problem, price.copy()
         self._size = problem.size.astype(float)
-        pull = _BALANCE * np.minimum(
-            form.value, typical * np.maximum(self._size, 1e-3 * self._size.mean() + 1e-9)
-        )
+        pull = _BALANCE * np.minimum(form.value, typical * np.maximum(self._size, 1e-3 * self._size.mean() + 1e-9))
         members = groups.count(np.ones((cells, 1), dtype=bool))
         push = groups.spread(pull, cells) + _BALANCE * typical * self._size
         self._price_step = _BALANCE * typical / max(1.0, self._size.sum())
@@ -131,9 +129,7 @@ def _add(total: Floats, part: Floats) -> None:
 
 
 @kernel
-def _move(
-    copies: Floats, paid: Floats, load: Floats, weight: Floats, step: Floats, size: Floats, price: float
-) -> None:
+def _move(copies: Floats, paid: Floats, load: Floats, weight: Floats, step: Floats, size: Floats, price: float) -> None:
     """Afterwards `paid` holds the extrapolated copies."""
     for f in range(_BLOCK):
         moved = min(1.0, max(0.0, copies[f] + step[f] * (paid[f] - weight[f] - price * size[f])))

@@ -41,16 +41,12 @@ class Search:
         self._groups = [np.flatnonzero(row) for row in self._within]
         self._noise = 1e-13 * abs(problem.form.constant)
 
-    def gain(self, cell: int) -> Floats:
-        """What a copy of each file in `cell` saves, given what the other cells hold."""
-        return self._worth(self._groups[cell], self.held[cell]) - self.problem.form.weight[cell]
-
     def polish(self, clock: Clock, rounds: int = 10) -> None:
         """Let each cell repack against the others, until none gains."""
         calm = 0
         for step in range(rounds * self.problem.cells):
             k = step % self.problem.cells
-            gain = self.gain(k)
+            gain = self._worth(self._groups[k], self.held[k]) - self.problem.form.weight[k]
             take = pack(gain, self.problem.size, self.problem.capacity[k])[0]
             calm += 1
             if self._accept([k], take[None, :], gain[take].sum() - gain[self.held[k]].sum()):

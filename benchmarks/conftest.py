@@ -1,0 +1,84 @@
+"""Collects each solver's quality and each speed target, for two tables at the end."""
+
+import statistics
+
+import pytest
+
+from cacheopt import optimize
+from cacheopt.common import text
+from cacheopt.harness.records import write_study
+
+TABLES = {"solvers": [], "targets": []}
+
+
+@pytest.fixture
+def quality(benchmark):
+    """Keep figures with the benchmark. They are plain floats, as NumPy's would be lost."""
+
+    def keep(instance, result, gap):
+        figures = {
+            "cost": result.cost,
+            "gap": gap,
+            "local_hit_ratio": result.local_hit_ratio,
+            "network_hit_ratio": result.network_hit_ratio,
+        }
+        benchmark.extra_info.update(figures, status=result.status)
+        TABLES["solvers"].append(
+            {"instance": instance.name, "solver": result.solver, "seconds": result.seconds, **benchmark.extra_info}
+        )
+
+    return keep
+
+
+@pytest.fixture
+def target(benchmark):
+    """Keep a figure beside its target. A miss is shown, not raised: it may be the machine's."""
+
+    def keep(what, value, unit, *, at_most=None, at_least=None):
+        benchmark.extra_info[what] = float(value)
+        met = (at_most is None or value <= at_most) and (at_least is None or value >= at_least)
+        wanted = f"<= {at_most:g}" if at_most is not None else None if at_least is None else f">= {at_least:g}"
+        TABLES["targets"].append(
+            {"what": what, "value": float(value), "unit": unit, "target": wanted, "met": bool(met)}
+        )
+
+    return keep
+
+
+@pytest.fixture
+def timed(benchmark):
+    """Benchmark a solver after a first call that compiles it. Returns a result and the median seconds."""
+
+    def run(instance, solver, rounds=5, **options):
+        results = []
+        benchmark.pedantic(
+            lambda: results.append(optimize(instance, solver, **options)), rounds=rounds, warmup_rounds=rounds > 1
+        )
+        assert results[-1].status != "error", results[-1].message
+        return results[-1], statistics.median(result.seconds for result in results[-rounds:])
+
+    return run
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if TABLES["solvers"]:
+        rows = [
+            (
+                *(row[key] for key in ("instance", "solver", "status")),
+                text.amount(row["cost"]),
+                text.gap_percent(row["gap"]),
+                *(text.percent(row[key]) for key in ("local_hit_ratio", "network_hit_ratio")),
+                text.seconds(row["seconds"]),
+            )
+            for row in TABLES["solvers"]
+        ]
+        header = "instance", "solver", "status", "cost", "gap", "local hits", "network hits", "seconds"
+        terminalreporter.section("solution quality")
+        terminalreporter.line(text.aligned(header, rows, 3))
+    if TABLES["targets"]:
+        from tools.sections import target_table
+
+        terminalreporter.section("speed and scale")
+        terminalreporter.line(target_table(TABLES["targets"]).plain())
+        if path := config.getoption("record"):
+            write_study(path, TABLES)

@@ -1,0 +1,129 @@
+"""Our solvers against the general ones in the same run. Without --full, only the first seed and peer 0."""
+
+import json
+
+import pytest
+from scipy.optimize import linprog
+
+from benchmarks.processes import command
+from cacheopt import load, optimize, save
+from cacheopt.problem.generate import Recipe, generate
+from cacheopt.problem.ilp import build_ilp
+from tests.reference import knapsacks
+
+full = pytest.mark.full
+GENERAL = "cbc", "cpsat", "highs"
+CASES = pytest.mark.parametrize(
+    ("seed", "peer"),
+    [pytest.param(seed, peer, marks=[full] * bool(seed or peer)) for seed in range(3) for peer in (0, 240)],
+)
+SEEDS = pytest.mark.parametrize("seed", [0, pytest.param(1, marks=full), pytest.param(2, marks=full)])
+
+
+def best_general_cost(instance):
+    results = [optimize(instance, solver, time_limit=10) for solver in GENERAL]
+    assert all(result.status != "error" for result in results)
+    return min(result.cost for result in results if result.cost is not None)
+
+
+@CASES
+@pytest.mark.benchmark(group="against CBC, equal sizes, 8 x 3952")
+@pytest.mark.parametrize(("solver", "factor"), [("greedy", 300), ("flow", 50)])
+def test_against_cbc(timed, target, solver, factor, seed, peer):
+    instance = generate(Recipe(files=3952, seed=seed, peer=peer))
+    (ours, seconds), cbc = timed(instance, solver, rounds=9), optimize(instance, "cbc", time_limit=120)
+    assert cbc.status == "optimal" and ours.cost >= cbc.cost * (1 - 1e-9)
+    assert solver != "flow" or (ours.status, ours.cost) == ("optimal", pytest.approx(cbc.cost, rel=1e-9))
+    target(f"Equal 8 x 3952: CBC's time over {solver}'s", cbc.seconds / seconds, "x", at_least=factor)
+
+
+@CASES
+@pytest.mark.benchmark(group="lagrangian, log-normal sizes")
+@pytest.mark.parametrize(("files", "gap"), [(500, 0.1), (3952, 0.005)])
+def test_lagrangian(request, timed, target, files, gap, seed, peer):
+    instance, name = generate(Recipe(files=files, sizes="lognormal", seed=seed, peer=peer)), f"Log-normal 8 x {files}"
+    result, seconds = timed(instance, "lagrangian")
+    assert 0 < result.lower_bound <= result.cost
+    target(f"{name}: lagrangian's proved gap", 100 * result.gap, "%", at_most=gap)
+    target(f"{name}: lagrangian's time", seconds, "s", at_most=0.1)
+    if request.config.getoption("full"):
+        ours, theirs = result if files > 500 else optimize(instance, time_limit=10), best_general_cost(instance)
+        assert result.lower_bound <= theirs
+        target(
+            f"{name}: best general solver at 10 s, above {ours.solver}", 100 * (theirs / ours.cost - 1), "%", at_least=0
+        )
+
+
+@CASES
+@pytest.mark.benchmark(group="log-normal 64 x 100,000, as a process")
+def test_scale(benchmark, target, tmp_path, seed, peer):
+    def solve(files, solver):
+        path = tmp_path / f"{files}.npz"
+        if not path.exists():
+            save(generate(Recipe(64, files, sizes="lognormal", capacity="0.5%", seed=seed, peer=peer)), path)
+        usage = command("solve", path, "--solver", solver, "--time-limit", 60, "--json")
+        return json.loads(usage.out)["results"][0], usage.gigabytes
+
+    (small, _), (greedy, greedy_memory) = solve(10_000, "lagrangian"), solve(100_000, "greedy")
+    large, memory = benchmark.pedantic(solve, (100_000, "lagrangian"))
+    assert large["lower_bound"] <= large["cost"] <= greedy["cost"]
+    name = "Log-normal 64 x 100,000"
+    target(f"{name}: greedy's time", greedy["seconds"], "s", at_most=3)
+    target(f"{name}: greedy's memory", greedy_memory, "GB", at_most=1)
+    target(f"{name}: lagrangian's proved gap", 100 * large["gap"], "%", at_most=0.01)
+    target(f"{name}: lagrangian's time", large["seconds"], "s", at_most=10)
+    target(f"{name}: lagrangian's memory", memory, "GB", at_most=1.5)
+    target(f"{name}: its time over that for 10,000 files", large["seconds"] / small["seconds"], "x", at_most=15)
+
+
+@SEEDS
+@pytest.mark.benchmark(group="lagrangian, grids")
+@pytest.mark.parametrize("sizes", ["equal", "lognormal"])
+def test_small_grid(timed, target, sizes, seed):
+    instance = generate(Recipe(16, 500, sizes=sizes, topology="grid", seed=seed))
+    (result, seconds), ilp = timed(instance, "lagrangian", rounds=2), build_ilp(instance)
+    lp = ilp.constant + linprog(ilp.cost, *ilp.scaled_rows(), bounds=(0, 1)).fun
+    assert result.cost >= lp
+    target(
+        "4 x 4 grid, 500 files: lagrangian's cost above the LP bound", 100 * (result.cost / lp - 1), "%", at_most=0.75
+    )
+    target("4 x 4 grid, 500 files: its bound below the LP's", 100 * (1 - result.lower_bound / lp), "%", at_most=0.25)
+    target("4 x 4 grid, 500 files: its time", seconds, "s", at_most=2)
+
+
+@full
+@SEEDS
+@pytest.mark.benchmark(group="lagrangian, grids")
+def test_large_grid(timed, target, seed):
+    instance = generate(Recipe(100, 10_000, sizes="lognormal", topology="grid", seed=seed))
+    result, seconds = timed(instance, "lagrangian", rounds=1, time_limit=120)
+    assert 0 < result.lower_bound <= result.cost
+    target("10 x 10 grid, 10,000 files: lagrangian's time", seconds, "s", at_most=60)
+    target("10 x 10 grid, 10,000 files: its proved gap", 100 * result.gap, "%")
+
+
+@SEEDS
+@pytest.mark.benchmark(group="auto")
+@pytest.mark.parametrize("peer", [0, pytest.param(240, marks=full)])
+def test_auto_proves_first(timed, target, seed, peer):
+    instance = load("k8_m500").replace(peer=peer)
+    (ours, seconds), rivals = (
+        timed(instance, "auto", seed=seed),
+        [optimize(instance, s, seed=seed, time_limit=60) for s in GENERAL[:2]],
+    )
+    assert all((r.status, r.cost) == ("optimal", pytest.approx(ours.cost, rel=1e-7)) for r in (ours, *rivals))
+    target(
+        "k8_m500: time to proof of the faster of CBC and CP-SAT, over auto's",
+        min(r.seconds for r in rivals) / seconds,
+        "x",
+        at_least=1,
+    )
+
+
+@pytest.mark.benchmark(group="auto")
+def test_auto_on_published_knapsacks(benchmark, target, data):
+    cases = list(knapsacks(data("knapsack")))
+    results = benchmark.pedantic(lambda: [optimize(instance, time_limit=2) for instance, _ in cases])
+    assert all(r.status != "optimal" or r.cost == optimum for r, (_, optimum) in zip(results, cases))
+    proved = sum(r.status == "optimal" and r.seconds <= 2 for r in results)
+    target(f"Pisinger's {len(cases)} knapsacks: proved by auto within 2 s each", proved, "", at_least=19)

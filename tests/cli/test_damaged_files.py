@@ -1,0 +1,90 @@
+"""Damaged files through every reader: a result or one clear line, never a traceback."""
+
+import gzip
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.reference import DATA
+
+V1 = DATA / "v1"
+LOG = b"time,user,item,size,rating\n1,a,x,2,5\n2,b,y,3.5,1\n70,a,y,3.5,\n"
+LEARN = "learn log.csv --capacity 4 -o out.json"
+
+
+def zipped(content):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(zipfile.ZipInfo("ml/ratings.dat"), content)
+    return stream.getvalue()
+
+
+READERS = {
+    "instance json": ("solve x --solver local,greedy", (V1 / "instance.json").read_bytes()),
+    "instance gzip": ("solve x --solver local", (V1 / "instance.json.gz").read_bytes()),
+    "instance npz": ("solve x --solver local", (V1 / "instance.npz").read_bytes()),
+    "solution json": ("check i.json x", (V1 / "solution.json").read_bytes()),
+    "solution pairs": ("check i.json x", (V1 / "solution.csv").read_bytes()),
+    "solution matrix": ("check i.json x", b"1,0,0\n0,1,0\n"),
+    "log": ("learn x --capacity 4 --cells 2 -o out.json", LOG),
+    "log with dates": (
+        "replay x --capacity 4 --policy lru,counts",
+        b"time;item;size\n13/01/2024 10:00;a;1,5\n2024-01-14T10:00Z;b;2\n",
+    ),
+    "log in UTF-16": ("replay x --capacity 4 --policy lru", LOG.decode().encode("utf-16")),
+    "log gzip": ("replay x --capacity 4 --policy lru", gzip.compress(LOG, mtime=0)),
+    "log zip": ("replay x --capacity 4 --policy lru", zipped(b"1::2::3::4\n5::6::1::8\n")),
+    "oracleGeneral": ("replay x.bin --capacity 4 --policy lru", np.ones(3, "<u4,<u8,<u4,<i8").tobytes()),
+    "users": (f"{LEARN} --users x --cells 2", b"user,age,zip\na,30,01234\nb,,9\n"),
+    "positions": (f"{LEARN} --positions x --cells 2 --periods 1", b"user,time,x,y\na,0,0,0\na,60,5,1\nb,0,9,9\n"),
+    "sites": (f"{LEARN} --sites x --tiers 240", b"cell,lat,lon\nn,48.1,9\ns,48,9\n"),
+}
+PIECES = st.sampled_from(
+    [b"", b"-", b'"', b",", b"\n", b"\x00", b"\xff", b"[", b"]", b"e99", b"nan", b"null", b".", b"0", b";", b" "]
+)
+VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers(-2, 3) | st.floats() | st.text(max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["peer", "alpha", "x"]), inner, max_size=2)
+    ),
+    max_leaves=7,
+)
+
+
+def check(outcome):
+    assert outcome.status in (0, 2) or (outcome.status == 1 and "wrong:" in outcome.out), outcome
+    assert outcome.err.count("\n") == (outcome.status == 2)
+
+
+@pytest.mark.parametrize("reader", READERS)
+@given(
+    edits=st.lists(
+        st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 1, 5, 10**6]), PIECES | st.binary(max_size=2)),
+        min_size=1,
+        max_size=3,
+    )
+)
+def test_damaged_bytes(cli, reader, edits):
+    command, content = READERS[reader]
+    for where, length, piece in edits:
+        at = int(where * len(content))
+        content = content[:at] + piece + content[at + length :]
+    for name, data in {"x": content, "x.bin": content, "log.csv": LOG, "i.json": READERS["instance json"][1]}.items():
+        Path(name).write_bytes(data)
+    check(cli(*command.split()))
+
+
+@pytest.mark.parametrize("reader", ["instance json", "solution json"])
+@given(data=st.data(), value=VALUES)
+def test_any_value_under_any_key(cli, reader, data, value):
+    command, content = READERS[reader]
+    document = json.loads(content)
+    Path("i.json").write_bytes(READERS["instance json"][1])
+    Path("x").write_text(json.dumps(document | {data.draw(st.sampled_from(list(document))): value}))
+    check(cli(*command.split()))

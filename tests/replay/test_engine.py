@@ -1,0 +1,130 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cacheopt import evaluate
+from cacheopt.common.quantities import Capacity
+from cacheopt.replay import followups
+from cacheopt.replay.engine import Replay
+from cacheopt.replay.outcome import Outcome
+from cacheopt.replay.registry import POLICIES
+from cacheopt.traces.log import RequestLog, Requests
+from cacheopt.traces.periods import Periods
+from cacheopt.traces.scenario import Inputs, load_scenario, make_scenario
+from cacheopt.traces.world import World
+
+ORDINARY = [name for name, entry in POLICIES.items() if not entry.foresight]
+PLANNED = [name for name, entry in POLICIES.items() if entry.predictor]
+WORLD = World(people=60, files=50, hours=2, rate=12)
+
+
+def replay_of(scenario, periods):
+    return Replay(scenario, Periods.of(scenario.log.requests.time, periods))
+
+
+def plain_log(item, user, files):
+    requests = Requests.in_order(np.arange(float(len(item))), item, user=user)
+    return make_scenario(RequestLog("log", requests, range(files), np.ones(files), user_ids=range(user.max() + 1)))
+
+
+def hit_ratio(replay, name, capacity):
+    return replay.run(name, [replay.caches(Capacity(capacity))])[0].ratio("local_hits")
+
+
+class Recorder:
+    def __init__(self, policy):
+        self.policy, self.plans, self.periods = policy, [], []
+
+    def plan(self, caches):
+        assert not caches.demand.any() and len(self.periods) == len(self.plans)
+        self.plans.append(self.policy.plan(caches))
+        return self.plans[-1]
+
+    def observe(self, period):
+        assert all(column.base is None for column in vars(period.requests).values())  # no view of the whole log
+        self.periods.append(period)
+        self.policy.observe(period)
+
+
+def recorded(replay, name):
+    caches = replay.caches(Capacity(12), 240)
+    with replay._built_in(name) as policy:
+        recorder = Recorder(policy)
+        return recorder, caches, replay.follow(recorder, [Outcome(name, 12.0)], [caches])[0]
+
+
+@pytest.mark.parametrize("name", PLANNED)
+def test_changing_later_requests_changes_no_earlier_plan(name):
+    replay = replay_of(make_scenario(WORLD.log(), 4, WORLD.positions), 12)
+    log, cut = replay.scenario.log, replay.periods.start[6]
+    changed = {
+        key: np.append(column[:cut], column[cut:][::-1]) for key, column in vars(log.requests).items() if key != "time"
+    }
+    changed["item"][cut:] = (changed["item"][cut:] + 17) % 50
+    other = replace(
+        replay, scenario=replace(replay.scenario, log=replace(log, requests=replace(log.requests, **changed)))
+    )
+    plans, others = (recorded(r, name)[0].plans for r in (replay, other))
+    assert np.array_equal(plans[:7], others[:7])
+    assert name == "random" or not np.array_equal(plans[7:], others[7:])
+
+
+def test_a_periods_figures_are_the_cost_function_on_its_requests():
+    recorder, caches, outcome = recorded(replay_of(make_scenario(WORLD.log(), 4), 5), "counts")
+    for t, (plan, period) in enumerate(zip(recorder.plans, recorder.periods)):
+        score = evaluate(caches.replace(demand=period.requests.counts(4, 50)), plan)
+        assert outcome.series["cost"][t] == pytest.approx(score.cost)
+        assert outcome.series["network_hits"][t] == pytest.approx(score.network_hit_ratio * len(period.requests))
+        assert outcome.series["bytes_fetched"][t] == ((plan & ~recorder.plans[max(t - 1, 0)]) @ caches.size).sum()
+
+
+@pytest.mark.parametrize("name", [*ORDINARY, "oracle", "belady"])
+def test_on_random_requests_only_foresight_beats_chance(name):
+    rng = np.random.default_rng(0)
+    replay = replay_of(plain_log(rng.integers(100, size=20_000), rng.integers(5, size=20_000), 100), 100)
+    assert (hit_ratio(replay, name, 20) < 0.2 + 4 * np.sqrt(0.16 / 20_000)) == (name in ORDINARY)
+
+
+@pytest.mark.parametrize("slots", [4096, 150])
+def test_adaptive_learns_what_follows_what(monkeypatch, slots):
+    monkeypatch.setattr(followups, "SLOTS", slots)
+    starts = np.random.default_rng(0).integers(100, size=150)
+    item = 200 + (starts[:, None] + np.arange(60)).ravel() % 100  # each user walks along one playlist
+    replay = replay_of(plain_log(item, np.repeat(np.arange(150), 60), 300), 900)
+    assert hit_ratio(replay, "adaptive", 10) > 0.5 > 0.15 > hit_ratio(replay, "counts", 10)
+
+
+def test_adaptive_learns_that_users_repeat():
+    rng = np.random.default_rng(0)
+    favourites = rng.integers(500, size=(40, 5))
+    user = np.repeat(np.arange(40), 200)
+    assert (
+        hit_ratio(replay_of(plain_log(favourites[user, rng.integers(5, size=8000)], user, 500), 400), "adaptive", 5)
+        > 0.7
+    )
+
+
+def test_a_capacity_gives_the_same_alone_and_in_a_list():
+    replay = replay_of(make_scenario(WORLD.log(), 2), 8)
+    small, large = (replay.caches(Capacity(amount)) for amount in (5, 20))
+    assert replay.run("random", [small, large])[1].total("cost") == replay.run("random", [large])[0].total("cost")
+
+
+def test_movielens_in_the_papers_periods(data):
+    scenario = load_scenario(Inputs(str(data("ml-1m"))))
+    replay = Replay(scenario, Periods.of(scenario.log.requests.time, 3400).first(2500))
+    ratio = {name: hit_ratio(replay, name, 200) for name in ("oracle", "counts", "frpl", "adaptive")}
+    assert len(replay.requests) == 735_448
+    assert (ratio["oracle"], ratio["counts"]) == pytest.approx((0.770, 0.306), abs=5e-4)
+    assert ratio["frpl"] >= 0.303 and ratio["adaptive"] >= 0.33
+
+
+@pytest.mark.parametrize("trace", ["nasa-http/nasa_19950801.tsv", "cloudphysics/cloudPhysicsIO.oracleGeneral.bin"])
+def test_traces_with_sizes(data, trace):
+    replay = replay_of(load_scenario(Inputs(str(data(trace)))), 20)
+    caches = [replay.caches(Capacity(5, "%"))]
+    oracle, *others = (replay.run(name, caches)[0] for name in ("oracle", "adaptive", "frpl", "lru"))
+    assert replay.scenario.log.sized and replay.run("belady", caches)[0].status == "skipped"
+    assert all(0 < other.ratio("bytes_hit", "bytes_requested") != other.ratio("local_hits") for other in others)
+    assert all(oracle.total("cost") < other.total("cost") for other in others[:2])

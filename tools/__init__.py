@@ -1,0 +1,1 @@
+"""Maintainers' commands that build instances/, results/ and RESULTS.md. They are not installed."""

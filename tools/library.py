@@ -1,0 +1,114 @@
+"""Build the instance library: python -m tools.library
+
+Best values come from `tools.results`; those of an instance whose content is unchanged are kept.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cacheopt.common.documents import write_document
+from cacheopt.common.quantities import Capacity
+from cacheopt.frpl.federation import Training
+from cacheopt.frpl.learn import by_frpl, to_instance
+from cacheopt.harness.gap_theory import greedy_trap
+from cacheopt.harness.library import FOLDER, INDEX_FORMAT, Entry, read_index
+from cacheopt.problem.generate import Recipe, generate
+from cacheopt.problem.instance import Instance
+from cacheopt.problem.instance_file import read_instance, write_instance
+from cacheopt.problem.topology import HOP_PRICES, priced_by_hops
+from cacheopt.traces.periods import Periods
+from cacheopt.traces.scenario import make_scenario
+from cacheopt.traces.world import World
+
+QUICK = (
+    "k2_m12", "k4_m50_coop", "k8_m500", "k8_m500_equal_coop", "k8_m500_lognormal", "k8_m500_lognormal_iso",
+    "k8_m500_tiers", "greedy_trap",
+)  # fmt: skip
+SIZES = {"small": "sizes 1-4", "equal": "equal sizes", "lognormal": "log-normal sizes", "bytes": "sizes in bytes"}
+PEERS = {"": (0, "peer 0"), "coop": (240, "peer 240"), "iso": (None, "isolated"), "tiers": (None, "tiers 240, 330")}
+LEARNED = (
+    (2, 12, "small", "25%", ("",)),
+    (4, 50, "small", "10%", ("", "coop")),
+    (8, 500, "small", "5%", ("coop", "iso", "tiers")),
+    (8, 500, "equal", "5%", ("", "coop")),
+    (8, 500, "lognormal", "5%", ("", "coop", "iso")),
+    (16, 500, "equal", "5%", ("tiers",)),
+    (16, 500, "lognormal", "5%", ("tiers",)),
+    (8, 3952, "equal", "200", ("", "coop")),
+    (8, 3952, "small", "5%", ("",)),
+    (8, 3952, "lognormal", "5%", ("", "coop")),
+    (8, 3952, "bytes", "5%", ("coop",)),
+)
+RECIPES = {
+    "k32_m20000": ("recipe: log-normal sizes, peer 0", Recipe(32, 20_000, sizes="lognormal", capacity="1%")),
+    "k64_m100000": ("recipe: log-normal sizes, peer 0", Recipe(64, 100_000, sizes="lognormal", capacity="0.5%")),
+    "grid100_m10000": ("recipe: a 10 x 10 grid", Recipe(100, 10_000, sizes="lognormal", topology="grid")),
+}
+
+
+def learned() -> Iterator[tuple[Instance, str]]:
+    """ψ and λ from FRPL on the synthetic world, with 5-minute periods."""
+    for cells, files, sizes, capacity, models in LEARNED:
+        world = World(files=files, sizes=sizes, rate=6 if files <= 500 else 48)
+        scenario = make_scenario(world.log(), cells, world.positions)
+        assert scenario.layout is not None
+        demand = by_frpl(scenario, Periods.of(scenario.log.requests.time, seconds=300), Training())
+        for model in models:
+            peer, words = PEERS[model]
+            prices = priced_by_hops(scenario.layout.neighbours, HOP_PRICES) if model == "tiers" else peer
+            name = "_".join(filter(None, (f"k{cells}_m{files}", sizes if sizes != "small" else "", model)))
+            meta = {"source": "learn", "trace": "synthetic", "world": asdict(world), "period_seconds": 300}
+            instance = to_instance(scenario, demand, Capacity.parse(capacity), prices, name, meta)
+            yield instance, f"FRPL: {SIZES[sizes]}, {words}"
+
+
+def awkward() -> Iterator[tuple[Instance, str]]:
+    """Built to hurt the greedies or our own solvers."""
+    rng = np.random.default_rng(0)
+    yield greedy_trap(100).replace(name="greedy_trap"), "hurts greedy: one large file hides 100 small"
+    size = np.tile([51, 50, 50], 8)
+    halves = Instance(size, np.full(8, 100), np.tile(np.where(size > 50, 1.03, 1), (8, 1)), name="density_trap")
+    yield halves, "hurts both greedies: 51 blocks two of 50"
+    size = rng.integers(10**8, 10**9, 300)
+    demand = np.tile(size / 1e8 + 1, (2, 1))
+    yield Instance(size, [2e10, 3e10], demand, peer=None, name="correlated"), "hurts ours: demand follows byte size"
+    large = generate(Recipe(12, 150, sizes="bytes", sigma=0.3, capacity="1.6%", zipf=0.4, peer=240), "large_files")
+    yield large, "hurts ours: two or three files fill a cache"
+    twins = generate(Recipe(8, 200, sizes="lognormal", diversity=0), "twins")
+    yield twins.replace(psi=np.full(8, 100)), "hurts ours: identical cells"
+    cover = Recipe(48, 6, zipf=0, diversity=0.1, capacity="1", topology="geometric", hop_prices=(180,))
+    yield generate(cover, "colouring"), "hurts ours: one slot a cell, and a loose LP"
+
+
+def write_index(entries: Iterable[Entry], folder: Path = FOLDER) -> None:
+    lines = {
+        e.name: {key: value for key, value in vars(e).items() if key != "name" and value is not None} for e in entries
+    }
+    write_document(folder / "index.json", {"format": INDEX_FORMAT, **lines})
+
+
+def main() -> None:
+    old, entries = read_index(FOLDER), []
+
+    def enter(instance: Instance, about: str, **where: Any) -> None:
+        suites = ["full", "quick"] if instance.name in QUICK else ["full"]
+        entry = Entry(instance.name, about, instance.cells, instance.files, instance.content_hash, suites, **where)
+        known = old.get(entry.name)
+        entries.append(replace(known, about=about, suites=suites) if known and known.hash == entry.hash else entry)
+
+    enter(read_instance(FOLDER / "k8_m500.json"), "FRPL: sizes 1-4, peer 0", file="k8_m500.json")
+    for instance, about in (*learned(), *awkward()):
+        file = instance.name + (".json" if instance.demand.size <= 4000 else ".json.gz")
+        write_instance(instance, FOLDER / file)
+        enter(instance, about, file=file)
+    for name, (about, recipe) in RECIPES.items():
+        enter(generate(recipe, name), about, recipe=asdict(recipe))
+    write_index(entries)
+
+
+if __name__ == "__main__":
+    main()

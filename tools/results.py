@@ -1,0 +1,74 @@
+"""Write RESULTS.md, its plots and the library's best values from results/: python -m tools.results"""
+
+import argparse
+import gzip
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from cacheopt.common.documents import Document, to_json
+from cacheopt.common.output import whole_file, write_text
+from cacheopt.common.plots import figure, shared_legend
+from cacheopt.harness import gap_report, report
+from cacheopt.harness.library import FOLDER, Entry, read_index
+from cacheopt.harness.records import read_runs
+from cacheopt.problem.solution_file import write_solution
+from cacheopt.replay import figures
+from cacheopt.solvers.interface import is_closed
+from tools.library import write_index
+from tools.sections import RECORDS, ROOT, Records, render
+
+
+def best_run(entry: Entry, runs: Sequence[Document]) -> Document:
+    """The cheapest run, and of equals the fastest."""
+    own = [run for run in runs if run["instance_hash"] == entry.hash and run["cost"] is not None]
+    return min(own, key=lambda run: (run["cost"], run["seconds"]))
+
+
+def with_best_values(entry: Entry, runs: Sequence[Document]) -> Entry:
+    cheapest = best_run(entry, runs)
+    bounded = [run for run in runs if run["instance_hash"] == entry.hash and run["lower_bound"] is not None]
+    highest = max(bounded, key=lambda run: (min(run["lower_bound"], cheapest["cost"]), -run["seconds"]))
+    cost, bound = cheapest["cost"], min(highest["lower_bound"], cheapest["cost"])
+    found = {"cost_by": cheapest["solver"], "bound_by": highest["solver"]}
+    return replace(entry, best_cost=cost, best_bound=bound, proved=is_closed(cost, bound), **found)
+
+
+def take_campaign(path: Path) -> None:
+    """Store a campaign's records. Only the best placements are kept, in the library."""
+    runs = read_runs(path)
+    for entry in read_index(FOLDER).values():
+        run = best_run(entry, runs)
+        result = {key: run[key] for key in ("solver", "status", "cost", "placement")}
+        write_solution(FOLDER / "best" / f"{entry.name}.json.gz", entry.load(), result)
+    lines = "".join(to_json(run | {"placement": None}) + "\n" for run in runs)
+    with whole_file(RECORDS / "runs.jsonl.gz") as stream:
+        stream.write(gzip.compress(lines.encode(), mtime=0))
+
+
+def draw(records: Records) -> None:
+    with figure(RECORDS / "solvers.png", columns=2, size=(4.8, 3.8)) as axes:
+        report.draw_gap_against_time(axes[0], records.frame)
+        report.draw_growth(axes[1], records.frame)
+        shared_legend(axes)
+    with figure(RECORDS / "paper.png", columns=2) as axes:
+        figures.draw_efficiency(axes[0], records.paper)
+        figures.draw_cumulative(axes[1], records.paper)
+        shared_legend(axes)
+    gap_report.draw_sweeps(RECORDS / "gap.png", records.gap["sweeps"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=Path, help="first take in this runs.jsonl of the full suite")
+    if path := parser.parse_args().runs:
+        take_campaign(path)
+    runs = read_runs(RECORDS / "runs.jsonl.gz")
+    write_index(with_best_values(entry, runs) for entry in read_index(FOLDER).values())
+    records = Records.read()
+    draw(records)
+    write_text(ROOT / "RESULTS.md", render(records))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,211 @@
+"""The text of RESULTS.md. Every measured figure in it is computed here from the stored records."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cacheopt.common.documents import Document
+from cacheopt.common.tabular import Field, Tabular
+from cacheopt.common.text import byte_count, gap_percent, percent
+from cacheopt.harness import gap_report, gap_sweeps, report, statistics
+from cacheopt.harness.library import FOLDER, Entry, read_index
+from cacheopt.harness.records import read_runs, read_study
+from cacheopt.replay.claims import PAPER_RATIOS, claims
+from cacheopt.replay.reproduce import FIGURE_5_SIZE
+from cacheopt.solvers.run import relative_gap
+from tools.frpl_study import CALIBRATION_HOURS, END_HOURS, LATER_HOURS, TRAINING_HOURS
+
+ROOT = Path(__file__).resolve().parent.parent
+RECORDS = ROOT / "results"
+_GENERAL = ["cbc", "cpsat", "highs"]
+
+
+@dataclass(frozen=True)
+class Records:
+    index: Mapping[str, Entry]
+    frame: pd.DataFrame
+    gap: Document
+    speed: Document
+    frpl: Document
+    paper: Document
+
+    @classmethod
+    def read(cls) -> "Records":
+        index = read_index(FOLDER)
+        frame = statistics.score_runs(read_runs(RECORDS / "runs.jsonl.gz"), index)
+        return cls(
+            index,
+            frame,
+            *(read_study(RECORDS / name) for name in ("gap.json.gz", "speed.json", "frpl.json", "paper.json.gz")),
+        )
+
+    @property
+    def quoted(self) -> dict[str, Document]:
+        """Each policy's hits at the period where the paper quotes its ratios."""
+        return {row["policy"]: row for row in self.paper["5"] if row["quoted"]}
+
+
+def render(records: Records) -> str:
+    sections = _findings, _solvers, _gap, _speed, _frpl, _paper, _method
+    head = "# Results", "Written by `python -m tools.results` from the records in [results/](results)."
+    return "\n\n".join([*head, *(part for section in sections for part in section(records))]) + "\n"
+
+
+def _findings(records: Records) -> list[str]:
+    frame, quoted = records.frame, records.quoted
+    common = frame[frame["instance"].map(frame[frame["solver"].isin(_GENERAL)].groupby("instance")["cost"].count() > 0)]
+    median = common.groupby("solver")[["gap", "seconds"]].median()
+    unproved = common[~common["instance"].map({name: entry.proved for name, entry in records.index.items()})]
+    gaps = unproved.groupby("solver")["gap"].median()
+    rows = gap_sweeps.distinct(records.gap["sweeps"])
+    greedy, density = (gap_sweeps.summarise(rows, name) for name in ("greedy", "greedy-density"))
+    hits = {name: percent(row["hits"] / row["requests"]) for name, row in quoted.items()}
+    verdicts = [row["holds"] == "yes" for row in claims(records.paper).rows]
+    lines = [
+        f"Of the library's {len(records.index)} instances, {sum(e.proved for e in records.index.values())} have a proven "
+        f"optimum. On the open ones that the general solvers can take on, `lagrangian`'s median gap is {gap_percent(gaps['lagrangian'])} "
+        f"and that of the best of them, `{gaps[_GENERAL].idxmin()}`, {gap_percent(gaps[_GENERAL].min())}. "
+        f"A median run of `lagrangian` takes {median['seconds']['lagrangian']:.2f} s.",
+        f"The paper's greedy ignores file size. Over {len(rows)} instances it costs {percent(greedy['cost_median'][1] - 1)} "
+        f"more than the optimum in the median, and {percent(greedy['cost_worst'][1] - 1, 0)} at worst. Ranking by saving per "
+        f"unit of size brings the median to {percent(density['cost_median'][1] - 1)}.",
+        f"On MovieLens 1M with {FIGURE_5_SIZE} films cached, FRPL hits {hits['frpl']} of requests, plain counts "
+        f"{hits['counts']}, our `adaptive` {hits['adaptive']}, LRU {hits['lru']} and foresight {hits['oracle']}.",
+        f"{sum(verdicts)} of the {len(verdicts)} claims that we tested from the paper's evaluation hold. FRPL gets "
+        f"{quoted['frpl']['hits'] / quoted['random']['hits']:.2f} times the hits of random caching, where the paper reports {PAPER_RATIOS['random']}.",
+    ]
+    return ["## Findings", "\n".join(f"- {line}" for line in lines)]
+
+
+def _solvers(records: Records) -> list[str]:
+    frame = records.frame
+    open_ = [(relative_gap(e.best_cost, e.best_bound) or 0, e.name) for e in records.index.values() if not e.proved]
+    widest = ", ".join(f"`{name}` ({gap_percent(gap)})" for gap, name in sorted(open_, reverse=True)[:3])
+    cost = frame.groupby(["instance", "solver"])["cost"].mean().unstack()
+    lost = [f"`{name}`" for name in cost.index[cost[_GENERAL].min(axis=1) < cost["auto"] * (1 - 1e-7)]]
+    return [
+        "## Solvers on the library",
+        f"`cacheopt bench full`: {frame['seed'].nunique()} seeds, {frame['settings'][0]['time_limit']:g} s a run, one run at a "
+        "time. The ILP solvers skip what is too large to build, and `flow` all but equal sizes, so their rows cover fewer runs. "
+        "A failed run is one that ended with no placement.",
+        statistics.solver_table(frame).markdown(),
+        report.LEGEND,
+        "![Gap against time, and growth with size](results/solvers.png)",
+        f"The widest open gaps are on {widest}. A general solver's mean cost beats `auto`'s on {', '.join(lost) or 'no instance'}. "
+        "For each instance, see `cacheopt list` or `cacheopt report results/runs.jsonl.gz --out report`.",
+    ]
+
+
+def _gap(records: Records) -> list[str]:
+    return [
+        "## The greedy's gap",
+        gap_sweeps.overall_table(records.gap["sweeps"]).markdown(),
+        gap_report.LEGEND,
+        "![The sweeps](results/gap.png)",
+        "\n".join(f"- {line}" for line in gap_report.findings(records.gap)),
+    ]
+
+
+def target_table(targets: Sequence[Mapping[str, Any]]) -> Tabular:
+    """A row for each target, with the range over its runs."""
+    rows = []
+    for what in dict.fromkeys(row["what"] for row in targets):
+        own = [row for row in targets if row["what"] == what]
+        unit, wanted = own[0]["unit"], own[0]["target"]
+        unit = unit if unit in ("", "%", "x") else f" {unit}"
+        low, high = (_significant(pick(row["value"] for row in own)) for pick in (min, max))
+        rows.append(
+            {
+                "what": what,
+                "measured": (low if low == high else f"{low} to {high}") + unit,
+                "target": wanted and wanted.replace("<=", "at most").replace(">=", "at least") + unit,
+                "met": wanted and f"{sum(row['met'] for row in own)} of {len(own)}",
+            }
+        )
+    return Tabular([(key, key, None) for key in ("what", "measured", "target", "met")], rows)
+
+
+def _significant(value: float) -> str:
+    return (
+        f"{value:,.0f}"
+        if abs(value) >= 100
+        else f"{float(f'{value:.2g}'):.7f}".rstrip("0").rstrip(".")
+        if abs(value) < 1
+        else f"{value:.3g}"
+    )
+
+
+def _speed(records: Records) -> list[str]:
+    return [
+        "## Speed and scale",
+        "`pytest --benchmark-only --full`. Ranges are over seeds, and over peer 0 and 240 where there is no grid. Log-normal "
+        "means `cacheopt generate --sizes lognormal`. Rivals run cold, in the same run as ours.",
+        target_table(records.speed["targets"]).markdown(),
+    ]
+
+
+def _frpl(records: Records) -> list[str]:
+    world = pd.DataFrame(records.frpl["synthetic"])
+    world["wins"] = world["frpl"] < world[["own", "global"]].min(axis=1)
+    means = world.groupby("rate").agg(
+        {"requests_per_cell": "mean", "frpl": "mean", "own": "mean", "global": "mean", "wins": "sum"}
+    )
+    ahead = means["frpl"] < means[["own", "global"]].min(axis=1)
+    last, first = means["requests_per_cell"][ahead].max(), means["requests_per_cell"][~ahead].min()
+    estimates = ("frpl", "FRPL"), ("own", "own counts"), ("global", "global counts")
+    fields: list[Field] = [
+        ("requests_per_cell", "requests per cell", "{:,.0f}".format),
+        *((key, name, lambda share: percent(share, 2)) for key, name in estimates),
+        ("wins", f"FRPL best, of {world['seed'].nunique()} seeds", str),
+    ]
+    lens = records.frpl["movielens"][0]
+    kaist = pd.DataFrame(records.frpl["kaist"])
+    names = list(kaist["forecast"].unique())
+    tracks = [
+        {"minutes": str(minutes)}
+        | {row["forecast"]: f"{row['error']:.3f} ({row['bias']:+.3f})" for _, row in own.iterrows()}
+        for minutes, own in kaist.groupby("minutes")
+    ]
+    return [
+        "## FRPL's accuracy",
+        f"**Request density.** On the synthetic world (8 cells, peer 240) each estimate learns from {TRAINING_HOURS} hours. Its optimal "
+        f"placement is then costed under the true demand of the next {LATER_HOURS}, and shown above the true optimum. FRPL is best on average up to "
+        f"{last:,.0f} requests per cell. From {first:,.0f} a cell's own counts are better, as they also catch tastes that no demographic explains.",
+        Tabular(fields, means.to_dict("records")).markdown(),
+        f"On MovieLens 1M (8 cells by zip code, first half against second) the figures are {percent(lens['frpl'], 2)} for FRPL, "
+        f"{percent(lens['own'], 2)} for own counts and {percent(lens['global'], 2)} for global counts. Training took {lens['rounds_run']} rounds and "
+        f"exchanged {byte_count(lens['exchanged_bytes'])}, where the raw samples are {byte_count(lens['raw_bytes'])}.",
+        f"**Pedestrian density.** Mean absolute error (and bias) in people per cell, on the KAIST tracks with 3 × 3 cells. `net-flow` is "
+        f"calibrated on the first {CALIBRATION_HOURS} hours, and all are scored each minute from then to hour {END_HOURS}. `literal` is eq. (4).",
+        Tabular([("minutes", "minutes ahead", None), *((name, name, str) for name in names)], tracks).markdown(),
+    ]
+
+
+def _paper(records: Records) -> list[str]:
+    setting = records.paper["setting"][0]
+    return [
+        "## The paper's claims",
+        f"`cacheopt reproduce` on MovieLens 1M: one cell and {setting['periods']} periods for Figs. 4 and 5, and {setting['cells']} cells at "
+        f"peer {setting['peer']:g} for the others. [docs/replay.md](docs/replay.md#reproducing-the-paper) says how we read each experiment, and when a claim holds.",
+        "![Figs. 4 and 5](results/paper.png)",
+        claims(records.paper).markdown(),
+    ]
+
+
+def _method(records: Records) -> list[str]:
+    studies = records.frame.iloc[0], records.gap, records.speed, records.frpl, records.paper
+    return [
+        "## Method, machine and limits",
+        " ".join(dict.fromkeys(map(report.describe_environment, studies))),
+        "- Seconds are wall time with model building, and without imports, compilation and scoring. Rows that name a command time the whole process.\n"
+        "- CP-SAT runs eight threads and `auto` two processes, so both gain from more cores. Results that a time limit cuts short vary from run to run.\n"
+        "- Optimal means within a relative 1e-7 of a bound, computed in floating point.\n"
+        "- The library's demand is synthetic, because the real data may not be redistributed.\n"
+        "- `adaptive`'s constants were chosen on the first 500 MovieLens periods, which are part of those scored.\n"
+        "- Data: MovieLens 1M by GroupLens (Harper and Konstan); the KAIST tracks, apparently those of CRAWDAD ncsu/mobilitymodels (Rhee et al.); "
+        "knapsacks by David Pisinger.\n"
+        "- [docs/development.md](docs/development.md#measuring-again) has the commands that make each record.",
+    ]
