@@ -65,17 +65,22 @@ def _findings(records: Records) -> list[str]:
     hits = {name: percent(row["hits"] / row["requests"]) for name, row in quoted.items()}
     verdicts = [row["holds"] == "yes" for row in claims(records.paper).rows]
     lines = [
-        f"Of the library's {len(records.index)} instances, {sum(e.proved for e in records.index.values())} have a proven "
-        f"optimum. On the open ones that the general solvers can take on, `lagrangian`'s median gap is {gap_percent(gaps['lagrangian'])} "
+        f"Of the library's {len(records.index)} instances, {sum(e.proved for e in records.index.values())} have a "
+        "proven "
+        "optimum. On the open ones that the general solvers can take on, `lagrangian`'s median gap is "
+        f"{gap_percent(gaps['lagrangian'])} "
         f"and that of the best of them, `{gaps[_GENERAL].idxmin()}`, {gap_percent(gaps[_GENERAL].min())}. "
         f"A median run of `lagrangian` takes {median['seconds']['lagrangian']:.2f} s.",
-        f"The paper's greedy ignores file size. Over {len(rows)} instances it costs {percent(greedy['cost_median'][1] - 1)} "
-        f"more than the optimum in the median, and {percent(greedy['cost_worst'][1] - 1, 0)} at worst. Ranking by saving per "
+        f"The paper's greedy ignores file size. Over {len(rows)} instances it costs "
+        f"{percent(greedy['cost_median'][1] - 1)} "
+        f"more than the optimum in the median, and {percent(greedy['cost_worst'][1] - 1, 0)} at worst. Ranking by "
+        "saving per "
         f"unit of size brings the median to {percent(density['cost_median'][1] - 1)}.",
         f"On MovieLens 1M with {FIGURE_5_SIZE} films cached, FRPL hits {hits['frpl']} of requests, plain counts "
         f"{hits['counts']}, our `adaptive` {hits['adaptive']}, LRU {hits['lru']} and foresight {hits['oracle']}.",
         f"{sum(verdicts)} of the {len(verdicts)} claims that we tested from the paper's evaluation hold. FRPL gets "
-        f"{quoted['frpl']['hits'] / quoted['random']['hits']:.2f} times the hits of random caching, where the paper reports {PAPER_RATIOS['random']}.",
+        f"{quoted['frpl']['hits'] / quoted['random']['hits']:.2f} times the hits of random caching, where the paper "
+        f"reports {PAPER_RATIOS['random']}.",
     ]
     return ["## Findings", "\n".join(f"- {line}" for line in lines)]
 
@@ -88,13 +93,16 @@ def _solvers(records: Records) -> list[str]:
     lost = [f"`{name}`" for name in cost.index[cost[_GENERAL].min(axis=1) < cost["auto"] * (1 - 1e-7)]]
     return [
         "## Solvers on the library",
-        f"`cacheopt bench full`: {frame['seed'].nunique()} seeds, {frame['settings'][0]['time_limit']:g} s a run, one run at a "
-        "time. The ILP solvers skip what is too large to build, and `flow` all but equal sizes, so their rows cover fewer runs. "
+        f"`cacheopt bench full`: {frame['seed'].nunique()} seeds, {frame['settings'][0]['time_limit']:g} s a run, "
+        "one run at a "
+        "time. The ILP solvers skip what is too large to build, and `flow` all but equal sizes, so their rows "
+        "cover fewer runs. "
         "A failed run is one that ended with no placement.",
         statistics.solver_table(frame).markdown(),
         report.LEGEND,
         "![Gap against time, and growth with size](results/solvers.png)",
-        f"The widest open gaps are on {widest}. A general solver's mean cost beats `auto`'s on {', '.join(lost) or 'no instance'}. "
+        f"The widest open gaps are on {widest}. A general solver's mean cost beats `auto`'s on "
+        f"{', '.join(lost) or 'no instance'}. "
         "For each instance, see `cacheopt list` or `cacheopt report results/runs.jsonl.gz --out report`.",
     ]
 
@@ -141,7 +149,8 @@ def _significant(value: float) -> str:
 def _speed(records: Records) -> list[str]:
     return [
         "## Speed and scale",
-        "`pytest --benchmark-only --full`. Ranges are over seeds, and over peer 0 and 240 where there is no grid. Log-normal "
+        "`pytest --benchmark-only --full`. Ranges are over seeds, and over peer 0 and 240 where there is no grid. "
+        "Log-normal "
         "means `cacheopt generate --sizes lognormal`. Rivals run cold, in the same run as ours.",
         target_table(records.speed["targets"]).markdown(),
     ]
@@ -171,15 +180,22 @@ def _frpl(records: Records) -> list[str]:
     ]
     return [
         "## FRPL's accuracy",
-        f"**Request density.** On the synthetic world (8 cells, peer 240) each estimate learns from {TRAINING_HOURS} hours. Its optimal "
-        f"placement is then costed under the true demand of the next {LATER_HOURS}, and shown above the true optimum. FRPL is best on average up to "
-        f"{last:,.0f} requests per cell. From {first:,.0f} a cell's own counts are better, as they also catch tastes that no demographic explains.",
+        "**Request density.** On the synthetic world (8 cells, peer 240) each estimate learns from "
+        f"{TRAINING_HOURS} hours. Its optimal "
+        f"placement is then costed under the true demand of the next {LATER_HOURS}, and shown above the true "
+        "optimum. FRPL is best on average up to "
+        f"{last:,.0f} requests per cell. From {first:,.0f} a cell's own counts are better, as they also catch "
+        "tastes that no demographic explains.",
         Tabular(fields, means.to_dict("records")).markdown(),
-        f"On MovieLens 1M (8 cells by zip code, first half against second) the figures are {percent(lens['frpl'], 2)} for FRPL, "
-        f"{percent(lens['own'], 2)} for own counts and {percent(lens['global'], 2)} for global counts. Training took {lens['rounds_run']} rounds and "
+        "On MovieLens 1M (8 cells by zip code, first half against second) the figures are "
+        f"{percent(lens['frpl'], 2)} for FRPL, "
+        f"{percent(lens['own'], 2)} for own counts and {percent(lens['global'], 2)} for global counts. Training "
+        f"took {lens['rounds_run']} rounds and "
         f"exchanged {byte_count(lens['exchanged_bytes'])}, where the raw samples are {byte_count(lens['raw_bytes'])}.",
-        f"**Pedestrian density.** Mean absolute error (and bias) in people per cell, on the KAIST tracks with 3 × 3 cells. `net-flow` is "
-        f"calibrated on the first {CALIBRATION_HOURS} hours, and all are scored each minute from then to hour {END_HOURS}. `literal` is eq. (4).",
+        "**Pedestrian density.** Mean absolute error (and bias) in people per cell, on the KAIST tracks with 3 × 3 "
+        "cells. `net-flow` is "
+        f"calibrated on the first {CALIBRATION_HOURS} hours, and all are scored each minute from then to hour "
+        f"{END_HOURS}. `literal` is eq. (4).",
         Tabular([("minutes", "minutes ahead", None), *((name, name, str) for name in names)], tracks).markdown(),
     ]
 
@@ -188,8 +204,10 @@ def _paper(records: Records) -> list[str]:
     setting = records.paper["setting"][0]
     return [
         "## The paper's claims",
-        f"`cacheopt reproduce` on MovieLens 1M: one cell and {setting['periods']} periods for Figs. 4 and 5, and {setting['cells']} cells at "
-        f"peer {setting['peer']:g} for the others. [docs/replay.md](docs/replay.md#reproducing-the-paper) says how we read each experiment, and when a claim holds.",
+        f"`cacheopt reproduce` on MovieLens 1M: one cell and {setting['periods']} periods for Figs. 4 and 5, and "
+        f"{setting['cells']} cells at "
+        f"peer {setting['peer']:g} for the others. [docs/replay.md](docs/replay.md#reproducing-the-paper) says how "
+        "we read each experiment, and when a claim holds.",
         "![Figs. 4 and 5](results/paper.png)",
         claims(records.paper).markdown(),
     ]
@@ -200,12 +218,15 @@ def _method(records: Records) -> list[str]:
     return [
         "## Method, machine and limits",
         " ".join(dict.fromkeys(map(report.describe_environment, studies))),
-        "- Seconds are wall time with model building, and without imports, compilation and scoring. Rows that name a command time the whole process.\n"
-        "- CP-SAT runs eight threads and `auto` two processes, so both gain from more cores. Results that a time limit cuts short vary from run to run.\n"
+        "- Seconds are wall time with model building, and without imports, compilation and scoring. Rows that name "
+        "a command time the whole process.\n"
+        "- CP-SAT runs eight threads and `auto` two processes, so both gain from more cores. Results that a time "
+        "limit cuts short vary from run to run.\n"
         "- Optimal means within a relative 1e-7 of a bound, computed in floating point.\n"
         "- The library's demand is synthetic, because the real data may not be redistributed.\n"
         "- `adaptive`'s constants were chosen on the first 500 MovieLens periods, which are part of those scored.\n"
-        "- Data: MovieLens 1M by GroupLens (Harper and Konstan); the KAIST tracks, apparently those of CRAWDAD ncsu/mobilitymodels (Rhee et al.); "
+        "- Data: MovieLens 1M by GroupLens (Harper and Konstan); the KAIST tracks, apparently those of CRAWDAD "
+        "ncsu/mobilitymodels (Rhee et al.); "
         "knapsacks by David Pisinger.\n"
         "- [docs/development.md](docs/development.md#measuring-again) has the commands that make each record.",
     ]

@@ -9,7 +9,8 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import NoReturn
 
@@ -45,11 +46,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that clean-up runs
     try:
         try:
-            with protecting_inputs(), showing_progress():
+            with _exiting_on_sigterm(), protecting_inputs(), showing_progress():
                 return _dispatch(sys.argv[1:] if arguments is None else arguments)
         finally:
             if sys.stdout is not None:
@@ -66,6 +65,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         _silence_output()
         return _fail(f"{error.filename or 'output'}: {error.strerror or error}", 2)
+
+
+@contextmanager
+def _exiting_on_sigterm() -> Iterator[None]:
+    """Turn the signal into an exception, so that child processes and drafts are cleaned up."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+            stack.callback(signal.signal, signal.SIGTERM, previous)
+        yield
 
 
 def _dispatch(arguments: Sequence[str]) -> int:

@@ -81,7 +81,8 @@ def run(args: Arguments) -> None:
     print(*_summary(learned), sep="\n")
     if instance.capacity[0] < instance.size.min():
         print(
-            f"note: no file fits in a capacity of {instance.capacity[0]:g}; the smallest has size {instance.size.min():g}"
+            f"note: no file fits in a capacity of {instance.capacity[0]:g}; the smallest has size "
+            f"{instance.size.min():g}"
         )
     print(f"wrote {args.out} ({options.describe_instance(instance)})")
 
@@ -103,6 +104,7 @@ def _summary(learned: "Learned") -> list[str]:
         ending = "converged in" if meta["converged"] else "did not converge in"
         lines.append(
             f"FRPL {ending} {meta['rounds_run']} rounds (context: {', '.join(meta['context']) or 'none'}); "
-            f"it exchanged {text.byte_count(meta['exchanged_bytes'])} for {text.byte_count(meta['raw_bytes'])} of raw data"
+            f"it exchanged {text.byte_count(meta['exchanged_bytes'])} for {text.byte_count(meta['raw_bytes'])} of "
+            "raw data"
         )
     return lines

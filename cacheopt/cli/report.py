@@ -40,7 +40,8 @@ def print_summary(frame: Any) -> None:
     print(solver_table(frame).plain())
     if unbounded := frame.loc[~frame["bounded"] & frame["cost"].notna(), "instance"].nunique():
         print(
-            f"\nNo bound is known for {unbounded} of the instances, so gaps there are to the best cost: add auto to --solver."
+            f"\nNo bound is known for {unbounded} of the instances, so gaps there are to the best cost: add auto to "
+            "--solver."
         )
     if (failures := failure_table(frame)).rows:
         print(f"\n{failures.plain()}")

@@ -53,13 +53,15 @@ def add_table_options(parser: Parser) -> None:
         help=f"which column is which, by header, by number from 1, or none. Roles: {', '.join(ROLES)}",
     )
     group.add_argument("--date-order", choices=("dmy", "mdy"), help="of dates such as 01/02/2024")
+    group.add_argument("--time-unit", choices=("s", "ms", "us", "ns", "day"), help="of times that are numbers")
     group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark in numbers such as 1,234")
 
 
 def table_options(args: Arguments) -> "TableOptions":
     from cacheopt.common.tables import TableOptions
 
-    return TableOptions(dict(args.columns or ()), args.date_order, {"point": ".", "comma": ","}.get(args.decimal))
+    decimal = {"point": ".", "comma": ","}.get(args.decimal)
+    return TableOptions(dict(args.columns or ()), args.date_order, decimal, args.time_unit)
 
 
 def add_trace(parser: Parser, *, optional: bool = False) -> None:

@@ -1,13 +1,14 @@
 """The stopwatch behind every reported time and every time limit."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
-class _SetUp:
-    """Total time this process has spent on imports, compilation and starting children."""
+class _SetUp(threading.local):
+    """Total time this thread has spent on imports, compilation and starting children."""
 
     def __init__(self) -> None:
         self.total = 0.0

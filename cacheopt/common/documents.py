@@ -28,7 +28,12 @@ def read_document(path: Path) -> Document:
     source = Source(path)
     if source.head(2) == b"PK":
         return _read_npz(source)
-    document = parse_json("".join(source.text(limits.MAX_JSON_BYTES)))
+    blocks, values = [], 0
+    for block in source.text(limits.MAX_JSON_BYTES):
+        blocks.append(block)
+        if (values := values + block.count(",")) > limits.MAX_JSON_VALUES:
+            raise InputError(f"has over the limit of {limits.MAX_JSON_VALUES:,} values in JSON; use .npz")
+    document = parse_json("".join(blocks))
     if not isinstance(document, dict):
         raise InputError("must hold one JSON object, {...}")
     return document
@@ -41,7 +46,7 @@ def parse_json(text: str, *, whole_file: bool = True) -> Any:
     try:
         value = json.loads(text, object_pairs_hook=_unique_keys)
     except json.JSONDecodeError as error:
-        cut_off = error.pos >= len(text.rstrip()) - 1 or error.msg.startswith("Unterminated")
+        cut_off = error.pos >= len(text.rstrip()) or (text.lstrip()[0] == "{" and text.count("{") > text.count("}"))
         cause = "the JSON is cut off" if cut_off else f"not valid JSON ({error.msg})"
         raise InputError(f"{f'line {error.lineno}, ' * whole_file}column {error.colno}: {cause}") from None
     except RecursionError:
@@ -148,7 +153,7 @@ def write_document(path: Path, document: Mapping[str, Any]) -> None:
             return
         lines = ",\n".join(f"  {json.dumps(key)}: {to_json(value)}" for key, value in document.items())
         data = f"{{\n{lines}\n}}\n".encode()
-        if len(data) > limits.MAX_JSON_BYTES:
+        if len(data) > limits.MAX_JSON_BYTES or data.count(b",") > limits.MAX_JSON_VALUES:
             raise InputError(f"{path}: too large to be read back as JSON; name the output .npz")
         stream.write(gzip.compress(data, 6, mtime=0) if name.endswith(".gz") else data)
 

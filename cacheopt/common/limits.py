@@ -8,6 +8,7 @@ MAX_NESTING = 32
 MAX_PERIODS = 1_000_000
 MAX_NUMBER = 1e30  # products and sums of such numbers stay finite
 MAX_JSON_BYTES = 512 * 2**20
+MAX_JSON_VALUES = 20_000_000
 MAX_NPZ_BYTES = 2**30
 MAX_TABLE_BYTES = 8 * 2**30
 MAX_LINE_BYTES = 64 * 2**20  # a row of a K×M matrix is one line

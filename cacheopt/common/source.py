@@ -5,9 +5,11 @@ import gzip
 import lzma
 import zipfile
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import IO, cast
 
@@ -17,6 +19,7 @@ from cacheopt.common.output import note_input
 
 BLOCK = 2**20
 DAMAGED = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError)
+_FALLBACK = "cacheopt-windows-1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -90,30 +93,34 @@ class Source:
     def text(self, limit: int, *, watch_expansion: bool = False) -> Iterator[str]:
         """The decoded text, a block at a time.
 
-        A byte-order mark or the zero bytes of UTF-16 settle the encoding. Otherwise it is UTF-8 if all
-        of it is valid as that, and else Windows-1252, which covers Latin-1's printable characters.
-        The first pass also meets every size limit before anything is kept.
+        A byte-order mark or the zero bytes of UTF-16 settle the encoding. Otherwise it is UTF-8, and a byte
+        that is not valid there is Windows-1252, which covers Latin-1's printable characters.
         """
-        encoding = _marked_encoding(self.head(64))
-        decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
-        valid = True
+        encoding = _marked_encoding(self.head(64)) or "utf-8"
+        decoder = codecs.getincrementaldecoder(encoding)(_FALLBACK if encoding.startswith("utf-8") else "strict")
+        if self._is_packed():
+            deque(self.blocks(limit, watch_expansion=watch_expansion), 0)  # meet the limits before keeping anything
         try:
-            for block in self.blocks(limit, watch_expansion=watch_expansion):
-                decoder.decode(block)
-            decoder.decode(b"", final=True)
+            for block in chain(self.blocks(limit, watch_expansion=watch_expansion), [b""]):
+                text = decoder.decode(block, final=not block)
+                if "\0" in text:
+                    raise InputError("is not a text file")
+                yield text
         except UnicodeError:
-            if encoding:
-                raise InputError(f"starts as {encoding.upper()} text, but is damaged or cut off") from None
-            valid = False
-        decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
-        for block in self.blocks(limit, watch_expansion=watch_expansion):
-            text = decoder.decode(block) if valid else codecs.charmap_decode(block, "strict", _WINDOWS)[0]
-            if "\0" in text:
-                raise InputError("is not a text file")
-            yield text
+            raise InputError(f"starts as {encoding.upper()} text, but is damaged or cut off") from None
+
+    def _is_packed(self) -> bool:
+        with self.open() as stream:
+            return self.member is not None or isinstance(stream, gzip.GzipFile)
 
 
-_WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(_FALLBACK, _as_windows_1252)
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -34,12 +34,14 @@ def findings(study: Mapping[str, Rows]) -> list[str]:
         f"instances where {worst} of the optimal saving.",
         "**No constant guarantee.** Give one cell of capacity n a file of size n, and n files of size 1 that are "
         f"each 1% less wanted. `greedy`'s share of the saving is {family}.",
-        f"**Theorem 1** (d = 0, cost within L times the optimum). The optimum is {max(r['optimum'] for r in theorem):g} "
+        "**Theorem 1** (d = 0, cost within L times the optimum). The optimum is "
+        f"{max(r['optimum'] for r in theorem):g} "
         f"in all {len(theorem)} instances: cache nothing. `greedy` meets the bound in {within['greedy']} of them, by "
         f"stopping at once; `greedy-fill` in {within['greedy-fill']}, at a cost of "
         f"{min(r['greedy-fill'] for r in theorem):,.0f} or more.",
         f"**Proposition 2** (caching cost equals that of the cached files which the cell's users request). Its sides "
-        f"are equal in {equal} of {len(study['proposition_2'])} instances. The right is {percent(float(np.median(sides[0])), 0)} "
+        f"are equal in {equal} of {len(study['proposition_2'])} instances. The right is "
+        f"{percent(float(np.median(sides[0])), 0)} "
         f"of the left in the median at peer 0, and {percent(float(np.median(sides[240])), 0)} at peer 240.",
     ]
 

@@ -77,7 +77,12 @@ def _checked(run: Any) -> Document:
     for key, kind in _RUN_FIELDS.items():
         if key not in run:
             raise InputError(f'"{key}" is missing')
-        if not isinstance(run[key], kind) or (isinstance(run[key], _NUMBER) and not 0 <= run[key] < 1e300):
+        value = run[key]
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, kind)
+            or (isinstance(value, _NUMBER) and not 0 <= value < 1e99)
+        ):
             raise InputError(f'"{key}" is {brief(run[key])}')
     return run
 

@@ -24,7 +24,8 @@ def score_runs(runs: Sequence[Document], index: Mapping[str, Entry]) -> pd.DataF
     in, and `bounded` is false.
     """
     frame = pd.DataFrame(runs).drop_duplicates("key").reset_index(drop=True)
-    frame[_MEASURES] = frame[_MEASURES].astype(float)
+    numbers = [*_MEASURES, "seconds", "empty_cost", "cells", "files"]
+    frame[numbers] = frame[numbers].astype(float)
     frame["message"] = frame.get("message", pd.Series(dtype=object)).astype(object)
     frame["solver"] = _told_apart(frame, "solver", [frame["code"].str[:6], *_settings(frame)])
     frame["instance"] = frame.groupby("instance_hash")["instance"].transform("first")

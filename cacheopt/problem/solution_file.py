@@ -122,7 +122,9 @@ def _read_pairs(source: Source, instance: Instance, options: TableOptions | None
     table = read_table(source, _PAIR, options, headerless={2: ("cell", "file")})
     index = []
     for role, names in zip(("cell", "file"), _names(instance)):
-        position = {from_text(str(name).strip()): i for i, name in enumerate(names)}
+        # Reading a table drops a protecting apostrophe, and ".0" from a column of whole numbers.
+        position = {from_text(str(name).strip()).removesuffix(".0"): i for i, name in enumerate(names)}
+        position |= {from_text(str(name).strip()): i for i, name in enumerate(names)}
         position |= {str(name).strip(): i for i, name in enumerate(names)}
         index.append(np.array([position.get(str(name), -1) for name in table.ids[role]])[table.values[role]])
         known = f"numbered 0 to {len(names) - 1}" if isinstance(names, range) else f"listed in {role}_ids"

@@ -14,7 +14,7 @@ from cacheopt.solvers import child
 from cacheopt.solvers.interface import Answer, Settings, Skip, grace
 
 DRIVER = "cacheopt.solvers.backends.driver"
-MAX_ENTRIES = 4_000_000  # the models take about 1 kB of memory an entry
+MAX_ENTRIES = 4_000_000  # past this, building the model in Python outlasts any usual time limit
 
 
 def count_entries(instance: Instance) -> int:

@@ -17,7 +17,7 @@ from cacheopt.problem.topology import grid_shape
 from cacheopt.traces.positions import COORDINATES, Positions, coordinates
 
 SITE_COLUMNS = (Column("cell", "id", "cellid id name site siteid sbs station"), *COORDINATES)
-_RASTER = 509  # a prime, so that no sample lies on a grid's border
+_RASTER = 251  # a prime, so that no sample lies on a grid's border
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,6 +41,7 @@ FORMS = {
         encoding: table().encode(encoding)
         for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
     },
+    "mixed encodings": table().encode().replace("ë".encode(), b"\xeb", 1),
     "CRLF": table(end="\r\n"),
     "CR": table(end="\r"),
     "no last line end": table().rstrip(),
@@ -101,6 +102,7 @@ def test_every_form_gives_the_same_log(tmp_path, form):
             {"columns": {"time": "1", "item": "2"}},
             lambda log: len(log.requests) == 2,
         ),
+        ("time,item\n45323.5,a\n", "--time-unit", {"time_unit": "day"}, lambda log: log.requests.time[0] == 1706788800),
         ('time,item,size\n1,a,"1,234"\n', "--decimal", {"decimal": "."}, lambda log: log.size[0] == 1234),
         ("time;item;size\n1;a;1.234\n", "--decimal", {"decimal": ","}, lambda log: log.size[0] == 1234),
     ],

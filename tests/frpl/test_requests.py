@@ -69,7 +69,7 @@ def test_equations_10_and_11_as_printed_shrink_the_model_to_zero():
     beta = np.linalg.lstsq(X, y)[0]  # even from the best model
     for _ in range(200):
         local = [beta] * 3  # eq. (8): beta is the weighted mean of these
-        mean = sum((CELL == k).sum() * rho for k, rho in enumerate(local)) / COUNT
+        mean = sum((k == CELL).sum() * rho for k, rho in enumerate(local)) / COUNT
         gradient = X.T @ (X @ beta - y) / COUNT
         theta = gradient - mean  # eq. (11)
         previous, beta = beta, beta - eta * (gradient - theta)  # eq. (10)

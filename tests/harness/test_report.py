@@ -56,7 +56,7 @@ def test_runs_of_other_code_or_settings_are_not_averaged():
 def test_a_report_from_the_frozen_sample_of_format_1(cli):
     assert cli("report", DATA / "v1" / "runs.jsonl", "--out", "out").status == 0
     rows = {row["solver"]: row for row in csv.DictReader(Path("out/solvers.csv").read_text().splitlines())}
-    assert (rows["auto"]["proved"], rows["flow"]["runs"], float(rows["local"]["gap"]) > 0) == ("1", "0", True)
+    assert (rows["auto"]["proved"], rows["flow"]["runs"], rows["local"]["local_hit_ratio"]) == ("1", "0", "0.39")
     assert {path.suffix for path in Path("out").iterdir()} == {".md", ".csv", ".tex", ".png"}
     assert read_study(DATA / "v1" / "study.json")["family"][0]["n"] == 2
 

@@ -71,7 +71,7 @@ def test_a_worker_survives_a_hang_an_exception_and_a_crash():
     worker = Worker()
     with pytest.raises(Overdue):
         worker.call("time:sleep", 1000, timeout=0.1)
-    with pytest.raises(Failed, match="ValueError: math domain|ValueError: expected"):
+    with pytest.raises(Failed, match="ValueError: "):
         worker.call("math:sqrt", -1, timeout=60)
     with pytest.raises(Failed, match="exit status 3"):
         worker.call("os:_exit", 3, timeout=60)

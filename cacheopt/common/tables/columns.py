@@ -36,6 +36,7 @@ class TableOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     date_order: str | None = None
     decimal: str | None = None
+    time_unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def read_table(
         readers = {column.role: _reader(column, rows.separator, options) for column in columns if column.role in found}
         parts = []
         for lines, batch in track(rows.batches(after), f"reading {source.name}", unit=" batches"):
-            fields = _fields(lines, batch, width, max(found.values()))
+            fields = _fields(lines, batch, width, max(found.values(), default=0))
             for role, reader in readers.items():
                 try:
                     reader.add(fields[found[role]])
@@ -104,7 +105,7 @@ def _reader(column: Column, separator: str, options: TableOptions) -> IdReader |
     if column.kind == "id":
         return IdReader(column.blanks)
     numbers = NumberReader(column.blanks, separator, options.decimal)
-    return numbers if column.kind == "number" else TimeReader(numbers, options.date_order)
+    return numbers if column.kind == "number" else TimeReader(numbers, options.date_order, options.time_unit)
 
 
 def _fields(lines: list[int], batch: list[Row], width: int, last_used: int) -> list[tuple[str, ...]]:

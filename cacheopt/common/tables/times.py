@@ -10,6 +10,8 @@ from cacheopt.common.arrays import Floats
 from cacheopt.common.errors import brief
 from cacheopt.common.tables.values import BadValue, NumberReader, is_number
 
+_UNITS = ("s", "ms", "us", "ns")
+_SPREADSHEET_1970 = 25569  # spreadsheets count days from the end of 1899
 _DAY_AND_MONTH = re.compile(r"([0-9]{1,2})[./-]([0-9]{1,2})[./-]([0-9]{4}|[0-9]{2})(?![0-9]),?(.*)")
 _DOTTED = re.compile(r"\s*[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{2,4}(\s|$)")
 _COMPACT = re.compile(r"(19|20)[0-9]{2}[01][0-9][0-3][0-9][0-2][0-9][0-5][0-9][0-5][0-9]")
@@ -23,8 +25,8 @@ class TimeReader:
     Where dates could be day-first or month-first, both readings are kept until one fails.
     """
 
-    def __init__(self, numbers: NumberReader, date_order: str | None) -> None:
-        self._numbers = numbers
+    def __init__(self, numbers: NumberReader, date_order: str | None, unit: str | None) -> None:
+        self._numbers, self._unit = numbers, unit
         self._numeric: bool | None = None
         self._readings: dict[str, list[Floats]] = {o: [] for o in ([date_order] if date_order else ["dmy", "mdy"])}
         self._doubt: tuple[int, str] | None = None
@@ -45,10 +47,7 @@ class TimeReader:
     def finish(self) -> tuple[Floats, None]:
         """The times. A BadValue from here counts rows from the first batch."""
         if self._numeric:
-            values = self._numbers.finish()[0]
-            typical = abs(float(np.median(values[:: len(values) // 1000 + 1])))
-            # 1e11 seconds is the year 5138, so more is milliseconds, then micro- and nanoseconds.
-            return values / 1000.0 ** sum(typical > limit for limit in (1e11, 1e14, 1e17)), None
+            return self._in_seconds(self._numbers.finish()[0]), None
         if len(self._readings) > 1 and self._doubt is not None:
             raise BadValue(
                 self._doubt[0],
@@ -56,6 +55,18 @@ class TimeReader:
                 "settle it with --date-order dmy or --date-order mdy",
             )
         return np.concatenate(next(iter(self._readings.values()))), None
+
+    def _in_seconds(self, values: Floats) -> Floats:
+        if self._unit == "day":
+            return np.round((values - _SPREADSHEET_1970) * 86400, 3)
+        if self._unit is not None:
+            return values / 1000.0 ** _UNITS.index(self._unit)
+        if 2 * _SPREADSHEET_1970 > values.max() >= values.min() > _SPREADSHEET_1970 and (values % 1).any():
+            cause = "may be seconds or a spreadsheet's days; settle it with --time-unit s or --time-unit day"
+            raise BadValue(0, f"is {values[0]:.10g}, which {cause}")
+        typical = abs(float(np.median(values[:: len(values) // 1000 + 1])))
+        # 1e11 seconds is the year 5138, so more is milliseconds, then micro- and nanoseconds.
+        return values / 1000.0 ** sum(typical > limit for limit in (1e11, 1e14, 1e17))
 
     def _add_dates(self, texts: list[str]) -> None:
         plain = _parse(texts, "ISO8601") if texts[0][:4].isdigit() else None

@@ -32,9 +32,11 @@ def pack(profit: Floats, size: Ints, room: int, states: int = QUICK) -> tuple[Bo
     margin = 0.999 if whole else 1e-13 * relaxed  # whole profits cannot improve by less than 1
 
     width = 2 * states + 2
-    lists = np.empty(2 * width, dtype=np.int64), np.empty(2 * width), np.empty(2 * width, dtype=np.int64)
+    excess, lost, node = np.empty(2 * width, dtype=np.int64), np.empty(2 * width), np.empty(2 * width, dtype=np.int64)
     nodes = np.empty((40 * width, 2), dtype=np.int64)
-    bound = relaxed - _explore(size, largest, room, rate, margin, *heaps, adding, removing, *lists, nodes, states, take)
+    bound = relaxed - _explore(
+        size, largest, room, rate, margin, *heaps, adding, removing, excess, lost, node, nodes, states, take
+    )
     return take, math.floor(bound + 1e-4) if whole and relaxed < 1e9 else bound
 
 
