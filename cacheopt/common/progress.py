@@ -1,11 +1,12 @@
 """Progress on standard error, shown to a terminal and never sent into a pipe."""
 
+import shutil
 import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 _shown: ContextVar[bool] = ContextVar("progress", default=False)
@@ -21,13 +22,18 @@ def showing_progress() -> Iterator[None]:
         _shown.reset(token)
 
 
+def _bar(**options: Any) -> Any:
+    from tqdm import tqdm
+
+    columns, lines = shutil.get_terminal_size()  # tqdm shows nothing on a terminal that reports no size
+    return tqdm(ncols=(columns or 80) - 1, nrows=lines or 24, leave=False, **options)
+
+
 def track(items: Iterable[Item], label: str, total: int | None = None, unit: str = "it") -> Iterable[Item]:
     """`items`, with a bar that appears if they take a while."""
     if not _shown.get():
         return items
-    from tqdm import tqdm
-
-    return tqdm(items, desc=label, total=total, unit=unit, leave=False, delay=0.3)
+    return _bar(iterable=items, desc=label, total=total, unit=unit, delay=0.3)
 
 
 @contextmanager
@@ -36,12 +42,10 @@ def working(label: str) -> Iterator[None]:
     if not _shown.get():
         yield
         return
-    from tqdm import tqdm
-
     finished = threading.Event()
 
     def tick() -> None:
-        with tqdm(desc=label, bar_format="{desc} {elapsed}", leave=False) as bar:
+        with _bar(desc=label, bar_format="{desc} {elapsed}") as bar:
             while not finished.wait(0.5):
                 bar.refresh()
 
