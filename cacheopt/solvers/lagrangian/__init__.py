@@ -20,6 +20,7 @@ _MOST_GROUP_FILES = 20_000_000  # with a peer matrix, each takes about 80 bytes
 _GROUP_FILES_PER_SECOND = 400_000  # of the time limit, for which the prices have time to settle
 _LEAST_LEVELS = 4
 _SHAKES_PER_CELL = 10
+_TIGHT = 3e-5  # below this gap, shaking finds next to nothing
 _LOOSE = 0.004  # above this gap, files are large for their caches and the LP's bound is worth raising
 _UNSETTLED = 0.8
 _ISOLATED_STATES = 20_000
@@ -71,7 +72,8 @@ def run(instance: Instance, settings: Settings, clock: Clock) -> Incumbent:
         flat = Problem.of(instance.replace(peer=instance.prices.peer.min(axis=1)))
         best.offer(None, newton.find_prices(flat, Clock(0.2), 1e-3).bound)
     best.pack_separately(clock)
-    best.improve(_SHAKES_PER_CELL * problem.cells, clock)
+    per_cell = _SHAKES_PER_CELL if best.cost > best.bound * (1 + _TIGHT) else 2
+    best.improve(per_cell * problem.cells, clock)
     if best.cost > best.bound * (1 + _LOOSE):
         best.raise_bound(min(150, int(3e6 / held.size)), clock)
         best.improve(3 * _SHAKES_PER_CELL * problem.cells, clock)
