@@ -16,7 +16,7 @@ from cacheopt.problem.solution_file import write_solution
 from cacheopt.replay import figures
 from cacheopt.solvers.interface import is_closed
 from tools.library import write_index
-from tools.sections import RECORDS, ROOT, Records, render
+from tools.sections import RECORDS, ROOT, Records, render, with_findings
 
 
 def best_run(entry: Entry, runs: Sequence[Document]) -> Document:
@@ -68,6 +68,7 @@ def main() -> None:
     records = Records.read()
     draw(records)
     write_text(ROOT / "RESULTS.md", render(records))
+    write_text(ROOT / "README.md", with_findings((ROOT / "README.md").read_text(encoding="utf-8"), records))
 
 
 if __name__ == "__main__":

@@ -54,6 +54,13 @@ def render(records: Records) -> str:
     return "\n\n".join([*head, *(part for section in sections for part in section(records))]) + "\n"
 
 
+def with_findings(readme: str, records: Records) -> str:
+    """The README with the findings between its two marks brought up to date."""
+    before, _, rest = readme.partition("<!-- findings -->")
+    after = rest.partition("<!-- /findings -->")[2]
+    return f"{before}<!-- findings -->\n{_findings(records)[1]}\n<!-- /findings -->{after}"
+
+
 def _findings(records: Records) -> list[str]:
     frame, quoted = records.frame, records.quoted
     common = frame[frame["instance"].map(frame[frame["solver"].isin(_GENERAL)].groupby("instance")["cost"].count() > 0)]

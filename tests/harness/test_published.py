@@ -8,7 +8,7 @@ from cacheopt.harness.library import FOLDER, index
 from cacheopt.harness.records import read_runs
 from cacheopt.problem.solution_file import read_solution
 from tools.results import with_best_values
-from tools.sections import RECORDS, ROOT, Records, render
+from tools.sections import RECORDS, ROOT, Records, render, with_findings
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +33,8 @@ def test_an_instance_its_best_placement_and_its_values(runs, name):
 def test_results_md_is_what_the_records_give():
     records = Records.read()
     assert (ROOT / "RESULTS.md").read_text(encoding="utf-8") == render(records)
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert readme == with_findings(readme, records)
     assert sum(row["proved"] for row in distinct(records.gap["sweeps"])) >= 500
 
 
