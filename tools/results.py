@@ -36,8 +36,9 @@ def with_best_values(entry: Entry, runs: Sequence[Document]) -> Entry:
 
 def take_campaign(path: Path) -> None:
     """Store a campaign's records. Only the best placements are kept, in the library."""
-    runs = read_runs(path)
-    for entry in read_index(FOLDER).values():
+    entries = read_index(FOLDER).values()
+    runs = [run for run in read_runs(path) if any(run["instance_hash"] == entry.hash for entry in entries)]
+    for entry in entries:
         run = best_run(entry, runs)
         result = {key: run[key] for key in ("solver", "status", "cost", "placement")}
         write_solution(FOLDER / "best" / f"{entry.name}.json.gz", entry.load(), result)

@@ -15,23 +15,13 @@ if TYPE_CHECKING:
     from cacheopt.traces.periods import Periods
     from cacheopt.traces.scenario import Scenario
 
-ROLES = (
-    "time",
-    "item",
-    "user",
-    "cell",
-    "size",
-    "rating",
-    "gender",
-    "age",
-    "occupation",
-    "zip",
-    "x",
-    "y",
-    "lat",
-    "lon",
-    "file",
-)
+_TABLE_ROLES = {
+    "": "time item user cell size rating file",
+    "users.": "user gender age occupation zip",
+    "positions.": "user time x y lat lon",
+    "sites.": "cell x y lat lon",
+}
+ROLES = [prefix + role for prefix, roles in _TABLE_ROLES.items() for role in roles.split()]
 
 
 def _column(text: str) -> tuple[str, str]:

@@ -1,5 +1,6 @@
 """One look for every figure, and one colour for each solver or policy throughout."""
 
+import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -65,7 +66,8 @@ def look(name: str) -> dict[str, Any]:
 @contextmanager
 def figure(*paths: Path, columns: int = 1, rows: int = 1, size: tuple[float, float] = (4.6, 3.4)) -> Iterator[Any]:
     """A flat array of axes, each of `size` inches, saved to every path when the block ends."""
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in a script that the font lacks
         canvas = Figure((size[0] * columns + 1.2, size[1] * rows), layout="constrained")
         axes = canvas.subplots(rows, columns, squeeze=False).ravel()
         yield axes

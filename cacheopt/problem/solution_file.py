@@ -129,10 +129,7 @@ def _read_pairs(source: Source, instance: Instance, options: TableOptions | None
         index.append(np.array([position.get(str(name), -1) for name in table.ids[role]])[table.values[role]])
         known = f"numbered 0 to {len(names) - 1}" if isinstance(names, range) else f"listed in {role}_ids"
         table.refuse(index[-1] < 0, role, f"is not in the instance, whose {role}s are {known}")
-    pair = index[0] * instance.files + index[1]
-    repeated = np.ones(len(pair), dtype=bool)
-    repeated[np.unique(pair, return_index=True)[1]] = False
-    table.refuse(repeated, "file", "is listed twice for one cell")
+    table.refuse_repeats("file", index[0] * instance.files + index[1], "is listed twice for one cell")
     held = empty_placement(instance)
     held[index[0], index[1]] = True
     return held

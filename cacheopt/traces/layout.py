@@ -17,7 +17,7 @@ from cacheopt.problem.topology import grid_shape
 from cacheopt.traces.positions import COORDINATES, Positions, coordinates
 
 SITE_COLUMNS = (Column("cell", "id", "cellid id name site siteid sbs station"), *COORDINATES)
-_RASTER = 251  # a prime, so that no sample lies on a grid's border
+_RASTER = 256  # even, so that no sample lies on the border of a uniform grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +78,7 @@ def usual_area(xy: Floats) -> Floats:
 
 def read_sites(path: Path, positions: Positions | None, options: TableOptions | None = None) -> Layout:
     """Read base stations, in the same kind of coordinates as `positions`."""
+    options = (options or TableOptions()).for_table("sites")
     table = read_table(Source(path), SITE_COLUMNS, options, {2: ("x", "y")})
     sites, anchor = coordinates(table, positions.anchor if positions else None)
     if positions is not None and (anchor is None) != (positions.anchor is None):

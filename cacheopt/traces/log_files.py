@@ -66,6 +66,7 @@ def find(sources: Sequence[Source], names: Sequence[str]) -> Source | None:
 
 def read_profiles(source: Source, options: TableOptions | None = None) -> Profiles:
     """Read a table of users. Without a header it is taken as one of MovieLens's."""
+    options = (options or TableOptions()).for_table("users")
     order = ("age", "gender") if source.name == "u.user" else ("gender", "age")
     table = read_table(source, PROFILE_COLUMNS, options, {5: ("user", *order, "occupation", "zip")})
     table.refuse_repeats("user")
@@ -76,7 +77,7 @@ def read_profiles(source: Source, options: TableOptions | None = None) -> Profil
         if role != "user"
     }
     if not profiles:
-        raise InputError(f"{source}: no gender, age, occupation or zip column; name one with --columns")
+        raise InputError(f"{source}: no gender, age, occupation or zip column; name one as in --columns users.age=NAME")
     return profiles
 
 

@@ -107,6 +107,7 @@ class Positions:
 
 def read_positions(where: Path | Source, options: TableOptions | None = None) -> Positions:
     """Read a table of user, time and place, or a folder or zip with one track of time and place a person."""
+    options = (options or TableOptions()).for_table("positions")
     with located(where):
         inside = members(where) if isinstance(where, Path) else None
     if inside is None:
@@ -139,7 +140,7 @@ def coordinates(table: Table, anchor: Anchor | None = None) -> tuple[Floats, Anc
     if "x" in values and "y" in values:
         return np.column_stack([values["x"], values["y"]]), None
     if not ("lat" in values and "lon" in values):
-        raise InputError(f"{table.source}: needs columns x and y, or lat and lon; name them with --columns")
+        raise InputError(f"{table.source}: needs columns x and y, or lat and lon; see --columns")
     table.refuse(np.abs(values["lat"]) > 90, "lat", "is not between -90 and 90")
     table.refuse(np.abs(values["lon"]) > 360, "lon", "is not between -360 and 360")
     anchor = anchor or (float(np.median(values["lat"])), float(values["lon"][0]))

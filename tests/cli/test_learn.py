@@ -32,6 +32,16 @@ def test_frpl_is_the_default_and_keeps_each_cells_volume(cli, log):
     assert load("x.json").demand.sum(axis=1) == pytest.approx([1.5, 0.5]) and Path("x.png").stat().st_size > 10_000
 
 
+def test_columns_named_for_the_log_do_not_apply_to_other_tables(cli, refused):
+    Path("log.csv").write_text("1,x,a\n2,y,b\n")
+    Path("users.csv").write_text("who,plz,age\na,90000,30\nb,10000,40\n")
+    command = "learn log.csv --users users.csv --cells 2 --method counts --capacity 1 -o x.json"
+    command += " --columns time=1,item=2,user=3"
+    assert "--columns users.user=NAME" in refused(*command.split())
+    assert cli(*f"{command},users.user=who,users.zip=2".split()).status == 0
+    assert load("x.json").demand.tolist() == [[0, 1], [1, 0]]
+
+
 def test_the_documented_command_rebuilds_k8_m500(cli):
     command = "learn synthetic --cells 8 --capacity 5% --period 5min -o instances/k8_m500.json"
     assert command in (ROOT / "docs" / "development.md").read_text(encoding="utf-8")

@@ -118,6 +118,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(tmp_path, content, fla
     [
         ("", "empty"),
         ("time,item\n", "no rows"),
+        ("1,a\ntime,item\n2,b\n", "line 1: looks like data"),
         ("time,item\n1,a\n\nnan,b\n", "line 4: time is 'nan'"),
         ('time,item\n1,"a\nb"\ninf,c\n', "line 4: time is 'inf'"),
         ("time,item\n1,a\n2,\n", "line 3: item is empty"),

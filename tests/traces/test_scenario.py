@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cacheopt import InputError
+from cacheopt.problem.topology import grid_neighbours
 from cacheopt.traces.layout import Layout, usual_area
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Positions, read_positions
@@ -92,3 +93,9 @@ def test_the_world_reads_back_from_its_files(tmp_path):
     for name, column in vars(made.log.requests).items():
         assert np.array_equal(getattr(read.log.requests, name), column), name
     assert read.log.profiles == made.log.profiles and (read.log.size == made.log.size).all()
+
+
+@given(st.sampled_from([(1, 2), (2, 2), (2, 3), (2, 4), (4, 4), (5, 6)]), st.floats(1.01, 3), st.floats(-999, 999))
+def test_cells_of_a_grid_that_meet_at_a_corner_are_no_neighbours(shape, width, offset):
+    layout = Layout.uniform(offset + np.array([[0, 0], [777 * width, 777]]), shape[0] * shape[1])
+    assert (layout.neighbours == grid_neighbours(*shape)).all()

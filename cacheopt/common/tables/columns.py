@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -37,6 +37,13 @@ class TableOptions:
     date_order: str | None = None
     decimal: str | None = None
     time_unit: str | None = None
+    prefix: str = ""  # that this table's roles take on the command line
+
+    def for_table(self, name: str) -> "TableOptions":
+        """For a table beside the log, which takes only the columns given as NAME.ROLE."""
+        prefix = f"{name}."
+        own = {role.removeprefix(prefix): column for role, column in self.columns.items() if role.startswith(prefix)}
+        return replace(self, columns=own, prefix=prefix)
 
 
 @dataclass(frozen=True)
@@ -56,11 +63,11 @@ class Table:
             shown = brief(self.ids[role][value]) if role in self.ids else f"{value:g}"
             raise InputError(f"{self.source}: line {self.lines[row]}: {role} {shown} {cause}")
 
-    def refuse_repeats(self, role: str) -> None:
-        """Raise an error if an id stands on two rows."""
+    def refuse_repeats(self, role: str, key: Ints | None = None, cause: str = "is a duplicate id") -> None:
+        """Raise an error if an id, or else a row's `key`, stands on two rows."""
         repeated = np.ones(len(self.lines), dtype=bool)
-        repeated[np.unique(self.values[role], return_index=True)[1]] = False
-        self.refuse(repeated, role, "is a duplicate id")
+        repeated[np.unique(self.values[role] if key is None else key, return_index=True)[1]] = False
+        self.refuse(repeated, role, cause)
 
 
 def read_table(
@@ -76,7 +83,7 @@ def read_table(
     options = options or TableOptions()
     with located(source):
         rows = Rows(source)
-        after, width, found = _layout(rows, columns, options.columns, headerless or {})
+        after, width, found = _layout(rows, columns, options, headerless or {})
         readers = {column.role: _reader(column, rows.separator, options) for column in columns if column.role in found}
         parts = []
         for lines, batch in track(rows.batches(after), f"reading {source.name}", unit=" batches"):
@@ -124,23 +131,24 @@ def header_key(name: str) -> str:
 
 
 def _layout(
-    rows: Rows, columns: Sequence[Column], chosen: Mapping[str, str], headerless: Mapping[int, Sequence[str]]
+    rows: Rows, columns: Sequence[Column], options: TableOptions, headerless: Mapping[int, Sequence[str]]
 ) -> tuple[int, int, dict[str, int]]:
     """The line before the data, the number of fields, and the position of each role."""
-    chosen = {column.role: chosen[column.role] for column in columns if column.role in chosen}
+    chosen = {column.role: options.columns[column.role] for column in columns if column.role in options.columns}
+    prefix = options.prefix
     known = {column.role: {column.role, *column.names.split()} for column in columns}
     wanted = set().union(*known.values(), (header_key(name) for name in chosen.values() if not name.isdecimal()))
     top = rows.sample[:_TITLE_ROWS]
     line, header = max(top, key=lambda entry: len(wanted & set(map(header_key, entry[1]))))
     recognised = len(wanted & set(map(header_key, header)))
-    if recognised == 0 or (recognised == 1 and any(map(is_number, header))):
+    if recognised == 0 or (recognised == 1 and any(map(_is_data, header))):
         width = len(rows.sample[-1][1]) if len(rows.sample) < 3 else _usual_width(rows)
         line, header = next((entry for entry in top if len(entry[1]) > 1), top[0])
         if any(map(_is_data, header)) or len(rows.sample) == 1:
             roles = list(headerless.get(width, ())) if not any(map(str.isdecimal, chosen.values())) else []
             if not roles and not chosen:
                 needed = [column.role for column in columns if column.required]
-                example = ",".join(f"{role}={i}" for i, role in enumerate(needed, 1))
+                example = ",".join(f"{prefix}{role}={i}" for i, role in enumerate(needed, 1))
                 raise InputError(f"line {line}: no header row; name the columns, as in --columns {example}")
             line, header = line - 1, roles or [""] * width
 
@@ -159,13 +167,19 @@ def _layout(
             first, second = (brief(header[i]) for i in matches[:2])
             pick = header[matches[0]] if first != second else matches[0] + 1
             raise InputError(
-                f"line {line}: both {first} and {second} could be the {role}; choose with --columns {role}={pick}"
+                f"line {line}: both {first} and {second} could be the {role}; "
+                f"choose with --columns {prefix}{role}={pick}"
             )
         if role not in chosen and matches:
             found[role] = matches[0]
         if column.required and role not in found:
             listed = brief(", ".join(header))
-            raise InputError(f"line {max(line, 1)}: no {role} column in {listed}; name it with --columns {role}=NAME")
+            raise InputError(
+                f"line {max(line, 1)}: no {role} column in {listed}; name it with --columns {prefix}{role}=NAME"
+            )
+    for above, row in top:
+        if above < line and len(row) == len(header) and "time" in found and _is_data(row[found["time"]]):
+            raise InputError(f"line {above}: looks like data, but stands above the header on line {line}")
     return line, len(header), found
 
 

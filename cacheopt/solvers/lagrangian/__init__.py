@@ -13,7 +13,7 @@ from cacheopt.solvers import greedy
 from cacheopt.solvers.interface import Answer, Settings
 from cacheopt.solvers.lagrangian import dive, newton
 from cacheopt.solvers.lagrangian.incumbent import Incumbent
-from cacheopt.solvers.lagrangian.priced import Prices, Problem
+from cacheopt.solvers.lagrangian.priced import Duals, Problem
 from cacheopt.solvers.lagrangian.search import fill
 
 _MOST_GROUP_FILES = 20_000_000  # with a peer matrix, each takes about 80 bytes
@@ -80,7 +80,7 @@ def run(instance: Instance, settings: Settings, clock: Clock) -> Incumbent:
     return best
 
 
-def _fill_dearest_first(problem: Problem, prices: Prices) -> Bools:
+def _fill_dearest_first(problem: Problem, prices: Duals) -> Bools:
     """The cheapest cells come last, since what they leave unused costs least."""
     order, form = np.argsort(-prices.room, kind="stable"), problem.form
     held = np.empty(form.weight.shape, dtype=bool)

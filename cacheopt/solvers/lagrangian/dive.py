@@ -5,7 +5,7 @@ import numpy as np
 from cacheopt.common.arrays import Bools
 from cacheopt.common.clock import Clock
 from cacheopt.solvers.lagrangian.knapsack import break_even, pack
-from cacheopt.solvers.lagrangian.priced import Prices, Problem, profits
+from cacheopt.solvers.lagrangian.priced import Duals, Problem, profits
 from cacheopt.solvers.lagrangian.saddle import Saddle, prices_at
 from cacheopt.solvers.lagrangian.search import Search
 
@@ -16,7 +16,7 @@ _LOYALTY = 0.3  # how far a cell's knapsack leans to the LP's copies, as a share
 _HOPELESS = 0.5  # a file drops out if even its first copy earns less than this share of its price
 
 
-def place(problem: Problem, start: Bools, rng: np.random.Generator, clock: Clock) -> tuple[Prices, Bools]:
+def place(problem: Problem, start: Bools, rng: np.random.Generator, clock: Clock) -> tuple[Duals, Bools]:
     """`start` is any placement. It gives the first prices, and is the answer if time runs out."""
     form, size, cells = problem.form, problem.size, problem.cells
     rough = Search(problem, start, np.ones(cells), rng)

@@ -8,7 +8,7 @@ from cacheopt.problem.cost import empty_placement, trimmed_to_fit
 from cacheopt.problem.instance import Instance
 from cacheopt.solvers.interface import PROOF_GAP, is_closed
 from cacheopt.solvers.lagrangian.knapsack import QUICK
-from cacheopt.solvers.lagrangian.priced import Prices, Problem, knapsack_bound
+from cacheopt.solvers.lagrangian.priced import Duals, Problem, knapsack_bound
 from cacheopt.solvers.lagrangian.search import Search
 
 _NEAR = 80  # files nearest to break-even in each cell that take part in a search
@@ -18,7 +18,7 @@ class Incumbent:
     """`bound` always holds for the whole problem, and `held` always fits."""
 
     def __init__(
-        self, instance: Instance, problem: Problem, prices: Prices, gap: float, rng: np.random.Generator
+        self, instance: Instance, problem: Problem, prices: Duals, gap: float, rng: np.random.Generator
     ) -> None:
         self._instance, self.problem, self.prices, self.rng = instance, problem, prices, rng
         self.held, self.cost, self.bound = empty_placement(instance), problem.form.constant, prices.bound

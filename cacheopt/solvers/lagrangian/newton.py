@@ -14,7 +14,7 @@ from cacheopt.common.arrays import Floats
 from cacheopt.common.clock import Clock
 from cacheopt.common.jit import kernel
 from cacheopt.solvers.lagrangian.knapsack import break_even
-from cacheopt.solvers.lagrangian.priced import Prices, Problem
+from cacheopt.solvers.lagrangian.priced import Duals, Problem
 
 _FIRST_TEMPERATURE = 0.03  # of a file's price at the mean μ
 _COOLING = 5.0
@@ -23,7 +23,7 @@ _CUT = 18.0  # in temperatures: a choice this much dearer than the best has no w
 _HESSIAN_WORK = 4e9  # beyond this, the Hessian is estimated from a sample of the files
 
 
-def find_prices(problem: Problem, clock: Clock, precision: float) -> Prices:
+def find_prices(problem: Problem, clock: Clock, precision: float) -> Duals:
     """Stop once a stage raises the bound by less than the share `precision`."""
     form, capacity = problem.form, problem.capacity.astype(float)
     value, size = form.value.sum(axis=0), problem.size.astype(float)
@@ -56,7 +56,7 @@ def _first_guess(problem: Problem, value: Floats) -> Floats:
     return np.maximum(own, break_even(value - weight.min(axis=0), size, total))
 
 
-def exact_prices(problem: Problem, price: Floats) -> Prices:
+def exact_prices(problem: Problem, price: Floats) -> Duals:
     """The bound at `price`, and what forcing each pair the other way would add to it."""
     form = problem.form
     value, files = form.value.sum(axis=0), np.arange(len(problem.size))
@@ -70,7 +70,7 @@ def exact_prices(problem: Problem, price: Floats) -> Prices:
     copy -= best
     copy[first, files] = cheapest - second
     share = np.tile(np.minimum((best + second) / 2, value), (len(form.groups), 1))
-    return Prices(price, share, form.constant + float(files_cost - price @ problem.capacity), copy)
+    return Duals(price, share, form.constant + float(files_cost - price @ problem.capacity), copy)
 
 
 class _Smoothed:

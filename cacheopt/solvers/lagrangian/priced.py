@@ -45,7 +45,7 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
+class Duals:
     """A point of the LP's dual. Any such point gives valid bounds; a better point gives higher ones.
 
     Attributes:

@@ -11,20 +11,20 @@ from cacheopt.common.arrays import Bools, Floats, Ints
 from cacheopt.common.clock import Clock
 from cacheopt.common.jit import kernel
 from cacheopt.solvers.lagrangian.knapsack import break_even
-from cacheopt.solvers.lagrangian.priced import Prices, Problem, profits
+from cacheopt.solvers.lagrangian.priced import Duals, Problem, profits
 
 _BALANCE = 0.3  # of dual steps against primal ones
 _BLOCK = 128  # files that are worked on together, so that they stay in the processor's cache
 _WORK_PER_SLICE = 1e8
 
 
-def prices_at(problem: Problem, share: Floats) -> Prices:
+def prices_at(problem: Problem, share: Floats) -> Duals:
     """The best capacity prices for these shares, and their bound."""
     profit = profits(problem, share)
     price = np.array([break_even(row, problem.size, room) for row, room in zip(profit, problem.capacity)])
     penalty = price[:, None] * problem.size - profit
     saving = (problem.form.value - share).sum() - np.minimum(penalty, 0).sum() + price @ problem.capacity
-    return Prices(price, share, problem.form.constant - float(saving), penalty)
+    return Duals(price, share, problem.form.constant - float(saving), penalty)
 
 
 class Saddle:
