@@ -232,6 +232,7 @@ def _method(records: Records) -> list[str]:
         "- Optimal means within a relative 1e-7 of a bound, computed in floating point.\n"
         "- The library's demand is synthetic, because the real data may not be redistributed.\n"
         "- `adaptive`'s constants were chosen on the first 500 MovieLens periods, which are part of those scored.\n"
+        "- `net-flow`'s median and the rule for the area were settled after a first look at the KAIST scores.\n"
         "- Data: MovieLens 1M by GroupLens (Harper and Konstan); the KAIST tracks, apparently those of CRAWDAD "
         "ncsu/mobilitymodels (Rhee et al.); "
         "knapsacks by David Pisinger.\n"

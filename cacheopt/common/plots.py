@@ -94,5 +94,9 @@ def _plain_log_ticks(ax: Any) -> None:
             low, high = axis.get_view_interval()
             if axis.get_scale() == "log" and high < 30 * low:
                 axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1000 else f"{value:g}")
+            axis.set_major_formatter(lambda value, _: _short(value))
             axis.set_minor_formatter(NullFormatter())
+
+
+def _short(value: float) -> str:
+    return f"{value / 1e6:g}M" if value >= 1e6 else f"{value / 1e3:g}k" if value >= 1e4 else f"{value:g}"

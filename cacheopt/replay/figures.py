@@ -78,7 +78,7 @@ def draw_efficiency(ax: Any, tables: Mapping[str, Rows]) -> None:
 
 def draw_cumulative(ax: Any, tables: Mapping[str, Rows]) -> None:
     _curves(ax, tables["5"], "period", "hits", 1e-3)
-    ax.set(xlabel="Period T", ylabel=f"Cumulative hits with {FIGURE_5_SIZE} files (thousands)")
+    ax.set(xlabel="Period T", ylabel=f"Hits so far, {FIGURE_5_SIZE} files (thousands)")
 
 
 def _curves(ax: Any, rows: Rows, x: str, y: str, scale: float = 1) -> None:
