@@ -32,10 +32,11 @@ def pytest_collection_modifyitems(config, items):
 def data():
     """The path of a real data set in the folder CACHEOPT_DATA names; the test is skipped without it."""
 
+    folder = os.environ.get("CACHEOPT_DATA") and Path(os.environ["CACHEOPT_DATA"]).resolve()  # before any chdir
+
     def find(name):
-        folder = os.environ.get("CACHEOPT_DATA")
-        if not folder or not (Path(folder) / name).exists():
+        if not folder or not (folder / name).exists():
             pytest.skip(f"needs {name} in CACHEOPT_DATA")
-        return Path(folder).resolve() / name
+        return folder / name
 
     return find
