@@ -3,13 +3,11 @@
 import json
 
 import pytest
-from scipy.optimize import linprog
 
 from benchmarks.processes import command
 from cacheopt import load, optimize, save
 from cacheopt.problem.generate import Recipe, generate
-from cacheopt.problem.ilp import build_ilp
-from tests.reference import knapsacks
+from tests.reference import knapsacks, lp_bound
 
 full = pytest.mark.full
 GENERAL = "cbc", "cpsat", "highs"
@@ -81,8 +79,7 @@ def test_scale(benchmark, target, tmp_path, seed, peer):
 @pytest.mark.parametrize("sizes", ["equal", "lognormal"])
 def test_small_grid(timed, target, sizes, seed):
     instance = generate(Recipe(16, 500, sizes=sizes, topology="grid", seed=seed))
-    (result, seconds), ilp = timed(instance, "lagrangian", rounds=2), build_ilp(instance)
-    lp = ilp.constant + linprog(ilp.cost, *ilp.scaled_rows(), bounds=(0, 1)).fun
+    (result, seconds), lp = timed(instance, "lagrangian", rounds=2), lp_bound(instance)
     assert result.cost >= lp
     target(
         "4 x 4 grid, 500 files: lagrangian's cost above the LP bound", 100 * (result.cost / lp - 1), "%", at_most=0.75

@@ -8,12 +8,17 @@ from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
+from scipy import sparse
+from scipy.optimize import linprog
 
 from cacheopt import Instance
+from cacheopt.problem.ilp import build_ilp
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parent.parent
 TINY = [json.loads(line) for line in (DATA / "tiny.jsonl").read_text().splitlines()]
+FALSE_PROOFS = [json.loads(line) for line in (DATA / "false_proofs.jsonl").read_text().splitlines()]
+"""Instances on which a solver's tolerances, or rounding, can give a false optimum."""
 EXAMPLE = {
     "format": "cacheopt-instance/1",
     "name": "example",
@@ -48,6 +53,15 @@ def brute_force(instance):
     subsets = [{f for f, bit in enumerate(bits) if bit} for bits in product((0, 1), repeat=instance.files)]
     choices = [[files for files in subsets if fits(instance, k, files)] for k in range(instance.cells)]
     return min(plain_cost(instance, held) for held in product(*choices))
+
+
+def lp_bound(instance, **options):
+    """The optimum of the ILP's relaxation, by HiGHS; None if it gives up."""
+    ilp = build_ilp(instance)
+    scale = 1 / np.maximum(ilp.limit, 1)
+    rows = sparse.diags_array(scale) @ ilp.rows
+    result = linprog(ilp.cost, rows, scale * ilp.limit, bounds=(0, 1), options=options)
+    return ilp.constant + result.fun if result.success else None
 
 
 def algorithm_2(instance, fill=False):

@@ -24,5 +24,5 @@ def run(args: Arguments) -> None:
         raise InputError(f"{args.out}: name the output .mps or .lp, or give --format")
     instance = options.load_instance(args.instance, args.peer)
     with working(f"writing {args.out}"):
-        ilp = export(instance, args.out, form)
-    print(f"wrote {args.out}: {len(ilp.cost):,} binary variables, {len(ilp.limit):,} constraints")
+        model = export(instance, args.out, form)
+    print(f"wrote {args.out}: {len(model.cost):,} integer variables, {len(model.limit):,} constraints")

@@ -52,15 +52,6 @@ class Ilp:
                 return z
             z[self.pairs :] = y
 
-    def scaled_rows(self) -> tuple[sparse.csr_array, Floats]:
-        """Rows and limits for floating-point solvers, which go wrong on coefficients like 1e10.
-
-        A capacity row of large numbers is divided by its capacity. Small ones stay whole, which the
-        solvers' knapsack cuts make use of.
-        """
-        scale = np.where(self.limit > 1e6, self.limit, 1).astype(float)
-        return sparse.csr_array(sparse.diags_array(1 / scale) @ self.rows.astype(float)), self.limit / scale
-
     def at_most(self, count: int, cell: int, files: Bools) -> "Ilp":
         """The same ILP with a row that lets `cell` add at most `count` of `files`."""
         row = np.zeros((1, len(self.cost)), dtype=np.int64)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from cacheopt.common.clock import Clock
+from cacheopt.common.clock import Clock, untimed
 from cacheopt.common.errors import CacheoptError
 from cacheopt.common.worker import Overdue, resolve
 from cacheopt.problem.instance import Instance
@@ -38,11 +38,20 @@ def _solve(backend: str, instance: Instance, settings: Settings, clock: Clock) -
 
 
 def cbc(instance: Instance, settings: Settings, clock: Clock) -> Answer:
-    if named := settings.cbc_path or os.environ.get("CACHEOPT_CBC"):
+    return _solve("cbc", instance, replace(settings, cbc_path=find_cbc(settings.cbc_path)), clock)
+
+
+def find_cbc(named: str | None = None) -> str:
+    """The CBC program that the user names; else cbcbox's, the one that PuLP 3 bundles, or one on the PATH."""
+    if named := named or os.environ.get("CACHEOPT_CBC"):
         if (program := shutil.which(named)) is None:
             raise CacheoptError(f"no CBC program at {named}")
-        settings = replace(settings, cbc_path=str(Path(program).absolute()))
-    return _solve("cbc", instance, settings, clock)
+        return str(Path(program).absolute())
+    with untimed():
+        program = child.worker().call("cacheopt.solvers.backends.cbc:installed", timeout=60)
+    if program is None:
+        raise Skip("PuLP 4 comes without CBC: pip install cbcbox, or name a program with --cbc-path")
+    return program
 
 
 cpsat = partial(_solve, "cpsat")

@@ -6,11 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pulp
 import pytest
 
 from cacheopt import load
-from tests.reference import EXAMPLE, ROOT, TINY
+from cacheopt.solvers.exact import find_cbc
+from tests.reference import EXAMPLE, FALSE_PROOFS, ROOT, TINY
 
 
 @pytest.fixture
@@ -95,11 +95,11 @@ def test_check(cli, example, content, status, said):
 @pytest.mark.parametrize("form", ["mps", "lp"])
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_another_solver_finds_the_optimum_in_an_export(cli, form):
-    for case in TINY:
+    for case in [*TINY, *FALSE_PROOFS[:5]]:
         Path("x.json").write_text(json.dumps(case["instance"]))
         assert cli("export", "x.json", "-o", f"x.{form}").status == 0
         subprocess.run(
-            [pulp.PULP_CBC_CMD().path, f"x.{form}", "preprocess", "off", "solve", "solution", "x.sol"],
+            [find_cbc(), f"x.{form}", "preprocess", "off", "solve", "solution", "x.sol"],
             check=True,
             capture_output=True,
         )

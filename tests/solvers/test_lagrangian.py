@@ -4,21 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import linprog
 
 from cacheopt import evaluate, optimize
 from cacheopt.common.clock import Clock
 from cacheopt.problem.generate import Recipe, generate
-from cacheopt.problem.ilp import build_ilp
 from cacheopt.solvers import auto, flow, lagrangian
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.lagrangian.knapsack import pack
-from tests.reference import instances
-
-
-def lp_bound(instance):
-    ilp = build_ilp(instance)
-    return ilp.constant + linprog(ilp.cost, *ilp.scaled_rows(), bounds=(0, 1)).fun
+from tests.reference import instances, lp_bound
 
 
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.01, 1]), st.sampled_from([1, 4, 10_000]), st.booleans())

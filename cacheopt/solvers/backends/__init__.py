@@ -8,19 +8,26 @@ import numpy as np
 
 from cacheopt.common.arrays import Floats
 from cacheopt.common.clock import Clock
+from cacheopt.problem.digits import DigitRows
 from cacheopt.problem.ilp import Ilp
 from cacheopt.solvers.interface import Settings
 
-TOLERANCE = 1e-5
-"""What CBC and HiGHS may leave unproved, in units of the scaled objective."""
+ABSOLUTE_GAP = 1e-5
+"""By how much a node that CBC or HiGHS prunes may beat its best solution, in the scaled objective."""
+_DUAL_TOLERANCE = 1e-7  # in both: a reduced cost this far on the wrong side of 0 passes as optimal
+_WRITTEN = 1e-12  # costs reach CBC with 13 digits
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The columns' values if any solution was found, and a bound on the objective with its constant."""
+    """The columns' values if any solution was found, and the solver's bound on cost·z.
+
+    Its tolerances may have made that bound too high by `margin`.
+    """
 
     solution: Floats | None
     bound: float | None
+    margin: float = 0.0
 
 
 class Backend(Protocol):
@@ -33,3 +40,13 @@ def objective_scale(ilp: Ilp) -> float:
     The solvers' tolerances are absolute, so unscaled they would mean anything from no proof to no end.
     """
     return 10.0 ** min(300, 6 - math.floor(math.log10(np.abs(ilp.cost).max())))
+
+
+def simplex_margin(model: DigitRows, scale: float) -> float:
+    """How far a bound from branching on LPs can be too high.
+
+    An LP passes as solved while each column, and each row's slack, could still gain the dual tolerance for
+    each unit that it moves. Slacks are counted in the solver's own scaling, where they move by about 1.
+    """
+    moves = int(model.upper.sum()) + len(model.limit)
+    return (ABSOLUTE_GAP + _DUAL_TOLERANCE * moves) / scale + _WRITTEN * float(np.abs(model.cost).sum())

@@ -1,74 +1,97 @@
-"""CBC through PuLP."""
+"""CBC through PuLP 3 or 4."""
 
 import contextlib
 import re
+import shutil
+import sys
 import tempfile
 import warnings
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
-import pulp
 
 from cacheopt.common.arrays import Floats
 from cacheopt.common.clock import Clock
 from cacheopt.common.errors import CacheoptError
+from cacheopt.problem.digits import DigitRows
 from cacheopt.problem.ilp import Ilp
-from cacheopt.solvers.backends import TOLERANCE, Outcome, objective_scale
+from cacheopt.solvers.backends import ABSOLUTE_GAP, Outcome, objective_scale, simplex_margin
 from cacheopt.solvers.interface import Settings
+
+# PuLP imports highspy if it can, and OR-Tools then fails to load: each has its own libhighs, under one name.
+sys.modules.setdefault("highspy", None)  # type: ignore[arg-type]
+import pulp  # noqa: E402
+
+_IS_PULP_3 = hasattr(pulp, "LpSolutionOptimal")
+_NUMBER = r"(-?[0-9.]+(?:e[+-]?[0-9]+)?)"
+
+
+def installed() -> str | None:
+    """The program for a user who names none."""
+    with contextlib.suppress(ImportError):
+        import cbcbox
+
+        if program := shutil.which(cbcbox.cbc_bin_path()):
+            return program
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(AttributeError, pulp.PulpSolverError):
+        return pulp.PULP_CBC_CMD().path
+    return shutil.which("cbc")
 
 
 def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome:
-    scale = objective_scale(ilp)
-    problem, columns = _model(ilp, scale)
+    scale, model = objective_scale(ilp), DigitRows.of(ilp)
+    problem, columns = _problem(model, scale)
     if start is not None:
-        for column, value in zip(columns, start.tolist()):
+        for column, value in zip(columns, model.with_carries(start).tolist()):
             column.setInitialValue(value)
     # PuLP splits its command line at spaces, so the files go by relative paths.
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         command = pulp.COIN_CMD(
-            path=settings.cbc_path or pulp.PULP_CBC_CMD().path,
+            path=settings.cbc_path,
             msg=False,
             timeLimit=max(0.05, clock.remaining - clock.elapsed / 2),  # writing the file is still to come
             warmStart=start is not None,
             logPath="cbc.log",
             gapRel=0,
-            gapAbs=TOLERANCE / 2,
+            gapAbs=ABSOLUTE_GAP / 2,
             # CBC 2.10's preprocessing can cut off the optimum of these models, and gains no time on them.
-            options=["preprocess off", f"increment {TOLERANCE / 2}", f"randomCbcSeed {settings.seed + 1}"],
+            options=["preprocess off", f"increment {ABSOLUTE_GAP / 2}", f"randomCbcSeed {settings.seed + 1}"],
         )
         command.tmpDir = "."
         try:
-            problem.solve(command)
+            report = problem.solve(command)
         except (pulp.PulpSolverError, OSError):
             raise CacheoptError("CBC could not be run or crashed; name another with --cbc-path") from None
-        log = Path("cbc.log").read_text(errors="replace")
+        log = Path("cbc.log").read_text(encoding="utf-8", errors="replace")
 
     # PuLP's own status says "Optimal" after a time limit too, and it leaves LP values in the columns.
-    found = problem.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
+    if _IS_PULP_3:
+        found = problem.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
+    else:
+        found = report.has_solution
     solution = np.array([column.varValue or 0.0 for column in columns]) if found else None
     if solution is not None and "Result - Optimal solution found" in log:
-        return Outcome(solution, ilp.constant + float(ilp.cost @ solution.round()) - TOLERANCE / scale)
+        return Outcome(solution, float(model.cost @ solution.round()), simplex_margin(model, scale))
     bound = logged_bound(log)
-    return Outcome(solution, None if bound is None else ilp.constant + bound / scale)
+    return Outcome(solution, None if bound is None else bound / scale, simplex_margin(model, scale))
 
 
 def logged_bound(log: str) -> float | None:
-    """The best bound in CBC's log, lowered by what printing may have rounded away."""
-    bounds = []
-    for pattern, digits in (r"Lower bound:\s+(\S+)", 11), (r"Continuous objective value is (\S+)", 5):
-        if (match := re.search(pattern, log)) and abs(value := float(match[1])) < 1e40:
-            bounds.append(value - abs(value) * 10.0**-digits - 1e-3)
+    """The best bound in CBC's log, less one unit of its last printed digit."""
+    printed = map(Decimal, re.findall(rf"(?:Lower bound:|Continuous objective value is)\s+{_NUMBER}", log))
+    bounds = (float(number) - 10.0 ** int(number.as_tuple().exponent) for number in printed if abs(number) < 10**40)
     return max(bounds, default=None)
 
 
-def _model(ilp: Ilp, scale: float) -> tuple[pulp.LpProblem, list[pulp.LpVariable]]:
+def _problem(model: DigitRows, scale: float) -> tuple[pulp.LpProblem, list[pulp.LpVariable]]:
+    linear = pulp.LpAffineExpression if _IS_PULP_3 else pulp.lpSum_vars_coefs
     problem = pulp.LpProblem("placement", pulp.LpMinimize)
-    columns = [problem.add_variable(f"z{j}", 0, 1, pulp.LpInteger) for j in range(len(ilp.cost))]
-    problem.setObjective(pulp.LpAffineExpression(zip(columns, (ilp.cost * scale).tolist())))
-    rows, limit = ilp.scaled_rows()
-    start, index, factor = rows.indptr.tolist(), rows.indices.tolist(), rows.data.tolist()
-    for i, most in enumerate(limit.tolist()):
-        terms = ((columns[index[at]], factor[at]) for at in range(start[i], start[i + 1]))
-        problem.addConstraint(pulp.LpConstraint(pulp.LpAffineExpression(terms), pulp.LpConstraintLE, rhs=most))
+    columns = [problem.add_variable(f"z{j}", 0, most, pulp.LpInteger) for j, most in enumerate(model.upper.tolist())]
+    problem.setObjective(linear(zip(columns, (model.cost * scale).tolist())))
+    start, index, factor = model.rows.indptr.tolist(), model.rows.indices.tolist(), model.rows.data.tolist()
+    for i, most in enumerate(model.limit.tolist()):
+        row = linear((columns[index[at]], factor[at]) for at in range(start[i], start[i + 1]))
+        problem.addConstraint(pulp.LpConstraint(row, pulp.LpConstraintLE, rhs=most) if _IS_PULP_3 else row <= most)
     return problem, columns

@@ -14,6 +14,9 @@ from cacheopt.solvers.backends import Outcome
 from cacheopt.solvers.interface import Settings
 
 _WORKERS = 8  # with fewer, even on two cores, its portfolio lacks the searches that matter here
+# In 9.15 one step of presolve adds up a row in 32 bits, and then cuts off optima
+# (github.com/google/or-tools/issues/5293). It is switched off where a row comes within a factor of two of that.
+_PRESOLVE_SUM = 2**30
 
 
 def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome:
@@ -39,10 +42,13 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> O
     solver.parameters.num_workers = max(_WORKERS, os.cpu_count() or 1)
     solver.parameters.random_seed = settings.seed
     solver.parameters.catch_sigint_signal = False
+    if ilp.rows.sum(axis=1).max(initial=0) >= _PRESOLVE_SUM:
+        solver.parameters.presolve_inclusion_work_limit = 0
     status = solver.solve(model)
     if status == cp_model.UNKNOWN:  # its objective and bound mean nothing then
         return Outcome(None, None)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         raise CacheoptError(f"CP-SAT answered {solver.status_name(status)} {model.validate()[:200]}".strip())
     solution = np.array(list(solver.response_proto.solution), dtype=float)
-    return Outcome(solution, ilp.constant + solver.best_objective_bound / scale)
+    rounded_away = len(columns) / scale
+    return Outcome(solution, solver.best_objective_bound / scale + rounded_away, rounded_away)

@@ -6,6 +6,7 @@ from cacheopt.common.arrays import Bools
 from cacheopt.common.clock import Clock
 from cacheopt.common.worker import resolve
 from cacheopt.problem.cost import evaluate, trimmed_to_fit
+from cacheopt.problem.digits import leading_digits
 from cacheopt.problem.ilp import Ilp, build_ilp
 from cacheopt.problem.instance import Instance
 from cacheopt.solvers.backends import Backend
@@ -33,10 +34,13 @@ def solve(
     if ilp.pairs == 0:
         return Answer(trimmed_to_fit(instance, ilp.fixed), ilp.constant)
     found, bounds = [] if start is None else [start], []
+    # CP-SAT computes in whole numbers. The others lose little to carries in separate knapsacks, but much where
+    # cells share files, so there they get them only once leading digits alone have let too much in.
+    model = leading_digits(ilp) if backend != "cpsat" and len(ilp.group_file) else ilp
     while True:
-        outcome = run(ilp, None if start is None else ilp.solution(start), settings, clock)
+        outcome = run(model, None if start is None else ilp.solution(start), settings, clock)
         if outcome.bound is not None:
-            bounds.append(outcome.bound)
+            bounds.append(ilp.constant + outcome.bound - outcome.margin)
         if outcome.solution is None:
             break
         placement = ilp.placement(outcome.solution)
@@ -46,6 +50,7 @@ def solve(
             break
         for cell in overfull:
             ilp = _cut_off(ilp, instance, cell, placement[cell] & ~ilp.fixed[cell])
+        model = ilp
     best = min(found, key=lambda held: evaluate(instance, held).cost, default=None)
     return Answer(best, max(bounds, default=None), None if found else "none found within the time limit")
 

@@ -8,8 +8,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from cacheopt.common.arrays import Floats
 from cacheopt.common.clock import Clock
 from cacheopt.common.errors import CacheoptError
+from cacheopt.problem.digits import DigitRows
 from cacheopt.problem.ilp import Ilp
-from cacheopt.solvers.backends import TOLERANCE, Outcome, objective_scale
+from cacheopt.solvers.backends import Outcome, objective_scale, simplex_margin
 from cacheopt.solvers.interface import Settings
 
 _OPTIMAL, _LIMIT, _INFEASIBLE = 0, 1, 2
@@ -19,7 +20,7 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> O
     """SciPy takes no starting point, so `start` serves as a cutoff: only better solutions are sought."""
     scale = objective_scale(ilp)
     cutoff = np.inf if start is None else float(ilp.cost @ start) * scale
-    rows, limit = ilp.scaled_rows()
+    model = DigitRows.of(ilp)
     options = {
         "time_limit": max(0.01, clock.remaining),
         "mip_rel_gap": 0,  # the default of 1e-4 is no proof
@@ -29,10 +30,10 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> O
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy hands them on to HiGHS
         result = milp(
-            ilp.cost * scale,
-            integrality=np.ones(len(ilp.cost)),
-            bounds=Bounds(0, 1),
-            constraints=LinearConstraint(rows, ub=limit) if len(limit) else None,
+            model.cost * scale,
+            integrality=np.ones(len(model.cost)),
+            bounds=Bounds(0, model.upper),
+            constraints=LinearConstraint(model.rows.astype(float), ub=model.limit) if len(model.limit) else None,
             options=options,
         )
     if result.status == _INFEASIBLE and start is not None:
@@ -43,4 +44,4 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> O
         raise CacheoptError(f"HiGHS answered: {result.message}")
     if bound is None or not np.isfinite(bound):
         return Outcome(result.x, None)
-    return Outcome(result.x, ilp.constant + (min(bound, cutoff) - TOLERANCE) / scale)
+    return Outcome(result.x, min(bound, cutoff) / scale, simplex_margin(model, scale))

@@ -1,0 +1,97 @@
+"""The ILP's rows in small whole numbers, for solvers that compute in floating point.
+
+Such a solver accepts a column within about 1e-6 of 0 or 1, and that much of a size of millions is more than a
+byte. It then overfills caches, and cuts off optima, however the row is scaled. So a row of large numbers is
+written as in long addition: one row for each digit, and a whole carry from each digit to the next.
+
+    Σ digit_d(size)·x + carry[d − 1] − BASE·carry[d] ≤ digit_d(capacity)
+
+Weighted by BASE^d these add up to the row itself. And if x fits, the least carries satisfy them all.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from cacheopt.common.arrays import Floats, Ints
+from cacheopt.problem.ilp import Ilp
+
+_BITS = 10
+BASE = 2**_BITS
+LARGEST = 2**17
+"""A row with no larger coefficient stays whole: a tolerance of 1e-6 then stays under a seventh of a unit of size."""
+
+
+@dataclass(frozen=True, eq=False)
+class DigitRows:
+    """rows·z ≤ limit, for whole z from 0 to `upper`.
+
+    The ILP's own columns and rows come first; a row that was split keeps its top digit there. Then each lower
+    digit has a row and the column of its carry. `split` has their ILP row and digit.
+    """
+
+    cost: Floats
+    rows: sparse.csr_array
+    limit: Ints
+    upper: Ints
+    split: list[tuple[int, int]]
+
+    @classmethod
+    def of(cls, ilp: Ilp) -> "DigitRows":
+        top, limit, (height, width) = ilp.rows.copy(), ilp.limit.copy(), ilp.rows.shape
+        entries: list[tuple[Ints, ...]] = []
+        split, limits, uppers = [], [], []
+        for row in _large_rows(top):
+            span = slice(top.indptr[row], top.indptr[row + 1])
+            size, columns, carry, digit = top.data[span], top.indices[span], 0, 0
+            while size.max() > LARGEST:
+                here, low = len(split), size % BASE
+                split.append((int(row), digit))
+                limits.append(limit[row] % BASE)
+                uppers.append(carry := (int(low.sum()) + carry) // BASE + 1)
+                size >>= _BITS
+                limit[row] >>= _BITS
+                digit += 1
+                above = height + here + 1 if size.max() > LARGEST else row
+                entries.append((np.full(len(low), height + here), columns, low))
+                entries.append((np.array([height + here, above]), np.full(2, width + here), np.array([-BASE, 1])))
+        if split:
+            whole = top.tocoo()
+            at_row, at_column, data = map(np.concatenate, zip((whole.row, whole.col, whole.data), *entries))
+            top = sparse.csr_array((data, (at_row, at_column)), shape=(height + len(split), width + len(split)))
+            top.eliminate_zeros()
+        return cls(
+            np.append(ilp.cost, np.zeros(len(split))),
+            top,
+            np.array([*limit, *limits], dtype=np.int64),
+            np.array([1] * width + uppers, dtype=np.int64),
+            split,
+        )
+
+    def with_carries(self, solution: Floats) -> Floats:
+        """A solution of the ILP, followed by its least carries."""
+        z = np.append(solution, np.zeros(len(self.split)))
+        for column, row in enumerate(range(len(self.limit) - len(self.split), len(self.limit)), len(solution)):
+            z[column] = max(0, np.ceil(((self.rows[[row]] @ z)[0] - self.limit[row]) / BASE))
+        return z
+
+
+def leading_digits(ilp: Ilp) -> Ilp:
+    """A relaxation that needs no carries: large rows are divided by a power of two and rounded down.
+
+    Whatever fits still fits, so its bounds hold, and a solution of it that truly fits is as good as any.
+    """
+    if not len(large := _large_rows(ilp.rows)):
+        return ilp
+    rows, limit = ilp.rows.copy(), ilp.limit.copy()
+    for row in large:
+        size = rows.data[rows.indptr[row] : rows.indptr[row + 1]]
+        bits = int(size.max() // LARGEST).bit_length()
+        size >>= bits
+        limit[row] >>= bits
+    return replace(ilp, rows=rows, limit=limit)
+
+
+def _large_rows(rows: sparse.csr_array) -> Ints:
+    return np.unique(np.searchsorted(rows.indptr, np.flatnonzero(rows.data > LARGEST), side="right") - 1)
