@@ -15,12 +15,14 @@ if TYPE_CHECKING:
         InputError,
         Instance,
         Result,
+        certified_bound,
         evaluate,
         load,
         load_solution,
         optimize,
         route,
         save,
+        save_certificate,
         save_solution,
     )
 
@@ -31,12 +33,14 @@ __all__ = [
     "Instance",
     "Result",
     "__version__",
+    "certified_bound",
     "evaluate",
     "load",
     "load_solution",
     "optimize",
     "route",
     "save",
+    "save_certificate",
     "save_solution",
 ]
 

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from cacheopt.common.arrays import Bools
-from cacheopt.common.errors import CacheoptError, InputError
+from cacheopt.common.errors import CacheoptError, InputError, located
 from cacheopt.harness.library import load
+from cacheopt.problem import verify
+from cacheopt.problem.certificate import Certificate, read_certificate, write_certificate
 from cacheopt.problem.cost import Evaluation, evaluate, route
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.instance_file import write_instance as save
@@ -22,12 +24,14 @@ __all__ = [
     "InputError",
     "Instance",
     "Result",
+    "certified_bound",
     "evaluate",
     "load",
     "load_solution",
     "optimize",
     "route",
     "save",
+    "save_certificate",
     "save_solution",
 ]
 
@@ -65,3 +69,22 @@ def save_solution(instance: Instance, result: Result, path: str | PathLike[str])
 def load_solution(instance: Instance, path: str | PathLike[str]) -> Bools:
     """The K×M placement in any file that `cacheopt check` reads."""
     return read_solution(Path(path), instance).placement
+
+
+def save_certificate(instance: Instance, result: Result, path: str | PathLike[str]) -> None:
+    """Write the multipliers behind a result's bound, for `certified_bound` and `cacheopt check --bound`."""
+    write_certificate(Path(path), instance, _certificate_of(instance, result))
+
+
+def certified_bound(instance: Instance, source: Result | str | PathLike[str]) -> float:
+    """The lower bound that a result's certificate, or a certificate file, proves. No solver's code is used."""
+    if isinstance(source, Result):
+        return verify.certified_bound(instance, _certificate_of(instance, source))
+    return verify.certified_bound(instance, read_certificate(Path(source), instance))
+
+
+def _certificate_of(instance: Instance, result: Result) -> Certificate:
+    if result.certificate is None:
+        raise InputError(f"{result.solver} gave no certificate; auto, lagrangian and flow do")
+    with located(f"the result of {result.solver}"):
+        return result.certificate.belonging_to(instance)

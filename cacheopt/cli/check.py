@@ -19,6 +19,12 @@ def add_arguments(parser: Parser) -> None:
         metavar="SOLUTION",
         help="our JSON, a CSV of cell,file ids, or a K x M CSV of 0 and 1",
     )
+    parser.add_argument(
+        "--bound",
+        type=Path,
+        metavar="FILE",
+        help="a .bound.npz from `solve --out`: check it, and show the gap it proves",
+    )
     options.add_peer(parser)
     options.add_json(parser)
     trace_options.add_table_options(parser)
@@ -27,8 +33,10 @@ def add_arguments(parser: Parser) -> None:
 def run(args: Arguments) -> int:
     from cacheopt.common.documents import to_json
     from cacheopt.harness.library import known
+    from cacheopt.problem.certificate import read_certificate
     from cacheopt.problem.cost import describe_overflow, evaluate
     from cacheopt.problem.solution_file import read_solution
+    from cacheopt.problem.verify import certified_bound
     from cacheopt.solvers.run import relative_gap
 
     instance = options.load_instance(args.instance, args.peer)
@@ -40,6 +48,8 @@ def run(args: Arguments) -> int:
         faults.append(f"the file states the cost {solution.cost:.10g}, but it is {score.cost:.10g}")
     entry = known(instance.content_hash)
     gap = relative_gap(score.cost, entry.best_bound) if entry and score.feasible else None
+    bound = certified_bound(instance, read_certificate(args.bound, instance)) if args.bound else None
+    certified_gap = relative_gap(score.cost, bound) if score.feasible else None
 
     if args.json:
         fields = {
@@ -47,6 +57,8 @@ def run(args: Arguments) -> int:
             "feasible": score.feasible,
             **vars(score),
             "gap": gap,
+            "certified_bound": bound,
+            "certified_gap": certified_gap,
             "faults": faults,
         }
         print(to_json(fields))
@@ -60,6 +72,9 @@ def run(args: Arguments) -> int:
         print(
             f"gap {text.gap_percent(gap)} to the library's {'proven optimum' if entry.proved else 'best lower bound'}"
         )
+    if bound is not None:
+        proved = "" if certified_gap is None else f"; certified gap {text.gap_percent(certified_gap)}"
+        print(f"certified: no placement costs less than {text.amount(bound)}{proved}")
     if not same:
         print("note: it was made for another instance or another --peer, so its stated cost is not compared")
     for fault in faults:

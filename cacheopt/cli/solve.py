@@ -25,7 +25,7 @@ def add_arguments(parser: Parser) -> None:
     options.add_seed(parser)
     options.add_peer(parser)
     options.add_json(parser)
-    options.add_out(parser, "DIR", "save each solution there, as JSON and as CSV", required=False)
+    options.add_out(parser, "DIR", "save each solution there, as JSON and as CSV, and each certificate", required=False)
 
 
 def run(args: Arguments) -> int:
@@ -63,6 +63,7 @@ def run(args: Arguments) -> int:
 
 
 def _save(folder: Path, instance: "Instance", results: list["Result"], stems: set[str]) -> None:
+    from cacheopt.problem.certificate import SUFFIX, write_certificate
     from cacheopt.problem.solution_file import write_solution
 
     for result in results:
@@ -73,6 +74,8 @@ def _save(folder: Path, instance: "Instance", results: list["Result"], stems: se
             stems.add(stem.lower())
             for suffix in "json", "csv":
                 write_solution(folder / f"{stem}.{suffix}", instance, result.to_dict())
+            if result.certificate is not None:
+                write_certificate(folder / f"{stem}{SUFFIX}", instance, result.certificate)
 
 
 def _table(instance: "Instance", results: list["Result"]) -> str:

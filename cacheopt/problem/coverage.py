@@ -7,8 +7,13 @@ each step pₜ₊₁ − pₜ for which neither the cell nor a peer at pₜ or l
 a group, and its value is demand times the step. The cell's own copy then costs β_S − p₁ on top.
 
 Without a peer matrix every cell has the one group of all cells: the compact form.
+
+Each value, and each λ·(p₁ − β_S) above 0, is what a placement pays for lacking a copy. Capping those terms at a
+`ceiling` makes no placement dearer, and changes none that costs less than the ceiling. It keeps one vast demand
+or price from drowning all the others in rounding.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -21,6 +26,8 @@ from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import Prices
 
 _MANY_MEMBERS = 6000
+ROUNDOFF = 2.0**-53
+"""The largest relative error of one operation on doubles."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,23 +87,34 @@ def _spread(parent: Ints, start: Ints, member: Ints, amount: Floats, total: Floa
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """The terms of the formula above; `constant` is the cost of empty caches."""
+    """The terms of the formula above; `constant` is the cost of empty caches.
+
+    `margin` is the most by which rounding can move a cost or a bound that is computed from them.
+    """
 
     constant: float
     weight: Floats
     value: Floats
     groups: Groups
+    margin: float
 
     @classmethod
-    def of(cls, instance: Instance) -> "Coverage":
+    def of(cls, instance: Instance, ceiling: float = math.inf) -> "Coverage":
         prices, demand = instance.prices, instance.demand
-        cheapest, groups, steps = _nested_groups(prices) if prices.has_matrix else _one_group(prices)
+        cheapest, groups, steps = _form(prices)
         weight = demand * (prices.local - cheapest)[:, None]
+        value = _values(demand, groups, steps)
+        if ceiling < math.inf:
+            np.maximum(weight, -ceiling, out=weight)
+            np.minimum(value, ceiling, out=value)
+            least = demand.sum(axis=1) @ np.minimum(prices.local, cheapest)
+            constant = float(least - np.minimum(weight, 0).sum() + value.sum())
+        else:
+            constant = float((demand.sum(axis=1) * prices.origin).sum())
         weight += instance.alpha
-        value = np.zeros((len(groups), instance.files))
-        for group, cell, step in steps:
-            value[group] += step * demand[cell]
-        return cls(float((demand.sum(axis=1) * prices.origin).sum()), weight, value, groups)
+        # docs/method.md derives this, under "Rounding".
+        operations = instance.files + instance.cells * (instance.cells + len(groups)) + 16
+        return cls(constant, weight, value, groups, 8 * operations * ROUNDOFF * constant)
 
     @property
     def is_compact(self) -> bool:
@@ -118,6 +136,34 @@ class Coverage:
 
 _Form = tuple[Floats, Groups, list[tuple[int, int, float]]]
 """Each cell's p₁, the groups, and every price step as (group, requesting cell, step)."""
+
+
+def demand_multipliers(instance: Instance, share: Floats, ceiling: float) -> Floats:
+    """K×M: t, the price that a request is taken to pay when each group pays `share` of its value for a copy.
+
+    The bound of a certificate at t is at least the bound at these shares.
+    """
+    prices, demand = instance.prices, instance.demand
+    cheapest, groups, steps = _form(prices)
+    value = _values(demand, groups, steps)
+    paid = np.divide(share, value, out=value, where=value > 0)
+    least = np.minimum(prices.local, cheapest)[:, None]
+    with np.errstate(divide="ignore", over="ignore"):
+        t = np.minimum(cheapest[:, None], least + ceiling / demand)
+    for group, cell, step in steps:
+        t[cell] += step * paid[group]
+    return t
+
+
+def _form(prices: Prices) -> _Form:
+    return _nested_groups(prices) if prices.has_matrix else _one_group(prices)
+
+
+def _values(demand: Floats, groups: Groups, steps: list[tuple[int, int, float]]) -> Floats:
+    value = np.zeros((len(groups), demand.shape[1]))
+    for group, cell, step in steps:
+        value[group] += step * demand[cell]
+    return value
 
 
 def _one_group(prices: Prices) -> _Form:

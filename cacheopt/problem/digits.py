@@ -19,8 +19,9 @@ from cacheopt.problem.ilp import Ilp
 
 _BITS = 10
 BASE = 2**_BITS
-LARGEST = 2**17
-"""A row with no larger coefficient stays whole: a tolerance of 1e-6 then stays under a seventh of a unit of size."""
+LARGEST = 2**14
+"""The largest coefficient that is safe in any solver that we know. CBC's cuts blur a share of about 1e-5 of one,
+and here that is a sixth of a unit of size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +39,16 @@ class DigitRows:
     split: list[tuple[int, int]]
 
     @classmethod
-    def of(cls, ilp: Ilp) -> "DigitRows":
+    def of(cls, ilp: Ilp, largest: int = LARGEST) -> "DigitRows":
+        """Only rows with a coefficient above `largest` are split."""
         top, limit, (height, width) = ilp.rows.copy(), ilp.limit.copy(), ilp.rows.shape
         entries: list[tuple[Ints, ...]] = []
-        split, limits, uppers = [], [], []
-        for row in _large_rows(top):
+        split: list[tuple[int, int]] = []
+        limits, uppers = [], []
+        for row in _large_rows(top, largest):
             span = slice(top.indptr[row], top.indptr[row + 1])
             size, columns, carry, digit = top.data[span], top.indices[span], 0, 0
-            while size.max() > LARGEST:
+            while size.max() > largest:
                 here, low = len(split), size % BASE
                 split.append((int(row), digit))
                 limits.append(limit[row] % BASE)
@@ -53,7 +56,7 @@ class DigitRows:
                 size >>= _BITS
                 limit[row] >>= _BITS
                 digit += 1
-                above = height + here + 1 if size.max() > LARGEST else row
+                above = height + here + 1 if size.max() > largest else row
                 entries.append((np.full(len(low), height + here), columns, low))
                 entries.append((np.array([height + here, above]), np.full(2, width + here), np.array([-BASE, 1])))
         if split:
@@ -77,21 +80,21 @@ class DigitRows:
         return z
 
 
-def leading_digits(ilp: Ilp) -> Ilp:
+def leading_digits(ilp: Ilp, largest: int = LARGEST) -> Ilp:
     """A relaxation that needs no carries: large rows are divided by a power of two and rounded down.
 
     Whatever fits still fits, so its bounds hold, and a solution of it that truly fits is as good as any.
     """
-    if not len(large := _large_rows(ilp.rows)):
+    if not len(large := _large_rows(ilp.rows, largest)):
         return ilp
     rows, limit = ilp.rows.copy(), ilp.limit.copy()
     for row in large:
         size = rows.data[rows.indptr[row] : rows.indptr[row + 1]]
-        bits = int(size.max() // LARGEST).bit_length()
+        bits = int(size.max() // largest).bit_length()
         size >>= bits
         limit[row] >>= bits
     return replace(ilp, rows=rows, limit=limit)
 
 
-def _large_rows(rows: sparse.csr_array) -> Ints:
-    return np.unique(np.searchsorted(rows.indptr, np.flatnonzero(rows.data > LARGEST), side="right") - 1)
+def _large_rows(rows: sparse.csr_array, largest: int) -> Ints:
+    return np.unique(np.searchsorted(rows.indptr, np.flatnonzero(rows.data > largest), side="right") - 1)

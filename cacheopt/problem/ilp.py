@@ -1,5 +1,6 @@
 """The one ILP. CBC, CP-SAT, HiGHS and the exporters are adapters over it."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,7 @@ class Ilp:
     """
 
     constant: float
+    margin: float  # the most by which rounding has moved the objective
     cost: Floats
     rows: sparse.csr_array
     limit: Ints
@@ -60,12 +62,15 @@ class Ilp:
         return replace(self, rows=rows, limit=np.append(self.limit, count))
 
 
-def build_ilp(instance: Instance, fixed: Bools | None = None, free: Bools | None = None) -> Ilp:
+def build_ilp(
+    instance: Instance, fixed: Bools | None = None, free: Bools | None = None, ceiling: float = math.inf
+) -> Ilp:
     """The ILP of an instance; or of what remains once `fixed` is held and only `free` may be added.
 
-    Pairs that cannot fit, or could not lower the cost even as a file's next copy, get no column.
+    Pairs that cannot fit, or could not lower the cost even as a file's next copy, get no column. For `ceiling`, see
+    `coverage`.
     """
-    form, size = Coverage.of(instance), instance.units.size
+    form, size = Coverage.of(instance, ceiling), instance.units.size
     groups = form.groups
     if fixed is None:
         fixed = np.zeros(form.weight.shape, dtype=bool)
@@ -103,4 +108,4 @@ def build_ilp(instance: Instance, fixed: Bools | None = None, free: Bools | None
     at_row, at_column, coefficient = (np.concatenate(part) for part in zip(*entries))
     rows = sparse.csr_array((coefficient, (at_row, at_column)), shape=(len(limit), len(cost)))
     constant = form.constant - form.saving(fixed)
-    return Ilp(constant, cost, rows, limit, cell, file, np.flatnonzero(needed), limited, fixed)
+    return Ilp(constant, form.margin, cost, rows, limit, cell, file, np.flatnonzero(needed), limited, fixed)

@@ -25,6 +25,7 @@ class Units:
     size: Ints
     capacity: Ints
     exact: bool
+    unit: float  # what 1 stands for, in the instance's own unit
     _whole_size: Ints  # of Python integers where 64 bits are too few
     _whole_capacity: list[int]
     _unit: Fraction
@@ -46,7 +47,9 @@ class Units:
         room = np.array([min(room, total) // divisor for room in rooms], dtype=np.int64)
         scaled = np.where(usable, sizes // divisor, room.max() + 1).astype(np.int64)
         scaled.flags.writeable = room.flags.writeable = False
-        return cls(scaled, room, coarser == 1, sizes, rooms, Fraction(1, 10**digits))
+        return cls(
+            scaled, room, coarser == 1, float(Fraction(divisor, 10**digits)), sizes, rooms, Fraction(1, 10**digits)
+        )
 
     @property
     def fits(self) -> Bools:

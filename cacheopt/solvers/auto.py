@@ -32,13 +32,22 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     best = lagrangian.run(instance, settings, clock)
     if is_flow and not (best.done or clock.expired):  # a large flow may overrun, so it comes second
         answer = flow.solve(instance, settings, clock)
-        best.offer(answer.placement, answer.lower_bound)
+        best.offer(answer.placement)
+        best.offer_bound(answer.lower_bound, answer.margin)
+        best.certificate = answer.certificate or best.certificate
     if not len(best.problem.form.groups):
         best.pack_separately(clock, _ISOLATED_STATES)
     while not (best.done or is_closed(best.cost, best.bound) or clock.expired):
-        if not _round(instance, best, settings, clock):
-            break
-    return Answer(best.held, best.bound)
+        try:
+            if not _round(instance, best, settings, clock):
+                break
+        except _FalseBound as error:
+            return best.answer(str(error))
+    return best.answer()
+
+
+class _FalseBound(Exception):
+    """The back end's bound is above the cost of a placement that we hold."""
 
 
 def _round(instance: Instance, best: Incumbent, settings: Settings, clock: Clock) -> bool:
@@ -46,7 +55,7 @@ def _round(instance: Instance, best: Incumbent, settings: Settings, clock: Clock
     if count_entries(instance) > MAX_ENTRIES:
         _search(best, clock)
         return True
-    slack = best.cost - best.prices.bound + 1e-11 * best.problem.form.constant
+    slack = best.cost - best.prices.bound + 3 * best.problem.form.margin  # of a cost, a bound and a penalty
     free = np.abs(best.prices.penalty) <= slack
     whole = free.sum() <= _SMALL_CORE
     if not whole:
@@ -65,8 +74,12 @@ def _round(instance: Instance, best: Incumbent, settings: Settings, clock: Clock
     except BaseException:
         worker.close()
         raise
-    valid = whole and answer.lower_bound is not None
-    best.offer(answer.placement, min(cutoff, answer.lower_bound) if valid else None)
+    best.offer(answer.placement)
+    if whole and answer.lower_bound is not None:
+        bound = min(cutoff - best.problem.form.margin, answer.lower_bound)
+        if bound > best.cost + best.problem.form.margin:
+            raise _FalseBound(f"HiGHS gave a false bound, {bound:.10g}, which was left out")
+        best.offer_bound(bound, answer.margin)
     return not whole
 
 

@@ -5,19 +5,23 @@ sink: the first unit earns the file's value, later ones nothing. Or it goes stra
 """
 
 import math
+from functools import cache, partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-from ortools.graph.python import min_cost_flow
 
-from cacheopt.common.clock import Clock
+from cacheopt.common.arrays import Bools, Floats
+from cacheopt.common.clock import Clock, untimed
 from cacheopt.common.errors import CacheoptError
 from cacheopt.common.worker import Overdue
+from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.cost import empty_placement
 from cacheopt.problem.coverage import Coverage
 from cacheopt.problem.instance import Instance
 from cacheopt.solvers import child
 from cacheopt.solvers.interface import Answer, Settings, Skip, grace
+from cacheopt.solvers.precision import solve_precisely
 
 QUICK_PAIRS = 200_000
 """Up to here a flow ends well within a second. It cannot be interrupted, so larger ones run in a child."""
@@ -33,7 +37,7 @@ def obstacle(instance: Instance) -> str | None:
 def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     if reason := obstacle(instance):
         raise Skip(reason)
-    if instance.demand.size <= QUICK_PAIRS:
+    if instance.demand.size <= QUICK_PAIRS and not _has_highspy():
         return optimum(instance)
     try:
         return child.worker().call(f"{__name__}:optimum", instance, timeout=clock.remaining + grace(clock.limit) / 2)
@@ -41,9 +45,23 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
         return Answer(None, message="it overran the time limit and was stopped")
 
 
+@cache
+def _has_highspy() -> bool:
+    """A process can load highspy or OR-Tools, not both, and the caller's may need highspy."""
+    return find_spec("highspy") is not None
+
+
 def optimum(instance: Instance) -> Answer:
-    """The optimal placement. Costs are rounded down to whole numbers, so the flow's cost is a true bound."""
-    form, cells, files = Coverage.of(instance), instance.cells, instance.files
+    """The optimal placement, however long it takes."""
+    return solve_precisely(instance, partial(_min_cost_flow, instance), Clock())
+
+
+def _min_cost_flow(instance: Instance, ceiling: float) -> Answer:
+    """Costs are rounded down to whole numbers, so the flow's cost is a true bound."""
+    with untimed():
+        from ortools.graph.python import min_cost_flow
+
+    form, cells, files = Coverage.of(instance, ceiling), instance.cells, instance.files
     value, unit = form.value.sum(axis=0), instance.units.size[0]
     slots = instance.units.capacity // unit if unit else np.full(cells, files)
     useful = (form.weight < value) & (slots > 0)[:, None]
@@ -55,7 +73,7 @@ def optimum(instance: Instance) -> Answer:
     cell, file = np.nonzero(useful)
     held = empty_placement(instance)
     if not len(cell):
-        return Answer(held, form.constant)
+        return _answer(instance, form, held, form.constant, 0.0)
 
     used, sink = np.flatnonzero(useful.any(axis=0)), cells + files
     arcs: list[tuple[Any, ...]] = [
@@ -74,4 +92,29 @@ def optimum(instance: Instance) -> Answer:
     if (status := network.solve()) != network.OPTIMAL:
         raise CacheoptError(f"the min-cost flow solver answered {status.name}")
     held[useful] = network.flows(numbers[: len(cell)]) > 0
-    return Answer(held, form.constant + network.optimal_cost() / scale)
+    return _answer(instance, form, held, form.constant + network.optimal_cost() / scale, 2 * int(held.sum()) / scale)
+
+
+def _answer(instance: Instance, form: Coverage, held: Bools, bound: float, rounded_away: float) -> Answer:
+    size = instance.size[0]
+    fitting = size <= instance.capacity
+    mu = np.zeros(instance.cells)
+    if size > 0 and fitting.any():
+        mu[fitting] = _slot_multipliers(form.weight[fitting], form.value.sum(axis=0), held[fitting], form.margin) / size
+    return Answer(held, bound - form.margin, margin=form.margin + rounded_away, certificate=Certificate(mu))
+
+
+def _slot_multipliers(weight: Floats, value: Floats, held: Bools, noise: float) -> Floats:
+    """What one more slot in each cell would save: longest paths in the residual network, by Bellman-Ford.
+
+    The slot takes a new copy, or takes over another cell's, which frees a slot there.
+    """
+    placed = held.any(axis=0)
+    saving = np.where(held, 0, value * ~placed - weight).max(axis=1, initial=0)
+    leaving, arriving = np.where(held, weight, -np.inf)[:, placed], np.where(held, np.inf, weight)[:, placed]
+    for _ in weight:
+        moved = ((saving[:, None] + leaving).max(axis=0) - arriving).max(axis=1, initial=0)
+        if (moved <= saving + noise / held.size).all():
+            break
+        saving = np.maximum(saving, moved)
+    return saving

@@ -6,10 +6,13 @@ from typing import Protocol
 from cacheopt.common.arrays import Bools
 from cacheopt.common.clock import Clock
 from cacheopt.common.errors import CacheoptError, InputError
+from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.instance import Instance
 
 PROOF_GAP = 1e-7
 """A cost within this share of a valid bound is called optimal."""
+SAME_COST = 1e-9
+"""A bound within this share of the cost is shown as the cost, and no solver works to close the rest."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class Settings:
         gap: `auto` and `lagrangian` stop once they have proved this relative gap.
         warm_start: start the ILP solvers from `greedy-density`'s placement.
         epsilon: ε of `eps-greedy`.
-        cbc_path: a CBC program to use in place of the one that PuLP bundles.
+        cbc_path: a CBC program to use in place of the one that is installed.
     """
 
     time_limit: float = 10.0
@@ -43,11 +46,17 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """A placement, if one was found, and a lower bound on every placement's cost, if one was proved."""
+    """A placement, if one was found, and a lower bound on every placement's cost, if one was proved.
+
+    `margin` is what has been taken off the bound for rounding and tolerances. A `certificate` proves
+    the bound, or a part of it.
+    """
 
     placement: Bools | None
     lower_bound: float | None = None
     message: str | None = None
+    margin: float = 0.0
+    certificate: Certificate | None = None
 
 
 class Skip(CacheoptError):

@@ -11,13 +11,12 @@ from cacheopt.common.arrays import Bools
 from cacheopt.common.clock import Clock
 from cacheopt.common.errors import describe
 from cacheopt.common.worker import resolve
-from cacheopt.problem.cost import as_lists, describe_overflow, evaluate, trimmed_to_fit
+from cacheopt.problem.certificate import Certificate
+from cacheopt.problem.cost import as_lists, describe_overflow, empty_cost, evaluate, trimmed_to_fit
 from cacheopt.problem.instance import Instance
 from cacheopt.solvers import plugin
-from cacheopt.solvers.interface import PROOF_GAP, Answer, Settings, Skip, Solver, is_closed
+from cacheopt.solvers.interface import PROOF_GAP, SAME_COST, Answer, Settings, Skip, Solver, is_closed
 from cacheopt.solvers.registry import SOLVERS, plugin_target
-
-_ROUNDING = 1e-9  # a bound this close to the cost differs from it by floating-point error alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +30,7 @@ class Result:
         seconds: wall time with model building, without imports, compilation and scoring.
         placement: a K×M boolean matrix.
         message: why it was skipped or failed, or a remark.
+        certificate: multipliers from which a bound can be checked, if the solver has them.
     """
 
     solver: str
@@ -43,10 +43,12 @@ class Result:
     seconds: float = 0.0
     placement: Bools | None = None
     message: str | None = None
+    certificate: Certificate | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as `solve --json` prints them, with each cell's files as a list of indices."""
         fields = vars(self) | {"placement": None if self.placement is None else as_lists(self.placement)}
+        del fields["certificate"]
         return {key: value for key, value in fields.items() if key != "message" or value is not None}
 
 
@@ -74,31 +76,37 @@ def run_function(instance: Instance, name: str, solver: Solver, settings: Settin
         return Result(name, "skipped", seconds=clock.elapsed, message=str(reason))
     except Exception as error:
         return Result(name, "error", seconds=clock.elapsed, message=describe(error))
-    result = _score(instance, name, answer, clock.elapsed)
+    seconds = clock.elapsed
+    # A plug-in that subtracts its saving from the empty caches' cost may be off by the last digits of that.
+    result = _score(instance, name, answer, seconds, 0.0 if built_in else 1e-14 * empty_cost(instance))
     if built_in or result.lower_bound is None:
         return result
     rival = run_solver(instance, "greedy-density", settings)
     return compare([replace(result, message="its bound is its own claim")], rival.cost)[0]
 
 
-def _score(instance: Instance, name: str, answer: Answer, seconds: float) -> Result:
+def _score(instance: Instance, name: str, answer: Answer, seconds: float, excused: float) -> Result:
+    """A bound may pass its own placement's cost by `excused` before it counts as false."""
     bound = None if answer.lower_bound is None else max(0.0, float(answer.lower_bound))
     if answer.placement is None:
         return Result(name, "no-solution", lower_bound=bound, seconds=seconds, message=answer.message)
     score = evaluate(instance, answer.placement)
     if not score.feasible:
-        message = f"infeasible: {describe_overflow(instance, score.overflow)[0]}"
-        return Result(name, "error", seconds=seconds, message=message)
+        fault = describe_overflow(instance, score.overflow)[0]
+        return Result(name, "error", seconds=seconds, message=f"infeasible: {fault}")
+    message = answer.message
     if bound is not None:
-        noise = 1e-14 * float(instance.demand.sum(axis=1) @ instance.prices.origin)
-        if bound > score.cost * (1 + PROOF_GAP) + noise:
+        if bound > score.cost * (1 + PROOF_GAP) + excused:
             return Result(name, "error", seconds=seconds, message=false_bound(bound, score.cost))
-        if bound >= score.cost * (1 - _ROUNDING) - noise:
+        if is_closed(score.cost, bound, SAME_COST):
             bound = score.cost
+        elif not is_closed(score.cost, bound) and is_closed(score.cost, bound + 2 * answer.margin):
+            message = f"no proof: rounding and tolerances leave the bound uncertain by {answer.margin:.2g}"
     status = "optimal" if bound is not None and is_closed(score.cost, bound) else "feasible"
     hits = score.local_hit_ratio, score.network_hit_ratio
     gap = relative_gap(score.cost, bound)
-    return Result(name, status, score.cost, bound, gap, *hits, seconds, answer.placement, answer.message)
+    certificate = answer.certificate and replace(answer.certificate, instance_hash=instance.content_hash)
+    return Result(name, status, score.cost, bound, gap, *hits, seconds, answer.placement, message, certificate)
 
 
 def compare(results: Sequence[Result], known_cost: float | None = None) -> list[Result]:

@@ -6,8 +6,11 @@ from hypothesis import given
 
 from cacheopt import Instance, optimize
 from cacheopt.problem.instance_file import from_document
+from cacheopt.solvers import flow, precision
+from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.registry import SOLVERS
-from tests.reference import TINY, brute_force, close, fits, instances, knapsacks
+from cacheopt.solvers.run import run_function
+from tests.reference import FALSE_PROOFS, TINY, brute_force, close, fits, instances, knapsacks
 
 EXACT = ("cbc", "cpsat", "highs", "auto")
 
@@ -89,3 +92,34 @@ def test_a_model_that_cbcs_preprocessing_gets_wrong(warm_start):
     peer = [[None, 13, None], [2, None, 0], [0, 0, None]]
     instance = Instance([3], [3, 3, 0], [1, 1, 0], alpha=0, beta_s=[0, 1, 0], beta_mk=0, peer=peer)
     assert optimize(instance, "cbc", warm_start=warm_start).cost == brute_force(instance)
+
+
+@pytest.mark.parametrize("case", FALSE_PROOFS, ids=lambda case: case["instance"]["name"])
+def test_instances_that_invite_a_false_proof(case):
+    instance = from_document(case["instance"])
+    known = case.get("optimum") or case["optimum_at_most"]
+    for solver, warm in [("lagrangian", False), *((s, w) for s in EXACT for w in (False, True))]:
+        result = optimize(instance, solver, warm_start=warm, time_limit=60 if "optimum" in case else 1)
+        assert result.status in ("optimal", "feasible") and result.lower_bound <= known * (1 + 1e-9), solver
+        assert result.status != "optimal" or result.cost <= known * (1 + 1e-7), solver
+        assert result.status == "optimal" or solver == "lagrangian" or "optimum" not in case, solver
+
+
+@pytest.mark.parametrize("solver", [*EXACT, "lagrangian", "flow"])
+def test_one_vast_demand_among_thousands(solver):
+    demand = np.random.default_rng(0).uniform(0.1, 1, (2, 2000))
+    demand[0, 0] = 1e13
+    instance = Instance(np.ones(2000), [300, 300], demand)
+    known = optimize(instance, "greedy").cost
+    result = optimize(instance, solver, time_limit=60)
+    assert 0.9 * known < result.lower_bound <= known and (result.status == "optimal" or solver == "lagrangian")
+
+
+def test_where_arithmetic_cannot_prove_the_message_says_so(monkeypatch):
+    monkeypatch.setattr(precision, "lower_ceiling", lambda *_: None)
+    result = flow_in_this_process(Instance([1, 1], [1, 1], [[1e15, 2], [1, 3]]))
+    assert result.status == "feasible" and "rounding" in result.message
+
+
+def flow_in_this_process(instance):
+    return run_function(instance, "flow", lambda i, *_: flow.optimum(i), Settings(), built_in=True)

@@ -1,5 +1,7 @@
 """Our own solvers at sizes where the check is an LP, a table or another solver."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +11,7 @@ from cacheopt import evaluate, optimize
 from cacheopt.common.clock import Clock
 from cacheopt.problem.generate import Recipe, generate
 from cacheopt.solvers import auto, flow, lagrangian
-from cacheopt.solvers.interface import Settings
+from cacheopt.solvers.interface import Answer, Settings
 from cacheopt.solvers.lagrangian.knapsack import pack
 from tests.reference import instances, lp_bound
 
@@ -111,3 +113,23 @@ def test_flow_agrees_with_cbc_also_in_a_child(monkeypatch):
 def test_flow_skips_with_a_reason(options, reason):
     result = optimize(generate(Recipe(**options)), "flow")
     assert result.status == "skipped" and reason in result.message
+
+
+def test_auto_keeps_its_own_bound_when_the_back_end_gives_a_false_one(monkeypatch):
+    instance = generate(Recipe(cells=4, files=40, sizes="lognormal", capacity="6%"))
+    own, better = optimize(instance, "lagrangian"), optimize(instance, "cpsat", time_limit=120)
+    poor = optimize(instance, "greedy").placement
+    run = lagrangian.run
+
+    def start_poorly(*arguments):
+        best = run(*arguments)
+        best.held, best.cost = poor, best.problem.cost(poor)
+        return best
+
+    lie = Answer(better.placement, 1.01 * better.cost)
+    liar = SimpleNamespace(call=lambda *_, **__: 0, submit=lambda *_: 0, ready=lambda: True, result=lambda _: lie)
+    monkeypatch.setattr(lagrangian, "run", start_poorly)
+    monkeypatch.setattr(auto.child, "worker", lambda: liar)
+    result = optimize(instance)
+    assert (result.status, result.cost, result.lower_bound) == ("feasible", better.cost, own.lower_bound)
+    assert "false bound" in result.message

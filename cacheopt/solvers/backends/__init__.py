@@ -31,7 +31,11 @@ class Outcome:
 
 
 class Backend(Protocol):
-    def __call__(self, ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome: ...
+    """An adapter's module. LARGEST is the greatest coefficient that its solver treats exactly."""
+
+    LARGEST: int
+
+    def solve(self, ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome: ...
 
 
 def objective_scale(ilp: Ilp) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 from cacheopt.common.arrays import Floats
 from cacheopt.common.clock import Clock
 from cacheopt.common.errors import CacheoptError
-from cacheopt.problem.digits import DigitRows
+from cacheopt.problem.digits import LARGEST, DigitRows
 from cacheopt.problem.ilp import Ilp
 from cacheopt.solvers.backends import ABSOLUTE_GAP, Outcome, objective_scale, simplex_margin
 from cacheopt.solvers.interface import Settings
@@ -40,7 +40,7 @@ def installed() -> str | None:
 
 
 def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome:
-    scale, model = objective_scale(ilp), DigitRows.of(ilp)
+    scale, model = objective_scale(ilp), DigitRows.of(ilp, LARGEST)
     problem, columns = _problem(model, scale)
     if start is not None:
         for column, value in zip(columns, model.with_carries(start).tolist()):

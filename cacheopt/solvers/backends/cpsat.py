@@ -13,6 +13,7 @@ from cacheopt.problem.ilp import Ilp
 from cacheopt.solvers.backends import Outcome
 from cacheopt.solvers.interface import Settings
 
+LARGEST = 2**62  # it computes in whole numbers
 _WORKERS = 8  # with fewer, even on two cores, its portfolio lacks the searches that matter here
 # In 9.15 one step of presolve adds up a row in 32 bits, and then cuts off optima
 # (github.com/google/or-tools/issues/5293). It is switched off where a row comes within a factor of two of that.

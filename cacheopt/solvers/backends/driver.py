@@ -3,19 +3,34 @@
 import numpy as np
 
 from cacheopt.common.arrays import Bools
-from cacheopt.common.clock import Clock
-from cacheopt.common.worker import resolve
+from cacheopt.common.clock import Clock, untimed
 from cacheopt.problem.cost import evaluate, trimmed_to_fit
 from cacheopt.problem.digits import leading_digits
 from cacheopt.problem.ilp import Ilp, build_ilp
 from cacheopt.problem.instance import Instance
 from cacheopt.solvers.backends import Backend
 from cacheopt.solvers.interface import Answer, Settings
+from cacheopt.solvers.precision import solve_precisely
 
 
 def load(backend: str) -> None:
     """Import a back end ahead of its use."""
-    resolve(f"{__package__}.{backend}:solve")
+    _adapter(backend)
+
+
+def _adapter(backend: str) -> Backend:
+    with untimed():
+        if backend == "cbc":
+            from cacheopt.solvers.backends import cbc
+
+            return cbc
+        if backend == "cpsat":
+            from cacheopt.solvers.backends import cpsat
+
+            return cpsat
+        from cacheopt.solvers.backends import highs
+
+        return highs
 
 
 def solve(
@@ -28,19 +43,32 @@ def solve(
     free: Bools | None = None,
 ) -> Answer:
     """The best placement found, no worse than `start`. With `fixed` or `free` the bound is for that part."""
-    run: Backend = resolve(f"{__package__}.{backend}:solve")
-    clock = Clock(seconds)
-    ilp = build_ilp(instance, fixed, free)
+    adapter, clock = _adapter(backend), Clock(seconds)
+
+    def attempt(ceiling: float) -> Answer:
+        ilp = build_ilp(instance, fixed, free, ceiling)
+        # Carries cost little in separate knapsacks, but much where cells share files. There a solver gets them
+        # only once the leading digits alone have let too much in.
+        first = leading_digits(ilp, adapter.LARGEST) if len(ilp.group_file) else ilp
+        return _solve_until_it_fits(adapter, first, ilp, instance, start, settings, clock)
+
+    return solve_precisely(instance, attempt, clock)
+
+
+def _solve_until_it_fits(
+    adapter: Backend, model: Ilp, ilp: Ilp, instance: Instance, start: Bools | None, settings: Settings, clock: Clock
+) -> Answer:
+    """Solve `model`, a relaxation of `ilp`; and then `ilp` with a cut, for as long as the solution overflows."""
+    found = [] if start is None else [start]
+    bounds: list[tuple[float, float]] = []
     if ilp.pairs == 0:
-        return Answer(trimmed_to_fit(instance, ilp.fixed), ilp.constant)
-    found, bounds = [] if start is None else [start], []
-    # CP-SAT computes in whole numbers. The others lose little to carries in separate knapsacks, but much where
-    # cells share files, so there they get them only once leading digits alone have let too much in.
-    model = leading_digits(ilp) if backend != "cpsat" and len(ilp.group_file) else ilp
-    while True:
-        outcome = run(model, None if start is None else ilp.solution(start), settings, clock)
+        found.append(trimmed_to_fit(instance, ilp.fixed))
+        bounds.append((ilp.constant - ilp.margin, ilp.margin))
+    while ilp.pairs:
+        outcome = adapter.solve(model, None if start is None else ilp.solution(start), settings, clock)
         if outcome.bound is not None:
-            bounds.append(ilp.constant + outcome.bound - outcome.margin)
+            margin = ilp.margin + outcome.margin
+            bounds.append((ilp.constant + outcome.bound - margin, margin))
         if outcome.solution is None:
             break
         placement = ilp.placement(outcome.solution)
@@ -49,14 +77,14 @@ def solve(
         if not overfull or clock.expired:
             break
         for cell in overfull:
-            ilp = _cut_off(ilp, instance, cell, placement[cell] & ~ilp.fixed[cell])
-        model = ilp
+            model = ilp = _cut_off(ilp, instance, cell, placement[cell] & ~ilp.fixed[cell])
     best = min(found, key=lambda held: evaluate(instance, held).cost, default=None)
-    return Answer(best, max(bounds, default=None), None if found else "none found within the time limit")
+    bound, margin = max(bounds) if bounds else (None, 0.0)
+    return Answer(best, bound, None if found else "none found within the time limit", margin)
 
 
 def _cut_off(ilp: Ilp, instance: Instance, cell: int, added: Bools) -> Ilp:
-    """Rule out a set of files that a tolerance let into a cell, and any as many that are no smaller."""
+    """Rule out a set of files that rounding let into a cell, and any as many that are no smaller."""
     cover = added & (instance.size > 0)
     trial = np.zeros_like(ilp.fixed)
     for file in np.flatnonzero(cover)[np.argsort(instance.size[cover])]:

@@ -13,6 +13,7 @@ from cacheopt.problem.ilp import Ilp
 from cacheopt.solvers.backends import Outcome, objective_scale, simplex_margin
 from cacheopt.solvers.interface import Settings
 
+LARGEST = 2**17  # its tolerances of 1e-6 then stay under a seventh of a unit of size
 _OPTIMAL, _LIMIT, _INFEASIBLE = 0, 1, 2
 
 
@@ -20,7 +21,7 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> O
     """SciPy takes no starting point, so `start` serves as a cutoff: only better solutions are sought."""
     scale = objective_scale(ilp)
     cutoff = np.inf if start is None else float(ilp.cost @ start) * scale
-    model = DigitRows.of(ilp)
+    model = DigitRows.of(ilp, LARGEST)
     options = {
         "time_limit": max(0.01, clock.remaining),
         "mip_rel_gap": 0,  # the default of 1e-4 is no proof

@@ -4,10 +4,13 @@ docs/method.md explains it. The work done depends on the instance and the seed a
 limit is too short for it.
 """
 
+import math
+
 import numpy as np
 
 from cacheopt.common.arrays import Bools
 from cacheopt.common.clock import Clock
+from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.instance import Instance
 from cacheopt.solvers import greedy
 from cacheopt.solvers.interface import Answer, Settings
@@ -15,6 +18,7 @@ from cacheopt.solvers.lagrangian import dive, newton
 from cacheopt.solvers.lagrangian.incumbent import Incumbent
 from cacheopt.solvers.lagrangian.priced import Duals, Problem
 from cacheopt.solvers.lagrangian.search import fill
+from cacheopt.solvers.precision import lower_ceiling
 
 _MOST_GROUP_FILES = 20_000_000  # with a peer matrix, each takes about 80 bytes
 _GROUP_FILES_PER_SECOND = 400_000  # of the time limit, for which the prices have time to settle
@@ -30,7 +34,7 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     simpler = manageable(instance, clock)
     best = run(simpler, settings, clock)
     remark = None if simpler is instance else "the many distinct peer prices were rounded down, which widens the gap"
-    return Answer(best.held, best.bound, remark)
+    return best.answer(remark)
 
 
 def manageable(instance: Instance, clock: Clock) -> Instance:
@@ -54,8 +58,17 @@ def manageable(instance: Instance, clock: Clock) -> Instance:
 
 
 def run(instance: Instance, settings: Settings, clock: Clock) -> Incumbent:
-    """Prices, a placement from them, and a fixed amount of polishing."""
-    problem, rng = Problem.of(instance), np.random.default_rng(settings.seed)
+    """Prices, a placement from them, and a fixed amount of polishing; again under a ceiling, if need be."""
+    best = _run(instance, math.inf, settings, clock)
+    while not clock.expired and (ceiling := lower_ceiling(instance, best.answer(), best.problem.ceiling)):
+        earlier, best = best, _run(instance, ceiling, settings, clock)
+        best.offer(earlier.held)
+        best.offer_bound(earlier.bound, earlier.margin)
+    return best
+
+
+def _run(instance: Instance, ceiling: float, settings: Settings, clock: Clock) -> Incumbent:
+    problem, rng = Problem.of(instance, ceiling), np.random.default_rng(settings.seed)
     if problem.form.is_compact:
         prices = newton.find_prices(problem, Clock(0.7 * clock.remaining), max(1e-6, settings.gap / 10))
         held = _fill_dearest_first(problem, prices)
@@ -69,8 +82,10 @@ def run(instance: Instance, settings: Settings, clock: Clock) -> Incumbent:
         return best
     if not problem.form.is_compact and best.bound < _UNSETTLED * best.cost:
         # Time ran out before the prices settled. With every peer at the cheapest price, a bound comes quickly.
-        flat = Problem.of(instance.replace(peer=instance.prices.peer.min(axis=1)))
-        best.offer(None, newton.find_prices(flat, Clock(0.2), 1e-3).bound)
+        flat = Problem.of(instance.replace(peer=instance.prices.peer.min(axis=1)), ceiling)
+        if (quick := newton.find_prices(flat, Clock(0.2), 1e-3)).bound > best.bound:
+            best.offer_bound(quick.bound - flat.form.margin, flat.form.margin)
+            best.certificate = Certificate(quick.room / instance.units.unit)
     best.pack_separately(clock)
     per_cell = _SHAKES_PER_CELL if best.cost > best.bound * (1 + _TIGHT) else 2
     best.improve(per_cell * problem.cells, clock)

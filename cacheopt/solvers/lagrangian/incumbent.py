@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools
+from cacheopt.common.arrays import Bools, Floats
 from cacheopt.common.clock import Clock
+from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.cost import empty_placement, trimmed_to_fit
+from cacheopt.problem.coverage import demand_multipliers
 from cacheopt.problem.instance import Instance
-from cacheopt.solvers.interface import PROOF_GAP, is_closed
+from cacheopt.solvers.interface import SAME_COST, Answer, is_closed
 from cacheopt.solvers.lagrangian.knapsack import QUICK
 from cacheopt.solvers.lagrangian.priced import Duals, Problem, knapsack_bound
 from cacheopt.solvers.lagrangian.search import Search
@@ -15,35 +17,52 @@ _NEAR = 80  # files nearest to break-even in each cell that take part in a searc
 
 
 class Incumbent:
-    """`bound` always holds for the whole problem, and `held` always fits."""
+    """`bound` always holds for the whole problem, with `margin` taken off already. `held` always fits."""
 
     def __init__(
         self, instance: Instance, problem: Problem, prices: Duals, gap: float, rng: np.random.Generator
     ) -> None:
         self._instance, self.problem, self.prices, self.rng = instance, problem, prices, rng
-        self.held, self.cost, self.bound = empty_placement(instance), problem.form.constant, prices.bound
-        self._gap = max(gap, PROOF_GAP / 100)
+        self.held, self.cost = empty_placement(instance), problem.form.constant
+        self.bound, self.margin = prices.bound - problem.form.margin, problem.form.margin
+        self._gap = max(gap, SAME_COST)
         self._share, self._stride = prices.share, 1.0
+        t = None
+        if instance.prices.has_matrix:
+            t = demand_multipliers(instance, prices.share, problem.ceiling)[instance.demand > 0]
+        self.certificate = Certificate(prices.room / instance.units.unit, t)
 
     @property
     def done(self) -> bool:
-        """Whether the gap asked for is proved."""
-        return is_closed(self.cost, self.bound, self._gap)
+        """Whether the gap asked for is proved, or all that is left of it is rounding."""
+        rounding = 2 * self.problem.form.margin
+        return is_closed(self.cost, self.bound, self._gap) or is_closed(self.cost, self.bound + rounding, SAME_COST)
 
-    def offer(self, held: Bools | None, bound: float | None = None) -> None:
-        """Keep a fitting placement, or a bound for the whole problem, if it is better."""
+    def answer(self, message: str | None = None) -> Answer:
+        return Answer(self.held, self.bound, message, self.margin, self.certificate)
+
+    def offer(self, held: Bools | None) -> None:
+        """Keep a placement if it is better."""
         if held is not None and not self._instance.units.exact:
             held = trimmed_to_fit(self._instance, held)
         if held is not None and (cost := self.problem.cost(held)) < self.cost:
             self.held, self.cost = held, cost
-        if bound is not None:
-            self.bound = max(self.bound, bound)
+
+    def offer_bound(self, bound: float | None, margin: float) -> None:
+        """Keep a bound for the whole problem, from which `margin` has been taken off, if it is better."""
+        if bound is not None and bound > self.bound:
+            self.bound, self.margin = bound, margin
+
+    def _pack(self, share: Floats, clock: Clock, states: int = QUICK) -> tuple[float, Bools]:
+        bound, held = knapsack_bound(self.problem, share, clock, states)
+        self.offer(held)
+        self.offer_bound(bound - self.problem.form.margin, self.problem.form.margin)
+        return bound, held
 
     def pack_separately(self, clock: Clock, states: int = QUICK) -> None:
         """One knapsack per cell at the LP's shares. For isolated cells that is the whole problem."""
         if not (self.done or clock.expired):
-            bound, held = knapsack_bound(self.problem, self.prices.share, clock, states)
-            self.offer(held, bound)
+            self._pack(self.prices.share, clock, states)
 
     def improve(self, shakes: int, clock: Clock, start: Bools | None = None) -> None:
         """Search from the best placement, or from `start`, on the files whose place is in doubt."""
@@ -66,8 +85,7 @@ class Incumbent:
         for step in range(steps):
             if self.done or clock.expired:
                 return
-            bound, held = knapsack_bound(self.problem, self._share, clock)
-            self.offer(held, bound)
+            bound, held = self._pack(self._share, clock)
             if step % 10 == 9:
                 self.improve(0, clock, start=held)
             slope = 1.0 - form.groups.count(held)

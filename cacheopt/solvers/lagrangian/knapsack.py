@@ -12,6 +12,7 @@ import numpy as np
 
 from cacheopt.common.arrays import Bools, Floats, Ints
 from cacheopt.common.jit import kernel
+from cacheopt.problem.coverage import ROUNDOFF
 
 QUICK = 200
 """States kept while searching for placements. More than about this buys nothing that a retry does not."""
@@ -37,7 +38,8 @@ def pack(profit: Floats, size: Ints, room: int, states: int = QUICK) -> tuple[Bo
     bound = relaxed - _explore(
         size, largest, room, rate, margin, *heaps, adding, removing, excess, lost, node, nodes, states, take
     )
-    return take, math.floor(bound + 1e-4) if whole and relaxed < 1e9 else bound
+    error = 8 * (count + 2) * ROUNDOFF * relaxed  # no sum here has more terms, or passes a few times `relaxed`
+    return take, math.floor(bound + error) if whole and error < 0.5 else bound
 
 
 def break_even(profit: Floats, size: Ints, room: int) -> float:

@@ -18,12 +18,13 @@ class Problem:
     form: Coverage
     size: Ints
     capacity: Ints
+    ceiling: float
 
     @classmethod
-    def of(cls, instance: Instance) -> "Problem":
-        form, units = Coverage.of(instance), instance.units
+    def of(cls, instance: Instance, ceiling: float) -> "Problem":
+        form, units = Coverage.of(instance, ceiling), instance.units
         form.weight[~units.fits] = np.inf
-        return cls(form, units.size.copy(), units.capacity.copy())
+        return cls(form, units.size.copy(), units.capacity.copy(), ceiling)
 
     @property
     def cells(self) -> int:
@@ -37,11 +38,11 @@ class Problem:
         form = self.form
         part = replace(form, weight=form.weight.take(files, axis=1), value=form.value.take(files, axis=1))
         if held is None:
-            return Problem(part, self.size[files], self.capacity)
+            return Problem(part, self.size[files], self.capacity, self.ceiling)
         others = held.copy()
         others[:, files] = False
         part = replace(part, constant=self.cost(others))
-        return Problem(part, self.size[files], self.capacity - others @ self.size)
+        return Problem(part, self.size[files], self.capacity - others @ self.size, self.ceiling)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class Duals:
     Attributes:
         room: μ ≥ 0, the price of a unit of each cell's capacity (K).
         share: u, from 0 to the group's value: what a group pays each of its cells for a copy (groups × M).
-        bound: no placement costs less.
+        bound: no placement costs less, but for the form's margin.
         penalty: K×M. A placement with a pair of positive penalty, or without a pair of negative penalty,
             costs at least `bound` plus its absolute value.
     """

@@ -1,0 +1,35 @@
+"""Solving again under a ceiling, where a few vast terms leave too few digits for a proof.
+
+Margins grow with the largest terms of the cost, and a proof needs them small beside the optimum. No term above a
+known cost matters, so they can be capped: see `problem.coverage`.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from cacheopt.common.clock import Clock
+from cacheopt.problem.cost import evaluate
+from cacheopt.problem.instance import Instance
+from cacheopt.solvers.interface import SAME_COST, Answer
+
+
+def lower_ceiling(instance: Instance, answer: Answer, ceiling: float) -> float | None:
+    """A ceiling that would shrink the answer's margin by half or more, if that margin matters."""
+    if answer.placement is None or answer.margin <= SAME_COST * (answer.lower_bound or 0):
+        return None
+    cost = evaluate(instance, answer.placement).cost
+    largest = min(ceiling, float((instance.prices.origin @ instance.demand).max()))
+    return 2 * cost if 0 < SAME_COST * cost < answer.margin and 4 * cost < largest else None
+
+
+def solve_precisely(instance: Instance, solve: Callable[[float], Answer], clock: Clock) -> Answer:
+    """The best of what `solve` gives with no ceiling, and with lower ones for as long as they help."""
+    ceiling, best = math.inf, solve(math.inf)
+    while not clock.expired and (lower := lower_ceiling(instance, best, ceiling)):
+        ceiling, again = lower, solve(lower)
+        found = (answer.placement for answer in (again, best) if answer.placement is not None)
+        placement = min(found, key=lambda held: evaluate(instance, held).cost)
+        higher = max(again, best, key=lambda answer: -math.inf if answer.lower_bound is None else answer.lower_bound)
+        best = replace(higher, placement=placement)
+    return best
