@@ -1,0 +1,45 @@
+"""The optimum by enumeration, in rational arithmetic, with no code of the package's."""
+
+import math
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+
+from cacheopt.problem.instance import Instance
+
+
+def optimum(instance: Instance) -> Fraction:
+    """Doubles only rank the placements. Their sums have no negative term, so those near the least hold the best."""
+    cells, files = range(instance.cells), range(instance.files)
+    holders = [{k for k in cells if bits >> k & 1} for bits in range(2**instance.cells)]
+    table = [[_file_cost(instance, f, held) for held in holders] for f in files]
+    choices = np.meshgrid(*(_fitting(instance, k) for k in cells), indexing="ij", sparse=True)
+    sets = [sum((choice >> f & 1) << k for k, choice in enumerate(choices)) for f in files]
+    total = sum(np.array(table[f], dtype=float)[sets[f]] for f in files)
+    nearest = np.unique(np.stack(sets)[:, total <= np.min(total) * (1 + 1e-14)], axis=1)
+    return min(sum((table[f][bits] for f, bits in enumerate(column)), Fraction()) for column in nearest.T[:500])
+
+
+def _decimal(number: float) -> Fraction:
+    return Fraction(repr(float(number)))
+
+
+def _fitting(instance: Instance, cell: int) -> list[int]:
+    """The sets of files that fit, as bits."""
+    loads = [Fraction()]
+    for size in map(_decimal, instance.size):
+        loads += [load + size for load in loads]
+    capacity = _decimal(instance.capacity[cell])
+    return [bits for bits, load in enumerate(loads) if load <= capacity]
+
+
+def _file_cost(instance: Instance, file: int, holders: set[int]) -> Fraction:
+    cost = len(holders) * Fraction(instance.alpha[file])
+    for k in range(instance.cells):
+        prices = [instance.beta_m + instance.beta_mk[k] + instance.beta_s[k]]
+        for peer, other in product([] if instance.peer is None else [instance.peer], holders):
+            prices.append(peer[k, other] if peer.ndim == 2 else peer[k])
+        price = instance.beta_s[k] if k in holders else min(p for p in prices if math.isfinite(p))
+        cost += Fraction(instance.demand[k, file]) * Fraction(price)
+    return cost

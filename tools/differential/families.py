@@ -1,0 +1,75 @@
+"""Seeded instances of the kinds on which arithmetic goes wrong.
+
+A family fixes one trait. All else is drawn afresh, so the traits also meet each other.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cacheopt.common.arrays import Floats
+from cacheopt.problem.instance import Instance
+
+Rng = np.random.Generator
+
+
+def _near_ties(rng: Rng, files: int) -> Floats:
+    step = 10.0 ** rng.integers(3, 11) if rng.random() < 0.6 else 2.0 ** rng.integers(11, 17) - 3
+    return rng.integers(1, 5, files) * step + rng.integers(0, rng.choice([2, 10]), files)
+
+
+def _powers_of_two(rng: Rng, files: int) -> Floats:
+    return 2.0 ** (rng.integers(10, 32) + rng.integers(0, 3, files)) + rng.integers(-3, 4, files)
+
+
+def _spread(rng: Rng, files: int) -> Floats:
+    return np.rint(10 ** rng.uniform(0, 10, files))
+
+
+SIZES: dict[str, Callable[[Rng, int], Floats]] = {
+    "near ties": _near_ties,
+    "powers of two": _powers_of_two,
+    "sizes from 1 to 1e10": _spread,
+    "gigabytes": lambda rng, files: rng.integers(10**8, 10**10, files).astype(float),
+    "small sizes": lambda rng, files: rng.integers(0, 30, files) / rng.choice([1, 1, 10]),
+    "equal sizes": lambda rng, files: np.full(files, rng.choice([1, 3, 0.7, 10**9 + 7])),
+}
+FAMILIES = (*SIZES, "mixed demand", "mixed prices", "identical cells", "one short")
+
+
+def draw(family: str, seed: int, *, tiny: bool) -> Instance:
+    """A tiny instance has up to 18 cell-file pairs, and a middle-sized one 30 to 480."""
+    rng = np.random.default_rng([FAMILIES.index(family), seed, tiny])
+
+    def has(trait: str) -> bool:
+        return family == trait or rng.random() < 0.1
+
+    cells = int(rng.integers(1, 5) if tiny else rng.integers(2, 7))
+    files = int(rng.integers(3, min(10, 18 // cells) + 1) if tiny else rng.integers(15, 81))
+    size = SIZES[family if family in SIZES else rng.choice(list(SIZES))](rng, files)
+
+    subsets = (rng.random((cells, files)) < rng.uniform(0.1, 0.7 if tiny else 0.3)) @ size
+    if has("one short"):
+        capacity = subsets - 1
+    else:
+        capacity = subsets + rng.choice([0, 0, -1, -4, 3, np.floor(size.mean() * rng.random())], cells)
+    capacity = np.maximum(0, capacity.round(1))
+
+    shape = cells, files
+    demand = rng.integers(0, 30, shape) if rng.random() < 0.5 else rng.exponential(2, shape).round(3)
+    if has("mixed demand"):
+        demand = demand * np.where(rng.random(shape) < rng.choice([0.1, 1]), 10 ** rng.uniform(-12, 15, shape), 1)
+    prices = _prices(rng, cells, files, mixed=has("mixed prices"))
+    if has("identical cells"):
+        capacity, demand = np.full(cells, capacity[0]), np.tile(demand[0], (cells, 1))
+    return Instance(size, capacity, demand, name=f"{family} {seed}", **prices)
+
+
+def _prices(rng: Rng, cells: int, files: int, *, mixed: bool) -> dict[str, Any]:
+    def some(usual: Any, *shape: int) -> Any:
+        return usual * 10.0 ** rng.integers(-6, 14, shape) if mixed and rng.random() < 0.5 else usual
+
+    matrix = np.where(rng.random((cells, cells)) < 0.7, rng.integers(0, 650, (cells, cells)), np.inf)
+    peer = [0, 240, rng.integers(0, 650, cells), some(matrix, cells, cells), matrix, None][rng.integers(6)]
+    return {"alpha": some(1.5, files), "beta_s": some(180, cells), "beta_m": some(13), "peer": peer}
