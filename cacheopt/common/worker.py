@@ -18,6 +18,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
 from typing import IO, Any
 
 from cacheopt.common.clock import Clock, set_up, untimed
@@ -38,9 +39,9 @@ class Overdue(Failed):
 class Worker:
     """Runs one call at a time. It starts when first needed, and again after being killed."""
 
-    def __init__(self, *, quiet: bool = False) -> None:
-        """What the child prints goes to standard error, unless it is `quiet`."""
-        self._quiet = quiet
+    def __init__(self, *, apart: bool = False) -> None:
+        """The child shares our working folder and standard error, unless it is kept `apart`."""
+        self._apart = apart
         self._process: subprocess.Popen[bytes] | None = None
         self._folder = ""
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
@@ -54,7 +55,7 @@ class Worker:
 
     def submit(self, target: str, *arguments: Any) -> None:
         """Start a call; `result` collects it."""
-        if self._process is not None and self._process.poll() is not None:
+        if self._process is not None and (self._process.poll() is not None or not Path(self._folder).is_dir()):
             self.close()
         request = pickle.dumps((target, arguments), pickle.HIGHEST_PROTOCOL)
         with self._closing_on_error(), untimed():
@@ -109,12 +110,13 @@ class Worker:
                 "-P",
                 "-c",
                 _BOOT.format(__name__),
-                json.dumps(list(map(str, sys.path))),
+                json.dumps(_import_path()),
                 self._folder,
             ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL if self._quiet else None,
+            stderr=subprocess.DEVNULL if self._apart else None,
+            cwd=self._folder if self._apart else None,
             env=os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), self._folder),
             start_new_session=True,
         )
@@ -151,6 +153,15 @@ class Worker:
         except BaseException:
             self.close()
             raise
+
+
+def _import_path() -> list[str]:
+    """sys.path as it reads from any folder."""
+    folders = []
+    for folder in sys.path:
+        with suppress(FileNotFoundError):  # relative to a working folder that is gone
+            folders.append(str(Path(folder).absolute()))
+    return folders
 
 
 def _listen(stream: IO[bytes], inbox: "queue.SimpleQueue[Any]") -> None:

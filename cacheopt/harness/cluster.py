@@ -1,9 +1,12 @@
 """Running a campaign's tasks on a Dask cluster. Records are still written here, by one process."""
 
 import logging
+import sys
 import threading
 from collections.abc import Generator, Sequence
+from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 from cacheopt.common.documents import Document
 from cacheopt.common.errors import CacheoptError, InputError, describe
@@ -12,6 +15,7 @@ from cacheopt.harness.campaign import Finished, Runner, Task, built_in_code, exe
 from cacheopt.solvers.run import Result
 
 _CONNECT_SECONDS = 10
+_LOOK_SECONDS = 2  # between two looks at whether the cluster still has workers
 _local = threading.local()
 
 
@@ -30,22 +34,24 @@ def dask_runner(address: str) -> Runner:
             raise InputError(f"--scheduler {address}: cannot connect ({describe(error)})") from None
         with client:
             waiting = iter(tasks)
-            running: dict[object, Task] = {}
-            pending = distributed.as_completed(loop=client.loop)
-
-            def top_up() -> None:
-                """A few more than there are threads, so that instances do not pile up in the scheduler."""
-                room = 2 * sum(client.nthreads().values()) + 2 - len(running)
-                for task in islice(waiting, max(0, room)):
-                    future = client.submit(run_on_worker, task, pure=False)
-                    running[future] = task
-                    pending.add(future)
-
+            running: dict[Any, Task] = {}
+            idle = False
             try:
-                top_up()
-                for future in pending:
-                    yield running.pop(future), *future.result()
-                    top_up()
+                while True:
+                    threads = sum(client.nthreads().values())
+                    # A few more than there are threads, so that instances do not pile up in the scheduler.
+                    for task in islice(waiting, max(0, 2 * threads + 2 - len(running))):
+                        running[client.submit(run_on_worker, task, pure=False)] = task
+                    if not running:
+                        return
+                    if not (threads or idle):
+                        print(f"cacheopt: {address} has no workers; waiting for one (Ctrl-C stops)", file=sys.stderr)
+                    idle = not threads
+                    with suppress(TimeoutError), client.as_current():
+                        distributed.wait(list(running), _LOOK_SECONDS, "FIRST_COMPLETED")
+                    for future in [future for future in running if future.done()]:
+                        result, where = future.result()
+                        yield running.pop(future), result, where
             except Exception as error:
                 raise CacheoptError(f"the cluster failed ({describe(error)}); run again to go on") from None
 

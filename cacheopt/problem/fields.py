@@ -15,10 +15,12 @@ def numbers(value: Any, key: str, *, gaps: bool = False, exact: bool = False) ->
     """Non-negative finite numbers of any shape.
 
     With `gaps`, null or infinity stands for "no link" and becomes infinity. With `exact`, a whole
-    number that a double would round is refused.
+    number that a double would round is refused, and a float32 fraction stands for its own shortest decimal.
     """
     if not isinstance(value, list | tuple) and hasattr(value, "__array__"):
         value = np.asarray(value)
+    if exact:
+        value = _widened(value)
     if not (isinstance(value, np.ndarray) and value.dtype.kind in "iuf"):
         value = _checked(value.tolist() if isinstance(value, np.ndarray) else value, key, gaps)
     try:
@@ -43,6 +45,15 @@ def numbers(value: Any, key: str, *, gaps: bool = False, exact: bool = False) ->
     array += 0.0  # turns -0.0 into 0.0, which hashes differently
     array.flags.writeable = False
     return array
+
+
+def _widened(value: Any) -> Any:
+    """float32's 0.1 becomes the double 0.1, not 0.10000000149. Whole numbers are exact as they are."""
+    if isinstance(value, list | tuple) and not set(map(type, value)) <= {int, float}:
+        return [_widened(item) for item in value]
+    if isinstance(value, np.ndarray | np.floating) and value.dtype.kind == "f" and value.dtype.itemsize < 8:
+        return np.where(value == np.floor(value), value, np.asarray(value).astype(str).astype(np.float64))
+    return value
 
 
 def _checked(value: Any, place: str, gaps: bool) -> Any:

@@ -127,7 +127,7 @@ class Adaptive:
         idle = np.log1p(self._now - time[latest])
         features = np.zeros((8, len(latest) + 1))
         features[:5, :-1] = np.log1p(
-            [latest, own[:, :30].sum(axis=1), own[:, :150].sum(axis=1), own.sum(axis=1), lengths]
+            np.array([latest, own[:, :30].sum(axis=1), own[:, :150].sum(axis=1), own.sum(axis=1), lengths])
         )
         features[5:7, :-1] = idle, idle**2 / 10
         features[7, -1] = 3

@@ -34,9 +34,8 @@ def runs():
 
 
 def start(stack, *arguments):
-    process = subprocess.Popen(
-        [sys.executable, "-m", *arguments], env=ENV, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+    log = stack.enter_context(Path(f"{arguments[0]}.log").open("a"))  # noqa: SIM115
+    process = subprocess.Popen([sys.executable, "-m", *arguments], env=ENV, stdout=subprocess.DEVNULL, stderr=log)
     stack.callback(process.wait)
     stack.callback(process.kill)
     return process
@@ -92,13 +91,14 @@ def test_a_dask_cluster_that_loses_a_worker(cli):
             "scheduler.json",
         )
         start(stack, "distributed.cli.dask_scheduler", *local, "--port", "0")
-        workers = [
-            start(stack, "distributed.cli.dask_worker", *local, "--nthreads", "1", "--no-nanny") for _ in range(2)
-        ]
         wait_for(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}"))
         bench = start(
             stack, "cacheopt", *BENCH.split(), "--scheduler", json.loads(Path("scheduler.json").read_text())["address"]
         )
+        wait_for(lambda: "has no workers" in Path("cacheopt.log").read_text())
+        workers = [
+            start(stack, "distributed.cli.dask_worker", *local, "--nthreads", "1", "--no-nanny") for _ in range(2)
+        ]
         wait_for(lambda: len(list(Path().glob("began-[2-5]-*"))) == 2, 120)  # both workers are in a run
         workers[0].kill()
         Path("go").touch()
