@@ -5,7 +5,7 @@ import statistics
 import pytest
 
 from cacheopt import optimize
-from cacheopt.common import text
+from cacheopt.files import text
 from cacheopt.harness.records import write_study
 
 TABLES = {"solvers": [], "targets": []}

@@ -6,7 +6,7 @@ The names in `__all__` are the public API. They are imported on first use, so co
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cacheopt.common.version import __version__
+from cacheopt.version import __version__
 
 if TYPE_CHECKING:
     from cacheopt.api import (

@@ -5,8 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cacheopt.common.arrays import Bools
-from cacheopt.common.errors import CacheoptError, InputError, located
+from cacheopt.arrays import Bools
+from cacheopt.errors import CacheoptError, InputError, located
 from cacheopt.harness.library import load
 from cacheopt.problem import verify
 from cacheopt.problem.certificate import Certificate, read_certificate, write_certificate

@@ -13,13 +13,18 @@ LAYERS = [
     "__init__",
     "api",
     "cli",
+    "studies",
     "harness",
     "replay",
     "frpl",
     "traces",
     "solvers",
     "problem",
-    "common",
+    "files",
+    "runtime",
+    "errors",
+    "arrays",
+    "version",
 ]
 
 

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.common.documents import write_document
-from cacheopt.common.quantities import Capacity
+from cacheopt.files.documents import write_document
+from cacheopt.files.quantities import Capacity
 from cacheopt.frpl.federation import Training
 from cacheopt.frpl.learn import by_frpl, to_instance
-from cacheopt.harness.gap_theory import greedy_trap
 from cacheopt.harness.library import FOLDER, INDEX_FORMAT, Entry, read_index
 from cacheopt.problem.generate import Recipe, generate
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.instance_file import read_instance, write_instance
 from cacheopt.problem.topology import HOP_PRICES, priced_by_hops
+from cacheopt.studies.gap.theory import greedy_trap
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import make_scenario
 from cacheopt.traces.world import World

@@ -6,15 +6,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from cacheopt.common.documents import Document, to_json
-from cacheopt.common.output import whole_file, write_text
-from cacheopt.common.plots import figure, shared_legend
-from cacheopt.harness import gap_report, report
+from cacheopt.files.documents import Document, to_json
+from cacheopt.files.output import whole_file, write_text
+from cacheopt.files.plots import figure, shared_legend
+from cacheopt.harness import report
 from cacheopt.harness.library import FOLDER, Entry, read_index
 from cacheopt.harness.records import read_runs
 from cacheopt.problem.solution_file import write_solution
-from cacheopt.replay import figures
 from cacheopt.solvers.interface import is_closed
+from cacheopt.studies.gap import report as gap_report
+from cacheopt.studies.paper import figures
 from tools.library import write_index
 from tools.sections import RECORDS, ROOT, Records, render, with_findings
 

@@ -7,16 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from cacheopt.common.documents import Document
-from cacheopt.common.tabular import Field, Tabular
-from cacheopt.common.text import byte_count, gap_percent, percent
-from cacheopt.harness import gap_report, gap_sweeps, report, statistics
+from cacheopt.files.documents import Document
+from cacheopt.files.tabular import Field, Tabular
+from cacheopt.files.text import byte_count, gap_percent, percent
+from cacheopt.harness import report, statistics
 from cacheopt.harness.library import FOLDER, Entry, read_index
 from cacheopt.harness.records import read_runs, read_study
-from cacheopt.replay.claims import PAPER_RATIOS, claims
-from cacheopt.replay.reproduce import FIGURE_5_SIZE
 from cacheopt.solvers.run import relative_gap
-from tools.frpl_study import CALIBRATION_HOURS, END_HOURS, LATER_HOURS, TRAINING_HOURS
+from cacheopt.studies.frpl_accuracy import CALIBRATION_HOURS, END_HOURS, LATER_HOURS, TRAINING_HOURS
+from cacheopt.studies.gap import report as gap_report
+from cacheopt.studies.gap import sweeps as gap_sweeps
+from cacheopt.studies.paper.claims import PAPER_RATIOS, claims
+from cacheopt.studies.paper.experiments import FIGURE_5_SIZE
 
 ROOT = Path(__file__).resolve().parent.parent
 RECORDS = ROOT / "results"

@@ -14,11 +14,11 @@ from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import NoReturn
 
-from cacheopt.common.errors import CacheoptError, InputError, describe, unknown
-from cacheopt.common.output import protecting_inputs
-from cacheopt.common.progress import showing_progress
-from cacheopt.common.text import printable
-from cacheopt.common.version import __version__
+from cacheopt.errors import CacheoptError, InputError, describe, unknown
+from cacheopt.files.output import protecting_inputs
+from cacheopt.files.text import printable
+from cacheopt.runtime.progress import showing_progress
+from cacheopt.version import __version__
 
 COMMANDS = {
     "solve": "solve instances, and show how far each method is from the optimum",

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser
-from cacheopt.common.output import check_output
+from cacheopt.files.output import check_output
 
 if TYPE_CHECKING:
     from cacheopt.harness.campaign import Runner

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cacheopt.cli import options, trace_options
 from cacheopt.cli.options import Arguments, Parser
-from cacheopt.common import text
+from cacheopt.files import text
 
 EXAMPLE = "cacheopt check k8_m500 solutions/k8_m500.greedy.csv"
 _COST_TOLERANCE = 1e-6  # for a stated cost that was rounded when written
@@ -31,7 +31,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: Arguments) -> int:
-    from cacheopt.common.documents import to_json
+    from cacheopt.files.documents import to_json
     from cacheopt.harness.library import known
     from cacheopt.problem.certificate import read_certificate
     from cacheopt.problem.cost import describe_overflow, evaluate

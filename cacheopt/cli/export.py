@@ -2,8 +2,8 @@
 
 from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser
-from cacheopt.common.errors import InputError
-from cacheopt.common.progress import working
+from cacheopt.errors import InputError
+from cacheopt.runtime.progress import working
 
 EXAMPLE = "cacheopt export k8_m500 -o k8_m500.mps"
 _FORMS = ("mps", "lp")

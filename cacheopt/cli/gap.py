@@ -2,7 +2,7 @@
 
 from cacheopt.cli import bench, options
 from cacheopt.cli.options import Arguments, Parser
-from cacheopt.common.output import check_output
+from cacheopt.files.output import check_output
 
 EXAMPLE = "cacheopt gap --seeds 1 --time-limit 0.2 --search 20 --out gap"
 
@@ -20,9 +20,11 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: Arguments) -> None:
-    from cacheopt.common.documents import write_document
-    from cacheopt.harness import gap_report, gap_sweeps, gap_theory
+    from cacheopt.files.documents import write_document
     from cacheopt.harness.records import write_study
+    from cacheopt.studies.gap import report as gap_report
+    from cacheopt.studies.gap import sweeps as gap_sweeps
+    from cacheopt.studies.gap import theory as gap_theory
 
     check_output(args.out, folder=True)
     seeds = range(args.seeds)

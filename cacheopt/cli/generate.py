@@ -5,7 +5,7 @@ import re
 
 from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser, count, number
-from cacheopt.common.errors import InputError
+from cacheopt.errors import InputError
 
 EXAMPLE = "cacheopt generate --grid 4x4 --files 500 --sizes lognormal --capacity 5% -o grid.json"
 
@@ -64,7 +64,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: Arguments) -> None:
-    from cacheopt.common.documents import stem
+    from cacheopt.files.documents import stem
     from cacheopt.problem.generate import Recipe, generate
     from cacheopt.problem.instance_file import write_instance
 

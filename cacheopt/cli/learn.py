@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from cacheopt.cli import options, trace_options
 from cacheopt.cli.options import Arguments, Parser, count, number
-from cacheopt.common import text
-from cacheopt.common.errors import InputError
-from cacheopt.common.output import check_output
+from cacheopt.errors import InputError
+from cacheopt.files import text
+from cacheopt.files.output import check_output
 
 if TYPE_CHECKING:
     from cacheopt.frpl.learn import Learned
@@ -55,7 +55,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: Arguments) -> None:
-    from cacheopt.common.documents import stem
+    from cacheopt.files.documents import stem
     from cacheopt.frpl.federation import Training
     from cacheopt.frpl.learn import by_counts, by_frpl, to_instance
     from cacheopt.problem.instance_file import write_instance

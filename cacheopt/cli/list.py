@@ -4,8 +4,8 @@ from typing import Any
 
 from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser
-from cacheopt.common import text
-from cacheopt.common.errors import unknown
+from cacheopt.errors import unknown
+from cacheopt.files import text
 
 EXAMPLE = "cacheopt list solvers"
 _KINDS = ("instances", "solvers", "policies")
@@ -17,11 +17,11 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: Arguments) -> None:
-    from cacheopt.common.documents import to_json
-    from cacheopt.common.plugins import installed
-    from cacheopt.common.tabular import Tabular
+    from cacheopt.files.documents import to_json
+    from cacheopt.files.tabular import Tabular
     from cacheopt.harness.library import index
     from cacheopt.replay import registry as policies
+    from cacheopt.runtime.plugins import installed
     from cacheopt.solvers import registry as solvers
 
     if args.kind not in (None, *_KINDS):

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from cacheopt.common.errors import InputError, brief, located
-from cacheopt.common.quantities import Capacity, parse_duration
-from cacheopt.common.text import counted, printable
+from cacheopt.errors import InputError, brief, located
+from cacheopt.files.quantities import Capacity, parse_duration
+from cacheopt.files.text import counted, printable
 
 if TYPE_CHECKING:
     from cacheopt.problem.instance import Instance
@@ -72,7 +72,7 @@ def _peer(text: str) -> Any:
     if text.strip().lower() in ("null", "none"):
         return None
     if text.lstrip().startswith("["):
-        from cacheopt.common.documents import parse_json
+        from cacheopt.files.documents import parse_json
 
         return typed(parse_json)(text)
     prices = listed(number(), distinct=False)(text)

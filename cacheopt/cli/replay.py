@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from cacheopt.cli import options, trace_options
 from cacheopt.cli.options import Arguments, Parser, listed
-from cacheopt.common import text
-from cacheopt.common.output import check_output
+from cacheopt.files import text
+from cacheopt.files.output import check_output
 
 if TYPE_CHECKING:
     from cacheopt.replay.outcome import Outcome
@@ -50,7 +50,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: Arguments) -> int:
-    from cacheopt.common.documents import to_json
+    from cacheopt.files.documents import to_json
     from cacheopt.replay import registry
     from cacheopt.replay.engine import Replay, run_policies
     from cacheopt.solvers.interface import Settings

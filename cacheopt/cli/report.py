@@ -5,8 +5,8 @@ from typing import Any
 
 from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser
-from cacheopt.common.errors import InputError
-from cacheopt.common.output import check_output
+from cacheopt.errors import InputError
+from cacheopt.files.output import check_output
 
 EXAMPLE = "cacheopt report runs"
 

@@ -2,7 +2,7 @@
 
 from cacheopt.cli import options, trace_options
 from cacheopt.cli.options import Arguments, Parser
-from cacheopt.common.output import check_output, write_csv
+from cacheopt.files.output import check_output, write_csv
 
 EXAMPLE = "cacheopt reproduce --out figures"
 
@@ -22,9 +22,9 @@ def add_arguments(parser: Parser) -> None:
 
 def run(args: Arguments) -> None:
     from cacheopt.harness.records import write_study
-    from cacheopt.replay.claims import claims
-    from cacheopt.replay.figures import draw_figures
-    from cacheopt.replay.reproduce import Experiments, synthetic_log
+    from cacheopt.studies.paper.claims import claims
+    from cacheopt.studies.paper.experiments import Experiments, synthetic_log
+    from cacheopt.studies.paper.figures import draw_figures
     from cacheopt.traces.scenario import SYNTHETIC, Inputs, load_log
 
     check_output(args.out, folder=True)

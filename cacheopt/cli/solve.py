@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser
-from cacheopt.common import text
-from cacheopt.common.output import check_output, safe_name
-from cacheopt.common.progress import working
+from cacheopt.files import text
+from cacheopt.files.output import check_output, safe_name
+from cacheopt.runtime.progress import working
 
 if TYPE_CHECKING:
     from cacheopt.problem.instance import Instance
@@ -29,7 +29,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: Arguments) -> int:
-    from cacheopt.common.documents import to_json
+    from cacheopt.files.documents import to_json
     from cacheopt.harness.library import known
     from cacheopt.solvers.registry import DEFAULT, plugin_target
     from cacheopt.solvers.run import compare, run_solver

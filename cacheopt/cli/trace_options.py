@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser
-from cacheopt.common.errors import InputError, brief, located, unknown
-from cacheopt.common.text import counted, printable
+from cacheopt.errors import InputError, brief, located, unknown
+from cacheopt.files.text import counted, printable
 
 if TYPE_CHECKING:
-    from cacheopt.common.tables import TableOptions
+    from cacheopt.files.tables import TableOptions
     from cacheopt.traces.log import RequestLog
     from cacheopt.traces.periods import Periods
     from cacheopt.traces.scenario import Scenario
@@ -48,7 +48,7 @@ def add_table_options(parser: Parser) -> None:
 
 
 def table_options(args: Arguments) -> "TableOptions":
-    from cacheopt.common.tables import TableOptions
+    from cacheopt.files.tables import TableOptions
 
     decimal = {"point": ".", "comma": ","}.get(args.decimal)
     return TableOptions(dict(args.columns or ()), args.date_order, decimal, args.time_unit)

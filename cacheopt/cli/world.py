@@ -3,8 +3,8 @@
 from cacheopt.cli import options
 from cacheopt.cli.generate import add_library_options
 from cacheopt.cli.options import Arguments, Parser, count, duration, number
-from cacheopt.common.output import check_output
-from cacheopt.common.progress import working
+from cacheopt.files.output import check_output
+from cacheopt.runtime.progress import working
 
 EXAMPLE = "cacheopt world --people 200 --duration 2h -o town"
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.cluster.vq import kmeans2, vq
 
-from cacheopt.common.arrays import Floats, Ints
+from cacheopt.arrays import Floats, Ints
 from cacheopt.traces.layout import Layout
 
 Border = tuple[int, int]

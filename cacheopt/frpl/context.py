@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cacheopt.common import limits
-from cacheopt.common.arrays import Floats, Id, Ints
+from cacheopt.arrays import Floats, Id, Ints
+from cacheopt.files import limits
 from cacheopt.traces.log import Profiles
 
 _AGE_BANDS = (18, 25, 35, 45, 50, 56)  # MovieLens's

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cacheopt.common import limits
-from cacheopt.common.arrays import Floats, Ints
-from cacheopt.common.errors import InputError
-from cacheopt.common.progress import track
+from cacheopt.arrays import Floats, Ints
+from cacheopt.errors import InputError
+from cacheopt.files import limits
 from cacheopt.frpl.clusters import SMALLEST_CLUSTER, Border, Centroids, approaching, literal_density
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.requests import popularity
 from cacheopt.frpl.station import Station
+from cacheopt.runtime.progress import track
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.log import Requests
 from cacheopt.traces.positions import Crowd

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats
-from cacheopt.common.progress import track
-from cacheopt.common.quantities import Capacity
+from cacheopt.arrays import Floats
+from cacheopt.files.quantities import Capacity
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.federation import Federation, History, Training
 from cacheopt.frpl.netflow import NetFlow
 from cacheopt.problem.generate import capacity_for, rounded
 from cacheopt.problem.instance import Instance, Peer
+from cacheopt.runtime.progress import track
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Crowd
 from cacheopt.traces.scenario import Scenario

@@ -7,7 +7,7 @@ of entering that next cell, and of ending up anywhere else.
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats, Ints
+from cacheopt.arrays import Floats, Ints
 from cacheopt.frpl.clusters import border_distances
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.positions import Crowd

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.common.plots import figure
+from cacheopt.files.plots import figure
 from cacheopt.frpl.learn import Learned
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.scenario import Scenario

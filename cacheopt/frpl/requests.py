@@ -10,7 +10,7 @@ where the constant feature's row, each file's overall popularity, is not penalis
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats, Ints
+from cacheopt.arrays import Floats, Ints
 
 _CHUNK = 100_000
 

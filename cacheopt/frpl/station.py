@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats, Ints
+from cacheopt.arrays import Floats, Ints
 from cacheopt.frpl.clusters import Border, Centroids, Side, split_into_sides
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.requests import Samples

@@ -9,16 +9,16 @@ from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from cacheopt.common import plugins
-from cacheopt.common.clock import Clock
-from cacheopt.common.documents import Document, to_json
-from cacheopt.common.errors import CacheoptError, describe
-from cacheopt.common.progress import track
-from cacheopt.common.worker import Worker
+from cacheopt.errors import CacheoptError, describe
+from cacheopt.files.documents import Document, to_json
 from cacheopt.harness import library
 from cacheopt.harness.records import RUN_FORMAT, environment, open_journal
 from cacheopt.problem.cost import empty_cost
 from cacheopt.problem.instance import Instance
+from cacheopt.runtime import plugins
+from cacheopt.runtime.clock import Clock
+from cacheopt.runtime.progress import track
+from cacheopt.runtime.worker import Worker
 from cacheopt.solvers.interface import Settings, grace
 from cacheopt.solvers.registry import plugin_target
 from cacheopt.solvers.run import Result, compare, relative_gap, run_solver

@@ -8,10 +8,10 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from cacheopt.common.documents import Document
-from cacheopt.common.errors import CacheoptError, InputError, describe
-from cacheopt.common.worker import Worker
+from cacheopt.errors import CacheoptError, InputError, describe
+from cacheopt.files.documents import Document
 from cacheopt.harness.campaign import Finished, Runner, Task, built_in_code, execute
+from cacheopt.runtime.worker import Worker
 from cacheopt.solvers.run import Result
 
 _CONNECT_SECONDS = 10

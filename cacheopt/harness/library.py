@@ -6,8 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cacheopt.common.documents import check_format, read_document, stem
-from cacheopt.common.errors import InputError, located, unknown
+from cacheopt.errors import InputError, located, unknown
+from cacheopt.files.documents import check_format, read_document, stem
 from cacheopt.problem.generate import Recipe, generate
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.instance_file import read_instance

@@ -9,8 +9,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from cacheopt.common import limits
-from cacheopt.common.documents import (
+from cacheopt.errors import InputError, brief, located
+from cacheopt.files import limits
+from cacheopt.files.documents import (
     Document,
     check_format,
     parse_json,
@@ -18,9 +19,8 @@ from cacheopt.common.documents import (
     to_json,
     write_document,
 )
-from cacheopt.common.errors import InputError, brief, located
-from cacheopt.common.source import Source
-from cacheopt.common.version import __version__
+from cacheopt.files.source import Source
+from cacheopt.version import __version__
 
 RUN_FORMAT = "cacheopt-run/1"
 STUDY_FORMAT = "cacheopt-study/1"

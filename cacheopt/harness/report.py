@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cacheopt.common.output import write_text
-from cacheopt.common.plots import figure, look, shared_legend
-from cacheopt.common.tabular import escaped
+from cacheopt.files.output import write_text
+from cacheopt.files.plots import figure, look, shared_legend
+from cacheopt.files.tabular import escaped
 from cacheopt.harness import statistics
 from cacheopt.harness.statistics import TIME_SHIFT, shifted_geometric_mean
 

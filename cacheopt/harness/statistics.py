@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cacheopt.common import text
-from cacheopt.common.documents import Document
-from cacheopt.common.tabular import Field, Tabular
+from cacheopt.files import text
+from cacheopt.files.documents import Document
+from cacheopt.files.tabular import Field, Tabular
 from cacheopt.harness.library import Entry
 from cacheopt.solvers.interface import PROOF_GAP
 from cacheopt.solvers.run import false_bound

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats
-from cacheopt.common.documents import Document, check_format, check_keys, read_document, write_document
-from cacheopt.common.errors import InputError, brief, located
+from cacheopt.arrays import Floats
+from cacheopt.errors import InputError, brief, located
+from cacheopt.files.documents import Document, check_format, check_keys, read_document, write_document
 from cacheopt.problem.instance import Instance
 
 FORMAT = "cacheopt-certificate/1"

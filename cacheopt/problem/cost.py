@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools, Ints
-from cacheopt.common.errors import InputError, brief
+from cacheopt.arrays import Bools, Ints
+from cacheopt.errors import InputError, brief
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import ORIGIN
 

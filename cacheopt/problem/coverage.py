@@ -20,10 +20,10 @@ from functools import cache
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools, Floats, Ints
-from cacheopt.common.worker import resolve
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import Prices
+from cacheopt.runtime.worker import resolve
 
 _MANY_MEMBERS = 6000
 ROUNDOFF = 2.0**-53
@@ -63,7 +63,7 @@ class Groups:
 
 @cache
 def _compiled(loop: Callable[..., None]) -> Callable[..., None]:
-    return resolve("cacheopt.common.jit:kernel")(loop)
+    return resolve("cacheopt.runtime.jit:kernel")(loop)
 
 
 def _count(parent: Ints, start: Ints, member: Ints, marked: Bools, counts: Ints) -> None:

@@ -8,7 +8,7 @@ in digits, with the columns carry_k_d.
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from cacheopt.common.output import whole_text
+from cacheopt.files.output import whole_text
 from cacheopt.problem.digits import DigitRows
 from cacheopt.problem.ilp import build_ilp
 from cacheopt.problem.instance import Instance

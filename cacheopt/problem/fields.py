@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.common import limits
-from cacheopt.common.arrays import Floats, Id
-from cacheopt.common.errors import InputError, brief
+from cacheopt.arrays import Floats, Id
+from cacheopt.errors import InputError, brief
+from cacheopt.files import limits
 
 
 def numbers(value: Any, key: str, *, gaps: bool = False, exact: bool = False) -> Floats:

@@ -4,10 +4,10 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from cacheopt.common import limits
-from cacheopt.common.arrays import Floats
-from cacheopt.common.errors import InputError, unknown
-from cacheopt.common.quantities import Capacity
+from cacheopt.arrays import Floats
+from cacheopt.errors import InputError, unknown
+from cacheopt.files import limits
+from cacheopt.files.quantities import Capacity
 from cacheopt.problem.instance import Instance, Peer
 from cacheopt.problem.topology import HOP_PRICES, grid_shape, peer_matrix
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from cacheopt.common.arrays import Bools, Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.problem.coverage import Coverage
 from cacheopt.problem.instance import Instance
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cacheopt.common import limits
-from cacheopt.common.arrays import Floats, Id
-from cacheopt.common.errors import InputError, brief
+from cacheopt.arrays import Floats, Id
+from cacheopt.errors import InputError, brief
+from cacheopt.files import limits
 from cacheopt.problem import fields
 from cacheopt.problem.prices import Prices
 from cacheopt.problem.units import Units

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats
-from cacheopt.common.documents import Document, check_format, check_keys, read_document, stem, write_document
-from cacheopt.common.errors import InputError, located
+from cacheopt.arrays import Floats
+from cacheopt.errors import InputError, located
+from cacheopt.files.documents import Document, check_format, check_keys, read_document, stem, write_document
 from cacheopt.problem.instance import Instance
 
 FORMAT = "cacheopt-instance/1"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools, Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints
 
 ORIGIN = -1
 """In a routing, the source of a request that no cell serves."""

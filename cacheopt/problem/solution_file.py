@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.common import limits
-from cacheopt.common.arrays import Bools, Id
-from cacheopt.common.documents import check_format, check_keys, read_document, write_document
-from cacheopt.common.errors import InputError, brief, located
-from cacheopt.common.output import from_text, write_csv
-from cacheopt.common.source import Source
-from cacheopt.common.tables import Column, Rows, TableOptions, read_table
-from cacheopt.common.tables.columns import header_key
-from cacheopt.common.tables.rows import trimmed
-from cacheopt.common.tables.values import is_number
+from cacheopt.arrays import Bools, Id
+from cacheopt.errors import InputError, brief, located
+from cacheopt.files import limits
+from cacheopt.files.documents import check_format, check_keys, read_document, write_document
+from cacheopt.files.output import from_text, write_csv
+from cacheopt.files.source import Source
+from cacheopt.files.tables import Column, Rows, TableOptions, read_table
+from cacheopt.files.tables.columns import header_key
+from cacheopt.files.tables.rows import trimmed
+from cacheopt.files.tables.values import is_number
 from cacheopt.problem import fields
 from cacheopt.problem.cost import as_matrix, empty_placement
 from cacheopt.problem.instance import Instance

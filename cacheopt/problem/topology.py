@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools, Floats
+from cacheopt.arrays import Bools, Floats
 
 TOPOLOGIES = ("grid", "ring", "clusters", "geometric")
 HOP_PRICES = (240.0, 330.0)

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools, Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints
 
 _MOST = 2**61  # no sum of sizes may overflow a 64-bit integer
 

@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats
+from cacheopt.arrays import Floats
 from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.instance import Instance
 

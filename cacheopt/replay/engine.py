@@ -7,22 +7,22 @@ from functools import cached_property
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools
-from cacheopt.common.clock import Clock, untimed
-from cacheopt.common.errors import CacheoptError, describe
-from cacheopt.common.progress import track
-from cacheopt.common.quantities import Capacity
-from cacheopt.common.worker import resolve
+from cacheopt.arrays import Bools
+from cacheopt.errors import CacheoptError, describe
+from cacheopt.files.quantities import Capacity
 from cacheopt.problem.cost import as_matrix, describe_overflow, empty_placement
 from cacheopt.problem.generate import capacity_for
 from cacheopt.problem.instance import Instance, Peer
 from cacheopt.replay import plugin
-from cacheopt.replay.oracle import Oracle
 from cacheopt.replay.outcome import Outcome, tally
-from cacheopt.replay.planned import Planned
+from cacheopt.replay.policies.oracle import Oracle
+from cacheopt.replay.policies.planned import Planned
 from cacheopt.replay.policy import Network, Period, Policy
 from cacheopt.replay.reactive import react
 from cacheopt.replay.registry import POLICIES, plugin_target
+from cacheopt.runtime.clock import Clock, untimed
+from cacheopt.runtime.progress import track
+from cacheopt.runtime.worker import resolve
 from cacheopt.solvers.interface import Settings, Skip
 from cacheopt.solvers.run import open_solver
 from cacheopt.traces.log import Requests

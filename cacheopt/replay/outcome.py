@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats, Ints
+from cacheopt.arrays import Floats, Ints
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import ORIGIN
 from cacheopt.traces.log import Requests

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cacheopt.common.output import write_csv
-from cacheopt.common.plots import figure, look, shared_legend
+from cacheopt.files.output import write_csv
+from cacheopt.files.plots import figure, look, shared_legend
 from cacheopt.replay.outcome import Outcome
 
 

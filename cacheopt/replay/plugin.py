@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from cacheopt.common import plugins
-from cacheopt.common.arrays import Bools
-from cacheopt.common.clock import untimed
-from cacheopt.common.worker import Worker
+from cacheopt.arrays import Bools
 from cacheopt.problem.cost import as_matrix
 from cacheopt.problem.instance import Instance
-from cacheopt.replay.planned import Counts, Planned
+from cacheopt.replay.policies.planned import Counts, Planned
 from cacheopt.replay.policy import Network, Period, Policy
+from cacheopt.runtime import plugins
+from cacheopt.runtime.clock import untimed
+from cacheopt.runtime.worker import Worker
 from cacheopt.solvers import plugin as solver_plugin
 from cacheopt.solvers.interface import grace
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from cacheopt.common.arrays import Floats, Id, Ints
+from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.problem.cost import Placement
 from cacheopt.problem.instance import Instance
 from cacheopt.solvers.interface import Settings

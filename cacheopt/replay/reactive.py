@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools, Floats, Ints
-from cacheopt.common.clock import Clock
-from cacheopt.common.jit import kernel
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import ORIGIN
-from cacheopt.replay.caches import simulate
 from cacheopt.replay.outcome import tally
+from cacheopt.replay.policies.eviction import simulate
+from cacheopt.runtime.clock import Clock
+from cacheopt.runtime.jit import kernel
 from cacheopt.solvers.interface import Skip
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cacheopt.common import plugins
+from cacheopt.runtime import plugins
 
 ENTRY_POINTS = "cacheopt.policies"
 
@@ -17,12 +17,14 @@ class Entry(NamedTuple):
 
 
 POLICIES = {
-    "adaptive": Entry("planned: our predictor, from recent popularity and the active users", "adaptive:Adaptive"),
-    "frpl": Entry("planned: the paper's FRPL, then its greedy", "planned:Frpl"),
-    "counts": Entry("planned: each cell's past counts, then the greedy", "planned:Counts"),
-    "local": Entry("planned: each cell keeps its own most requested files", "planned:Counts", "local"),
-    "eps-greedy": Entry("planned: local, but random with probability epsilon", "planned:Counts", "eps-greedy"),
-    "random": Entry("planned: a new random set each period", "planned:Counts", "random"),
+    "adaptive": Entry(
+        "planned: our predictor, from recent popularity and the active users", "policies.adaptive.predictor:Adaptive"
+    ),
+    "frpl": Entry("planned: the paper's FRPL, then its greedy", "policies.planned:Frpl"),
+    "counts": Entry("planned: each cell's past counts, then the greedy", "policies.planned:Counts"),
+    "local": Entry("planned: each cell keeps its own most requested files", "policies.planned:Counts", "local"),
+    "eps-greedy": Entry("planned: local, but random with probability epsilon", "policies.planned:Counts", "eps-greedy"),
+    "random": Entry("planned: a new random set each period", "policies.planned:Counts", "random"),
     "lru": Entry("reactive: evicts the least recently used"),
     "fifo": Entry("reactive: evicts the oldest"),
     "lfu": Entry("reactive: evicts the least used since admission"),

@@ -7,10 +7,10 @@ neighbourhoods, which give placements only. Either way this process goes on sear
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools
-from cacheopt.common.clock import Clock
-from cacheopt.common.worker import Failed
+from cacheopt.arrays import Bools
 from cacheopt.problem.instance import Instance
+from cacheopt.runtime.clock import Clock
+from cacheopt.runtime.worker import Failed
 from cacheopt.solvers import child, flow, lagrangian
 from cacheopt.solvers.exact import DRIVER, MAX_ENTRIES, count_entries
 from cacheopt.solvers.interface import Answer, Settings, is_closed

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats, Ints
-from cacheopt.common.clock import Clock
+from cacheopt.arrays import Floats, Ints
 from cacheopt.problem.cost import empty_placement
 from cacheopt.problem.instance import Instance
+from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.interface import Answer, Settings
 
 

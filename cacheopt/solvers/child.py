@@ -4,7 +4,7 @@ import os
 import threading
 import weakref
 
-from cacheopt.common.worker import Worker
+from cacheopt.runtime.worker import Worker
 
 _local = threading.local()
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from cacheopt.common.clock import Clock, untimed
-from cacheopt.common.errors import CacheoptError
-from cacheopt.common.worker import Overdue, resolve
+from cacheopt.errors import CacheoptError
 from cacheopt.problem.instance import Instance
+from cacheopt.runtime.clock import Clock, untimed
+from cacheopt.runtime.worker import Overdue, resolve
 from cacheopt.solvers import child
 from cacheopt.solvers.interface import Answer, Settings, Skip, grace
 

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools, Floats
-from cacheopt.common.clock import Clock, untimed
-from cacheopt.common.errors import CacheoptError
-from cacheopt.common.worker import Overdue
+from cacheopt.arrays import Bools, Floats
+from cacheopt.errors import CacheoptError
 from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.cost import empty_placement
 from cacheopt.problem.coverage import Coverage
 from cacheopt.problem.instance import Instance
+from cacheopt.runtime.clock import Clock, untimed
+from cacheopt.runtime.worker import Overdue
 from cacheopt.solvers import child
 from cacheopt.solvers.interface import Answer, Settings, Skip, grace
 from cacheopt.solvers.precision import solve_precisely

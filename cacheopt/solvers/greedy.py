@@ -6,12 +6,12 @@ best pair when last looked at, gives the same picks as trying every pair at ever
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools, Floats, Ints
-from cacheopt.common.clock import Clock
-from cacheopt.common.jit import kernel
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.problem.cost import empty_placement, evaluate
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import Links
+from cacheopt.runtime.clock import Clock
+from cacheopt.runtime.jit import kernel
 from cacheopt.solvers.interface import Answer, Settings
 
 _WORK_PER_SLICE = 20_000_000  # pairs and links looked at between two looks at the clock

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from cacheopt.common.arrays import Bools
-from cacheopt.common.clock import Clock
-from cacheopt.common.errors import CacheoptError, InputError
+from cacheopt.arrays import Bools
+from cacheopt.errors import CacheoptError, InputError
 from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.instance import Instance
+from cacheopt.runtime.clock import Clock
 
 PROOF_GAP = 1e-7
 """A cost within this share of a valid bound is called optimal."""

@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from cacheopt.common import plugins
-from cacheopt.common.clock import Clock, untimed
-from cacheopt.common.errors import CacheoptError, InputError
-from cacheopt.common.worker import Worker
+from cacheopt.errors import CacheoptError, InputError
 from cacheopt.problem.cost import as_matrix
 from cacheopt.problem.instance import Instance
+from cacheopt.runtime import plugins
+from cacheopt.runtime.clock import Clock, untimed
+from cacheopt.runtime.worker import Worker
 from cacheopt.solvers.interface import Answer, Settings, Solver, grace
 
 

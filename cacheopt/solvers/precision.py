@@ -8,9 +8,9 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from cacheopt.common.clock import Clock
 from cacheopt.problem.cost import evaluate
 from cacheopt.problem.instance import Instance
+from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.interface import SAME_COST, Answer
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cacheopt.common import plugins
+from cacheopt.runtime import plugins
 
 ENTRY_POINTS = "cacheopt.solvers"
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools
-from cacheopt.common.clock import Clock
-from cacheopt.common.errors import describe
-from cacheopt.common.worker import resolve
+from cacheopt.arrays import Bools
+from cacheopt.errors import describe
 from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.cost import as_lists, describe_overflow, empty_cost, evaluate, trimmed_to_fit
 from cacheopt.problem.instance import Instance
+from cacheopt.runtime.clock import Clock
+from cacheopt.runtime.worker import resolve
 from cacheopt.solvers import plugin
 from cacheopt.solvers.interface import PROOF_GAP, SAME_COST, Answer, Settings, Skip, Solver, is_closed
 from cacheopt.solvers.registry import SOLVERS, plugin_target

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from cacheopt.common.worker import Failed, resolve
 from cacheopt.problem.instance import Instance
+from cacheopt.runtime.worker import Failed, resolve
 from cacheopt.solvers import child
 from cacheopt.solvers.exact import DRIVER
 from cacheopt.solvers.interface import Settings

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from cacheopt.common import limits
-from cacheopt.common.arrays import Bools, Floats, Id, Ints
-from cacheopt.common.errors import InputError
-from cacheopt.common.source import Source
-from cacheopt.common.tables import Column, TableOptions, read_table
+from cacheopt.arrays import Bools, Floats, Id, Ints
+from cacheopt.errors import InputError
+from cacheopt.files import limits
+from cacheopt.files.source import Source
+from cacheopt.files.tables import Column, TableOptions, read_table
 from cacheopt.problem.topology import grid_shape
 from cacheopt.traces.positions import COORDINATES, Positions, coordinates
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats, Id, Ints
+from cacheopt.arrays import Floats, Id, Ints
 
 Profiles = Mapping[str, Mapping[str, str]]
 """What is known of people: for each attribute (gender, age, occupation, zip), each user's value by id."""

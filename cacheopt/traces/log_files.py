@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cacheopt.common import limits
-from cacheopt.common.arrays import Floats, Id, Ints
-from cacheopt.common.errors import InputError, located
-from cacheopt.common.source import Source, members
-from cacheopt.common.tables import Column, Rows, TableOptions, read_table
+from cacheopt.arrays import Floats, Id, Ints
+from cacheopt.errors import InputError, located
+from cacheopt.files import limits
+from cacheopt.files.source import Source, members
+from cacheopt.files.tables import Column, Rows, TableOptions, read_table
 from cacheopt.traces.log import Profiles, RequestLog, Requests
 
 TIME = Column("time", "time", "timestamp ts t datetime date requesttime unixtime epoch seconds", required=True)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cacheopt.common import limits
-from cacheopt.common.arrays import Floats, Ints
-from cacheopt.common.errors import InputError
+from cacheopt.arrays import Floats, Ints
+from cacheopt.errors import InputError
+from cacheopt.files import limits
 
 DEFAULT_REQUESTS = 300  # in a period; the paper's 3400 periods of MovieLens 1M have 294 each
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats, Id, Ints
-from cacheopt.common.errors import InputError, located
-from cacheopt.common.source import Source, members
-from cacheopt.common.tables import Column, Table, TableOptions, read_table
+from cacheopt.arrays import Floats, Id, Ints
+from cacheopt.errors import InputError, located
+from cacheopt.files.source import Source, members
+from cacheopt.files.tables import Column, Table, TableOptions, read_table
 from cacheopt.traces.log_files import TIME, USER
 
 COORDINATES = (

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cacheopt.common import limits
-from cacheopt.common.arrays import Floats, Id, Ints
-from cacheopt.common.errors import InputError, located
-from cacheopt.common.source import Source, members
-from cacheopt.common.tables import TableOptions
+from cacheopt.arrays import Floats, Id, Ints
+from cacheopt.errors import InputError, located
+from cacheopt.files import limits
+from cacheopt.files.source import Source, members
+from cacheopt.files.tables import TableOptions
 from cacheopt.traces.layout import Layout, read_sites, usual_area
 from cacheopt.traces.log import RequestLog, most_requested, restricted
 from cacheopt.traces.log_files import find, read_log, read_profiles

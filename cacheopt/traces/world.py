@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cacheopt.common import limits
-from cacheopt.common.arrays import Floats, Ints
-from cacheopt.common.errors import InputError
-from cacheopt.common.output import write_csv
+from cacheopt.arrays import Floats, Ints
+from cacheopt.errors import InputError
+from cacheopt.files import limits
+from cacheopt.files.output import write_csv
 from cacheopt.problem.generate import draw_sizes
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.log import Profiles, RequestLog, Requests

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cacheopt import InputError, Instance, certified_bound, load, optimize, save_certificate
-from cacheopt.common.documents import read_document, write_document
+from cacheopt.files.documents import read_document, write_document
 from cacheopt.problem import verify
 from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.generate import Recipe, generate

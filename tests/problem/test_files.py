@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cacheopt import InputError, evaluate, load, load_solution, optimize, save, save_solution
-from cacheopt.common import limits
+from cacheopt.files import limits
 from tests.reference import DATA, EXAMPLE, instances
 
 IDS = st.text(st.characters(exclude_categories=("C", "Z")), min_size=1, max_size=4) | st.sampled_from(

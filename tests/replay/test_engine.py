@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from cacheopt import evaluate
-from cacheopt.common.quantities import Capacity
-from cacheopt.replay import followups
+from cacheopt.files.quantities import Capacity
 from cacheopt.replay.engine import Replay
 from cacheopt.replay.outcome import Outcome
+from cacheopt.replay.policies.adaptive import followups
 from cacheopt.replay.registry import POLICIES
 from cacheopt.traces.log import RequestLog, Requests
 from cacheopt.traces.periods import Periods

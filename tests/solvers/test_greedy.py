@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 
 from cacheopt import Instance, optimize
-from cacheopt.common.clock import Clock
 from cacheopt.problem.instance_file import from_document
+from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import greedy
 from tests.reference import EXAMPLE, TINY, algorithm_2, instances
 

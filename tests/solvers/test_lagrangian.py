@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cacheopt import evaluate, optimize
-from cacheopt.common.clock import Clock
 from cacheopt.problem.generate import Recipe, generate
+from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import auto, flow, lagrangian
 from cacheopt.solvers.interface import Answer, Settings
 from cacheopt.solvers.lagrangian.knapsack import pack

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from cacheopt import load, optimize
-from cacheopt.common.worker import Failed, Overdue, Worker
+from cacheopt.runtime.worker import Failed, Overdue, Worker
 from cacheopt.solvers import exact
 from cacheopt.solvers.backends.cbc import logged_bound
 from tests.reference import ROOT

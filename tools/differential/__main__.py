@@ -7,8 +7,8 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from cacheopt.common.progress import showing_progress, track
 from cacheopt.harness.records import write_study
+from cacheopt.runtime.progress import showing_progress, track
 from tools.differential.families import FAMILIES
 from tools.differential.trial import RUNS, try_case
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats
+from cacheopt.arrays import Floats
 from cacheopt.problem.instance import Instance
 
 Rng = np.random.Generator

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cacheopt import Instance, Result, certified_bound, optimize, save
-from cacheopt.common.output import safe_name
+from cacheopt.files.output import safe_name
 from cacheopt.solvers.interface import PROOF_GAP, SAME_COST
 from tools.differential.exact import optimum
 from tools.differential.families import FAMILIES, draw

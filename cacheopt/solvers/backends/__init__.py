@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats
-from cacheopt.common.clock import Clock
+from cacheopt.arrays import Floats
 from cacheopt.problem.digits import DigitRows
 from cacheopt.problem.ilp import Ilp
+from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.interface import Settings
 
 ABSOLUTE_GAP = 1e-5

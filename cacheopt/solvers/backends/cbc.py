@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats
-from cacheopt.common.clock import Clock
-from cacheopt.common.errors import CacheoptError
+from cacheopt.arrays import Floats
+from cacheopt.errors import CacheoptError
 from cacheopt.problem.digits import LARGEST, DigitRows
 from cacheopt.problem.ilp import Ilp
+from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.backends import ABSOLUTE_GAP, Outcome, objective_scale, simplex_margin
 from cacheopt.solvers.interface import Settings
 

@@ -6,10 +6,10 @@ import os
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cacheopt.common.arrays import Floats
-from cacheopt.common.clock import Clock
-from cacheopt.common.errors import CacheoptError
+from cacheopt.arrays import Floats
+from cacheopt.errors import CacheoptError
 from cacheopt.problem.ilp import Ilp
+from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.backends import Outcome
 from cacheopt.solvers.interface import Settings
 

@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from cacheopt.common.arrays import Floats
-from cacheopt.common.clock import Clock
-from cacheopt.common.errors import CacheoptError
+from cacheopt.arrays import Floats
+from cacheopt.errors import CacheoptError
 from cacheopt.problem.digits import DigitRows
 from cacheopt.problem.ilp import Ilp
+from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.backends import Outcome, objective_scale, simplex_margin
 from cacheopt.solvers.interface import Settings
 

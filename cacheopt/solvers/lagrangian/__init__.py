@@ -8,15 +8,15 @@ import math
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools
-from cacheopt.common.clock import Clock
+from cacheopt.arrays import Bools
 from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.instance import Instance
+from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import greedy
 from cacheopt.solvers.interface import Answer, Settings
 from cacheopt.solvers.lagrangian import dive, newton
 from cacheopt.solvers.lagrangian.incumbent import Incumbent
-from cacheopt.solvers.lagrangian.priced import Duals, Problem
+from cacheopt.solvers.lagrangian.relaxation import Duals, Problem
 from cacheopt.solvers.lagrangian.search import fill
 from cacheopt.solvers.precision import lower_ceiling
 

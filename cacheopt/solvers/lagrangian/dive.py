@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools
-from cacheopt.common.clock import Clock
+from cacheopt.arrays import Bools
+from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.lagrangian.knapsack import break_even, pack
-from cacheopt.solvers.lagrangian.priced import Duals, Problem, profits
-from cacheopt.solvers.lagrangian.saddle import Saddle, prices_at
+from cacheopt.solvers.lagrangian.pdhg import Saddle, prices_at
+from cacheopt.solvers.lagrangian.relaxation import Duals, Problem, profits
 from cacheopt.solvers.lagrangian.search import Search
 
 _PASSES = (300, 1500)  # least and most, for the bound; the dive takes as many again

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools, Floats
-from cacheopt.common.clock import Clock
+from cacheopt.arrays import Bools, Floats
 from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.cost import empty_placement, trimmed_to_fit
 from cacheopt.problem.coverage import demand_multipliers
 from cacheopt.problem.instance import Instance
+from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.interface import SAME_COST, Answer, is_closed
 from cacheopt.solvers.lagrangian.knapsack import QUICK
-from cacheopt.solvers.lagrangian.priced import Duals, Problem, knapsack_bound
+from cacheopt.solvers.lagrangian.relaxation import Duals, Problem, knapsack_bound
 from cacheopt.solvers.lagrangian.search import Search
 
 _NEAR = 80  # files nearest to break-even in each cell that take part in a search

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools, Floats, Ints
-from cacheopt.common.jit import kernel
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.problem.coverage import ROUNDOFF
+from cacheopt.runtime.jit import kernel
 
 QUICK = 200
 """States kept while searching for placements. More than about this buys nothing that a retry does not."""

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from cacheopt.common.arrays import Floats
-from cacheopt.common.clock import Clock
-from cacheopt.common.jit import kernel
+from cacheopt.arrays import Floats
+from cacheopt.runtime.clock import Clock
+from cacheopt.runtime.jit import kernel
 from cacheopt.solvers.lagrangian.knapsack import break_even
-from cacheopt.solvers.lagrangian.priced import Duals, Problem
+from cacheopt.solvers.lagrangian.relaxation import Duals, Problem
 
 _FIRST_TEMPERATURE = 0.03  # of a file's price at the mean μ
 _COOLING = 5.0

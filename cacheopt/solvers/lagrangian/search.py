@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cacheopt.common.arrays import Bools, Floats, Ints
-from cacheopt.common.clock import Clock
+from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.lagrangian.knapsack import pack
-from cacheopt.solvers.lagrangian.priced import Problem
+from cacheopt.solvers.lagrangian.relaxation import Problem
 
 _PRICE_NOISE = (-3.0, -1.0)  # range of log10 of a shake's relative price error
 _MOST_CELLS = 5  # in one shake

@@ -1,1 +1,0 @@
-"""What every layer needs: errors, limits, reading, writing, timing and child processes."""

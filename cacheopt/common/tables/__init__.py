@@ -1,6 +1,0 @@
-"""The one reader of tables: request logs, users, positions, sites and placements."""
-
-from cacheopt.common.tables.columns import Column, Table, TableOptions, read_table
-from cacheopt.common.tables.rows import Rows
-
-__all__ = ["Column", "Rows", "Table", "TableOptions", "read_table"]

@@ -1,0 +1,1 @@
+"""Reading and writing: sources, tables, documents, output and limits."""

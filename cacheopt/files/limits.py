@@ -1,0 +1,30 @@
+"""The sizes past which input is refused, before memory is spent on it. docs/formats.md lists them."""
+
+from cacheopt.errors import InputError
+
+MAX_PAIRS = 50_000_000
+MAX_CELLS = 5_000
+MAX_NESTING = 32
+MAX_PERIODS = 1_000_000
+MAX_NUMBER = 1e30  # products and sums of such numbers stay finite
+MAX_JSON_BYTES = 512 * 2**20
+MAX_JSON_VALUES = 20_000_000
+MAX_NPZ_BYTES = 2**30
+MAX_TABLE_BYTES = 8 * 2**30
+MAX_LINE_BYTES = 64 * 2**20  # a row of a K×M matrix is one line
+MAX_EXPANSION = 200  # of a packed table, once it has passed EXPANSION_FROM bytes
+EXPANSION_FROM = 32 * 2**20
+
+
+def check_shape(cells: int, files: int) -> None:
+    """Refuse a problem too large to hold."""
+    if cells > MAX_CELLS:
+        raise InputError(f"{cells:,} cells is over the limit of {MAX_CELLS:,}")
+    if cells * files > MAX_PAIRS:
+        raise InputError(f"{cells:,} cells x {files:,} files is over the limit of {MAX_PAIRS:,} cell-file pairs")
+
+
+def check_periods(periods: float) -> None:
+    """Refuse more periods than can be recorded."""
+    if periods > MAX_PERIODS:
+        raise InputError(f"{periods:,.0f} periods is over the limit of {MAX_PERIODS:,}; use longer periods")

@@ -1,0 +1,106 @@
+"""Writing files whole or not at all, never over an input, and safe to open in a spreadsheet."""
+
+import csv
+import io
+import os
+import re
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import IO
+
+from cacheopt.errors import InputError
+
+_inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+@contextmanager
+def protecting_inputs() -> Iterator[None]:
+    """Within the block, no file that has been read can be written over."""
+    token = _inputs.set(set())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(path: Path) -> None:
+    """Record that `path` was read."""
+    if (inputs := _inputs.get()) is not None:
+        inputs.add(path.resolve())
+
+
+def check_output(path: Path, *, folder: bool = False) -> None:
+    """Fail now, rather than after long work, if `path` cannot take a file (or a folder of them)."""
+    if path.exists() and path.is_dir() != folder:
+        raise InputError(f"{path}: is a {'file' if folder else 'folder'} already; choose another output")
+    if path.is_file() and any(read.exists() and path.samefile(read) for read in _inputs.get() or ()):
+        raise InputError(f"{path}: is an input of this command; choose another output")
+    nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
+    if nearest != path and not nearest.is_dir():
+        raise InputError(f"{path}: cannot be written: {nearest} is not a folder")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{path}: cannot be written: permission denied")
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[IO[bytes]]:
+    """A stream whose content appears at `path` only if the block ends well."""
+    check_output(path)
+    try:
+        if path.exists() and not path.is_file():  # a device or pipe must not be replaced
+            with path.open("wb") as stream:
+                yield stream
+            return
+        target = path.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(f".{uuid.uuid4().hex}.part")
+        try:
+            with draft.open("wb") as stream:
+                yield stream
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+@contextmanager
+def whole_text(path: Path, encoding: str = "utf-8") -> Iterator[IO[str]]:
+    """`whole_file` for text, with the same line ends on every system."""
+    with whole_file(path) as stream, io.TextIOWrapper(stream, encoding, "replace", newline="") as text:
+        yield text
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write `text` as UTF-8."""
+    with whole_text(path) as stream:
+        stream.write(text)
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write a CSV file in which no text can be taken for a formula."""
+    with whole_text(path) as stream:
+        writer = csv.writer(stream)
+        writer.writerow(map(as_text, header))
+        writer.writerows([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+
+
+def as_text(cell: str) -> str:
+    """Put an apostrophe before what a spreadsheet would run. `from_text` undoes it."""
+    return "'" + cell if _FORMULA.match(cell) else cell
+
+
+def from_text(cell: str) -> str:
+    """The inverse of `as_text`."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def safe_name(name: str) -> str:
+    """A name from a user's file as part of a file name, on any system."""
+    return re.sub(r"[^\w.+-]+", "_", name).strip("._")[:60] or "unnamed"

@@ -1,0 +1,1 @@
+"""`adaptive`: our predictor, and the two models that it learns."""

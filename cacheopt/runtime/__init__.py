@@ -1,0 +1,1 @@
+"""Running things: the clock, child processes, compilation, plug-in loading and progress."""

@@ -1,0 +1,105 @@
+"""Finding a user's own solver or policy: "file.py:name", "module:name" or an entry point."""
+
+import ast
+import hashlib
+import importlib
+import importlib.machinery
+import importlib.util
+import sys
+from collections.abc import Iterable
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from cacheopt.errors import CacheoptError, InputError, describe, unknown
+
+LOAD_LIMIT = 30.0  # seconds that importing a plug-in may take
+
+
+def installed(group: str) -> dict[str, str]:
+    """Names that installed packages offer in an entry-point group, with their "module:name"."""
+    return {point.name: point.value for point in entry_points(group=group)}
+
+
+def locate(name: str, group: str, kind: str, built_in: Iterable[str]) -> str:
+    """The "where:name" of a plug-in, checked to exist but not yet run."""
+    if ":" not in name:
+        offered = installed(group)
+        if name.endswith(".py"):
+            raise InputError(f"{name}: name the function too, as in {name}:my_{kind}")
+        if name not in offered:
+            raise unknown(kind, name, [*built_in, *offered])
+        return offered[name]
+    where, _, function = name.rpartition(":")
+    code_file(name)
+    return f"{Path(where).resolve()}:{function}" if where.endswith(".py") else name
+
+
+def code_file(target: str) -> Path:
+    """The file that defines a plug-in, found without running any of it."""
+    where = target.rpartition(":")[0]
+    if where.endswith(".py"):
+        if not Path(where).is_file():
+            raise InputError(f"{where}: no such plug-in file")
+        return Path(where)
+    first, *rest = where.split(".")
+    _search(Path.cwd())
+    spec = importlib.util.find_spec(first) if first.isidentifier() else None
+    for part in rest:
+        inside = spec and spec.submodule_search_locations
+        spec = importlib.machinery.PathFinder.find_spec(part, list(inside)) if inside else None
+    if spec is None or spec.origin is None:
+        raise InputError(f"{target}: no module named {where!r}")
+    return Path(spec.origin)
+
+
+def load(target: str) -> Any:
+    """Import a plug-in. This runs the user's code."""
+    where, _, name = target.rpartition(":")
+    try:
+        _search(Path.cwd())
+        module = _import_file(Path(where)) if where.endswith(".py") else importlib.import_module(where)
+    except (Exception, SystemExit) as error:
+        raise CacheoptError(f"importing it failed: {describe(error)}") from None
+    if not callable(getattr(module, name, None)):
+        raise CacheoptError(f"{Path(where).name} has no function or class {name!r}")
+    return getattr(module, name)
+
+
+def code_digest(target: str) -> str:
+    """A digest of a plug-in's file, and of the Python files beside it that it imports by name."""
+    digest, first = hashlib.sha256(), code_file(target)
+    files = [first]
+    for path in files:
+        code = path.read_bytes()
+        digest.update(code)
+        try:
+            nodes = list(ast.walk(ast.parse(code)))
+        except (SyntaxError, ValueError):
+            continue
+        names = [alias.name for node in nodes if isinstance(node, ast.Import | ast.ImportFrom) for alias in node.names]
+        names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
+        beside = sorted({path.with_name(f"{name.rpartition('.')[2]}.py") for name in names})
+        files += [other for other in beside if other.is_file() and other not in files]
+    return digest.hexdigest()[:20]
+
+
+def _import_file(path: Path) -> ModuleType:
+    name = f"cacheopt_plugin_{hashlib.sha256(str(path).encode() + path.read_bytes()).hexdigest()[:12]}"
+    if name not in sys.modules:
+        _search(path.parent)
+        module = ModuleType(name)
+        module.__file__ = str(path)
+        sys.modules[name] = module
+        try:  # compiled afresh: cached bytecode misses an edit made within the same second
+            exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _search(folder: Path) -> None:
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))

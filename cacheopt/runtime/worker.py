@@ -1,0 +1,222 @@
+"""A child process for work that may overrun, hang or crash.
+
+The child leads its own process group and has its own temporary folder. Both go when the parent closes
+the worker, and also when the parent dies by any signal: the child then sees its input end.
+"""
+
+import importlib
+import json
+import os
+import pickle
+import queue
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from cacheopt.errors import CacheoptError, describe
+from cacheopt.runtime.clock import Clock, set_up, untimed
+
+SET_UP_LIMIT = 180.0  # seconds of imports and compilation that one call may add to its deadline
+_BOOT = "import sys, json; sys.path[:] = json.loads(sys.argv[1]); import {0}; {0}.serve(sys.argv[2])"
+
+
+class Failed(CacheoptError):
+    """The call raised an exception, or the child died."""
+
+
+class Overdue(Failed):
+    """The call passed its deadline, and the child was killed."""
+
+
+class Worker:
+    """Runs one call at a time. It starts when first needed, and again after being killed."""
+
+    def __init__(self, *, apart: bool = False) -> None:
+        """The child shares our working folder and standard error, unless it is kept `apart`."""
+        self._apart = apart
+        self._process: subprocess.Popen[bytes] | None = None
+        self._folder = ""
+        self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self._reply: tuple[str, Any] | None = None
+        self._setting_up = False
+
+    def call(self, target: str, *arguments: Any, timeout: float) -> Any:
+        """The result of "module:function" on the arguments, within `timeout` seconds plus set-up."""
+        self.submit(target, *arguments)
+        return self.result(timeout)
+
+    def submit(self, target: str, *arguments: Any) -> None:
+        """Start a call; `result` collects it."""
+        if self._process is not None and (self._process.poll() is not None or not Path(self._folder).is_dir()):
+            self.close()
+        request = pickle.dumps((target, arguments), pickle.HIGHEST_PROTOCOL)
+        with self._closing_on_error(), untimed():
+            process = self._process or self._start()
+            assert process.stdin is not None
+            self._reply, self._setting_up = None, True
+            with suppress(OSError):  # a dead child is reported by `result`
+                pickle.dump(request, process.stdin)
+                process.stdin.flush()
+
+    def ready(self) -> bool:
+        """Whether `result` would return at once."""
+        while self._receive(0):
+            pass
+        return self._reply is not None
+
+    def result(self, timeout: float) -> Any:
+        """Wait for the submitted call."""
+        clock, began = Clock(timeout), time.monotonic()
+        with self._closing_on_error():
+            while not self.ready():
+                if clock.expired or time.monotonic() - began > timeout + SET_UP_LIMIT:
+                    raise Overdue(f"timed out: still running after {timeout:.3g} s, and killed")
+                with untimed() if self._setting_up else nullcontext():
+                    self._receive(0.05)
+        assert self._reply is not None
+        kind, value = self._reply
+        if kind == "ended":
+            raise Failed(self._cause_of_death())
+        if kind == "raised":
+            raise value
+        return value
+
+    def close(self) -> None:
+        """Kill the child and all that it started, and remove its temporary files."""
+        process, self._process = self._process, None
+        if process is not None:
+            _kill_tree(process.pid)
+            process.wait()
+            with suppress(OSError):
+                assert process.stdin is not None
+                process.stdin.close()
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            self._folder = ""
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        self._folder = tempfile.mkdtemp(prefix="cacheopt-")
+        self._process = process = subprocess.Popen(
+            [
+                sys.executable,
+                "-P",
+                "-c",
+                _BOOT.format(__name__),
+                json.dumps(_import_path()),
+                self._folder,
+            ],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL if self._apart else None,
+            cwd=self._folder if self._apart else None,
+            env=os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), self._folder),
+            start_new_session=True,
+        )
+        self._replies = queue.SimpleQueue()
+        threading.Thread(target=_listen, args=(process.stdout, self._replies), daemon=True).start()
+        return process
+
+    def _receive(self, timeout: float) -> bool:
+        if self._reply is not None:
+            return False
+        try:
+            kind, value = self._replies.get(timeout=timeout)
+        except queue.Empty:
+            return False
+        if kind == "set-up":
+            self._setting_up = value
+        else:
+            self._reply = kind, value
+        return True
+
+    def _cause_of_death(self) -> str:
+        assert self._process is not None
+        process = self._process
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(1)
+        self.close()
+        code = process.returncode
+        return f"its process died ({signal.strsignal(-code) if code < 0 else f'exit status {code}'})"
+
+    @contextmanager
+    def _closing_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise
+
+
+def _import_path() -> list[str]:
+    """sys.path as it reads from any folder."""
+    folders = []
+    for folder in sys.path:
+        with suppress(FileNotFoundError):  # relative to a working folder that is gone
+            folders.append(str(Path(folder).absolute()))
+    return folders
+
+
+def _listen(stream: IO[bytes], inbox: "queue.SimpleQueue[Any]") -> None:
+    with stream, suppress(Exception):
+        while True:
+            inbox.put(pickle.load(stream))
+    inbox.put(("ended", None))
+
+
+def _kill_tree(leader: int) -> None:
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True, check=False)
+    else:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(leader, signal.SIGKILL)
+
+
+def resolve(target: str) -> Any:
+    """The object that "module:name" refers to, imported off the clock."""
+    module, _, name = target.partition(":")
+    with untimed():
+        return getattr(importlib.import_module(module), name)
+
+
+def serve(folder: str) -> None:
+    """The child's main loop."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # the called code must not touch the two pipes
+    os.dup2(2, 1)
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def follow_parent() -> None:
+        _listen(requests, inbox)
+        shutil.rmtree(folder, ignore_errors=True)
+        _kill_tree(os.getpid())
+
+    def send(kind: str, value: Any) -> None:
+        message = pickle.dumps((kind, value), pickle.HIGHEST_PROTOCOL)
+        with suppress(OSError):
+            replies.write(message)
+            replies.flush()
+
+    watcher = threading.Thread(target=follow_parent, daemon=True)
+    watcher.start()
+    set_up.notify = lambda began: send("set-up", began)
+    while isinstance(request := inbox.get(), bytes):
+        try:
+            with untimed():
+                target, arguments = pickle.loads(request)
+                function = resolve(target)
+            value = function(*arguments)
+            sys.stdout.flush()
+            send("returned", value)
+        except CacheoptError as error:
+            send("raised", error)
+        except BaseException as error:
+            send("raised", Failed(describe(error)))
+    watcher.join()

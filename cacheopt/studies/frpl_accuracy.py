@@ -1,0 +1,117 @@
+"""Measure FRPL's accuracy: python -m tools.frpl_study DATA, where DATA holds kaist/ and ml-1m/."""
+
+import argparse
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cacheopt import Instance, evaluate, optimize
+from cacheopt.arrays import Floats
+from cacheopt.frpl.context import Context
+from cacheopt.frpl.federation import Federation, Training
+from cacheopt.frpl.learn import by_counts, by_frpl
+from cacheopt.frpl.netflow import NetFlow
+from cacheopt.harness.records import write_study
+from cacheopt.traces.layout import Layout, usual_area
+from cacheopt.traces.periods import Periods
+from cacheopt.traces.positions import Positions, read_positions
+from cacheopt.traces.scenario import Inputs, Scenario, load_scenario, make_scenario
+from cacheopt.traces.world import World
+
+Row = dict[str, Any]
+RATES = (0.5, 2, 6, 24, 96, 384)  # requests per person per hour
+TRAINING_HOURS, LATER_HOURS = 4, 2
+CALIBRATION_HOURS, END_HOURS = 3, 9  # of the KAIST tracks
+
+
+def demands(scenario: Scenario, periods: Periods) -> tuple[dict[str, Floats], Row]:
+    """λ by FRPL, by each cell's own counts, and by the network's counts at each cell's volume."""
+    own, frpl = by_counts(scenario, periods).demand, by_frpl(scenario, periods, Training())
+    return {
+        "frpl": frpl.demand,
+        "own": own,
+        "global": np.outer(own.sum(axis=1), own.sum(axis=0)) / own.sum(),
+    }, frpl.meta
+
+
+def regrets(truth: Instance, estimates: dict[str, Floats]) -> Row:
+    """How much more than the true optimum each estimate's own optimum costs under the true demand."""
+
+    def true_cost(demand: Floats) -> float:
+        result = optimize(truth.replace(demand=demand))
+        assert result.status == "optimal" and result.placement is not None
+        return evaluate(truth, result.placement).cost
+
+    best = true_cost(truth.demand)
+    return {name: true_cost(demand) / best - 1 for name, demand in estimates.items()}
+
+
+def synthetic(rates: Sequence[float], seeds: Sequence[int]) -> Iterator[Row]:
+    for rate in rates:
+        for seed in seeds:
+            world = World(hours=TRAINING_HOURS + LATER_HOURS, rate=rate, sizes="equal", seed=seed)
+            scenario = make_scenario(world.log(until=TRAINING_HOURS * 3600), 8, world.positions)
+            assert scenario.layout is not None
+            true = world.true_demand(scenario.layout, TRAINING_HOURS * 3600, world.hours * 3600)
+            estimates, _ = demands(scenario, Periods.of(scenario.log.requests.time, seconds=3600))
+            truth = Instance(scenario.log.size, np.full(8, 25), true, peer=240)
+            yield {"rate": rate, "seed": seed, "requests_per_cell": len(scenario.log.requests) / 8} | regrets(
+                truth, estimates
+            )
+
+
+def movielens(folder: Path) -> Iterator[Row]:
+    """Learn from the first half of the requests, and score on the second."""
+    log = load_scenario(Inputs(str(folder), cells=8)).log
+    half = len(log.requests) // 2
+    past = replace(log, requests=log.requests.take(np.arange(half)))
+    periods = Periods.of(past.requests.time)
+    future = log.requests.take(np.arange(half, len(log.requests))).counts(log.cells, log.files) / len(periods)
+    estimates, meta = demands(Scenario(past), periods)
+    yield regrets(Instance(log.size, np.full(8, 200), future, peer=240), estimates) | {
+        key: meta[key] for key in ("rounds_run", "exchanged_bytes", "raw_bytes")
+    }
+
+
+def pedestrians(positions: Positions, minutes: int, cells: int = 9) -> Iterator[Row]:
+    """Calibrate on the first hours, then forecast every minute of the later ones."""
+    layout, horizon, split = Layout.uniform(usual_area(positions.xy), cells), 60 * minutes, CALIBRATION_HOURS * 3600
+    flow, federation = NetFlow(layout), Federation(cells, 1, Context.of({}, (), cells, 1))
+    for moment in np.arange(0, split - horizon, positions.step):
+        flow.calibrate(positions.crowd(moment), positions.crowd(moment + horizon))
+    errors: dict[str, list[Floats]] = {"same as now": [], "literal": [], "net-flow": []}
+    for moment in range(split, END_HOURS * 3600, 60):
+        crowd, later = positions.crowd(moment), layout.locate(positions.crowd(moment + horizon).now)
+        federation.watch(layout, crowd, np.empty(0, dtype=int))
+        federation.train(Training())
+        forecasts = federation.present(), federation.literal_density(layout), flow.forecast(crowd, horizon)
+        for own, forecast in zip(errors.values(), forecasts):
+            own.append(forecast - np.bincount(later[later >= 0], minlength=cells))
+    for name, own in errors.items():
+        yield {
+            "minutes": minutes,
+            "forecast": name,
+            "error": np.abs(own).mean(),
+            "bias": np.mean(own),
+            "times": len(own),
+        }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    data = parser.parse_args().data
+    tracks = read_positions(data / "kaist")
+    tables = {
+        "synthetic": list(synthetic(RATES, range(8))),
+        "movielens": list(movielens(data / "ml-1m")),
+        "kaist": [row for minutes in (1, 2, 5) for row in pedestrians(tracks, minutes)],
+    }
+    write_study(Path(__file__).parent.parent / "results" / "frpl.json", tables)
+
+
+if __name__ == "__main__":
+    main()

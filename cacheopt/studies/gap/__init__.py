@@ -1,0 +1,1 @@
+"""How far the greedy is from the optimum: sweeps, worst cases and their report."""

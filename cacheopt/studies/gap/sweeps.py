@@ -1,0 +1,125 @@
+"""The gap study's sweeps: each greedy against the optimum, as one thing at a time is varied."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cacheopt.errors import CacheoptError
+from cacheopt.files.quantities import Capacity
+from cacheopt.files.tabular import Field, Tabular
+from cacheopt.harness.campaign import Runner, plan, run_campaign
+from cacheopt.harness.records import RUNS
+from cacheopt.problem.generate import LOGNORMAL_MEDIAN, Recipe, capacity_for, generate
+from cacheopt.problem.instance import Instance
+from cacheopt.solvers.interface import Settings
+
+Rows = list[dict[str, Any]]
+GREEDIES = ("greedy", "greedy-fill", "greedy-density")
+MEDIAN_SIZE = 4
+BASE = Recipe(cells=4, files=100, sizes="lognormal", capacity="5%")
+SWEEPS: dict[str, tuple[str, Sequence[Any]]] = {
+    "cells": ("Cells K", (1, 2, 4, 8)),
+    "files": ("Files M", (25, 50, 100, 200, 400)),
+    "capacity": ("Capacity of a cell", ("2%", "5%", "10%", "20%", "40%")),
+    "sigma": ("Size spread σ", (0, 0.4, 0.8, 1.2)),
+    "zipf": ("Zipf skew", (0.4, 0.8, 1.2)),
+    "peer": ("Peer price", (0, 180, 240, 400, None)),
+    "ratio": ("β_Mk / β_S", (1, 2, 3, 5)),
+}
+
+
+def sweep_instance(sweep: str, value: Any, seed: int) -> Instance:
+    """Sizes are rounded to small whole numbers, which lets most optima be proved within a second."""
+    recipe = replace(BASE, seed=seed, **({} if sweep == "ratio" else {sweep: value}))
+    instance = generate(recipe, f"{sweep}={value} seed={seed}")
+    size = np.maximum(1, np.rint(instance.size * MEDIAN_SIZE / LOGNORMAL_MEDIAN))
+    return instance.replace(
+        size=size,
+        capacity=np.full(recipe.cells, capacity_for(Capacity.parse(recipe.capacity), size)),
+        beta_mk=value * instance.beta_s if sweep == "ratio" else instance.beta_mk,
+    )
+
+
+def run_sweeps(seeds: Sequence[int], time_limit: float, folder: Path, runner: Runner) -> Rows:
+    """A row for each point and seed, with `auto`'s cost and bound and each greedy's cost."""
+    points = [(sweep, value, seed) for sweep, (_, values) in SWEEPS.items() for value in values for seed in seeds]
+    instances = [sweep_instance(*point) for point in points]
+    records, _ = run_campaign(plan(instances, ("auto", *GREEDIES), [0], Settings(time_limit)), folder, runner)
+    runs = {(run["instance_hash"], run["solver"]): run for run in records}
+    rows = []
+    for (sweep, value, seed), instance in zip(points, instances):
+        auto = runs[instance.content_hash, "auto"]
+        costs = {name: runs[instance.content_hash, name]["cost"] for name in GREEDIES}
+        about = {
+            "sweep": sweep,
+            "value": str(value).replace("None", "null"),
+            "seed": seed,
+            "hash": instance.content_hash,
+        }
+        known = {
+            "empty": auto["empty_cost"],
+            "bound": auto["lower_bound"],
+            "proved": auto["status"] == "optimal",
+        }
+        if None in (auto["lower_bound"], auto["cost"], *costs.values()):
+            raise CacheoptError(f"{instance.name}: a solver failed; see {folder / RUNS}")
+        rows.append(about | known | {"best": min(auto["cost"], *costs.values())} | costs)
+    return rows
+
+
+def distinct(rows: Rows) -> Rows:
+    """Each instance once: the base point is in most sweeps."""
+    return list({row["hash"]: row for row in rows}.values())
+
+
+def summarise(rows: Rows, greedy: str) -> dict[str, Any]:
+    """Median, 95th percentile and worst, each as an interval that holds the true value.
+
+    The optimum lies between the bound and the best cost, which are the same where it is proved.
+    """
+    cost, empty, best, bound = (np.array([row[key] for row in rows]) for key in (greedy, "empty", "best", "bound"))
+    ratio = np.array([cost / best, cost / bound])
+    saving = np.array([(empty - cost + 1e-12) / (empty - optimum + 1e-12) for optimum in (bound, best)])
+    summary = {"greedy": greedy, "instances": len(rows), "proved": sum(row["proved"] for row in rows)}
+    for name, level in ("median", 50), ("p95", 95), ("worst", 100):
+        for measure, values in (
+            ("cost", np.percentile(ratio, level, axis=1)),
+            ("saving", np.percentile(saving, 100 - level, axis=1)),
+        ):
+            summary[f"{measure}_{name}"] = (float(values.min()), float(values.max()))
+    return summary
+
+
+def interval(ends: tuple[float, float]) -> str:
+    low, high = (f"{end:.3f}" for end in ends)
+    return low if low == high else f"{low} to {high}"
+
+
+_FIELDS: list[Field] = [
+    ("greedy", "greedy", None),
+    ("instances", "instances", str),
+    ("proved", "proved", str),
+    *(
+        (f"{measure}_{name}", f"{measure} {name}", interval)
+        for measure in ("cost", "saving")
+        for name in ("median", "p95", "worst")
+    ),
+]
+
+
+def overall_table(rows: Rows) -> Tabular:
+    return Tabular(_FIELDS, [summarise(distinct(rows), greedy) for greedy in GREEDIES])
+
+
+def sweep_table(rows: Rows) -> Tabular:
+    points = dict.fromkeys((row["sweep"], row["value"]) for row in rows)
+    summaries = [
+        {"sweep": sweep, "value": value}
+        | summarise([r for r in rows if (r["sweep"], r["value"]) == (sweep, value)], greedy)
+        for sweep, value in points
+        for greedy in GREEDIES
+    ]
+    return Tabular([("sweep", "sweep", None), ("value", "value", None), *_FIELDS], summaries)

@@ -1,0 +1,1 @@
+"""The paper's section V: its experiments, figures and claims."""

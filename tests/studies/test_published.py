@@ -1,0 +1,43 @@
+"""The library's index, its best placements and RESULTS.md must all agree with the stored records."""
+
+import pytest
+
+from cacheopt import evaluate
+from cacheopt.harness.library import FOLDER, index
+from cacheopt.harness.records import read_runs
+from cacheopt.problem.solution_file import read_solution
+from cacheopt.studies.gap.sweeps import distinct
+from tools.results import with_best_values
+from tools.sections import RECORDS, ROOT, Records, render, with_findings
+
+
+@pytest.fixture(scope="module")
+def runs():
+    return read_runs(RECORDS / "runs.jsonl.gz")
+
+
+@pytest.mark.parametrize("name", index())
+def test_an_instance_its_best_placement_and_its_values(runs, name):
+    entry = index()[name]
+    instance = entry.load()
+    best = read_solution(FOLDER / "best" / f"{name}.json.gz", instance)
+    score = evaluate(instance, best.placement)
+    assert instance.content_hash == entry.hash == best.instance_hash and instance.name == name
+    assert score.feasible and score.cost == pytest.approx(entry.best_cost, rel=1e-12) and best.cost == entry.best_cost
+    assert entry == with_best_values(entry, runs)
+    assert all(
+        (run["lower_bound"] or 0) <= entry.best_cost * (1 + 1e-7) for run in runs if run["instance_hash"] == entry.hash
+    )
+
+
+def test_results_md_is_what_the_records_give():
+    records = Records.read()
+    assert (ROOT / "RESULTS.md").read_text(encoding="utf-8") == render(records)
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert readme == with_findings(readme, records)
+    assert sum(row["proved"] for row in distinct(records.gap["sweeps"])) >= 500
+
+
+def test_the_library_is_small_and_not_all_closed():
+    assert sum(path.stat().st_size for path in FOLDER.rglob("*.json*")) < 10**7
+    assert {entry.proved for entry in index().values()} == {True, False}
