@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from benchmarks.processes import command
-from cacheopt.replay.policies.eviction import simulate
+from cacheopt.replay.reactive import simulate
 
 full = pytest.mark.full
 pytestmark = pytest.mark.benchmark(group="commands and replay")

@@ -3,7 +3,6 @@
 The names in `__all__` are the public API. They are imported on first use, so commands start quickly.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from cacheopt.version import __version__
@@ -48,7 +47,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module("cacheopt.api"), name)
+    from cacheopt import api
+
+    return getattr(api, name)
 
 
 def __dir__() -> list[str]:

@@ -6,34 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from cacheopt.arrays import Bools
-from cacheopt.errors import CacheoptError, InputError, located
-from cacheopt.harness.library import load
+from cacheopt.errors import CacheoptError as CacheoptError
+from cacheopt.errors import InputError, located
+from cacheopt.harness.library import load as load
 from cacheopt.problem import verify
 from cacheopt.problem.certificate import Certificate, read_certificate, write_certificate
-from cacheopt.problem.cost import Evaluation, evaluate, route
+from cacheopt.problem.cost import Evaluation as Evaluation
+from cacheopt.problem.cost import evaluate as evaluate
+from cacheopt.problem.cost import route as route
 from cacheopt.problem.instance import Instance
-from cacheopt.problem.instance_file import write_instance as save
+from cacheopt.problem.instance_file import write_instance
 from cacheopt.problem.solution_file import read_solution, write_solution
 from cacheopt.solvers import plugin
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.run import Result, run_function, run_solver
-
-__all__ = [
-    "CacheoptError",
-    "Evaluation",
-    "InputError",
-    "Instance",
-    "Result",
-    "certified_bound",
-    "evaluate",
-    "load",
-    "load_solution",
-    "optimize",
-    "route",
-    "save",
-    "save_certificate",
-    "save_solution",
-]
 
 
 def optimize(
@@ -57,6 +43,11 @@ def optimize(
         return run_solver(instance, solver, settings)
     name = getattr(solver, "__name__", "plug-in")
     return run_function(instance, name, lambda i, s, _: plugin.call(solver, i, s), settings, built_in=False)
+
+
+def save(instance: Instance, path: str | PathLike[str]) -> None:
+    """Write an instance in the form that the file's name asks for."""
+    write_instance(instance, path)
 
 
 def save_solution(instance: Instance, result: Result, path: str | PathLike[str]) -> None:

@@ -1,6 +1,8 @@
 import ast
+import re
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 
@@ -28,15 +30,39 @@ LAYERS = [
 ]
 
 
-def test_imports_point_one_way():
+def modules():
     for path in (ROOT / "cacheopt").rglob("*.py"):
+        yield path, ast.parse(path.read_text(encoding="utf-8"))
+
+
+def test_imports_point_one_way():
+    for path, tree in modules():
         own = LAYERS.index(path.relative_to(ROOT / "cacheopt").parts[0].removesuffix(".py"))
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in ast.walk(tree):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 assert not getattr(node, "level", 0), f"{path}: a relative import"
-                for name in [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]:
+                within = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for name in (within + alias.name for alias in node.names):
                     package, layer, *_ = [*name.split("."), "__init__"]
+                    layer = layer if layer in LAYERS else "__init__"
                     assert package != "cacheopt" or LAYERS.index(layer) >= own, f"{path} imports {name}"
+
+
+def test_no_import_hides_in_a_string():
+    """A child process is sent the name of a function of the sender's own module, and only plug-ins load by name."""
+    for path, tree in modules():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Constant) and isinstance(node.value, str):
+                assert not re.fullmatch(r"cacheopt\.[\w.]+:\w+", node.value), path
+            if isinstance(node, ast.JoinedStr) and "__name__}:" in (text := ast.unparse(node)) and ".__" not in text:
+                module = import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+                assert callable(getattr(module, text.strip("'").partition(":")[2]))
+            if (name := getattr(node, "id", getattr(node, "attr", ""))) in (
+                "import_module",
+                "resolve_name",
+                "__package__",
+            ):
+                assert (path.name, name) in (("plugins.py", "import_module"), ("worker.py", "resolve_name")), path
 
 
 def test_help_imports_nothing_heavy():

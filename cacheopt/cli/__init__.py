@@ -11,7 +11,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from importlib import import_module
+from types import ModuleType
 from typing import NoReturn
 
 from cacheopt.errors import CacheoptError, InputError, describe, unknown
@@ -82,7 +82,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
         name = arguments[0]
         if name not in COMMANDS:
             raise unknown("command", name, COMMANDS)
-        command = import_module(f"{__name__}.{name}")
+        command = _module(name)
         parser = _new_parser(f"cacheopt {name}", COMMANDS[name], f"example:\n  {command.EXAMPLE}")
         command.add_arguments(parser)
         return command.run(parser.parse_intermixed_args(arguments[1:])) or 0
@@ -94,6 +94,13 @@ def _dispatch(arguments: Sequence[str]) -> int:
     parser.parse_args(arguments)
     parser.print_help(sys.stderr)
     return 2
+
+
+def _module(command: str) -> ModuleType:
+    from cacheopt.cli import bench, check, export, gap, generate, learn, list, replay, report, reproduce, solve, world
+
+    modules = bench, check, export, gap, generate, learn, list, replay, report, reproduce, solve, world
+    return next(module for module in modules if module.__name__.endswith(f".{command}"))
 
 
 def _new_parser(program: str, summary: str, epilog: str) -> argparse.ArgumentParser:

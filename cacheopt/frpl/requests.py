@@ -44,10 +44,10 @@ class Samples:
     def descend(self, model: Floats, step: Floats, penalty: Floats, steps: int) -> Floats:
         """Eq. (9), `steps` times. `step` is η times the matrix that whitens the features."""
         keep = np.eye(len(step)) - step @ self.curvature(penalty)
-        pull = (step / self.count) @ self._targets[:-1]
+        offset = (step / self.count) @ self._targets[:-1]
         for _ in range(steps):
             model = keep @ model
-            model += pull
+            model += offset
         return model
 
     def loss(self, model: Floats, penalty: Floats) -> float:

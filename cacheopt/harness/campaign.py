@@ -21,7 +21,7 @@ from cacheopt.runtime.progress import track
 from cacheopt.runtime.worker import Worker
 from cacheopt.solvers.interface import Settings, grace
 from cacheopt.solvers.registry import plugin_target
-from cacheopt.solvers.run import Result, compare, relative_gap, run_solver
+from cacheopt.solvers.run import Result, compare, relative_gap
 
 _SCORING_SECONDS = 5.0
 
@@ -120,7 +120,7 @@ def execute(task: Task, worker: Worker) -> tuple[Result, Document]:
     try:
         arguments = task.instance, task.target or task.solver, task.settings
         timeout = limit + grace(limit) + _SCORING_SECONDS
-        result = worker.call(f"{run_solver.__module__}:{run_solver.__name__}", *arguments, timeout=timeout)
+        result = worker.call(f"{__name__}:run_solver", *arguments, timeout=timeout)
     except CacheoptError as error:
         result = Result(task.solver, "error", seconds=clock.elapsed, message=describe(error))
     return result, environment()

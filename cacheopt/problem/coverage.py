@@ -14,16 +14,14 @@ or price from drowning all the others in rounding.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import Prices
-from cacheopt.runtime.worker import resolve
+from cacheopt.runtime.jit import kernel
 
 _MANY_MEMBERS = 6000
 ROUNDOFF = 2.0**-53
@@ -47,23 +45,19 @@ class Groups:
     def count(self, marked: Bools) -> Ints:
         """For each group and file, how many of its cells are marked in a K×M matrix."""
         counts = np.zeros((len(self), marked.shape[1]), dtype=np.int16)
-        self._runner(_count)(self.parent, self.start, self.member, marked, counts)
+        (_compiled_count if self._is_large else _count)(self.parent, self.start, self.member, marked, counts)
         return counts
 
     def spread(self, amount: Floats, cells: int) -> Floats:
         """For each cell and file, the sum of `amount` over the groups that the cell is in."""
         total = np.zeros((cells, amount.shape[1]))
-        self._runner(_spread)(self.parent, self.start, self.member, amount.copy(), total)
+        (_compiled_spread if self._is_large else _spread)(self.parent, self.start, self.member, amount.copy(), total)
         return total
 
-    def _runner(self, loop: Callable[..., None]) -> Callable[..., None]:
-        """Row by row in NumPy, and compiled only where so many rows make up for the compiling."""
-        return _compiled(loop) if len(self.member) > _MANY_MEMBERS else loop
-
-
-@cache
-def _compiled(loop: Callable[..., None]) -> Callable[..., None]:
-    return resolve("cacheopt.runtime.jit:kernel")(loop)
+    @property
+    def _is_large(self) -> bool:
+        """Row by row NumPy is quick enough, and only so many rows make up for compiling."""
+        return len(self.member) > _MANY_MEMBERS
 
 
 def _count(parent: Ints, start: Ints, member: Ints, marked: Bools, counts: Ints) -> None:
@@ -83,6 +77,9 @@ def _spread(parent: Ints, start: Ints, member: Ints, amount: Floats, total: Floa
         if parent[s] >= 0:
             row = amount[parent[s]]
             row += amount[s]
+
+
+_compiled_count, _compiled_spread = kernel(_count), kernel(_spread)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,14 +15,11 @@ from cacheopt.problem.generate import capacity_for
 from cacheopt.problem.instance import Instance, Peer
 from cacheopt.replay import plugin
 from cacheopt.replay.outcome import Outcome, tally
-from cacheopt.replay.policies.oracle import Oracle
-from cacheopt.replay.policies.planned import Planned
-from cacheopt.replay.policy import Network, Period, Policy
+from cacheopt.replay.policy import Clairvoyant, Network, Period, Policy
 from cacheopt.replay.reactive import react
-from cacheopt.replay.registry import POLICIES, plugin_target
-from cacheopt.runtime.clock import Clock, untimed
+from cacheopt.replay.registry import POLICIES, Planning, Reacting, plugin_target
+from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.progress import track
-from cacheopt.runtime.worker import resolve
 from cacheopt.solvers.interface import Settings, Skip
 from cacheopt.solvers.run import open_solver
 from cacheopt.traces.log import Requests
@@ -54,9 +51,7 @@ class Replay:
         entry, target = POLICIES.get(name), plugin_target(name)
         blank = [Outcome(name, float(c.capacity[0]), bool(entry and entry.foresight)) for c in caches]
         try:
-            if name == "oracle":
-                return [self._foresee(outcome, c) for outcome, c in zip(blank, caches)]
-            if entry and not entry.predictor:
+            if isinstance(entry, Reacting):
                 runs = (react(name, c, self.requests, self.periods) for c in caches)
                 return [replace(o, series=series, seconds=seconds) for o, (series, seconds) in zip(blank, runs)]
             with plugin.isolated(target, self._network()) if target else self._built_in(name) as policy:
@@ -66,9 +61,12 @@ class Replay:
             return [replace(outcome, status=status, message=describe(error)) for outcome in blank]
 
     def follow(self, policy: Policy, blank: Sequence[Outcome], caches: Sequence[Instance]) -> list[Outcome]:
-        """Ask for the plans, score them, and only then show the period."""
+        """Ask for the plans, score them, and only then show the period; unless the policy is clairvoyant."""
         ledgers, learning = [_Ledger(self, c) for c in caches], 0.0
+        seer = policy if isinstance(policy, Clairvoyant) else None
         for number, requests in self._each_period(blank[0].policy):
+            if seer:
+                seer.foresee(requests)
             for ledger in ledgers:
                 clock = Clock()
                 placement = policy.plan(ledger.caches)
@@ -77,14 +75,8 @@ class Replay:
             period, clock = Period(number, requests, end, self.scenario.crowd(end)), Clock()
             policy.observe(period)
             learning += clock.elapsed
-        return [ledger.close(outcome, learning) for ledger, outcome in zip(ledgers, blank)]
-
-    def _foresee(self, blank: Outcome, caches: Instance) -> Outcome:
-        oracle, ledger = Oracle(caches, self.settings), _Ledger(self, caches)
-        for number, requests in self._each_period(blank.policy):
-            clock = Clock()
-            ledger.enter(number, requests, oracle.plan(requests), clock.elapsed)
-        return replace(ledger.close(blank), message=oracle.remark)
+        outcomes = [ledger.close(outcome, learning) for ledger, outcome in zip(ledgers, blank)]
+        return [replace(o, message=seer.remark(c)) for o, c in zip(outcomes, caches)] if seer else outcomes
 
     def _each_period(self, label: str) -> Iterator[tuple[int, Requests]]:
         start = self.periods.start
@@ -100,10 +92,9 @@ class Replay:
     @contextmanager
     def _built_in(self, name: str) -> Iterator[Policy]:
         entry, network = POLICIES[name], self._network()
+        assert isinstance(entry, Planning)
         with open_solver(entry.solver or self.solver) as solver:
-            with untimed():
-                predictor = resolve(f"{__package__}.{entry.predictor}")(network)
-            yield Planned(network, predictor, solver)
+            yield entry.start(network, solver)
 
 
 class _Ledger:
@@ -126,7 +117,7 @@ class _Ledger:
         self._fetched[number] = (held & ~self._held).sum(axis=0) @ caches.size
         self._held, self._seconds = held.copy(), self._seconds + seconds
 
-    def close(self, blank: Outcome, learning: float = 0.0) -> Outcome:
+    def close(self, blank: Outcome, learning: float) -> Outcome:
         replay = self._replay
         series = tally(self.caches, replay.requests, replay.periods, self._source, self._rent, self._fetched)
         return replace(blank, series=series, seconds=self._seconds + learning)

@@ -11,7 +11,8 @@ from typing import Any
 from cacheopt.arrays import Bools
 from cacheopt.problem.cost import as_matrix
 from cacheopt.problem.instance import Instance
-from cacheopt.replay.policies.planned import Counts, Planned
+from cacheopt.replay.policies.counts import Counts
+from cacheopt.replay.policies.planned import Planned
 from cacheopt.replay.policy import Network, Period, Policy
 from cacheopt.runtime import plugins
 from cacheopt.runtime.clock import untimed

@@ -6,9 +6,9 @@ as a copy, only after its plan for that period has been taken and scored.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
-from cacheopt.arrays import Floats, Id, Ints
+from cacheopt.arrays import Bools, Floats, Id, Ints
 from cacheopt.problem.cost import Placement
 from cacheopt.problem.instance import Instance
 from cacheopt.solvers.interface import Settings
@@ -54,6 +54,25 @@ class Policy(Protocol):
 
     def observe(self, period: Period) -> None:
         """Learn from the period that has just ended."""
+
+
+@runtime_checkable
+class Clairvoyant(Policy, Protocol):
+    """A yardstick that is shown each period's requests before it plans."""
+
+    def foresee(self, requests: Requests) -> None: ...
+
+    def remark(self, caches: Instance) -> str | None:
+        """What its row should say, once all periods are over."""
+
+
+class Eviction(Protocol):
+    def __call__(self, item: Ints, size: Ints, capacity: int, hit: Bools, evicted: Ints) -> None:
+        """One cache that admits each file it misses, unless it is larger than the cache, and evicts until it fits.
+
+        It fills in `hit` for each request, and `evicted`: where request i pushes a file out, one of that file's
+        earlier requests j gets evicted[j] = i.
+        """
 
 
 class Predictor(Protocol):

@@ -12,7 +12,7 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import ORIGIN
 from cacheopt.replay.outcome import tally
-from cacheopt.replay.policies.eviction import simulate
+from cacheopt.replay.registry import POLICIES, Reacting
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import kernel
 from cacheopt.solvers.interface import Skip
@@ -20,9 +20,22 @@ from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 
 
+def _entry(policy: str) -> Reacting:
+    entry = POLICIES[policy]
+    assert isinstance(entry, Reacting)
+    return entry
+
+
+def simulate(policy: str, item: Ints, size: Ints, capacity: int) -> tuple[Bools, Ints]:
+    """`hit` and `evicted` for one cell's requests: see `Eviction`."""
+    hit, evicted = np.zeros(len(item), dtype=np.bool_), np.zeros(len(item), dtype=np.int32)
+    _entry(policy).evict(item.view(np.uint32), size, capacity, hit, evicted)  # unsigned, so never tested for a sign
+    return hit, evicted
+
+
 def react(policy: str, caches: Instance, requests: Requests, periods: Periods) -> tuple[dict[str, Any], float]:
     """The series, and the seconds that the caches themselves took."""
-    if policy == "belady" and (caches.size != caches.size[0]).any():
+    if _entry(policy).equal_sizes_only and (caches.size != caches.size[0]).any():
         raise Skip("it needs files of equal size")
     size, capacity = caches.units.size, caches.units.capacity
     by_cell = np.argsort(requests.cell.astype(np.int16), kind="stable")

@@ -4,10 +4,10 @@ The child leads its own process group and has its own temporary folder. Both go 
 the worker, and also when the parent dies by any signal: the child then sees its input end.
 """
 
-import importlib
 import json
 import os
 import pickle
+import pkgutil
 import queue
 import shutil
 import signal
@@ -179,13 +179,6 @@ def _kill_tree(leader: int) -> None:
             os.killpg(leader, signal.SIGKILL)
 
 
-def resolve(target: str) -> Any:
-    """The object that "module:name" refers to, imported off the clock."""
-    module, _, name = target.partition(":")
-    with untimed():
-        return getattr(importlib.import_module(module), name)
-
-
 def serve(folder: str) -> None:
     """The child's main loop."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
@@ -211,7 +204,7 @@ def serve(folder: str) -> None:
         try:
             with untimed():
                 target, arguments = pickle.loads(request)
-                function = resolve(target)
+                function = pkgutil.resolve_name(target)
             value = function(*arguments)
             sys.stdout.flush()
             send("returned", value)

@@ -12,7 +12,7 @@ from cacheopt.problem.instance import Instance
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.worker import Failed
 from cacheopt.solvers import child, flow, lagrangian
-from cacheopt.solvers.exact import DRIVER, MAX_ENTRIES, count_entries
+from cacheopt.solvers.exact import LOAD, MAX_ENTRIES, SOLVE, count_entries
 from cacheopt.solvers.interface import Answer, Settings, is_closed
 from cacheopt.solvers.lagrangian.incumbent import Incumbent
 
@@ -24,13 +24,14 @@ _ISOLATED_STATES = 200_000
 
 
 def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
-    is_flow = flow.obstacle(instance) is None
-    if is_flow and instance.demand.size <= flow.QUICK_PAIRS:
+    if flow.is_quick(instance):
         return flow.solve(instance, settings, clock)
     if lagrangian.manageable(instance, clock) is not instance:
         return lagrangian.solve(instance, settings, clock)
     best = lagrangian.run(instance, settings, clock)
-    if is_flow and not (best.done or clock.expired):  # a large flow may overrun, so it comes second
+    if flow.obstacle(instance) is None and not (
+        best.done or clock.expired
+    ):  # a large flow may overrun, so it comes second
         answer = flow.solve(instance, settings, clock)
         best.offer(answer.placement)
         best.offer_bound(answer.lower_bound, answer.margin)
@@ -63,8 +64,8 @@ def _round(instance: Instance, best: Incumbent, settings: Settings, clock: Clock
     seconds = clock.remaining if whole else min(clock.remaining, _NEIGHBOURHOOD_SECONDS)
     worker, start, cutoff = child.worker(), best.held, best.cost
     try:
-        worker.call(f"{DRIVER}:load", _BACKEND, timeout=clock.limit + 1)
-        worker.submit(f"{DRIVER}:solve", _BACKEND, instance, settings, seconds, start, start & ~free, free)
+        worker.call(LOAD, _BACKEND, timeout=clock.limit + 1)
+        worker.submit(SOLVE, _BACKEND, instance, settings, seconds, start, start & ~free, free)
         slice_ = Clock(seconds)
         while not (worker.ready() or best.done or slice_.expired):
             _search(best, clock)

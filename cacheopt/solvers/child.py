@@ -3,8 +3,11 @@
 import os
 import threading
 import weakref
+from typing import Any
 
-from cacheopt.runtime.worker import Worker
+from cacheopt.arrays import Bools
+from cacheopt.runtime.worker import Overdue, Worker
+from cacheopt.solvers.interface import Answer
 
 _local = threading.local()
 
@@ -27,3 +30,11 @@ def worker() -> Worker:
 def _close(child: Worker, owner: int) -> None:
     if os.getpid() == owner:
         child.close()
+
+
+def answer(target: str, *arguments: Any, timeout: float, fallback: Bools | None = None) -> Answer:
+    """What "module:function" answers in the child, or `fallback` if the child overruns and is killed."""
+    try:
+        return worker().call(target, *arguments, timeout=timeout)
+    except Overdue:
+        return Answer(fallback, message="it overran the time limit and was stopped")

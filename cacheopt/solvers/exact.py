@@ -5,15 +5,16 @@ import shutil
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from cacheopt.errors import CacheoptError
 from cacheopt.problem.instance import Instance
 from cacheopt.runtime.clock import Clock, untimed
-from cacheopt.runtime.worker import Overdue, resolve
-from cacheopt.solvers import child
+from cacheopt.solvers import child, greedy
 from cacheopt.solvers.interface import Answer, Settings, Skip, grace
 
-DRIVER = "cacheopt.solvers.backends.driver"
+LOAD, SOLVE = f"{__name__}:load", f"{__name__}:solve_here"
+"""What a child process is asked to call. Only there are the libraries imported."""
 MAX_ENTRIES = 4_000_000  # past this, building the model in Python outlasts any usual time limit
 
 
@@ -26,15 +27,9 @@ def count_entries(instance: Instance) -> int:
 def _solve(backend: str, instance: Instance, settings: Settings, clock: Clock) -> Answer:
     if (entries := count_entries(instance)) > MAX_ENTRIES:
         raise Skip(f"the ILP is too large to build: about {entries:,} entries, over {MAX_ENTRIES:,}")
-    start = None
-    if settings.warm_start:
-        start = resolve("cacheopt.solvers.greedy:solve_density")(instance, settings, clock).placement
-    try:
-        timeout = clock.remaining + grace(clock.limit)
-        arguments = backend, instance, settings, clock.remaining, start
-        return child.worker().call(f"{DRIVER}:solve", *arguments, timeout=timeout)
-    except Overdue:
-        return Answer(start, message="it overran the time limit and was stopped")
+    start = greedy.solve_density(instance, settings, clock).placement if settings.warm_start else None
+    timeout = clock.remaining + grace(clock.limit)
+    return child.answer(SOLVE, backend, instance, settings, clock.remaining, start, timeout=timeout, fallback=start)
 
 
 def cbc(instance: Instance, settings: Settings, clock: Clock) -> Answer:
@@ -48,7 +43,7 @@ def find_cbc(named: str | None = None) -> str:
             raise CacheoptError(f"no CBC program at {named}")
         return str(Path(program).absolute())
     with untimed():
-        program = child.worker().call("cacheopt.solvers.backends.cbc:installed", timeout=60)
+        program = child.worker().call(f"{__name__}:installed_cbc", timeout=60)
     if program is None:
         raise Skip("PuLP 4 comes without CBC: pip install cbcbox, or name a program with --cbc-path")
     return program
@@ -56,3 +51,22 @@ def find_cbc(named: str | None = None) -> str:
 
 cpsat = partial(_solve, "cpsat")
 highs = partial(_solve, "highs")
+
+
+def load(backend: str) -> None:
+    """Import a back end ahead of its use."""
+    with untimed():
+        from cacheopt.solvers.backends import driver
+    driver.adapter_of(backend)
+
+
+def solve_here(*arguments: Any) -> Answer:
+    with untimed():
+        from cacheopt.solvers.backends import driver
+    return driver.solve(*arguments)
+
+
+def installed_cbc() -> str | None:
+    from cacheopt.solvers.backends.cbc import installed
+
+    return installed()

@@ -18,7 +18,6 @@ from cacheopt.problem.cost import empty_placement
 from cacheopt.problem.coverage import Coverage
 from cacheopt.problem.instance import Instance
 from cacheopt.runtime.clock import Clock, untimed
-from cacheopt.runtime.worker import Overdue
 from cacheopt.solvers import child
 from cacheopt.solvers.interface import Answer, Settings, Skip, grace
 from cacheopt.solvers.precision import solve_precisely
@@ -34,15 +33,17 @@ def obstacle(instance: Instance) -> str | None:
     return None if (instance.size == instance.size[0]).all() else "it needs files of equal size"
 
 
+def is_quick(instance: Instance) -> bool:
+    """Whether the instance is a flow problem, and a small one."""
+    return obstacle(instance) is None and instance.demand.size <= QUICK_PAIRS
+
+
 def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     if reason := obstacle(instance):
         raise Skip(reason)
     if instance.demand.size <= QUICK_PAIRS and not _has_highspy():
         return optimum(instance)
-    try:
-        return child.worker().call(f"{__name__}:optimum", instance, timeout=clock.remaining + grace(clock.limit) / 2)
-    except Overdue:
-        return Answer(None, message="it overran the time limit and was stopped")
+    return child.answer(f"{__name__}:optimum", instance, timeout=clock.remaining + grace(clock.limit) / 2)
 
 
 @cache

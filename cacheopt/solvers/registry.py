@@ -1,31 +1,33 @@
-"""The built-in solvers. A solver's module is imported only when it runs."""
+"""The built-in solvers. Their modules import nothing heavy until they run."""
 
 from typing import NamedTuple
 
 from cacheopt.runtime import plugins
+from cacheopt.solvers import auto, baselines, exact, flow, greedy, lagrangian
+from cacheopt.solvers.interface import Solver
 
 ENTRY_POINTS = "cacheopt.solvers"
 
 
 class Entry(NamedTuple):
-    target: str
+    solve: Solver
     summary: str
 
 
 SOLVERS = {
-    "auto": Entry("auto:solve", "ours: the best placement and bound within the time limit"),
-    "lagrangian": Entry("lagrangian:solve", "ours: prices on capacity give a placement and a bound"),
-    "flow": Entry("flow:solve", "ours: exact min-cost flow, for equal sizes and no peer matrix"),
-    "cbc": Entry("exact:cbc", "the ILP through PuLP and CBC"),
-    "cpsat": Entry("exact:cpsat", "the ILP through OR-Tools CP-SAT"),
-    "highs": Entry("exact:highs", "the ILP through SciPy's HiGHS"),
-    "greedy": Entry("greedy:solve", "the paper's Algorithm 2, until no pair lowers the cost"),
-    "greedy-fill": Entry("greedy:solve_fill", "the paper's Algorithm 2, until nothing fits"),
-    "greedy-density": Entry("greedy:solve_density", "by saving per unit of size, or greedy if better"),
-    "local": Entry("baselines:local", "baseline: each cell keeps its own most requested files"),
-    "eps-greedy": Entry("baselines:eps_greedy", "baseline: local, but random with probability epsilon"),
-    "lru": Entry("baselines:lru", "baseline: what LRU holds after a stream drawn from the demand"),
-    "random": Entry("baselines:random", "baseline: a random set of files in each cell"),
+    "auto": Entry(auto.solve, "ours: the best placement and bound within the time limit"),
+    "lagrangian": Entry(lagrangian.solve, "ours: prices on capacity give a placement and a bound"),
+    "flow": Entry(flow.solve, "ours: exact min-cost flow, for equal sizes and no peer matrix"),
+    "cbc": Entry(exact.cbc, "the ILP through PuLP and CBC"),
+    "cpsat": Entry(exact.cpsat, "the ILP through OR-Tools CP-SAT"),
+    "highs": Entry(exact.highs, "the ILP through SciPy's HiGHS"),
+    "greedy": Entry(greedy.solve, "the paper's Algorithm 2, until no pair lowers the cost"),
+    "greedy-fill": Entry(greedy.solve_fill, "the paper's Algorithm 2, until nothing fits"),
+    "greedy-density": Entry(greedy.solve_density, "by saving per unit of size, or greedy if better"),
+    "local": Entry(baselines.local, "baseline: each cell keeps its own most requested files"),
+    "eps-greedy": Entry(baselines.eps_greedy, "baseline: local, but random with probability epsilon"),
+    "lru": Entry(baselines.lru, "baseline: what LRU holds after a stream drawn from the demand"),
+    "random": Entry(baselines.random, "baseline: a random set of files in each cell"),
 }
 DEFAULT = ("auto", "cbc", "cpsat", "greedy", "greedy-density", "local", "eps-greedy", "lru", "random")
 

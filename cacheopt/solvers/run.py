@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.cost import as_lists, describe_overflow, empty_cost, evaluate, trimmed_to_fit
 from cacheopt.problem.instance import Instance
 from cacheopt.runtime.clock import Clock
-from cacheopt.runtime.worker import resolve
 from cacheopt.solvers import plugin
 from cacheopt.solvers.interface import PROOF_GAP, SAME_COST, Answer, Settings, Skip, Solver, is_closed
 from cacheopt.solvers.registry import SOLVERS, plugin_target
@@ -62,7 +62,15 @@ def open_solver(name: str) -> AbstractContextManager[Solver]:
     """The solver of that name, for as many calls as the block makes."""
     if target := plugin_target(name):
         return plugin.isolated(target)
-    return nullcontext(resolve(f"cacheopt.solvers.{SOLVERS[name].target}"))
+    return nullcontext(partial(_fitting, SOLVERS[name].solve))
+
+
+def _fitting(solver: Solver, instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    """Built-in solvers count in 64-bit units. Where those are too coarse, a cell may hold a hair too much."""
+    answer = solver(instance, settings, clock)
+    if answer.placement is None or instance.units.exact:
+        return answer
+    return replace(answer, placement=trimmed_to_fit(instance, answer.placement))
 
 
 def run_function(instance: Instance, name: str, solver: Solver, settings: Settings, *, built_in: bool) -> Result:
@@ -70,8 +78,6 @@ def run_function(instance: Instance, name: str, solver: Solver, settings: Settin
     clock = Clock(settings.time_limit)
     try:
         answer = solver(instance, settings, clock)
-        if built_in and answer.placement is not None and not instance.units.exact:
-            answer = replace(answer, placement=trimmed_to_fit(instance, answer.placement))
     except Skip as reason:
         return Result(name, "skipped", seconds=clock.elapsed, message=str(reason))
     except Exception as error:

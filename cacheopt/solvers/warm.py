@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from cacheopt.problem.instance import Instance
-from cacheopt.runtime.worker import Failed, resolve
+from cacheopt.runtime.worker import Failed
 from cacheopt.solvers import child
-from cacheopt.solvers.exact import DRIVER
+from cacheopt.solvers.exact import load
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.run import run_solver
 
@@ -26,6 +26,6 @@ def warm_up(names: Sequence[str]) -> None:
 
 def prepare(backends: Sequence[str], solvers: Sequence[str]) -> None:
     for backend in backends:
-        resolve(f"{DRIVER}:load")(backend)
+        load(backend)
     for name in solvers:
         run_solver(Instance([2, 3, 4], [4, 5], [[3, 2, 1], [1, 2, 4]]), name, Settings())

@@ -1,4 +1,4 @@
-"""Measure FRPL's accuracy: python -m tools.frpl_study DATA, where DATA holds kaist/ and ml-1m/."""
+"""Measure FRPL's accuracy: python -m cacheopt.studies.frpl_accuracy DATA OUT, with kaist/ and ml-1m/ in DATA."""
 
 import argparse
 from collections.abc import Iterator, Sequence
@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt import Instance, evaluate, optimize
 from cacheopt.arrays import Floats
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.federation import Federation, Training
 from cacheopt.frpl.learn import by_counts, by_frpl
 from cacheopt.frpl.netflow import NetFlow
 from cacheopt.harness.records import write_study
+from cacheopt.problem.cost import evaluate
+from cacheopt.problem.instance import Instance
+from cacheopt.solvers.interface import Settings
+from cacheopt.solvers.run import run_solver
 from cacheopt.traces.layout import Layout, usual_area
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Positions, read_positions
@@ -41,7 +44,7 @@ def regrets(truth: Instance, estimates: dict[str, Floats]) -> Row:
     """How much more than the true optimum each estimate's own optimum costs under the true demand."""
 
     def true_cost(demand: Floats) -> float:
-        result = optimize(truth.replace(demand=demand))
+        result = run_solver(truth.replace(demand=demand), "auto", Settings())
         assert result.status == "optimal" and result.placement is not None
         return evaluate(truth, result.placement).cost
 
@@ -103,14 +106,16 @@ def pedestrians(positions: Positions, minutes: int, cells: int = 9) -> Iterator[
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    data = parser.parse_args().data
+    parser.add_argument("out", type=Path)
+    args = parser.parse_args()
+    data = args.data
     tracks = read_positions(data / "kaist")
     tables = {
         "synthetic": list(synthetic(RATES, range(8))),
         "movielens": list(movielens(data / "ml-1m")),
         "kaist": [row for minutes in (1, 2, 5) for row in pedestrians(tracks, minutes)],
     }
-    write_study(Path(__file__).parent.parent / "results" / "frpl.json", tables)
+    write_study(args.out, tables)
 
 
 if __name__ == "__main__":

@@ -99,7 +99,7 @@ def test_another_solver_finds_the_optimum_in_an_export(cli, form):
         Path("x.json").write_text(json.dumps(case["instance"]))
         assert cli("export", "x.json", "-o", f"x.{form}").status == 0
         subprocess.run(
-            [find_cbc(), f"x.{form}", "preprocess", "off", "solve", "solution", "x.sol"],
+            [find_cbc(), f"x.{form}", "-preprocess", "off", "-solve", "-solution", "x.sol"],
             check=True,
             capture_output=True,
         )

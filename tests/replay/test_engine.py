@@ -8,14 +8,14 @@ from cacheopt.files.quantities import Capacity
 from cacheopt.replay.engine import Replay
 from cacheopt.replay.outcome import Outcome
 from cacheopt.replay.policies.adaptive import followups
-from cacheopt.replay.registry import POLICIES
+from cacheopt.replay.registry import POLICIES, Planning
 from cacheopt.traces.log import RequestLog, Requests
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import Inputs, load_scenario, make_scenario
 from cacheopt.traces.world import World
 
 ORDINARY = [name for name, entry in POLICIES.items() if not entry.foresight]
-PLANNED = [name for name, entry in POLICIES.items() if entry.predictor]
+PLANNED = [name for name, entry in POLICIES.items() if isinstance(entry, Planning) and not entry.foresight]
 WORLD = World(people=60, files=50, hours=2, rate=12)
 
 

@@ -4,8 +4,8 @@ import pytest
 
 from cacheopt import Instance, load
 from cacheopt.problem.instance_file import from_document
-from cacheopt.solvers import lagrangian
 from cacheopt.solvers.interface import Answer
+from cacheopt.solvers.registry import SOLVERS, Entry
 from tests.reference import FALSE_PROOFS, TINY
 from tools.differential.exact import optimum
 from tools.differential.families import FAMILIES
@@ -29,7 +29,7 @@ def test_a_false_proof_is_caught_shrunk_and_saved(monkeypatch, tmp_path):
     def cache_nothing(instance, *_):
         return Answer(instance.demand < 0, float(instance.demand.sum(axis=1) @ instance.prices.origin))
 
-    monkeypatch.setattr(lagrangian, "solve", cache_nothing)
+    monkeypatch.setitem(SOLVERS, "lagrangian", Entry(cache_nothing, ""))
     assert "optimal" in try_case((True, 3), ["lagrangian"], tmp_path)[0].fault
     (saved,) = map(load, tmp_path.iterdir())
     assert (saved.cells, saved.files, saved.meta["run"]) == (1, 1, "lagrangian")

@@ -1,15 +1,11 @@
 """The gap study."""
 
-import json
-
 import pytest
 
 from cacheopt.problem.instance_file import from_document
 from cacheopt.studies.gap import sweeps as gap_sweeps
 from cacheopt.studies.gap import theory as gap_theory
-from tests.reference import DATA, brute_force, close
-
-SAMPLE = json.loads((DATA / "v1" / "runs.jsonl").read_text().splitlines()[0])
+from tests.reference import brute_force, close
 
 
 def test_an_unproved_optimum_gives_an_interval():

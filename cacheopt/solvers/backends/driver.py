@@ -13,12 +13,7 @@ from cacheopt.solvers.interface import Answer, Settings
 from cacheopt.solvers.precision import solve_precisely
 
 
-def load(backend: str) -> None:
-    """Import a back end ahead of its use."""
-    _adapter(backend)
-
-
-def _adapter(backend: str) -> Backend:
+def adapter_of(backend: str) -> Backend:
     with untimed():
         if backend == "cbc":
             from cacheopt.solvers.backends import cbc
@@ -43,7 +38,7 @@ def solve(
     free: Bools | None = None,
 ) -> Answer:
     """The best placement found, no worse than `start`. With `fixed` or `free` the bound is for that part."""
-    adapter, clock = _adapter(backend), Clock(seconds)
+    adapter, clock = adapter_of(backend), Clock(seconds)
 
     def attempt(ceiling: float) -> Answer:
         ilp = build_ilp(instance, fixed, free, ceiling)
