@@ -21,7 +21,7 @@ from cacheopt.runtime.progress import track
 from cacheopt.runtime.worker import Worker
 from cacheopt.solvers.interface import Settings, grace
 from cacheopt.solvers.registry import plugin_target
-from cacheopt.solvers.run import Result, compare, relative_gap
+from cacheopt.solvers.run import Result, compare, relative_gap, run_solver
 
 _SCORING_SECONDS = 5.0
 
@@ -118,12 +118,15 @@ def execute(task: Task, worker: Worker) -> tuple[Result, Document]:
     """Run a task in `worker`, which is killed if the solver's own deadline fails."""
     limit, clock = task.settings.time_limit, Clock()
     try:
-        arguments = task.instance, task.target or task.solver, task.settings
         timeout = limit + grace(limit) + _SCORING_SECONDS
-        result = worker.call(f"{__name__}:run_solver", *arguments, timeout=timeout)
+        result = worker.call(f"{__name__}:run_task", task, timeout=timeout)
     except CacheoptError as error:
         result = Result(task.solver, "error", seconds=clock.elapsed, message=describe(error))
     return result, environment()
+
+
+def run_task(task: Task) -> Result:
+    return run_solver(task.instance, task.target or task.solver, task.settings)
 
 
 def local_runner(jobs: int) -> Runner:

@@ -79,8 +79,8 @@ def trimmed_to_fit(instance: Instance, placement: Bools) -> Bools:
     placement = placement.copy()
     while overfull := instance.units.overflow(placement):
         for cell in overfull:
-            held = np.flatnonzero(placement[cell] & (instance.size > 0))
-            placement[cell, held[instance.demand[:, held].sum(axis=0).argmin()]] = False
+            files = np.flatnonzero(placement[cell] & (instance.size > 0))
+            placement[cell, files[instance.demand[:, files].sum(axis=0).argmin()]] = False
     return placement
 
 

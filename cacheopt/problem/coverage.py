@@ -119,16 +119,16 @@ class Coverage:
         groups = self.groups
         return len(groups) == 0 or (len(groups) == 1 and len(groups.member) == len(self.weight))
 
-    def gain(self, held: Bools | None = None) -> Floats:
-        """K×M: what adding each pair saves, on top of `held` or of empty caches. It can only fall."""
-        value = self.value if held is None else self.value * (self.groups.count(held) == 0)
+    def gain(self, placement: Bools | None = None) -> Floats:
+        """K×M: what adding each pair saves, on top of `placement` or of empty caches. It can only fall."""
+        value = self.value if placement is None else self.value * (self.groups.count(placement) == 0)
         gain = self.groups.spread(value, len(self.weight))
         gain -= self.weight
         return gain
 
-    def saving(self, held: Bools) -> float:
+    def saving(self, placement: Bools) -> float:
         """`constant` minus the cost: for a solver's own comparisons, never for a report."""
-        return float(self.value[self.groups.count(held) > 0].sum() - self.weight[held].sum())
+        return float(self.value[self.groups.count(placement) > 0].sum() - self.weight[placement].sum())
 
 
 _Form = tuple[Floats, Groups, list[tuple[int, int, float]]]

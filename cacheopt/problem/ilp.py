@@ -38,9 +38,9 @@ class Ilp:
     def placement(self, solution: Floats) -> Bools:
         """The K×M placement that a solution stands for."""
         chosen = solution[: self.pairs] > 0.5
-        held = self.fixed.copy()
-        held[self.cell[chosen], self.file[chosen]] = True
-        return held
+        placement = self.fixed.copy()
+        placement[self.cell[chosen], self.file[chosen]] = True
+        return placement
 
     def solution(self, placement: Bools) -> Floats:
         """The columns' values for a placement, leaving out pairs that have no column."""
@@ -74,8 +74,8 @@ def build_ilp(
     groups = form.groups
     if fixed is None:
         fixed = np.zeros(form.weight.shape, dtype=bool)
-    room = instance.units.capacity - fixed @ size
-    useful = (size <= room[:, None]) & (form.gain(fixed) > 0) & ~fixed
+    residual = instance.units.capacity - fixed @ size
+    useful = (size <= residual[:, None]) & (form.gain(fixed) > 0) & ~fixed
     if free is not None:
         useful &= free
     cell, file = np.nonzero(useful)
@@ -90,7 +90,7 @@ def build_ilp(
     y = np.full(needed.shape, -1)
     y[needed] = len(cell) + np.arange(needed.sum())
 
-    limited = np.flatnonzero(useful @ size > room)
+    limited = np.flatnonzero(useful @ size > residual)
     sized = np.flatnonzero(np.isin(cell, limited) & (size[file] > 0))
     entries = [(np.searchsorted(limited, cell[sized]), sized, size[file[sized]])]
     for s, parent in enumerate(groups.parent):
@@ -104,7 +104,7 @@ def build_ilp(
         entries.append((row[np.nonzero(exists)[1]], covering[exists], np.full(exists.sum(), -1)))
 
     cost = np.concatenate([form.weight[useful], -form.value[needed]])
-    limit = np.concatenate([room[limited], np.zeros(needed.sum(), dtype=np.int64)])
+    limit = np.concatenate([residual[limited], np.zeros(needed.sum(), dtype=np.int64)])
     at_row, at_column, coefficient = (np.concatenate(part) for part in zip(*entries))
     rows = sparse.csr_array((coefficient, (at_row, at_column)), shape=(len(limit), len(cost)))
     constant = form.constant - form.saving(fixed)

@@ -77,8 +77,8 @@ class Instance:
         meta: Mapping[str, Any] | None = None,
     ) -> None:
         sizes = fields.vector(fields.numbers(size, "size", exact=True), "size")
-        rooms = fields.vector(fields.numbers(capacity, "capacity", exact=True), "capacity")
-        cells, files = len(rooms), len(sizes)
+        capacities = fields.vector(fields.numbers(capacity, "capacity", exact=True), "capacity")
+        cells, files = len(capacities), len(sizes)
         limits.check_shape(cells, files)
 
         def per_cell(value: ArrayLike, key: str, shared: bool = True) -> Floats:
@@ -95,7 +95,7 @@ class Instance:
             raise InputError("meta must be an object, {...}")
         self.__dict__.update(
             size=sizes,
-            capacity=rooms,
+            capacity=capacities,
             demand=demands,
             psi=people,
             popularity=shares,

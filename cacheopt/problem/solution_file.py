@@ -44,7 +44,7 @@ def write_solution(path: Path, instance: Instance, result: Mapping[str, Any]) ->
         write_document(path, about | dict(result))
         return
     cells, files = _names(instance)
-    pairs = ((cells[k], files[f]) for k, held in enumerate(result["placement"]) for f in held)
+    pairs = ((cells[k], files[f]) for k, chosen in enumerate(result["placement"]) for f in chosen)
     write_csv(path, ("cell", "file"), pairs)
 
 
@@ -130,9 +130,9 @@ def _read_pairs(source: Source, instance: Instance, options: TableOptions | None
         known = f"numbered 0 to {len(names) - 1}" if isinstance(names, range) else f"listed in {role}_ids"
         table.refuse(index[-1] < 0, role, f"is not in the instance, whose {role}s are {known}")
     table.refuse_repeats("file", index[0] * instance.files + index[1], "is listed twice for one cell")
-    held = empty_placement(instance)
-    held[index[0], index[1]] = True
-    return held
+    chosen = empty_placement(instance)
+    chosen[index[0], index[1]] = True
+    return chosen
 
 
 def _names(instance: Instance) -> tuple[Sequence[Id], Sequence[Id]]:

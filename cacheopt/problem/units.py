@@ -33,22 +33,28 @@ class Units:
     @classmethod
     def of(cls, size: Floats, capacity: Floats) -> "Units":
         whole, digits = _whole_numbers(np.concatenate([size, capacity]))
-        sizes, rooms = whole[: len(size)], whole[len(size) :].tolist()
+        sizes, capacities = whole[: len(size)], whole[len(size) :].tolist()
         small = sizes.max() < _MOST // len(sizes)
         sizes = sizes.astype(np.int64 if small else object)
 
         # Files that fit nowhere have no say in the unit.
-        most = min(max(rooms), int(sizes.sum()))
+        most = min(max(capacities), int(sizes.sum()))
         usable = sizes <= most
         divisor = int(np.gcd.reduce(sizes[usable])) if sizes[usable].any() else 1
         total = int(sizes[usable].sum())
         coarser = total // divisor // _MOST + 1
         divisor *= coarser
-        room = np.array([min(room, total) // divisor for room in rooms], dtype=np.int64)
-        scaled = np.where(usable, sizes // divisor, room.max() + 1).astype(np.int64)
-        scaled.flags.writeable = room.flags.writeable = False
+        limit = np.array([min(limit, total) // divisor for limit in capacities], dtype=np.int64)
+        scaled = np.where(usable, sizes // divisor, limit.max() + 1).astype(np.int64)
+        scaled.flags.writeable = limit.flags.writeable = False
         return cls(
-            scaled, room, coarser == 1, float(Fraction(divisor, 10**digits)), sizes, rooms, Fraction(1, 10**digits)
+            scaled,
+            limit,
+            coarser == 1,
+            float(Fraction(divisor, 10**digits)),
+            sizes,
+            capacities,
+            Fraction(1, 10**digits),
         )
 
     @property
@@ -58,7 +64,7 @@ class Units:
 
     def overflow(self, placement: Bools) -> dict[int, Fraction]:
         """The overfull cells, and by how much, in the instance's own unit."""
-        over = (int(self._whole_size[row].sum()) - room for row, room in zip(placement, self._whole_capacity))
+        over = (int(self._whole_size[row].sum()) - limit for row, limit in zip(placement, self._whole_capacity))
         return {cell: amount * self._unit for cell, amount in enumerate(over) if amount > 0}
 
 

@@ -43,8 +43,8 @@ class Replay:
     def caches(self, capacity: Capacity, peer: Peer = 0) -> Instance:
         """Cells of this capacity with the paper's prices, as an instance without demand."""
         log = self.scenario.log
-        rooms = np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized))
-        return Instance(log.size, rooms, np.zeros((log.cells, log.files)), peer=peer)
+        capacities = np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized))
+        return Instance(log.size, capacities, np.zeros((log.cells, log.files)), peer=peer)
 
     def run(self, name: str, caches: Sequence[Instance]) -> list[Outcome]:
         """One policy on each set of caches. Its failure is an Outcome, not an exception."""
@@ -102,20 +102,20 @@ class _Ledger:
 
     def __init__(self, replay: Replay, caches: Instance) -> None:
         self.caches, self._replay = caches, replay
-        self._held, self._seconds = empty_placement(caches), 0.0
+        self._placement, self._seconds = empty_placement(caches), 0.0
         self._source = np.empty(len(replay.requests), dtype=np.int16)
         self._rent, self._fetched = np.zeros((2, len(replay.periods)))
 
-    def enter(self, number: int, requests: Requests, held: Bools, seconds: float) -> None:
+    def enter(self, number: int, requests: Requests, placement: Bools, seconds: float) -> None:
         caches, first = self.caches, self._replay.periods.start[number]
-        if overflow := caches.units.overflow(held):
+        if overflow := caches.units.overflow(placement):
             fault = describe_overflow(caches, {cell: float(amount) for cell, amount in overflow.items()})[0]
             raise CacheoptError(f"infeasible in period {number}: {fault}")
         files, item = np.unique(requests.item, return_inverse=True)
-        self._source[first : first + len(item)] = caches.prices.route(held[:, files])[requests.cell, item]
-        self._rent[number] = held.sum(axis=0) @ caches.alpha
-        self._fetched[number] = (held & ~self._held).sum(axis=0) @ caches.size
-        self._held, self._seconds = held.copy(), self._seconds + seconds
+        self._source[first : first + len(item)] = caches.prices.route(placement[:, files])[requests.cell, item]
+        self._rent[number] = placement.sum(axis=0) @ caches.alpha
+        self._fetched[number] = (placement & ~self._placement).sum(axis=0) @ caches.size
+        self._placement, self._seconds = placement.copy(), self._seconds + seconds
 
     def close(self, blank: Outcome, learning: float) -> Outcome:
         replay = self._replay

@@ -41,9 +41,9 @@ def react(policy: str, caches: Instance, requests: Requests, periods: Periods) -
     by_cell = np.argsort(requests.cell.astype(np.int16), kind="stable")
     cuts = np.searchsorted(requests.cell[by_cell], np.arange(1, caches.cells))
     hit, evicted, seconds = np.empty(len(requests), dtype=bool), np.empty(len(requests), dtype=np.int64), 0.0
-    for own, room in zip(np.split(by_cell, cuts), capacity.tolist()):
+    for own, own_capacity in zip(np.split(by_cell, cuts), capacity.tolist()):
         item, clock = requests.item[own], Clock()
-        own_hit, own_evicted = simulate(policy, item, size, room)
+        own_hit, own_evicted = simulate(policy, item, size, own_capacity)
         seconds += clock.elapsed
         hit[own], evicted[own] = own_hit, np.where(own_evicted > 0, own[own_evicted], 0)
 

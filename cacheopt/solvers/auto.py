@@ -1,6 +1,6 @@
 """`auto`: the best placement and bound within the time limit.
 
-After `lagrangian`, a pair whose penalty exceeds the gap is settled in every better placement. The pairs
+After `lagrangian`, a pair whose reduced cost exceeds the gap is settled in every better placement. The pairs
 left are the core. If it is small, HiGHS's bound for it holds for the whole problem. If not, HiGHS gets
 neighbourhoods, which give placements only. Either way this process goes on searching meanwhile.
 """
@@ -17,8 +17,8 @@ from cacheopt.solvers.interface import Answer, Settings, is_closed
 from cacheopt.solvers.lagrangian.incumbent import Incumbent
 
 _BACKEND = "highs"
-_SMALL_CORE = 1500  # pairs
-_NEIGHBOURHOOD = 400  # pairs
+_SMALL_CORE = 1500  # pairs: HiGHS seldom closes a larger core, and neighbourhoods then find more
+_NEIGHBOURHOOD = 400  # pairs: more can hold a better placement, and take HiGHS longer
 _NEIGHBOURHOOD_SECONDS = 1.5
 _ISOLATED_STATES = 200_000
 
@@ -56,13 +56,13 @@ def _round(instance: Instance, best: Incumbent, settings: Settings, clock: Clock
     if count_entries(instance) > MAX_ENTRIES:
         _search(best, clock)
         return True
-    slack = best.cost - best.prices.bound + 3 * best.problem.form.margin  # of a cost, a bound and a penalty
-    free = np.abs(best.prices.penalty) <= slack
+    slack = best.cost - best.multipliers.bound + 3 * best.problem.form.margin  # of a cost, a bound and a reduced cost
+    free = np.abs(best.multipliers.reduced_cost) <= slack
     whole = free.sum() <= _SMALL_CORE
     if not whole:
         free &= _neighbourhood(best)
     seconds = clock.remaining if whole else min(clock.remaining, _NEIGHBOURHOOD_SECONDS)
-    worker, start, cutoff = child.worker(), best.held, best.cost
+    worker, start, cutoff = child.worker(), best.placement, best.cost
     try:
         worker.call(LOAD, _BACKEND, timeout=clock.limit + 1)
         worker.submit(SOLVE, _BACKEND, instance, settings, seconds, start, start & ~free, free)
@@ -85,20 +85,20 @@ def _round(instance: Instance, best: Incumbent, settings: Settings, clock: Clock
 
 
 def _search(best: Incumbent, clock: Clock) -> None:
-    """A short turn of shaking, and of raising the bound."""
+    """A short turn of local search, and of raising the bound."""
     best.improve(max(20, 2 * best.problem.cells), clock)
     best.raise_bound(3, clock)
 
 
 def _neighbourhood(best: Incumbent) -> Bools:
     """The least settled pairs of a few linked cells, or of some files in all cells."""
-    problem, rng, held = best.problem, best.rng, best.held
-    doubt = np.where(held != (best.prices.penalty < 0), 0, np.abs(best.prices.penalty))
-    doubt = doubt / np.maximum(problem.size, 1) * rng.lognormal(0, 0.5, doubt.shape)
+    problem, rng, placement = best.problem, best.rng, best.placement
+    stability = np.where(placement != (best.multipliers.reduced_cost < 0), 0, np.abs(best.multipliers.reduced_cost))
+    stability = stability / np.maximum(problem.size, 1) * rng.lognormal(0, 0.5, stability.shape)
     if rng.random() < 0.5:
         within = problem.form.groups.count(np.eye(problem.cells, dtype=bool)) > 0
         closeness = within[within[:, rng.integers(problem.cells)]].sum(axis=0) + 2 * rng.random(problem.cells)
-        doubt[np.argsort(-closeness)[rng.integers(3, 7) :]] = np.inf
+        stability[np.argsort(-closeness)[rng.integers(3, 7) :]] = np.inf
     else:
-        doubt[:, rng.random(len(problem.size)) < 0.6] = np.inf
-    return (doubt <= np.partition(doubt, _NEIGHBOURHOOD, axis=None)[_NEIGHBOURHOOD]) & (doubt < np.inf)
+        stability[:, rng.random(len(problem.size)) < 0.6] = np.inf
+    return (stability <= np.partition(stability, _NEIGHBOURHOOD, axis=None)[_NEIGHBOURHOOD]) & (stability < np.inf)

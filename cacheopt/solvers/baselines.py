@@ -57,21 +57,21 @@ def explore_or_exploit(demand: Floats, epsilon: float, rng: np.random.Generator)
     return rng.permutation(len(demand)) if rng.random() < epsilon else most_wanted(demand)
 
 
-def first_fit(order: Ints, size: Ints, room: int) -> Ints:
+def first_fit(order: Ints, size: Ints, residual: int) -> Ints:
     """The files taken by going through `order` and keeping each that still fits."""
     taken = [order[:0]]
-    while len(order := order[size[order] <= room]):
+    while len(order := order[size[order] <= residual]):
         used = np.cumsum(size[order])
-        count = int(np.searchsorted(used, room, side="right"))
+        count = int(np.searchsorted(used, residual, side="right"))
         taken.append(order[:count])
-        order, room = order[count:], room - used[count - 1]
+        order, residual = order[count:], residual - used[count - 1]
     return np.concatenate(taken)
 
 
 def _fill_cells(instance: Instance, clock: Clock, order: Callable[[int], Ints]) -> Answer:
-    held = empty_placement(instance)
-    for k, room in enumerate(instance.units.capacity):
+    placement = empty_placement(instance)
+    for k, capacity in enumerate(instance.units.capacity):
         if k and clock.elapsed > clock.limit + 1:
-            return Answer(held, message="stopped at the time limit")
-        held[k, first_fit(order(k), instance.units.size, room)] = True
-    return Answer(held)
+            return Answer(placement, message="stopped at the time limit")
+        placement[k, first_fit(order(k), instance.units.size, capacity)] = True
+    return Answer(placement)

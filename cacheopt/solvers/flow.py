@@ -72,9 +72,9 @@ def _min_cost_flow(instance: Instance, ceiling: float) -> Answer:
         gain = value - form.weight
         useful &= gain >= np.partition(gain, files - total - 1, axis=1)[:, [files - total - 1]]
     cell, file = np.nonzero(useful)
-    held = empty_placement(instance)
+    placement = empty_placement(instance)
     if not len(cell):
-        return _answer(instance, form, held, form.constant, 0.0)
+        return _answer(instance, form, placement, form.constant, 0.0)
 
     used, sink = np.flatnonzero(useful.any(axis=0)), cells + files
     arcs: list[tuple[Any, ...]] = [
@@ -92,30 +92,34 @@ def _min_cost_flow(instance: Instance, ceiling: float) -> Answer:
     network.set_nodes_supplies(np.append(np.arange(cells), sink), np.append(slots, -total))
     if (status := network.solve()) != network.OPTIMAL:
         raise CacheoptError(f"the min-cost flow solver answered {status.name}")
-    held[useful] = network.flows(numbers[: len(cell)]) > 0
-    return _answer(instance, form, held, form.constant + network.optimal_cost() / scale, 2 * int(held.sum()) / scale)
+    placement[useful] = network.flows(numbers[: len(cell)]) > 0
+    return _answer(
+        instance, form, placement, form.constant + network.optimal_cost() / scale, 2 * int(placement.sum()) / scale
+    )
 
 
-def _answer(instance: Instance, form: Coverage, held: Bools, bound: float, rounded_away: float) -> Answer:
+def _answer(instance: Instance, form: Coverage, placement: Bools, bound: float, rounded_away: float) -> Answer:
     size = instance.size[0]
     fitting = size <= instance.capacity
     mu = np.zeros(instance.cells)
     if size > 0 and fitting.any():
-        mu[fitting] = _slot_multipliers(form.weight[fitting], form.value.sum(axis=0), held[fitting], form.margin) / size
-    return Answer(held, bound - form.margin, margin=form.margin + rounded_away, certificate=Certificate(mu))
+        mu[fitting] = (
+            _slot_multipliers(form.weight[fitting], form.value.sum(axis=0), placement[fitting], form.margin) / size
+        )
+    return Answer(placement, bound - form.margin, margin=form.margin + rounded_away, certificate=Certificate(mu))
 
 
-def _slot_multipliers(weight: Floats, value: Floats, held: Bools, noise: float) -> Floats:
+def _slot_multipliers(weight: Floats, value: Floats, placement: Bools, noise: float) -> Floats:
     """What one more slot in each cell would save: longest paths in the residual network, by Bellman-Ford.
 
     The slot takes a new copy, or takes over another cell's, which frees a slot there.
     """
-    placed = held.any(axis=0)
-    saving = np.where(held, 0, value * ~placed - weight).max(axis=1, initial=0)
-    leaving, arriving = np.where(held, weight, -np.inf)[:, placed], np.where(held, np.inf, weight)[:, placed]
+    placed = placement.any(axis=0)
+    saving = np.where(placement, 0, value * ~placed - weight).max(axis=1, initial=0)
+    leaving, arriving = np.where(placement, weight, -np.inf)[:, placed], np.where(placement, np.inf, weight)[:, placed]
     for _ in weight:
         moved = ((saving[:, None] + leaving).max(axis=0) - arriving).max(axis=1, initial=0)
-        if (moved <= saving + noise / held.size).all():
+        if (moved <= saving + noise / placement.size).all():
             break
         saving = np.maximum(saving, moved)
     return saving

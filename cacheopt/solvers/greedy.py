@@ -31,7 +31,7 @@ def solve_fill(instance: Instance, settings: Settings, clock: Clock) -> Answer:
 def solve_density(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     """Pick by gain per unit of size, and return the better of that and `greedy`."""
     both = (placement_of(instance, picks(instance, clock, by_density=flag)) for flag in (True, False))
-    return _answer(min(both, key=lambda held: evaluate(instance, held).cost), clock)
+    return _answer(min(both, key=lambda placement: evaluate(instance, placement).cost), clock)
 
 
 def _answer(placement: Bools, clock: Clock) -> Answer:
@@ -39,9 +39,9 @@ def _answer(placement: Bools, clock: Clock) -> Answer:
 
 
 def placement_of(instance: Instance, picked: Ints) -> Bools:
-    held = empty_placement(instance)
-    held.ravel()[picked] = True
-    return held
+    placement = empty_placement(instance)
+    placement.ravel()[picked] = True
+    return placement
 
 
 def picks(instance: Instance, clock: Clock, *, fill: bool = False, by_density: bool = False) -> Ints:
@@ -61,11 +61,11 @@ def picks(instance: Instance, clock: Clock, *, fill: bool = False, by_density: b
     key = gain[np.arange(files), cell] * per
     heap = np.flatnonzero(key > floor)
 
-    room, picked = instance.units.capacity.copy(), np.empty(gain.size, dtype=np.int64)
+    residual, picked = instance.units.capacity.copy(), np.empty(gain.size, dtype=np.int64)
     waiting, count = len(heap), 0
     _heapify(heap, key, cell)
     while waiting:
-        waiting, count = _pick(heap, waiting, key, cell, gain, per, floor, size, room, picked, count, steps, terms)
+        waiting, count = _pick(heap, waiting, key, cell, gain, per, floor, size, residual, picked, count, steps, terms)
         if clock.expired:
             break
     return picked[:count]
@@ -88,13 +88,13 @@ def _update_gains(gain: Floats, first: int, end: int, terms: _Terms) -> None:
     demand, alpha, local, origin, anywhere, start, peer, price = terms
     cells = gain.shape[1]
     for f in range(first, end):
-        row, held, first_copy = gain[f], False, 0.0
+        row, placed, first_copy = gain[f], False, 0.0
         for k in range(cells):
-            held |= np.isnan(row[k])
+            placed |= np.isnan(row[k])
             first_copy += demand[f, k] * (origin[k] - anywhere[k])
         for k in range(cells):
             if row[k] > -np.inf:
-                row[k] = demand[f, k] * (anywhere[k] - local[k]) - alpha[f] + (0.0 if held else first_copy)
+                row[k] = demand[f, k] * (anywhere[k] - local[k]) - alpha[f] + (0.0 if placed else first_copy)
         for k in range(cells if len(peer) else 0):
             if not np.isnan(row[k]):
                 # Its links are cheapest first: it pays the first holder, and would gain from any before.
@@ -110,7 +110,7 @@ def _update_gains(gain: Floats, first: int, end: int, terms: _Terms) -> None:
 @kernel
 def _pick(
     heap: Ints, waiting: int, key: Floats, cell: Ints, gain: Floats, per: Floats, floor: float,
-    size: Ints, room: Ints, picked: Ints, count: int, steps: int, terms: _Terms,
+    size: Ints, residual: Ints, picked: Ints, count: int, steps: int, terms: _Terms,
 ) -> tuple[int, int]:  # fmt: skip
     """Look at the top of the heap up to `steps` times."""
     files, cells = gain.shape
@@ -120,22 +120,22 @@ def _pick(
     for _ in range(steps):
         f = heap[0]
         k = cell[f]
-        if size[f] <= room[k]:
-            room[k] -= size[f]
+        if size[f] <= residual[k]:
+            residual[k] -= size[f]
             picked[count] = k * files + f
             count += 1
             gain[f, k] = np.nan
             _update_gains(gain, f, f + 1, terms)
-        best, most_room = -np.inf, 0
+        best, most_residual = -np.inf, 0
         for j in range(cells):
-            most_room = max(most_room, room[j])
-            if gain[f, j] > best and size[f] <= room[j]:
+            most_residual = max(most_residual, residual[j])
+            if gain[f, j] > best and size[f] <= residual[j]:
                 best, cell[f] = gain[f, j], j
         key[f] = best * per[f]
         if not key[f] > floor:
             waiting -= 1
             heap[0] = heap[waiting]
-        if waiting == 0 or most_room < smallest:
+        if waiting == 0 or most_residual < smallest:
             return 0, count
         _sift(heap, waiting, np.int64(0), key, cell)
     return waiting, count

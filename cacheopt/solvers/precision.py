@@ -29,7 +29,7 @@ def solve_precisely(instance: Instance, solve: Callable[[float], Answer], clock:
     while not clock.expired and (lower := lower_ceiling(instance, best, ceiling)):
         ceiling, again = lower, solve(lower)
         found = (answer.placement for answer in (again, best) if answer.placement is not None)
-        placement = min(found, key=lambda held: evaluate(instance, held).cost)
+        placement = min(found, key=lambda placement: evaluate(instance, placement).cost)
         higher = max(again, best, key=lambda answer: -math.inf if answer.lower_bound is None else answer.lower_bound)
         best = replace(higher, placement=placement)
     return best

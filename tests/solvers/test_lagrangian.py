@@ -33,12 +33,12 @@ def test_knapsack_against_a_table(seed, noise, states, whole):
 
 
 @given(instances(pairs=24, sizes=("small", "decimal", "bytes")), st.integers(0, 99))
-def test_no_placement_beats_the_bound_plus_its_largest_penalty(instance, seed):
-    prices = lagrangian.run(instance, Settings(), Clock()).prices
+def test_no_placement_beats_the_bound_plus_its_largest_reduced_cost(instance, seed):
+    multipliers = lagrangian.run(instance, Settings(), Clock()).multipliers
     for solver in "random", "greedy", "lagrangian":
-        held = optimize(instance, solver, seed=seed).placement
-        forced = np.abs(prices.penalty[held != (prices.penalty < 0)]).max(initial=0)
-        assert evaluate(instance, held).cost >= prices.bound + forced - 1e-6
+        placement = optimize(instance, solver, seed=seed).placement
+        forced = np.abs(multipliers.reduced_cost[placement != (multipliers.reduced_cost < 0)]).max(initial=0)
+        assert evaluate(instance, placement).cost >= multipliers.bound + forced - 1e-6
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_auto_keeps_its_own_bound_when_the_back_end_gives_a_false_one(monkeypatc
 
     def start_poorly(*arguments):
         best = run(*arguments)
-        best.held, best.cost = poor, best.problem.cost(poor)
+        best.placement, best.cost = poor, best.problem.cost(poor)
         return best
 
     lie = Answer(better.placement, 1.01 * better.cost)

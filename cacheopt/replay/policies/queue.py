@@ -18,7 +18,7 @@ def fifo(item: Ints, size: Ints, capacity: int, hit: Bools, evicted: Ints) -> No
 def _queue(item: Ints, size: Ints, capacity: int, refresh: bool, hit: Bools, evicted: Ints) -> None:
     """The requests themselves are the queue: a file is held while its entry is at or past `tail`."""
     entry = np.full(len(size), -1, dtype=np.int32)
-    room, tail = capacity, 0
+    residual, tail = capacity, 0
     for i in range(len(item)):
         f = item[i]
         if entry[f] >= tail:
@@ -26,11 +26,11 @@ def _queue(item: Ints, size: Ints, capacity: int, refresh: bool, hit: Bools, evi
             if refresh:
                 entry[f] = i
         elif size[f] <= capacity:
-            room -= size[f]
-            while room < 0:
+            residual -= size[f]
+            while residual < 0:
                 at = np.uint64(tail)
                 live = entry[item[at]] == tail  # as a factor, so that there is no branch to mispredict
-                room += live * size[item[at]]
+                residual += live * size[item[at]]
                 evicted[at] = live * i
                 tail += 1
             entry[f] = i

@@ -34,38 +34,38 @@ def _ranked(item: Ints, size: Ints, capacity: int, following: Ints, hit: Bools, 
     files, requests = len(size), len(item)
     heap, place = np.empty(files, dtype=np.int64), np.full(files, -1)
     rank, entry = np.zeros(files, dtype=np.int64), np.zeros(files, dtype=np.int64)
-    room, held = capacity, 0
+    residual, count = capacity, 0
     for i in range(requests):
         f: Any = np.int64(item[i])
         hit[i] = place[f] >= 0
         if not hit[i]:
             if size[f] > capacity:
                 continue
-            room -= size[f]
-            while room < 0:
+            residual -= size[f]
+            while residual < 0:
                 victim = heap[0]
-                room += size[victim]
-                held -= 1
-                place[heap[held]] = 0
-                _settle(heap, place, rank, held, heap[held])
+                residual += size[victim]
+                count -= 1
+                place[heap[count]] = 0
+                _settle(heap, place, rank, count, heap[count])
                 evicted[entry[victim]], place[victim] = i, -1
-            place[f], entry[f], rank[f] = held, i, 0
-            held += 1
+            place[f], entry[f], rank[f] = count, i, 0
+            count += 1
         rank[f] = -following[i] if len(following) else (rank[f] // requests + 1) * requests + i
-        _settle(heap, place, rank, held, f)
+        _settle(heap, place, rank, count, f)
 
 
 @kernel
-def _settle(heap: Ints, place: Ints, rank: Ints, held: int, f: int) -> None:
+def _settle(heap: Ints, place: Ints, rank: Ints, count: int, f: int) -> None:
     """Move file f up or down the min-heap, from its `place`."""
     at = place[f]
     while at > 0 and rank[heap[(at - 1) // 2]] > rank[f]:
         heap[at] = heap[(at - 1) // 2]
         place[heap[at]] = at
         at = (at - 1) // 2
-    while 2 * at + 1 < held:
+    while 2 * at + 1 < count:
         child = 2 * at + 1
-        if child + 1 < held and rank[heap[child + 1]] < rank[heap[child]]:
+        if child + 1 < count and rank[heap[child + 1]] < rank[heap[child]]:
             child += 1
         if rank[heap[child]] >= rank[f]:
             break

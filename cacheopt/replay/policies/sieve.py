@@ -12,18 +12,18 @@ def sieve(item: Ints, size: Ints, capacity: int, hit: Bools, evicted: Ints) -> N
     end = len(size)  # the list is a ring through this extra node
     newer, older = np.full(end + 1, end), np.full(end + 1, end)
     entry, visited = np.full(end, -1), np.zeros(end + 1, dtype=np.bool_)
-    room, hand = capacity, end
+    residual, hand = capacity, end
     for i in range(len(item)):
         f = item[i]
         if entry[f] >= 0:
             hit[i] = visited[f] = True
         elif size[f] <= capacity:
-            room -= size[f]
-            while room < 0:
+            residual -= size[f]
+            while residual < 0:
                 while hand == end or visited[hand]:
                     visited[hand] = False
                     hand = newer[hand]
-                room += size[hand]
+                residual += size[hand]
                 evicted[entry[hand]], entry[hand] = i, -1
                 newer[older[hand]], older[newer[hand]] = newer[hand], older[hand]
                 hand = newer[hand]

@@ -73,7 +73,7 @@ def _solve_until_it_fits(
             break
         for cell in overfull:
             model = ilp = _cut_off(ilp, instance, cell, placement[cell] & ~ilp.fixed[cell])
-    best = min(found, key=lambda held: evaluate(instance, held).cost, default=None)
+    best = min(found, key=lambda placement: evaluate(instance, placement).cost, default=None)
     bound, margin = max(bounds) if bounds else (None, 0.0)
     return Answer(best, bound, None if found else "none found within the time limit", margin)
 

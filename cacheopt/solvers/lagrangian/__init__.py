@@ -1,5 +1,6 @@
-"""`lagrangian`: prices on capacity give a lower bound, and guide the cells to a placement.
+"""`lagrangian`: Lagrangian relaxation of the capacities (Fisher 1981), with a local search.
 
+The multipliers give a lower bound, and guide the cells to a placement.
 docs/method.md explains it. The work done depends on the instance and the seed alone, unless the time
 limit is too short for it.
 """
@@ -16,18 +17,18 @@ from cacheopt.solvers import greedy
 from cacheopt.solvers.interface import Answer, Settings
 from cacheopt.solvers.lagrangian import dive, newton
 from cacheopt.solvers.lagrangian.incumbent import Incumbent
-from cacheopt.solvers.lagrangian.relaxation import Duals, Problem
+from cacheopt.solvers.lagrangian.relaxation import Multipliers, Problem
 from cacheopt.solvers.lagrangian.search import fill
 from cacheopt.solvers.precision import lower_ceiling
 
 _MOST_GROUP_FILES = 20_000_000  # with a peer matrix, each takes about 80 bytes
-_GROUP_FILES_PER_SECOND = 400_000  # of the time limit, for which the prices have time to settle
-_LEAST_LEVELS = 4
-_SHAKES_PER_CELL = 10
-_TIGHT = 3e-5  # below this gap, shaking finds next to nothing
+_GROUP_FILES_PER_SECOND = 400_000  # of the time limit, for which the multipliers have time to settle
+_LEAST_LEVELS = 4  # fewer price levels are quicker, and give a weaker bound
+_PERTURBATIONS_PER_CELL = 10  # more give a cheaper placement, and take longer in proportion
+_TIGHT = 3e-5  # below this gap, perturbing finds next to nothing
 _LOOSE = 0.004  # above this gap, files are large for their caches and the LP's bound is worth raising
-_UNSETTLED = 0.8
-_ISOLATED_STATES = 20_000
+_UNSETTLED = 0.8  # a bound below this share of the cost is worth 0.2 s for a simpler one
+_ISOLATED_STATES = 20_000  # more states prove harder knapsacks, and take longer on those that they cannot
 
 
 def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
@@ -58,11 +59,11 @@ def manageable(instance: Instance, clock: Clock) -> Instance:
 
 
 def run(instance: Instance, settings: Settings, clock: Clock) -> Incumbent:
-    """Prices, a placement from them, and a fixed amount of polishing; again under a ceiling, if need be."""
+    """Multipliers, a placement from them, and a fixed amount of polishing; again under a ceiling, if need be."""
     best = _run(instance, math.inf, settings, clock)
     while not clock.expired and (ceiling := lower_ceiling(instance, best.answer(), best.problem.ceiling)):
         earlier, best = best, _run(instance, ceiling, settings, clock)
-        best.offer(earlier.held)
+        best.offer(earlier.placement)
         best.offer_bound(earlier.bound, earlier.margin)
     return best
 
@@ -70,36 +71,36 @@ def run(instance: Instance, settings: Settings, clock: Clock) -> Incumbent:
 def _run(instance: Instance, ceiling: float, settings: Settings, clock: Clock) -> Incumbent:
     problem, rng = Problem.of(instance, ceiling), np.random.default_rng(settings.seed)
     if problem.form.is_compact:
-        prices = newton.find_prices(problem, Clock(0.7 * clock.remaining), max(1e-6, settings.gap / 10))
-        held = _fill_dearest_first(problem, prices)
+        multipliers = newton.find_multipliers(problem, Clock(0.7 * clock.remaining), max(1e-6, settings.gap / 10))
+        placement = _fill_dearest_first(problem, multipliers)
     else:
         start = greedy.placement_of(instance, greedy.picks(instance, clock, by_density=True))
-        prices, held = dive.place(problem, start, rng, clock)
-    best = Incumbent(instance, problem, prices, settings.gap, rng)
-    best.offer(held)
+        multipliers, placement = dive.place(problem, start, rng, clock)
+    best = Incumbent(instance, problem, multipliers, settings.gap, rng)
+    best.offer(placement)
     if not len(problem.form.groups):
         best.pack_separately(clock, _ISOLATED_STATES)
         return best
     if not problem.form.is_compact and best.bound < _UNSETTLED * best.cost:
-        # Time ran out before the prices settled. With every peer at the cheapest price, a bound comes quickly.
+        # Time ran out before the multipliers settled. With every peer at the cheapest price, a bound comes quickly.
         flat = Problem.of(instance.replace(peer=instance.prices.peer.min(axis=1)), ceiling)
-        if (quick := newton.find_prices(flat, Clock(0.2), 1e-3)).bound > best.bound:
+        if (quick := newton.find_multipliers(flat, Clock(0.2), 1e-3)).bound > best.bound:
             best.offer_bound(quick.bound - flat.form.margin, flat.form.margin)
-            best.certificate = Certificate(quick.room / instance.units.unit)
+            best.certificate = Certificate(quick.mu / instance.units.unit)
     best.pack_separately(clock)
-    per_cell = _SHAKES_PER_CELL if best.cost > best.bound * (1 + _TIGHT) else 2
+    per_cell = _PERTURBATIONS_PER_CELL if best.cost > best.bound * (1 + _TIGHT) else 2
     best.improve(per_cell * problem.cells, clock)
     if best.cost > best.bound * (1 + _LOOSE):
-        best.raise_bound(min(150, int(3e6 / held.size)), clock)
-        best.improve(3 * _SHAKES_PER_CELL * problem.cells, clock)
+        best.raise_bound(min(150, int(3e6 / placement.size)), clock)
+        best.improve(3 * _PERTURBATIONS_PER_CELL * problem.cells, clock)
     return best
 
 
-def _fill_dearest_first(problem: Problem, prices: Duals) -> Bools:
+def _fill_dearest_first(problem: Problem, multipliers: Multipliers) -> Bools:
     """The cheapest cells come last, since what they leave unused costs least."""
-    order, form = np.argsort(-prices.room, kind="stable"), problem.form
-    held = np.empty(form.weight.shape, dtype=bool)
-    held[order] = fill(
-        form.weight[order], form.value.sum(axis=0), problem.size, problem.capacity[order], prices.room[order]
+    order, form = np.argsort(-multipliers.mu, kind="stable"), problem.form
+    placement = np.empty(form.weight.shape, dtype=bool)
+    placement[order] = fill(
+        form.weight[order], form.value.sum(axis=0), problem.size, problem.capacity[order], multipliers.mu[order]
     )
-    return held
+    return placement

@@ -1,8 +1,8 @@
-"""The 0-1 knapsack, with no table as long as the capacity.
+"""The 0-1 knapsack by dynamic programming on an expanding core, after Pisinger's minknap (1997).
 
 At the break-even rate r of the LP solution, changing item i's LP choice loses |profit − r·size|, and
-each unit of room left empty loses r. Items are tried from the least loss up, keeping a list of
-undominated (room used, profit) states, until no further item can beat the best loss found. Files far
+each unit of residual capacity loses r. Items are tried from the least loss up, keeping a list of
+undominated (load, profit) states, until no further item can beat the best loss found. Files far
 from break-even are never touched.
 """
 
@@ -15,47 +15,47 @@ from cacheopt.problem.coverage import ROUNDOFF
 from cacheopt.runtime.jit import kernel
 
 QUICK = 200
-"""States kept while searching for placements. More than about this buys nothing that a retry does not."""
+"""States kept while searching for placements. More give better packings and bounds, and take longer in proportion."""
 
 
-def pack(profit: Floats, size: Ints, room: int, states: int = QUICK) -> tuple[Bools, float]:
+def pack(profit: Floats, size: Ints, capacity: int, states: int = QUICK) -> tuple[Bools, float]:
     """The items to take, and an upper bound on any packing's profit.
 
     The bound is the packing's own profit unless more than `states` states were needed.
     """
-    count, room = len(profit), int(room)
+    count, capacity = len(profit), int(capacity)
     take, items, ratio = np.zeros(count, dtype=np.bool_), np.empty(count, dtype=np.int64), np.empty(count)
-    candidates, largest, whole = _candidates(profit, size, room, take, items, ratio)
-    rate = _break_even(items, ratio, candidates, size, room)
+    candidates, largest, whole = _candidates(profit, size, capacity, take, items, ratio)
+    rate = _break_even(items, ratio, candidates, size, capacity)
     heaps = np.empty(2 * count, dtype=np.int64), np.empty(2 * count)
-    room, packed, adding, removing = _relax(profit, size, room, rate, items, ratio, candidates, take, *heaps)
-    relaxed = packed + rate * room
+    residual, packed, adding, removing = _relax(profit, size, capacity, rate, items, ratio, candidates, take, *heaps)
+    relaxed = packed + rate * residual
     margin = 0.999 if whole else 1e-13 * relaxed  # whole profits cannot improve by less than 1
 
     width = 2 * states + 2
     excess, lost, node = np.empty(2 * width, dtype=np.int64), np.empty(2 * width), np.empty(2 * width, dtype=np.int64)
     nodes = np.empty((40 * width, 2), dtype=np.int64)
     bound = relaxed - _explore(
-        size, largest, room, rate, margin, *heaps, adding, removing, excess, lost, node, nodes, states, take
+        size, largest, residual, rate, margin, *heaps, adding, removing, excess, lost, node, nodes, states, take
     )
     error = 8 * (count + 2) * ROUNDOFF * relaxed  # no sum here has more terms, or passes a few times `relaxed`
     return take, math.floor(bound + error) if whole and error < 0.5 else bound
 
 
-def break_even(profit: Floats, size: Ints, room: int) -> float:
-    """The profit per unit of size at which the LP runs out of room; 0 if it never does."""
+def break_even(profit: Floats, size: Ints, capacity: int) -> float:
+    """The profit per unit of size at which the LP runs out of capacity; 0 if it never does."""
     items = np.flatnonzero((profit > 0) & (size > 0))
-    return _break_even(items, profit[items] / size[items], len(items), size, int(room))
+    return _break_even(items, profit[items] / size[items], len(items), size, int(capacity))
 
 
 @kernel
 def _candidates(
-    profit: Floats, size: Ints, room: int, take: Bools, items: Ints, ratio: Floats
+    profit: Floats, size: Ints, capacity: int, take: Bools, items: Ints, ratio: Floats
 ) -> tuple[int, int, bool]:
     """Take what is free, and list the rest: how many, their largest size, and whether all profits are whole."""
     count, largest, whole = 0, 1, True
     for i in range(len(profit)):
-        if profit[i] > 0 and size[i] <= room:
+        if profit[i] > 0 and size[i] <= capacity:
             whole &= profit[i] == np.floor(profit[i])
             take[i] = size[i] == 0
             if size[i]:
@@ -67,7 +67,7 @@ def _candidates(
 
 
 @kernel
-def _break_even(items: Ints, ratio: Floats, count: int, size: Ints, room: int) -> float:
+def _break_even(items: Ints, ratio: Floats, count: int, size: Ints, residual: int) -> float:
     """A weighted quickselect. It reorders `items` and `ratio`."""
     low, high, rate = 0, count, 0.0
     while low < high:
@@ -88,41 +88,41 @@ def _break_even(items: Ints, ratio: Floats, count: int, size: Ints, room: int) -
             else:
                 tied += size[item]
                 at += 1
-        if used > room:
+        if used > residual:
             high, rate = above, pivot
-        elif used + tied > room:
+        elif used + tied > residual:
             return pivot
         else:
-            low, room = below, room - used - tied
+            low, residual = below, residual - used - tied
     return rate
 
 
 @kernel
 def _relax(
-    profit: Floats, size: Ints, room: int, rate: float, items: Ints, ratio: Floats, count: int, take: Bools,
+    profit: Floats, size: Ints, residual: int, rate: float, items: Ints, ratio: Floats, count: int, take: Bools,
     heap: Ints, loss: Floats,
 ) -> tuple[int, float, int, int]:  # fmt: skip
-    """Take the LP's whole items. Returns the room left, their profit, and the lengths of two lists by loss.
+    """Take the LP's whole items. Returns the residual capacity, their profit, and the lengths of two lists by loss.
 
     Items that could be added stand from 0 on in `heap`, and those that could be removed from the middle.
     """
     for j in range(count):  # the selection has left the items above the rate in front of those at it
-        if ratio[j] >= rate and size[items[j]] <= room:
+        if ratio[j] >= rate and size[items[j]] <= residual:
             take[items[j]] = True
-            room -= size[items[j]]
+            residual -= size[items[j]]
     packed, adding, removing = 0.0, 0, 0
     for i in range(len(profit)):
         packed += profit[i] if take[i] else 0.0
     for j in range(count):
         i = items[j]
         change = abs(profit[i] - rate * size[i])
-        if change < rate * room:
+        if change < rate * residual:
             at = len(profit) + removing if take[i] else adding
             heap[at] = i
             loss[at] = change
             removing += take[i]
             adding += not take[i]
-    return room, packed, adding, removing
+    return residual, packed, adding, removing
 
 
 @kernel
@@ -145,21 +145,21 @@ def _sift(heap: Ints, loss: Floats, base: int, count: int, top: int) -> None:
 
 @kernel
 def _explore(
-    size: Ints, largest: int, room: int, rate: float, margin: float, heap: Ints, loss: Floats, adding: int,
+    size: Ints, largest: int, residual: int, rate: float, margin: float, heap: Ints, loss: Floats, adding: int,
     removing: int, excess: Ints, lost: Floats, node: Ints, nodes: Ints, states: int, take: Bools,
 ) -> float:  # fmt: skip
     """Change `take` to the best packing found, and return a lower bound on every packing's loss.
 
-    `excess`, `lost` and `node` hold two lists of states, old and new, by rising excess over the room. A
+    `excess`, `lost` and `node` hold two lists of states, old and new, by rising excess over the capacity. A
     state's node is its last change of choice: a row of `nodes`, with the node before it and the item.
     """
     middle, half = len(take), len(lost) // 2
     zero = middle - middle  # not a literal, for which Numba would compile the callees a second time
     _sift(heap, loss, zero, adding, adding // 2 - 1)
     _sift(heap, loss, middle, removing, removing // 2 - 1)
-    best, unexplored = rate * room, np.inf  # the least loss found, and the least that was set aside
+    best, unexplored = rate * residual, np.inf  # the least loss found, and the least that was set aside
     old, alive, used, winner, work, add = zero, zero + 1, zero, zero - 1, zero, True
-    excess[0] = -room
+    excess[0] = -residual
     lost[0] = 0.0
     node[0] = -1
 

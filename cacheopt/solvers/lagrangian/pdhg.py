@@ -1,7 +1,7 @@
-"""Prices with a peer matrix: the LP as a saddle point, solved by primal-dual hybrid gradient.
+"""Multipliers with a peer matrix: the LP as a saddle point, solved by primal-dual hybrid gradient.
 
 Copies x rise where groups pay more than the copy costs; a group's share u rises while it holds less
-than one copy; a cell's price μ rises while it is overfull. One pass costs links × files. The steps are
+than one copy; a cell's μ rises while it is overfull. One pass costs links × files. The steps are
 Pock and Chambolle's diagonal ones (2011), scaled for each file by its price.
 """
 
@@ -11,36 +11,38 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import kernel
 from cacheopt.solvers.lagrangian.knapsack import break_even
-from cacheopt.solvers.lagrangian.relaxation import Duals, Problem, profits
+from cacheopt.solvers.lagrangian.relaxation import Multipliers, Problem, profits
 
-_BALANCE = 0.3  # of dual steps against primal ones
+_BALANCE = 0.3  # of dual steps against primal ones: higher moves the bound sooner, and the copies later
 _BLOCK = 128  # files that are worked on together, so that they stay in the processor's cache
-_WORK_PER_SLICE = 1e8
+_WORK_PER_SLICE = 1e8  # between two looks at the clock
 
 
-def prices_at(problem: Problem, share: Floats) -> Duals:
-    """The best capacity prices for these shares, and their bound."""
+def best_for_shares(problem: Problem, share: Floats) -> Multipliers:
+    """The best capacity multipliers for these shares, and their bound."""
     profit = profits(problem, share)
-    price = np.array([break_even(row, problem.size, room) for row, room in zip(profit, problem.capacity)])
-    penalty = price[:, None] * problem.size - profit
-    saving = (problem.form.value - share).sum() - np.minimum(penalty, 0).sum() + price @ problem.capacity
-    return Duals(price, share, problem.form.constant - float(saving), penalty)
+    mu = np.array([break_even(row, problem.size, capacity) for row, capacity in zip(profit, problem.capacity)])
+    reduced_cost = mu[:, None] * problem.size - profit
+    saving = (problem.form.value - share).sum() - np.minimum(reduced_cost, 0).sum() + mu @ problem.capacity
+    return Multipliers(mu, share, problem.form.constant - float(saving), reduced_cost)
 
 
-class Saddle:
+class PrimalDual:
     """The iteration's state. `fix` settles a cell's files, and the others adapt."""
 
-    def __init__(self, problem: Problem, price: Floats, typical: float) -> None:
-        """`price` is a first guess at μ, and `typical` a positive number of about its size."""
+    def __init__(self, problem: Problem, mu: Floats, typical: float) -> None:
+        """`mu` is a first guess at μ, and `typical` a positive number of about its size."""
         form, groups, cells = problem.form, problem.form.groups, problem.cells
-        self.problem, self.price = problem, price.copy()
+        self.problem, self.mu = problem, mu.copy()
         self._size = problem.size.astype(float)
-        pull = _BALANCE * np.minimum(form.value, typical * np.maximum(self._size, 1e-3 * self._size.mean() + 1e-9))
+        dual_scale = _BALANCE * np.minimum(
+            form.value, typical * np.maximum(self._size, 1e-3 * self._size.mean() + 1e-9)
+        )
         members = groups.count(np.ones((cells, 1), dtype=bool))
-        push = groups.spread(pull, cells) + _BALANCE * typical * self._size
-        self._price_step = _BALANCE * typical / max(1.0, self._size.sum())
-        self._fixed = _blocks(np.minimum(form.weight, 1e30)), _blocks(form.value), _blocks(pull / members)
-        self._copy_step = _blocks(1 / np.maximum(push, 1e-9 * typical))
+        primal_scale = groups.spread(dual_scale, cells) + _BALANCE * typical * self._size
+        self._mu_step = _BALANCE * typical / max(1.0, self._size.sum())
+        self._fixed = _blocks(np.minimum(form.weight, 1e30)), _blocks(form.value), _blocks(dual_scale / members)
+        self._copy_step = _blocks(1 / np.maximum(primal_scale, 1e-9 * typical))
         self._copies, self._share = np.zeros_like(self._copy_step), np.zeros_like(self._fixed[1])
         self._sizes = _blocks(self._size[None, :])
         self.pass_work = (2 * len(groups.member) + 4 * (cells + len(groups))) * len(problem.size) + 2000
@@ -63,7 +65,7 @@ class Saddle:
         while passes > 0 and not clock.expired:
             now = min(passes, int(_WORK_PER_SLICE / self.pass_work) + 1)
             _iterate(
-                now, self._copies, self._share, self.price, *self._fixed, self._copy_step, self._price_step,
+                now, self._copies, self._share, self.mu, *self._fixed, self._copy_step, self._mu_step,
                 self._sizes, capacity, groups.parent, groups.start, groups.member,
             )  # fmt: skip
             passes -= now
@@ -81,8 +83,8 @@ def _unblocked(blocks: Floats, files: int) -> Floats:
 
 @kernel
 def _iterate(
-    passes: int, copies: Floats, share: Floats, price: Floats, weight: Floats, value: Floats,
-    share_step: Floats, copy_step: Floats, price_step: float, size: Floats, capacity: Floats,
+    passes: int, copies: Floats, share: Floats, mu: Floats, weight: Floats, value: Floats,
+    share_step: Floats, copy_step: Floats, mu_step: float, size: Floats, capacity: Floats,
     parent: Ints, start: Ints, member: Ints,
 ) -> None:  # fmt: skip
     blocks, cells, _ = copies.shape
@@ -105,7 +107,7 @@ def _iterate(
                     _add(by_group[parent[s]], by_group[s])
             # The copies' step, and their extrapolation.
             for k in range(cells):
-                _move(copies[b, k], by_cell[k], load[k], weight[b, k], copy_step[b, k], size[b, 0], price[k])
+                _move(copies[b, k], by_cell[k], load[k], weight[b, k], copy_step[b, k], size[b, 0], mu[k])
             # The shares' step.
             for s in range(groups):
                 for f in range(_BLOCK):
@@ -119,7 +121,7 @@ def _iterate(
             used = 0.0
             for f in range(_BLOCK):
                 used += load[k, f]
-            price[k] = max(0.0, price[k] + price_step * (used - capacity[k]))
+            mu[k] = max(0.0, mu[k] + mu_step * (used - capacity[k]))
 
 
 @kernel
@@ -129,16 +131,16 @@ def _add(total: Floats, part: Floats) -> None:
 
 
 @kernel
-def _move(copies: Floats, paid: Floats, load: Floats, weight: Floats, step: Floats, size: Floats, price: float) -> None:
+def _move(copies: Floats, paid: Floats, load: Floats, weight: Floats, step: Floats, size: Floats, mu: float) -> None:
     """Afterwards `paid` holds the extrapolated copies."""
     for f in range(_BLOCK):
-        moved = min(1.0, max(0.0, copies[f] + step[f] * (paid[f] - weight[f] - price * size[f])))
+        moved = min(1.0, max(0.0, copies[f] + step[f] * (paid[f] - weight[f] - mu * size[f])))
         paid[f] = 2 * moved - copies[f]
         load[f] += paid[f] * size[f]
         copies[f] = moved
 
 
 @kernel
-def _bid(share: Floats, held: Floats, step: Floats, value: Floats) -> None:
+def _bid(share: Floats, covered: Floats, step: Floats, value: Floats) -> None:
     for f in range(_BLOCK):
-        share[f] = min(value[f], max(0.0, share[f] + step[f] * (1 - held[f])))
+        share[f] = min(value[f], max(0.0, share[f] + step[f] * (1 - covered[f])))

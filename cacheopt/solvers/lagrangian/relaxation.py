@@ -1,4 +1,4 @@
-"""The problem as our solvers see it, and what prices on it prove."""
+"""The problem as our solvers see it, and its Lagrangian relaxation (Geoffrion 1974): what multipliers prove."""
 
 from dataclasses import dataclass, replace
 
@@ -30,37 +30,37 @@ class Problem:
     def cells(self) -> int:
         return len(self.capacity)
 
-    def cost(self, held: Bools) -> float:
-        return self.form.constant - self.form.saving(held)
+    def cost(self, placement: Bools) -> float:
+        return self.form.constant - self.form.saving(placement)
 
-    def only(self, files: Ints, held: Bools | None = None) -> "Problem":
-        """The problem on some of the files, with the others placed as in `held`, or nowhere."""
+    def only(self, files: Ints, placement: Bools | None = None) -> "Problem":
+        """The problem on some of the files, with the others placed as in `placement`, or nowhere."""
         form = self.form
         part = replace(form, weight=form.weight.take(files, axis=1), value=form.value.take(files, axis=1))
-        if held is None:
+        if placement is None:
             return Problem(part, self.size[files], self.capacity, self.ceiling)
-        others = held.copy()
+        others = placement.copy()
         others[:, files] = False
         part = replace(part, constant=self.cost(others))
         return Problem(part, self.size[files], self.capacity - others @ self.size, self.ceiling)
 
 
 @dataclass(frozen=True, eq=False)
-class Duals:
+class Multipliers:
     """A point of the LP's dual. Any such point gives valid bounds; a better point gives higher ones.
 
     Attributes:
-        room: μ ≥ 0, the price of a unit of each cell's capacity (K).
+        mu: μ ≥ 0, the multiplier of a unit of each cell's capacity (K).
         share: u, from 0 to the group's value: what a group pays each of its cells for a copy (groups × M).
         bound: no placement costs less, but for the form's margin.
-        penalty: K×M. A placement with a pair of positive penalty, or without a pair of negative penalty,
-            costs at least `bound` plus its absolute value.
+        reduced_cost: K×M. A placement with a pair where this is positive, or without one where it is
+            negative, costs at least `bound` plus its absolute value.
     """
 
-    room: Floats
+    mu: Floats
     share: Floats
     bound: float
-    penalty: Floats
+    reduced_cost: Floats
 
 
 def profits(problem: Problem, share: Floats) -> Floats:
@@ -78,8 +78,8 @@ def knapsack_bound(problem: Problem, share: Floats, clock: Clock, states: int = 
     """
     profit = profits(problem, share)
     packings = [
-        pack(row, problem.size, room, min(states, QUICK) if clock.expired else states)
-        for row, room in zip(profit, problem.capacity)
+        pack(row, problem.size, capacity, min(states, QUICK) if clock.expired else states)
+        for row, capacity in zip(profit, problem.capacity)
     ]
     saving = float((problem.form.value - share).sum()) + sum(bound for _, bound in packings)
     return problem.form.constant - saving, np.array([take for take, _ in packings])

@@ -169,6 +169,9 @@ def _paired(outcomes: list[Outcome], variants: Sequence[Any]) -> list[tuple[Outc
 def _local_order(instance: Instance) -> Ints:
     """Local caching as a list of picks: the cells take turns, each adding its next most requested file."""
     units = instance.units
-    own = [first_fit(most_wanted(row), units.size, room) for row, room in zip(instance.demand, units.capacity)]
+    own = [
+        first_fit(most_wanted(row), units.size, own_capacity)
+        for row, own_capacity in zip(instance.demand, units.capacity)
+    ]
     pairs = np.concatenate([cell * instance.files + files for cell, files in enumerate(own)])
     return pairs[np.argsort(np.concatenate([np.arange(len(files)) for files in own]), kind="stable")]
