@@ -57,6 +57,14 @@ class Clock:
     def remaining(self) -> float:
         return max(0.0, self.limit - self.elapsed)
 
+    def progress(self, done: float, reserve: float = 0.0) -> float:
+        """How far a schedule has come: the share of its work that is `done`, or of the time if that runs out sooner.
+
+        The first twentieth of the time does not count, so that with time to spare a schedule repeats exactly.
+        """
+        used = (self.elapsed + 1e-9) / max(self.limit - reserve, 1e-9)
+        return done if used < 0.05 else max(done, used)
+
     @property
     def expired(self) -> bool:
         return self.elapsed >= self.limit

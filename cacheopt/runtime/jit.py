@@ -13,8 +13,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _Kernel:
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._function, self._options = function, options
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)
@@ -24,7 +24,7 @@ class _Kernel:
         with untimed():
             from cacheopt.runtime.compiler import dispatcher
 
-            return dispatcher(self._function)
+            return dispatcher(self._function, **self._options)
 
     @property
     def _numba_type_(self) -> Any:
@@ -35,3 +35,20 @@ class _Kernel:
 def kernel(function: Function) -> Function:
     """Compile on first use."""
     return cast(Function, _Kernel(function))
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no arrays, and so counts no references. It is inlined where another calls it.
+
+    Those counts are atomic. Where threads share the arrays, or small kernels are handed many, they cost more than
+    the work itself.
+    """
+    return cast(Function, _Kernel(function, _nrt=False, forceinline=True))
+
+
+def read_only(*arrays: Any) -> tuple[Any, ...]:
+    """Views that cannot be written. A kernel is compiled anew for each mix of arrays that can and cannot."""
+    views = tuple(array.view() for array in arrays)
+    for view in views:
+        view.flags.writeable = False
+    return views

@@ -1,0 +1,107 @@
+"""Sixteen single-precision numbers as one value inside a kernel, which the processor works on at once.
+
+Numba vectorises only long plain loops. Ours are short, and carry their state from link to link, which this type
+keeps in registers. LLVM splits it up where registers are narrower. Importing this module imports Numba.
+
+A kernel's cache does not notice a change to this file: delete the caches after one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 16
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_LANES = _Lanes()
+
+
+def _as_vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """A number stands for itself in every lane."""
+    if kind == _LANES:
+        return value
+    first = builder.insert_element(_VECTOR(None), context.cast(builder, value, kind, types.float32), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    index = context.cast(builder, arguments[1], signature.args[1], types.int64)
+    return builder.gep(data, [builder.mul(index, index.type(WIDTH))])
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The index-th sixteen of a contiguous float32 array of any shape."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(
+            builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.as_pointer()), align=4
+        )
+
+    return (_LANES(array, index), code) if array.dtype == types.float32 and array.layout == "C" else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        target = builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.as_pointer())
+        builder.store(_as_vector(context, builder, value, arguments[2]), target, align=4)
+
+    return (types.void(array, index, value), code) if array.dtype == types.float32 and array.layout == "C" else None
+
+
+def _binary(emit: Callable[[Any, Any, Any], Any], result: Any = _LANES) -> Any:
+    @intrinsic
+    def operation(_: Any, one: Any, other: Any) -> Any:
+        def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return emit(builder, *(_as_vector(context, builder, *pair) for pair in zip(signature.args, arguments)))
+
+        return result(one, other), code
+
+    return operation
+
+
+def _any_above(builder: Any, one: Any, other: Any) -> Any:
+    bits = builder.bitcast(builder.fcmp_ordered(">", one, other), ir.IntType(WIDTH))
+    return cgutils.is_not_null(builder, bits)
+
+
+least = _binary(lambda b, one, other: b.select(b.fcmp_ordered("<", one, other), one, other))
+most = _binary(lambda b, one, other: b.select(b.fcmp_ordered(">", one, other), one, other))
+above = _binary(lambda b, one, other: b.uitofp(b.fcmp_ordered(">", one, other), _VECTOR))
+"""1 in the lanes where the first is greater, and 0 in the others."""
+any_above = _binary(_any_above, types.boolean)
+
+
+def _overload(instruction: str, *symbols: Any) -> None:
+    operation = _binary(lambda builder, one, other: getattr(builder, instruction)(one, other))
+
+    def choose(one, other):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202 (Numba compares the two signatures)
+        return (lambda one, other: operation(one, other)) if _LANES in (one, other) else None
+
+    for symbol in symbols:
+        overload(symbol)(choose)
+
+
+_overload("fadd", operator.add, operator.iadd)
+_overload("fsub", operator.sub, operator.isub)
+_overload("fmul", operator.mul, operator.imul)
+_overload("fdiv", operator.truediv)
