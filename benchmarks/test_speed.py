@@ -7,7 +7,8 @@ import pytest
 from benchmarks.processes import command
 from cacheopt import load, optimize, save
 from cacheopt.problem.generate import Recipe, generate
-from tests.reference import knapsacks, lp_bound
+from tests.reference import knapsacks
+from tools.lp import lp_bound
 
 full = pytest.mark.full
 GENERAL = "cbc", "cpsat", "highs"

@@ -9,16 +9,23 @@ from pathlib import Path
 import numpy as np
 from hypothesis import strategies as st
 from scipy import sparse
-from scipy.optimize import linprog
 
 from cacheopt import Instance
-from cacheopt.problem.ilp import build_ilp
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parent.parent
 TINY = [json.loads(line) for line in (DATA / "tiny.jsonl").read_text().splitlines()]
 FALSE_PROOFS = [json.loads(line) for line in (DATA / "false_proofs.jsonl").read_text().splitlines()]
 """Instances on which a solver's tolerances, or rounding, can give a false optimum."""
+AREAS = {
+    "format": "cacheopt-instance/2",
+    "size": [2, 1, 1],
+    "capacity": [2, 1],
+    "areas": 3,
+    "links": {"area": [0, 1, 1, 2], "cell": [0, 0, 1, 1], "price": [10, 20, 30, 10]},
+    "demand": {"row": [0, 0, 1, 1, 2], "file": [0, 1, 0, 2, 2], "rate": [5, 4, 3, 6, 2]},
+    "cost": {"alpha": 0, "origin": 100},
+}
 EXAMPLE = {
     "format": "cacheopt-instance/1",
     "name": "example",
@@ -39,29 +46,35 @@ def fits(instance, cell, files):
 
 def plain_cost(instance, held):
     """`held` is a set of files for each cell."""
-    total = sum(instance.alpha[f] for files in held for f in files)
-    for k, f in product(range(instance.cells), range(instance.files)):
-        price = instance.beta_m + instance.beta_mk[k] + instance.beta_s[k]
-        for other, files in enumerate(held):
-            if other != k and f in files and instance.peer is not None:
-                price = min(price, instance.peer[k, other] if instance.peer.ndim == 2 else instance.peer[k])
-        total += instance.demand[k, f] * (instance.beta_s[k] if f in held[k] else price)
+    scale = instance.size if instance.per == "size" else [1] * instance.files
+    total = 0.0
+    for k, files in enumerate(held):
+        for f in files:
+            total += instance.alpha[f] + instance.fill[k] * scale[f] * (
+                instance.held is None or f not in instance.held[k]
+            )
+    for a, f in product(range(instance.areas), range(instance.files)):
+        total += (
+            instance.demand[a, f]
+            * scale[f]
+            * plain_price(instance, a, [k for k, files in enumerate(held) if f in files])
+        )
     return total
+
+
+def plain_price(instance, area, holders):
+    if instance.links is not None:
+        return min([instance.origin[area], *(p for a, k, p in zip(*instance.links) if a == area and k in holders)])
+    price = instance.beta_m + instance.beta_mk[area] + instance.beta_s[area]
+    for other in holders if instance.peer is not None else ():
+        price = min(price, instance.peer[area, other] if instance.peer.ndim == 2 else instance.peer[area])
+    return instance.beta_s[area] if area in holders else price
 
 
 def brute_force(instance):
     subsets = [{f for f, bit in enumerate(bits) if bit} for bits in product((0, 1), repeat=instance.files)]
     choices = [[files for files in subsets if fits(instance, k, files)] for k in range(instance.cells)]
     return min(plain_cost(instance, held) for held in product(*choices))
-
-
-def lp_bound(instance, **options):
-    """The optimum of the ILP's relaxation, by HiGHS; None if it gives up."""
-    ilp = build_ilp(instance)
-    scale = 1 / np.maximum(ilp.limit, 1)
-    rows = sparse.diags_array(scale) @ ilp.rows
-    result = linprog(ilp.cost, rows, scale * ilp.limit, bounds=(0, 1), options=options)
-    return ilp.constant + result.fun if result.success else None
 
 
 def algorithm_2(instance, fill=False):
@@ -129,6 +142,29 @@ def instances(draw, pairs=10, whole=False, sizes=tuple(SIZES), peers=("number", 
         beta_mk=some(st.integers(0, 400), cells),
         peer=peer,
     )
+
+
+@st.composite
+def networks(draw, pairs=10, **options):
+    """`instances` with any mix of areas, sparse demand, prices by size, fills and held files."""
+    instance = draw(instances(pairs, **options))
+    cells, files, demand = instance.cells, instance.files, instance.demand
+    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
+    if draw(st.booleans()):
+        areas = draw(st.integers(1, 5))
+        prices = draw(st.sampled_from([[0], [0, 100], [100, math.inf], [0, 100, 240, 330, 700, math.inf, math.inf]]))
+        demand = rng.choice(demand.ravel(), (areas, files))
+        origin = rng.choice([240, 563], areas)
+        instance = instance.replace(links=rng.choice(prices, (areas, cells)), origin=origin, demand=demand)
+    if draw(st.booleans()):
+        instance = instance.replace(demand=sparse.csr_array(demand * (rng.random(demand.shape) < 0.6)))
+    if draw(st.booleans()) and (
+        not options.get("whole") or ((instance.size % 1 == 0).all() and instance.size.max() < 99)
+    ):
+        instance = instance.replace(per="size")
+    if draw(st.booleans()):
+        instance = instance.replace(fill=rng.choice([0, 50, 500], cells))
+    return instance.replace(held=rng.random((cells, files)) < 0.4) if draw(st.booleans()) else instance
 
 
 def knapsacks(folder):

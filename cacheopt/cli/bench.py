@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from cacheopt.cli import options
+from cacheopt.cli import instance_options, options
 from cacheopt.cli.options import Arguments, Parser
 from cacheopt.files.output import check_output
 
@@ -14,12 +14,12 @@ EXAMPLE = "cacheopt bench quick --solver greedy,lagrangian --seeds 2 --out runs"
 
 def add_arguments(parser: Parser) -> None:
     parser.add_argument(
-        "instances", nargs="+", metavar="INSTANCE", help="files, library names, or the suites quick and full"
+        "instances", nargs="+", metavar="INSTANCE", help="files, library names, or the suites quick, full and networks"
     )
     options.add_solver_settings(parser, "the suite's; else auto, lagrangian, two greedies and local")
     options.add_time_limit(parser, None, "the suite's, else 10")
     add_campaign(parser, None, "the suite's, else 1")
-    options.add_peer(parser)
+    instance_options.add_changes(parser)
 
 
 def add_campaign(parser: Parser, seeds: int | None, shown: str = "") -> None:
@@ -63,7 +63,7 @@ def run(args: Arguments) -> int:
         for name in args.instances
         for source in ([e.name for e in index().values() if name in e.suites] if name in SUITES else [name])
     ]
-    instances = (options.load_instance(source, args.peer) for source in sources)
+    instances = (instance_options.load(source, args)[0] for source in sources)
     settings = options.solver_settings(args, args.time_limit or suite.time_limit)
     tasks = plan(instances, args.solver or suite.solvers, range(args.seeds or suite.seeds), settings)
     runs, new = run_campaign(tasks, args.out, runner(args))

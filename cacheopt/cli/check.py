@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from cacheopt.cli import options, trace_options
+from cacheopt.cli import instance_options, options, trace_options
 from cacheopt.cli.options import Arguments, Parser
 from cacheopt.files import text
 
@@ -17,7 +17,7 @@ def add_arguments(parser: Parser) -> None:
         "solution",
         type=Path,
         metavar="SOLUTION",
-        help="our JSON, a CSV of cell,file ids, or a K x M CSV of 0 and 1",
+        help="our JSON, a CSV of cell,file ids, a K x M CSV of 0 and 1, or a Hash Code answer",
     )
     parser.add_argument(
         "--bound",
@@ -25,7 +25,7 @@ def add_arguments(parser: Parser) -> None:
         metavar="FILE",
         help="a .bound.npz from `solve --out`: check it, and show the gap it proves",
     )
-    options.add_peer(parser)
+    instance_options.add_changes(parser)
     options.add_json(parser)
     trace_options.add_table_options(parser)
 
@@ -33,13 +33,14 @@ def add_arguments(parser: Parser) -> None:
 def run(args: Arguments) -> int:
     from cacheopt.files.documents import to_json
     from cacheopt.harness.library import known
+    from cacheopt.problem import hashcode
     from cacheopt.problem.certificate import read_certificate
     from cacheopt.problem.cost import describe_overflow, evaluate
     from cacheopt.problem.solution_file import read_solution
     from cacheopt.problem.verify import certified_bound
     from cacheopt.solvers.run import relative_gap
 
-    instance = options.load_instance(args.instance, args.peer)
+    instance, _ = instance_options.load(args.instance, args)
     solution = read_solution(args.solution, instance, trace_options.table_options(args))
     score = evaluate(instance, solution.placement)
     faults = describe_overflow(instance, score.overflow)
@@ -51,6 +52,7 @@ def run(args: Arguments) -> int:
     bound = certified_bound(instance, read_certificate(args.bound, instance)) if args.bound else None
     certified_gap = relative_gap(score.cost, bound) if score.feasible else None
 
+    points = {"score": hashcode.score(instance, score.cost)} if hashcode.has_score(instance) and score.feasible else {}
     if args.json:
         fields = {
             "instance": instance.name,
@@ -59,15 +61,18 @@ def run(args: Arguments) -> int:
             "gap": gap,
             "certified_bound": bound,
             "certified_gap": certified_gap,
+            **points,
             "faults": faults,
         }
         print(to_json(fields))
         return int(bool(faults))
-    print(options.describe_instance(instance))
+    print(instance_options.describe_instance(instance))
     print(
         f"{'feasible' if score.feasible else 'infeasible'}: cost {text.amount(score.cost)}, local hits "
         f"{text.percent(score.local_hit_ratio)}, network hits {text.percent(score.network_hit_ratio)}"
     )
+    if points:
+        print(f"Hash Code score {points['score']:,}")
     if entry and gap is not None:
         print(
             f"gap {text.gap_percent(gap)} to the library's {'proven optimum' if entry.proved else 'best lower bound'}"
@@ -76,7 +81,7 @@ def run(args: Arguments) -> int:
         proved = "" if certified_gap is None else f"; certified gap {text.gap_percent(certified_gap)}"
         print(f"certified: no placement costs less than {text.amount(bound)}{proved}")
     if not same:
-        print("note: it was made for another instance or another --peer, so its stated cost is not compared")
+        print("note: it was made for another instance or other prices, so its stated cost is not compared")
     for fault in faults:
         print(text.printable(f"wrong: {fault}"))
     return int(bool(faults))

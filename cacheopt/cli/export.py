@@ -1,6 +1,6 @@
 """`cacheopt export`."""
 
-from cacheopt.cli import options
+from cacheopt.cli import instance_options, options
 from cacheopt.cli.options import Arguments, Parser
 from cacheopt.errors import InputError
 from cacheopt.runtime.progress import working
@@ -13,7 +13,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("instance", metavar="INSTANCE", help="an instance file or a library name")
     options.add_out(parser, "FILE", "a .mps or .lp file")
     parser.add_argument("--format", choices=_FORMS, help="default: by the file's name")
-    options.add_peer(parser)
+    instance_options.add_changes(parser)
 
 
 def run(args: Arguments) -> None:
@@ -22,7 +22,7 @@ def run(args: Arguments) -> None:
     form = args.format or args.out.suffix[1:].lower()
     if form not in _FORMS:
         raise InputError(f"{args.out}: name the output .mps or .lp, or give --format")
-    instance = options.load_instance(args.instance, args.peer)
+    instance, _ = instance_options.load(args.instance, args)
     with working(f"writing {args.out}"):
         model = export(instance, args.out, form)
     print(f"wrote {args.out}: {len(model.cost):,} integer variables, {len(model.limit):,} constraints")

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cacheopt.cli import options, trace_options
+from cacheopt.cli import instance_options, options, trace_options
 from cacheopt.cli.options import Arguments, Parser, count, number
-from cacheopt.errors import InputError
 from cacheopt.files import text
 from cacheopt.files.output import check_output
 
@@ -27,6 +26,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("--method", choices=("frpl", "counts"), default="frpl", help="default: frpl")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the losses and a map: .png, .pdf or .svg")
     parser.add_argument("--name", help="default: the file's")
+    instance_options.add_prices(parser)
     trace_options.add_trace(parser)
     trace_options.add_network(parser)
     group = parser.add_argument_group("FRPL")
@@ -60,45 +60,52 @@ def run(args: Arguments) -> None:
     from cacheopt.frpl.learn import by_counts, by_frpl, to_instance
     from cacheopt.problem.instance_file import write_instance
 
-    if args.plot and (args.plot.suffix.lower() not in (".png", ".pdf", ".svg") or args.plot == args.out):
-        raise InputError(f"{args.plot}: name the plot .png, .pdf or .svg, and not as the instance")
-    scenario, periods, peer = trace_options.load_network(args)
+    options.check_plot(args.plot, args.out)
+    scenario, periods, peer = trace_options.load_network(args, dense=args.method != "counts")
     for path in filter(None, (args.out, args.plot)):
         check_output(path)
     if args.method == "counts":
-        learned = by_counts(scenario, periods)
+        learned = by_counts(scenario, periods, may_be_sparse=True)
     else:
         training = Training(args.eta, args.alpha, args.rounds, args.local_steps, args.tolerance)
         learned = by_frpl(scenario, periods, training, args.forecast, args.seed)
     meta = {"source": "learn", "trace": scenario.log.name, "periods": len(periods), **_recorded(args)}
-    instance = to_instance(scenario, learned, args.capacity, peer, args.name or stem(args.out), meta)
+    instance = to_instance(
+        scenario, learned, args.capacity, peer, args.name or stem(args.out), meta, **instance_options.prices(args)
+    )
     write_instance(instance, args.out)
     if args.plot:
         from cacheopt.frpl.plot import plot_learning
 
         plot_learning(args.plot, scenario, learned)
     print(trace_options.describe_log(scenario.log, scenario.log.cells, len(periods)))
-    print(*_summary(learned), sep="\n")
+    print(*_summary(learned, float(instance.entries.value.sum())), sep="\n")
     if instance.capacity[0] < instance.size.min():
         print(
             f"note: no file fits in a capacity of {instance.capacity[0]:g}; the smallest has size "
             f"{instance.size.min():g}"
         )
-    print(f"wrote {args.out} ({options.describe_instance(instance)})")
+    print(f"wrote {args.out} ({instance_options.describe_instance(instance)})")
 
 
 def _recorded(args: Arguments) -> dict[str, Any]:
     """Inputs by name alone: a folder's path means nothing to whoever is sent the instance."""
     files = {key: path.resolve().name for key in ("users", "positions", "sites") if (path := getattr(args, key))}
-    given = {"period_seconds": args.period, "files": args.files, "tiers": args.tiers, "columns": args.columns}
+    given = {
+        "period_seconds": args.period,
+        "files": args.files,
+        "tiers": args.tiers,
+        "distance_price": args.distance_price,
+        "columns": args.columns,
+    }
     return files | {key: value for key, value in given.items() if value} | {"seed": args.seed}
 
 
-def _summary(learned: "Learned") -> list[str]:
+def _summary(learned: "Learned", requests: float) -> list[str]:
     meta = learned.meta
     lines = [
         f"psi is {learned.psi.min():.3g} to {learned.psi.max():.4g} people a cell, with {meta['rate']:.3g} "
-        f"requests a person: {learned.demand.sum():,.1f} requests a period"
+        f"requests a person: {requests:,.1f} requests a period"
     ]
     if learned.federation is not None:
         ending = "converged in" if meta["converged"] else "did not converge in"

@@ -6,12 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from cacheopt.errors import InputError, brief, located
+from cacheopt.errors import InputError, brief
 from cacheopt.files.quantities import Capacity, parse_duration
-from cacheopt.files.text import counted, printable
 
 if TYPE_CHECKING:
-    from cacheopt.problem.instance import Instance
     from cacheopt.solvers.interface import Settings
 
 Parser = argparse.ArgumentParser
@@ -152,22 +150,6 @@ def solver_settings(args: Arguments, time_limit: float, seed: int = 0) -> "Setti
     return Settings(time_limit, seed, args.gap, args.warm_start, args.epsilon, args.cbc_path)
 
 
-def load_instance(source: str, peer: Any = UNSET) -> "Instance":
-    """An instance by path or name, with --peer applied."""
-    from cacheopt.harness.library import load
-
-    instance = load(source)
-    with located(f"{source}: --peer"):
-        return instance if peer is UNSET else instance.replace(peer=peer)
-
-
-def describe_instance(instance: "Instance") -> str:
-    """The line that heads a table."""
-    peer = instance.prices.peer
-    if instance.prices.has_matrix:
-        model = f"peer matrix with {len(instance.prices.links.cell):,} links"
-    elif (peer == peer[0]).all():
-        model = f"peer {peer[0]:g}" if math.isfinite(peer[0]) else "isolated cells"
-    else:
-        model = "a peer price per cell"
-    return f"{printable(instance.name)}: {counted(instance.cells, 'cell')}, {counted(instance.files, 'file')}, {model}"
+def check_plot(path: Path | None, out: Path | None = None) -> None:
+    if path and (path.suffix.lower() not in (".png", ".pdf", ".svg") or path == out):
+        raise InputError(f"{path}: name the plot .png, .pdf or .svg, and not as the other output")

@@ -85,7 +85,7 @@ def run(args: Arguments) -> int:
         if len(replay.periods) < len(periods):
             print(f"replayed the first {len(replay.periods):,} periods: {len(replay.requests):,} requests")
         print(f"\n{_table(outcomes)}")
-        if log.cells > 1 and args.tiers is None and peer == 0:
+        if log.cells > 1 and peer is args.peer and peer == 0:
             print(f"\n{options.PEER_0_REMARK}")
     return int(any(outcome.status == "error" for outcome in outcomes))
 

@@ -1,12 +1,13 @@
 """`cacheopt solve`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from cacheopt.cli import options
+from cacheopt.cli import instance_options, options
 from cacheopt.cli.options import Arguments, Parser
+from cacheopt.errors import InputError
 from cacheopt.files import text
-from cacheopt.files.output import check_output, safe_name
+from cacheopt.files.output import check_output, safe_name, write_csv
 from cacheopt.runtime.progress import working
 
 if TYPE_CHECKING:
@@ -14,18 +15,25 @@ if TYPE_CHECKING:
     from cacheopt.solvers.run import Result
 
 EXAMPLE = "cacheopt solve k8_m500 --solver auto,greedy,local --peer 240"
+_SHOWN = 8
 
 
 def add_arguments(parser: Parser) -> None:
     parser.add_argument(
-        "instances", nargs="+", metavar="INSTANCE", help="a .json, .json.gz or .npz file, or a library name"
+        "instances", nargs="+", metavar="INSTANCE", help="a .json, .json.gz, .npz or Hash Code file, or a library name"
     )
     options.add_solver_settings(parser, "auto, cbc, cpsat, two greedies and the baselines")
     options.add_time_limit(parser, 10)
     options.add_seed(parser)
-    options.add_peer(parser)
     options.add_json(parser)
     options.add_out(parser, "DIR", "save each solution there, as JSON and as CSV, and each certificate", required=False)
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="draw the best placement, on a map if there is one: .png, .pdf or .svg",
+    )
+    instance_options.add_changes(parser)
 
 
 def run(args: Arguments) -> int:
@@ -39,13 +47,18 @@ def run(args: Arguments) -> int:
     for name in solvers:
         plugin_target(name)
     settings = options.solver_settings(args, args.time_limit, args.seed)
-    instances = [options.load_instance(source, args.peer) for source in args.instances]
+    options.check_plot(args.plot, args.out)
+    if args.plot and len(args.instances) > 1:
+        raise InputError("--plot draws one instance; give only one")
+    instances = [instance_options.load(source, args) for source in args.instances]
+    if args.plot:
+        check_output(args.plot)
     if args.out:
         check_output(args.out, folder=True)
     with working("preparing the solvers"):
-        warm_up(solvers)
+        warm_up(solvers, instances[0][0])
     failed, stems = False, set[str]()
-    for position, instance in enumerate(instances):
+    for position, (instance, notes) in enumerate(instances):
         results = []
         for number, name in enumerate(solvers, 1):
             with working(text.printable(f"{instance.name}: {name} ({number}/{len(solvers)})")):
@@ -56,15 +69,40 @@ def run(args: Arguments) -> int:
         if args.out:
             _save(args.out, instance, results, stems)
         if args.json:
-            print(to_json({"instance": instance.name, "results": [r.to_dict() for r in results]}), flush=True)
+            print(to_json({"instance": instance.name, "results": [_fields(instance, r) for r in results]}), flush=True)
         else:
-            print("\n" * (position > 0) + _table(instance, results), flush=True)
+            print(
+                "\n" * (position > 0) + _table(instance, results), *(f"note: {n}" for n in notes), sep="\n", flush=True
+            )
+        if args.plot and (best := _cheapest(results)):
+            from cacheopt.problem.plot import plot_placement
+
+            plot_placement(args.plot, instance, best.placement, best.solver)
     return int(failed)
 
 
+def _cheapest(results: list["Result"]) -> Any:
+    return min((r for r in results if r.cost is not None), key=lambda r: r.cost or 0, default=None)
+
+
+def _fields(instance: "Instance", result: "Result") -> dict[str, Any]:
+    """The result's own fields, the contest's score if there is one, and the changes from what is held."""
+    from cacheopt.problem import hashcode
+    from cacheopt.problem.solution_file import changes
+
+    fields = result.to_dict()
+    if hashcode.has_score(instance):
+        for key, cost in ("score", result.cost), ("score_bound", result.lower_bound):
+            fields[key] = None if cost is None else hashcode.score(instance, cost)
+    if instance.held is not None and result.placement is not None:
+        fields |= changes(instance, result.placement)
+    return fields
+
+
 def _save(folder: Path, instance: "Instance", results: list["Result"], stems: set[str]) -> None:
+    from cacheopt.problem import hashcode
     from cacheopt.problem.certificate import SUFFIX, write_certificate
-    from cacheopt.problem.solution_file import write_solution
+    from cacheopt.problem.solution_file import named_changes, write_solution
 
     for result in results:
         if result.placement is not None:
@@ -76,12 +114,19 @@ def _save(folder: Path, instance: "Instance", results: list["Result"], stems: se
                 write_solution(folder / f"{stem}.{suffix}", instance, result.to_dict())
             if result.certificate is not None:
                 write_certificate(folder / f"{stem}{SUFFIX}", instance, result.certificate)
+            if instance.meta.get("source") == hashcode.SOURCE:
+                hashcode.write_answer(folder / f"{stem}.out", result.placement)
+            if instance.held is not None:
+                rows = named_changes(instance, result.placement)
+                write_csv(folder / f"{stem}.changes.csv", ("cell", "action", "file"), rows)
 
 
 def _table(instance: "Instance", results: list["Result"]) -> str:
+    from cacheopt.problem import hashcode
     from cacheopt.problem.cost import empty_cost
     from cacheopt.solvers.run import best_bound
 
+    scored, by_size = hashcode.has_score(instance), instance.per == "size"
     rows = [
         (
             r.solver,
@@ -90,12 +135,24 @@ def _table(instance: "Instance", results: list["Result"]) -> str:
             text.gap_percent(r.gap),
             text.percent(r.local_hit_ratio),
             text.percent(r.network_hit_ratio),
+            *[text.percent(r.byte_hit_ratio)] * by_size,
+            *(["-" if r.cost is None else f"{hashcode.score(instance, r.cost):,}"] if scored else []),
             text.seconds(r.seconds),
         )
         for r in results
     ]
-    header = "solver", "status", "cost", "gap", "local hits", "network hits", "seconds"
-    lines = [options.describe_instance(instance), "", text.aligned(header, rows, 2), ""]
+    header = (
+        "solver",
+        "status",
+        "cost",
+        "gap",
+        "local hits",
+        "network hits",
+        *["byte hits"] * by_size,
+        *["score"] * scored,
+        "seconds",
+    )
+    lines = [instance_options.describe_instance(instance), "", text.aligned(header, rows, 2), ""]
     proved = [r.cost for r in results if r.status == "optimal" and r.cost is not None]
     if proved:
         reference = f"Gaps are to the proven optimum, {text.amount(min(proved))}."
@@ -104,7 +161,33 @@ def _table(instance: "Instance", results: list["Result"]) -> str:
     else:
         reference = "No solver gave a bound; for gaps, add auto to --solver."
     lines.append(f"{reference} Empty caches cost {text.amount(empty_cost(instance))}.")
-    if instance.cells > 1 and not instance.prices.peer.any():
+    if scored and (bound := best_bound(results)) is not None:
+        lines.append(f"No placement has a Hash Code score above {hashcode.score(instance, bound):,}.")
+    if instance.cells > 1 and instance.peer is not None and not instance.peer.any():
         lines.append(options.PEER_0_REMARK)
+    if instance.held is not None and (best := _cheapest(results)):
+        lines += _plan(instance, best.placement, best.solver)
     lines += [text.printable(f"{r.solver}: {r.message}") for r in results if r.message]
     return "\n".join(lines)
+
+
+def _plan(instance: "Instance", placement: Any, solver: str) -> list[str]:
+    """What to add and drop, with the first few cells and files by name."""
+    from cacheopt.problem.cost import evaluate
+    from cacheopt.problem.solution_file import named_changes
+
+    rows, today = named_changes(instance, placement), evaluate(instance, instance.held_matrix)
+    added = sum(action == "add" for _, action, _ in rows)
+    staying = f"costs {text.amount(today.cost)}" if today.feasible else "does not fit"
+    lines = [
+        f"Keeping what is held today {staying}. Copies that {solver} adds: {added:,}; drops: {len(rows) - added:,}."
+    ]
+    groups: dict[tuple[Any, str], list[str]] = {}
+    for cell, action, file in rows:
+        groups.setdefault((cell, action), []).append(str(file))
+    for (cell, action), files in list(groups.items())[:_SHOWN]:
+        more = f" and {len(files) - _SHOWN:,} more" * (len(files) > _SHOWN)
+        lines.append(f"  cell {cell}: {action} {', '.join(files[:_SHOWN])}{more}")
+    if len(groups) > _SHOWN or any(len(files) > _SHOWN for files in groups.values()):
+        lines.append("  --out and --json list them all.")
+    return list(map(text.printable, lines))

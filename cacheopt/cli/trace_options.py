@@ -20,6 +20,8 @@ _TABLE_ROLES = {
     "users.": "user gender age occupation zip",
     "positions.": "user time x y lat lon",
     "sites.": "cell x y lat lon",
+    "places.": "x y lat lon",
+    "edges.": "from to price",
 }
 ROLES = [prefix + role for prefix, roles in _TABLE_ROLES.items() for role in roles.split()]
 
@@ -85,6 +87,12 @@ def add_network(parser: Parser) -> None:
     links = group.add_mutually_exclusive_group()
     options.add_peer(links, 0)
     options.add_tiers(links, "peer prices by the geometry: A from a neighbour, B from two cells away")
+    links.add_argument(
+        "--distance-price",
+        type=options.number(),
+        metavar="X",
+        help="peer prices by the geometry: the local price, plus X for each metre between the two sites",
+    )
     length = group.add_mutually_exclusive_group()
     length.add_argument(
         "--periods",
@@ -95,9 +103,14 @@ def add_network(parser: Parser) -> None:
     length.add_argument("--period", type=options.duration, metavar="TIME", help="periods of equal time, such as 4h")
 
 
-def load_network(args: Arguments) -> tuple["Scenario", "Periods", Any]:
-    """The scenario, its periods and the peer prices that `add_trace` and `add_network` describe."""
-    from cacheopt.problem.topology import priced_by_hops
+def load_network(args: Arguments, *, dense: bool = True) -> tuple["Scenario", "Periods", Any]:
+    """The scenario, its periods and the peer prices that `add_trace` and `add_network` describe.
+
+    It is refused if too large for demand that is `dense`.
+    """
+    from cacheopt.files import limits
+    from cacheopt.problem.instance import CELL_PRICES
+    from cacheopt.problem.topology import priced_by_distance, priced_by_hops
     from cacheopt.traces.periods import Periods
     from cacheopt.traces.scenario import Inputs, load_scenario
 
@@ -113,11 +126,17 @@ def load_network(args: Arguments) -> tuple["Scenario", "Periods", Any]:
     )
     scenario = load_scenario(inputs, table_options(args))
     with located(args.trace):
+        limits.check_shape(scenario.log.cells, scenario.log.files, dense=dense)
         periods = Periods.of(scenario.log.requests.time, args.periods, args.period)
-    if args.tiers is None:
+    if args.tiers is None and args.distance_price is None:
         return scenario, periods, args.peer
     if scenario.layout is None:
-        raise InputError("--tiers needs a geometry: give --sites or --positions")
+        raise InputError(
+            f"--{'tiers' if args.tiers else 'distance-price'} needs a geometry: give --sites or --positions"
+        )
+    if args.tiers is None:
+        local = CELL_PRICES["beta_s"] if getattr(args, "local", None) is None else args.local
+        return scenario, periods, priced_by_distance(scenario.layout.sites, local, args.distance_price)
     return scenario, periods, priced_by_hops(scenario.layout.neighbours, args.tiers)
 
 

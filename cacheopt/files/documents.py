@@ -7,7 +7,7 @@ import re
 import tokenize
 import zipfile
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,6 +21,10 @@ from cacheopt.files.source import Source
 Document = dict[str, Any]
 SUFFIXES = (".json.gz", ".json", ".npz")
 _TOO_DEEP = f"nested deeper than the limit of {limits.MAX_NESTING} levels"
+
+
+class Lists(dict[str, Any]):
+    """A field of several long arrays. In an .npz each is stored as an array, and not within JSON text."""
 
 
 def read_document(path: Path) -> Document:
@@ -77,16 +81,16 @@ def _check_nesting(value: Any, depth: int) -> None:
             _check_nesting(child, depth + 1)
 
 
-def check_format(document: Mapping[str, Any], expected: str) -> None:
-    """Refuse a document of another kind, or of a version newer than `expected` ("kind/1")."""
-    found = document.get("format")
+def check_format(document: Mapping[str, Any], expected: str, *later: str) -> None:
+    """Refuse a document of another kind than `expected` ("kind/1"), or of a version newer than all these."""
+    found, newest = document.get("format"), (expected, *later)[-1]
     if not isinstance(found, str):
         raise InputError(f'"format" is missing or not text; add "format": "{expected}"')
-    if found == expected:
+    if found in (expected, *later):
         return
-    kind, version = expected.split("/")
+    kind, version = newest.split("/")
     if (match := re.fullmatch(rf"{kind}/([0-9]{{1,9}})", found)) and int(match[1]) > int(version):
-        raise InputError(f"format {found} is newer than the {expected} this release reads; upgrade cacheopt")
+        raise InputError(f"format {found} is newer than the {newest} this release reads; upgrade cacheopt")
     raise InputError(f'"format" is {brief(found)}, where {expected!r} is needed')
 
 
@@ -160,12 +164,20 @@ def write_document(path: Path, document: Mapping[str, Any]) -> None:
 
 def _write_npz(stream: IO[bytes], document: Mapping[str, Any]) -> None:
     with zipfile.ZipFile(stream, "w") as archive:
-        for key, value in document.items():
+        for key, value in _flattened(document):
             entry = zipfile.ZipInfo(f"{key}.npy")
             entry.compress_type = zipfile.ZIP_DEFLATED
-            array = np.asarray(value if isinstance(value, np.ndarray | str) else to_json(value))
+            array = np.asarray(value if isinstance(value, np.ndarray | str | int) else to_json(value))
             with archive.open(entry, "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def _flattened(document: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in document.items():
+        if isinstance(value, Lists):
+            yield from ((f"{key}.{inner}", array) for inner, array in value.items())
+        else:
+            yield key, value
 
 
 def to_json(value: Any) -> str:

@@ -2,7 +2,9 @@
 
 from cacheopt.errors import InputError
 
-MAX_PAIRS = 50_000_000
+MAX_PAIRS = 50_000_000  # values in a dense matrix; also links, and entries of sparse demand
+MAX_PLACEMENT = 1_000_000_000  # cells × files: a placement has a byte for each
+MAX_AREAS = 1_000_000
 MAX_CELLS = 5_000
 MAX_NESTING = 32
 MAX_PERIODS = 1_000_000
@@ -16,12 +18,19 @@ MAX_EXPANSION = 200  # of a packed table, once it has passed EXPANSION_FROM byte
 EXPANSION_FROM = 32 * 2**20
 
 
-def check_shape(cells: int, files: int) -> None:
-    """Refuse a problem too large to hold."""
+def check_shape(cells: int, files: int, *, dense: bool = True) -> None:
+    """Refuse a problem too large to hold, with demand that is `dense` or sparse."""
     if cells > MAX_CELLS:
         raise InputError(f"{cells:,} cells is over the limit of {MAX_CELLS:,}")
-    if cells * files > MAX_PAIRS:
-        raise InputError(f"{cells:,} cells x {files:,} files is over the limit of {MAX_PAIRS:,} cell-file pairs")
+    if cells * files > (most := MAX_PAIRS if dense else MAX_PLACEMENT):
+        kind = " with dense demand" if dense else ""
+        raise InputError(f"{cells:,} cells x {files:,} files is over the limit of {most:,} cell-file pairs{kind}")
+
+
+def check_demand(rows: int, files: int) -> None:
+    """Refuse dense demand for too many areas."""
+    if rows * files > MAX_PAIRS:
+        raise InputError(f"{rows:,} areas x {files:,} files is over the limit of {MAX_PAIRS:,} for dense demand")
 
 
 def check_periods(periods: float) -> None:

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Floats
+from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.federation import Federation, History, Training
 from cacheopt.frpl.netflow import NetFlow
+from cacheopt.problem.entries import Entries
 from cacheopt.problem.generate import capacity_for, rounded
 from cacheopt.problem.instance import Instance, Peer
 from cacheopt.runtime.progress import track
@@ -19,13 +21,14 @@ from cacheopt.traces.scenario import Scenario
 
 FORECASTS = ("net-flow", "literal")
 _CALIBRATION_MOMENTS = 200
+_SMALL = 10_000  # pairs: so few stay dense, in format 1
 
 
 @dataclass(frozen=True, eq=False)
 class Learned:
     """λ per period and ψ, with what `meta` records and what the plot shows."""
 
-    demand: Floats
+    demand: Any  # a K×M array, or Entries
     psi: Floats
     meta: dict[str, Any]
     federation: Federation | None = None
@@ -33,12 +36,16 @@ class Learned:
     crowd: Crowd | None = None
 
 
-def by_counts(scenario: Scenario, periods: Periods) -> Learned:
-    """Each cell's own requests over the number of periods."""
-    log = scenario.log
+def by_counts(scenario: Scenario, periods: Periods, *, may_be_sparse: bool = False) -> Learned:
+    """Each cell's own requests over the number of periods. If allowed, they are sparse where that is much smaller."""
+    log, pairs = scenario.log, scenario.log.cells * scenario.log.files
     psi = active_people(scenario, periods)
-    demand = log.requests.counts(log.cells, log.files) / len(periods)
-    return Learned(demand, psi, {"method": "counts", "rate": float(demand.sum() / psi.sum())})
+    counts = Entries.of_lists(log.requests.cell, log.requests.item, np.ones(len(log.requests)), log.files)
+    demand = counts._replace(value=counts.value / len(periods))
+    # An entry takes three numbers, so at a sixth of the pairs the file is half as large.
+    is_sparse = may_be_sparse and (pairs > limits.MAX_PAIRS or pairs > max(_SMALL, 6 * len(demand.value)))
+    meta = {"method": "counts", "rate": float(demand.value.sum() / psi.sum())}
+    return Learned(demand if is_sparse else demand.matrix(log.cells), psi, meta)
 
 
 def active_people(scenario: Scenario, periods: Periods) -> Floats:
@@ -115,23 +122,28 @@ def _calibrated(scenario: Scenario, last: Crowd, horizon: float) -> tuple[NetFlo
 
 
 def to_instance(
-    scenario: Scenario, learned: Learned, capacity: Capacity, peer: Peer, name: str, meta: dict[str, Any]
+    scenario: Scenario, learned: Learned, capacity: Capacity, peer: Peer, name: str, meta: dict[str, Any], **prices: Any
 ) -> Instance:
-    """An instance with the paper's prices and the log's own ids."""
-    log = scenario.log
-    about = {
+    """An instance with the log's own ids, and the paper's prices where `prices` has none."""
+    log, demand, digits = scenario.log, learned.demand, 10 if learned.federation is None else 7
+    about: dict[str, Any] = {
         "requests": len(log.requests),
         "laid_on_tracks": scenario.laid_on_tracks,
         "notes": list(log.notes),
     }
+    if scenario.layout is not None:
+        about["places"] = {"cells": scenario.layout.sites.round(6).tolist()}
     return Instance(
         log.size,
         np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized)),
-        rounded(learned.demand, 10 if learned.federation is None else 7),
+        demand._replace(value=rounded(demand.value, digits))
+        if isinstance(demand, Entries)
+        else rounded(demand, digits),
         psi=rounded(learned.psi, 10),
         peer=peer,
         name=name,
         cell_ids=log.cell_ids,
         file_ids=log.item_ids,
         meta=meta | about | learned.meta,
+        **prices,
     )

@@ -17,4 +17,5 @@ USUAL = Suite(("auto", "lagrangian", "greedy", "greedy-density", "local"), 1, 10
 SUITES = {
     "quick": Suite(("auto", "lagrangian", "cbc", "cpsat", "greedy", "greedy-density", "local", "lru"), 1, 2),
     "full": Suite(tuple(SOLVERS), 3, 5),
+    "networks": Suite(tuple(SOLVERS), 3, 5),
 }

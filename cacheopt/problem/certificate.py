@@ -20,7 +20,7 @@ class Certificate:
 
     Attributes:
         mu: μ, the multiplier of each cell's capacity, per unit of the instance's sizes.
-        t: the multiplier of each demand entry above 0, by row and then by file. It is needed only where
+        t: the multiplier of each demand entry above 0, by file and then by area. It is needed only where
             the price depends on which cell serves.
         instance_hash: of the instance that was solved. A solver leaves it to `run`.
     """
@@ -36,7 +36,7 @@ class Certificate:
                 "is a certificate for another instance, or for other prices: it has the hash "
                 f"{brief(self.instance_hash)}, and {instance.name} has {instance.content_hash!r}"
             )
-        entries = np.count_nonzero(instance.demand)
+        entries = len(instance.entries.value)
         for key, array, count, what in (
             ("mu", self.mu, instance.cells, "cells"),
             ("t", self.t, entries, "demand entries"),

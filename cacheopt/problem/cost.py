@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Bools, Ints
-from cacheopt.errors import InputError, brief
+from cacheopt.errors import InputError
+from cacheopt.files import limits
+from cacheopt.problem.entries import pairs_of
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import ORIGIN
+from cacheopt.problem.sparse_fields import placement_matrix
 
 Placement = np.ndarray | Sequence[Sequence[int]]
 """A K×M NumPy array of 0 and 1, or for each cell a list of the indices of its files."""
@@ -20,16 +23,19 @@ class Evaluation:
     """A placement's score.
 
     Attributes:
-        cost: eq. (14), with the instance's peer prices.
-        local_hit_ratio: the share of demand that the requester's own cell serves.
+        cost: eq. (14), with the instance's own prices, and its fills.
+        local_hit_ratio: the share of demand that the requester's own cell serves; with areas, the share
+            served at the area's cheapest link price.
         network_hit_ratio: the share that any cell serves.
         overflow: for each overfull cell's index, by how much.
+        byte_hit_ratio: the share of requested size that any cell serves.
     """
 
     cost: float
     local_hit_ratio: float
     network_hit_ratio: float
     overflow: Mapping[int, float]
+    byte_hit_ratio: float = 0.0
 
     @property
     def feasible(self) -> bool:
@@ -38,22 +44,36 @@ class Evaluation:
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     """Score a placement, whether or not it fits."""
-    held = as_matrix(instance, placement)
-    demand = instance.demand
-    source = instance.prices.route(held)
-    price = instance.prices.price(np.arange(instance.cells)[:, None], source)
-    total = float(demand.sum()) or 1.0
+    matrix, prices = as_matrix(instance, placement), instance.prices
+    cost, requests, local, network, size, size_hit = float(instance.copy_cost(*pairs_of(matrix)).sum()), *[0.0] * 5
+    for area, file, rate in instance.entries.chunks():
+        source = prices.route(matrix, area, file)
+        price, hit, volume = prices.price(area, source), source != ORIGIN, rate * instance.size[file]
+        cost += float(((volume if instance.per == "size" else rate) * price).sum())
+        requests, size = requests + float(rate.sum()), size + float(volume.sum())
+        local += float(rate[prices.is_local(area, source, price)].sum())
+        network, size_hit = network + float(rate[hit].sum()), size_hit + float(volume[hit].sum())
     return Evaluation(
-        cost=float((held.sum(axis=0) * instance.alpha).sum() + (demand * price).sum()),
-        local_hit_ratio=min(1.0, float(demand[held].sum()) / total),
-        network_hit_ratio=min(1.0, float(demand[source != ORIGIN].sum()) / total),
-        overflow={cell: float(amount) for cell, amount in instance.units.overflow(held).items()},
+        cost=cost,
+        local_hit_ratio=min(1.0, local / (requests or 1.0)),
+        network_hit_ratio=min(1.0, network / (requests or 1.0)),
+        overflow={cell: float(amount) for cell, amount in instance.units.overflow(matrix).items()},
+        byte_hit_ratio=min(1.0, size_hit / (size or 1.0)),
     )
 
 
 def route(instance: Instance, placement: Placement) -> Ints:
-    """K×M: the index of the cell that serves each cell's requests for each file, or -1 for the origin."""
-    return instance.prices.route(as_matrix(instance, placement))
+    """For each area (or cell) and file, the index of the cell that serves those requests, or -1 for the origin."""
+    matrix, files = as_matrix(instance, placement), np.arange(instance.files)
+    if instance.areas * instance.files > limits.MAX_PLACEMENT:
+        raise InputError(
+            f"a routing of {instance.areas:,} x {instance.files:,} is over {limits.MAX_PLACEMENT:,} values"
+        )
+    source = np.empty((instance.areas, instance.files), dtype=np.int16)
+    for part in np.array_split(files, min(instance.files, source.size // 1_000_000 + 1)):
+        area, file = np.repeat(np.arange(instance.areas), len(part)), np.tile(part, instance.areas)
+        source[:, part] = instance.prices.route(matrix, area, file).reshape(instance.areas, -1)
+    return source
 
 
 def empty_cost(instance: Instance) -> float:
@@ -62,7 +82,7 @@ def empty_cost(instance: Instance) -> float:
 
 
 def empty_placement(instance: Instance) -> Bools:
-    return np.zeros(instance.demand.shape, dtype=bool)
+    return np.zeros((instance.cells, instance.files), dtype=bool)
 
 
 def describe_overflow(instance: Instance, overflow: Mapping[int, float]) -> list[str]:
@@ -78,9 +98,10 @@ def trimmed_to_fit(instance: Instance, placement: Bools) -> Bools:
     """Drop the least requested files from cells that rounding or a solver's tolerance let overflow."""
     placement = placement.copy()
     while overfull := instance.units.overflow(placement):
+        requests = instance.entries.sum_by_file(instance.entries.value)
         for cell in overfull:
             files = np.flatnonzero(placement[cell] & (instance.size > 0))
-            placement[cell, files[instance.demand[:, files].sum(axis=0).argmin()]] = False
+            placement[cell, files[requests[files].argmin()]] = False
     return placement
 
 
@@ -91,26 +112,4 @@ def as_lists(placement: Bools) -> list[list[int]]:
 
 def as_matrix(instance: Instance, placement: Any) -> Bools:
     """A placement in either form as a K×M boolean matrix."""
-    shape = instance.demand.shape
-    if isinstance(placement, np.ndarray):
-        if placement.shape != shape:
-            turned = " and looks transposed" if placement.shape == shape[::-1] else ""
-            raise InputError(f"the placement has shape {placement.shape}{turned}; the instance needs {shape}")
-        if placement.dtype != bool and not ((placement == 0) | (placement == 1)).all():
-            raise InputError("a placement matrix holds only 0 and 1")
-        return np.ascontiguousarray(placement, dtype=bool)
-    if not isinstance(placement, list | tuple) or len(placement) != instance.cells:
-        raise InputError(f"the placement must list the files of each of the {instance.cells} cells")
-    held = empty_placement(instance)
-    for cell, row in enumerate(placement):
-        files = row.tolist() if isinstance(row, np.ndarray) else row
-        for file in files if isinstance(files, list | tuple | set | frozenset | range) else [files]:
-            is_number = isinstance(file, int | float | np.integer) and not isinstance(file, bool)
-            if not (is_number and 0 <= file < instance.files and file == int(file)):
-                raise InputError(
-                    f"placement[{cell}] holds {brief(file)}, not a file index from 0 to {instance.files - 1}"
-                )
-            if held[cell, int(file)]:
-                raise InputError(f"placement[{cell}] lists file {int(file)} twice")
-            held[cell, int(file)] = True
-    return held
+    return placement_matrix(placement, instance.cells, instance.files)

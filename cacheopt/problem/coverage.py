@@ -1,201 +1,136 @@
 """The cost as a coverage function, the form that the ILP and our own solvers share.
 
-    cost = constant + Σ weight[k, f]·c[k, f] − Σ value[s, f]·[some cell of group s holds f]
+    cost = constant + Σ weight[k, f]·x[k, f] − Σ value[f]·[some cell holds f] − Σ rate[e]·(top[e] − price paid)
 
-Sort a cell's peer prices p₁ < p₂ < … < pₙ, and let pₙ₊₁ be its origin price. A request pays p₁, plus
-each step pₜ₊₁ − pₜ for which neither the cell nor a peer at pₜ or less holds the file. Those cells are
-a group, and its value is demand times the step. The cell's own copy then costs β_S − p₁ on top.
+The last sum is over the demand entries, and the price paid is that of the cheapest link with a copy, or top[e].
+In a compact network each entry has one link at most, so its saving is part of that pair's weight, and the last
+sum is gone. In any other network `value` is 0.
 
-Without a peer matrix every cell has the one group of all cells: the compact form.
-
-Each value, and each λ·(p₁ − β_S) above 0, is what a placement pays for lacking a copy. Capping those terms at a
-`ceiling` makes no placement dearer, and changes none that costs less than the ceiling. It keeps one vast demand
-or price from drowning all the others in rounding.
+Each saving is what a placement pays for lacking a copy. Capping them at a `ceiling` makes no placement dearer, and
+changes none that costs less than the ceiling. It keeps one vast demand or price from drowning the others in rounding.
 """
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.arrays import Floats, Ints
+from cacheopt.problem.certificate import Certificate
+from cacheopt.problem.entries import Entries, pairs_of
 from cacheopt.problem.instance import Instance
+from cacheopt.problem.network import Network
 from cacheopt.problem.prices import Prices
-from cacheopt.runtime.jit import kernel
 
-_MANY_MEMBERS = 6000
 ROUNDOFF = 2.0**-53
 """The largest relative error of one operation on doubles."""
-
-
-@dataclass(frozen=True, eq=False)
-class Groups:
-    """Sets of cells. Group s is group parent[s] (an earlier one, or -1) plus member[start[s]:start[s + 1]].
-
-    Nesting keeps the total length at about the number of links.
-    """
-
-    parent: Ints
-    start: Ints
-    member: Ints
-
-    def __len__(self) -> int:
-        return len(self.parent)
-
-    def count(self, marked: Bools) -> Ints:
-        """For each group and file, how many of its cells are marked in a K×M matrix."""
-        counts = np.zeros((len(self), marked.shape[1]), dtype=np.int16)
-        (_compiled_count if self._is_large else _count)(self.parent, self.start, self.member, marked, counts)
-        return counts
-
-    def spread(self, amount: Floats, cells: int) -> Floats:
-        """For each cell and file, the sum of `amount` over the groups that the cell is in."""
-        total = np.zeros((cells, amount.shape[1]))
-        (_compiled_spread if self._is_large else _spread)(self.parent, self.start, self.member, amount.copy(), total)
-        return total
-
-    @property
-    def _is_large(self) -> bool:
-        """Row by row NumPy is quick enough, and only so many rows make up for compiling."""
-        return len(self.member) > _MANY_MEMBERS
-
-
-def _count(parent: Ints, start: Ints, member: Ints, marked: Bools, counts: Ints) -> None:
-    for s in range(len(parent)):
-        row = counts[s]
-        if parent[s] >= 0:
-            row += counts[parent[s]]
-        for i in range(start[s], start[s + 1]):
-            row += marked[member[i]]
-
-
-def _spread(parent: Ints, start: Ints, member: Ints, amount: Floats, total: Floats) -> None:
-    for s in range(len(parent) - 1, -1, -1):
-        for i in range(start[s], start[s + 1]):
-            row = total[member[i]]
-            row += amount[s]
-        if parent[s] >= 0:
-            row = amount[parent[s]]
-            row += amount[s]
-
-
-_compiled_count, _compiled_spread = kernel(_count), kernel(_spread)
+_networks: WeakKeyDictionary[Prices, Network] = WeakKeyDictionary()  # a replay's periods share their prices
 
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """The terms of the formula above; `constant` is the cost of empty caches.
+    """The terms of the formula above. `demand` has the network's areas, and is scaled if prices are per size."""
 
-    `margin` is the most by which rounding can move a cost or a bound that is computed from them.
-    """
-
-    constant: float
-    weight: Floats
-    value: Floats
-    groups: Groups
-    margin: float
+    instance: Instance
+    network: Network
+    demand: Entries
+    ceiling: float
 
     @classmethod
     def of(cls, instance: Instance, ceiling: float = math.inf) -> "Coverage":
-        prices, demand = instance.prices, instance.demand
-        cheapest, groups, steps = _form(prices)
-        weight = demand * (prices.local - cheapest)[:, None]
-        value = _values(demand, groups, steps)
-        if ceiling < math.inf:
-            np.maximum(weight, -ceiling, out=weight)
-            np.minimum(value, ceiling, out=value)
-            least = demand.sum(axis=1) @ np.minimum(prices.local, cheapest)
-            constant = float(least - np.minimum(weight, 0).sum() + value.sum())
+        if (network := _networks.get(instance.prices)) is None:
+            network = _networks[instance.prices] = Network.of(instance.prices)
+        demand = instance.entries
+        if instance.per == "size":
+            demand = demand._replace(value=demand.value * instance.size[demand.file])
+        if len(network.origin) < instance.areas:
+            demand = Entries.of_lists(network.merged[demand.row], demand.file, demand.value, instance.files)
+        return cls(instance, network, demand, ceiling)
+
+    def top(self, demand: Entries) -> Floats:
+        """For all of `demand` or some of its files: the most that each entry pays for a file that is held."""
+        top = self.network.top[demand.row]
+        if self.ceiling == math.inf:
+            return top
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.minimum(top, self.network.least[demand.row] + self.ceiling / demand.value)
+
+    @cached_property
+    def value(self) -> Floats:
+        """What each file's first copy saves, wherever it is."""
+        return np.minimum(self._full_value, self.ceiling)
+
+    @cached_property
+    def _full_value(self) -> Floats:
+        step = self.network.origin - self.network.top
+        return self.demand.sum_by_file(self.demand.value * step[self.demand.row])
+
+    @cached_property
+    def constant(self) -> float:
+        """The cost of empty caches."""
+        return float((self.demand.sum_by_file(self.demand.value * self.top(self.demand)) + self.value).sum())
+
+    @cached_property
+    def margin(self) -> float:
+        """The most by which rounding can move a cost or a bound from these terms: see docs/proofs.md."""
+        areas, cells = self.instance.areas, self.instance.cells
+        reach = cells if self.value.any() else int(np.diff(self.network.links.start).max())
+        return 8 * (self.instance.files + (reach + 1) * (areas + cells) + 16) * ROUNDOFF * self.constant
+
+    @cached_property
+    def pairs(self) -> Entries:
+        """By cell, the weight of each pair that is held today, or whose weight depends on demand."""
+        instance, network, (_, area, rate) = self.instance, self.network, self.demand
+        links, cell, extra = network.links, area, np.zeros(len(rate))
+        if network.is_compact:
+            extra = rate * (network.least[area] - self.top(self.demand))
+        if network.surcharge is not None:
+            extra += rate * network.surcharge[area]
+        pairs = self.demand._replace(value=extra)
+        is_held = instance.held is not None and instance.fill.any()
+        if instance.links is not None or is_held:
+            if instance.links is not None:
+                cell = np.append(links.cell, 0)[links.start[area]]
+            held = pairs_of(instance.held_matrix) if is_held else (area[:0], area[:0])
+            kept = extra != 0
+            cell, file = np.append(cell[kept], held[0]), np.append(self.demand.file[kept], held[1])
+            pairs = Entries.of_lists(cell, file, np.append(extra[kept], np.zeros(len(held[0]))), instance.files)
+        for cell, file, weight in pairs.chunks():
+            weight += instance.copy_cost(cell, file)
+        return pairs
+
+    def weight(self, files: Ints) -> Floats:
+        """Cells × these files. It is infinite where the file cannot fit."""
+        instance, units = self.instance, self.instance.units
+        if len(self.pairs.row) == instance.cells * instance.files:
+            weight = self.pairs.value.reshape(-1, instance.cells).T.take(files, axis=1)
         else:
-            constant = float((demand.sum(axis=1) * prices.origin).sum())
-        weight += instance.alpha
-        # docs/method.md derives this, under "Rounding".
-        operations = instance.files + instance.cells * (instance.cells + len(groups)) + 16
-        return cls(constant, weight, value, groups, 8 * operations * ROUNDOFF * constant)
+            pairs, weight = self.pairs.take(files), instance.copy_cost(np.arange(instance.cells)[:, None], files)
+            weight[pairs.row, pairs.file] = pairs.value
+        weight[units.size[files] > units.capacity[:, None]] = np.inf
+        return weight
 
-    @property
-    def is_compact(self) -> bool:
-        """Whether there is at most the one group of all cells."""
-        groups = self.groups
-        return len(groups) == 0 or (len(groups) == 1 and len(groups.member) == len(self.weight))
+    def weight_of(self, cell: Ints, file: Ints) -> Floats:
+        """The weights of some pairs, whether or not they fit."""
+        cells = self.instance.cells
+        keys, wanted = np.append(self.pairs.file * cells + self.pairs.row, -1), file * cells + cell
+        at = np.searchsorted(keys[:-1], wanted)
+        return np.where(keys[at] == wanted, np.append(self.pairs.value, 0)[at], self.instance.copy_cost(cell, file))
 
-    def gain(self, placement: Bools | None = None) -> Floats:
-        """K×M: what adding each pair saves, on top of `placement` or of empty caches. It can only fall."""
-        value = self.value if placement is None else self.value * (self.groups.count(placement) == 0)
-        gain = self.groups.spread(value, len(self.weight))
-        gain -= self.weight
-        return gain
+    def certificate(self, mu: Floats, t: Floats) -> Certificate:
+        """From μ in the solvers' unit of size, and a t for each entry of `demand`."""
+        own, areas = self.instance.entries, len(self.network.origin)
+        if areas < self.instance.areas:
+            keys = self.demand.file * areas + self.demand.row
+            t = t[np.searchsorted(keys, own.file * areas + self.network.merged[own.row])]
+        return Certificate(mu / self.instance.units.unit, t)
 
-    def saving(self, placement: Bools) -> float:
-        """`constant` minus the cost: for a solver's own comparisons, never for a report."""
-        return float(self.value[self.groups.count(placement) > 0].sum() - self.weight[placement].sum())
-
-
-_Form = tuple[Floats, Groups, list[tuple[int, int, float]]]
-"""Each cell's p₁, the groups, and every price step as (group, requesting cell, step)."""
-
-
-def demand_multipliers(instance: Instance, share: Floats, ceiling: float) -> Floats:
-    """K×M: t, the price that a request is taken to pay when each group pays `share` of its value for a copy.
-
-    The bound of a certificate at t is at least the bound at these shares.
-    """
-    prices, demand = instance.prices, instance.demand
-    cheapest, groups, steps = _form(prices)
-    value = _values(demand, groups, steps)
-    paid = np.divide(share, value, out=value, where=value > 0)
-    least = np.minimum(prices.local, cheapest)[:, None]
-    with np.errstate(divide="ignore", over="ignore"):
-        t = np.minimum(cheapest[:, None], least + ceiling / demand)
-    for group, cell, step in steps:
-        t[cell] += step * paid[group]
-    return t
-
-
-def _form(prices: Prices) -> _Form:
-    return _nested_groups(prices) if prices.has_matrix else _one_group(prices)
-
-
-def _values(demand: Floats, groups: Groups, steps: list[tuple[int, int, float]]) -> Floats:
-    value = np.zeros((len(groups), demand.shape[1]))
-    for group, cell, step in steps:
-        value[group] += step * demand[cell]
-    return value
-
-
-def _one_group(prices: Prices) -> _Form:
-    cells = len(prices.local)
-    cheapest = np.minimum(prices.peer, prices.origin) if cells > 1 else prices.origin
-    steps = [(0, cell, step) for cell, step in enumerate(prices.origin - cheapest) if step > 0]
-    return cheapest, _groups([(-1, list(range(cells)))] if steps else []), steps
-
-
-def _nested_groups(prices: Prices) -> _Form:
-    start, holder, price = prices.links
-    cheapest = prices.origin.copy()
-    known: dict[int, int] = {}  # a set of cells, as bits, to its group
-    definitions: list[tuple[int, list[int]]] = []
-    steps = []
-    for k, origin in enumerate(prices.origin):
-        peers, paid = holder[start[k] : start[k + 1]], price[start[k] : start[k + 1]]
-        distinct, first = np.unique(paid[paid < origin], return_index=True)
-        levels, cuts = [*distinct.tolist(), origin], [*first.tolist(), int((paid < origin).sum())]
-        cheapest[k] = levels[0]
-        bits, parent = 0, -1
-        for t, level in enumerate(levels[:-1]):
-            added = ([k] if t == 0 else []) + peers[cuts[t] : cuts[t + 1]].tolist()
-            bits |= sum(1 << cell for cell in added)
-            if bits not in known:
-                known[bits] = len(definitions)
-                definitions.append((parent, added))
-            parent = known[bits]
-            steps.append((parent, k, levels[t + 1] - level))
-    return cheapest, _groups(definitions), steps
-
-
-def _groups(definitions: list[tuple[int, list[int]]]) -> Groups:
-    return Groups(
-        parent=np.array([parent for parent, _ in definitions], dtype=np.int64),
-        start=np.cumsum([0, *(len(added) for _, added in definitions)], dtype=np.int64),
-        member=np.array([cell for _, added in definitions for cell in added], dtype=np.int64),
-    )
+    def compact_certificate(self, mu: Floats, share: Floats) -> Certificate:
+        """In a compact network, where each copy earns `share` of its file's value. Without links μ is enough."""
+        if self.instance.links is None and not len(self.instance.prices.links.cell):
+            return Certificate(mu / self.instance.units.unit)
+        paid = np.divide(share, self._full_value, out=np.zeros(len(share)), where=self._full_value > 0)
+        step = self.network.origin - self.network.top
+        return self.certificate(mu, self.top(self.demand) + step[self.demand.row] * paid[self.demand.file])

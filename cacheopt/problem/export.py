@@ -8,14 +8,20 @@ in digits, with the columns carry_k_d.
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from cacheopt.errors import InputError
 from cacheopt.files.output import whole_text
+from cacheopt.problem.coverage import Coverage
 from cacheopt.problem.digits import DigitRows
-from cacheopt.problem.ilp import build_ilp
+from cacheopt.problem.ilp import build_ilp, count_nonzeros
 from cacheopt.problem.instance import Instance
+
+_MOST_NONZEROS = 150_000_000  # building takes about 100 bytes for each
 
 
 def export(instance: Instance, path: Path, form: str) -> DigitRows:
     """Write the instance's ILP as "mps" or "lp". Its optimum is the instance's optimal cost."""
+    if (count := count_nonzeros(Coverage.of(instance))) > _MOST_NONZEROS:
+        raise InputError(f"{instance.name}: its ILP has about {count:,} entries, over the limit of {_MOST_NONZEROS:,}")
     ilp = build_ilp(instance)
     model = DigitRows.of(ilp)
     columns = [f"x_{k}_{f}" for k, f in zip(ilp.cell, ilp.file)]

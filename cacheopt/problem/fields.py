@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Id
+from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError, brief
 from cacheopt.files import limits
 
@@ -96,15 +96,27 @@ def one_each(array: Floats, key: str, count: int, what: str, *, shared: bool = T
     return array
 
 
-def matrix(array: Floats, key: str, cells: int, files: int) -> Floats:
-    """A row for each cell and a column for each file. A single row or column may be written flat."""
+def matrix(array: Floats, key: str, cells: int, files: int, what: str = "cell") -> Floats:
+    """A row for each cell, or area, and a column for each file. A single row or column may be written flat."""
     if array.ndim < 2 and min(cells, files) == 1 and array.size == cells * files:
         return array.reshape(cells, files)
     if array.shape == (cells, files):
         return array
     if array.shape == (files, cells):
-        raise InputError(f"{key} is {_shape(array)} and looks transposed: it needs one row per cell")
-    raise InputError(f"{key} has shape {_shape(array)}, but {_counted(cells, 'cell')} and {_counted(files, 'file')}")
+        raise InputError(f"{key} is {_shape(array)} and looks transposed: it needs one row per {what}")
+    raise InputError(f"{key} has shape {_shape(array)}, but {_counted(cells, what)} and {_counted(files, 'file')}")
+
+
+def indices(value: Any, key: str, count: int | None, what: str) -> Ints:
+    """A list, perhaps empty, of whole numbers from 0 and below `count`."""
+    array = numbers(value, key)
+    array = vector(array, key) if array.size else array.reshape(-1)
+    bad = (array != np.floor(array)) | (array >= (limits.MAX_AREAS if count is None else count))
+    if bad.any():
+        at = int(bad.argmax())
+        last = f"{(count or limits.MAX_AREAS) - 1:,}"
+        raise InputError(f"{key}[{at}] is {array[at]:.15g}, but {what}s are numbered from 0 to {last}")
+    return array.astype(np.int64)
 
 
 def ids(value: Any, key: str, count: int, what: str) -> tuple[Id, ...] | None:
@@ -115,6 +127,8 @@ def ids(value: Any, key: str, count: int, what: str) -> tuple[Id, ...] | None:
     items = list(items) if isinstance(items, list | tuple | range) else [items]
     if len(items) != count:
         raise InputError(f"{key} has {len(items)} values, but {_counted(count, what)}")
+    if set(map(type, items)) == {int} and len(set(items)) == count:
+        return tuple(items)
     for i, item in enumerate(items):
         if isinstance(item, np.integer) or (isinstance(item, float) and item.is_integer()):
             items[i] = int(item)
@@ -131,4 +145,5 @@ def _shape(array: Floats) -> str:
 
 
 def _counted(count: int, what: str) -> str:
-    return f"{'capacity' if what == 'cell' else 'size'} lists {count} {what}{'s' * (count != 1)}"
+    teller = {"cell": "capacity lists", "file": "size lists", "area": "the network has"}[what]
+    return f"{teller} {count} {what}{'s' * (count != 1)}"

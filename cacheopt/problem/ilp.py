@@ -2,13 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.problem.cost import empty_placement
 from cacheopt.problem.coverage import Coverage
+from cacheopt.problem.entries import pairs_of, ranges
 from cacheopt.problem.instance import Instance
+from cacheopt.problem.prices import Links
+from cacheopt.problem.units import loads
+from cacheopt.runtime.clock import untimed
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,14 +25,14 @@ class Ilp:
     """Minimise constant + cost·z subject to rows·z ≤ limit and z binary.
 
     The first columns are the pairs x: whether `cell[j]` holds `file[j]`. The others are y: whether a
-    group holds a file (see `coverage`), with y ≤ Σ x. Rows and limits are exact integers. The first rows
+    group of cells holds a file, with y ≤ Σ x. Rows and limits are exact integers. The first rows
     are capacities, of the cells `limited`; then comes one row for each y.
     """
 
     constant: float
     margin: float  # the most by which rounding has moved the objective
     cost: Floats
-    rows: sparse.csr_array
+    rows: "sparse.csr_array"
     limit: Ints
     cell: Ints
     file: Ints
@@ -56,10 +65,34 @@ class Ilp:
 
     def at_most(self, count: int, cell: int, files: Bools) -> "Ilp":
         """The same ILP with a row that lets `cell` add at most `count` of `files`."""
+        from scipy import sparse
+
         row = np.zeros((1, len(self.cost)), dtype=np.int64)
         row[0, : self.pairs] = (self.cell == cell) & files[self.file]
         rows = sparse.vstack([self.rows, sparse.csr_array(row)], format="csr")
         return replace(self, rows=rows, limit=np.append(self.limit, count))
+
+
+def count_nonzeros(form: Coverage) -> int:
+    """About how many entries the ILP's matrix has at most, without building it."""
+    entries = np.bincount(form.demand.row, minlength=len(form.network.origin))
+    if form.network.is_compact:
+        return max(2 * form.instance.cells * int(np.count_nonzero(form.value)), len(form.demand.row))
+    links = int(entries @ np.diff(form.network.links.start))
+    return links + min(links, form.instance.cells * form.instance.files)
+
+
+class _Levels(NamedTuple):
+    """The rows y ≤ y[parent] + Σ x of some groups and files, in order of `key`, group·M + file.
+
+    Row `row[i]` has the pair `member[i]`, as cell·M + file. A parent is a row, or -1.
+    """
+
+    key: Ints
+    value: Floats
+    parent: Ints
+    row: Ints
+    member: Ints
 
 
 def build_ilp(
@@ -70,42 +103,94 @@ def build_ilp(
     Pairs that cannot fit, or could not lower the cost even as a file's next copy, get no column. For `ceiling`, see
     `coverage`.
     """
-    form, size = Coverage.of(instance, ceiling), instance.units.size
-    groups = form.groups
-    if fixed is None:
-        fixed = np.zeros(form.weight.shape, dtype=bool)
-    residual = instance.units.capacity - fixed @ size
-    useful = (size <= residual[:, None]) & (form.gain(fixed) > 0) & ~fixed
+    form, size, files = Coverage.of(instance, ceiling), instance.units.size, instance.files
+    fixed = empty_placement(instance) if fixed is None else fixed
+    residual = instance.units.capacity - loads(fixed, size)
+    levels, pair, gain, saved = (_compact if form.network.is_compact else _linked)(form, fixed)
+    cell, file = np.divmod(pair, files)
+    weight = form.weight_of(cell, file)
+    useful = (gain > weight) & (size[file] <= residual[cell]) & ~fixed[cell, file]
     if free is not None:
-        useful &= free
-    cell, file = np.nonzero(useful)
-    x = np.full(useful.shape, -1)
-    x[useful] = np.arange(len(cell))
+        useful &= free[cell, file]
+    pair, cell, file, weight = pair[useful], cell[useful], file[useful], weight[useful]
 
-    # A parent's y stands in for its cells in the rows of its children, so it stays even if worth nothing.
-    needed = form.value > 0
-    for s in np.flatnonzero(groups.parent >= 0)[::-1]:
-        needed[groups.parent[s]] |= needed[s]
-    needed &= (groups.count(fixed) == 0) & (groups.count(useful) > 0)
-    y = np.full(needed.shape, -1)
-    y[needed] = len(cell) + np.arange(needed.sum())
+    # A y stays if some column can cover it, directly or through its parents.
+    x = np.searchsorted(pair, levels.member)
+    exists = np.append(pair, -1)[x] == levels.member
+    needed = np.append(np.bincount(levels.row[exists], minlength=len(levels.key)) > 0, False)
+    while (grown := needed[levels.parent] & ~needed[:-1]).any():
+        needed[:-1] |= grown
+    y, kept = np.cumsum(needed) - 1, np.flatnonzero(needed)
+    nested = kept[needed[levels.parent[kept]]]
 
-    limited = np.flatnonzero(useful @ size > residual)
+    load = np.zeros(instance.cells, dtype=np.int64)
+    np.add.at(load, cell, size[file])
+    limited = np.flatnonzero(load > residual)
     sized = np.flatnonzero(np.isin(cell, limited) & (size[file] > 0))
-    entries = [(np.searchsorted(limited, cell[sized]), sized, size[file[sized]])]
-    for s, parent in enumerate(groups.parent):
-        files = np.flatnonzero(needed[s])
-        row = y[s, files] - len(cell) + len(limited)
-        entries.append((row, y[s, files], np.ones_like(row)))
-        covering = x[np.ix_(groups.member[groups.start[s] : groups.start[s + 1]], files)]
-        if parent >= 0:
-            covering = np.vstack([covering, y[parent, files]])
-        exists = covering >= 0
-        entries.append((row[np.nonzero(exists)[1]], covering[exists], np.full(exists.sum(), -1)))
-
-    cost = np.concatenate([form.weight[useful], -form.value[needed]])
-    limit = np.concatenate([residual[limited], np.zeros(needed.sum(), dtype=np.int64)])
+    entries = [
+        (np.searchsorted(limited, cell[sized]), sized, size[file[sized]]),
+        (len(limited) + y[kept], len(pair) + y[kept], np.full(len(kept), 1)),
+        (len(limited) + y[nested], len(pair) + y[levels.parent[nested]], np.full(len(nested), -1)),
+        (len(limited) + y[levels.row[exists]], x[exists], np.full(exists.sum(), -1)),
+    ]
+    cost = np.concatenate([weight, -levels.value[kept]])
+    limit = np.concatenate([residual[limited], np.zeros(len(kept), dtype=np.int64)])
     at_row, at_column, coefficient = (np.concatenate(part) for part in zip(*entries))
+    with untimed():
+        from scipy import sparse
     rows = sparse.csr_array((coefficient, (at_row, at_column)), shape=(len(limit), len(cost)))
-    constant = form.constant - form.saving(fixed)
-    return Ilp(constant, form.margin, cost, rows, limit, cell, file, np.flatnonzero(needed), limited, fixed)
+    constant = form.constant - saved + float(form.weight_of(*pairs_of(fixed)).sum())
+    return Ilp(constant, form.margin, cost, rows, limit, cell, file, levels.key[kept], limited, fixed)
+
+
+def _compact(form: Coverage, fixed: Bools) -> tuple[_Levels, Ints, Floats, float]:
+    """The levels, every pair that might pay, the most that it can save beside its weight, and what `fixed` saves."""
+    cells, files = fixed.shape
+    value = np.where(fixed.any(axis=0), 0, form.value)
+    wanted = np.flatnonzero(value)
+    member = (np.arange(cells)[:, None] * files + wanted).ravel()
+    levels = _Levels(wanted, value[wanted], np.full(len(wanted), -1), np.tile(np.arange(len(wanted)), cells), member)
+    pair = np.union1d(member, form.pairs.row.astype(np.int64) * files + form.pairs.file)
+    return levels, pair, value[pair % files], float((form.value - value).sum())
+
+
+def _linked(form: Coverage, fixed: Bools) -> tuple[_Levels, Ints, Floats, float]:
+    """As `_compact`. An entry pays each step from one of its prices to the next, unless the links up to there
+    have a copy. Those cells are a group, and areas with the same group share its y."""
+    links, demand, files = form.network.links, form.demand, form.instance.files
+    top, file = form.top(demand), demand.file
+    entry = np.repeat(np.arange(len(top)), np.diff(links.start)[demand.row])
+    link = ranges(links.start[demand.row], links.start[demand.row + 1])
+    paid, is_fixed = top.copy(), fixed[links.cell[link], file[entry]]
+    np.minimum.at(paid, entry[is_fixed], links.price[link[is_fixed]])
+    cheaper = links.price[link] < paid[entry]
+    entry, link = entry[cheaper], link[cheaper]
+    member, price, rate = links.cell[link] * files + file[entry], links.price[link], demand.value[entry]
+    pair, which = np.unique(member, return_inverse=True)
+    gain = np.bincount(which, rate * (paid[entry] - price), len(pair)).astype(float)
+
+    # A step is the last link of a run with one entry and one price.
+    same_entry = np.append(entry[1:] == entry[:-1], False)[: len(entry)]
+    following = np.where(same_entry, np.roll(price, -1), paid[entry])
+    is_last = following > price
+    last = np.flatnonzero(is_last)
+    step: Ints = np.cumsum(is_last) - is_last
+    keys = _groups(links)[link[last]] * files + file[entry[last]]
+    key, first, row = np.unique(keys, return_index=True, return_inverse=True)
+    value = np.bincount(row, (rate * (following - price))[last], len(key)).astype(float)
+    # Each row is written as the first entry that has it sees it: its step before, and its links since.
+    parent = np.where((first > 0) & (entry[last[first - 1]] == entry[last[first]]), row[first - 1], -1)
+    own: Bools = first[row[step]] == step
+    return _Levels(key, value, parent, row[step[own]], member[own]), pair, gain, float(demand.value @ (top - paid))
+
+
+def _groups(links: Links) -> Ints:
+    """For each link, a number for the set of its area's cells up to it."""
+    known: dict[int, int] = {}  # a set of cells, as bits, to its number
+    numbers, cells = [], links.cell.tolist()
+    for begin, end in pairwise(links.start.tolist()):
+        bits = 0
+        for cell in cells[begin:end]:
+            bits |= 1 << cell
+            numbers.append(known.setdefault(bits, len(known)))
+    return np.array(numbers, dtype=np.int64)

@@ -1,7 +1,7 @@
 """An instance of the placement problem."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,106 +9,150 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cacheopt.arrays import Floats, Id
+from cacheopt.arrays import Bools, Floats, Id, Ints
 from cacheopt.errors import InputError, brief
 from cacheopt.files import limits
-from cacheopt.problem import fields
-from cacheopt.problem.prices import Prices
+from cacheopt.problem import fields, sparse_fields
+from cacheopt.problem.entries import Entries
+from cacheopt.problem.prices import Links, Prices
+from cacheopt.problem.sparse_fields import LinkLists
 from cacheopt.problem.units import Units
 
 Peer = ArrayLike | Sequence[Sequence[float | None]] | None
-POPULARITY_TOLERANCE = 0.02  # room for probabilities that were rounded when saved
+POPULARITY_TOLERANCE = 0.02  # for probabilities that were rounded when saved
+CELL_PRICES = {"beta_s": 180, "beta_mk": 370, "beta_m": 13, "peer": 0}
+"""The prices that only cells without areas have, with the values of the paper's Table III."""
+_PAPERS: Any = type("Default", (), {"__repr__": lambda _: "<the paper's>"})()
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Instance:
-    """K cells and M files. Every array is read-only; `replace` makes a changed copy.
+    """K cells, M files and A areas. Every array is read-only; `replace` makes a changed copy.
+
+    Areas ask, and cells store. Without `links`, each cell is an area too, and has the prices β and `peer`.
 
     Attributes:
         size: g, the size of each file (M).
         capacity: C, what each cell can hold, in the same unit (K).
-        demand: λ, requests per period (K×M). Give it, or `psi` and `popularity`.
-        psi: ψ, the pedestrians in each cell (K), if known.
-        popularity: p, the chance that a request is for each file (M or K×M), if λ = ψ·p.
+        demand: λ, requests per period (A×M), dense or sparse. Give it, or `psi` and `popularity`.
+        psi: ψ, the pedestrians in each area (A), if known.
+        popularity: p, the chance that a request is for each file (M or A×M), if λ = ψ·p.
         alpha: α, the cost of holding one copy of each file for a period (M).
         beta_s: β_S, the price of a request that the cell serves from its own cache (K).
         beta_mk: β_Mk, the price of the hop from the macro station to the cell (K).
         beta_m: β_M, the price of the backhaul to the macro station.
         peer: the whole price of a request that another cell serves: per requesting cell (K), or K×K
             with a row per requester. Infinity means no link, and None no links at all.
-        origin: the price of a request that no cell serves (K), if it is not β_M + β_Mk + β_S.
-
-    The default prices are the paper's Table III.
+        origin: the price of a request that no cell serves (A), if it is not β_M + β_Mk + β_S.
+        links: which cells can serve each area, and at what price. With them the βs and `peer` are None.
+        per: "request", or "size" if every price, and `fill`, is for a unit of size.
+        fill: what each cell pays for a copy that is not among its files in `held` (K).
+        held: each cell's files today, if any.
     """
 
     size: Floats
     capacity: Floats
-    demand: Floats
     psi: Floats | None
     popularity: Floats | None
     alpha: Floats
-    beta_s: Floats
-    beta_mk: Floats
-    beta_m: float
+    beta_s: Any
+    beta_mk: Any
+    beta_m: Any
     peer: Floats | None
     origin: Floats | None
+    areas: int
+    links: LinkLists | None
+    per: str
+    fill: Floats
+    held: tuple[Ints, ...] | None
     name: str
     cell_ids: tuple[Id, ...] | None
     file_ids: tuple[Id, ...] | None
+    area_ids: tuple[Id, ...] | None
     meta: Mapping[str, Any]
+    is_sparse: bool
 
     def __init__(
         self,
         size: ArrayLike,
         capacity: ArrayLike,
-        demand: ArrayLike | None = None,
+        demand: Any = None,
         *,
         psi: ArrayLike | None = None,
         popularity: ArrayLike | None = None,
         alpha: ArrayLike = 1.5,
-        beta_s: ArrayLike = 180,
-        beta_mk: ArrayLike = 370,
-        beta_m: float = 13,
-        peer: Peer = 0,
+        beta_s: ArrayLike = _PAPERS,
+        beta_mk: ArrayLike = _PAPERS,
+        beta_m: float = _PAPERS,
+        peer: Peer = _PAPERS,
         origin: ArrayLike | None = None,
+        areas: int | None = None,
+        links: Any = None,
+        per: str = "request",
+        fill: ArrayLike = 0,
+        held: Any = None,
         name: str = "instance",
         cell_ids: Sequence[Id] | None = None,
         file_ids: Sequence[Id] | None = None,
+        area_ids: Sequence[Id] | None = None,
         meta: Mapping[str, Any] | None = None,
     ) -> None:
         sizes = fields.vector(fields.numbers(size, "size", exact=True), "size")
         capacities = fields.vector(fields.numbers(capacity, "capacity", exact=True), "capacity")
-        cells, files = len(capacities), len(sizes)
-        limits.check_shape(cells, files)
+        cells, files, is_sparse = len(capacities), len(sizes), sparse_fields.is_sparse(demand)
+        limits.check_shape(cells, files, dense=not is_sparse and links is None)
+        given = {"beta_s": beta_s, "beta_mk": beta_mk, "beta_m": beta_m, "peer": peer}
+        given = {key: value for key, value in given.items() if value is not _PAPERS}
+        if links is None:
+            if areas is not None or area_ids is not None:
+                raise InputError(f"has {'area_ids' if areas is None else 'areas'} but no links")
+            what, rows, own = "cell", cells, _cell_prices(CELL_PRICES | given, cells)
+        else:
+            if given:
+                raise InputError(
+                    f"{next(iter(given))} is a price of cells without areas; here links and origin set all"
+                )
+            what, rows, own = "area", _count_areas(areas, demand, psi, origin), dict.fromkeys(CELL_PRICES)
+            links, linked = sparse_fields.link_lists(links, rows or None, cells)
+            origin = sum(CELL_PRICES.values()) if origin is None else origin
+        if is_sparse:
+            if popularity is not None:
+                raise InputError("has both demand and popularity; give demand, or psi with popularity")
+            own["entries"], asking = sparse_fields.demand_entries(demand, rows or None, files, what)
+            rows = rows or max(asking, linked)
+        rows = rows or linked
 
-        def per_cell(value: ArrayLike, key: str, shared: bool = True) -> Floats:
-            return fields.one_each(fields.numbers(value, key), key, cells, "cell", shared=shared)
+        def each(value: ArrayLike, key: str, count: int, kind: str, shared: bool = True) -> Floats:
+            return fields.one_each(fields.numbers(value, key), key, count, kind, shared=shared)
 
-        people = None if psi is None else per_cell(psi, "psi", shared=False)
-        demands, shares = _demand(demand, people, popularity, cells, files)
-        backhaul = fields.numbers(beta_m, "beta_m")
-        if backhaul.size != 1:
-            raise InputError("beta_m must be one number")
+        people, shares = None if psi is None else each(psi, "psi", rows, what, shared=False), None
+        if not is_sparse:
+            own["demand"], shares = _demand(demand, people, popularity, rows, files, what)
+        if not isinstance(per, str) or per not in ("request", "size"):
+            raise InputError(f'per is {brief(per)}; it must be "request" or "size"')
         if not isinstance(name, str):
             raise InputError(f"name is {brief(name)}; it must be text")
         if not isinstance(meta, Mapping | None):
             raise InputError("meta must be an object, {...}")
         self.__dict__.update(
+            own,
             size=sizes,
             capacity=capacities,
-            demand=demands,
             psi=people,
             popularity=shares,
-            alpha=fields.one_each(fields.numbers(alpha, "alpha"), "alpha", files, "file"),
-            beta_s=per_cell(beta_s, "beta_s"),
-            beta_mk=per_cell(beta_mk, "beta_mk"),
-            beta_m=backhaul.item(),
-            peer=_peer(peer, cells),
-            origin=None if origin is None else per_cell(origin, "origin"),
+            alpha=each(alpha, "alpha", files, "file"),
+            origin=None if origin is None else each(origin, "origin", rows, what),
+            areas=rows,
+            links=links,
+            per=per,
+            fill=each(fill, "fill", cells, "cell"),
+            held=None if held is None else sparse_fields.held_files(held, cells, files),
             name=name,
             cell_ids=fields.ids(cell_ids, "cell_ids", cells, "cell"),
             file_ids=fields.ids(file_ids, "file_ids", files, "file"),
+            area_ids=fields.ids(area_ids, "area_ids", rows, "area"),
             meta=dict(meta or {}),
+            is_sparse=is_sparse,
         )
 
     @property
@@ -122,34 +166,77 @@ class Instance:
         return len(self.size)
 
     @cached_property
+    def demand(self) -> Any:
+        """λ as an A×M array. Past the limit for dense matrices it is one of SciPy's sparse arrays."""
+        if self.areas * self.files > limits.MAX_PAIRS:
+            from scipy import sparse
+
+            start, row, rate = self.entries
+            return sparse.csc_array((rate, row, start), shape=(self.areas, self.files)).tocsr()
+        matrix = self.entries.matrix(self.areas)
+        matrix.flags.writeable = False
+        return matrix
+
+    @cached_property
+    def entries(self) -> Entries:
+        """The demand above 0. All of our own code reads this, however the demand was given."""
+        return Entries.of_matrix(self.demand)
+
+    @cached_property
     def prices(self) -> Prices:
-        """The local, peer and origin price of each cell."""
+        """What each area pays for a request, by who serves it."""
         origin = self.beta_m + self.beta_mk + self.beta_s if self.origin is None else self.origin.copy()
-        peer = np.full(self.cells, np.inf) if self.peer is None else self.peer.copy()
-        origin.flags.writeable = peer.flags.writeable = False
-        return Prices(self.beta_s, peer, origin)
+        if self.links is not None:
+            return Prices.of(self.cells, origin, Links.of(*self.links, self.areas), None, None)
+        has_matrix = self.peer is not None and self.peer.ndim == 2
+        matrix = self.peer if self.peer is not None and has_matrix else np.empty((0, 0))
+        requester, holder = np.nonzero(np.isfinite(matrix))
+        links = Links.of(requester, holder, matrix[requester, holder], self.cells)
+        return Prices.of(self.cells, origin, links, None if has_matrix or self.cells == 1 else self.peer, self.beta_s)
 
     @cached_property
     def units(self) -> Units:
         """Sizes and capacities as whole numbers, in which fit is exact."""
         return Units.of(self.size, self.capacity)
 
+    @property
+    def price_scale(self) -> Floats:
+        """What the prices of each file, and its fill, are multiplied by."""
+        return self.size if self.per == "size" else np.ones(self.files)
+
+    @cached_property
+    def held_matrix(self) -> Bools:
+        """`held` as a K×M matrix."""
+        matrix = np.zeros((self.cells, self.files), dtype=bool)
+        for row, files in zip(matrix, self.held or ()):
+            row[files] = True
+        return matrix
+
+    def copy_cost(self, cell: Ints, file: Ints) -> Floats:
+        """What each of these copies costs in itself: α, and the fill unless it is held. The two broadcast."""
+        if not self.fill.any():
+            return self.alpha[file] + np.zeros(np.shape(cell))
+        return self.alpha[file] + self.fill[cell] * self.price_scale[file] * ~self.held_matrix[cell, file]
+
     @cached_property
     def content_hash(self) -> str:
         """A digest of all that decides the optimum: not of names, ids, `meta` or the file's form."""
+        arrays: list[Any] = [self.size, self.capacity]
+        if self.links is None and self.cells * self.files <= limits.MAX_PAIRS:
+            arrays.append(self.entries.matrix(self.cells) if self.is_sparse else self.demand)
+        else:
+            arrays += self.entries
+        if self.links is None:
+            arrays += [self.alpha, self.beta_s, np.full(self.cells, np.inf) if self.peer is None else self.peer]
+        else:
+            arrays += [self.alpha, *self.links]
+        arrays.append(self.prices.origin)
+        if self.per == "size" or self.fill.any():
+            arrays += [np.array(self.per == "size"), self.fill, np.flatnonzero(self.held_matrix & self.fill.any())]
         digest = hashlib.sha256()
-        prices = self.prices
-        for array in (
-            self.size,
-            self.capacity,
-            self.demand,
-            self.alpha,
-            prices.local,
-            prices.peer,
-            prices.origin,
-        ):
+        for array in arrays:
             digest.update(str(array.shape).encode())
-            digest.update(array.astype("<f8", copy=False).data)
+            digest.update(np.ascontiguousarray(array, "<f8").ravel().data)
         return digest.hexdigest()[:20]
 
     def replace(self, **changes: Any) -> "Instance":
@@ -159,41 +246,75 @@ class Instance:
             arguments["popularity"] = None
         if "popularity" in changes:
             arguments["demand"] = None
+        if "links" in changes:
+            arguments = {key: value for key, value in arguments.items() if key not in (*CELL_PRICES, "areas")}
         return Instance(**arguments | changes)
 
     def with_demand(self, demand: Floats) -> "Instance":
         """`replace(demand=...)` for a loop over periods: what does not change is not worked out again."""
-        checked = fields.matrix(fields.numbers(demand, "demand"), "demand", self.cells, self.files)
+        checked = fields.matrix(fields.numbers(demand, "demand"), "demand", self.areas, self.files)
         copy = object.__new__(Instance)
-        copy.__dict__.update(vars(self), demand=checked, popularity=None, prices=self.prices, units=self.units)
-        copy.__dict__.pop("content_hash", None)
+        kept = {key: value for key, value in vars(self).items() if key not in ("content_hash", "entries")}
+        copy.__dict__.update(
+            kept, demand=checked, popularity=None, is_sparse=False, prices=self.prices, units=self.units
+        )
         return copy
 
     def __getstate__(self) -> dict[str, Any]:
-        arguments = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return arguments if self.popularity is None else arguments | {"demand": None}
+        foreign = ("is_sparse", "areas") if self.links is None else ("is_sparse", *CELL_PRICES)
+        arguments = {name: getattr(self, name) for name in self.__dataclass_fields__ if name not in foreign}
+        return arguments | {
+            "demand": self.entries if self.is_sparse else self.demand if self.popularity is None else None
+        }
 
     def __setstate__(self, arguments: dict[str, Any]) -> None:
         Instance.__init__(self, **arguments)  # so that a copy's arrays are read-only too
 
     def __repr__(self) -> str:
-        return f"<Instance {self.name!r}: {self.cells} cells, {self.files} files>"
+        areas = "" if self.links is None else f", {self.areas} areas"
+        return f"<Instance {self.name!r}: {self.cells} cells, {self.files} files{areas}>"
+
+
+def _cell_prices(given: Mapping[str, Any], cells: int) -> dict[str, Any]:
+    prices = {
+        key: fields.one_each(fields.numbers(given[key], key), key, cells, "cell") for key in ("beta_s", "beta_mk")
+    }
+    backhaul = fields.numbers(given["beta_m"], "beta_m")
+    if backhaul.size != 1:
+        raise InputError("beta_m must be one number")
+    return prices | {"beta_m": backhaul.item(), "peer": _peer(given["peer"], cells)}
+
+
+def _count_areas(areas: Any, demand: Any, psi: Any, origin: Any) -> int:
+    """As given, or as another field shows it; else 0."""
+    if areas is not None:
+        count = fields.numbers(areas, "areas")
+        if count.size != 1 or count.item() % 1 or not 1 <= count.item() <= limits.MAX_AREAS:
+            raise InputError(f"areas is {brief(areas)}; it must be a whole number from 1 to {limits.MAX_AREAS:,}")
+        return int(count.item())
+    if len(getattr(demand, "shape", ())) == 2:
+        return demand.shape[0]
+    if isinstance(demand, list | tuple) and not isinstance(demand, Entries) and demand and np.iterable(demand[0]):
+        return len(demand)
+    return next((len(value) for value in (psi, origin) if isinstance(value, Sized) and getattr(value, "ndim", True)), 0)
 
 
 def _demand(
-    demand: ArrayLike | None, psi: Floats | None, popularity: ArrayLike | None, cells: int, files: int
+    demand: ArrayLike | None, psi: Floats | None, popularity: ArrayLike | None, rows: int, files: int, what: str
 ) -> tuple[Floats, Floats | None]:
+    """Dense demand, and the popularity if it was made from that. Each row is a `what`."""
+    limits.check_demand(rows, files)
     if demand is not None:
         if popularity is not None:
             raise InputError("has both demand and popularity; give demand, or psi with popularity")
-        return fields.matrix(fields.numbers(demand, "demand"), "demand", cells, files), None
+        return fields.matrix(fields.numbers(demand, "demand"), "demand", rows, files, what), None
     if psi is None or popularity is None:
         raise InputError("needs demand, or psi with popularity")
     shares = fields.numbers(popularity, "popularity")
-    if shares.ndim == 2 and (shares.shape == (cells, files) or min(shares.shape) > 1):
-        shares = fields.matrix(shares, "popularity", cells, files)
-    elif files == 1 and shares.size == cells > 1:
-        shares = shares.reshape(cells, 1)
+    if shares.ndim == 2 and (shares.shape == (rows, files) or min(shares.shape) > 1):
+        shares = fields.matrix(shares, "popularity", rows, files, what)
+    elif files == 1 and shares.size == rows > 1:
+        shares = shares.reshape(rows, 1)
     else:
         shares = fields.one_each(shares, "popularity", files, "file", shared=False)
     totals = np.atleast_1d(shares.sum(axis=-1))

@@ -1,4 +1,4 @@
-"""The instance file: .json, .json.gz or .npz."""
+"""The instance file: .json, .json.gz or .npz; and for reading, Hash Code's."""
 
 from os import PathLike
 from pathlib import Path
@@ -8,29 +8,23 @@ import numpy as np
 
 from cacheopt.arrays import Floats
 from cacheopt.errors import InputError, located
-from cacheopt.files.documents import Document, check_format, check_keys, read_document, stem, write_document
+from cacheopt.files.documents import Document, Lists, check_format, check_keys, read_document, stem, write_document
+from cacheopt.files.source import Source
+from cacheopt.problem import hashcode
 from cacheopt.problem.instance import Instance
 
-FORMAT = "cacheopt-instance/1"
-_KEYS = (
-    "format",
-    "name",
-    "size",
-    "capacity",
-    "demand",
-    "psi",
-    "popularity",
-    "cost",
-    "cell_ids",
-    "file_ids",
-    "meta",
-)
+FORMAT, FORMAT_2 = "cacheopt-instance/1", "cacheopt-instance/2"
+"""Version 2 adds areas, sparse demand, prices by size and fills. It is written only where they are used."""
+_KEYS = ("format", "name", "size", "capacity", "demand", "psi", "popularity", "cost", "cell_ids", "file_ids", "meta")
 _COST_KEYS = ("alpha", "beta_s", "beta_mk", "beta_m", "peer", "origin")
+_KEYS_2, _COST_KEYS_2 = ("areas", "links", "area_ids", "held"), ("per", "fill")
 
 
 def read_instance(path: str | PathLike[str]) -> Instance:
-    """Read an instance. Without a `name` it takes its file's."""
+    """Read an instance of ours, or of Hash Code's. Without a `name` it takes its file's."""
     with located(path):
+        if hashcode.is_instance(Source(Path(path))):
+            return hashcode.read_instance(Source(Path(path)), stem(Path(path)))
         return from_document(read_document(Path(path)), stem(Path(path)))
 
 
@@ -41,19 +35,27 @@ def write_instance(instance: Instance, path: str | PathLike[str]) -> None:
 
 def from_document(document: Document, name: str = "instance") -> Instance:
     if "format" in document:  # before the keys: a newer version may have new ones
-        check_format(document, FORMAT)
-    for key in _COST_KEYS:
+        check_format(document, FORMAT, FORMAT_2)
+    for key in *_COST_KEYS, *_COST_KEYS_2:
         if key in document:
             raise InputError(f'"{key}" belongs inside "cost"')
-    check_keys(document, _KEYS)
-    check_format(document, FORMAT)
+    check_keys(document, (*_KEYS, *_KEYS_2))
+    check_format(document, FORMAT, FORMAT_2)
     for key in "size", "capacity":
         if key not in document:
             raise InputError(f'"{key}" is missing')
     cost = document.get("cost", {})
     if not isinstance(cost, dict):
         raise InputError("cost must be an object, {...}")
-    check_keys(cost, _COST_KEYS, "cost key")
+    if "held" in cost:
+        raise InputError('"held" belongs beside "cost", not inside it')
+    check_keys(cost, (*_COST_KEYS, *_COST_KEYS_2), "cost key")
+    newer = [key for key in (*document, *cost) if key in (*_KEYS_2, *_COST_KEYS_2)]
+    newer += ["sparse demand"] * isinstance(document.get("demand"), dict)
+    if newer and document["format"] == FORMAT:
+        raise InputError(f'{newer[0]} needs "format": "{FORMAT_2}"')
+    if "links" in document and "areas" not in document:
+        raise InputError('"areas" is missing: it is the number of areas that "links" has')
     arguments = {key: value for key, value in document.items() if key not in ("format", "cost")}
     if arguments.get("name") is None:
         arguments["name"] = name
@@ -61,27 +63,40 @@ def from_document(document: Document, name: str = "instance") -> Instance:
 
 
 def to_document(instance: Instance) -> Document:
-    cost = {
-        "alpha": _shortest(instance.alpha),
-        "beta_s": _shortest(instance.beta_s),
-        "beta_mk": _shortest(instance.beta_mk),
-        "beta_m": np.float64(instance.beta_m),
-        "peer": None if instance.peer is None else _shortest(instance.peer),
-    }
+    cost: Document = {"alpha": _shortest(instance.alpha)}
+    if instance.links is None:
+        cost |= {
+            "beta_s": _shortest(instance.beta_s),
+            "beta_mk": _shortest(instance.beta_mk),
+            "beta_m": np.float64(instance.beta_m),
+            "peer": None if instance.peer is None else _shortest(instance.peer),
+        }
     if instance.origin is not None:
         cost["origin"] = _shortest(instance.origin)
+    if instance.per != "request":
+        cost["per"] = instance.per
+    if instance.fill.any():
+        cost["fill"] = _shortest(instance.fill)
+    demand = instance.demand if instance.popularity is None and not instance.is_sparse else None
+    if instance.is_sparse:
+        demand = Lists(row=instance.entries.row, file=instance.entries.file, rate=instance.entries.value)
+    is_new = instance.links is not None or instance.held is not None or instance.is_sparse or cost.keys() & _COST_KEYS_2
     document = {
-        "format": FORMAT,
+        "format": FORMAT_2 if is_new else FORMAT,
         "name": instance.name,
         "cost": cost,
         "meta": dict(instance.meta) or None,
         "cell_ids": instance.cell_ids,
         "capacity": instance.capacity,
+        "held": instance.held,
+        "areas": None if instance.links is None else instance.areas,
+        "area_ids": instance.area_ids,
+        "links": None if instance.links is None else Lists(instance.links._asdict()),
         "psi": instance.psi,
         "file_ids": instance.file_ids,
         "size": instance.size,
         "popularity": instance.popularity,
-        "demand": instance.demand if instance.popularity is None else None,
+        "demand": demand,
     }
     return {key: value for key, value in document.items() if value is not None}
 

@@ -1,4 +1,4 @@
-"""Solution files: our JSON, a CSV of cell and file ids, or a K×M matrix of 0 and 1."""
+"""Solution files: our JSON, a CSV of cell and file ids, a K×M matrix of 0 and 1, or Hash Code's answer."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,8 +17,8 @@ from cacheopt.files.tables import Column, Rows, TableOptions, read_table
 from cacheopt.files.tables.columns import header_key
 from cacheopt.files.tables.rows import trimmed
 from cacheopt.files.tables.values import is_number
-from cacheopt.problem import fields
-from cacheopt.problem.cost import as_matrix, empty_placement
+from cacheopt.problem import fields, hashcode
+from cacheopt.problem.cost import as_lists, as_matrix, empty_placement
 from cacheopt.problem.instance import Instance
 
 FORMAT = "cacheopt-solution/1"
@@ -35,6 +35,7 @@ class Solution:
     placement: Bools
     cost: float | None = None
     instance_hash: str | None = None
+    other_files: int = 0  # copies of files that the instance lacks, where those are allowed
 
 
 def write_solution(path: Path, instance: Instance, result: Mapping[str, Any]) -> None:
@@ -48,18 +49,33 @@ def write_solution(path: Path, instance: Instance, result: Mapping[str, Any]) ->
     write_csv(path, ("cell", "file"), pairs)
 
 
-def read_solution(path: Path, instance: Instance, options: TableOptions | None = None) -> Solution:
-    """Read a placement in any of the three forms, told apart by content."""
+def changes(instance: Instance, placement: Bools) -> dict[str, list[list[int]]]:
+    """Each cell's files to add and to drop, from what is held today."""
+    return {"add": as_lists(placement & ~instance.held_matrix), "drop": as_lists(instance.held_matrix & ~placement)}
+
+
+def named_changes(instance: Instance, placement: Bools) -> list[tuple[Id, str, Id]]:
+    """`changes` as rows of cell, action and file, by their ids. A cell's drops come first, to make room."""
+    (cells, files), lists = _names(instance), changes(instance, placement)
+    return [(cell, what, files[f]) for k, cell in enumerate(cells) for what in ("drop", "add") for f in lists[what][k]]
+
+
+def read_solution(
+    path: Path, instance: Instance, options: TableOptions | None = None, *, allow_other_files: bool = False
+) -> Solution:
+    """Read a placement in any of its forms, told apart by content."""
     source = Source(path)
     with located(path):
         if source.head(2) == b"PK" or next(source.text(limits.MAX_TABLE_BYTES)).lstrip().startswith("{"):
             return _from_document(read_document(path), instance)
+        if hashcode.is_answer(source, instance):
+            return Solution(hashcode.read_answer(source, instance))
         rows = Rows(source)
         if _is_matrix(rows, instance):
             return Solution(as_matrix(instance, _read_matrix(rows)))
         if len(rows.sample) == 1 and list(map(header_key, rows.sample[0][1])) == ["cell", "file"]:
             return Solution(empty_placement(instance))
-    return Solution(_read_pairs(source, instance, options))
+    return _read_pairs(source, instance, options, allow_other_files)
 
 
 def _from_document(document: dict[str, Any], instance: Instance) -> Solution:
@@ -88,10 +104,8 @@ def _is_matrix(rows: Rows, instance: Instance) -> bool:
     if len(body[0]) != 2:
         return True
     binary = all(_bit(text) is not None for row in body for text in row)
-    shape = (len(body), 2)
-    return binary and (
-        shape in (instance.demand.shape, instance.demand.T.shape) or len(body) > len(set(map(tuple, body)))
-    )
+    shape, needed = (len(body), 2), (instance.cells, instance.files)
+    return binary and (shape in (needed, needed[::-1]) or len(body) > len(set(map(tuple, body))))
 
 
 def _read_matrix(rows: Rows) -> Bools:
@@ -118,7 +132,7 @@ def _bit(text: str) -> bool | None:
     return value > 0.5 if min(abs(value), abs(value - 1)) <= 1e-5 else None
 
 
-def _read_pairs(source: Source, instance: Instance, options: TableOptions | None) -> Bools:
+def _read_pairs(source: Source, instance: Instance, options: TableOptions | None, allow_other_files: bool) -> Solution:
     table = read_table(source, _PAIR, options, headerless={2: ("cell", "file")})
     index = []
     for role, names in zip(("cell", "file"), _names(instance)):
@@ -128,11 +142,14 @@ def _read_pairs(source: Source, instance: Instance, options: TableOptions | None
         position |= {str(name).strip(): i for i, name in enumerate(names)}
         index.append(np.array([position.get(str(name), -1) for name in table.ids[role]])[table.values[role]])
         known = f"numbered 0 to {len(names) - 1}" if isinstance(names, range) else f"listed in {role}_ids"
-        table.refuse(index[-1] < 0, role, f"is not in the instance, whose {role}s are {known}")
-    table.refuse_repeats("file", index[0] * instance.files + index[1], "is listed twice for one cell")
-    chosen = empty_placement(instance)
-    chosen[index[0], index[1]] = True
-    return chosen
+        if not (role == "file" and allow_other_files and instance.file_ids and (index[-1] >= 0).any()):
+            table.refuse(index[-1] < 0, role, f"is not in the instance, whose {role}s are {known}")
+    ours = index[1] >= 0
+    pair = np.where(ours, index[0] * instance.files + index[1], -1 - np.arange(len(ours)))
+    table.refuse_repeats("file", pair, "is listed twice for one cell")
+    placement = empty_placement(instance)
+    placement[index[0][ours], index[1][ours]] = True
+    return Solution(placement, other_files=int((~ours).sum()))
 
 
 def _names(instance: Instance) -> tuple[Sequence[Id], Sequence[Id]]:

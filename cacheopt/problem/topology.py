@@ -1,13 +1,14 @@
-"""Peer matrices from the shape of a network."""
+"""Peer matrices and links from the shape of a network."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats
+from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.errors import InputError
+from cacheopt.files import limits
 
-TOPOLOGIES = ("grid", "ring", "clusters", "geometric")
 HOP_PRICES = (240.0, 330.0)
 """Our usual prices at one and two hops: β_S = 180 plus links of 60 and 150."""
 
@@ -33,7 +34,7 @@ def priced_by_hops(neighbours: Bools, prices: Sequence[float]) -> Floats:
 
 
 def peer_matrix(topology: str, shape: tuple[int, int], prices: Sequence[float], rng: np.random.Generator) -> Floats:
-    """A peer matrix for shape[0] × shape[1] cells in one of TOPOLOGIES."""
+    """A peer matrix for shape[0] × shape[1] cells as a grid, a ring, clusters, or "geometric"."""
     cells = shape[0] * shape[1]
     index = np.arange(cells)
     if topology == "grid":
@@ -46,3 +47,46 @@ def peer_matrix(topology: str, shape: tuple[int, int], prices: Sequence[float], 
     points = rng.random((cells, 2))
     distance = np.linalg.norm(points[:, None] - points, axis=2)
     return priced_by_hops(distance < math.sqrt(5 / (math.pi * cells)), prices)  # about five neighbours
+
+
+def distances(here: Floats, there: Floats) -> Floats:
+    return np.hypot(*(here[:, None, axis] - there[None, :, axis] for axis in (0, 1)))
+
+
+def priced_by_distance(sites: Floats, local: float, price: float, reach: float | None = None) -> Floats:
+    """A peer matrix: the local price, plus `price` for each unit of distance. There is no link beyond `reach`."""
+    distance = distances(sites, sites)
+    return np.where(distance <= (reach or np.inf), (local + price * distance).round(6), np.inf)
+
+
+def within_reach(places: Floats, sites: Floats, reach: float | None) -> tuple[Ints, Ints, Floats]:
+    """The place, the site and the distance of each pair within `reach`. By default that is about four sites."""
+    from scipy.spatial import KDTree
+
+    here, there = KDTree(places), KDTree(sites)
+    reach = reach or float(np.median(there.query(places, [min(4, len(sites))])[0]))
+    if (count := here.count_neighbors(there, reach)) > limits.MAX_PAIRS:
+        raise InputError(f"a reach of {reach:g} gives {count:,} links, over the limit of {limits.MAX_PAIRS:,}")
+    near = here.sparse_distance_matrix(there, reach, output_type="ndarray")
+    return near["i"], near["j"], near["v"]
+
+
+def tree_paths(cells: int, branching: int) -> tuple[Ints, Ints, Floats]:
+    """A tree filled level by level from its root, cell 0, with an area at each leaf: area, ancestor and hops."""
+    node = np.flatnonzero(np.arange(cells) * branching + 1 >= cells)
+    area = np.arange(len(node))
+    parts: list[tuple[Ints, Ints, Floats]] = []
+    while len(node):
+        parts.append((area, node, np.full(len(node), float(len(parts)))))
+        area, node = area[node > 0], (node[node > 0] - 1) // branching
+    area, node, hops = map(np.concatenate, zip(*parts))
+    return area, node, hops
+
+
+def shortest_paths(cells: int, one: Ints, other: Ints, price: Floats) -> Floats:
+    """K×K: the price of the cheapest path along edges that serve both ways, or infinity."""
+    from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
+
+    direct = np.full((cells, cells), np.inf)
+    np.minimum.at(direct, (one, other), price)
+    return shortest_path(csgraph_from_dense(np.minimum(direct, direct.T), null_value=np.inf))  # 0 is a price too

@@ -57,15 +57,15 @@ class Units:
             Fraction(1, 10**digits),
         )
 
-    @property
-    def fits(self) -> Bools:
-        """K×M: whether the file would fit in the empty cell."""
-        return self.size <= self.capacity[:, None]
-
     def overflow(self, placement: Bools) -> dict[int, Fraction]:
         """The overfull cells, and by how much, in the instance's own unit."""
         over = (int(self._whole_size[row].sum()) - limit for row, limit in zip(placement, self._whole_capacity))
         return {cell: amount * self._unit for cell, amount in enumerate(over) if amount > 0}
+
+
+def loads(placement: Bools, size: Ints) -> Ints:
+    """Each cell's total size. A matrix product would first copy the placement at eight bytes a pair."""
+    return np.array([size[row].sum() for row in placement], dtype=np.int64)
 
 
 def _whole_numbers(values: Floats) -> tuple[Ints, int]:

@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from cacheopt.arrays import Floats
+from cacheopt.arrays import Floats, Ints
 from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.instance import Instance
 
@@ -22,53 +22,68 @@ _UNDERFLOW = 1e-250  # far more than all products that are too small for a doubl
 def certified_bound(instance: Instance, certificate: Certificate) -> float:
     """No placement costs less, whatever numbers the certificate holds."""
     mu = np.clip(np.nan_to_num(certificate.mu), 0, 1e200)
-    error = (2 * instance.cells + instance.files + 16) * 2.0**-52
+    start, area, rate = instance.entries
+    file = np.repeat(np.arange(instance.files), np.diff(start))
+    scale = instance.size if instance.per == "size" else np.ones(instance.files)
+    rate = rate * scale[file]
+    error = (instance.areas + instance.cells + instance.files + 16) * 2.0**-52
     origin = instance.beta_m + instance.beta_mk + instance.beta_s if instance.origin is None else instance.origin
-    peer = np.full(instance.cells, np.inf) if instance.peer is None else instance.peer
-    cheapest = np.minimum(origin, peer if peer.ndim == 1 else peer.min(axis=1))
+    cheapest = origin.copy()  # from any cell but the area's own
+    for k in range(instance.cells):
+        np.minimum(cheapest, _prices_of(instance, k), out=cheapest)
+    by_area = np.split(np.argsort(area, kind="stable"), np.cumsum(np.bincount(area, minlength=instance.areas))[:-1])
 
-    copy = instance.alpha + mu[:, None] * instance.size
-    copy[instance.size > instance.capacity[:, None]] = np.inf
+    def per_file(values: Floats, entries: Ints | slice = slice(None)) -> Floats:
+        return np.bincount(file[entries], values, instance.files).astype(float)
+
+    def copy_cost(k: int) -> Floats:
+        fill = instance.fill[k] * scale
+        fill[[] if instance.held is None else instance.held[k]] = 0
+        return np.where(instance.size <= instance.capacity[k], instance.alpha + fill + mu[k] * instance.size, np.inf)
+
+    refund = float(mu @ _usable_capacity(instance))
     if certificate.t is None:
-        paid, refund = _best_copies(instance, copy, cheapest, origin), 0.0
+        # With every other cell at the area's cheapest price, each file's best copies are plain to see. Either
+        # there is none. Or each cell takes one if that is cheaper than asking, and if none would, the one
+        # that loses least does.
+        some, least_loss = np.zeros(instance.files), np.full(instance.files, np.inf)
+        if instance.links is not None:
+            some += per_file(rate * cheapest[area])
+        for k in range(instance.cells):
+            holding, asking = copy_cost(k), np.zeros(instance.files)
+            if instance.links is None:
+                own = per_file(rate[by_area[k]], by_area[k])
+                holding, asking = holding + own * instance.beta_s[k], own * cheapest[k]
+            some += np.minimum(holding, asking)
+            np.minimum(least_loss, holding - asking, out=least_loss)
+        paid = float(np.minimum(per_file(rate * origin[area]), some + np.maximum(0, least_loss)).sum())
     else:
-        t = np.zeros(instance.demand.shape)
-        t[instance.demand > 0] = np.nan_to_num(certificate.t)
-        paid, refund = _priced_requests(instance, copy, peer, cheapest, np.clip(t, 0, origin[:, None]), error)
-    refund += float(mu @ _usable_capacity(instance))
+        # A request pays at least t, less max(0, t − price) for each copy in its reach: what that copy earns.
+        # A cell must use its own copy even where a peer is cheaper. So that copy counts at the lower price,
+        # and the difference is added to its cost.
+        t = np.clip(np.nan_to_num(certificate.t), 0, origin[area])
+        paid = float(per_file(rate * t).sum())
+        for k in range(instance.cells):
+            price, cost = _prices_of(instance, k), copy_cost(k)
+            if instance.links is None:
+                price[k] = min(instance.beta_s[k], cheapest[k])
+                cost += per_file(rate[by_area[k]], by_area[k]) * (instance.beta_s[k] - price[k])
+            near = np.concatenate([by_area[a] for a in np.flatnonzero(price < origin)] or [by_area[0][:0]])
+            earned = per_file(rate[near] * np.maximum(0, t[near] - price[area[near]]), near)
+            refund += float(np.maximum(0, earned * (1 + error) - cost * (1 - error)).sum())
     return max(0.0, paid * (1 - error) - refund * (1 + error) - _UNDERFLOW)
 
 
-def _best_copies(instance: Instance, copy: Floats, cheapest: Floats, origin: Floats) -> float:
-    """With every peer at the requester's cheapest price, each file's best set of copies is plain to see.
-
-    Either there is none. Or each cell takes one if that costs it less than asking a peer, and if no cell
-    would, the one that loses least does.
-    """
-    holding = copy + instance.demand * instance.beta_s[:, None]
-    asking = instance.demand * cheapest[:, None]
-    some = np.minimum(holding, asking).sum(axis=0) + np.maximum(0, (holding - asking).min(axis=0))
-    return float(np.minimum(origin @ instance.demand, some).sum())
-
-
-def _priced_requests(
-    instance: Instance, copy: Floats, peer: Floats, cheapest: Floats, t: Floats, error: float
-) -> tuple[float, float]:
-    """Σ λ·t, and what all the copies that earn more than they cost would gain.
-
-    For any t up to the origin's price, a request pays at least t less max(0, t − price) for each copy in its
-    reach. That is what the copy earns. A cell must use its own copy even where a peer is cheaper, so that copy
-    counts at the lower price, and the difference is added to its cost.
-    """
-    demand, own = instance.demand, np.minimum(instance.beta_s, cheapest)
-    copy = copy + demand * (instance.beta_s - own)[:, None]
-    earned = np.zeros(demand.shape)
-    for k in range(instance.cells):
-        price = np.where(np.arange(instance.cells) == k, own[k], peer[k])
-        linked = np.flatnonzero(price < t[k].max())
-        earned[linked] += demand[k] * np.maximum(0, t[k] - price[linked, None])
-    gained = np.maximum(0, earned * (1 + error) - copy * (1 - error))
-    return float((demand * t).sum(axis=1).sum()), float(gained.sum(axis=1).sum())
+def _prices_of(instance: Instance, cell: int) -> Floats:
+    """What each area pays when this cell serves it, or infinity. A cell is not its own peer."""
+    price = np.full(instance.areas, np.inf)
+    if instance.links is not None:
+        linked = instance.links.cell == cell
+        price[instance.links.area[linked]] = instance.links.price[linked]
+    elif instance.peer is not None:
+        price[:] = instance.peer if instance.peer.ndim == 1 else instance.peer[:, cell]
+        price[cell] = np.inf
+    return price
 
 
 def _usable_capacity(instance: Instance) -> Floats:

@@ -111,8 +111,7 @@ class _Ledger:
         if overflow := caches.units.overflow(placement):
             fault = describe_overflow(caches, {cell: float(amount) for cell, amount in overflow.items()})[0]
             raise CacheoptError(f"infeasible in period {number}: {fault}")
-        files, item = np.unique(requests.item, return_inverse=True)
-        self._source[first : first + len(item)] = caches.prices.route(placement[:, files])[requests.cell, item]
+        self._source[first : first + len(requests)] = caches.prices.route(placement, requests.cell, requests.item)
         self._rent[number] = placement.sum(axis=0) @ caches.alpha
         self._fetched[number] = (placement & ~self._placement).sum(axis=0) @ caches.size
         self._placement, self._seconds = placement.copy(), self._seconds + seconds

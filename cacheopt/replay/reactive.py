@@ -51,7 +51,7 @@ def react(policy: str, caches: Instance, requests: Requests, periods: Periods) -
     leaving = np.flatnonzero(evicted)
     leaving = leaving[np.argsort(evicted[leaving], kind="stable")]
     source, rent = np.empty(len(requests), dtype=np.int16), np.empty(len(periods))
-    start, peer, _ = caches.prices.links
+    start, peer, _ = caches.prices.peers
     held = np.zeros((caches.files, caches.cells), dtype=bool)
     _serve(
         requests.cell,

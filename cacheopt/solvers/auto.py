@@ -2,74 +2,82 @@
 
 After `lagrangian`, a pair whose reduced cost exceeds the gap is settled in every better placement. The pairs
 left are the core. If it is small, HiGHS's bound for it holds for the whole problem. If not, HiGHS gets
-neighbourhoods, which give placements only. Either way this process goes on searching meanwhile.
+neighbourhoods, which give placements only. Either way this process goes on searching meanwhile. An instance too
+large for HiGHS to help gets our own search alone.
 """
 
 import numpy as np
 
-from cacheopt.arrays import Bools
+from cacheopt.arrays import Bools, Floats
+from cacheopt.problem.coverage import Coverage
 from cacheopt.problem.instance import Instance
+from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.worker import Failed
-from cacheopt.solvers import child, flow, lagrangian
-from cacheopt.solvers.exact import LOAD, MAX_ENTRIES, SOLVE, count_entries
+from cacheopt.solvers import child, flow, greedy, lagrangian
+from cacheopt.solvers.exact import LOAD, SOLVE, is_too_large
 from cacheopt.solvers.interface import Answer, Settings, is_closed
-from cacheopt.solvers.lagrangian.incumbent import Incumbent
+from cacheopt.solvers.lagrangian.incumbent import Incumbent, Method
 
 _BACKEND = "highs"
 _SMALL_CORE = 1500  # pairs: HiGHS seldom closes a larger core, and neighbourhoods then find more
 _NEIGHBOURHOOD = 400  # pairs: more can hold a better placement, and take HiGHS longer
-_NEIGHBOURHOOD_SECONDS = 1.5
-_ISOLATED_STATES = 200_000
-
-
-def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
-    if flow.is_quick(instance):
-        return flow.solve(instance, settings, clock)
-    if lagrangian.manageable(instance, clock) is not instance:
-        return lagrangian.solve(instance, settings, clock)
-    best = lagrangian.run(instance, settings, clock)
-    if flow.obstacle(instance) is None and not (
-        best.done or clock.expired
-    ):  # a large flow may overrun, so it comes second
-        answer = flow.solve(instance, settings, clock)
-        best.offer(answer.placement)
-        best.offer_bound(answer.lower_bound, answer.margin)
-        best.certificate = answer.certificate or best.certificate
-    if not len(best.problem.form.groups):
-        best.pack_separately(clock, _ISOLATED_STATES)
-    while not (best.done or is_closed(best.cost, best.bound) or clock.expired):
-        try:
-            if not _round(instance, best, settings, clock):
-                break
-        except _FalseBound as error:
-            return best.answer(str(error))
-    return best.answer()
+_NEIGHBOURHOOD_SECONDS = 1.5  # longer closes more of them, and leaves time for fewer
 
 
 class _FalseBound(Exception):
     """The back end's bound is above the cost of a placement that we hold."""
 
 
-def _round(instance: Instance, best: Incumbent, settings: Settings, clock: Clock) -> bool:
+def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    if flow.is_quick(instance):
+        return flow.solve(instance, settings, clock)
+    method = _start(instance, settings, clock)
+    best, rng = method.best, np.random.default_rng(settings.seed)
+    if not (best.done or clock.expired) and flow.obstacle(instance) is None:  # a large flow may overrun
+        answer = flow.solve(instance, settings, clock)
+        best.offer(answer.placement)
+        best.offer_bound(answer.lower_bound, answer.margin, answer.certificate)
+    has_help = method.reduced_costs() is not None and not is_too_large(best.form)
+    while not (best.done or is_closed(best.cost, best.bound) or clock.expired):
+        try:
+            if not (_round(method, settings, rng, clock) if has_help else method.resume(clock, briefly=False)):
+                break
+        except _FalseBound as error:
+            return best.answer(str(error))
+    return best.answer()
+
+
+def _start(instance: Instance, settings: Settings, clock: Clock) -> Method:
+    """`lagrangian`, and both greedies beside it where it does not start from them."""
+    if not Coverage.of(instance).network.is_compact:
+        return lagrangian.run(instance, settings, clock)
+    seconds = clock.remaining + 0.5  # it shares the cores, and must not be cut shorter than it would be alone
+    greedy.prepare()
+    rival = threads.beside(lambda: greedy.solve_density(instance, settings, Clock(seconds)))
+    method = lagrangian.run(instance, settings, clock)
+    method.best.offer(rival.result().placement)
+    return method
+
+
+def _round(method: Method, settings: Settings, rng: np.random.Generator, clock: Clock) -> bool:
     """One job for HiGHS, with our own search beside it. False if nothing more can be gained."""
-    if count_entries(instance) > MAX_ENTRIES:
-        _search(best, clock)
-        return True
-    slack = best.cost - best.multipliers.bound + 3 * best.problem.form.margin  # of a cost, a bound and a reduced cost
-    free = np.abs(best.multipliers.reduced_cost) <= slack
+    best, relaxed = method.best, method.reduced_costs()
+    assert relaxed is not None
+    (reduced_cost, bound), margin = relaxed, best.form.margin
+    free = np.abs(reduced_cost) <= best.cost - bound + 3 * margin  # of a cost, a bound and a reduced cost
     whole = free.sum() <= _SMALL_CORE
     if not whole:
-        free &= _neighbourhood(best)
+        free &= _neighbourhood(best, reduced_cost, rng)
     seconds = clock.remaining if whole else min(clock.remaining, _NEIGHBOURHOOD_SECONDS)
     worker, start, cutoff = child.worker(), best.placement, best.cost
     try:
         worker.call(LOAD, _BACKEND, timeout=clock.limit + 1)
-        worker.submit(SOLVE, _BACKEND, instance, settings, seconds, start, start & ~free, free)
+        worker.submit(SOLVE, _BACKEND, best.form.instance, settings, seconds, start, start & ~free, free)
         slice_ = Clock(seconds)
-        while not (worker.ready() or best.done or slice_.expired):
-            _search(best, clock)
-        answer = worker.result(0 if best.done else 0.5)
+        while not (worker.ready() or best.done or slice_.expired) and method.resume(clock, briefly=True):
+            pass
+        answer = worker.result(0 if best.done else slice_.remaining + 0.5)
     except Failed:
         return not whole
     except BaseException:
@@ -77,28 +85,22 @@ def _round(instance: Instance, best: Incumbent, settings: Settings, clock: Clock
         raise
     best.offer(answer.placement)
     if whole and answer.lower_bound is not None:
-        bound = min(cutoff - best.problem.form.margin, answer.lower_bound)
-        if bound > best.cost + best.problem.form.margin:
+        bound = min(cutoff - margin, answer.lower_bound)
+        if bound > best.cost + margin:
             raise _FalseBound(f"HiGHS gave a false bound, {bound:.10g}, which was left out")
         best.offer_bound(bound, answer.margin)
     return not whole
 
 
-def _search(best: Incumbent, clock: Clock) -> None:
-    """A short turn of local search, and of raising the bound."""
-    best.improve(max(20, 2 * best.problem.cells), clock)
-    best.raise_bound(3, clock)
-
-
-def _neighbourhood(best: Incumbent) -> Bools:
-    """The least settled pairs of a few linked cells, or of some files in all cells."""
-    problem, rng, placement = best.problem, best.rng, best.placement
-    stability = np.where(placement != (best.multipliers.reduced_cost < 0), 0, np.abs(best.multipliers.reduced_cost))
-    stability = stability / np.maximum(problem.size, 1) * rng.lognormal(0, 0.5, stability.shape)
+def _neighbourhood(best: Incumbent, reduced_cost: Floats, rng: np.random.Generator) -> Bools:
+    """The least settled pairs of a few cells that share areas, or of some files in all cells."""
+    (cells, files), links = reduced_cost.shape, best.form.network.links
+    stability = np.where(best.placement != (reduced_cost < 0), 0, np.abs(reduced_cost))
+    stability = stability / np.maximum(best.form.instance.units.size, 1) * rng.lognormal(0, 0.5, stability.shape)
     if rng.random() < 0.5:
-        within = problem.form.groups.count(np.eye(problem.cells, dtype=bool)) > 0
-        closeness = within[within[:, rng.integers(problem.cells)]].sum(axis=0) + 2 * rng.random(problem.cells)
+        shared = np.isin(links.area, links.area[links.cell == rng.integers(cells)])
+        closeness = np.bincount(links.cell[shared], minlength=cells) + 2 * rng.random(cells)
         stability[np.argsort(-closeness)[rng.integers(3, 7) :]] = np.inf
     else:
-        stability[:, rng.random(len(problem.size)) < 0.6] = np.inf
+        stability[:, rng.random(files) < 0.6] = np.inf
     return (stability <= np.partition(stability, _NEIGHBOURHOOD, axis=None)[_NEIGHBOURHOOD]) & (stability < np.inf)

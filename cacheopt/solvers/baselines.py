@@ -1,31 +1,32 @@
 """Policies that ignore prices and peers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from cacheopt.arrays import Floats, Ints
 from cacheopt.problem.cost import empty_placement
 from cacheopt.problem.instance import Instance
+from cacheopt.problem.prices import Links
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.interface import Answer, Settings
 
 
 def local(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     """Each cell keeps its own most requested files."""
-    return _fill_cells(instance, clock, lambda k: most_wanted(instance.demand[k]))
+    return _fill_cells(instance, clock, lambda _, demand: most_wanted(demand))
 
 
 def random(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     """Each cell takes files in random order."""
     rng = np.random.default_rng(settings.seed)
-    return _fill_cells(instance, clock, lambda _: rng.permutation(instance.files))
+    return _fill_cells(instance, clock, lambda *_: rng.permutation(instance.files))
 
 
 def eps_greedy(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     """The paper's rule in each cell: with probability ε a random set, else the most requested."""
     rng = np.random.default_rng(settings.seed)
-    return _fill_cells(instance, clock, lambda k: explore_or_exploit(instance.demand[k], settings.epsilon, rng))
+    return _fill_cells(instance, clock, lambda _, demand: explore_or_exploit(demand, settings.epsilon, rng))
 
 
 def lru(instance: Instance, settings: Settings, clock: Clock) -> Answer:
@@ -37,13 +38,28 @@ def lru(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     rng = np.random.default_rng(settings.seed)
     size, capacity = instance.units.size, instance.units.capacity
 
-    def recent(k: int) -> Ints:
-        asked = np.flatnonzero((instance.demand[k] > 0) & (size <= capacity[k]))
-        log_age = -rng.gumbel(size=len(asked)) - np.log(instance.demand[k, asked])
+    def recent(k: int, demand: Floats) -> Ints:
+        asked = np.flatnonzero((demand > 0) & (size <= capacity[k]))
+        log_age = -rng.gumbel(size=len(asked)) - np.log(demand[asked])
         order = asked[np.argsort(log_age)]
         return order[np.cumsum(size[order]) <= capacity[k]]
 
     return _fill_cells(instance, clock, recent)
+
+
+def own_demand(instance: Instance) -> Iterator[Floats]:
+    """Each cell's requests for each file. An area counts at its cheapest link, and on a tie at the lowest cell."""
+    if instance.links is None and not instance.is_sparse:
+        yield from instance.demand
+        return
+    entries, home = instance.entries, np.arange(instance.areas)
+    if instance.links is not None:
+        links = Links.of(*instance.links, instance.areas)
+        home = np.where(np.diff(links.start) > 0, np.append(links.cell, -1)[links.start[:-1]], -1)
+    cell, file = home[entries.row].astype(np.int16), entries.file
+    order = np.argsort(cell, kind="stable")
+    for own in np.split(order, np.searchsorted(cell[order], np.arange(instance.cells)))[1:]:
+        yield np.bincount(file[own], entries.value[own], instance.files).astype(float)
 
 
 def most_wanted(demand: Floats) -> Ints:
@@ -68,10 +84,10 @@ def first_fit(order: Ints, size: Ints, residual: int) -> Ints:
     return np.concatenate(taken)
 
 
-def _fill_cells(instance: Instance, clock: Clock, order: Callable[[int], Ints]) -> Answer:
+def _fill_cells(instance: Instance, clock: Clock, order: Callable[[int, Floats], Ints]) -> Answer:
     placement = empty_placement(instance)
-    for k, capacity in enumerate(instance.units.capacity):
+    for k, (capacity, demand) in enumerate(zip(instance.units.capacity, own_demand(instance))):
         if k and clock.elapsed > clock.limit + 1:
             return Answer(placement, message="stopped at the time limit")
-        placement[k, first_fit(order(k), instance.units.size, capacity)] = True
+        placement[k, first_fit(order(k, demand), instance.units.size, capacity)] = True
     return Answer(placement)

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from cacheopt.errors import CacheoptError
+from cacheopt.problem.coverage import Coverage
+from cacheopt.problem.ilp import count_nonzeros
 from cacheopt.problem.instance import Instance
 from cacheopt.runtime.clock import Clock, untimed
 from cacheopt.solvers import child, greedy
@@ -18,15 +20,13 @@ LOAD, SOLVE = f"{__name__}:load", f"{__name__}:solve_here"
 MAX_ENTRIES = 4_000_000  # past this, building the model in Python outlasts any usual time limit
 
 
-def count_entries(instance: Instance) -> int:
-    """About how many entries the ILP's matrix has, without building it."""
-    links = len(instance.prices.links.cell) if instance.prices.has_matrix else 0
-    return (2 * instance.cells + links + 1) * instance.files
+def is_too_large(form: Coverage) -> bool:
+    return count_nonzeros(form) > MAX_ENTRIES
 
 
 def _solve(backend: str, instance: Instance, settings: Settings, clock: Clock) -> Answer:
-    if (entries := count_entries(instance)) > MAX_ENTRIES:
-        raise Skip(f"the ILP is too large to build: about {entries:,} entries, over {MAX_ENTRIES:,}")
+    if is_too_large(form := Coverage.of(instance)):
+        raise Skip(f"the ILP is too large to build: about {count_nonzeros(form):,} entries, over {MAX_ENTRIES:,}")
     start = greedy.solve_density(instance, settings, clock).placement if settings.warm_start else None
     timeout = clock.remaining + grace(clock.limit)
     return child.answer(SOLVE, backend, instance, settings, clock.remaining, start, timeout=timeout, fallback=start)

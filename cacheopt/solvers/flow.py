@@ -1,4 +1,4 @@
-"""`flow`: with equal sizes and no peer matrix the problem is a min-cost flow, and so not NP-hard.
+"""`flow`: with equal sizes in a compact network the problem is a min-cost flow, and so not NP-hard.
 
 A unit of flow is a slot in a cache. It goes from its cell to a file at the pair's weight, and on to the
 sink: the first unit earns the file's value, later ones nothing. Or it goes straight to the sink, unused.
@@ -13,7 +13,7 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats
 from cacheopt.errors import CacheoptError
-from cacheopt.problem.certificate import Certificate
+from cacheopt.files import limits
 from cacheopt.problem.cost import empty_placement
 from cacheopt.problem.coverage import Coverage
 from cacheopt.problem.instance import Instance
@@ -28,20 +28,24 @@ QUICK_PAIRS = 200_000
 
 def obstacle(instance: Instance) -> str | None:
     """Why the instance is no flow problem, if it is not."""
-    if instance.prices.has_matrix:
-        return "it needs peer prices without a matrix"
-    return None if (instance.size == instance.size[0]).all() else "it needs files of equal size"
+    if not (instance.size == instance.size[0]).all():
+        return "it needs files of equal size"
+    if instance.cells * instance.files > limits.MAX_PAIRS:
+        return f"it needs at most {limits.MAX_PAIRS:,} cell-file pairs"
+    if not Coverage.of(instance).network.is_compact:
+        return "it needs all other cells at one price, and not a matrix or links with several"
+    return None
 
 
 def is_quick(instance: Instance) -> bool:
     """Whether the instance is a flow problem, and a small one."""
-    return obstacle(instance) is None and instance.demand.size <= QUICK_PAIRS
+    return instance.cells * instance.files <= QUICK_PAIRS and obstacle(instance) is None
 
 
 def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     if reason := obstacle(instance):
         raise Skip(reason)
-    if instance.demand.size <= QUICK_PAIRS and not _has_highspy():
+    if instance.cells * instance.files <= QUICK_PAIRS and not _has_highspy():
         return optimum(instance)
     return child.answer(f"{__name__}:optimum", instance, timeout=clock.remaining + grace(clock.limit) / 2)
 
@@ -63,22 +67,22 @@ def _min_cost_flow(instance: Instance, ceiling: float) -> Answer:
         from ortools.graph.python import min_cost_flow
 
     form, cells, files = Coverage.of(instance, ceiling), instance.cells, instance.files
-    value, unit = form.value.sum(axis=0), instance.units.size[0]
+    weight, value, unit = form.weight(np.arange(files)), form.value, instance.units.size[0]
     slots = instance.units.capacity // unit if unit else np.full(cells, files)
-    useful = (form.weight < value) & (slots > 0)[:, None]
+    useful = (weight < value) & (slots > 0)[:, None]
     # Some optimum takes no pair that is beaten, in its own cell, by more first copies than there are slots
     # in all: one of those files is held nowhere, and could take its place.
     if (total := int(slots.sum())) < files:
-        gain = value - form.weight
+        gain = value - weight
         useful &= gain >= np.partition(gain, files - total - 1, axis=1)[:, [files - total - 1]]
     cell, file = np.nonzero(useful)
     placement = empty_placement(instance)
     if not len(cell):
-        return _answer(instance, form, placement, form.constant, 0.0)
+        return _answer(form, weight, placement, form.constant, 0.0)
 
     used, sink = np.flatnonzero(useful.any(axis=0)), cells + files
     arcs: list[tuple[Any, ...]] = [
-        (cell, cells + file, 1, form.weight[useful]),
+        (cell, cells + file, 1, weight[useful]),
         (cells + used, sink, 1, -value[used]),
         (cells + used, sink, cells, 0.0),
         (np.arange(cells), sink, slots, 0.0),
@@ -94,19 +98,16 @@ def _min_cost_flow(instance: Instance, ceiling: float) -> Answer:
         raise CacheoptError(f"the min-cost flow solver answered {status.name}")
     placement[useful] = network.flows(numbers[: len(cell)]) > 0
     return _answer(
-        instance, form, placement, form.constant + network.optimal_cost() / scale, 2 * int(placement.sum()) / scale
+        form, weight, placement, form.constant + network.optimal_cost() / scale, 2 * int(placement.sum()) / scale
     )
 
 
-def _answer(instance: Instance, form: Coverage, placement: Bools, bound: float, rounded_away: float) -> Answer:
-    size = instance.size[0]
-    fitting = size <= instance.capacity
-    mu = np.zeros(instance.cells)
-    if size > 0 and fitting.any():
-        mu[fitting] = (
-            _slot_multipliers(form.weight[fitting], form.value.sum(axis=0), placement[fitting], form.margin) / size
-        )
-    return Answer(placement, bound - form.margin, margin=form.margin + rounded_away, certificate=Certificate(mu))
+def _answer(form: Coverage, weight: Floats, placement: Bools, bound: float, rounded_away: float) -> Answer:
+    unit, mu = form.instance.units.size[0], np.zeros(len(weight))
+    if unit and (fits := np.isfinite(weight[:, 0])).any():
+        mu[fits] = _slot_multipliers(weight[fits], form.value, placement[fits], form.margin) / unit
+    certificate = form.compact_certificate(mu, np.clip((weight + unit * mu[:, None]).min(axis=0), 0, form.value))
+    return Answer(placement, bound - form.margin, margin=form.margin + rounded_away, certificate=certificate)
 
 
 def _slot_multipliers(weight: Floats, value: Floats, placement: Bools, noise: float) -> Floats:
@@ -116,10 +117,11 @@ def _slot_multipliers(weight: Floats, value: Floats, placement: Bools, noise: fl
     """
     placed = placement.any(axis=0)
     saving = np.where(placement, 0, value * ~placed - weight).max(axis=1, initial=0)
-    leaving, arriving = np.where(placement, weight, -np.inf)[:, placed], np.where(placement, np.inf, weight)[:, placed]
+    placement, weight = placement.compress(placed, axis=1), weight.compress(placed, axis=1)
+    leaving, arriving = np.where(placement, weight, -np.inf), np.where(placement, np.inf, weight)
     for _ in weight:
         moved = ((saving[:, None] + leaving).max(axis=0) - arriving).max(axis=1, initial=0)
-        if (moved <= saving + noise / placement.size).all():
+        if (moved <= saving + noise / len(weight) / len(value)).all():
             break
         saving = np.maximum(saving, moved)
     return saving

@@ -19,7 +19,9 @@ def lower_ceiling(instance: Instance, answer: Answer, ceiling: float) -> float |
     if answer.placement is None or answer.margin <= SAME_COST * (answer.lower_bound or 0):
         return None
     cost = evaluate(instance, answer.placement).cost
-    largest = min(ceiling, float((instance.prices.origin @ instance.demand).max()))
+    entries = instance.entries
+    by_file = entries.sum_by_file(entries.value * instance.prices.origin[entries.row]) * instance.price_scale
+    largest = min(ceiling, float(by_file.max()))
     return 2 * cost if 0 < SAME_COST * cost < answer.margin and 4 * cost < largest else None
 
 

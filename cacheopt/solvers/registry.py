@@ -16,8 +16,8 @@ class Entry(NamedTuple):
 
 SOLVERS = {
     "auto": Entry(auto.solve, "ours: the best placement and bound within the time limit"),
-    "lagrangian": Entry(lagrangian.solve, "ours: prices on capacity give a placement and a bound"),
-    "flow": Entry(flow.solve, "ours: exact min-cost flow, for equal sizes and no peer matrix"),
+    "lagrangian": Entry(lagrangian.solve, "ours: multipliers on capacity give a placement and a bound"),
+    "flow": Entry(flow.solve, "ours: exact min-cost flow, for equal sizes and one price for all peers"),
     "cbc": Entry(exact.cbc, "the ILP through PuLP and CBC"),
     "cpsat": Entry(exact.cpsat, "the ILP through OR-Tools CP-SAT"),
     "highs": Entry(exact.highs, "the ILP through SciPy's HiGHS"),

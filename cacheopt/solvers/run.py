@@ -12,6 +12,7 @@ from cacheopt.arrays import Bools
 from cacheopt.errors import describe
 from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.cost import as_lists, describe_overflow, empty_cost, evaluate, trimmed_to_fit
+from cacheopt.problem.granularity import cost_unit, rounded_up
 from cacheopt.problem.instance import Instance
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import plugin
@@ -30,6 +31,7 @@ class Result:
         seconds: wall time with model building, without imports, compilation and scoring.
         placement: a K×M boolean matrix.
         message: why it was skipped or failed, or a remark.
+        byte_hit_ratio: the share of requested size that any cell serves.
         certificate: multipliers from which a bound can be checked, if the solver has them.
     """
 
@@ -43,6 +45,7 @@ class Result:
     seconds: float = 0.0
     placement: Bools | None = None
     message: str | None = None
+    byte_hit_ratio: float | None = None
     certificate: Certificate | None = None
 
     def to_dict(self) -> dict[str, Any]:
@@ -62,12 +65,17 @@ def open_solver(name: str) -> AbstractContextManager[Solver]:
     """The solver of that name, for as many calls as the block makes."""
     if target := plugin_target(name):
         return plugin.isolated(target)
-    return nullcontext(partial(_fitting, SOLVERS[name].solve))
+    return nullcontext(partial(_finished, SOLVERS[name].solve))
 
 
-def _fitting(solver: Solver, instance: Instance, settings: Settings, clock: Clock) -> Answer:
-    """Built-in solvers count in 64-bit units. Where those are too coarse, a cell may hold a hair too much."""
+def _finished(solver: Solver, instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    """What every built-in solver's answer needs: its bound rounded up to a possible cost, and an exact fit.
+
+    They count sizes in 64 bits. Where those are too coarse, a cell may hold a hair too much.
+    """
     answer = solver(instance, settings, clock)
+    if answer.lower_bound is not None:
+        answer = replace(answer, lower_bound=rounded_up(answer.lower_bound, cost_unit(instance)))
     if answer.placement is None or instance.units.exact:
         return answer
     return replace(answer, placement=trimmed_to_fit(instance, answer.placement))
@@ -109,10 +117,20 @@ def _score(instance: Instance, name: str, answer: Answer, seconds: float, excuse
         elif not is_closed(score.cost, bound) and is_closed(score.cost, bound + 2 * answer.margin):
             message = f"no proof: rounding and tolerances leave the bound uncertain by {answer.margin:.2g}"
     status = "optimal" if bound is not None and is_closed(score.cost, bound) else "feasible"
-    hits = score.local_hit_ratio, score.network_hit_ratio
-    gap = relative_gap(score.cost, bound)
-    certificate = answer.certificate and replace(answer.certificate, instance_hash=instance.content_hash)
-    return Result(name, status, score.cost, bound, gap, *hits, seconds, answer.placement, message, certificate)
+    return Result(
+        name,
+        status,
+        score.cost,
+        bound,
+        relative_gap(score.cost, bound),
+        score.local_hit_ratio,
+        score.network_hit_ratio,
+        seconds,
+        answer.placement,
+        message,
+        score.byte_hit_ratio,
+        answer.certificate and replace(answer.certificate, instance_hash=instance.content_hash),
+    )
 
 
 def compare(results: Sequence[Result], known_cost: float | None = None) -> list[Result]:

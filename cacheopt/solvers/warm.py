@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+from cacheopt.problem.coverage import Coverage
 from cacheopt.problem.instance import Instance
 from cacheopt.runtime.worker import Failed
 from cacheopt.solvers import child
@@ -13,14 +14,15 @@ from cacheopt.solvers.run import run_solver
 _BACKENDS = {"auto": "highs", "highs": "highs", "cbc": "cbc", "cpsat": "cpsat"}
 
 
-def warm_up(names: Sequence[str]) -> None:
+def warm_up(names: Sequence[str], instance: Instance) -> None:
     """While this process compiles `lagrangian`, the child imports its libraries and compiles the greedy."""
     backends = [_BACKENDS[name] for name in names if name in _BACKENDS]
     if len(backends) < 2 or not {"auto", "lagrangian"} & set(names):
         return
     with suppress(Failed):  # the solver itself will report it
-        child.worker().submit(f"{__name__}:prepare", backends, [name for name in names if name == "greedy"])
-        prepare([], ["lagrangian"])
+        child.worker().submit(f"{__name__}:prepare", backends, ["greedy"])
+        if Coverage.of(instance).network.is_compact:
+            prepare([], ["lagrangian"])
         child.worker().result(timeout=60)
 
 

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cacheopt.arrays import Bools, Floats, Id, Ints
-from cacheopt.errors import InputError
+from cacheopt.errors import InputError, located
 from cacheopt.files import limits
 from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, TableOptions, read_table
 from cacheopt.problem.topology import grid_shape
-from cacheopt.traces.positions import COORDINATES, Positions, coordinates
+from cacheopt.traces.positions import COORDINATES, Anchor, Positions, coordinates
 
-SITE_COLUMNS = (Column("cell", "id", "cellid id name site siteid sbs station"), *COORDINATES)
+SITE_COLUMNS = (Column("cell", "id", "cellid id site siteid sbs station", fallback="name"), *COORDINATES)
 _RASTER = 256  # even, so that no sample lies on the border of a uniform grid
 
 
@@ -76,22 +76,33 @@ def usual_area(xy: Floats) -> Floats:
     return area + np.array([[-0.5], [0.5]]) * (area[0] == area[1])
 
 
+def read_site_table(
+    path: Path, anchor: Anchor | None, options: TableOptions
+) -> tuple[Floats, Sequence[Id], Anchor | None, Ints]:
+    """The sites in order of their ids, those ids, the anchor if the table has degrees, and each site's line."""
+    table = read_table(Source(path), SITE_COLUMNS, options.for_table("sites"), {2: ("x", "y")})
+    sites, anchor = coordinates(table, anchor)
+    with located(path):
+        limits.check_shape(len(sites), 1)
+    if "cell" not in table.values:
+        return sites, range(len(sites)), anchor, table.lines
+    table.refuse_repeats("cell")
+    order = np.argsort(table.values["cell"])
+    return sites[order], table.ids["cell"], anchor, table.lines[order]
+
+
 def read_sites(path: Path, positions: Positions | None, options: TableOptions | None = None) -> Layout:
     """Read base stations, in the same kind of coordinates as `positions`."""
-    options = (options or TableOptions()).for_table("sites")
-    table = read_table(Source(path), SITE_COLUMNS, options, {2: ("x", "y")})
-    sites, anchor = coordinates(table, positions.anchor if positions else None)
+    sites, ids, anchor, lines = read_site_table(
+        path, positions.anchor if positions else None, options or TableOptions()
+    )
     if positions is not None and (anchor is None) != (positions.anchor is None):
         raise InputError(f"{path}: sites and positions must both have x and y, or both latitude and longitude")
-    limits.check_shape(len(sites), 1)
-    first = np.unique(sites, axis=0, return_index=True)[1]
+    order = np.argsort(lines)
+    first = np.unique(sites[order], axis=0, return_index=True)[1]
     if len(first) < len(sites):
-        line = table.lines[np.setdiff1d(np.arange(len(sites)), first)[0]]
+        line = lines[order][np.setdiff1d(np.arange(len(sites)), first)[0]]
         raise InputError(f"{path}: line {line}: a second site at the same place")
-    ids: Sequence[Id] = range(len(sites))
-    if "cell" in table.values:
-        table.refuse_repeats("cell")
-        ids, sites = table.ids["cell"], sites[np.argsort(table.values["cell"])]
     margin = 0.25 * np.ptp(sites, axis=0).max() + 0.5
     corners = [sites - margin, sites + margin] if positions is None else [sites, usual_area(positions.xy)]
     return Layout(sites, np.array([np.vstack(corners).min(axis=0), np.vstack(corners).max(axis=0)]), ids)

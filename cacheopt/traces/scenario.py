@@ -106,7 +106,7 @@ def make_scenario(
     if layout is not None and cells not in (None, len(layout)):
         raise InputError(f"--cells is {cells}, but --sites lists {len(layout)}")
     count = len(layout) if layout is not None else cells or log.cells
-    limits.check_shape(count, log.files)
+    limits.check_shape(count, log.files, dense=False)
     if positions is not None:
         if log.cell_ids is not None:
             log = log.noting("positions decide the cells; the log's cell column is not used")

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.cli.test_networks import CONTEST
 from tests.reference import DATA
 
 V1 = DATA / "v1"
@@ -29,6 +30,13 @@ READERS = {
     "instance json": ("solve x --solver local,greedy", (V1 / "instance.json").read_bytes()),
     "instance gzip": ("solve x --solver local", (V1 / "instance.json.gz").read_bytes()),
     "instance npz": ("solve x --solver local", (V1 / "instance.npz").read_bytes()),
+    "network json": ("solve x --solver local,greedy,lagrangian", (DATA / "v2" / "instance.json").read_bytes()),
+    "network npz": ("solve x --solver local", (DATA / "v2" / "instance.npz").read_bytes()),
+    "Hash Code": ("solve x --solver local,greedy", CONTEST.encode()),
+    "Hash Code answer": ("check contest.in x", b"2\n0 2\n1 3 1\n"),
+    "certificate": ("check i.json s.csv --bound x", (V1 / "certificate.bound.npz").read_bytes()),
+    "edges": ("generate --edges x --files 3 -o out.json", b"from,to,price\na,b,10\nb,c,0.5\n"),
+    "places": ("generate --sites x --places x --files 3 -o out.json", b"lat,lon\n48.1,9\n48,9\n"),
     "solution json": ("check i.json x", (V1 / "solution.json").read_bytes()),
     "solution pairs": ("check i.json x", (V1 / "solution.csv").read_bytes()),
     "solution matrix": ("check i.json x", b"1,0,0\n0,1,0\n"),
@@ -77,10 +85,12 @@ def test_damaged_bytes(cli, reader, edits):
         content = content[:at] + piece + content[at + length :]
     for name, data in {"x": content, "x.bin": content, "log.csv": LOG, "i.json": READERS["instance json"][1]}.items():
         Path(name).write_bytes(data)
+    Path("contest.in").write_text(CONTEST)
+    Path("s.csv").write_bytes(READERS["solution pairs"][1])
     check(cli(*command.split()))
 
 
-@pytest.mark.parametrize("reader", ["instance json", "solution json"])
+@pytest.mark.parametrize("reader", ["instance json", "network json", "solution json"])
 @given(data=st.data(), value=VALUES)
 def test_any_value_under_any_key(cli, reader, data, value):
     command, content = READERS[reader]

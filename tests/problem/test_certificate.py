@@ -15,12 +15,13 @@ from cacheopt.problem import verify
 from cacheopt.problem.certificate import Certificate
 from cacheopt.problem.generate import Recipe, generate
 from cacheopt.problem.instance_file import from_document
-from tests.reference import DATA, FALSE_PROOFS, brute_force, instances, lp_bound
+from tests.reference import DATA, FALSE_PROOFS, brute_force, instances, networks
+from tools.lp import lp_bound
 
 ANY_NUMBER = st.floats(0, 800) | st.floats()
 
 
-@given(instances(), st.data())
+@given(instances() | networks(), st.data())
 def test_no_numbers_give_a_false_bound(instance, data):
     def some(count):
         return np.array(data.draw(st.lists(ANY_NUMBER, min_size=count, max_size=count)))
@@ -98,4 +99,4 @@ def test_a_result_must_have_a_certificate_for_this_instance():
 
 def test_the_frozen_sample():
     instance = load(DATA / "v1" / "instance.json")
-    assert certified_bound(instance, DATA / "v1" / "certificate.bound.npz") == pytest.approx(15397.02288, rel=1e-9)
+    assert certified_bound(instance, DATA / "v1" / "certificate.bound.npz") == pytest.approx(15397.022880, rel=1e-9)

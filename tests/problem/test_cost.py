@@ -6,22 +6,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cacheopt import InputError, Instance, evaluate, route
-from cacheopt.problem.coverage import Coverage
+from cacheopt.problem.ilp import build_ilp
 from cacheopt.problem.instance_file import from_document
-from tests.reference import EXAMPLE, close, fits, instances, plain_cost
+from tests.reference import EXAMPLE, close, fits, instances, networks, plain_cost
 
 
 def any_placement(instance, seed):
-    return np.random.default_rng(seed).random(instance.demand.shape) < 0.4
+    return np.random.default_rng(seed).random((instance.cells, instance.files)) < 0.4
 
 
-@given(instances(pairs=24), st.integers(0, 99))
+@given(instances(pairs=24) | networks(pairs=24), st.integers(0, 99))
 def test_cost_and_fit_match_the_plain_definition(instance, seed):
     held = any_placement(instance, seed)
     sets = [set(np.flatnonzero(row)) for row in held]
-    score, form = evaluate(instance, held), Coverage.of(instance)
+    score, ilp = evaluate(instance, held), build_ilp(instance, fixed=held)
     assert close(score.cost, plain_cost(instance, sets))
-    assert close(form.constant - form.saving(held), score.cost)
+    assert abs(ilp.constant - score.cost) <= ilp.margin + 1e-12 * score.cost
     assert set(score.overflow) == {k for k, files in enumerate(sets) if not fits(instance, k, files)}
 
 
@@ -37,14 +37,12 @@ def test_peer_0_is_equation_14_term_by_term(instance, seed):
     assert close(evaluate(instance.replace(peer=0), c).cost, total)
 
 
-def test_the_compiled_loops_for_many_groups_give_the_same_cost():
-    rng = np.random.default_rng(0)
-    instance = Instance([1, 2], np.ones(80), rng.random((80, 2)), peer=rng.uniform(100, 500, (80, 80)))
-    form, held = Coverage.of(instance), rng.random((80, 2)) < 0.05
-    before = evaluate(instance, held).cost
-    assert close(form.constant - form.saving(held), before) and not held[7, 0]
-    gain, held[7, 0] = form.gain(held)[7, 0], True
-    assert close(before - gain, evaluate(instance, held).cost)
+@given(networks(pairs=24), st.integers(0, 99))
+def test_the_ilps_objective_is_the_cost_of_any_placement_of_its_columns(instance, seed):
+    ilp = build_ilp(instance, fixed=any_placement(instance, seed) & any_placement(instance, seed + 100))
+    z = ilp.solution(any_placement(instance, seed + 200))
+    cost = evaluate(instance, ilp.placement(z)).cost
+    assert abs(ilp.constant + ilp.cost @ z - cost) <= ilp.margin + 1e-12 * cost
 
 
 def test_hit_ratios_and_empty_cost():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 from cacheopt import Instance, optimize
 from cacheopt.problem.instance_file import from_document
@@ -10,7 +10,7 @@ from cacheopt.solvers import flow, precision
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.registry import SOLVERS
 from cacheopt.solvers.run import run_function
-from tests.reference import FALSE_PROOFS, TINY, brute_force, close, fits, instances, knapsacks
+from tests.reference import FALSE_PROOFS, TINY, brute_force, close, fits, instances, knapsacks, networks
 
 EXACT = ("cbc", "cpsat", "highs", "auto")
 
@@ -29,7 +29,8 @@ def test_the_twenty_stored_optima(solver):
         assert (result.status, result.cost) == ("optimal", pytest.approx(case["optimum"], abs=1e-3))
 
 
-@given(instances())
+@settings(max_examples=150)
+@given(instances() | networks() | networks())
 def test_exact_solvers_prove_the_optimum_and_no_solver_claims_too_much(instance):
     optimum = brute_force(instance)
     for solver in SOLVERS:
@@ -49,7 +50,7 @@ def test_warm_starts_change_no_optimum(instance):
         assert result.status == "optimal" and close(result.cost, optimum), solver
 
 
-@given(instances(pairs=12, whole=True))
+@given(instances(pairs=12, whole=True) | networks(pairs=12, whole=True))
 def test_our_solvers_with_many_ties(instance):
     optimum = brute_force(instance)
     check_claims(optimize(instance, "lagrangian"), optimum)

@@ -3,14 +3,18 @@ import pytest
 from hypothesis import given
 
 from cacheopt import Instance, optimize
+from cacheopt.problem.generate import Recipe, generate
 from cacheopt.problem.instance_file import from_document
 from cacheopt.runtime.clock import Clock
-from cacheopt.solvers import greedy
-from tests.reference import EXAMPLE, TINY, algorithm_2, instances
+from cacheopt.solvers import greedy, lazy_greedy
+from tests.reference import EXAMPLE, TINY, algorithm_2, instances, networks
 
 
 @pytest.mark.parametrize("fill", [False, True])
-@given(instance=instances(pairs=24, whole=True, sizes=("equal", "small", "decimal", "near ties")))
+@given(
+    instance=instances(pairs=24, whole=True, sizes=("equal", "small", "decimal", "near ties"))
+    | networks(pairs=24, whole=True)
+)
 def test_picks_are_those_of_algorithm_2(instance, fill):
     picked = greedy.picks(instance, Clock(), fill=fill)
     assert [divmod(pair, instance.files) for pair in picked] == algorithm_2(instance, fill)
@@ -34,3 +38,15 @@ def test_density_takes_the_better_of_its_two_orders():
     one_large = Instance([10, 1], 10, [9, 1])
     assert optimize(many_small, "greedy-density").placement.sum() == 10
     assert np.flatnonzero(optimize(one_large, "greedy-density").placement).tolist() == [0]
+
+
+@pytest.mark.parametrize("topology", ["coverage", "distance", "ring", "tree"])
+@pytest.mark.parametrize("fill", [False, True])
+def test_keeping_gains_changes_no_pick(monkeypatch, topology, fill):
+    instance = generate(Recipe(60, 40, sizes="small", capacity="30%", topology=topology, areas=3000, local=250))
+    instance = instance.replace(fill=20, held=optimize(instance, "random").placement)
+    orders = []
+    for heavy in 0, 10**9:
+        monkeypatch.setattr(lazy_greedy, "_HEAVY", heavy)
+        orders.append(greedy.picks(instance, Clock(), fill=fill).tolist())
+    assert orders[0] == orders[1] and len(orders[0]) > 100

@@ -4,16 +4,20 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from cacheopt import evaluate, optimize
-from cacheopt.problem.generate import Recipe, generate
+from cacheopt import Instance, certified_bound, evaluate, optimize
+from cacheopt.problem.generate import Recipe, draw_sizes, generate
+from cacheopt.problem.granularity import cost_unit, rounded_up
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import auto, flow, lagrangian
 from cacheopt.solvers.interface import Answer, Settings
+from cacheopt.solvers.lagrangian import compact
 from cacheopt.solvers.lagrangian.knapsack import pack
-from tests.reference import instances, lp_bound
+from cacheopt.solvers.lagrangian.linked import relaxation
+from tests.reference import instances, networks
+from tools.lp import lp_bound
 
 
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.01, 1]), st.sampled_from([1, 4, 10_000]), st.booleans())
@@ -32,13 +36,15 @@ def test_knapsack_against_a_table(seed, noise, states, whole):
         assert (profit[take].sum(), bound) == pytest.approx((table[-1], table[-1]))
 
 
-@given(instances(pairs=24, sizes=("small", "decimal", "bytes")), st.integers(0, 99))
+@given(networks(pairs=24, sizes=("small", "decimal")) | instances(pairs=24, sizes=("bytes",)), st.integers(0, 99))
 def test_no_placement_beats_the_bound_plus_its_largest_reduced_cost(instance, seed):
-    multipliers = lagrangian.run(instance, Settings(), Clock()).multipliers
+    relaxed = lagrangian.run(instance, Settings(), Clock()).reduced_costs()
+    assume(relaxed is not None)
+    reduced_cost, bound = relaxed
     for solver in "random", "greedy", "lagrangian":
         placement = optimize(instance, solver, seed=seed).placement
-        forced = np.abs(multipliers.reduced_cost[placement != (multipliers.reduced_cost < 0)]).max(initial=0)
-        assert evaluate(instance, placement).cost >= multipliers.bound + forced - 1e-6
+        forced = np.abs(reduced_cost[(placement != (reduced_cost < 0)) & np.isfinite(reduced_cost)]).max(initial=0)
+        assert evaluate(instance, placement).cost >= bound + forced - 1e-6
 
 
 @pytest.mark.parametrize(
@@ -50,7 +56,7 @@ def test_no_placement_beats_the_bound_plus_its_largest_reduced_cost(instance, se
         ({"sizes": "bytes", "peer": None}, 1e-7),
         *(
             ({"sizes": "lognormal", "cells": 9, "files": 200, "topology": t}, 0.01)
-            for t in ("grid", "ring", "clusters", "geometric")
+            for t in ("grid", "ring", "clusters", "geometric", "coverage", "distance", "tree")
         ),
     ],
     ids=str,
@@ -87,13 +93,50 @@ def test_a_neighbourhoods_bound_is_never_reported(monkeypatch):
     assert result.status == "feasible" and result.lower_bound < optimum <= result.cost * (1 + 1e-9)
 
 
-def test_prices_rounded_down_still_give_a_valid_bound(monkeypatch):
-    instance = generate(Recipe(cells=9, files=12, sizes="small", capacity="10%"))
+def test_all_distinct_prices_give_the_lps_bound():
+    instance = generate(Recipe(cells=9, files=40, sizes="small", capacity="10%"))
     instance = instance.replace(peer=np.random.default_rng(0).uniform(200, 500, (9, 9)))
+    result = optimize(instance, "lagrangian", time_limit=600)
+    assert result.lower_bound >= lp_bound(instance) * (1 - 1e-4) and result.gap < 0.01
+
+
+def test_files_beyond_the_memory_budget_still_count_in_the_bound(monkeypatch):
+    instance = generate(Recipe(cells=4, files=30, sizes="small", capacity="20%", topology="ring"))
     optimum = optimize(instance, "cpsat", time_limit=120).cost
-    monkeypatch.setattr(lagrangian, "_MOST_GROUP_FILES", 0)
-    result = optimize(instance)
-    assert "rounded down" in result.message and 0.85 * optimum < result.lower_bound < optimum <= result.cost
+    monkeypatch.setattr(relaxation, "_MOST_PAIRS", 4 * 10)
+    result = optimize(instance, "lagrangian")
+    assert 0.5 * optimum < result.lower_bound <= optimum <= result.cost * (1 + 1e-9)
+    assert certified_bound(instance, result) == pytest.approx(result.lower_bound, rel=1e-6)
+
+
+@pytest.mark.parametrize("peer", [0, 240, None])
+@pytest.mark.parametrize("sizes", ["equal", "bytes"])
+def test_a_sparse_log_with_most_files_fixed_by_rounding(monkeypatch, peer, sizes):
+    rng = np.random.default_rng(0)
+    file = np.minimum(rng.zipf(1.1, 60_000), 10**6) % 20_000
+    demand = {"row": rng.integers(12, size=len(file)), "file": file, "rate": np.ones(len(file))}
+    size = draw_sizes(sizes, 20_000, rng)
+    instance = Instance(size, np.full(12, size.sum() // 50), demand, peer=peer)
+    whole = optimize(instance, "lagrangian", time_limit=600)
+    monkeypatch.setattr(compact, "_DENSE_PAIRS", 12 * 2000)
+    result = optimize(instance, "lagrangian", time_limit=600)
+    assert result.lower_bound <= whole.cost and whole.lower_bound <= result.cost and result.gap < 5e-4
+    assert certified_bound(instance, result) == pytest.approx(result.lower_bound, rel=1e-3 if peer is None else 1e-5)
+
+
+@pytest.mark.parametrize("topology", ["coverage", "tree", "distance", None])
+@pytest.mark.parametrize("seconds", [0.05, 0.5])
+def test_auto_is_never_dearer_than_a_greedy_and_always_has_a_bound(topology, seconds):
+    instance = generate(Recipe(cells=12, files=120, sizes="lognormal", topology=topology))
+    result = optimize(instance, time_limit=seconds)
+    assert 0 < result.lower_bound <= result.cost <= optimize(instance, "greedy-density").cost
+
+
+def test_a_bound_is_rounded_up_to_the_unit_of_cost():
+    instance = Instance([2, 2, 3], 3, [[1, 1, 1]], links=[[0]], origin=1.5, alpha=0)
+    assert cost_unit(instance) == 1.5 and cost_unit(instance.replace(alpha=0.2)) == 0.1
+    assert cost_unit(instance.replace(demand=[[1, 1, 1 / 3]])) == 0
+    assert [rounded_up(bound, 5.0) for bound in (10.0, 10.000000000000002, 10.001)] == [10, 10.000000000000002, 15]
 
 
 def test_auto_stops_at_the_gap_asked_for():
@@ -122,9 +165,9 @@ def test_auto_keeps_its_own_bound_when_the_back_end_gives_a_false_one(monkeypatc
     run = lagrangian.run
 
     def start_poorly(*arguments):
-        best = run(*arguments)
-        best.placement, best.cost = poor, best.problem.cost(poor)
-        return best
+        method = run(*arguments)
+        method.best.placement, method.best.cost = poor, evaluate(instance, poor).cost
+        return method
 
     lie = Answer(better.placement, 1.01 * better.cost)
     liar = SimpleNamespace(call=lambda *_, **__: 0, submit=lambda *_: 0, ready=lambda: True, result=lambda _: lie)

@@ -27,6 +27,7 @@ class Column:
     names: str = ""  # separated by spaces
     required: bool = False
     blanks: bool = False  # whether a row may leave it empty
+    fallback: str = ""  # names that count only if no column has one of the others
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,10 @@ def _layout(
     chosen = {column.role: options.columns[column.role] for column in columns if column.role in options.columns}
     prefix = options.prefix
     known = {column.role: {column.role, *column.names.split()} for column in columns}
-    wanted = set().union(*known.values(), (header_key(name) for name in chosen.values() if not name.isdecimal()))
+    spare = {column.role: set(column.fallback.split()) for column in columns}
+    wanted = set().union(
+        *known.values(), *spare.values(), (header_key(name) for name in chosen.values() if not name.isdecimal())
+    )
     top = rows.sample[:_TITLE_ROWS]
     line, header = max(top, key=lambda entry: len(wanted & set(map(header_key, entry[1]))))
     recognised = len(wanted & set(map(header_key, header)))
@@ -162,7 +166,8 @@ def _layout(
             raise unknown(f"column for {role},", name, [name for name in header if name] or ["a number from 1"])
     for column in columns:
         role = column.role
-        matches = [i for i, key in enumerate(keys) if key in known[role] and i not in found.values()]
+        unused = [(i, key) for i, key in enumerate(keys) if i not in found.values()]
+        matches = [i for i, key in unused if key in known[role]] or [i for i, key in unused if key in spare[role]]
         if role not in chosen and len(matches) > 1:
             first, second = (brief(header[i]) for i in matches[:2])
             pick = header[matches[0]] if first != second else matches[0] + 1

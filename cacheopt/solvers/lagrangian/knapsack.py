@@ -42,6 +42,12 @@ def pack(profit: Floats, size: Ints, capacity: int, states: int = QUICK) -> tupl
     return take, math.floor(bound + error) if whole and error < 0.5 else bound
 
 
+def pack_each(profit: Floats, size: Ints, capacity: Ints) -> tuple[Bools, float]:
+    """`pack` for each row of `profit`, and the sum of the bounds."""
+    packings = [pack(row, size, own) for row, own in zip(profit, capacity)]
+    return np.array([take for take, _ in packings]), sum(bound for _, bound in packings)
+
+
 def break_even(profit: Floats, size: Ints, capacity: int) -> float:
     """The profit per unit of size at which the LP runs out of capacity; 0 if it never does."""
     items = np.flatnonzero((profit > 0) & (size > 0))

@@ -8,6 +8,7 @@ import numpy as np
 
 from cacheopt.arrays import Ints
 from cacheopt.errors import CacheoptError
+from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
 from cacheopt.frpl.federation import Training
 from cacheopt.frpl.learn import by_counts, by_frpl
@@ -54,6 +55,7 @@ class Experiments:
         """A table for each figure."""
         cells = self.cells or (4 if self.log.cell_ids is None else None)
         network = make_scenario(self.log, cells)
+        limits.check_shape(network.log.cells, network.log.files)
         tables = {"6a": self._iterations(network)} | self._four_hours(network) | self._normalised(network)
         about = {"trace": self.log.name, "requests": len(self.log.requests), "cells": network.log.cells}
         return self._one_cell() | tables | {"setting": [about | {"periods": self._period_count, "peer": self.peer}]}

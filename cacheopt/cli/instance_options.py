@@ -1,0 +1,85 @@
+"""The flags that set or change an instance's prices, and how an instance is introduced."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cacheopt.cli import options
+from cacheopt.cli.options import UNSET, Arguments, Parser, number
+from cacheopt.errors import InputError, located
+from cacheopt.files.text import counted, printable
+
+if TYPE_CHECKING:
+    from cacheopt.problem.instance import Instance
+
+
+def add_prices(parser: Parser, *, changing: bool = False) -> Any:
+    def default(papers: str) -> str:
+        return f"(default: {'as in the instance' if changing else papers})"
+
+    group = parser.add_argument_group("prices")
+    group.add_argument(
+        "--origin", type=number(), metavar="X", help=f"of a request that no cell serves {default('563')}"
+    )
+    group.add_argument("--local", type=number(), metavar="X", help=f"of one that its own cell serves {default('180')}")
+    group.add_argument("--storage", type=number(), metavar="X", help=f"of a copy for a period {default('1.5')}")
+    group.add_argument(
+        "--per", choices=("request", "size"), help=f"what all prices but storage are for {default('request')}"
+    )
+    return group
+
+
+def add_changes(parser: Parser) -> None:
+    """For a command that loads an instance."""
+    group = add_prices(parser, changing=True)
+    options.add_peer(group)
+    group.add_argument("--fill", type=number(), metavar="X", help="of each copy that is not held today")
+    group.add_argument(
+        "--from", dest="today", type=Path, metavar="SOLUTION", help="what is held today, in any form that check reads"
+    )
+
+
+def prices(args: Arguments) -> dict[str, Any]:
+    """The Instance's arguments for the flags of `add_prices` that were given."""
+    given = {"origin": args.origin, "beta_s": args.local, "alpha": args.storage, "per": args.per}
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def load(source: str, args: Arguments) -> tuple["Instance", list[str]]:
+    """An instance by path or name, with the flags of `add_changes` applied, and any notes on that."""
+    from cacheopt.harness import library
+    from cacheopt.problem.solution_file import read_solution
+
+    instance, changes, notes = library.load(source), prices(args), []
+    if instance.links is not None and (args.local is not None or args.peer is not UNSET):
+        flag = "--peer" if args.local is None else "--local"
+        raise InputError(f"{source}: {flag} is for cells without areas; here each link has its own price")
+    if args.peer is not UNSET:
+        changes["peer"] = args.peer
+    if args.fill is not None:
+        changes["fill"] = args.fill
+    if args.today is not None:
+        today = read_solution(args.today, instance, allow_other_files=True)
+        changes["held"] = today.placement
+        if today.other_files:
+            notes.append(f"{today.other_files:,} of today's copies are of files that this instance lacks: drop them")
+        if instance.file_ids and today.instance_hash not in (None, instance.content_hash):
+            notes.append(f"{args.today} has positions, not ids; if its files were others, give its .csv instead")
+    with located(f"{source}: --peer"):  # no other flag can be of the wrong shape
+        return instance.replace(**changes) if changes else instance, notes
+
+
+def describe_instance(instance: "Instance") -> str:
+    """The line that heads a table."""
+    peer = instance.peer
+    if instance.links is not None:
+        model = f"{counted(instance.areas, 'area')} with {counted(len(instance.links.cell), 'link')}"
+    elif peer is not None and peer.ndim == 2:
+        model = f"peer matrix with {len(instance.prices.links.cell):,} links"
+    elif peer is None or (peer == peer[0]).all():
+        model = f"peer {peer[0]:g}" if peer is not None and math.isfinite(peer[0]) else "isolated cells"
+    else:
+        model = "a peer price per cell"
+    parts = [counted(instance.cells, "cell"), counted(instance.files, "file"), model]
+    parts += ["prices by size"] * (instance.per == "size") + ["with fills"] * bool(instance.fill.any())
+    return f"{printable(instance.name)}: {', '.join(parts)}"

@@ -1,0 +1,134 @@
+"""Google's Hash Code 2017, "Streaming videos": its instance files, its answer files and its score.
+
+Endpoints are areas, latencies are prices, and α is 0.
+"""
+
+import math
+import re
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from cacheopt.arrays import Bools
+from cacheopt.errors import InputError, brief
+from cacheopt.files import limits
+from cacheopt.files.output import write_text
+from cacheopt.files.source import Source
+from cacheopt.problem.cost import empty_placement
+from cacheopt.problem.instance import Instance
+
+SOURCE = "hashcode-2017"
+"""In `meta`, the source of an instance that has the contest's score."""
+
+
+class _Lines:
+    """The lines of a file that are not blank, as whole numbers, with errors that name the line."""
+
+    def __init__(self, source: Source) -> None:
+        lines = enumerate("".join(source.text(limits.MAX_JSON_BYTES)).splitlines(), 1)
+        self._lines = ((number, words) for number, line in lines if (words := line.split()))
+        self.number = 0
+
+    def read(self, what: str, count: int | None = None) -> list[int]:
+        self.number, words = next(self._lines, (self.number, None))
+        if words is None:
+            raise InputError(f"is cut off after line {self.number}, before {what}")
+        for word in words:
+            self.require(word.isascii() and word.isdecimal() and len(word) < 16, f"{brief(word)} is not a whole number")
+        self.require(count in (None, len(words)), f"has {len(words)} numbers, where {what} takes {count}")
+        return list(map(int, words))
+
+    def require(self, condition: bool, cause: str) -> None:
+        if not condition:
+            raise InputError(f"line {self.number}: {cause}")
+
+    def index(self, value: int, count: int, what: str) -> int:
+        if value >= count:
+            raise InputError(f"line {self.number}: there is no {what} {value}; they run from 0 to {count - 1}")
+        return value
+
+    def end(self, after: str) -> None:
+        self.number, words = next(self._lines, (self.number, None))
+        self.require(words is None, f"goes on after {after}")
+
+
+def _first_words(source: Source) -> list[str]:
+    if source.head(2) == b"PK":
+        return []
+    text = next(source.text(limits.MAX_JSON_BYTES)).lstrip()
+    return re.split(r"[\r\n]", text[:200])[0].split()
+
+
+def is_instance(source: Source) -> bool:
+    words = _first_words(source)
+    return len(words) > 1 and all(map(str.isdecimal, words))
+
+
+def is_answer(source: Source, instance: Instance) -> bool:
+    words = _first_words(source)
+    return has_score(instance) and len(words) == 1 and words[0].isdecimal()
+
+
+def has_score(instance: Instance) -> bool:
+    """Whether the instance is one of the contest's kind, with its costs unchanged."""
+    plain = instance.per == "request" and not instance.alpha.any() and not instance.fill.any()
+    return instance.meta.get("source") == SOURCE and plain
+
+
+def read_instance(source: Source, name: str) -> Instance:
+    lines = _Lines(source)
+    files, areas, requests, cells, capacity = lines.read("Hash Code's videos, endpoints, requests, caches, capacity", 5)
+    lines.require(min(files, areas, cells) > 0, "there must be a video, an endpoint and a cache")
+    limits.check_shape(cells, files, dense=False)
+    size, origin, links, demand = lines.read("the sizes", files), [], [], []
+    for area in range(areas):
+        latency, count = lines.read(f"endpoint {area}", 2)
+        origin.append(latency)
+        seen = set()
+        for _ in range(count):
+            cell, latency = lines.read(f"a link of endpoint {area}", 2)
+            lines.require(cell not in seen, f"endpoint {area} has a link to cache {cell} already")
+            seen.add(lines.index(cell, cells, "cache"))
+            links.append((area, cell, latency))
+    for _ in range(requests):
+        file, area, count = lines.read("a request", 3)
+        demand.append((lines.index(area, areas, "endpoint"), lines.index(file, files, "video"), count))
+    lines.end(f"the {requests:,} requests that line 1 announces")
+    return Instance(
+        size,
+        np.full(cells, capacity),
+        dict(zip(("row", "file", "rate"), np.reshape(demand, (-1, 3)).T)),
+        areas=areas,
+        links=tuple(np.reshape(links, (-1, 3)).T),
+        origin=origin,
+        alpha=0,
+        name=name,
+        meta={"source": SOURCE},
+    )
+
+
+def score(instance: Instance, cost: float) -> int:
+    """Microseconds saved for a request, rounded down. For a lower bound on the cost, an upper bound on that."""
+    area, rate = instance.entries.row, instance.entries.value
+    requests = np.bincount(area, rate, instance.areas).tolist()
+    empty = sum(Fraction(count) * Fraction(price) for count, price in zip(requests, instance.prices.origin.tolist()))
+    return math.floor(1000 * (empty - Fraction(cost)) / Fraction(sum(requests) or 1))
+
+
+def write_answer(path: Path, placement: Bools) -> None:
+    used = [" ".join(map(str, [cell, *np.flatnonzero(row)])) for cell, row in enumerate(placement) if row.any()]
+    write_text(path, "\n".join([str(len(used)), *used, ""]))
+
+
+def read_answer(source: Source, instance: Instance) -> Bools:
+    lines, placement, seen = _Lines(source), empty_placement(instance), set()
+    (count,) = lines.read("the number of caches", 1)
+    for _ in range(count):
+        cell, *files = lines.read("a cache's videos")
+        lines.require(cell not in seen, f"cache {cell} is described twice")
+        lines.require(len(set(files)) == len(files), f"cache {cell} lists a video twice")
+        seen.add(lines.index(cell, instance.cells, "cache"))
+        placement[cell, [lines.index(file, instance.files, "video") for file in files]] = True
+    lines.end(f"the {count:,} caches that line 1 announces")
+    return placement

@@ -1,0 +1,109 @@
+"""A linked problem in single precision, with sixteen files of like popularity side by side.
+
+All passes over the links work on a block's files at once. Nothing here is a bound or a cost: those come from
+`relaxation` and `problem.cost`, in double precision.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cacheopt.arrays import Floats, Ints
+from cacheopt.runtime import threads
+from cacheopt.runtime.lanes import WIDTH
+from cacheopt.solvers.lagrangian.linked.relaxation import Relaxation
+
+Value = TypeVar("Value")
+Singles = Any
+NEVER = 1e12
+"""In the scaled problem, the weight of a pair that cannot fit, and the cap on every other number."""
+ONE = np.uint64(1)
+"""Links are counted without a sign, as a signed index is tested for one at each use."""
+_SHARED = 50_000  # links in a pass from which a second thread pays
+
+
+def lanes(*shape: int) -> Singles:
+    """Zeros with a last axis of WIDTH, starting on a cache line."""
+    count = int(np.prod(shape)) * WIDTH
+    memory = np.zeros(count + WIDTH, dtype=np.float32)
+    first = -memory.ctypes.data % 64 // 4
+    return memory[first : first + count].reshape(*shape, WIDTH)
+
+
+class Blocks:
+    """Block b has the rows start[b]:start[b + 1], one for each area that asks for any of its files.
+
+    Prices, rates and sizes are each divided by a typical one, so that single precision has the range for them.
+    """
+
+    def __init__(self, problem: Relaxation) -> None:
+        network, demand = problem.form.network, problem.demand
+        self.cells, self.files = problem.weight.shape
+        self.count, areas, file = -(-self.files // WIDTH), len(network.top), demand.file
+        key = file // WIDTH * areas + demand.row
+        if self.count * areas <= 4 * len(key):
+            used = np.bincount(key, minlength=self.count * areas) > 0
+            rows, row = np.flatnonzero(used), (np.cumsum(used) - 1)[key]
+        else:
+            rows, row = np.unique(key, return_inverse=True)
+        start, area = np.searchsorted(rows, np.arange(self.count + 1) * areas), rows % areas
+        self._at = row * WIDTH + file % WIDTH
+
+        top = np.zeros(areas)  # lower than the network's only under a ceiling
+        np.maximum.at(top, demand.row, problem.top)
+        self.price_unit, self.size_unit = _typical(top), _typical(problem.size)
+        rate_unit = _typical(demand.value)
+        self.cost_unit = self.price_unit * rate_unit
+        self.rate = self.by_entry(demand.value / rate_unit)
+        self.size = self.by_pair(problem.size[None, :] / self.size_unit).reshape(-1, WIDTH)
+        self.capacity = problem.capacity / self.size_unit
+        self.weight = self.by_pair(problem.weight / self.cost_unit, NEVER)
+        price, self.top = (
+            np.minimum(p / self.price_unit, NEVER).astype(np.float32) for p in (network.links.price, top)
+        )
+        self.terms = (
+            start,
+            area,
+            self.rate,
+            network.links.start.astype(np.uint64),
+            network.links.cell.astype(np.uint32),
+            price,
+            self.top,
+        )
+        self.area = area
+        self.work = int(np.diff(network.links.start)[area].sum()) + 4 * self.count * self.cells
+        parts = 1 if self.work < _SHARED else 2
+        self._parts = [np.arange(first, self.count, parts) for first in range(parts)]
+
+    def each(self, function: Callable[[Ints], Value]) -> list[Value]:
+        """Run a kernel on all blocks. They are shared out in the same way on any machine."""
+        return threads.each(function, self._parts)
+
+    def by_entry(self, values: Floats) -> Singles:
+        """rows × WIDTH, from a number for each demand entry."""
+        array = lanes(int(self._at.max(initial=-1)) // WIDTH + 1)
+        array.ravel()[self._at] = np.minimum(values, NEVER)
+        return array
+
+    def prices(self, t: Singles) -> Floats:
+        """For each demand entry, in the instance's unit. One at its top price becomes infinity, and so stays exact."""
+        t = np.where(t >= self.top[self.area, None], np.inf, t)
+        return t.ravel()[self._at].astype(np.float64) * self.price_unit
+
+    def pairs(self, array: Singles) -> Singles:
+        """The inverse of `by_pair`."""
+        return array.transpose(1, 0, 2).reshape(self.cells, -1)[:, : self.files]
+
+    def by_pair(self, matrix: Any, padding: float = 0) -> Singles:
+        """blocks × cells × WIDTH, from cells × files."""
+        padded = np.full((len(matrix), self.count * WIDTH), padding, dtype=np.float32)
+        padded[:, : self.files] = matrix if matrix.dtype == bool else np.minimum(matrix, NEVER)
+        array = lanes(self.count, len(matrix))
+        array[:] = padded.reshape(len(matrix), self.count, WIDTH).transpose(1, 0, 2)
+        return array
+
+
+def _typical(values: Any) -> float:
+    sample = values[:: len(values) // 1000 + 1]
+    return float(np.median(sample[sample > 0])) if sample.any() else float(values.max(initial=0)) or 1.0

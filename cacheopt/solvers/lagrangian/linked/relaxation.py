@@ -1,0 +1,128 @@
+"""The Lagrangian relaxation of a linked problem (Cornuéjols, Fisher and Nemhauser 1977), in double precision.
+
+Each demand entry is taken to pay t, and pays each copy in its reach λ·max(0, t − price). The cells are then
+separate knapsacks, whose LPs give μ. Any t gives a valid bound.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.problem.certificate import Certificate
+from cacheopt.problem.cost import empty_placement
+from cacheopt.problem.coverage import Coverage
+from cacheopt.problem.entries import Entries
+from cacheopt.runtime import threads
+from cacheopt.runtime.jit import lean_kernel, read_only
+from cacheopt.solvers.lagrangian.knapsack import break_even, pack_each
+
+_MOST_PAIRS = 30_000_000  # each takes about 50 bytes; the files beyond, the least promising, are never placed
+_CHUNK_PAIRS = 2_000_000
+
+
+class Multipliers(NamedTuple):
+    """μ, the bound at μ and t, what each copy earns less its weight, and Σ λ·t."""
+
+    mu: Floats
+    bound: float
+    profit: Floats
+    paid: float
+    certificate: Certificate
+
+
+class Relaxation:
+    """The problem on `files`: those with any demand, by falling value per unit of size."""
+
+    def __init__(self, form: Coverage) -> None:
+        instance, demand = form.instance, form.demand
+        self.form, self._top = form, form.top(demand)
+        value = demand.sum_by_file(demand.value * (self._top - form.network.least[demand.row]))
+        wanted = np.flatnonzero((value > 0) & (instance.units.size <= instance.units.capacity.max()))
+        wanted = wanted[np.argsort(-value[wanted] / np.maximum(instance.units.size[wanted], 1e-9), kind="stable")]
+        self.files, self._left_out = np.split(wanted, [_MOST_PAIRS // instance.cells])
+        self._at = demand.positions(self.files)
+        self.demand, self.top = demand.take(self.files), self._top[self._at]
+        self.size, self.capacity = instance.units.size[self.files], instance.units.capacity.copy()
+        self.weight = form.weight(self.files)
+
+    @property
+    def is_whole(self) -> bool:
+        return not len(self._left_out)
+
+    def placement(self, own: Bools) -> Bools:
+        """The K×M placement for one of `files` alone."""
+        placement = empty_placement(self.form.instance)
+        placement[:, self.files] = own
+        return placement
+
+    def multipliers(self, t: Floats) -> Multipliers:
+        """The best μ for a t of each entry of `demand`. All other entries pay their top price."""
+        form, all_t = self.form, self._top.copy()
+        all_t[self._at] = t = np.clip(np.nan_to_num(t), form.network.least[self.demand.row], self.top)
+        profit = _earnings(form, self.demand, t) - self.weight
+        mu = np.array([break_even(row, self.size, capacity) for row, capacity in zip(profit, self.capacity)])
+        refund = mu @ self.capacity + _surplus(profit, mu, self.size)
+        for files in _chunks(self._left_out, len(mu)):
+            refund += _surplus(_first_copies(form, files), mu, form.instance.units.size[files])
+        paid = float(form.demand.sum_by_file(form.demand.value * all_t).sum())
+        return Multipliers(mu, paid - float(refund), profit, paid, form.certificate(mu, all_t))
+
+    def knapsack_bound(self, multipliers: Multipliers) -> tuple[float, Bools]:
+        """The bound with whole copies, which is never lower, and each cell's packing. It needs `is_whole`."""
+        placement, profit = pack_each(multipliers.profit, self.size, self.capacity)
+        return multipliers.paid - profit, placement
+
+
+def quick_bound(form: Coverage) -> tuple[float, Certificate]:
+    """A bound from one pass over the links, with one μ for all cells.
+
+    Let a file's entries pay the share γ of the way from their least price to their top. By convexity no copy then
+    earns more than γ times the most that one earns at the top. So with that at μ·g, no copy gains anything.
+    """
+    demand, units = form.demand, form.instance.units
+    least, top, files = form.network.least[demand.row], form.top(demand), np.arange(len(units.size))
+    most = np.concatenate([_first_copies(form, part).max(axis=0) for part in _chunks(files, len(units.capacity))])
+    value = demand.sum_by_file(demand.value * (top - least))
+    paying = np.flatnonzero((most > 0) & (units.size > 0))
+    rate = most[paying] / units.size[paying]
+    order = np.argsort(-rate)
+    # The bound rises with μ for as long as the files above it could fill all cells.
+    capacity = float(units.capacity.sum(dtype=np.float64))
+    mu = float(np.append(rate[order], 0)[np.searchsorted(np.cumsum((value[paying] / rate)[order]), capacity)])
+    share = np.divide(mu * units.size, most, out=np.ones(len(files)), where=most > mu * units.size)
+    t = least + share[demand.file] * (top - least)
+    bound = float(demand.sum_by_file(demand.value * t).sum()) - mu * capacity
+    return bound, form.certificate(np.full(len(units.capacity), mu), t)
+
+
+def _chunks(files: Ints, cells: int) -> list[Ints]:
+    return np.array_split(files, len(files) * cells // _CHUNK_PAIRS + 1) if len(files) else []
+
+
+def _first_copies(form: Coverage, files: Ints) -> Floats:
+    """Cells × these files: what a copy earns when every entry pays its top price, less its weight."""
+    demand = form.demand.take(files)
+    return _earnings(form, demand, form.top(demand)) - form.weight(files)
+
+
+def _earnings(form: Coverage, demand: Entries, t: Floats) -> Floats:
+    earned = np.zeros((len(demand.start) - 1, form.instance.cells))
+    terms, parts = read_only(*demand, *form.network.links, t), [(0, 1)] if len(t) < 20_000 else [(0, 2), (1, 2)]
+    threads.each(lambda part: _earn(*part, terms, earned), parts)
+    return np.ascontiguousarray(earned.T)
+
+
+def _surplus(profit: Floats, mu: Floats, size: Ints) -> float:
+    return sum(float(np.maximum(row - own * size, 0).sum()) for row, own in zip(profit, mu))
+
+
+@lean_kernel
+def _earn(first: int, step: int, terms: Any, earned: Floats) -> None:
+    start, area, rate, link_start, cell, price, t = terms
+    for f in range(first, len(earned), step):
+        for e in range(start[f], start[f + 1]):
+            for link in range(np.uint64(link_start[area[e]]), np.uint64(link_start[area[e] + 1])):
+                if price[link] >= t[e]:
+                    break
+                earned[np.uint64(f), np.uint64(cell[link])] += rate[e] * (t[e] - price[link])

@@ -1,0 +1,19 @@
+"""The LP bound by a general solver: the yardstick for our multipliers."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from cacheopt.problem.ilp import build_ilp
+from cacheopt.problem.instance import Instance
+
+
+def lp_bound(instance: Instance, seconds: float = math.inf) -> float | None:
+    """The optimum of the ILP's relaxation, by HiGHS; None if it does not get there."""
+    ilp = build_ilp(instance)
+    scale = 1 / np.maximum(ilp.limit, 1)
+    rows = sparse.diags_array(scale) @ ilp.rows
+    result = linprog(ilp.cost, rows, scale * ilp.limit, bounds=(0, 1), options={"time_limit": seconds})
+    return ilp.constant + result.fun if result.success else None
