@@ -23,7 +23,7 @@ def main() -> int:
     parser.add_argument("--out", type=Path, required=True, help="a folder for differential.json and the failures")
     args = parser.parse_args()
 
-    cases = [(tiny, args.first + n) for tiny, count in ((True, args.tiny), (False, args.middle)) for n in range(count)]
+    cases = [(tiny, args.first + n) for tiny, count in ((False, args.middle), (True, args.tiny)) for n in range(count)]
     tally: dict[tuple[str, str], Counter[str]] = {}
     with ProcessPoolExecutor(args.jobs, multiprocessing.get_context("spawn")) as pool, showing_progress():
         outcomes = pool.map(partial(try_case, runs=args.runs, folder=args.out), cases, chunksize=5)

@@ -1,8 +1,6 @@
 """The optimum by enumeration, in rational arithmetic, with no code of the package's."""
 
-import math
 from fractions import Fraction
-from itertools import product
 
 import numpy as np
 
@@ -35,11 +33,20 @@ def _fitting(instance: Instance, cell: int) -> list[int]:
 
 
 def _file_cost(instance: Instance, file: int, holders: set[int]) -> Fraction:
-    cost = len(holders) * Fraction(instance.alpha[file])
-    for k in range(instance.cells):
-        prices = [instance.beta_m + instance.beta_mk[k] + instance.beta_s[k]]
-        for peer, other in product([] if instance.peer is None else [instance.peer], holders):
-            prices.append(peer[k, other] if peer.ndim == 2 else peer[k])
-        price = instance.beta_s[k] if k in holders else min(p for p in prices if math.isfinite(p))
-        cost += Fraction(instance.demand[k, file]) * Fraction(price)
-    return cost
+    scale = _decimal(instance.size[file]) if instance.per == "size" else 1
+    new = [k for k in holders if instance.held is None or file not in instance.held[k]]
+    paid = sum(Fraction(instance.fill[k]) for k in new) + sum(
+        Fraction(instance.demand[area, file]) * Fraction(_price(instance, area, holders))
+        for area in range(instance.areas)
+    )
+    return len(holders) * Fraction(instance.alpha[file]) + scale * paid
+
+
+def _price(instance: Instance, area: int, holders: set[int]) -> float:
+    if instance.links is not None:
+        assert instance.origin is not None
+        return min([instance.origin[area], *(p for a, k, p in zip(*instance.links) if a == area and k in holders)])
+    if area in holders:
+        return instance.beta_s[area]
+    origin, peer = instance.beta_m + instance.beta_mk[area] + instance.beta_s[area], instance.peer
+    return min([origin, *(peer[area, k] if peer.ndim == 2 else peer[area] for k in holders if peer is not None)])

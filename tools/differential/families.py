@@ -1,12 +1,14 @@
 """Seeded instances of the kinds on which arithmetic goes wrong.
 
-A family fixes one trait. All else is drawn afresh, so the traits also meet each other.
+A family fixes one trait. All else is drawn afresh, so the traits also meet each other, and meet areas, sparse
+demand, prices by size and fills.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from cacheopt.arrays import Floats
 from cacheopt.problem.instance import Instance
@@ -56,20 +58,32 @@ def draw(family: str, seed: int, *, tiny: bool) -> Instance:
         capacity = subsets + rng.choice([0, 0, -1, -4, 3, np.floor(size.mean() * rng.random())], cells)
     capacity = np.maximum(0, capacity.round(1))
 
-    shape = cells, files
+    areas = int(rng.integers(1, 3 * cells + 1)) if rng.random() < 0.35 else None
+    shape = areas or cells, files
     demand = rng.integers(0, 30, shape) if rng.random() < 0.5 else rng.exponential(2, shape).round(3)
     if has("mixed demand"):
         demand = demand * np.where(rng.random(shape) < rng.choice([0.1, 1]), 10 ** rng.uniform(-12, 15, shape), 1)
-    prices = _prices(rng, cells, files, mixed=has("mixed prices"))
+    prices = _prices(rng, areas, cells, files, mixed=has("mixed prices"))
     if has("identical cells"):
-        capacity, demand = np.full(cells, capacity[0]), np.tile(demand[0], (cells, 1))
+        capacity, demand = np.full(cells, capacity[0]), np.tile(demand[0], (len(demand), 1))
+    if rng.random() < 0.2:
+        demand = sparse.coo_array(demand * (rng.random(shape) < 0.5))
+    if rng.random() < 0.2:
+        prices |= {"per": "size"}
+    if rng.random() < 0.2:
+        fill = rng.integers(0, 3000, cells) * (10.0 ** rng.integers(-6, 14) if has("mixed prices") else 1)
+        prices |= {"fill": fill, "held": rng.random((cells, files)) < 0.3}
     return Instance(size, capacity, demand, name=f"{family} {seed}", **prices)
 
 
-def _prices(rng: Rng, cells: int, files: int, *, mixed: bool) -> dict[str, Any]:
+def _prices(rng: Rng, areas: int | None, cells: int, files: int, *, mixed: bool) -> dict[str, Any]:
     def some(usual: Any, *shape: int) -> Any:
         return usual * 10.0 ** rng.integers(-6, 14, shape) if mixed and rng.random() < 0.5 else usual
 
+    if areas is not None:
+        price = rng.integers(0, 650, (areas, cells)) if rng.random() < 0.6 else rng.choice([0, 100], (areas, cells))
+        links = np.where(rng.random((areas, cells)) < rng.choice([0.4, 0.7, 1]), some(price, areas, cells), np.inf)
+        return {"alpha": some(rng.choice([0, 1.5]), files), "links": links, "origin": some(563, areas)}
     matrix = np.where(rng.random((cells, cells)) < 0.7, rng.integers(0, 650, (cells, cells)), np.inf)
     peer = [0, 240, rng.integers(0, 650, cells), some(matrix, cells, cells), matrix, None][rng.integers(6)]
     return {"alpha": some(1.5, files), "beta_s": some(180, cells), "beta_m": some(13), "peer": peer}

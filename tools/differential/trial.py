@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,15 +81,27 @@ def shrink(instance: Instance, fails: Callable[[Instance], bool]) -> Instance:
 
 
 def _simpler(instance: Instance) -> Iterator[Instance]:
-    demand, peer = instance.demand, instance.peer
+    demand, peer, links = instance.demand, instance.peer, instance.links
+    if instance.held is not None or instance.per == "size":
+        yield instance.replace(held=None, fill=0, per="request")
+
+    def held(axis: int, index: int) -> Any:
+        return None if instance.held is None else np.delete(instance.held_matrix, index, axis)
+
     for f in range(instance.files if instance.files > 1 else 0):
-        yield instance.replace(
-            size=np.delete(instance.size, f), alpha=np.delete(instance.alpha, f), demand=np.delete(demand, f, axis=1)
-        )
+        own = {key: np.delete(getattr(instance, key), f, axis=-1) for key in ("size", "alpha", "demand")}
+        yield instance.replace(**own, held=held(1, f))
     for k in range(instance.cells if instance.cells > 1 else 0):
         kept = np.delete(np.arange(instance.cells), k)
-        own = {key: getattr(instance, key)[kept] for key in ("capacity", "demand", "beta_s", "beta_mk")}
-        yield instance.replace(**own, peer=None if peer is None else peer[np.ix_(*[kept] * peer.ndim)])
+        keys = ("capacity", "fill", *(("demand", "beta_s", "beta_mk") if links is None else ()))
+        own = {key: getattr(instance, key)[kept] for key in keys}
+        if links is None:
+            yield instance.replace(
+                **own, held=held(0, k), peer=None if peer is None else peer[np.ix_(*[kept] * peer.ndim)]
+            )
+        else:
+            area, cell, price = (array[links.cell != k] for array in links)
+            yield instance.replace(**own, held=held(0, k), links=(area, cell - (cell > k), price))
     if peer is not None:
         yield instance.replace(peer=None)
     if (demand != demand.round()).any():
