@@ -7,8 +7,9 @@ import pytest
 from cacheopt import optimize
 from cacheopt.files import text
 from cacheopt.harness.records import write_study
+from cacheopt.problem import hashcode
 
-TABLES = {"solvers": [], "targets": []}
+TABLES = {"solvers": [], "targets": [], "hashcode": []}
 
 
 @pytest.fixture
@@ -41,6 +42,18 @@ def target(benchmark):
         TABLES["targets"].append(
             {"what": what, "value": float(value), "unit": unit, "target": wanted, "met": bool(met)}
         )
+
+    return keep
+
+
+@pytest.fixture
+def contest():
+    """Keep a solver's Hash Code score and its bound."""
+
+    def keep(instance, result):
+        score, bound = (cost and hashcode.score(instance, cost) for cost in (result.cost, result.lower_bound))
+        about = {"instance": instance.name, "solver": result.solver, "status": result.status}
+        TABLES["hashcode"].append(about | {"score": score, "bound": bound, "seconds": result.seconds})
 
     return keep
 

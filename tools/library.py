@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from cacheopt import optimize
 from cacheopt.files.documents import write_document
 from cacheopt.files.quantities import Capacity
 from cacheopt.frpl.federation import Training
 from cacheopt.frpl.learn import by_frpl, to_instance
 from cacheopt.harness.library import FOLDER, INDEX_FORMAT, Entry, read_index
-from cacheopt.problem.generate import Recipe, generate
+from cacheopt.problem.generate import Ground, Recipe, draw_sizes, generate, rounded
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.instance_file import read_instance, write_instance
-from cacheopt.problem.topology import HOP_PRICES, priced_by_hops
+from cacheopt.problem.topology import HOP_PRICES, priced_by_hops, shortest_paths
 from cacheopt.studies.gap.theory import greedy_trap
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import make_scenario
@@ -28,6 +29,11 @@ QUICK = (
     "k2_m12", "k4_m50_coop", "k8_m500", "k8_m500_equal_coop", "k8_m500_lognormal", "k8_m500_lognormal_iso",
     "k8_m500_tiers", "greedy_trap",
 )  # fmt: skip
+NETWORKS = (
+    "coverage60_m500", "femto40_m300", "tree21_m2000", "distance50_m1000", "graph24_m400", "sparse30_m20000",
+    "refill10_m200",
+)  # fmt: skip
+"""A suite of their own: a plug-in that knows only cells can still run `full`."""
 SIZES = {"small": "sizes 1-4", "equal": "equal sizes", "lognormal": "log-normal sizes", "bytes": "sizes in bytes"}
 PEERS = {"": (0, "peer 0"), "coop": (240, "peer 240"), "iso": (None, "isolated"), "tiers": (None, "tiers 240, 330")}
 LEARNED = (
@@ -47,6 +53,22 @@ RECIPES = {
     "k32_m20000": ("recipe: log-normal sizes, peer 0", Recipe(32, 20_000, sizes="lognormal", capacity="1%")),
     "k64_m100000": ("recipe: log-normal sizes, peer 0", Recipe(64, 100_000, sizes="lognormal", capacity="0.5%")),
     "grid100_m10000": ("recipe: a 10 x 10 grid", Recipe(100, 10_000, sizes="lognormal", topology="grid")),
+    "coverage60_m500": (
+        "recipe: 240 areas in reach of about 4 cells",
+        Recipe(60, 500, sizes="lognormal", capacity="3%", topology="coverage", local=10, origin=100),
+    ),
+    "femto40_m300": (
+        "recipe: coverage with one taste; cost is misses",
+        Recipe(40, 300, 0.6, 0, topology="coverage", distance_price=0, local=0, origin=1, storage=0),
+    ),
+    "tree21_m2000": (
+        "recipe: a tree on three levels, priced by size",
+        Recipe(21, 2000, sizes="lognormal", capacity="2%", topology="tree", per="size"),
+    ),
+    "distance50_m1000": (
+        "recipe: peer prices by distance",
+        Recipe(50, 1000, sizes="lognormal", capacity="1%", topology="distance"),
+    ),
 }
 
 
@@ -84,6 +106,29 @@ def awkward() -> Iterator[tuple[Instance, str]]:
     yield generate(cover, "colouring"), "hurts ours: one slot a cell, and a loose LP"
 
 
+def networks() -> Iterator[tuple[Instance, str]]:
+    """The kinds that `generate` needs a file for, or does not make."""
+    rng = np.random.default_rng(1)
+    node = np.arange(24)
+    one, other = np.append(node, rng.integers(24, size=12)), np.append(np.roll(node, 1), rng.integers(24, size=12))
+    ground = Ground(paths=shortest_paths(24, one, other, rng.integers(20, 120, 36).astype(float)))
+    graph = Recipe(24, 400, sizes="lognormal", capacity="2%", topology="graph")
+    yield generate(graph, "graph24_m400", ground), "a ring with chords, by shortest paths"
+
+    file = np.minimum(rng.zipf(1.15, 60_000), 10**9) % 20_000
+    demand = {"row": rng.integers(30, size=len(file)), "file": file, "rate": np.ones(len(file))}
+    size = draw_sizes("lognormal", 20_000, rng)
+    yield (
+        Instance(size, np.full(30, size.sum() // 300), demand, peer=240, name="sparse30_m20000"),
+        "sparse counts, peer 240",
+    )
+
+    yesterday, today = (generate(Recipe(10, 200, sizes="lognormal", topology="ring", seed=seed)) for seed in (1, 2))
+    held = optimize(yesterday, "greedy-density").placement
+    refill = yesterday.replace(demand=rounded((yesterday.demand + today.demand) / 2), fill=100, held=held, meta=None)
+    yield refill.replace(name="refill10_m200"), "a ring whose demand has drifted, with fills"
+
+
 def write_index(entries: Iterable[Entry], folder: Path = FOLDER) -> None:
     lines = {
         e.name: {key: value for key, value in vars(e).items() if key != "name" and value is not None} for e in entries
@@ -95,15 +140,16 @@ def main() -> None:
     old, entries = read_index(FOLDER), []
 
     def enter(instance: Instance, about: str, **where: Any) -> None:
-        suites = ["full", "quick"] if instance.name in QUICK else ["full"]
+        suites = ["full", "quick"] if instance.name in QUICK else ["networks" if instance.name in NETWORKS else "full"]
         entry = Entry(instance.name, about, instance.cells, instance.files, instance.content_hash, suites, **where)
         known = old.get(entry.name)
         entries.append(replace(known, about=about, suites=suites) if known and known.hash == entry.hash else entry)
 
     enter(read_instance(FOLDER / "k8_m500.json"), "FRPL: sizes 1-4, peer 0", file="k8_m500.json")
-    for instance, about in (*learned(), *awkward()):
+    for instance, about in (*learned(), *awkward(), *networks()):
         file = instance.name + (".json" if instance.demand.size <= 4000 else ".json.gz")
-        write_instance(instance, FOLDER / file)
+        if instance.name not in old or old[instance.name].hash != instance.content_hash:
+            write_instance(instance, FOLDER / file)
         enter(instance, about, file=file)
     for name, (about, recipe) in RECIPES.items():
         enter(generate(recipe, name), about, recipe=asdict(recipe))

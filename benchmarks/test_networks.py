@@ -1,0 +1,105 @@
+"""Proved gaps on networks with areas and on Hash Code's instances, at fixed time limits. Most need --full."""
+
+import json
+from functools import lru_cache
+
+import pytest
+
+from benchmarks.networks import networks, write_log
+from benchmarks.processes import command
+from cacheopt import load, optimize, save
+from cacheopt.problem import hashcode
+
+full = pytest.mark.full
+GENERAL = "cbc", "cpsat", "highs"
+SEEDS = pytest.mark.parametrize("seed", [5, pytest.param(6, marks=full), pytest.param(7, marks=full)], scope="module")
+made = lru_cache(1)(networks)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled():
+    """So that no measured process spends its memory on compiling."""
+    for name in "k8_m500_tiers", "k8_m500":
+        optimize(load(name), time_limit=0.5)
+
+
+@SEEDS
+@pytest.mark.benchmark(group="auto, networks")
+@pytest.mark.parametrize(
+    ("name", "seconds", "gap"),
+    [
+        ("coverage", 2, 0.6),
+        *(
+            pytest.param(*case, marks=full)
+            for case in (
+                ("distance", 10, 1.5),
+                ("distance", 60, 0.85),
+                ("coverage", 10, 0.25),
+                ("misses", 10, 0.7),
+                ("tree", 10, 0.03),
+            )
+        ),
+    ],
+)
+def test_gap(data, timed, target, name, seconds, gap, seed):
+    result, _ = timed(made(data("melbourne"), seed)[name], "auto", rounds=1, time_limit=seconds)
+    assert 0 < result.lower_bound <= result.cost
+    target(f"{name}: auto's proved gap at {seconds} s", 100 * result.gap, "%", at_most=gap)
+
+
+@full
+@SEEDS
+@pytest.mark.benchmark(group="auto, networks")
+def test_mesh(benchmark, data, target, tmp_path, seed):
+    save(made(data("melbourne"), seed)["mesh"], tmp_path / "mesh.npz")
+    arguments = "solve", tmp_path / "mesh.npz", "--solver", "auto,greedy-density", "--time-limit", 60, "--json"
+    usage = benchmark.pedantic(command, arguments)
+    ours, greedy = json.loads(usage.out)["results"]
+    assert ours["lower_bound"] <= ours["cost"] <= greedy["cost"]
+    target("mesh: auto's proved gap at 60 s", 100 * ours["gap"], "%", at_most=3)
+    target("mesh: auto's memory", usage.gigabytes, "GB", at_most=2)
+    target("mesh: greedy-density's time", greedy["seconds"], "s", at_most=3)
+
+
+@SEEDS
+@pytest.mark.benchmark(group="auto, networks")
+def test_grid(timed, target, seed):
+    result, _ = timed(load("grid100_m10000"), "auto", rounds=1, time_limit=5, seed=seed)
+    assert 0 < result.lower_bound <= result.cost
+    target("grid100_m10000: auto's proved gap at 5 s", 100 * result.gap, "%", at_most=0.3)
+
+
+@full
+@pytest.mark.benchmark(group="auto, Hash Code")
+@pytest.mark.parametrize(
+    ("name", "score"), [("me_at_the_zoo", 516_557), ("videos_worth_spreading", 618_000), ("trending_today", 499_999)]
+)
+def test_hash_code(data, timed, target, contest, name, score):
+    instance = load(data(f"hashcode/{name}.in"))
+    ours, _ = timed(instance, "auto", rounds=1)
+    reached, bound = (hashcode.score(instance, cost) for cost in (ours.cost, ours.lower_bound))
+    for result in ours, *(optimize(instance, solver) for solver in (*GENERAL, "greedy", "greedy-density")):
+        assert result.status != "error" and (result.cost is None or result.cost >= ours.lower_bound)
+        contest(instance, result)
+    target(f"{name}: auto's score at 10 s", reached, "", at_least=score)
+    target(f"{name}: its bound above that", 100 * (bound / reached - 1), "%", at_most=0.5)
+
+
+@full
+@pytest.mark.benchmark(group="a large sparse log, as a process")
+def test_large_log(benchmark, target, tmp_path):
+    def solve(rows):
+        log, instance = tmp_path / "log.csv", tmp_path / "log.npz"
+        write_log(log, rows)
+        command("learn", log, "--method", "counts", "--capacity", "0.1%", "--peer", 240, "--periods", 1, "-o", instance)
+        usage = command("solve", instance, "--solver", "lagrangian", "--time-limit", 60, "--json")
+        return json.loads(usage.out)["results"][0], usage, load(instance).files
+
+    (small, small_usage, _), (large, usage, files) = solve(10**6), benchmark.pedantic(solve, (10**7,))
+    assert files > 2 * 10**6 and 0 < large["lower_bound"] <= large["cost"]
+    name = "10 million rows, 100 cells, over 2 million objects"
+    target(f"{name}: lagrangian's proved gap", 100 * large["gap"], "%", at_most=0.01)
+    target(f"{name}: the whole solve command", usage.seconds, "s", at_most=60)
+    target(f"{name}: its memory", usage.gigabytes, "GB", at_most=4)
+    target(f"{name}: lagrangian's time over that at a tenth", large["seconds"] / small["seconds"], "x", at_most=15)
+    target(f"{name}: memory over that at a tenth", usage.gigabytes / small_usage.gigabytes, "x", at_most=15)

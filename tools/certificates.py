@@ -1,0 +1,47 @@
+"""Certify a bound for each library instance, and hold it against the LP's: python -m tools.certificates"""
+
+import tempfile
+import time
+from pathlib import Path
+
+from cacheopt import certified_bound, optimize, save_certificate
+from cacheopt.files.documents import Document
+from cacheopt.files.output import whole_file
+from cacheopt.harness.library import FOLDER, Entry, index
+from cacheopt.harness.records import write_study
+from cacheopt.problem.certificate import SUFFIX
+from cacheopt.problem.coverage import Coverage
+from cacheopt.solvers import flow
+from cacheopt.solvers.exact import is_too_large
+from tools.lp import lp_bound
+
+MOST_BYTES = 100_000
+"""Of a certificate that ships with the library."""
+LP_SECONDS = 60
+
+
+def certify(entry: Entry) -> Document:
+    instance = entry.load()
+    result = optimize(instance, "flow" if flow.is_quick(instance) else "lagrangian", time_limit=600)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / f"{entry.name}{SUFFIX}"
+        save_certificate(instance, result, path)
+        fresh, began = entry.load(), time.perf_counter()
+        bound, seconds, data = certified_bound(fresh, path), time.perf_counter() - began, path.read_bytes()
+    if is_shipped := len(data) <= MOST_BYTES:
+        with whole_file(FOLDER / "best" / path.name) as stream:
+            stream.write(data)
+    lp = None if is_too_large(Coverage.of(instance)) else lp_bound(instance, LP_SECONDS)
+    return {"instance": entry.name, "certified": bound, "lp": lp, "seconds": seconds, "shipped": is_shipped}
+
+
+def main() -> None:
+    rows = []
+    for entry in index().values():
+        rows.append(certify(entry))
+        print(rows[-1], flush=True)
+    write_study(Path(__file__).parent.parent / "results" / "certificates.json", {"certificates": rows})
+
+
+if __name__ == "__main__":
+    main()
