@@ -1,9 +1,10 @@
 """Running kernels side by side. They release the interpreter's lock, so threads are enough."""
 
 import os
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -27,7 +28,9 @@ def beside(function: Callable[[], Value]) -> Future[Value]:
 def each(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     """The function's value for each item: the first in this thread, the others beside it."""
     others = [_pool(os.getpid()).submit(function, item) for item in items[1:]]
-    return [function(items[0]), *(future.result() for future in others)]
+    first = function(items[0])
+    # What no thread has taken up is done here, as all of them may be waiting in this very function.
+    return [first, *(function(item) if future.cancel() else future.result() for item, future in zip(items[1:], others))]
 
 
 @cache
@@ -38,6 +41,17 @@ def _libraries() -> Any:
         return ThreadpoolController()
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """BLAS's own threads spin between small products. On a busy machine that makes ours several times slower."""
-    return _libraries().limit(limits=1, user_api="blas")
+_limiting = threading.Lock()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS's own threads spin between small products. On a busy machine that makes ours several times slower.
+
+    The limit is the whole process's, so only one thread at a time sets it and takes it back.
+    """
+    with ExitStack() as stack:
+        if _limiting.acquire(blocking=False):
+            stack.callback(_limiting.release)
+            stack.enter_context(_libraries().limit(limits=1, user_api="blas"))
+        yield

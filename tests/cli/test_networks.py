@@ -1,12 +1,14 @@
 """The ways into a network, as typed: generate, the price flags, Hash Code's files, plans and plots."""
 
 import json
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from cacheopt import evaluate, load
+from cacheopt.solvers.exact import find_cbc
 from tests.cli.test_solve import results
 from tests.reference import AREAS
 
@@ -119,3 +121,16 @@ def test_solve_draws_a_placement(cli, flags):
 def test_bad_usage(refused, arguments, said):
     Path("a.json").write_text(json.dumps(AREAS))
     assert said in refused(*arguments.split())
+
+
+def test_export_and_a_plug_in_in_a_campaign(cli):
+    Path("a.json").write_text(json.dumps(AREAS))
+    assert cli("export", "a.json", "--per", "size", "-o", "a.lp").status == 0
+    subprocess.run([find_cbc(), "a.lp", "-solve", "-solution", "a.sol"], check=True, capture_output=True)
+    assert float(Path("a.sol").read_text().splitlines()[0].split()[-1]) == 820
+    Path("mine.py").write_text(
+        "def f(i): return [[int(i.demand[i.links.area[i.links.cell == 0]].sum(0).argmax())], []]"
+    )
+    assert cli("bench", "a.json", "--solver", "mine.py:f,auto", "--out", "runs").status == 0
+    runs = map(json.loads, Path("runs/runs.jsonl").read_text().splitlines())
+    assert [run["cost"] for run in runs] == [2000 - 5 * 90 - 3 * 80, 710]
