@@ -107,13 +107,8 @@ class Linked:
         incumbent is then the better start."""
         problem, lp, best = self._problem, self._lp, self.best
         assert self._multipliers is not None
-        chances = mean_field.anneal(
-            self._blocks,
-            lp.copies,
-            lp.mu,
-            _MEAN_FIELD_STEPS,
-            Clock(_SHARES[1] * (clock.remaining - 2 * self._overhead)),
-        )
+        time = Clock(_SHARES[1] * (clock.remaining - 2 * self._overhead))
+        chances = mean_field.anneal(self._blocks, lp.copies, lp.mu, _MEAN_FIELD_STEPS, time)
         rounded = (self._blocks.pairs(chances) > 0.5) & np.isfinite(problem.weight)
         overflow = loads(rounded, problem.size) - problem.capacity
         cost = evaluate(best.form.instance, problem.placement(rounded)).cost + self._multipliers.mu @ overflow
@@ -161,10 +156,8 @@ class Linked:
         if self._core is None or ((start & ~self._core.free) != self._core.fixed).any():
             self._core = Core(self._problem, start, self._free_pairs(start, self._multipliers))
         self._sweeps = sweeps or float(np.clip(_SWEEP_WORK / max(1, self._core.pairs), *_SWEEPS))
-        mu, time = (
-            self._lp.mu * (self._blocks.cost_unit / self._blocks.size_unit),
-            Clock(max(0, clock.remaining - self._overhead / 2)),
-        )
+        mu = self._lp.mu * (self._blocks.cost_unit / self._blocks.size_unit)
+        time = Clock(max(0, clock.remaining - self._overhead / 2))
         self.best.offer(self._problem.placement(self._core.anneal(start, mu, self._sweeps, time, self._rng)))
         self._sweep_seconds = time.elapsed / self._sweeps
 
@@ -181,6 +174,8 @@ class Linked:
         entries_per_pair = np.diff(problem.form.network.links.start)[problem.demand.row].sum() / start.size
         most = min(_SPARE + 2 * start.sum() / len(start), _INCIDENCES / len(start) / max(1, entries_per_pair))
         most = min(int(most), start.shape[1] - 1)
-        free = (distance < _WIDTH) & (distance <= np.partition(distance, most, axis=1)[:, [most]])
+        free = np.zeros_like(usable)
+        np.put_along_axis(free, np.argpartition(distance, most, axis=1)[:, : most + 1], True, axis=1)
+        free &= distance < _WIDTH
         overfull = loads(start & ~free, problem.size) > problem.capacity
         return (free | (start & overfull[:, None])) & usable
