@@ -100,7 +100,9 @@ def test_instances_that_invite_a_false_proof(case):
     instance = from_document(case["instance"])
     known = case.get("optimum") or case["optimum_at_most"]
     for solver, warm in [("lagrangian", False), *((s, w) for s in EXACT for w in (False, True))]:
-        result = optimize(instance, solver, warm_start=warm, time_limit=60 if "optimum" in case else 1)
+        result = optimize(
+            instance, solver, warm_start=warm, seed=case.get("seed", 0), time_limit=60 if "optimum" in case else 1
+        )
         assert result.status in ("optimal", "feasible") and result.lower_bound <= known * (1 + 1e-9), solver
         assert result.status != "optimal" or result.cost <= known * (1 + 1e-7), solver
         assert result.status == "optimal" or solver == "lagrangian" or "optimum" not in case, solver

@@ -38,19 +38,25 @@ class Backend(Protocol):
     def solve(self, ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome: ...
 
 
-def objective_scale(ilp: Ilp) -> float:
-    """A power of ten that brings the largest cost to between 1e6 and 1e7.
+def objective_scale(model: DigitRows) -> float:
+    """A power of ten that brings the largest cost to at least 1e6, and up to 1e9 where the margin needs it.
 
     The solvers' tolerances are absolute, so unscaled they would mean anything from no proof to no end.
     """
-    return 10.0 ** min(300, 6 - math.floor(math.log10(np.abs(ilp.cost).max())))
+    digits = min(8, max(6, math.ceil(math.log10(10 * _moves(model)))))
+    return 10.0 ** min(300, digits - math.floor(math.log10(np.abs(model.cost).max())))
 
 
 def simplex_margin(model: DigitRows, scale: float) -> float:
     """How far a bound from branching on LPs can be too high.
 
     An LP passes as solved while each column, and each row's slack, could still gain the dual tolerance for
-    each unit that it moves. Slacks are counted in the solver's own scaling, where they move by about 1.
+    each unit that it moves.
     """
-    moves = int(model.upper.sum()) + len(model.limit)
-    return (ABSOLUTE_GAP + _DUAL_TOLERANCE * moves) / scale + _WRITTEN * float(np.abs(model.cost).sum())
+    return (ABSOLUTE_GAP + _DUAL_TOLERANCE * _moves(model)) / scale + _WRITTEN * float(np.abs(model.cost).sum())
+
+
+def _moves(model: DigitRows) -> float:
+    """The ranges of all columns and of all slacks, added up."""
+    upper = model.upper.astype(float)
+    return float(upper.sum() + model.limit.sum(dtype=np.float64) - (model.rows.minimum(0) @ upper).sum())

@@ -40,7 +40,11 @@ def installed() -> str | None:
 
 
 def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome:
-    scale, model = objective_scale(ilp), DigitRows.of(ilp, LARGEST)
+    model = DigitRows.of(ilp, LARGEST)
+    scale = objective_scale(model)
+    # CBC 2.10's preprocessing can cut off the optimum of these models, and gains no time on them. So can its cuts
+    # from the simplex tableau where there are carries, which put numbers like 1/1024² in it.
+    switched_off = ["preprocess", *["gomory", "twomir"] * bool(model.split)]
     problem, columns = _problem(model, scale)
     if start is not None:
         for column, value in zip(columns, model.with_carries(start).tolist()):
@@ -56,8 +60,11 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> O
             logPath="cbc.log",
             gapRel=0,
             gapAbs=ABSOLUTE_GAP / 2,
-            # CBC 2.10's preprocessing can cut off the optimum of these models, and gains no time on them.
-            options=["preprocess off", f"increment {ABSOLUTE_GAP / 2}", f"randomCbcSeed {settings.seed + 1}"],
+            options=[
+                *(f"{name} off" for name in switched_off),
+                f"increment {ABSOLUTE_GAP / 2}",
+                f"randomCbcSeed {settings.seed + 1}",
+            ],
         )
         command.tmpDir = "."
         try:

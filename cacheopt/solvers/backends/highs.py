@@ -19,9 +19,9 @@ _OPTIMAL, _LIMIT, _INFEASIBLE = 0, 1, 2
 
 def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome:
     """SciPy takes no starting point, so `start` serves as a cutoff: only better solutions are sought."""
-    scale = objective_scale(ilp)
-    cutoff = np.inf if start is None else float(ilp.cost @ start) * scale
     model = DigitRows.of(ilp, LARGEST)
+    scale = objective_scale(model)
+    cutoff = np.inf if start is None else float(ilp.cost @ start) * scale
     options = {
         "time_limit": max(0.01, clock.remaining),
         "mip_rel_gap": 0,  # the default of 1e-4 is no proof

@@ -35,6 +35,7 @@ _SPARE = 100  # core pairs of a cell, beyond twice its copies: the same trade
 _INCIDENCES = 3e7  # in the core, at 16 bytes each
 _LOOSE = 0.004  # above this gap, files are large for their caches and the LP's bound is worth raising
 _VOLUME_STEPS, _VOLUME_WORK = 200, 1e8  # at most, and (links × blocks + pairs) × steps: more raise the bound further
+_TINY = 200  # pairs: with fewer, all amounts of work shrink in proportion
 _SMALL = 20_000  # pairs: up to here a general solver makes better use of the second core
 
 
@@ -46,6 +47,7 @@ class Linked:
         self._multipliers: Multipliers | None = None
         self._core: Core | None = None
         self._volume: Volume | None = None
+        self._effort = float(np.clip(best.placement.size / _TINY, 0.04, 1))
         self._sweeps, self._sweep_seconds = float(_SWEEPS[0]), 0.0
         self._overhead = 0.0  # the seconds of an exact bound, and so about those of any step that cannot be cut short
         for placement in greedy.both_ways(best.form.instance, Clock(clock.remaining + _GREEDY_GRACE)):
@@ -55,7 +57,7 @@ class Linked:
             self._anneal(self._rounded(clock), None, clock)
             if best.cost > best.bound * (1 + _LOOSE):
                 work = self._blocks.work + self._problem.weight.size
-                self._raise_bound(min(_VOLUME_STEPS, int(_VOLUME_WORK / work)), clock)
+                self._raise_bound(int(min(max(10, self._effort * _VOLUME_STEPS), _VOLUME_WORK / work)), clock)
 
     def resume(self, clock: Clock, *, briefly: bool) -> bool:
         if self._multipliers is None or not self._has_time(clock):
@@ -67,7 +69,7 @@ class Linked:
             self._take_multipliers(clock)
         # One long run beats several short ones. So runs grow fourfold, and the last takes all that is left.
         is_last = not briefly and 12 * self._sweeps * self._sweep_seconds > clock.remaining
-        sweeps = _SWEEPS[0] if briefly else math.inf if is_last else 4 * self._sweeps
+        sweeps = self._effort * _SWEEPS[0] if briefly else math.inf if is_last else 4 * self._sweeps
         self._anneal(self.best.placement[:, self._problem.files], sweeps, clock)
         return not is_last
 
@@ -96,7 +98,7 @@ class Linked:
             return False
         start = self.best.placement[:, problem.files]
         self._lp = lp = PrimalDual(blocks, start, self._guess_mu(start))
-        lp.iterate(int(np.clip(_PASS_WORK / blocks.work, *_PASSES)), Clock(_SHARES[0] * clock.remaining))
+        lp.iterate(int(self._effort * np.clip(_PASS_WORK / blocks.work, *_PASSES)), Clock(_SHARES[0] * clock.remaining))
         if lp.passes < _FEW_PASSES:
             lp.iterate(_FEW_PASSES, Clock(0.7 * clock.remaining), since=0.5)
         self._take_multipliers(clock)
@@ -108,7 +110,7 @@ class Linked:
         problem, lp, best = self._problem, self._lp, self.best
         assert self._multipliers is not None
         time = Clock(_SHARES[1] * (clock.remaining - 2 * self._overhead))
-        chances = mean_field.anneal(self._blocks, lp.copies, lp.mu, _MEAN_FIELD_STEPS, time)
+        chances = mean_field.anneal(self._blocks, lp.copies, lp.mu, int(self._effort * _MEAN_FIELD_STEPS), time)
         rounded = (self._blocks.pairs(chances) > 0.5) & np.isfinite(problem.weight)
         overflow = loads(rounded, problem.size) - problem.capacity
         cost = evaluate(best.form.instance, problem.placement(rounded)).cost + self._multipliers.mu @ overflow
@@ -155,7 +157,7 @@ class Linked:
             return
         if self._core is None or ((start & ~self._core.free) != self._core.fixed).any():
             self._core = Core(self._problem, start, self._free_pairs(start, self._multipliers))
-        self._sweeps = sweeps or float(np.clip(_SWEEP_WORK / max(1, self._core.pairs), *_SWEEPS))
+        self._sweeps = sweeps or self._effort * float(np.clip(_SWEEP_WORK / max(1, self._core.pairs), *_SWEEPS))
         mu = self._lp.mu * (self._blocks.cost_unit / self._blocks.size_unit)
         time = Clock(max(0, clock.remaining - self._overhead / 2))
         self.best.offer(self._problem.placement(self._core.anneal(start, mu, self._sweeps, time, self._rng)))
