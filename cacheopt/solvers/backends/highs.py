@@ -25,6 +25,7 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> O
     options = {
         "time_limit": max(0.01, clock.remaining),
         "mip_rel_gap": 0,  # the default of 1e-4 is no proof
+        "mip_detect_symmetry": False,  # with identical cells it can cut off the optimum
         "objective_bound": cutoff,
         "random_seed": settings.seed,
     }
