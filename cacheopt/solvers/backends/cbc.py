@@ -42,9 +42,9 @@ def installed() -> str | None:
 def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome:
     model = DigitRows.of(ilp, LARGEST)
     scale = objective_scale(model)
-    # CBC 2.10's preprocessing can cut off the optimum of these models, and gains no time on them. So can its cuts
-    # from the simplex tableau where there are carries, which put numbers like 1/1024² in it.
-    switched_off = ["preprocess", *["gomory", "twomir"] * bool(model.split)]
+    # CBC 2.10's preprocessing can cut off the optimum of these models, and gains no time on them. Where there
+    # are carries, so can its probing, and its cuts from a simplex tableau that then has numbers like 1/1024².
+    switched_off = ["preprocess", *["gomory", "twomir", "probing"] * bool(model.split)]
     problem, columns = _problem(model, scale)
     if start is not None:
         for column, value in zip(columns, model.with_carries(start).tolist()):
