@@ -26,8 +26,15 @@ def best_run(entry: Entry, runs: Sequence[Document]) -> Document:
     return min(own, key=lambda run: (run["cost"], run["seconds"]))
 
 
+def _is_cheaper(entry: Entry, run: Document) -> bool:
+    return entry.best_cost is not None and entry.best_cost < run["cost"] * (1 - 1e-12)
+
+
 def with_best_values(entry: Entry, runs: Sequence[Document]) -> Entry:
+    """Bounds come from these runs alone. A cheaper placement from earlier ones stays, as anyone can check it."""
     cheapest = best_run(entry, runs)
+    if _is_cheaper(entry, cheapest):
+        cheapest = {"cost": entry.best_cost, "solver": entry.cost_by}
     bounded = [run for run in runs if run["instance_hash"] == entry.hash and run["lower_bound"] is not None]
     highest = max(bounded, key=lambda run: (min(run["lower_bound"], cheapest["cost"]), -run["seconds"]))
     cost, bound = cheapest["cost"], min(highest["lower_bound"], cheapest["cost"])
@@ -41,6 +48,8 @@ def take_campaign(path: Path) -> None:
     runs = [run for run in read_runs(path) if any(run["instance_hash"] == entry.hash for entry in entries)]
     for entry in entries:
         run = best_run(entry, runs)
+        if _is_cheaper(entry, run):
+            continue
         result = {key: run[key] for key in ("solver", "status", "cost", "placement")}
         write_solution(FOLDER / "best" / f"{entry.name}.json.gz", entry.load(), result)
     lines = "".join(to_json(run | {"placement": None}) + "\n" for run in runs)

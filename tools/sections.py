@@ -9,7 +9,7 @@ import pandas as pd
 
 from cacheopt.files.documents import Document
 from cacheopt.files.tabular import Field, Tabular
-from cacheopt.files.text import byte_count, gap_percent, percent
+from cacheopt.files.text import byte_count, counted, gap_percent, percent
 from cacheopt.harness import report, statistics
 from cacheopt.harness.library import FOLDER, Entry, read_index
 from cacheopt.harness.records import read_runs, read_study
@@ -19,6 +19,7 @@ from cacheopt.studies.gap import report as gap_report
 from cacheopt.studies.gap import sweeps as gap_sweeps
 from cacheopt.studies.paper.claims import PAPER_RATIOS, claims
 from cacheopt.studies.paper.experiments import FIGURE_5_SIZE
+from tools import proofs
 
 ROOT = Path(__file__).resolve().parent.parent
 RECORDS = ROOT / "results"
@@ -33,16 +34,16 @@ class Records:
     speed: Document
     frpl: Document
     paper: Document
+    networks: Document
+    differential: Document
+    certificates: Document
 
     @classmethod
     def read(cls) -> "Records":
         index = read_index(FOLDER)
         frame = statistics.score_runs(read_runs(RECORDS / "runs.jsonl.gz"), index)
-        return cls(
-            index,
-            frame,
-            *(read_study(RECORDS / name) for name in ("gap.json.gz", "speed.json", "frpl.json", "paper.json.gz")),
-        )
+        names = "gap.json.gz speed.json frpl.json paper.json.gz networks.json differential.json certificates.json"
+        return cls(index, frame, *(read_study(RECORDS / name) for name in names.split()))
 
     @property
     def quoted(self) -> dict[str, Document]:
@@ -51,7 +52,7 @@ class Records:
 
 
 def render(records: Records) -> str:
-    sections = _findings, _solvers, _gap, _speed, _frpl, _paper, _method
+    sections = _findings, _solvers, _proofs, _networks, _gap, _speed, _frpl, _paper, _method
     head = "# Results", "Written by `python -m tools.results` from the records in [results/](results)."
     return "\n\n".join([*head, *(part for section in sections for part in section(records))]) + "\n"
 
@@ -80,6 +81,8 @@ def _findings(records: Records) -> list[str]:
         f"{gap_percent(gaps['lagrangian'])} "
         f"and that of the best of them, `{gaps[_GENERAL].idxmin()}`, {gap_percent(gaps[_GENERAL].min())}. "
         f"A median run of `lagrangian` takes {median['seconds']['lagrangian']:.2f} s.",
+        proofs.finding(records.differential),
+        _network_finding(records),
         f"The paper's greedy ignores file size. Over {len(rows)} instances it costs "
         f"{percent(greedy['cost_median'][1] - 1)} "
         f"more than the optimum in the median, and {percent(greedy['cost_worst'][1] - 1, 0)} at worst. Ranking by "
@@ -94,6 +97,19 @@ def _findings(records: Records) -> list[str]:
     return ["## Findings", "\n".join(f"- {line}" for line in lines)]
 
 
+def _network_finding(records: Records) -> str:
+    def worst(name: str, seconds: int) -> str:
+        what = f"{name}: auto's proved gap at {seconds} s"
+        return gap_percent(max(row["value"] for row in records.networks["targets"] if row["what"] == what) / 100)
+
+    ours = [row for row in records.networks["hashcode"] if row["solver"] == "auto"]
+    return (
+        f"In 10 s `auto` proves a gap of {worst('distance', 10)} for 125 real sites priced by distance, and of "
+        f"{worst('coverage', 10)} for 816 users in their reach. It proves the optimum of "
+        f"{sum(row['status'] == 'optimal' for row in ours)} of the {len(ours)} Hash Code 2017 instances that we have."
+    )
+
+
 def _solvers(records: Records) -> list[str]:
     frame = records.frame
     open_ = [(relative_gap(e.best_cost, e.best_bound) or 0, e.name) for e in records.index.values() if not e.proved]
@@ -102,9 +118,10 @@ def _solvers(records: Records) -> list[str]:
     lost = [f"`{name}`" for name in cost.index[cost[_GENERAL].min(axis=1) < cost["auto"] * (1 - 1e-7)]]
     return [
         "## Solvers on the library",
-        f"`cacheopt bench full`: {frame['seed'].nunique()} seeds, {frame['settings'][0]['time_limit']:g} s a run, "
-        "one run at a "
-        "time. The ILP solvers skip what is too large to build, and `flow` all but equal sizes, so their rows "
+        f"`cacheopt bench full networks`: {counted(frame['seed'].nunique(), 'seed')}, "
+        f"{frame['settings'][0]['time_limit']:g} s a run. "
+        "Solvers that use both cores ran alone, and the others two at a time. "
+        "The ILP solvers skip what is too large to build, and `flow` all but equal sizes, so their rows "
         "cover fewer runs. "
         "A failed run is one that ended with no placement.",
         statistics.solver_table(frame).markdown(),
@@ -113,6 +130,34 @@ def _solvers(records: Records) -> list[str]:
         f"The widest open gaps are on {widest}. A general solver's mean cost beats `auto`'s on "
         f"{', '.join(lost) or 'no instance'}. "
         "For each instance, see `cacheopt list` or `cacheopt report results/runs.jsonl.gz --out report`.",
+    ]
+
+
+def _proofs(records: Records) -> list[str]:
+    return [
+        "## Can the bounds be trusted?",
+        *proofs.campaign(records.differential),
+        proofs.certificates(records.certificates),
+    ]
+
+
+def _networks(records: Records) -> list[str]:
+    scores: list[Field] = [
+        *((key, key, None) for key in ("instance", "solver", "status")),
+        ("score", "score", "{:,}".format),
+        ("bound", "its upper bound", "{:,}".format),
+        ("seconds", "seconds", "{:.1f}".format),
+    ]
+    return [
+        "## Networks",
+        "[benchmarks/networks.py](benchmarks/networks.py) makes the first five, and ranges are over their seeds. "
+        "`distance` has 125 real sites priced by distance, and `coverage` 816 users in reach of about four each. "
+        "`misses` is the same with one taste and equal sizes, `tree` has 85 caches on four levels, and `mesh` 1,000 "
+        "areas with about 350,000 links to 500 cells. The log has Zipf 0.9, log-normal bytes, caches of 0.1% and "
+        "peer 240, and is learned as one period.",
+        target_table(records.networks["targets"]).markdown(),
+        "Hash Code 2017, with 10 s for each solver:",
+        Tabular(scores, records.networks["hashcode"]).markdown(),
     ]
 
 
@@ -223,20 +268,23 @@ def _paper(records: Records) -> list[str]:
 
 
 def _method(records: Records) -> list[str]:
-    studies = records.frame.iloc[0], records.gap, records.speed, records.frpl, records.paper
+    studies = records.frame.iloc[0], records.gap, records.speed, records.frpl, records.paper, records.networks
     return [
         "## Method, machine and limits",
         " ".join(dict.fromkeys(map(report.describe_environment, studies))),
         "- Seconds are wall time with model building, and without imports, compilation and scoring. Rows that name "
         "a command time the whole process.\n"
-        "- CP-SAT runs eight threads and `auto` two processes, so both gain from more cores. Results that a time "
+        "- CP-SAT runs eight threads, and `auto` and `lagrangian` use two cores. Results that a time "
         "limit cuts short vary from run to run.\n"
-        "- Optimal means within a relative 1e-7 of a bound, computed in floating point.\n"
+        "- Optimal means within a relative 1e-7 of a bound from which [a margin](docs/proofs.md#rounding) has been "
+        "taken off.\n"
+        "- The tables of the greedy's gap, of speed, of FRPL and of the paper's claims were measured at commit "
+        "d867efd.\n"
         "- The library's demand is synthetic, because the real data may not be redistributed.\n"
         "- `adaptive`'s constants were chosen on the first 500 MovieLens periods, which are part of those scored.\n"
         "- `net-flow`'s median and the rule for the area were settled after a first look at the KAIST scores.\n"
         "- Data: MovieLens 1M by GroupLens (Harper and Konstan); the KAIST tracks, apparently those of CRAWDAD "
         "ncsu/mobilitymodels (Rhee et al.); "
-        "knapsacks by David Pisinger.\n"
+        "knapsacks by David Pisinger; the EUA data set by Lai et al., with ACMA's sites; Hash Code 2017 by Google.\n"
         "- [docs/development.md](docs/development.md#measuring-again) has the commands that make each record.",
     ]

@@ -2,9 +2,10 @@
 
 import pytest
 
-from cacheopt import evaluate
+from cacheopt import certified_bound, evaluate
 from cacheopt.harness.library import FOLDER, index
 from cacheopt.harness.records import read_runs
+from cacheopt.problem.certificate import SUFFIX
 from cacheopt.problem.solution_file import read_solution
 from cacheopt.studies.gap.sweeps import distinct
 from tools.results import with_best_values
@@ -28,6 +29,18 @@ def test_an_instance_its_best_placement_and_its_values(runs, name):
     assert all(
         (run["lower_bound"] or 0) <= entry.best_cost * (1 + 1e-7) for run in runs if run["instance_hash"] == entry.hash
     )
+
+
+def test_the_shipped_certificates_prove_what_is_published():
+    rows = Records.read().certificates["certificates"]
+    shipped = {path.name.removesuffix(SUFFIX) for path in (FOLDER / "best").glob(f"*{SUFFIX}")}
+    assert shipped == {row["instance"] for row in rows if row["shipped"]} and len(rows) == len(index())
+    for row in rows:
+        entry = index()[row["instance"]]
+        assert (row["lp"] or 0) * (1 - 5e-4) <= row["certified"] <= entry.best_cost
+        if row["shipped"]:
+            bound = certified_bound(entry.load(), FOLDER / "best" / f"{entry.name}{SUFFIX}")
+            assert bound == pytest.approx(row["certified"], rel=1e-10)
 
 
 def test_results_md_is_what_the_records_give():
