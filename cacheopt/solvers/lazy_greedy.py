@@ -22,8 +22,11 @@ _KEPT_PAIRS = 12_000_000  # at most, at 9 bytes each
 Terms = tuple[Any, ...]
 
 
-def terms_of(instance: Instance) -> tuple[Terms, Terms, Ints]:
-    """What a gain depends on; each cell's links; and for each file that keeps its gains, its number of links."""
+def terms_of(instance: Instance) -> tuple[Terms, Terms | None, Ints]:
+    """What a gain depends on; each cell's links; and for each file that keeps its gains, its number of links.
+
+    A compact network keeps none. It gets None for the cells' links, which spares Numba the kernel that uses them.
+    """
     form = Coverage.of(instance)
     network, links = form.network, form.network.links
     surcharge = np.empty(0) if network.surcharge is None else network.surcharge
@@ -32,17 +35,19 @@ def terms_of(instance: Instance) -> tuple[Terms, Terms, Ints]:
     demand = form.demand.start.view(np.uint64), form.demand.row.view(np.uint32), form.demand.value
     by_area = links.start.view(np.uint64), links.cell.view(np.uint64), links.price
     copies = instance.alpha, instance.fill, instance.price_scale, held
-    order = np.argsort(links.cell, kind="stable")
-    by_cell = starts(np.bincount(links.cell, minlength=instance.cells)), links.area[order], links.price[order]
-    work = np.zeros(instance.files, dtype=np.int64)
+    by_cell, work = None, np.zeros(instance.files, dtype=np.int64)
     if not network.is_compact:
+        order, counts = np.argsort(links.cell, kind="stable"), np.bincount(links.cell, minlength=instance.cells)
+        by_cell = read_only(starts(counts), links.area[order], links.price[order])
         work = form.demand.sum_by_file(np.diff(links.start)[form.demand.row].astype(float)).astype(np.int64)
         work[np.argsort(-work, kind="stable")[_KEPT_PAIRS // instance.cells :]] = 0
         work[work < _HEAVY * instance.cells] = 0
-    return read_only(*demand, *by_area, network.origin, network.top, surcharge, *copies), read_only(*by_cell), work
+    return read_only(*demand, *by_area, network.origin, network.top, surcharge, *copies), by_cell, work
 
 
-def picks(instance: Instance, terms: tuple[Terms, Terms, Ints], clock: Clock, fill: bool, by_density: bool) -> Ints:
+def picks(
+    instance: Instance, terms: tuple[Terms, Terms | None, Ints], clock: Clock, fill: bool, by_density: bool
+) -> Ints:
     """The pairs in the order picked, each as cell·M + file. Ties go to the lowest cell, then file."""
     cells, files, size = instance.cells, instance.files, instance.units.size
     per = 1 / np.maximum(size, 1e-100) if by_density else np.ones(files)
@@ -151,18 +156,19 @@ def _first_looks(
 
 @lean_kernel
 def _look(
-    f: int, size: int, residual: Ints, placed: bool, kept: Terms, terms: Terms, by_cell: Terms, links: int
+    f: int, size: int, residual: Ints, placed: bool, kept: Terms, terms: Terms, by_cell: Terms | None, links: int
 ) -> tuple[float, int, int]:
     """The best next copy of f, its cell, and the work done. Stale gains are too high, never too low."""
     row, gains, stales, has = kept
     gain, stale, work = gains[row[f]], stales[row[f]], 0
-    while 8 * work < links:  # beyond that it is quicker to work out all of them
-        best, k = _best_cell(gain, size, residual, has)
-        if not stale[k] or best == -np.inf:
-            return best, k, work + len(gain)
-        gain[k], spent = _one_gain(f, k, has, terms, by_cell)
-        stale[k] = False
-        work += spent + len(gain)
+    if by_cell is not None:
+        while 8 * work < links:  # beyond that it is quicker to work out all of them
+            best, k = _best_cell(gain, size, residual, has)
+            if not stale[k] or best == -np.inf:
+                return best, k, work + len(gain)
+            gain[k], spent = _one_gain(f, k, has, terms, by_cell)
+            stale[k] = False
+            work += spent + len(gain)
     work += _all_gains(f, has, placed, gain, terms)
     for k in range(len(gain) if links else 0):
         stale[k] = False
@@ -173,7 +179,7 @@ def _look(
 @lean_kernel
 def _pick(
     heap: Ints, waiting: int, key: Floats, cell: Ints, per: Floats, floor: float, size: Ints, residual: Ints,
-    picked: Ints, count: int, latest: Ints, kept: Terms, terms: Terms, by_cell: Terms, links: Ints,
+    picked: Ints, count: int, latest: Ints, kept: Terms, terms: Terms, by_cell: Terms | None, links: Ints,
 ) -> tuple[int, int]:  # fmt: skip
     """Look at the top of the heap for a slice of work, or until `picked` is full."""
     row, _, stale, has = kept

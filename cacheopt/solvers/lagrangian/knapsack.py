@@ -12,7 +12,7 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.problem.coverage import ROUNDOFF
-from cacheopt.runtime.jit import kernel
+from cacheopt.runtime.jit import kernel, read_only
 
 QUICK = 200
 """States kept while searching for placements. More give better packings and bounds, and take longer in proportion."""
@@ -23,7 +23,7 @@ def pack(profit: Floats, size: Ints, capacity: int, states: int = QUICK) -> tupl
 
     The bound is the packing's own profit unless more than `states` states were needed.
     """
-    count, capacity = len(profit), int(capacity)
+    count, capacity, (size,) = len(profit), int(capacity), read_only(size)
     take, items, ratio = np.zeros(count, dtype=np.bool_), np.empty(count, dtype=np.int64), np.empty(count)
     candidates, largest, whole = _candidates(profit, size, capacity, take, items, ratio)
     rate = _break_even(items, ratio, candidates, size, capacity)
@@ -51,7 +51,7 @@ def pack_each(profit: Floats, size: Ints, capacity: Ints) -> tuple[Bools, float]
 def break_even(profit: Floats, size: Ints, capacity: int) -> float:
     """The profit per unit of size at which the LP runs out of capacity; 0 if it never does."""
     items = np.flatnonzero((profit > 0) & (size > 0))
-    return _break_even(items, profit[items] / size[items], len(items), size, int(capacity))
+    return _break_even(items, profit[items] / size[items], len(items), read_only(size)[0], int(capacity))
 
 
 @kernel
