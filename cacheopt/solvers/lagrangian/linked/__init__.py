@@ -23,11 +23,11 @@ from cacheopt.solvers.lagrangian.linked.relaxation import Multipliers, Relaxatio
 from cacheopt.solvers.lagrangian.linked.volume import Volume
 
 _GREEDY_GRACE = 0.5  # seconds past the limit, so that a limit which is enough for the greedy alone is enough here
-_PASSES = 400, 2000  # least and most: more bring the bound nearer to the LP's
+_PASSES = 400, 1000  # least and most: more bring the bound nearer to the LP's
 _FEW_PASSES = 40  # with fewer the multipliers are too poor to guide a search, so the LP gets that time too
 _PASS_WORK = 4e8  # links × blocks × passes, between those limits
 _MEAN_FIELD_STEPS = 80  # more give a better start, with less and less effect
-_SWEEPS = 300, 3000  # least and most: more give a cheaper placement
+_SWEEPS = 300, 1200  # least and most: more give a cheaper placement
 _SWEEP_WORK = 1e7  # pairs × sweeps, between those limits
 _SHARES = 0.45, 0.25  # of the time that is left, at most, for the LP and for the mean field
 _WIDTH = 0.3  # a core pair's reduced cost is within this share of its cost: wider finds more, in slower sweeps
@@ -64,7 +64,7 @@ class Linked:
             return False
         if self.best.cost > self.best.bound * (1 + _LOOSE / 4):
             self._raise_bound(20 if briefly else 10 * _VOLUME_STEPS, Clock((1 if briefly else 0.1) * clock.remaining))
-        if not briefly and self._lp.passes < 4 * _PASSES[1] and self._has_time(Clock(0.15 * clock.remaining)):
+        if not briefly and self._lp.passes < 8 * _PASSES[1] and self._has_time(Clock(0.15 * clock.remaining)):
             self._lp.iterate(self._lp.passes, Clock(0.15 * clock.remaining), since=0.7)
             self._take_multipliers(clock)
         # One long run beats several short ones. So runs grow fourfold, and the last takes all that is left.

@@ -4,6 +4,7 @@ All passes over the links work on a block's files at once. Nothing here is a bou
 `relaxation` and `problem.cost`, in double precision.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -25,7 +26,7 @@ _SHARED = 50_000  # links in a pass from which a second thread pays
 
 def lanes(*shape: int) -> Singles:
     """Zeros with a last axis of WIDTH, starting on a cache line."""
-    count = int(np.prod(shape)) * WIDTH
+    count = math.prod(shape) * WIDTH
     memory = np.zeros(count + WIDTH, dtype=np.float32)
     first = -memory.ctypes.data % 64 // 4
     return memory[first : first + count].reshape(*shape, WIDTH)
