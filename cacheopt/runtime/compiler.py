@@ -31,7 +31,7 @@ class _Cache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            return self._load(signature, context)
         except Exception:  # unpickling damaged bytes can raise anything
             try:
                 self.flush()
@@ -39,14 +39,24 @@ class _Cache(FunctionCache):
                 self.disable()
             return None
 
+    def _load(self, signature: Any, context: Any) -> Any:
+        return super().load_overload(signature, context)
+
     def save_overload(self, signature: Any, data: Any) -> None:
         with suppress(OSError):
             super().save_overload(signature, data)
+
+
+class _LeanCache(_Cache):
+    """Numba sets up its whole compiler before it loads a kernel, in 0.3 s. One without its runtime needs none of it."""
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        return getattr(self, "_load_overload", super()._load)(signature, context)
 
 
 def dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use. A read-only install caches in the user's cache folder."""
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError):  # no folder at all can be written
-        compiled._cache = _Cache(function)
+        compiled._cache = (_Cache if options.get("_nrt", True) else _LeanCache)(function)
     return compiled
