@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from cacheopt.arrays import Bools, Floats, Id, Ints
 from cacheopt.errors import InputError, brief
 from cacheopt.files import limits
-from cacheopt.problem import fields, sparse_fields
+from cacheopt.problem import fields, labels, sparse_fields
 from cacheopt.problem.entries import Entries
 from cacheopt.problem.prices import Links, Prices
 from cacheopt.problem.sparse_fields import LinkLists
@@ -97,6 +97,10 @@ class Instance:
         area_ids: Sequence[Id] | None = None,
         meta: Mapping[str, Any] | None = None,
     ) -> None:
+        given = {key: value for key, value in locals().items() if key != "self"}
+        if labels.has_labels(given):
+            Instance.__init__(self, **labels.aligned(given))
+            return
         sizes = fields.vector(fields.numbers(size, "size", exact=True), "size")
         capacities = fields.vector(fields.numbers(capacity, "capacity", exact=True), "capacity")
         cells, files, is_sparse = len(capacities), len(sizes), sparse_fields.is_sparse(demand)
@@ -164,6 +168,11 @@ class Instance:
     def files(self) -> int:
         """M."""
         return len(self.size)
+
+    @property
+    def names(self) -> tuple[Sequence[Id], Sequence[Id]]:
+        """Of the cells and of the files: their ids, or else their indices."""
+        return self.cell_ids or range(self.cells), self.file_ids or range(self.files)
 
     @cached_property
     def demand(self) -> Any:
