@@ -4,6 +4,8 @@ A command's module imports what it needs inside `run`, so that help answers at o
 """
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import signal
@@ -23,7 +25,7 @@ from cacheopt.version import __version__
 COMMANDS = {
     "solve": "solve instances, and show how far each method is from the optimum",
     "check": "score a placement from any source",
-    "export": "write the ILP as an MPS or LP file",
+    "export": "write the ILP as an MPS or LP file, or the instance for MATLAB",
     "generate": "make a seeded synthetic instance",
     "world": "write the synthetic world as request, user and position files",
     "learn": "make an instance from a request log",
@@ -43,6 +45,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for bad input, 1 for any other failure."""
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own reserves a gigabyte of addresses
+    atexit.register(gc.freeze)  # or Python spends a third of a second on Numba's objects as it exits
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

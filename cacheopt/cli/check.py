@@ -17,7 +17,7 @@ def add_arguments(parser: Parser) -> None:
         "solution",
         type=Path,
         metavar="SOLUTION",
-        help="our JSON, a CSV of cell,file ids, a K x M CSV of 0 and 1, or a Hash Code answer",
+        help="our JSON, a table of cell,file ids, a K x M table or .mat file of 0 and 1, or a Hash Code answer",
     )
     parser.add_argument(
         "--bound",

@@ -43,7 +43,7 @@ def _grid(text: str) -> tuple[int, int]:
 
 
 def add_arguments(parser: Parser) -> None:
-    options.add_out(parser, "FILE", "a .json, .json.gz or .npz file")
+    options.add_out(parser, "FILE", "a .json, .json.gz, .npz or .mat file")
     parser.add_argument("--cells", type=count, metavar="K", help="default: 8")
     add_library_options(parser, "equal")
     parser.add_argument(
@@ -122,10 +122,12 @@ def run(args: Arguments) -> None:
 
     topology, ground = _topology(args), Ground()
     if args.sites or args.edges:
+        from cacheopt.files.source import Source
         from cacheopt.traces.ground import read_graph, read_places
 
         tables = trace_options.table_options(args)
-        ground = read_graph(args.edges, tables) if args.edges else read_places(args.sites, args.places, tables)
+        edges, sites, places = (path and Source(path) for path in (args.edges, args.sites, args.places))
+        ground = read_graph(edges, tables) if edges else read_places(sites, places, tables)
     cells = args.grid[0] * args.grid[1] if args.grid else len(ground.cell_ids or ()) or args.cells or Recipe.cells
     if args.cells not in (None, cells):
         raise InputError(f"--cells is {args.cells}, but {args.sites or args.edges or '--grid'} has {cells}")

@@ -5,17 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 from cacheopt.cli import instance_options, options, trace_options
 from cacheopt.cli.options import Arguments, Parser, count, number
+from cacheopt.errors import InputError
 from cacheopt.files import text
 from cacheopt.files.output import check_output
 
 if TYPE_CHECKING:
     from cacheopt.frpl.learn import Learned
+    from cacheopt.traces.inputs import Inputs
 
 EXAMPLE = "cacheopt learn synthetic --cells 8 --capacity 5% --period 5min -o town.json --plot town.png"
 
 
 def add_arguments(parser: Parser) -> None:
-    options.add_out(parser, "FILE", "the instance: a .json, .json.gz or .npz file")
+    options.add_out(parser, "FILE", "the instance: a .json, .json.gz, .npz or .mat file")
     parser.add_argument(
         "--capacity",
         type=options.capacity,
@@ -26,6 +28,9 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("--method", choices=("frpl", "counts"), default="frpl", help="default: frpl")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the losses and a map: .png, .pdf or .svg")
     parser.add_argument("--name", help="default: the file's")
+    parser.add_argument(
+        "--links", type=Path, metavar="FILE", help="for a table of demand by area: a table of area, cell and price"
+    )
     instance_options.add_prices(parser)
     trace_options.add_trace(parser)
     trace_options.add_network(parser)
@@ -59,11 +64,21 @@ def run(args: Arguments) -> None:
     from cacheopt.frpl.federation import Training
     from cacheopt.frpl.learn import by_counts, by_frpl, to_instance
     from cacheopt.problem.instance_file import write_instance
+    from cacheopt.traces.demand import is_demand_table
+    from cacheopt.traces.inputs import load_network
 
     options.check_plot(args.plot, args.out)
-    scenario, periods, peer = trace_options.load_network(args, dense=args.method != "counts")
+    inputs = trace_options.inputs(args)
     for path in filter(None, (args.out, args.plot)):
         check_output(path)
+    if is_demand_table(inputs):
+        _from_demand(args, inputs)
+        return
+    if args.links:
+        raise InputError("--links is for a table of demand, which has a rate column and no times")
+    if args.method == "frpl" and (args.eta or 0) >= 2:
+        raise InputError(f"training diverges with --eta {args.eta}; use a smaller one, or leave it out")
+    scenario, periods, peer = load_network(inputs)
     if args.method == "counts":
         learned = by_counts(scenario, periods, may_be_sparse=True)
     else:
@@ -86,6 +101,22 @@ def run(args: Arguments) -> None:
             f"{instance.size.min():g}"
         )
     print(f"wrote {args.out} ({instance_options.describe_instance(instance)})")
+
+
+def _from_demand(args: Arguments, inputs: "Inputs") -> None:
+    from cacheopt.files.documents import stem
+    from cacheopt.files.source import Source
+    from cacheopt.problem.instance_file import write_instance
+    from cacheopt.traces.demand import read_demand
+
+    if args.plot:
+        raise InputError(f"{inputs.sources[0]}: is a table of demand, so there is no learning to --plot")
+    links, name = args.links and Source(args.links), args.name or stem(args.out)
+    instance, table = read_demand(inputs, links, args.capacity, name, **instance_options.prices(args))
+    write_instance(instance, args.out)
+    head = f"{table.source}: a table of demand, with {instance.entries.value.sum():,.1f} requests a period"
+    lines = head, trace_options.describe_columns(table.headings), *(f"note: {note}" for note in instance.meta["notes"])
+    print(*map(text.printable, lines), f"wrote {args.out} ({instance_options.describe_instance(instance)})", sep="\n")
 
 
 def _recorded(args: Arguments) -> dict[str, Any]:

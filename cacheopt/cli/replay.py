@@ -51,19 +51,24 @@ def add_arguments(parser: Parser) -> None:
 
 def run(args: Arguments) -> int:
     from cacheopt.files.documents import to_json
-    from cacheopt.replay import registry
+    from cacheopt.replay import reactive, registry
     from cacheopt.replay.engine import Replay, run_policies
+    from cacheopt.runtime import threads
     from cacheopt.solvers.interface import Settings
     from cacheopt.solvers.registry import plugin_target
+    from cacheopt.traces.inputs import load_network
 
     names = list(dict.fromkeys(args.policy or registry.DEFAULT))
     for name in names:
         registry.plugin_target(name)
     plugin_target(args.solver)
-    scenario, periods, peer = trace_options.load_network(args)
+    inputs = trace_options.inputs(args)
     if args.out:
         check_output(args.out, folder=True)
         check_output(args.out / "periods.csv")
+    if sum(source.stored for source in inputs.sources) > 2**24:
+        threads.beside(reactive.prepare)
+    scenario, periods, peer = load_network(inputs)
     replay = Replay(scenario, periods.first(args.stop), Settings(args.time_limit, args.seed), args.solver)
     outcomes = run_policies(replay, names, [replay.caches(capacity, peer) for capacity in args.capacity], args.epsilon)
     if args.out:
@@ -77,6 +82,9 @@ def run(args: Arguments) -> int:
             "cells": log.cells,
             "files": log.files,
             "periods": len(replay.periods),
+            "columns": log.headings,
+            "first_time": log.requests.time[0],
+            "last_time": log.requests.time[-1],
             "notes": log.notes,
         }
         print(to_json(about | {"results": [outcome.to_dict() for outcome in outcomes]}))

@@ -25,11 +25,10 @@ def run(args: Arguments) -> None:
     from cacheopt.studies.paper.claims import claims
     from cacheopt.studies.paper.experiments import Experiments, synthetic_log
     from cacheopt.studies.paper.figures import draw_figures
-    from cacheopt.traces.scenario import SYNTHETIC, Inputs, load_log
+    from cacheopt.traces.inputs import load_log
 
     check_output(args.out, folder=True)
-    inputs = Inputs(args.trace or SYNTHETIC, users=args.users, files=args.files, seed=args.seed)
-    log = load_log(inputs, trace_options.table_options(args), lambda: synthetic_log(args.seed))
+    log = load_log(trace_options.inputs(args), lambda: synthetic_log(args.seed))
     tables = Experiments(log, args.cells, args.peer, args.periods, args.seed).run()
     write_study(args.out / "paper.json", tables)
     for name, rows in tables.items():

@@ -20,7 +20,10 @@ _SHOWN = 8
 
 def add_arguments(parser: Parser) -> None:
     parser.add_argument(
-        "instances", nargs="+", metavar="INSTANCE", help="a .json, .json.gz, .npz or Hash Code file, or a library name"
+        "instances",
+        nargs="+",
+        metavar="INSTANCE",
+        help="a .json, .json.gz, .npz, .mat or Hash Code file, or a library name",
     )
     options.add_solver_settings(parser, "auto, cbc, cpsat, two greedies and the baselines")
     options.add_time_limit(parser, 10)
@@ -67,7 +70,7 @@ def run(args: Arguments) -> int:
         results = compare(results, entry.best_cost if entry else None)
         failed |= any(result.status == "error" for result in results)
         if args.out:
-            _save(args.out, instance, results, stems)
+            _save(args.out, instance, results, stems, args.instances[position].lower().endswith(".mat"))
         if args.json:
             print(to_json({"instance": instance.name, "results": [_fields(instance, r) for r in results]}), flush=True)
         else:
@@ -99,7 +102,7 @@ def _fields(instance: "Instance", result: "Result") -> dict[str, Any]:
     return fields
 
 
-def _save(folder: Path, instance: "Instance", results: list["Result"], stems: set[str]) -> None:
+def _save(folder: Path, instance: "Instance", results: list["Result"], stems: set[str], for_matlab: bool) -> None:
     from cacheopt.problem import hashcode
     from cacheopt.problem.certificate import SUFFIX, write_certificate
     from cacheopt.problem.solution_file import named_changes, write_solution
@@ -110,7 +113,7 @@ def _save(folder: Path, instance: "Instance", results: list["Result"], stems: se
             while stem.lower() in stems:  # two instances of one name
                 stem += "+"
             stems.add(stem.lower())
-            for suffix in "json", "csv":
+            for suffix in "json", "csv", *["mat"] * for_matlab:
                 write_solution(folder / f"{stem}.{suffix}", instance, result.to_dict())
             if result.certificate is not None:
                 write_certificate(folder / f"{stem}{SUFFIX}", instance, result.certificate)

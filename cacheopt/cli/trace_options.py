@@ -1,27 +1,30 @@
 """The flags of the commands that read tables and request logs."""
 
 import argparse
+import io
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser
-from cacheopt.errors import InputError, brief, located, unknown
-from cacheopt.files.text import counted, printable
+from cacheopt.errors import brief, unknown
+from cacheopt.files.text import counted, date, printable
+from cacheopt.files.zones import parse_zone
 
 if TYPE_CHECKING:
     from cacheopt.files.tables import TableOptions
+    from cacheopt.traces.inputs import Inputs
     from cacheopt.traces.log import RequestLog
-    from cacheopt.traces.periods import Periods
-    from cacheopt.traces.scenario import Scenario
 
 _TABLE_ROLES = {
-    "": "time item user cell size rating file",
+    "": "time date item user cell size rating status method file area rate",
     "users.": "user gender age occupation zip",
-    "positions.": "user time x y lat lon",
+    "positions.": "user time date x y lat lon",
     "sites.": "cell x y lat lon",
     "places.": "x y lat lon",
     "edges.": "from to price",
+    "links.": "area cell price",
 }
 ROLES = [prefix + role for prefix, roles in _TABLE_ROLES.items() for role in roles.split()]
 
@@ -35,6 +38,14 @@ def _column(text: str) -> tuple[str, str]:
     return role.lower(), name
 
 
+def _encoding(name: str) -> str:
+    try:
+        io.TextIOWrapper(io.BytesIO(), name)
+    except (LookupError, ValueError):
+        raise argparse.ArgumentTypeError(f"{brief(name)} is not an encoding such as utf-8 or cp1251") from None
+    return name
+
+
 def add_table_options(parser: Parser) -> None:
     group = parser.add_argument_group("reading tables")
     group.add_argument(
@@ -45,24 +56,59 @@ def add_table_options(parser: Parser) -> None:
         help=f"which column is which, by header, by number from 1, or none. Roles: {', '.join(ROLES)}",
     )
     group.add_argument("--date-order", choices=("dmy", "mdy"), help="of dates such as 01/02/2024")
-    group.add_argument("--time-unit", choices=("s", "ms", "us", "ns", "day"), help="of times that are numbers")
+    group.add_argument(
+        "--time-unit", choices=("s", "ms", "us", "ns", "ticks", "day", "date"), help="of times that are numbers"
+    )
     group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark in numbers such as 1,234")
+    group.add_argument(
+        "--time-zone",
+        type=options.typed(parse_zone),
+        metavar="ZONE",
+        help="of times without one, as Europe/Berlin or UTC+05:30 (default: UTC)",
+    )
+    group.add_argument(
+        "--year",
+        type=options.number(1900, 2200, whole=True),
+        metavar="Y",
+        help="in which a log ends whose dates have no year",
+    )
+    group.add_argument(
+        "--encoding",
+        type=_encoding,
+        metavar="NAME",
+        help="such as cp1251 or shift_jis (default: UTF-8, else Windows-1252)",
+    )
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook (default: the first)")
 
 
 def table_options(args: Arguments) -> "TableOptions":
     from cacheopt.files.tables import TableOptions
 
     decimal = {"point": ".", "comma": ","}.get(args.decimal)
-    return TableOptions(dict(args.columns or ()), args.date_order, decimal, args.time_unit)
+    return TableOptions(
+        dict(args.columns or ()),
+        args.date_order,
+        decimal,
+        args.time_unit,
+        args.encoding,
+        args.time_zone,
+        args.year,
+        args.sheet,
+    )
 
 
 def add_trace(parser: Parser, *, optional: bool = False) -> None:
     parser.add_argument(
         "trace",
         metavar="TRACE",
-        nargs="?" if optional else None,
-        help="a table with time and item columns, a MovieLens folder or zip, an oracleGeneral file, "
-        "or `synthetic` for the built-in world",
+        nargs="*" if optional else "+",
+        help="tables of requests (CSV, Parquet, .xlsx), web servers' logs or oracleGeneral files, packed or not; "
+        "a folder or zip of them, or MovieLens's; - for standard input; or `synthetic` for the built-in world",
+    )
+    parser.add_argument(
+        "--requests",
+        choices=("all", "cacheable"),
+        help="cacheable leaves out failures and methods other than GET (default for a web server's own log)",
     )
     parser.add_argument("--users", type=Path, metavar="FILE", help="a table of user, gender, age, occupation, zip")
     parser.add_argument("--files", type=options.count, metavar="M", help="keep only the M most requested files")
@@ -103,48 +149,38 @@ def add_network(parser: Parser) -> None:
     length.add_argument("--period", type=options.duration, metavar="TIME", help="periods of equal time, such as 4h")
 
 
-def load_network(args: Arguments, *, dense: bool = True) -> tuple["Scenario", "Periods", Any]:
-    """The scenario, its periods and the peer prices that `add_trace` and `add_network` describe.
+def inputs(args: Arguments) -> "Inputs":
+    """What the flags of `add_trace`, and of `add_network` if the command has them, describe."""
+    from dataclasses import fields
 
-    It is refused if too large for demand that is `dense`.
-    """
-    from cacheopt.files import limits
-    from cacheopt.problem.instance import CELL_PRICES
-    from cacheopt.problem.topology import priced_by_distance, priced_by_hops
-    from cacheopt.traces.periods import Periods
-    from cacheopt.traces.scenario import Inputs, load_scenario
+    from cacheopt.traces.inputs import SYNTHETIC, Inputs
 
-    inputs = Inputs(
-        args.trace,
-        args.cells,
-        args.users,
-        args.positions,
-        args.sites,
-        args.lay_on_tracks,
-        args.files,
-        args.seed,
-    )
-    scenario = load_scenario(inputs, table_options(args))
-    with located(args.trace):
-        limits.check_shape(scenario.log.cells, scenario.log.files, dense=dense)
-        periods = Periods.of(scenario.log.requests.time, args.periods, args.period)
-    if args.tiers is None and args.distance_price is None:
-        return scenario, periods, args.peer
-    if scenario.layout is None:
-        raise InputError(
-            f"--{'tiers' if args.tiers else 'distance-price'} needs a geometry: give --sites or --positions"
-        )
-    if args.tiers is None:
-        local = CELL_PRICES["beta_s"] if getattr(args, "local", None) is None else args.local
-        return scenario, periods, priced_by_distance(scenario.layout.sites, local, args.distance_price)
-    return scenario, periods, priced_by_hops(scenario.layout.neighbours, args.tiers)
+    given: dict[str, Any] = {
+        field.name: getattr(args, field.name) for field in fields(Inputs) if hasattr(args, field.name)
+    }
+    given.update(trace=args.trace or SYNTHETIC, tables=table_options(args))
+    described = Inputs(**given)
+    described.protect()
+    return described
 
 
 def describe_log(log: "RequestLog", cells: int, periods: int) -> str:
     """What was read, and every decision that reading took."""
+    from cacheopt.traces.log import ROW_ORDER
+
     users = f" by {counted(len(log.user_ids), 'user')}" if log.user_ids else ""
-    head = (
+    lines = [
         f"{log.name}: {counted(len(log.requests), 'request')}{users} for {counted(log.files, 'file')}; "
         f"{counted(cells, 'cell')}, {counted(periods, 'period')}"
-    )
-    return "\n".join(map(printable, [head, *(f"note: {note}" for note in log.notes)]))
+    ]
+    if log.time_meaning == ROW_ORDER:
+        lines += [describe_columns(log.headings), "times: none; the requests are taken in row order"]
+    elif log.headings:
+        meaning = f", read as {log.time_meaning}" * bool(log.time_meaning)
+        first, last = map(date, log.requests.time[[0, -1]].tolist())
+        lines += [describe_columns(log.headings), f"times: {first} to {last} UTC{meaning}"]
+    return "\n".join(map(printable, [*lines, *(f"note: {note}" for note in log.notes)]))
+
+
+def describe_columns(headings: Mapping[str, str]) -> str:
+    return "columns: " + ", ".join(f"{role}={heading}" for role, heading in headings.items())

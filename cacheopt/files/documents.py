@@ -1,4 +1,4 @@
-"""The one reader and writer of versioned documents: JSON, gzipped JSON and NumPy's .npz."""
+"""The one reader and writer of versioned documents: JSON, gzipped JSON and NumPy's .npz; also MATLAB's .mat."""
 
 import gzip
 import json
@@ -14,17 +14,26 @@ from typing import IO, Any
 import numpy as np
 
 from cacheopt.errors import InputError, brief, unknown
-from cacheopt.files import limits
+from cacheopt.files import limits, matlab
+from cacheopt.files.encoding import is_text, read_text
 from cacheopt.files.output import whole_file
 from cacheopt.files.source import Source
 
 Document = dict[str, Any]
-SUFFIXES = (".json.gz", ".json", ".npz")
+SUFFIXES = (".json.gz", ".json", ".npz", ".mat")
 _TOO_DEEP = f"nested deeper than the limit of {limits.MAX_NESTING} levels"
 
 
 class Lists(dict[str, Any]):
     """A field of several long arrays. In an .npz each is stored as an array, and not within JSON text."""
+
+
+def is_document(source: Source) -> bool:
+    """Rather than a table. A workbook is a zip too, but of other things than arrays."""
+    head = source.head(200)
+    if head.startswith(b"PK"):
+        return bool(re.search(rb"\.npy", head))
+    return is_text(head) and next(read_text(source, limits.MAX_TABLE_BYTES)).lstrip().startswith("{")
 
 
 def read_document(path: Path) -> Document:
@@ -33,7 +42,7 @@ def read_document(path: Path) -> Document:
     if source.head(2) == b"PK":
         return _read_npz(source)
     blocks, values = [], 0
-    for block in source.text(limits.MAX_JSON_BYTES):
+    for block in read_text(source, limits.MAX_JSON_BYTES):
         blocks.append(block)
         if (values := values + block.count(",")) > limits.MAX_JSON_VALUES:
             raise InputError(f"has over the limit of {limits.MAX_JSON_VALUES:,} values in JSON; use .npz")
@@ -154,6 +163,9 @@ def write_document(path: Path, document: Mapping[str, Any]) -> None:
     with whole_file(path) as stream:
         if name.endswith(".npz"):
             _write_npz(stream, document)
+            return
+        if matlab.is_named(path):
+            matlab.write_mat(stream, document)
             return
         lines = ",\n".join(f"  {json.dumps(key)}: {to_json(value)}" for key, value in document.items())
         data = f"{{\n{lines}\n}}\n".encode()

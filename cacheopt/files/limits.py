@@ -37,3 +37,11 @@ def check_periods(periods: float) -> None:
     """Refuse more periods than can be recorded."""
     if periods > MAX_PERIODS:
         raise InputError(f"{periods:,.0f} periods is over the limit of {MAX_PERIODS:,}; use longer periods")
+
+
+def check_unpacked(unpacked: int, limit: int, stored: int | None = None) -> None:
+    """Refuse more than `limit` bytes, and too many for the `stored` ones if those are given."""
+    if unpacked > limit:
+        raise InputError(f"is over the limit of {limit // 2**20:,} MiB unpacked")
+    if stored is not None and unpacked > max(EXPANSION_FROM, MAX_EXPANSION * stored):
+        raise InputError(f"unpacks to over the limit of {MAX_EXPANSION} times its size; unpack it first")

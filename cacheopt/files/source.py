@@ -1,32 +1,48 @@
-"""Opening input: plain, gzipped or inside a zip, within a size limit, in whatever encoding it has."""
+"""Opening input: plain, packed or inside a zip, within a size limit."""
 
-import codecs
+import bz2
 import gzip
 import lzma
+import os
+import re
+import sys
+import tempfile
+import weakref
 import zipfile
 import zlib
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any
 
 from cacheopt.errors import InputError
 from cacheopt.files import limits
 from cacheopt.files.output import note_input
 
-BLOCK = 2**20
+BLOCK = 2**22
 DAMAGED = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError)
-_FALLBACK = "cacheopt-windows-1252"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+STANDARD_INPUT = Path("-")
+
+
+class Empty(InputError):
+    """A file with nothing in it. Among several logs that is no fault."""
+
+
+def _zstandard(stream: IO[bytes]) -> Any:
+    import pyarrow as pa
+
+    return pa.CompressedInputStream(stream, "zstd")
+
+
+_PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": _zstandard,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+"""By how a file starts."""
 
 
 @dataclass(frozen=True)
@@ -35,23 +51,67 @@ class Source:
 
     path: Path
     member: str | None = None
+    copy: "_Copy | None" = None
+
+    @classmethod
+    def of(cls, path: Path) -> "Source":
+        """A file, or a copy of all that comes from a pipe or from standard input, as it is read more than once."""
+        if path == STANDARD_INPUT and not path.exists():
+            if sys.stdin is None or sys.stdin.isatty():
+                raise InputError("nothing is piped into standard input")
+            return cls(Path("standard input"), copy=_Copy(sys.stdin.buffer))
+        if path.is_fifo():
+            with path.open("rb") as stream:
+                return cls(path, copy=_Copy(stream))
+        return cls(path)
 
     def __str__(self) -> str:
         return str(self.path) if self.member is None else f"{self.path}:{self.member}"
 
     @property
     def name(self) -> str:
-        """The file's name in lower case, without folders or a final .gz."""
-        return Path(self.member or self.path).name.lower().removesuffix(".gz")
+        """The file's name in lower case, without folders or the suffix of a packing."""
+        return re.sub(r"\.(gz|zstd?|bz2|xz)$", "", Path(self.member or self.path).name.lower())
+
+    @property
+    def stored(self) -> int:
+        """The bytes that the file takes, or the whole zip."""
+        try:
+            return self._file.stat().st_size
+        except OSError:  # opening it will say why
+            return 0
+
+    @property
+    def _file(self) -> Path:
+        return self.path if self.copy is None else self.copy.path
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """The unpacked bytes as a stream."""
-        if self.path.is_dir():
+        with self._opened() as (stream, _):
+            yield stream
+
+    @contextmanager
+    def seekable(self) -> Iterator[IO[bytes]]:
+        """`open` for a format that is not read from front to back. What is packed is first unpacked to disk."""
+        with self._opened() as (stream, raw):
+            if stream is raw:
+                yield stream
+                return
+        with tempfile.TemporaryFile() as copy:
+            copy.writelines(block for block, _ in self.blocks(limits.MAX_TABLE_BYTES, watch_expansion=True))
+            copy.seek(0)
+            yield copy
+
+    @contextmanager
+    def _opened(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+        if self._file.is_dir():
             raise InputError("is a folder, where a file is needed")
+        unpack = None
         try:
             with ExitStack() as stack:
-                stream: IO[bytes] = stack.enter_context(self.path.open("rb"))
+                raw = stack.enter_context(self._file.open("rb"))
+                stream: IO[bytes] = raw
                 note_input(self.path)
                 if not stream.seekable():
                     raise InputError("is a pipe; save it to a file first")
@@ -60,12 +120,13 @@ class Source:
                     if archive.getinfo(self.member).flag_bits & 1:
                         raise InputError("is encrypted; unpack it first")
                     stream = stack.enter_context(archive.open(self.member))
-                packed = stream.read(2) == b"\x1f\x8b"
+                start = stream.read(10)
                 stream.seek(0)
-                yield cast(IO[bytes], stack.enter_context(gzip.open(stream))) if packed else stream
-        except DAMAGED as error:
-            raise InputError(f"the archive is damaged or cut off ({error})") from None
-        except OSError as error:
+                unpack = next((opener for mark, opener in _PACKINGS.items() if re.match(mark, start)), None)
+                yield stack.enter_context(unpack(stream)) if unpack else stream, raw
+        except (*DAMAGED, OSError) as error:
+            if isinstance(error, DAMAGED) or (unpack and not error.errno):
+                raise InputError(f"the archive is damaged or cut off ({error})") from None
             raise InputError(f"cannot be read: {error.strerror or error}") from None
 
     def head(self, count: int) -> bytes:
@@ -73,78 +134,61 @@ class Source:
         with self.open() as stream:
             return stream.read(count)
 
-    def blocks(self, limit: int, *, watch_expansion: bool = False) -> Iterator[bytes]:
-        """The unpacked bytes, a block at a time, refusing more than `limit` of them."""
+    def blocks(self, limit: int, *, watch_expansion: bool = False) -> Iterator[tuple[bytes, float]]:
+        """The unpacked bytes, a block at a time, each with the share of the file that has then been read.
+
+        More than `limit` are refused. A large packed file is measured before much of it is handed out.
+        """
+        is_measured, total = False, 0
+        for block, share, is_packed in self._blocks(limit, watch_expansion):
+            total += len(block)
+            if is_packed and total > limits.EXPANSION_FROM and not is_measured:
+                deque(self._blocks(limit, watch_expansion), 0)
+                is_measured = True
+            yield block, share
+        if total == 0:
+            raise Empty("the file is empty")
+
+    def _blocks(self, limit: int, watch_expansion: bool) -> Iterator[tuple[bytes, float, bool]]:
         total = 0
-        with self.open() as stream:
-            stored = self.path.stat().st_size
+        with self._opened() as (stream, raw):
+            stored = self.stored
             while block := stream.read(BLOCK):
                 total += len(block)
-                if max(total, stored if self.member is None else 0) > limit:
-                    raise InputError(f"is over the limit of {limit // 2**20:,} MiB unpacked")
-                if watch_expansion and total > max(limits.EXPANSION_FROM, limits.MAX_EXPANSION * stored):
-                    raise InputError(
-                        f"unpacks to over the limit of {limits.MAX_EXPANSION} times its size; unpack it first"
-                    )
-                yield block
-        if total == 0:
-            raise InputError("the file is empty")
+                unpacked = max(total, stored if self.member is None else 0)
+                limits.check_unpacked(unpacked, limit, stored if watch_expansion else None)
+                yield block, raw.tell() / max(stored, 1), stream is not raw
 
-    def text(self, limit: int, *, watch_expansion: bool = False) -> Iterator[str]:
-        """The decoded text, a block at a time.
+    def members(self, *, deep: bool = False) -> "list[Source] | None":
+        """The files in a folder (if `deep`, also below it) or anywhere in a zip, without hidden ones.
 
-        A byte-order mark or the zero bytes of UTF-16 settle the encoding. Otherwise it is UTF-8, and a byte
-        that is not valid there is Windows-1252, which covers Latin-1's printable characters.
+        None for any other file. A spreadsheet's workbook is such a file, though it is stored as a zip.
         """
-        encoding = _marked_encoding(self.head(64)) or "utf-8"
-        decoder = codecs.getincrementaldecoder(encoding)(_FALLBACK if encoding.startswith("utf-8") else "strict")
-        if self._is_packed():
-            deque(self.blocks(limit, watch_expansion=watch_expansion), 0)  # meet the limits before keeping anything
-        try:
-            for block in chain(self.blocks(limit, watch_expansion=watch_expansion), [b""]):
-                text = decoder.decode(block, final=not block)
-                if "\0" in text:
-                    raise InputError("is not a text file")
-                yield text
-        except UnicodeError:
-            raise InputError(f"starts as {encoding.upper()} text, but is damaged or cut off") from None
-
-    def _is_packed(self) -> bool:
-        with self.open() as stream:
-            return self.member is not None or isinstance(stream, gzip.GzipFile)
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    byte = error.object[error.start : error.start + 1]
-    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+        if self._file.is_dir():
+            children = self.path.rglob("*") if deep else self.path.iterdir()
+            found = [Source(child) for child in sorted(children) if child.is_file()]
+        elif self.head(4) == b"PK\x03\x04":
+            try:
+                with self.seekable() as stream, zipfile.ZipFile(stream) as archive:
+                    names = sorted(archive.namelist())
+            except (UnicodeError, *DAMAGED):
+                raise InputError("the archive is damaged") from None
+            if "[Content_Types].xml" in names:
+                return None
+            found = [Source(self.path, name, self.copy) for name in names if not name.endswith("/")]
+        else:
+            return None
+        return [source for source in found if not source.name.startswith(".")]
 
 
-codecs.register_error(_FALLBACK, _as_windows_1252)
+class _Copy:
+    """A stream's bytes in a temporary file, which goes when nothing refers to it."""
 
-
-def _marked_encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if min(even, odd) == 0 and max(even, odd) > len(head) / 4:
-        return "utf-16-le" if odd else "utf-16-be"
-    return None
-
-
-def members(path: Path) -> list[Source] | None:
-    """The files in a folder or anywhere in a zip, without hidden ones. None for any other file."""
-    if path.is_dir():
-        found = [Source(child) for child in sorted(path.iterdir()) if child.is_file()]
-    elif Source(path).head(4) == b"PK\x03\x04":
-        try:
-            with Source(path).open() as stream, zipfile.ZipFile(stream) as archive:
-                found = [Source(path, name) for name in sorted(archive.namelist()) if not name.endswith("/")]
-        except UnicodeError:
-            raise InputError("the archive is damaged") from None
-        if any(source.member == "[Content_Types].xml" for source in found):
-            raise InputError("is a spreadsheet workbook; save the sheet as CSV")
-    else:
-        return None
-    return [source for source in found if not source.name.startswith(".")]
+    def __init__(self, stream: IO[bytes]) -> None:
+        handle, name = tempfile.mkstemp(prefix="cacheopt-")
+        self.path = Path(name)
+        weakref.finalize(self, self.path.unlink, missing_ok=True)
+        with os.fdopen(handle, "wb") as copy:
+            while block := stream.read(BLOCK):
+                limits.check_unpacked(copy.tell() + len(block), limits.MAX_TABLE_BYTES)
+                copy.write(block)

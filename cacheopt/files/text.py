@@ -1,6 +1,7 @@
 """Tables and numbers for people to read."""
 
 from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
 
 
 def printable(text: object) -> str:
@@ -43,6 +44,14 @@ def amount(value: float | None) -> str:
 
 def seconds(value: float | None) -> str:
     return "-" if value is None else f"{value:.3f}" if value >= 0.001 else "<0.001"
+
+
+def date(seconds: float) -> str:
+    """Seconds since 1970 as a date and a time of day, if the calendar reaches that far."""
+    try:
+        return (datetime(1970, 1, 1) + timedelta(seconds=seconds)).isoformat(" ", "seconds")
+    except OverflowError:
+        return f"{seconds:g} s"
 
 
 def byte_count(count: float) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Floats
+from cacheopt.errors import located
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
 from cacheopt.frpl.context import Context
@@ -21,7 +22,6 @@ from cacheopt.traces.scenario import Scenario
 
 FORECASTS = ("net-flow", "literal")
 _CALIBRATION_MOMENTS = 200
-_SMALL = 10_000  # pairs: so few stay dense, in format 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +38,10 @@ class Learned:
 
 def by_counts(scenario: Scenario, periods: Periods, *, may_be_sparse: bool = False) -> Learned:
     """Each cell's own requests over the number of periods. If allowed, they are sparse where that is much smaller."""
-    log, pairs = scenario.log, scenario.log.cells * scenario.log.files
-    psi = active_people(scenario, periods)
+    log, psi = scenario.log, active_people(scenario, periods)
     counts = Entries.of_lists(log.requests.cell, log.requests.item, np.ones(len(log.requests)), log.files)
     demand = counts._replace(value=counts.value / len(periods))
-    # An entry takes three numbers, so at a sixth of the pairs the file is half as large.
-    is_sparse = may_be_sparse and (pairs > limits.MAX_PAIRS or pairs > max(_SMALL, 6 * len(demand.value)))
+    is_sparse = may_be_sparse and demand.is_worth_keeping(log.cells)
     meta = {"method": "counts", "rate": float(demand.value.sum() / psi.sum())}
     return Learned(demand if is_sparse else demand.matrix(log.cells), psi, meta)
 
@@ -62,6 +60,8 @@ def by_frpl(
 ) -> Learned:
     """λ* = ψ*·p by eq. (6), times the measured requests per person, for the period after the log."""
     log, layout = scenario.log, scenario.layout
+    with located(log.name):
+        limits.check_shape(log.cells, log.files)
     context = Context.of(log.profiles, log.user_ids, log.cells, log.files, log.rated)
     federation = Federation(log.cells, log.files, context, seed)
     federation.record(log.requests)

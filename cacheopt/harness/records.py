@@ -19,6 +19,7 @@ from cacheopt.files.documents import (
     to_json,
     write_document,
 )
+from cacheopt.files.encoding import read_text
 from cacheopt.files.source import Source
 from cacheopt.version import __version__
 
@@ -54,7 +55,7 @@ def read_runs(path: Path) -> list[Document]:
         return []
     runs = []
     with located(path):
-        lines = "".join(Source(path).text(limits.MAX_TABLE_BYTES, watch_expansion=True)).split("\n")
+        lines = "".join(read_text(Source(path), limits.MAX_TABLE_BYTES, watch_expansion=True)).split("\n")
         for number, line in enumerate(lines, 1):
             if line.strip() and not (number == len(lines) and _is_torn(line)):
                 with located(f"line {number}"):

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.files import limits
 
+_SMALL = 10_000  # pairs: so few stay dense, in format 1
 _CHUNK = 500_000  # entries: temporary arrays of this length are small beside a large instance
 
 
@@ -68,6 +70,11 @@ class Entries(NamedTuple):
         total, filled = np.zeros(len(self.start) - 1), np.flatnonzero(np.diff(self.start))
         total[filled] = np.add.reduceat(values, self.start[filled])
         return total
+
+    def is_worth_keeping(self, rows: int) -> bool:
+        """Rather than as a matrix. An entry takes three numbers, so at a sixth of the pairs a file is half as large."""
+        pairs = rows * (len(self.start) - 1)
+        return pairs > limits.MAX_PAIRS or pairs > max(_SMALL, 6 * len(self.value))
 
     def matrix(self, rows: int) -> Floats:
         matrix = np.zeros((rows, len(self.start) - 1))

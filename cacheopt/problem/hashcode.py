@@ -13,6 +13,7 @@ import numpy as np
 from cacheopt.arrays import Bools
 from cacheopt.errors import InputError, brief
 from cacheopt.files import limits
+from cacheopt.files.encoding import read_text
 from cacheopt.files.output import write_text
 from cacheopt.files.source import Source
 from cacheopt.problem.cost import empty_placement
@@ -26,7 +27,7 @@ class _Lines:
     """The lines of a file that are not blank, as whole numbers, with errors that name the line."""
 
     def __init__(self, source: Source) -> None:
-        lines = enumerate("".join(source.text(limits.MAX_JSON_BYTES)).splitlines(), 1)
+        lines = enumerate("".join(read_text(source, limits.MAX_JSON_BYTES)).splitlines(), 1)
         self._lines = ((number, words) for number, line in lines if (words := line.split()))
         self.number = 0
 
@@ -56,7 +57,7 @@ class _Lines:
 def _first_words(source: Source) -> list[str]:
     if source.head(2) == b"PK":
         return []
-    text = next(source.text(limits.MAX_JSON_BYTES)).lstrip()
+    text = next(read_text(source, limits.MAX_JSON_BYTES)).lstrip()
     return re.split(r"[\r\n]", text[:200])[0].split()
 
 

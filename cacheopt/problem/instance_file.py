@@ -1,4 +1,4 @@
-"""The instance file: .json, .json.gz or .npz; and for reading, Hash Code's."""
+"""The instance file: .json, .json.gz, .npz or .mat; and for reading, Hash Code's."""
 
 from os import PathLike
 from pathlib import Path
@@ -8,10 +8,12 @@ import numpy as np
 
 from cacheopt.arrays import Floats
 from cacheopt.errors import InputError, located
+from cacheopt.files import matlab
 from cacheopt.files.documents import Document, Lists, check_format, check_keys, read_document, stem, write_document
 from cacheopt.files.source import Source
 from cacheopt.problem import hashcode
 from cacheopt.problem.instance import Instance
+from cacheopt.problem.instance_matlab import from_variables, to_variables
 
 FORMAT, FORMAT_2 = "cacheopt-instance/1", "cacheopt-instance/2"
 """Version 2 adds areas, sparse demand, prices by size and fills. It is written only where they are used."""
@@ -23,6 +25,8 @@ _KEYS_2, _COST_KEYS_2 = ("areas", "links", "area_ids", "held"), ("per", "fill")
 def read_instance(path: str | PathLike[str]) -> Instance:
     """Read an instance of ours, or of Hash Code's. Without a `name` it takes its file's."""
     with located(path):
+        if matlab.is_mat(Source(Path(path))):
+            return from_document(from_variables(matlab.read_mat(Source(Path(path))), FORMAT_2), stem(Path(path)))
         if hashcode.is_instance(Source(Path(path))):
             return hashcode.read_instance(Source(Path(path)), stem(Path(path)))
         return from_document(read_document(Path(path)), stem(Path(path)))
@@ -30,7 +34,11 @@ def read_instance(path: str | PathLike[str]) -> Instance:
 
 def write_instance(instance: Instance, path: str | PathLike[str]) -> None:
     """Write an instance in the form that the file's name asks for."""
-    write_document(Path(path), to_document(instance))
+    document = to_document(instance)
+    if matlab.is_named(Path(path)):
+        with located(path):
+            document = to_variables(document, instance)
+    write_document(Path(path), document)
 
 
 def from_document(document: Document, name: str = "instance") -> Instance:

@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from cacheopt.arrays import Bools
-from cacheopt.errors import CacheoptError, describe
+from cacheopt.errors import CacheoptError, describe, located
+from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
 from cacheopt.problem.cost import as_matrix, describe_overflow, empty_placement
 from cacheopt.problem.generate import capacity_for
 from cacheopt.problem.instance import Instance, Peer
 from cacheopt.replay import plugin
-from cacheopt.replay.outcome import Outcome, tally
+from cacheopt.replay.outcome import Outcome, tally, with_copies
 from cacheopt.replay.policy import Clairvoyant, Network, Period, Policy
 from cacheopt.replay.reactive import react
 from cacheopt.replay.registry import POLICIES, Planning, Reacting, plugin_target
@@ -38,13 +39,13 @@ class Replay:
 
     @cached_property
     def requests(self) -> Requests:
-        return self.scenario.log.requests.take(np.arange(self.periods.start[-1]))
+        return self.scenario.log.requests.first(self.periods.start[-1])
 
     def caches(self, capacity: Capacity, peer: Peer = 0) -> Instance:
         """Cells of this capacity with the paper's prices, as an instance without demand."""
         log = self.scenario.log
         capacities = np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized))
-        return Instance(log.size, capacities, np.zeros((log.cells, log.files)), peer=peer)
+        return Instance(log.size, capacities, {"row": [], "file": [], "rate": []}, peer=peer)
 
     def run(self, name: str, caches: Sequence[Instance]) -> list[Outcome]:
         """One policy on each set of caches. Its failure is an Outcome, not an exception."""
@@ -118,7 +119,9 @@ class _Ledger:
 
     def close(self, blank: Outcome, learning: float) -> Outcome:
         replay = self._replay
-        series = tally(self.caches, replay.requests, replay.periods, self._source, self._rent, self._fetched)
+        series = with_copies(
+            tally(self.caches, replay.requests, replay.periods, self._source)[0], self._rent, self._fetched
+        )
         return replace(blank, series=series, seconds=self._seconds + learning)
 
 
@@ -129,7 +132,10 @@ def run_policies(
     epsilons: Sequence[float] = (Settings.epsilon,),
 ) -> list[Outcome]:
     """Several policies. With several ε, `eps-greedy` runs for each, as "eps-greedy 0.8" and so on."""
-    outcomes = []
+    outcomes, log = [], replay.scenario.log
+    if not all(isinstance(POLICIES.get(name), Reacting) for name in names):
+        with located(f"{log.name}: for a planned policy (see --files and --policy)"):
+            limits.check_shape(log.cells, log.files)
     for name in names:
         for epsilon in epsilons if name == "eps-greedy" else epsilons[:1]:
             label = f"{name} {epsilon:g}" if name == "eps-greedy" and len(epsilons) > 1 else name

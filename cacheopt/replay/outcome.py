@@ -8,8 +8,11 @@ import numpy as np
 from cacheopt.arrays import Floats, Ints
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import ORIGIN
+from cacheopt.runtime import threads
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
+
+_CHUNK = 100_000  # requests: temporary arrays of this length are small beside a large log
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,21 +57,36 @@ class Outcome:
         } | ({"message": self.message} if self.message else {})
 
 
-def tally(
-    caches: Instance, requests: Requests, periods: Periods, source: Ints, rent: Floats, fetched: Floats
-) -> dict[str, Any]:
-    """The series, from the source of each request, and each period's α for what was held and bytes fetched."""
-    period, size, local = periods.index, caches.size[requests.item], source == requests.cell
+def tally(caches: Instance, requests: Requests, periods: Periods, source: Ints) -> tuple[dict[str, Any], Floats]:
+    """The series of the requests alone, from the source of each.
 
-    def summed(values: Any) -> Floats:
-        return np.bincount(period, values, len(periods)).astype(float)
+    Also, for each period, the number and the size of the misses that would fit into their cell.
+    """
+    sums, fits = np.zeros((7, len(periods))), caches.size.max() <= caches.capacity.min()
 
+    def add_up(first: int) -> tuple[Ints, list[Floats]]:
+        part = slice(first, first + _CHUNK)
+        cell, own, size = requests.cell[part].astype(np.intp), source[part], caches.size.take(requests.item[part])
+        local, start = own == cell, np.clip(periods.start - first, 0, len(own))
+        missed, filled = ~local if fits else ~local & (size <= caches.capacity[cell]), np.flatnonzero(np.diff(start))
+        columns = local, own != ORIGIN, size, size * local, caches.prices.price(cell, own), missed, size * missed
+        return filled, [np.add.reduceat(values, start[filled]) for values in columns]
+
+    for filled, totals in threads.shared_out(add_up, range(0, len(requests), _CHUNK)):
+        sums[:, filled] += totals
     return {
         "requests": np.diff(periods.start),
-        "local_hits": summed(local).astype(np.int64),
-        "network_hits": summed(source != ORIGIN).astype(np.int64),
-        "bytes_requested": summed(size),
-        "bytes_hit": summed(size * local),
+        "local_hits": sums[0].astype(np.int64),
+        "network_hits": sums[1].astype(np.int64),
+        "bytes_requested": sums[2],
+        "bytes_hit": sums[3],
+        "cost": sums[4],
+    }, sums[5:]
+
+
+def with_copies(series: dict[str, Any], cost: Floats, fetched: Floats) -> dict[str, Any]:
+    """`tally`'s series with each period's cost of the copies themselves, and the size of those put into caches."""
+    return {name: series[name] for name in series if name != "cost"} | {
         "bytes_fetched": fetched,
-        "cost": summed(caches.prices.price(requests.cell, source)) + rent,
+        "cost": series["cost"] + cost,
     }

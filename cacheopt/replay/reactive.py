@@ -4,6 +4,7 @@ A cell's content does not depend on its peers, so the cells are simulated one by
 finds, for each miss, whether a peer held the file at that moment.
 """
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,10 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import ORIGIN
-from cacheopt.replay.outcome import tally
+from cacheopt.replay.outcome import tally, with_copies
 from cacheopt.replay.registry import POLICIES, Reacting
 from cacheopt.runtime.clock import Clock
-from cacheopt.runtime.jit import kernel
+from cacheopt.runtime.jit import kernel, lean_kernel, read_only
 from cacheopt.solvers.interface import Skip
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
@@ -33,65 +34,108 @@ def simulate(policy: str, item: Ints, size: Ints, capacity: int) -> tuple[Bools,
     return hit, evicted
 
 
+def prepare() -> None:
+    """Load Numba, which takes as long as replaying ten million requests. Other threads get their turns quickly."""
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-4)
+    try:
+        simulate("lru", np.zeros(1, dtype=np.int32), read_only(np.ones(1, dtype=np.int64))[0], 1)
+    finally:
+        sys.setswitchinterval(interval)
+
+
 def react(policy: str, caches: Instance, requests: Requests, periods: Periods) -> tuple[dict[str, Any], float]:
     """The series, and the seconds that the caches themselves took."""
     if _entry(policy).equal_sizes_only and (caches.size != caches.size[0]).any():
         raise Skip("it needs files of equal size")
-    size, capacity = caches.units.size, caches.units.capacity
-    by_cell = np.argsort(requests.cell.astype(np.int16), kind="stable")
-    cuts = np.searchsorted(requests.cell[by_cell], np.arange(1, caches.cells))
-    hit, evicted, seconds = np.empty(len(requests), dtype=bool), np.empty(len(requests), dtype=np.int64), 0.0
-    for own, own_capacity in zip(np.split(by_cell, cuts), capacity.tolist()):
+    hit, evicted, leaves, seconds = _each_cell(policy, caches, requests)
+    source = np.full(len(requests), ORIGIN, dtype=np.int16)
+    np.copyto(source, requests.cell, casting="unsafe", where=hit)
+    if len(leaves):
+        matrix = caches.peer if caches.peer is not None and caches.peer.ndim == 2 else np.empty((0, 0))
+        prices = read_only(matrix, caches.prices.anywhere, caches.prices.origin)
+        cell, item = read_only(requests.cell, requests.item)
+        _ask_peers(cell, item, leaves, caches.files, prices, source)
+    series, admitted = tally(caches, requests, periods, source)
+    # Every copy costs the same α here, so counting them is enough.
+    gone = np.zeros(len(periods), dtype=np.int64)
+    _evictions(evicted, periods.start, gone)
+    held = np.cumsum(admitted[0] - gone)
+    return with_copies(series, caches.alpha[0] * held, admitted[1]), seconds
+
+
+def _each_cell(policy: str, caches: Instance, requests: Requests) -> tuple[Bools, Ints, Ints, float]:
+    """`hit` and `evicted` by the requests' places in the whole log, and the seconds that the caches took.
+
+    Where there are peers, each request that admits its file also gets the one at which that copy `leaves`, and any
+    other gets 0.
+    """
+    size, capacity, count = caches.units.size, caches.units.capacity, len(requests)
+    if caches.cells == 1:
+        clock = Clock()
+        return *simulate(policy, requests.item, size, int(capacity[0])), np.empty(0, dtype=np.int32), clock.elapsed
+    has_peers = caches.peer is not None
+    hit, evicted = np.empty(count, dtype=np.bool_), np.empty(count, dtype=np.int32)
+    leaves, following = np.zeros(count * has_peers, dtype=np.int32), np.zeros(caches.files * has_peers, dtype=np.int32)
+    order = np.argsort(requests.cell.astype(np.int16), kind="stable")
+    cuts, seconds = np.cumsum(np.bincount(requests.cell, minlength=caches.cells))[:-1], 0.0
+    for own, own_capacity in zip(np.split(order, cuts), capacity.tolist()):
         item, clock = requests.item[own], Clock()
         own_hit, own_evicted = simulate(policy, item, size, own_capacity)
         seconds += clock.elapsed
-        hit[own], evicted[own] = own_hit, np.where(own_evicted > 0, own[own_evicted], 0)
-
-    admitted = ~hit & (size[requests.item] <= capacity[requests.cell])
-    leaving = np.flatnonzero(evicted)
-    leaving = leaving[np.argsort(evicted[leaving], kind="stable")]
-    source, rent = np.empty(len(requests), dtype=np.int16), np.empty(len(periods))
-    start, peer, _ = caches.prices.peers
-    held = np.zeros((caches.files, caches.cells), dtype=bool)
-    _serve(
-        requests.cell,
-        requests.item,
-        periods.start,
-        admitted,
-        leaving,
-        evicted,
-        start,
-        peer,
-        caches.alpha,
-        held,
-        source,
-        rent,
-    )
-    fetched = np.bincount(periods.index, caches.size[requests.item] * admitted, len(periods)).astype(float)
-    return tally(caches, requests, periods, source, rent, fetched), seconds
+        _merge(own, item, size, own_capacity, own_hit, own_evicted, hit, evicted, leaves, following)
+    return hit, evicted, leaves, seconds
 
 
 @kernel
-def _serve(
-    cell: Ints, item: Ints, period_start: Ints, admitted: Bools, leaving: Ints, evicted: Ints,
-    link_start: Ints, peer: Ints, alpha: Floats, held: Bools, source: Ints, rent: Floats,
+def _merge(
+    own: Ints, item: Ints, size: Ints, capacity: int, own_hit: Bools, own_evicted: Ints,
+    hit: Bools, evicted: Ints, leaves: Ints, following: Ints,
 ) -> None:  # fmt: skip
-    """Fill in each request's source, and each period's rent: α for what is held at its end."""
-    gone, holding = 0, 0.0
-    for t in range(len(rent)):
-        for i in range(period_start[t], period_start[t + 1]):
-            k, f = cell[i], item[i]
-            source[i] = k if held[f, k] else ORIGIN
-            link = link_start[k]
-            while source[i] == ORIGIN and link < link_start[k + 1]:  # cheapest first
-                if held[f, peer[link]]:
-                    source[i] = peer[link]
-                link += 1
-            while gone < len(leaving) and evicted[leaving[gone]] == i:
-                held[item[leaving[gone]], k] = False
-                holding -= alpha[item[leaving[gone]]]
-                gone += 1
-            if admitted[i]:
-                held[f, k] = True
-                holding += alpha[f]
-        rent[t] = holding
+    """From the last request to the first, so that a copy's eviction is met before its admission."""
+    for j in range(len(own) - 1, -1, -1):
+        i, f = own[j], item[j]
+        hit[i], evicted[i] = own_hit[j], own[own_evicted[j]] if own_evicted[j] else 0
+        if len(leaves) and size[f] <= capacity:
+            following[f] = max(following[f], evicted[i])
+            if not own_hit[j]:
+                leaves[i], following[f] = following[f] or len(hit), 0
+
+
+@kernel
+def _ask_peers(cell: Ints, item: Ints, leaves: Ints, files: int, prices: tuple[Floats, ...], source: Ints) -> None:
+    """Give each miss the cheapest peer that holds its file. A file's copies are a chain of their admissions."""
+    matrix, anywhere, origin = prices
+    latest, earlier = np.full(files, -1, dtype=np.int32), np.empty(len(item), dtype=np.int32)
+    for i in range(len(item)):
+        if source[i] != ORIGIN:
+            continue
+        k, f = cell[i], item[i]
+        best, copy, later = origin[k], latest[f], -1
+        while copy >= 0 and (len(matrix) or (source[i] == ORIGIN and anywhere[k] <= best)):
+            if leaves[copy] > i:
+                price = matrix[k, cell[copy]] if len(matrix) else anywhere[k]
+                if price <= best:
+                    best, source[i] = price, cell[copy]
+                later = copy
+            elif later < 0:
+                latest[f] = earlier[copy]
+            else:
+                earlier[later] = earlier[copy]
+            copy = earlier[copy]
+        if leaves[i]:
+            earlier[i], latest[f] = latest[f], i
+
+
+@lean_kernel
+def _evictions(evicted: Ints, period_start: Ints, count: Ints) -> None:
+    """Count how many files leave in each period. Most leave in the same one as the last."""
+    t = 0
+    for i in evicted:
+        if i:
+            if not period_start[t] <= i < period_start[t + 1]:
+                t, end = 0, len(count)
+                while end - t > 1:
+                    middle = (t + end) // 2
+                    t, end = (middle, end) if period_start[middle] <= i else (t, middle)
+            count[t] += 1

@@ -3,7 +3,7 @@
 import shutil
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -34,6 +34,16 @@ def track(items: Iterable[Item], label: str, total: int | None = None, unit: str
     if not _shown.get():
         return items
     return _bar(iterable=items, desc=label, total=total, unit=unit, delay=0.3)
+
+
+@contextmanager
+def bytes_read(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    """A bar of bytes and time left, and a function to tell it how many have been read."""
+    if not _shown.get():
+        yield lambda _: None
+        return
+    with _bar(desc=label, total=total, unit="B", unit_scale=True, delay=0.3) as bar:
+        yield lambda done: bar.update(done - bar.n)
 
 
 @contextmanager

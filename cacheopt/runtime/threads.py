@@ -33,6 +33,28 @@ def each(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value
     return [first, *(function(item) if future.cancel() else future.result() for item, future in zip(items[1:], others))]
 
 
+def shared_out(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+    """`each` for many items, of which only two are worked on at a time."""
+    if len(items) < 2:
+        return [function(item) for item in items]
+    halves = each(lambda first: [function(item) for item in items[first::2]], [0, 1])
+    return [halves[i % 2][i // 2] for i in range(len(items))]
+
+
+@contextmanager
+def ahead(items: Iterator[Item]) -> Iterator[Iterator[Item]]:
+    """The items, none of which may be None. Each is made in another thread while the one before it is used."""
+    with ThreadPoolExecutor(1, "cacheopt") as pool:
+
+        def taken() -> Iterator[Item]:
+            coming = pool.submit(next, items, None)
+            while (item := coming.result()) is not None:
+                coming = pool.submit(next, items, None)
+                yield item
+
+        yield taken()
+
+
 @cache
 def _libraries() -> Any:
     with untimed():

@@ -18,10 +18,11 @@ from cacheopt.problem.cost import evaluate
 from cacheopt.problem.instance import Instance
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.run import run_solver
+from cacheopt.traces.inputs import Inputs, load_scenario
 from cacheopt.traces.layout import Layout, usual_area
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Positions, read_positions
-from cacheopt.traces.scenario import Inputs, Scenario, load_scenario, make_scenario
+from cacheopt.traces.scenario import Scenario, make_scenario
 from cacheopt.traces.world import World
 
 Row = dict[str, Any]

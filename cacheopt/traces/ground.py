@@ -1,7 +1,5 @@
 """A network's own geometry from a user's tables: sites, the places of users, or a graph's edges."""
 
-from pathlib import Path
-
 import numpy as np
 
 from cacheopt.errors import InputError, located
@@ -20,21 +18,21 @@ _EDGE = (
 )
 
 
-def read_places(sites: Path, places: Path | None, options: TableOptions) -> Ground:
+def read_places(sites: Source, places: Source | None, options: TableOptions) -> Ground:
     """Base stations, and the users' places if given. Degrees become metres."""
     xy, ids, anchor, _ = read_site_table(sites, None, options)
     if places is None:
         return Ground(xy, cell_ids=ids)
-    table = read_table(Source(places), COORDINATES, options.for_table("places"), {2: ("x", "y")})
+    table = read_table(places, COORDINATES, options.for_table("places"), {2: ("x", "y")})
     users, own_anchor = coordinates(table, anchor)
     if (anchor is None) != (own_anchor is None):
         raise InputError(f"{places}: sites and places must both have x and y, or both latitude and longitude")
     return Ground(xy, users, cell_ids=ids)
 
 
-def read_graph(path: Path, options: TableOptions) -> Ground:
+def read_graph(path: Source, options: TableOptions) -> Ground:
     """A table of edges, each of which serves both ways. Every node is a cell."""
-    table = read_table(Source(path), _EDGE, options.for_table("edges"), {3: ("from", "to", "price")})
+    table = read_table(path, _EDGE, options.for_table("edges"), {3: ("from", "to", "price")})
     table.refuse(table.values["price"] < 0, "price", "is negative")
     both = [*table.ids["from"], *table.ids["to"]]
     ids = sorted(set(both)) if all(isinstance(name, int) for name in both) else sorted(set(map(str, both)))

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from cacheopt.arrays import Bools, Floats, Id, Ints
 from cacheopt.errors import InputError, located
@@ -40,7 +39,9 @@ class Layout:
         return len(self.sites)
 
     @cached_property
-    def _tree(self) -> KDTree:
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
         return KDTree(self.sites)
 
     def nearest(self, xy: Floats) -> Ints:
@@ -77,10 +78,10 @@ def usual_area(xy: Floats) -> Floats:
 
 
 def read_site_table(
-    path: Path, anchor: Anchor | None, options: TableOptions
+    path: Source, anchor: Anchor | None, options: TableOptions
 ) -> tuple[Floats, Sequence[Id], Anchor | None, Ints]:
     """The sites in order of their ids, those ids, the anchor if the table has degrees, and each site's line."""
-    table = read_table(Source(path), SITE_COLUMNS, options.for_table("sites"), {2: ("x", "y")})
+    table = read_table(path, SITE_COLUMNS, options.for_table("sites"), {2: ("x", "y")})
     sites, anchor = coordinates(table, anchor)
     with located(path):
         limits.check_shape(len(sites), 1)
@@ -91,7 +92,7 @@ def read_site_table(
     return sites[order], table.ids["cell"], anchor, table.lines[order]
 
 
-def read_sites(path: Path, positions: Positions | None, options: TableOptions | None = None) -> Layout:
+def read_sites(path: Source, positions: Positions | None, options: TableOptions | None = None) -> Layout:
     """Read base stations, in the same kind of coordinates as `positions`."""
     sites, ids, anchor, lines = read_site_table(
         path, positions.anchor if positions else None, options or TableOptions()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from cacheopt.arrays import Floats, Id, Ints
 
 Profiles = Mapping[str, Mapping[str, str]]
 """What is known of people: for each attribute (gender, age, occupation, zip), each user's value by id."""
+ROW_ORDER = "row order"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +41,21 @@ class Requests:
         rating: Floats | None = None,
     ) -> "Requests":
         """Sort by time, keeping the given order among equal times."""
-        count = len(time)
+        order = np.argsort(time, kind="stable") if (time[1:] < time[:-1]).any() else slice(None)
+
+        def column(given: Any, otherwise: np.generic) -> Any:
+            if given is None:  # one value stands for all, and takes no memory
+                return np.broadcast_to(otherwise, len(time))
+            return given.astype(otherwise.dtype, copy=False)[order]
+
+        zero = np.int32(0)
         return cls(
-            time,
-            item.astype(np.int32, copy=False),
-            np.zeros(count, np.int32) if cell is None else cell.astype(np.int32, copy=False),
-            np.full(count, -1, np.int32) if user is None else user.astype(np.int32, copy=False),
-            np.full(count, np.nan) if rating is None else rating,
-        ).take(np.argsort(time, kind="stable"))
+            time[order],
+            column(item, zero),
+            column(cell, zero),
+            column(user, zero - 1),
+            column(rating, np.float64("nan")),
+        )
 
     def __len__(self) -> int:
         return len(self.time)
@@ -54,6 +63,10 @@ class Requests:
     def take(self, index: Ints) -> "Requests":
         """A copy of some of the requests, which shares no memory with the others."""
         return Requests(*(column[index] for column in vars(self).values()))
+
+    def first(self, count: int) -> "Requests":
+        """The earliest requests, as a view."""
+        return Requests(*(column[:count] for column in vars(self).values()))
 
     def counts(self, cells: int, files: int) -> Floats:
         """K×M: how often each cell asked for each file."""
@@ -69,6 +82,8 @@ class RequestLog:
         size: of each file in the library; all 1 unless `sized`.
         cell_ids: None while requests have not been put in cells.
         notes: what reading had to decide, for the summary and for `meta`.
+        headings: for a log that was read, the name of each role's column.
+        time_meaning: what its times were taken for, if they are numbers; ROW_ORDER if it has none.
     """
 
     name: str
@@ -80,6 +95,8 @@ class RequestLog:
     cell_ids: Sequence[Id] | None = None
     profiles: Profiles = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    headings: Mapping[str, str] = field(default_factory=dict)
+    time_meaning: str = ""
 
     @property
     def files(self) -> int:
@@ -98,7 +115,7 @@ class RequestLog:
 
     def in_cells(self, cell: Ints, cell_ids: Sequence[Id], note: str | None = None) -> "RequestLog":
         """The same log with each request put in a cell."""
-        log = replace(self, requests=replace(self.requests, cell=cell.astype(np.int32)), cell_ids=cell_ids)
+        log = replace(self, requests=replace(self.requests, cell=cell.astype(np.int32, copy=False)), cell_ids=cell_ids)
         return log.noting(note) if note else log
 
 

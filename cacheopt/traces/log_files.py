@@ -1,5 +1,6 @@
-"""Reading request logs: tables, MovieLens folders and zips, and libCacheSim's oracleGeneral."""
+"""Reading a request log from its files, with the users and the catalogue that lie beside it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,28 +9,27 @@ import numpy as np
 
 from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError, located
-from cacheopt.files import limits
-from cacheopt.files.source import Source, members
-from cacheopt.files.tables import Column, Rows, TableOptions, read_table
-from cacheopt.traces.log import Profiles, RequestLog, Requests
+from cacheopt.files.source import Source
+from cacheopt.files.tables import Column, Table, TableOptions, read_table
+from cacheopt.files.tables.formats import open_sheet
+from cacheopt.runtime import threads
+from cacheopt.traces.log import ROW_ORDER, Profiles, RequestLog, Requests
+from cacheopt.traces.responses import RESPONSE_COLUMNS, without_uncacheable
 
 TIME = Column("time", "time", "timestamp ts t datetime date requesttime unixtime epoch seconds", required=True)
-USER = Column("user", "id", "userid uid host client clientid clientip ip person", blanks=True)
+USER = Column("user", "id", "userid uid host client clientid clientip ip person", blanks=True, fallback="cip")
 ITEM = Column(
     "item",
     "id",
     "itemid movieid movie file fileid url uri path objid object objectid content contentid video videoid key",
     required=True,
+    fallback="csuristem csuri requesturi",
 )
-SIZE = Column("size", "number", "bytes objsize objectsize filesize sizebytes contentlength", blanks=True)
-LOG_COLUMNS = (
-    TIME,
-    ITEM,
-    USER,
-    Column("cell", "id", "cellid sbs site siteid station basestation"),
-    SIZE,
-    Column("rating", "number", "stars", blanks=True),
+SIZE = Column(
+    "size", "number", "bytes objsize objectsize filesize sizebytes contentlength", blanks=True, fallback="scbytes"
 )
+CELL = Column("cell", "id", "cellid sbs site siteid station basestation")
+RATING = Column("rating", "number", "stars", blanks=True)
 PROFILE_COLUMNS = (
     replace(USER, names=USER.names + " id", required=True, blanks=False),
     Column("gender", "id", "sex", blanks=True),
@@ -37,26 +37,78 @@ PROFILE_COLUMNS = (
     Column("occupation", "id", "job", blanks=True),
     Column("zip", "id", "zipcode postcode postalcode", blanks=True),
 )
-_RECORD = np.dtype([("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
 _LOGS = ("ratings.dat", "u.data", "ratings.csv", "requests.csv", "requests.tsv")
 _USERS = ("users.dat", "u.user", "users.csv", "users.tsv")
 _CATALOGUES = ("movies.dat", "u.item", "movies.csv", "files.csv")
+_NOT_LOGS = re.compile(r"_|readme|licen[cs]e|(.*[._-])?error([._-]?log|$)")
 
 
-def read_log(path: Path, options: TableOptions | None = None) -> RequestLog:
-    """Read a log; from a folder or zip also its users and its catalogue."""
-    with located(path):
-        inside = members(path)
-    if inside is None:
-        return _read_requests(Source(path), path.name, options)
-    source = find(inside, _LOGS) or (inside[0] if len(inside) == 1 and path.is_file() else None)
-    if source is None:
-        raise InputError(f"{path}: holds none of {', '.join(_LOGS)}; name the log file itself")
-    log = _read_requests(source, path.resolve().name, options)
-    if catalogue := find(inside, _CATALOGUES):
-        log = _with_catalogue(log, catalogue)
-    users = find(inside, _USERS)
-    return replace(log, profiles=read_profiles(users, options)) if users else log
+def read_log(
+    given: Path | Source | Sequence[Path | Source],
+    options: TableOptions | None = None,
+    *,
+    requests: str | None = None,
+    needs_times: bool = False,
+    needs_users: bool = False,
+) -> RequestLog:
+    """Read files, folders and zips as one log. A data set's folder or zip also gives its users and its catalogue.
+
+    `requests` is as for `without_uncacheable`.
+    """
+    sources = [as_source(one) for one in ([given] if isinstance(given, Path | Source) else given)]
+    name = sources[0].path.resolve().name + f" and {len(sources) - 1:,} more" * (len(sources) > 1)
+    logs, beside, notes = list[Source](), list[Source](), list[str]()
+    for source in sources:
+        with located(source):
+            inside = source.members()
+            if known := find(inside or [], _LOGS):
+                logs, beside = [*logs, known], beside or inside or []
+            else:
+                logs += [source] if inside is None else _logs_among(inside, notes)
+    _refuse_repeats(logs)
+    catalogue, users = find(beside, _CATALOGUES), find(beside, _USERS)
+    profiles = read_profiles(users, options) if users else {}
+
+    with located(logs[0]):
+        movielens = logs[0].name.endswith(("u.data", ".dat")) or b"::" in logs[0].head(200).replace(b"\0", b"")
+    headerless = {1: ("item",)} | ({4: ("user", "item", "rating", "time")} if movielens else {})
+    time, user = replace(TIME, row_order=not needs_times), replace(USER, required=needs_users)
+    table = read_table(logs, (time, ITEM, user, CELL, SIZE, RATING, *RESPONSE_COLUMNS), options, headerless)
+    if len(logs) > 1:
+        notes.append(
+            f"read {len(logs):,} files as one log"
+            + f", {len(logs) - len(table.files):,} of them empty" * (len(logs) > len(table.files))
+        )
+    log = _from_table(without_uncacheable(replace(table, notes=[*notes, *table.notes]), requests), name)
+    return replace(_with_catalogue(log, catalogue, options) if catalogue else log, profiles=profiles)
+
+
+def as_source(given: Path | Source) -> Source:
+    with located(given):
+        return given if isinstance(given, Source) else Source.of(given)
+
+
+def _logs_among(inside: list[Source], notes: list[str]) -> list[Source]:
+    """All but what is plainly no request log, with numbers in their names in rising order."""
+    logs = inside if len(inside) == 1 else [source for source in inside if not _NOT_LOGS.match(source.name)]
+    if not logs:
+        raise InputError("holds no log file")
+    if others := [source.name for source in inside if source not in logs]:
+        notes.append(f"not read: {', '.join(others[:5])}" + f" and {len(others) - 5:,} more" * (len(others) > 5))
+    return sorted(logs, key=lambda source: re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), str(source)))
+
+
+def _refuse_repeats(logs: Sequence[Source]) -> None:
+    seen: dict[tuple[Path, Path, str], Source] = {}
+    for source in logs:
+        path = source.path.resolve()
+        key = (
+            (path, Path(source.member).parent, source.name)
+            if source.member
+            else (path.parent, path.parent, Source(path).name)
+        )
+        if seen.setdefault(key, source) is not source:
+            raise InputError(f"{source}: would count the requests of {seen[key]} again; name only one of them")
 
 
 def find(sources: Sequence[Source], names: Sequence[str]) -> Source | None:
@@ -81,65 +133,67 @@ def read_profiles(source: Source, options: TableOptions | None = None) -> Profil
     return profiles
 
 
-def _read_requests(source: Source, name: str, options: TableOptions | None) -> RequestLog:
-    with located(source):
-        head = source.head(200)
-        if head.startswith(b"\x28\xb5\x2f\xfd"):
-            raise InputError("is packed with Zstandard; unpack it with zstd -d")
-        if "oraclegeneral" in source.name or source.name.endswith(".bin"):
-            return _read_oracle_general(source, name)
-    movielens = source.name.endswith(("u.data", ".dat")) or b"::" in head.replace(b"\0", b"")
-    table = read_table(source, LOG_COLUMNS, options, {4: ("user", "item", "rating", "time")} if movielens else {})
+def _from_table(table: Table, name: str) -> RequestLog:
     columns, items = table.values, table.ids["item"]
-    requests = Requests.in_order(
-        columns["time"], columns["item"], columns.get("cell"), columns.get("user"), columns.get("rating")
+    time = columns["time"] if "time" in columns else np.arange(float(len(table.lines)))
+    log = RequestLog(
+        name,
+        Requests.in_order(time, columns["item"], columns.get("cell"), columns.get("user"), columns.get("rating")),
+        items,
+        np.ones(len(items)),
+        user_ids=table.ids.get("user", ()),
+        cell_ids=table.ids.get("cell"),
+        notes=tuple(table.notes),
+        headings=table.headings,
+        time_meaning=table.time_meaning if "time" in columns else ROW_ORDER,
     )
-    users, cells = table.ids.get("user", ()), table.ids.get("cell")
-    log = RequestLog(name, requests, items, np.ones(len(items)), user_ids=users, cell_ids=cells)
     if "size" not in columns:
         return log
     table.refuse(columns["size"] < 0, "size", "is negative")
-    return _with_sizes(log, columns["item"], columns["size"])
+    size, notes = file_sizes(columns["item"], columns["size"], log.files)
+    return _with_sizes(log, size, notes)
 
 
-def _read_oracle_general(source: Source, name: str) -> RequestLog:
-    data = b"".join(source.blocks(limits.MAX_TABLE_BYTES, watch_expansion=True))
-    if len(data) % _RECORD.itemsize:
-        raise InputError(f"is cut off in record {len(data) // _RECORD.itemsize + 1}; each has 24 bytes")
-    records = np.frombuffer(data, _RECORD)
-    ids, item = np.unique(records["id"], return_inverse=True)
-    log = RequestLog(name, Requests.in_order(records["time"].astype(float), item), ids.tolist(), np.ones(len(ids)))
-    return _with_sizes(log, item, records["size"].astype(float))
+def _with_sizes(log: RequestLog, size: Floats | None, notes: list[str]) -> RequestLog:
+    log = replace(log, notes=(*log.notes, *notes))
+    return log if size is None else replace(log, size=size, sized=True)
 
 
-def _with_sizes(log: RequestLog, item: Ints, size: Floats) -> RequestLog:
+def file_sizes(item: Ints, size: Floats, files: int) -> tuple[Floats | None, list[str]]:
     """A file's size is the largest on any of its rows: smaller ones are partial or empty answers."""
-    largest, smallest = np.full((2, log.files), np.nan)
+    largest, notes = np.full(files, np.nan), []
+    parts = [slice(first, first + 2**17) for first in range(0, len(item), 2**17)]
+    # Each file gets the size of any of its rows, and only the rows that then differ need comparing.
+    threads.shared_out(lambda part: largest.put(item[part], size[part]), parts)
+    odd = np.concatenate(
+        threads.shared_out(lambda part: part.start + np.flatnonzero(largest.take(item[part]) != size[part]), parts)
+    )
+    item, size, sampled = item[odd], size[odd], largest[item[odd]]
     np.fmax.at(largest, item, size)
-    np.fmin.at(smallest, item, size)
     unknown = np.isnan(largest)
     if unknown.all():
-        return log.noting("the size column is empty; every file has size 1")
-    if varied := int((smallest < largest).sum()):
-        log = log.noting(f"{varied:,} files have sizes that vary between rows; each takes its largest")
+        return None, ["the size column is empty; every file has size 1"]
+    if varied := np.count_nonzero(np.bincount(item[np.fmin(size, sampled) < largest[item]])):
+        notes.append(f"{varied:,} files have sizes that vary between rows; each takes its largest")
     if unknown.any():
         largest[unknown] = np.percentile(largest[~unknown], 50, method="lower")
-        log = log.noting(f"{unknown.sum():,} files have no size on any row; each takes the median")
-    return replace(log, size=largest, sized=True)
+        notes.append(f"{unknown.sum():,} files have no size on any row; each takes the median")
+    return largest, notes
 
 
-def _with_catalogue(log: RequestLog, source: Source) -> RequestLog:
+def _with_catalogue(log: RequestLog, source: Source, options: TableOptions | None) -> RequestLog:
     """Widen the library to the files that nobody asked for."""
+    options = TableOptions(encoding=options.encoding if options else None)
     sizes: dict[str, float] = {}
     if source.name in ("movies.dat", "u.item"):  # no header, and titles with stray quotes
         with located(source):
-            rows = Rows(source, quoted=False)
-            listed: list[Id] = [int(row[0]) for _, batch in rows.batches() for row in batch if row[0].isdecimal()]
+            rows = open_sheet(source, options, quoted=False).rows()
+            listed: list[Id] = [int(row[0]) for _, row in rows if row[0].isdecimal()]
         last = int(max(listed, default=0))
         if len(listed) > 0.9 * last:  # numbered from 1 with a few gaps, which the paper counts in
             listed = list(range(1, last + 1))
     else:
-        table = read_table(source, (ITEM, replace(SIZE, blanks=False)))
+        table = read_table(source, (ITEM, replace(SIZE, blanks=False)), options)
         table.refuse_repeats("item")
         listed = table.ids["item"]
         if "size" in table.values:
@@ -155,4 +209,4 @@ def _with_catalogue(log: RequestLog, source: Source) -> RequestLog:
         size[index] = np.where(np.isnan(size[index]), log.size, size[index])
     log = replace(log, requests=replace(log.requests, item=index[log.requests.item]), item_ids=ids)
     log = replace(log, size=np.ones(len(ids)))
-    return _with_sizes(log, np.arange(len(ids)), size) if sizes or log.sized else log
+    return _with_sizes(log, *file_sizes(np.arange(len(ids)), size, len(ids))) if sizes or log.sized else log

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC
 from functools import cached_property
 from pathlib import Path
 
@@ -9,9 +10,9 @@ import numpy as np
 
 from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError, located
-from cacheopt.files.source import Source, members
+from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, Table, TableOptions, read_table
-from cacheopt.traces.log_files import TIME, USER
+from cacheopt.traces.log_files import TIME, USER, as_source
 
 COORDINATES = (
     Column("x", "number", "easting"),
@@ -62,11 +63,22 @@ class Positions:
     xy: Floats
     anchor: Anchor | None = None
     looped_from: float | None = None
+    notes: Sequence[str] = ()
 
     @classmethod
-    def of(cls, ids: Sequence[Id], track: Ints, time: Floats, xy: Floats, anchor: Anchor | None = None) -> "Positions":
+    def of(
+        cls,
+        ids: Sequence[Id],
+        track: Ints,
+        time: Floats,
+        xy: Floats,
+        anchor: Anchor | None = None,
+        notes: Sequence[str] = (),
+    ) -> "Positions":
         order = np.lexsort((time, track))
-        return cls(ids, np.searchsorted(track[order], np.arange(len(ids) + 1)), time[order], xy[order], anchor)
+        return cls(
+            ids, np.searchsorted(track[order], np.arange(len(ids) + 1)), time[order], xy[order], anchor, notes=notes
+        )
 
     @cached_property
     def step(self) -> float:
@@ -106,32 +118,41 @@ class Positions:
 
 
 def read_positions(where: Path | Source, options: TableOptions | None = None) -> Positions:
-    """Read a table of user, time and place, or a folder or zip with one track of time and place a person."""
-    options = (options or TableOptions()).for_table("positions")
-    with located(where):
-        inside = members(where) if isinstance(where, Path) else None
+    """Read a table of user, time and place, or a folder or zip of tracks: one file a person, or GeoLife's."""
+    options, source = (options or TableOptions()).for_table("positions"), as_source(where)
+    with located(source):
+        inside, below = (None, None) if source.member else (source.members(), source.members(deep=True))
+    if tracks := [track for track in below or [source] if track.name.endswith(".plt")]:
+        return _read_geolife(tracks, options)
     if inside is None:
-        source = Source(where) if isinstance(where, Path) else where
         table = read_table(source, POSITION_COLUMNS, options)
         xy, anchor = coordinates(table)
-        return Positions.of(table.ids["user"], table.values["user"], table.values["time"], xy, anchor)
+        return Positions.of(table.ids["user"], table.values["user"], table.values["time"], xy, anchor, table.notes)
 
     sources = [source for source in inside if not source.name.startswith(("readme", "licen"))]
     if not sources:
         raise InputError(f"{where}: holds no tracks")
-    places: list[Floats] = []
-    times, anchor = [], None
-    for source in sources:
-        table = read_table(source, (TIME, *COORDINATES), options, headerless={3: ("time", "x", "y")})
-        xy, own = coordinates(table, anchor)
-        if places and (own is None) != (anchor is None):
-            raise InputError(f"{source}: some tracks have x and y, others latitude and longitude")
-        anchor = own
-        times.append(table.values["time"])
-        places.append(xy)
-    track = np.repeat(np.arange(len(sources)), [len(time) for time in times])
-    ids = [Path(source.member or source.path).name.split(".")[0] for source in sources]
-    return Positions.of(ids, track, np.concatenate(times), np.concatenate(places), anchor)
+    table = read_table(sources, (TIME, *COORDINATES), options, headerless={3: ("time", "x", "y")})
+    ids = [Path(source.member or source.path).name.split(".")[0] for source, _, _ in table.files]
+    return Positions.of(ids, table.file_of_rows, table.values["time"], *coordinates(table), table.notes)
+
+
+def _read_geolife(tracks: Sequence[Source], options: TableOptions) -> Positions:
+    """A person's files lie in PERSON/Trajectory/; any other is a person of its own.
+
+    Times are UTC. The published data has a fix at latitude 400, so such fixes are left out and counted.
+    """
+    table = read_table(tracks, (TIME, *COORDINATES), replace(options, time_zone=UTC))
+    paths = [Path(source.member) if source.member else source.path.resolve() for source, _, _ in table.files]
+    names = [p.parent.parent.name if p.parent.name.lower() == "trajectory" else p.name.split(".")[0] for p in paths]
+    notes = list(table.notes)
+    if 0 < (impossible := np.abs(table.values.get("lat", 0)) > 90).mean() < 0.01:
+        notes.append(
+            f"left out {impossible.sum():,} fixes with an impossible latitude, first {table.place(impossible.argmax())}"
+        )
+        table = table.only(~impossible)
+    ids, person = np.unique(names, return_inverse=True)
+    return Positions.of(ids.tolist(), person[table.file_of_rows], table.values["time"], *coordinates(table), notes)
 
 
 def coordinates(table: Table, anchor: Anchor | None = None) -> tuple[Floats, Anchor | None]:

@@ -1,26 +1,19 @@
 """A log with every request put in a cell, and the geography behind that, if there is any."""
 
 import hashlib
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from cacheopt.arrays import Floats, Id, Ints
-from cacheopt.errors import InputError, located
+from cacheopt.errors import InputError
 from cacheopt.files import limits
-from cacheopt.files.source import Source, members
-from cacheopt.files.tables import TableOptions
-from cacheopt.traces.layout import Layout, read_sites, usual_area
-from cacheopt.traces.log import RequestLog, most_requested, restricted
-from cacheopt.traces.log_files import find, read_log, read_profiles
-from cacheopt.traces.positions import Crowd, Positions, read_positions
-from cacheopt.traces.world import World
+from cacheopt.traces.layout import Layout, usual_area
+from cacheopt.traces.log import RequestLog
+from cacheopt.traces.positions import Crowd, Positions
 
-SYNTHETIC = "synthetic"
-"""The name of the synthetic world where a trace is asked for."""
+_RECENT = 300  # seconds for which a last position may still serve the first request
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,53 +40,6 @@ class Scenario:
         return None if self.positions is None else self.positions.crowd(time, self._people)
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """The files and options that make a scenario; the flags of the same names explain them."""
-
-    trace: str
-    cells: int | None = None
-    users: Path | None = None
-    positions: Path | None = None
-    sites: Path | None = None
-    lay_on_tracks: bool = False
-    files: int | None = None
-    seed: int = 0
-
-    @property
-    def is_synthetic(self) -> bool:
-        return self.trace == SYNTHETIC and not Path(SYNTHETIC).exists()
-
-
-def load_log(inputs: Inputs, options: TableOptions | None, synthetic: Callable[[], RequestLog]) -> RequestLog:
-    """Read a trace with its users, and keep the files asked for."""
-    log = synthetic() if inputs.is_synthetic else read_log(Path(inputs.trace), options)
-    if inputs.users is not None:
-        log = replace(log, profiles=read_profiles(Source(inputs.users), options))
-        if not any(str(user) in known for known in log.profiles.values() for user in log.user_ids):
-            raise InputError(f"{inputs.users}: none of its users is in {log.name}")
-    if inputs.files is not None and inputs.files < log.files:
-        log = restricted(log, most_requested(log, inputs.files))
-    return log
-
-
-def load_scenario(inputs: Inputs, options: TableOptions | None = None) -> Scenario:
-    """Read a trace and all that goes with it."""
-    world = World(seed=inputs.seed)
-    log = load_log(inputs, options, world.log)
-    positions: Positions | None
-    if inputs.positions is not None:
-        positions = read_positions(inputs.positions, options)
-    elif inputs.is_synthetic:
-        positions = world.positions
-    else:
-        beside = find(members(Path(inputs.trace)) or [], ["positions.csv"])
-        positions = read_positions(beside, options) if beside else None
-    layout = None if inputs.sites is None else read_sites(inputs.sites, positions, options)
-    with located(inputs.trace):
-        return make_scenario(log, inputs.cells, positions, layout, inputs.seed, inputs.lay_on_tracks)
-
-
 def make_scenario(
     log: RequestLog,
     cells: int | None = None,
@@ -103,18 +49,15 @@ def make_scenario(
     lay_on_tracks: bool = False,
 ) -> Scenario:
     """Put requests in cells: by position, else by the log's cell column, else by zip code, else by hash."""
-    if layout is not None and cells not in (None, len(layout)):
-        raise InputError(f"--cells is {cells}, but --sites lists {len(layout)}")
     count = len(layout) if layout is not None else cells or log.cells
     limits.check_shape(count, log.files, dense=False)
     if positions is not None:
+        log = replace(log, notes=(*log.notes, *(f"positions: {note}" for note in positions.notes)))
         if log.cell_ids is not None:
             log = log.noting("positions decide the cells; the log's cell column is not used")
         return _by_position(
             log, positions, layout or Layout.uniform(usual_area(positions.xy), count), seed, lay_on_tracks
         )
-    if lay_on_tracks:
-        raise InputError("--lay-on-tracks needs --positions")
     if log.cell_ids is None:
         cell, note = _by_user(log, count)
         return Scenario(log.in_cells(cell, layout.ids if layout else range(count), note), layout)
@@ -135,7 +78,7 @@ def _by_user(log: RequestLog, cells: int) -> tuple[Ints, str | None]:
     """Zip codes are sorted and cut into runs of equally many users, so a cell is a region."""
     user = log.requests.user
     if cells == 1:
-        return np.zeros_like(user), None
+        return np.broadcast_to(np.int32(0), len(user)), None
     zips = log.profiles.get("zip", {})
     ranked = np.sort(np.array(list(zips.values()), dtype=str))
     home = np.array([*(stable_hash(name) % cells for name in log.user_ids), 0])
@@ -163,14 +106,24 @@ def _by_position(log: RequestLog, positions: Positions, layout: Layout, seed: in
         raise InputError("has no user column, so its requests cannot be matched to positions")
     requests, index = log.requests, {str(name): i for i, name in enumerate(positions.ids)}
     track = np.array([index.get(str(name), -1) for name in log.user_ids])
-    if lay or (track < 0).all():
+    if not lay and (track < 0).all():
+        numbered = {name.lstrip("0"): i for name, i in index.items() if name.isdecimal()}
+        track = np.array([numbered.get(str(name).lstrip("0"), -1) for name in log.user_ids])
+        if (track >= 0).any() and len(numbered) == len(index):
+            log = log.noting("users were matched to tracks by number, without leading zeros")
+        else:
+            lay = True
+    if lay:
         track = np.array([stable_hash(f"{seed}:{name}") % len(positions.ids) for name in log.user_ids])
         positions = replace(positions, looped_from=float(requests.time[0]))
         log = log.noting(
             f"users have no positions of their own: {len(track):,} were laid on {len(positions.ids):,} "
             f"looping tracks at random (seed {seed})"
         )
-    elif requests.time[0] > positions.time.max() + positions.step or requests.time[-1] < positions.time.min():
+    elif (
+        requests.time[0] > positions.time.max() + max(positions.step, _RECENT)
+        or requests.time[-1] < positions.time.min()
+    ):
         raise InputError("its times and those of the positions do not overlap; to use them anyway, add --lay-on-tracks")
     tracked = np.flatnonzero(np.append(track, -1)[requests.user] >= 0)
     sample = np.full(len(requests), -1)

@@ -1,22 +1,28 @@
 """Damaged files through every reader: a result or one clear line, never a traceback."""
 
+import bz2
 import gzip
 import io
 import json
+import lzma
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import savemat
 
 from tests.cli.test_networks import CONTEST
 from tests.reference import DATA
+from tests.traces.test_formats import ACCESS, FORMATS, IIS, zstd
+from tests.traces.test_misreadings import PLT
 
 V1 = DATA / "v1"
 LOG = b"time,user,item,size,rating\n1,a,x,2,5\n2,b,y,3.5,1\n70,a,y,3.5,\n"
 LEARN = "learn log.csv --capacity 4 -o out.json"
+REPLAY = "replay x --capacity 4 --policy lru"
 
 
 def zipped(content):
@@ -48,7 +54,27 @@ READERS = {
     "log in UTF-16": ("replay x --capacity 4 --policy lru", LOG.decode().encode("utf-16")),
     "log gzip": ("replay x --capacity 4 --policy lru", gzip.compress(LOG, mtime=0)),
     "log zip": ("replay x --capacity 4 --policy lru", zipped(b"1::2::3::4\n5::6::1::8\n")),
-    "oracleGeneral": ("replay x.bin --capacity 4 --policy lru", np.ones(3, "<u4,<u8,<u4,<i8").tobytes()),
+    "oracleGeneral": (
+        "replay x.bin --capacity 4 --policy lru",
+        np.array([(1, 7, 2, 3), (2, 8, 2, -1), (3, 7, 2, -1)], "<u4,<u8,<u4,<i8").tobytes(),
+    ),
+    "log zstd": (REPLAY, zstd(LOG)),
+    "log xz": (REPLAY, lzma.compress(LOG)),
+    "log bzip2": (REPLAY, bz2.compress(LOG)),
+    "combined log": (REPLAY, ACCESS.encode()),
+    "W3C log": (REPLAY, IIS.encode()),
+    "ids alone": (REPLAY, b"a\nb\n7\na\n"),
+    "dates in words": (
+        f"{REPLAY} --year 2024 --time-zone Europe/Berlin",
+        b"time,item\nDec 31 23:59:00 CET,a\nJan 1 2024 1:05 PM GMT+02,b\n",
+    ),
+    "Parquet": (REPLAY, FORMATS["Parquet with types"]()),
+    "workbook": (REPLAY, FORMATS["workbook"]()),
+    "GeoLife": (
+        f"{LEARN} --positions x.plt --lay-on-tracks",
+        (PLT + "40,116.3,0,4,39744.1,2008-10-23,02:52:48\n").encode(),
+    ),
+    "demand": ("learn x --capacity 4 -o out.json", b"cell,file,rate,size\nn,a,1.5,2\ns,b,3,1\n"),
     "users": (f"{LEARN} --users x --cells 2", b"user,age,zip\na,30,01234\nb,,9\n"),
     "positions": (f"{LEARN} --positions x --cells 2 --periods 1", b"user,time,x,y\na,0,0,0\na,60,5,1\nb,0,9,9\n"),
     "sites": (f"{LEARN} --sites x --tiers 240", b"cell,lat,lon\nn,48.1,9\ns,48,9\n"),
@@ -70,20 +96,40 @@ def check(outcome):
     assert outcome.err.count("\n") == (outcome.status == 2)
 
 
-@pytest.mark.parametrize("reader", READERS)
-@given(
-    edits=st.lists(
-        st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 1, 5, 10**6]), PIECES | st.binary(max_size=2)),
-        min_size=1,
-        max_size=3,
-    )
+EDITS = st.lists(
+    st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 1, 5, 10**6]), PIECES | st.binary(max_size=2)),
+    min_size=1,
+    max_size=3,
 )
-def test_damaged_bytes(cli, reader, edits):
-    command, content = READERS[reader]
+
+
+def damaged(content, edits):
     for where, length, piece in edits:
         at = int(where * len(content))
         content = content[:at] + piece + content[at + length :]
-    for name, data in {"x": content, "x.bin": content, "log.csv": LOG, "i.json": READERS["instance json"][1]}.items():
+    return content
+
+
+@settings(max_examples=15)  # each starts a process
+@given(edits=EDITS)
+def test_a_damaged_mat_file(cli, edits):
+    stream = io.BytesIO()
+    savemat(stream, {"size": [1, 2], "capacity": 2, "demand": [3, 4], "cost": {"peer": 5}, "name": "x"})
+    Path("x").write_bytes(stream.getvalue()[:128] + damaged(stream.getvalue()[128:], edits))
+    check(cli("solve", "x", "--solver", "local"))
+
+
+@pytest.mark.parametrize("reader", READERS)
+@given(edits=EDITS)
+def test_damaged_bytes(cli, reader, edits):
+    command, content = READERS[reader][0], damaged(READERS[reader][1], edits)
+    for name, data in {
+        "x": content,
+        "x.bin": content,
+        "x.plt": content,
+        "log.csv": LOG,
+        "i.json": READERS["instance json"][1],
+    }.items():
         Path(name).write_bytes(data)
     Path("contest.in").write_text(CONTEST)
     Path("s.csv").write_bytes(READERS["solution pairs"][1])

@@ -1,15 +1,20 @@
 """Tables as people save them, through the reader of request logs."""
 
+import csv
 import gzip
+import io
 import zipfile
 from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from cacheopt import InputError
-from cacheopt.files.tables import TableOptions
-from cacheopt.traces.log_files import read_log
+from cacheopt.files import source
+from cacheopt.files.tables import TableOptions, read_table
+from cacheopt.traces.log_files import ITEM, TIME, read_log
 
 ROWS = [(1705312800, "Zoë", "007", 1.5), (1705316400, "b", "7", 2000.25), (1705399200, "Zoë", "café €", 3)]
 HEADER = "time", "user", "item", "size"
@@ -51,6 +56,8 @@ FORMS = {
     "European thousands": table(separator=";", number=lambda x: f"{x:,}".translate(str.maketrans(",.", ".,"))),
     "units": table(number=lambda x: f"{x / 1000} kB"),
     "quoted": table(quote='"'),
+    "quoted after spaces": table(quote='"', separator=", "),
+    "quoted between spaces": table(quote='"', separator="  \t", end=" \n"),
     "sep line": "sep=;\n" + table(separator=";"),
     "gzip": gzip.compress(table().encode("utf-16")),
     "blank rows": table(end="\n\n,,,\n"),
@@ -183,3 +190,36 @@ def test_oracle_general(tmp_path):
     path.write_bytes(records[:-1])
     with pytest.raises(InputError, match="cut off in record 2"):
         read_log(path)
+
+
+FIELDS = st.text('ab ,;\t"\né', min_size=1, max_size=5).filter(str.strip)
+
+
+@given(
+    rows=st.lists(st.tuples(FIELDS, FIELDS, st.integers(0, 3)), min_size=1, max_size=12),
+    separator=st.sampled_from(",;\t|"),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    block=st.sampled_from([7, 40, 2**22]),
+)
+def test_what_pythons_csv_writes_reads_back_with_its_lines(tmp_path, monkeypatch, rows, separator, quoting, block):
+    """Wherever a block ends, with blank rows, and with rows that are short or have empty fields to spare."""
+    monkeypatch.setattr(source, "BLOCK", block)
+    stream, lines = io.StringIO(f"sep={separator}\n"), []
+    stream.read()
+    writer = csv.writer(stream, delimiter=separator, quoting=quoting)
+    writer.writerow(["time", "item", "note"])
+    for time, (item, note, form) in enumerate(rows):
+        lines.append(stream.getvalue().count("\n") + 1)
+        writer.writerow([time, item, note, "", ""][: 2 + form])
+        writer.writerows([[""] * 3] * (form == 1))
+    (tmp_path / "x").write_bytes(stream.getvalue().encode())
+    got = read_table(source.Source(tmp_path / "x"), (TIME, ITEM))
+    assert [got.ids["item"][i] for i in got.values["item"]] == [item.strip() for item, _, _ in rows]
+    assert got.lines.tolist() == lines and got.values["time"].tolist() == list(range(len(rows)))
+
+
+@pytest.mark.parametrize("ids", [[10**12, 5, 2**64 - 1, 5], [3, -2, 3, 10**19], ["0x1F", "31", "031", "+31"]])
+def test_ids_are_the_same_across_blocks(tmp_path, monkeypatch, ids):
+    monkeypatch.setattr(source, "BLOCK", 16)
+    log = read(tmp_path, "time,item\n" + "".join(f"{t},{name}\n" for t, name in enumerate(ids)))
+    assert log.item_ids == sorted(set(ids)) and [log.item_ids[i] for i in log.requests.item] == ids

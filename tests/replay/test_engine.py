@@ -9,9 +9,10 @@ from cacheopt.replay.engine import Replay
 from cacheopt.replay.outcome import Outcome
 from cacheopt.replay.policies.adaptive import followups
 from cacheopt.replay.registry import POLICIES, Planning
+from cacheopt.traces.inputs import Inputs, load_scenario
 from cacheopt.traces.log import RequestLog, Requests
 from cacheopt.traces.periods import Periods
-from cacheopt.traces.scenario import Inputs, load_scenario, make_scenario
+from cacheopt.traces.scenario import make_scenario
 from cacheopt.traces.world import World
 
 ORDINARY = [name for name, entry in POLICIES.items() if not entry.foresight]

@@ -5,10 +5,11 @@ from hypothesis import strategies as st
 
 from cacheopt import InputError
 from cacheopt.problem.topology import grid_neighbours
+from cacheopt.traces.inputs import Inputs, load_scenario
 from cacheopt.traces.layout import Layout, usual_area
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Positions, read_positions
-from cacheopt.traces.scenario import Inputs, load_scenario, make_scenario, stable_hash
+from cacheopt.traces.scenario import make_scenario, stable_hash
 from cacheopt.traces.world import World
 
 

@@ -1,6 +1,10 @@
-"""The one reader of tables: request logs, users, positions, sites and placements."""
+"""The one reader of tables: request logs, demand, users, positions, sites and placements.
 
-from cacheopt.files.tables.columns import Column, Table, TableOptions, read_table
-from cacheopt.files.tables.rows import Rows
+A format gives a `Sheet`, `layout` finds the columns from its first rows, and a reader for each kind of column turns
+Arrow's batches into arrays. Importing this package imports PyArrow.
+"""
 
-__all__ = ["Column", "Rows", "Table", "TableOptions", "read_table"]
+from cacheopt.files.tables.columns import Column, TableOptions
+from cacheopt.files.tables.table import Table, read_table, roles_in
+
+__all__ = ["Column", "Table", "TableOptions", "read_table", "roles_in"]

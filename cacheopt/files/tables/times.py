@@ -1,122 +1,151 @@
-"""Reading a column of times: numbers since the epoch, or dates with or without a zone."""
+"""Reading a column of times: numbers, or dates with or without a zone."""
 
 import re
-import warnings
-from collections.abc import Sequence
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from cacheopt.arrays import Floats
+from cacheopt.arrays import Floats, Ints
 from cacheopt.errors import brief
-from cacheopt.files.tables.values import BadValue, NumberReader, is_number
+from cacheopt.files.tables.columns import TableOptions
+from cacheopt.files.tables.dates import Lacks, read_dates, read_iso, read_timestamps
+from cacheopt.files.tables.epochs import in_seconds
+from cacheopt.files.tables.numbers import NumberReader, short_text
+from cacheopt.files.tables.sheet import Array, BadValue, is_number
 
-_UNITS = ("s", "ms", "us", "ns")
-_SPREADSHEET_1970 = 25569  # spreadsheets count days from the end of 1899
-_DAY_AND_MONTH = re.compile(r"([0-9]{1,2})[./-]([0-9]{1,2})[./-]([0-9]{4}|[0-9]{2})(?![0-9]),?(.*)")
-_DOTTED = re.compile(r"\s*[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{2,4}(\s|$)")
-_COMPACT = re.compile(r"(19|20)[0-9]{2}[01][0-9][0-3][0-9][0-2][0-9][0-5][0-9][0-5][0-9]")
-_WEB_LOG = re.compile(r"\[?([0-9]{2}/[A-Za-z]{3}/[0-9]{4}):([^\]]*)\]?")
-_CLOCK = re.compile(r"([0-9]{1,2}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?")
+_DOTTED = re.compile(r"[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{2,4}(,?\s|$)|[0-9]{4}\.[0-9]{1,2}\.[0-9]{1,2}(\s|$)")
+_COMPACT = re.compile(r"(19|20)[0-9]{2}[01][0-9][0-3][0-9] ?[0-2][0-9][0-5][0-9][0-5][0-9]([0-9]{3}|[0-9]{6})?")
+_DAY = 86400
+_NUMBER = -1  # in place of what a date lacks
 
 
 class TimeReader:
-    """Seconds since 1970, UTC; a date without a zone is taken as UTC.
+    """Seconds since 1970, UTC. Where dates could be day-first or month-first, both readings are kept until one fails.
 
-    Where dates could be day-first or month-first, both readings are kept until one fails.
+    `meaning` says in the end what numbers were taken for.
     """
 
-    def __init__(self, numbers: NumberReader, date_order: str | None, unit: str | None) -> None:
-        self._numbers, self._unit = numbers, unit
+    def __init__(self, options: TableOptions) -> None:
+        self._options, self._numbers = options, NumberReader(False, options.decimal)
+        orders = [options.date_order] if options.date_order else ["dmy", "mdy"]
+        self._readings: dict[str, list[tuple[Floats, Ints]]] = {order: [] for order in orders}
         self._numeric: bool | None = None
-        self._readings: dict[str, list[Floats]] = {o: [] for o in ([date_order] if date_order else ["dmy", "mdy"])}
         self._doubt: tuple[int, str] | None = None
         self._rows = 0
+        self.meaning = ""
+        self.notes: list[str] = []
 
-    def add(self, texts: Sequence[str]) -> None:
-        if self._numeric is None:
-            first = texts[0].strip()
-            self._numeric = is_number(first) and not (_DOTTED.match(first) or _COMPACT.fullmatch(first))
-            if _DOTTED.match(first) and len(self._readings) > 1:  # no country writes month.day.year
-                del self._readings["mdy"]
-        if self._numeric:
-            self._numbers.add(texts)
+    def start(self, separator: str) -> None:
+        """Begin a file, which may have numbers where another has dates."""
+        self._numbers.start(separator)
+        self._numeric = None
+
+    def add(self, values: Array, days: Array | None = None) -> None:
+        if days is not None:
+            day = pc.replace_substring_regex(short_text(days), r"[ T]00:00(:00(\.0+)?)?Z?$", "")
+            if len(
+                blank := np.flatnonzero(np.minimum(*(pc.binary_length(short_text(x)) for x in (days, values))) == 0)
+            ):
+                raise BadValue(blank[0], "lacks its date or its time of day")
+            values, self._numeric = pc.binary_join_element_wise(day, short_text(values), " "), False
+        if pa.types.is_timestamp(values.type):
+            if values.null_count:
+                raise BadValue(pc.index(values.is_null(), True).as_py(), "is empty")
+            self._keep(read_timestamps(values))
+        elif self._is_numeric(values):
+            self._keep((self._numbers.parse(values), np.full(len(values), _NUMBER, dtype=np.int8)))
+        elif plain := read_iso(texts := short_text(values)):
+            self._keep(plain)
         else:
-            self._add_dates([text.strip() for text in texts])
-        self._rows += len(texts)
+            self._add_dates(texts)
+        self._rows += len(values)
 
-    def finish(self) -> tuple[Floats, None]:
-        """The times. A BadValue from here counts rows from the first batch."""
-        if self._numeric:
-            return self._in_seconds(self._numbers.finish()[0]), None
+    def finish(self) -> Floats:
         if len(self._readings) > 1 and self._doubt is not None:
             raise BadValue(
                 self._doubt[0],
                 f"is {brief(self._doubt[1])}, and no row tells day from month; "
                 "settle it with --date-order dmy or --date-order mdy",
             )
-        return np.concatenate(next(iter(self._readings.values()))), None
+        parts = zip(*self._readings.popitem()[1])
+        seconds, lacks = np.concatenate(next(parts), dtype=np.float64), np.concatenate(next(parts))
+        del parts
+        self._readings.clear()
+        if (is_number := lacks == _NUMBER).any():
+            rows = slice(None) if is_number.all() else np.flatnonzero(is_number)
+            try:
+                seconds[rows], self.meaning, self.notes = in_seconds(seconds[rows], self._options.time_unit)
+            except BadValue as bad:
+                raise BadValue(np.flatnonzero(is_number)[bad.index], bad.cause) from None
+            lacks[rows] = Lacks.ZONE * self.meaning.startswith(("dates", "a spreadsheet"))
+        return self._completed(seconds, lacks) if lacks.any() else seconds
 
-    def _in_seconds(self, values: Floats) -> Floats:
-        if self._unit == "day":
-            return np.round((values - _SPREADSHEET_1970) * 86400, 3)
-        if self._unit is not None:
-            return values / 1000.0 ** _UNITS.index(self._unit)
-        if 2 * _SPREADSHEET_1970 > values.max() >= values.min() > _SPREADSHEET_1970 and (values % 1).any():
-            cause = "may be seconds or a spreadsheet's days; settle it with --time-unit s or --time-unit day"
-            raise BadValue(0, f"is {values[0]:.10g}, which {cause}")
-        typical = abs(float(np.median(values[:: len(values) // 1000 + 1])))
-        # 1e11 seconds is the year 5138, so more is milliseconds, then micro- and nanoseconds.
-        return values / 1000.0 ** sum(typical > limit for limit in (1e11, 1e14, 1e17))
+    def _is_numeric(self, values: Array) -> bool:
+        if pa.types.is_integer(values.type) or pa.types.is_floating(values.type):
+            return True
+        if self._numeric is None:
+            first = short_text(values[:1])[0].as_py()
+            self._numeric = is_number(first) and not (_DOTTED.match(first) or _COMPACT.fullmatch(first))
+        return self._numeric
 
-    def _add_dates(self, texts: list[str]) -> None:
-        plain = _parse(texts, "ISO8601") if texts[0][:4].isdigit() else None
-        if plain is not None and not np.isnan(plain).any():
-            for parts in self._readings.values():
-                parts.append(plain)
-            return
-        seconds = {order: _seconds(texts, order) for order in self._readings}
-        failed = {order: int(np.isnan(s).argmax()) for order, s in seconds.items() if np.isnan(s).any()}
-        if len(failed) == len(seconds):
-            index = max(failed.values())
-            raise BadValue(index, f"is {brief(texts[index])}, not a time" if texts[index] else "is empty")
-        for order in seconds:
+    def _keep(self, part: tuple[Floats, Ints]) -> None:
+        for parts in self._readings.values():
+            parts.append(part)
+
+    def _add_dates(self, texts: Array) -> None:
+        if len(self._readings) > 1 and _DOTTED.match(texts[0].as_py()):  # no country writes month.day.year
+            del self._readings["mdy"]
+        readings = read_dates(texts, list(self._readings), self._options)
+        failed = {order: int(np.isnan(s).argmax()) for order, (s, _) in readings.items() if np.isnan(s).any()}
+        if len(failed) == len(readings):
+            text = texts[index := max(failed.values())].as_py()
+            raise BadValue(index, f"is {brief(text)}, not a time" if text else "is empty")
+        for order, reading in readings.items():
             if order in failed:
                 del self._readings[order]
             else:
-                self._readings[order].append(seconds[order])
+                self._readings[order].append(reading)
         if len(self._readings) > 1 and self._doubt is None:
-            differ = np.flatnonzero(seconds["dmy"] != seconds["mdy"])
-            self._doubt = (self._rows + differ[0], texts[differ[0]]) if len(differ) else None
+            differ = np.flatnonzero(readings["dmy"][0] != readings["mdy"][0])
+            self._doubt = (self._rows + differ[0], texts[int(differ[0])].as_py()) if len(differ) else None
+
+    def _completed(self, seconds: Floats, lacks: Ints) -> Floats:
+        """Make up for the dates, years and zones that are missing, and say so."""
+        no_zone, no_year, no_date = ((lacks & int(part)) > 0 for part in (Lacks.ZONE, Lacks.YEAR, Lacks.DATE))
+        if no_date.all():
+            steps = np.diff(seconds, prepend=seconds[0])
+            midnights = np.cumsum(steps < -_DAY / 2) * (not ((steps < -60) & (steps >= -_DAY / 2)).any())
+            taken = f"{midnights[-1] + 1:,} days in a row" if midnights[-1] else "one day"
+            self.notes.append(f"the times have no date, and are taken as {taken}; --columns date=NAME adds one")
+            return seconds + _DAY * midnights
+        if no_date.any():
+            raise BadValue(int(no_date.argmax()), "has no date, though other rows have one")
+        if no_year.any():
+            seconds[no_year] = _ending_in_its_year(seconds[no_year])
+        if self._options.time_zone is not None:
+            seconds[no_zone] = _from_local(seconds[no_zone], self._options.time_zone)
+        elif no_zone.any() and not no_zone.all():
+            self.notes.append(
+                f"times without a zone, unlike the others, are taken as UTC ({no_zone.sum():,}); see --time-zone"
+            )
+        return seconds
 
 
-def _seconds(texts: list[str], order: str) -> Floats:
-    """NaN for what is not a time."""
-    rewritten = np.array([_year_first(text, order) for text in texts], dtype=object)
-    seconds = np.full(len(texts), np.nan)
-    for layout in "ISO8601", "%Y-%m-%d %I:%M:%S %p", "%Y-%m-%d %I:%M %p", "%d/%b/%Y %H:%M:%S %z", "mixed":
-        # Without a year and a day, the last and most lenient layout would make them up.
-        todo = [i for i in np.flatnonzero(np.isnan(seconds)) if len(rewritten[i]) >= 8]
-        if todo:
-            seconds[todo] = _parse(rewritten[todo].tolist(), layout)
-    return seconds
+def _ending_in_its_year(seconds: Floats) -> Floats:
+    """A log of under a year begins after its longest pause. If that is not over New Year, it began the year before."""
+    days = np.unique(seconds // _DAY)
+    pauses = np.diff(days, append=days[0] + 365)
+    if pauses[-1] == pauses.max():
+        return seconds
+    month = (seconds // _DAY).astype("datetime64[D]").astype("datetime64[M]")
+    year = (month.astype("datetime64[s]") - (month - 12).astype("datetime64[s]")).astype(float)
+    return seconds - year * (seconds // _DAY > days[pauses.argmax()])
 
 
-def _year_first(text: str, order: str) -> str:
-    if match := _DAY_AND_MONTH.fullmatch(text):
-        day, month = (match[1], match[2]) if order == "dmy" else (match[2], match[1])
-        year = match[3] if len(match[3]) == 4 else ("20" if match[3] < "69" else "19") + match[3]
-        return f"{year}-{month:0>2}-{day:0>2}{match[4]}" if int(month) <= 12 else ""
-    if match := _WEB_LOG.fullmatch(text):
-        return f"{match[1]} {match[2]}"
-    if _CLOCK.fullmatch(text):
-        return f"1970-01-01 {text}"
-    return text if any(map(str.isdigit, text)) else ""
-
-
-def _parse(texts: list[str], layout: str) -> Floats:
-    import pandas as pd
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        dates = pd.to_datetime(texts, format=layout, utc=True, errors="coerce").tz_localize(None).to_numpy()
-    return np.asarray((dates - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+def _from_local(seconds: Floats, zone: tzinfo) -> Floats:
+    """Of an hour that the clocks show twice, the first is taken."""
+    quarters, index = np.unique(np.clip(seconds, -6e10, 2.5e11) // 900, return_inverse=True)
+    offsets = (zone.utcoffset(datetime(1970, 1, 1) + timedelta(seconds=900 * q)) for q in quarters.tolist())
+    return seconds - np.array([(offset or timedelta()).total_seconds() for offset in offsets])[index]

@@ -1,0 +1,104 @@
+"""A file's text as UTF-8, whatever encoding it has."""
+
+import codecs
+from collections.abc import Iterator
+from itertools import chain
+
+from cacheopt.errors import InputError
+from cacheopt.files import limits
+from cacheopt.files.source import Source
+
+_FALLBACK = "cacheopt-windows-1252"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Text:
+    """A byte-order mark settles the encoding, then `encoding`, then the zero bytes of UTF-16.
+
+    Otherwise it is UTF-8, and a byte that is not valid there is Windows-1252, which covers Latin-1's printable
+    characters. That is a guess, and `is_guessed` says whether it has been needed. `share` is how much has been read.
+    """
+
+    def __init__(self, source: Source, encoding: str | None = None) -> None:
+        head = source.head(64)
+        marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+        self._source, self._is_named = source, encoding is not None and marked is None
+        self._encoding = marked or encoding or _unmarked_utf_16(head) or "utf-8"
+        self.is_guessed, self.share = False, 0.0
+
+    def blocks(self, limit: int, *, watch_expansion: bool = False) -> Iterator[bytes]:
+        """Blocks of whole characters."""
+        decoder, lines = codecs.getincrementaldecoder(self._encoding)(), 0
+        for block, share in chain(self._source.blocks(limit, watch_expansion=watch_expansion), [(b"", 1.0)]):
+            if self._encoding != "utf-8" or decoder.getstate()[0] or not block.isascii():
+                block = self._decoded(decoder, block, lines)
+            if b"\0" in block:
+                raise InputError("is not a text file")
+            lines += block.count(b"\n") if self._is_named else 0
+            self.share = share
+            yield block
+
+    def lines(self) -> Iterator[bytes]:
+        """A table's text in blocks of whole lines, each of which ends in a line feed alone."""
+        pending = b""
+        for block in self.blocks(limits.MAX_TABLE_BYTES, watch_expansion=True):
+            # A final carriage return waits for the next block, which may begin with its line feed.
+            end = block.rfind(b"\n") + 1
+            end = block.rfind(b"\r", end, -1) + 1 or end
+            if end:
+                yield _with_line_feeds(b"".join([pending, memoryview(block)[:end]]))
+            pending = block[end:] if end else pending + block
+            if len(pending) > limits.MAX_LINE_BYTES:
+                raise InputError(f"has a line over the limit of {limits.MAX_LINE_BYTES // 2**20} MiB")
+        if pending:
+            yield _with_line_feeds(pending + b"\n")
+
+    def _decoded(self, decoder: codecs.IncrementalDecoder, block: bytes, lines: int) -> bytes:
+        state = decoder.getstate()
+        try:
+            return decoder.decode(block, final=not block).encode()
+        except UnicodeError as error:
+            if self._is_named:
+                line = lines + block.count(b"\n", 0, getattr(error, "start", 0)) + 1
+                raise InputError(f"line {line}: is not {self._encoding} text; check --encoding") from None
+            if not self._encoding.startswith("utf-8"):
+                raise InputError(f"starts as {self._encoding.upper()} text, but is damaged or cut off") from None
+        decoder.setstate(state)
+        decoder.errors, self.is_guessed = _FALLBACK, True
+        return decoder.decode(block, final=not block).encode()
+
+
+def read_text(source: Source, limit: int, *, watch_expansion: bool = False) -> Iterator[str]:
+    """The decoded text, a block at a time."""
+    return (block.decode() for block in Text(source).blocks(limit, watch_expansion=watch_expansion))
+
+
+def is_text(head: bytes) -> bool:
+    """Whether a file that starts so could be text."""
+    return b"\0" not in head or head.startswith(tuple(mark for mark, _ in _MARKS)) or bool(_unmarked_utf_16(head))
+
+
+def _with_line_feeds(block: bytes) -> bytes:
+    return block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(_FALLBACK, _as_windows_1252)
+
+
+def _unmarked_utf_16(head: bytes) -> str | None:
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if min(even, odd) == 0 and max(even, odd) > len(head) / 4:
+        return "utf-16-le" if odd else "utf-16-be"
+    return None

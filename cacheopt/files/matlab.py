@@ -1,0 +1,122 @@
+"""MATLAB's .mat files, versions 6 and 7, through SciPy."""
+
+import io
+import re
+import struct
+import warnings
+import zlib
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from cacheopt.errors import InputError, brief
+from cacheopt.files import limits
+from cacheopt.files.source import Source
+from cacheopt.runtime.worker import Failed, Worker
+
+_HEADER = 128
+_COMPRESSED = 15
+_SECONDS = 60
+
+
+def is_named(path: Path) -> bool:
+    return path.suffix.lower() == ".mat"
+
+
+def is_mat(source: Source) -> bool:
+    head = source.head(_HEADER)
+    is_version_5 = head[124:] in (b"\0\1IM", b"\1\0MI")
+    if not is_version_5 and head.startswith((b"MATLAB ", b"# Created by Octave", b"Octave-1-", b"\x89HDF")):
+        raise InputError("is cut off, or a kind of .mat file that is not read; save it with the option -v7")
+    return is_version_5
+
+
+def read_mat(source: Source) -> dict[str, Any]:
+    """The variables, or the fields of the only one if that is a struct.
+
+    Text is text, a struct a dict and a cell array a list. Numbers stay matrices. SciPy reads in a child process,
+    because a damaged file can crash it.
+    """
+    data = b"".join(block for block, _ in source.blocks(limits.MAX_NPZ_BYTES))
+    try:
+        _check_unpacked(data)
+        with closing(Worker(apart=True)) as worker:
+            variables = worker.call(f"{__name__}:load", data, timeout=_SECONDS)
+    except (Failed, zlib.error, struct.error):
+        raise InputError("the .mat file is damaged or cut off") from None
+    only = next(iter(variables.values())) if len(variables) == 1 else None
+    return only if isinstance(only, dict) else variables
+
+
+def _check_unpacked(data: bytes) -> None:
+    at, total = _HEADER, 0
+    while at < len(data):
+        kind, length = struct.unpack_from("<II" if data[126:128] == b"IM" else ">II", data, at)
+        unpacker = zlib.decompressobj()
+        for start in range(at + 8, at + 8 + length, 2**14) if kind == _COMPRESSED else ():
+            total += len(unpacker.decompress(data[start : min(start + 2**14, at + 8 + length)]))
+            limits.check_unpacked(total, limits.MAX_NPZ_BYTES)
+        at += 8 + length
+
+
+def load(data: bytes) -> dict[str, Any]:
+    from scipy import io as scipy_io
+
+    warnings.simplefilter("error")  # or a variable that cannot be read becomes the text of its error
+    for name, shape, kind in scipy_io.whosmat(io.BytesIO(data)):
+        if (
+            np.prod(shape, dtype=float) > (limits.MAX_PLACEMENT if kind == "logical" else limits.MAX_PAIRS)
+            and kind != "sparse"
+        ):
+            raise InputError(f"{brief(name)} has shape {shape}, over the limit of {limits.MAX_PAIRS:,} values")
+    return {name: _plain(value, name) for name, value in scipy_io.loadmat(io.BytesIO(data)).items() if name[:2] != "__"}
+
+
+def _plain(value: Any, name: str) -> Any:
+    if hasattr(value, "check_format"):
+        value.check_format()
+    if not isinstance(value, np.ndarray):
+        return value
+    if type(value).__name__.startswith("Matlab") or (value.dtype.names and value.size != 1):
+        raise InputError(f"{brief(name)} is a string, table or other object; give matrices, char arrays or cellstr")
+    if value.dtype.names:
+        return {key: _plain(value.ravel()[0][key], key) for key in value.dtype.names}
+    if value.dtype.kind == "U":
+        texts = [text.rstrip() for text in value.ravel().tolist()]
+        return texts if len(texts) > 1 else "".join(texts)
+    if value.dtype.kind == "O":
+        return [_plain(item, name) for item in value.ravel()]
+    return None if value.size == 0 else value
+
+
+def matrix(value: Any, name: str) -> Any:
+    """A full matrix. Lists of indices are refused, as nothing tells whether they count from 0 or from 1."""
+    if hasattr(value, "toarray") and np.prod(value.shape, dtype=float) <= limits.MAX_PLACEMENT:
+        value = value.toarray()
+    if not isinstance(value, np.ndarray):
+        raise InputError(f"{name} must be a matrix in a .mat file")
+    return value
+
+
+def write_mat(stream: IO[bytes], variables: Mapping[str, Any]) -> None:
+    """None becomes [], a dict a struct, and a tuple with any text in it a cell array."""
+    from scipy import io as scipy_io
+
+    whole = io.BytesIO()
+    scipy_io.savemat(whole, _stored(variables), do_compression=True, long_field_names=True)
+    stream.write(
+        re.sub(rb"Platform.*", b"written by cacheopt", whole.getvalue()[:116].rstrip(b"\0")).ljust(116)
+    )  # no date
+    stream.write(whole.getbuffer()[116:])
+
+
+def _stored(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _stored(inner) for key, inner in value.items()}
+    if isinstance(value, tuple):
+        is_small = all(isinstance(item, int) and abs(item) < 2**53 for item in value)
+        return np.array(value, dtype=float) if is_small else np.array(list(map(str, value)), dtype=object)
+    return np.empty((0, 0)) if value is None else float(value) if isinstance(value, int) else value

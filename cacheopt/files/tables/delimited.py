@@ -1,0 +1,117 @@
+"""Text with a row on each line: finding what separates its fields."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from operator import methodcaller
+from typing import Any
+
+import numpy as np
+
+from cacheopt.errors import InputError
+from cacheopt.files import limits
+from cacheopt.files.encoding import Text
+from cacheopt.files.source import Empty
+from cacheopt.files.tables.sheet import SAMPLE_ROWS, Batch, Row, Sheet, Wanted, trimmed
+from cacheopt.files.tables.splitter import NO_SEPARATOR, Splitter
+
+_SEPARATORS = ("::", "\t", ";", "|", ",", " ")  # on a tie the earlier wins: commas may be decimal marks
+_SAMPLE_CHARACTERS = 2**20  # beyond which a few lines must do
+
+csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_BYTES))
+
+
+class TextSheet(Sheet):
+    """What the formats with lines of text share. `head` is their first lines."""
+
+    def __init__(self, text: Text, head: list[str]) -> None:
+        self._text, self._head = text, head
+
+    def notes(self) -> list[str]:
+        guess = "the text is not UTF-8, and was read as Windows-1252; if ids look wrong, give --encoding"
+        return [guess] * self._text.is_guessed
+
+    def _blocks(self, after: int) -> Iterator[tuple[int, bytes]]:
+        """Blocks of the lines past line `after`, each with the number of its first."""
+        seen = 0
+        for block in self._text.lines():
+            pieces = np.array_split(np.frombuffer(block, np.uint8), len(block) // 2**17 + 1)  # that stay in the cache
+            count, skipped = sum(int(np.count_nonzero(piece == 10)) for piece in pieces), max(0, after - seen)
+            if skipped < count:
+                yield seen + skipped + 1, block.split(b"\n", skipped)[-1]
+            seen += count
+
+
+class Delimited(TextSheet):
+    """With `names`, the first `skip` lines are neither header nor data."""
+
+    def __init__(
+        self, text: Text, head: list[str], *, quoted: bool = True, names: Row | None = None, skip: int = 0
+    ) -> None:
+        hint = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
+        self._quoted, self._skip, self._strays, self.names = quoted, skip or int(bool(hint)), 0, names
+        super().__init__(text, ["\n"] * self._skip + head[self._skip :])
+        self._separate(hint[1] if hint else max(_SEPARATORS, key=self._regularity))
+        if not self.sample:
+            raise Empty("the file has no rows")
+
+    def batches(self, wanted: Wanted) -> Iterator[Batch]:
+        splitter = Splitter(self.separator, quoted=self._quoted)
+        for batch in splitter.batches(self._blocks(max(wanted.after, self._skip)), wanted):
+            yield batch._replace(share=self._text.share)
+        self._strays = splitter.strays
+
+    def rows(self) -> Iterator[tuple[int, Row]]:
+        return ((line, row) for line, row in self._rows(_lines(self._text)) if line > self._skip)
+
+    def as_one_column(self) -> None:
+        self._separate(NO_SEPARATOR)
+
+    def notes(self) -> list[str]:
+        stray = f"lines with a stray quote, which was read as part of its field: {self._strays:,}"
+        return super().notes() + [stray] * bool(self._strays)
+
+    def _separate(self, separator: str) -> None:
+        self.separator = separator
+        self.sample = list(self._rows(self._head))
+
+    def _rows(self, lines: Iterable[str]) -> Iterator[tuple[int, Row]]:
+        reader = self._reader(lines, self.separator)
+        try:
+            yield from ((reader.line_num, fields) for row in reader if (fields := trimmed(row)))
+        except csv.Error as error:
+            raise InputError(f"line {reader.line_num}: {error}") from None
+
+    def _reader(self, lines: Iterable[str], separator: str) -> Any:
+        if separator == " ":
+            lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
+        elif separator in ("::", '"'):
+            lines, separator = map(methodcaller("replace", separator, NO_SEPARATOR), lines), NO_SEPARATOR
+        quoting: Any = csv.QUOTE_MINIMAL if self._quoted else csv.QUOTE_NONE
+        return csv.reader(lines, delimiter=separator, skipinitialspace=True, quoting=quoting)
+
+    def _regularity(self, separator: str) -> float:
+        """How many sample rows have the commonest number of fields, where that is over one."""
+        try:
+            widths = Counter(len(row) for row in self._reader(self._head, separator) if len(row) > 1)
+        except csv.Error:
+            return 0
+        rows = max(widths.values(), default=0) + widths.total()
+        return rows / 3 if separator == " " else rows  # spaces also occur within dates and titles
+
+
+def first_lines(text: Text) -> list[str]:
+    head: list[str] = []
+    length = 0
+    for line in islice(_lines(text), SAMPLE_ROWS):
+        head.append(line)
+        if (length := length + len(line)) > _SAMPLE_CHARACTERS and len(head) > 2:
+            break
+    return head
+
+
+def _lines(text: Text) -> Iterator[str]:
+    return (line.decode() for block in text.lines() for line in io.BytesIO(block))

@@ -1,0 +1,160 @@
+"""Reading a column as ids."""
+
+import unicodedata
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cacheopt.arrays import Id, Ints
+from cacheopt.errors import brief
+from cacheopt.files.output import from_text
+from cacheopt.files.tables.sheet import Array, BadValue, characters, whole_numbers
+from cacheopt.runtime import threads
+
+_SHARED = 200_000  # texts from which a second thread pays
+_RANGES = 12  # more have smaller hash tables, and take more comparisons to tell apart
+_WHOLE = r"^(?:0|-?[1-9][0-9]{0,19}|)$"
+_WRITTEN_AS_REAL = r"^(?:-?(?:0|[1-9][0-9]{0,19})\.0+|-?[0-9]\.[0-9]+[eE][+-][0-9]{1,3}|)$"
+_ROUNDED = r"^[1-9](?:[.,][0-9]{1,5})?E\+[0-9]{2}$"  # as a spreadsheet shows a long number
+
+
+class IdReader:
+    """Ids are kept as written, so 007 and 7 differ. Each becomes an index; a blank one becomes -1."""
+
+    def __init__(self, role: str, blanks: bool) -> None:
+        self._role, self._blanks = role, blanks
+        self._parts: list[Array] = []  # each of whole numbers from 0, or a dictionary of text
+        self.ids: list[Id] = []
+        self.notes: list[str] = []
+
+    def add(self, values: Array) -> None:
+        if (whole := _natural(values)) is not None:
+            self._parts.append(whole)
+            return
+        part = values if pa.types.is_dictionary(values.type) else _as_text(values).dictionary_encode()
+        if not self._blanks and (blank := pc.index(part.dictionary, "").as_py()) >= 0:
+            raise BadValue(pc.index(part.indices, blank).as_py(), "is empty")
+        self._parts.append(part)
+
+    def finish(self) -> Ints:
+        """Each row's index into `ids`. Those are in order, and are numbers if all of them are plain whole numbers."""
+        parts, self._parts = self._parts, []
+        if all(isinstance(part, np.ndarray) for part in parts):
+            index, numbers = _ranked(parts)
+            self.ids = numbers.tolist()
+            return index
+        parts = [_as_text(pa.array(p)).dictionary_encode() if isinstance(p, np.ndarray) else p for p in parts]
+        indices = [part.indices.to_numpy() for part in parts]
+        texts = pa.chunked_array([_composed(part.dictionary) for part in parts])
+        starts = np.cumsum([0, *(len(part.dictionary) for part in parts)])
+        del parts
+        rank, names = _ranked_texts(texts)
+        del texts
+        if (whole := _as_whole(names)) is not None:
+            self.ids = [*sorted({number for number in whole if number is not None})]
+            position: dict[Id | None, int] = {number: i for i, number in enumerate(self.ids)}
+            rank = np.array([position.get(number, -1) for number in whole], dtype=np.int32)[rank]
+        else:
+            self._note_doubts(names)
+            blank = int(names[0].as_py() == "")
+            self.ids, rank = names[blank:].to_numpy(zero_copy_only=False).tolist(), rank - blank
+        return np.concatenate([rank[start:].take(own) for start, own in zip(starts, indices)])
+
+    def _note_doubts(self, names: Array) -> None:
+        lower = pc.utf8_lower(names)
+        if lower.equals(names):
+            return
+        counts = pc.value_counts(lower)
+        if len(counts) < len(names):
+            key = counts.field("values").filter(pc.greater(counts.field("counts"), 1))[0]
+            first, second = map(brief, names.filter(pc.equal(lower, key)).to_pylist()[:2])
+            self.notes.append(f"{self._role} ids that differ only in case are kept apart, as {first} and {second}")
+        if len(rounded := names.filter(pc.match_substring_regex(names, _ROUNDED))):
+            example = brief(rounded[0].as_py())
+            self.notes.append(f"{self._role} ids such as {example} look rounded by a spreadsheet, and may have merged")
+
+
+def _composed(texts: Array) -> Array:
+    """With é as one character, though it may be written as e and an accent, and without a protecting apostrophe."""
+    odd = pc.or_(pc.invert(pc.string_is_ascii(texts)), pc.starts_with(texts, "'"))
+    plain = [unicodedata.normalize("NFC", from_text(text)) for text in texts.filter(odd).to_pylist()]
+    return pc.replace_with_mask(texts, odd, pa.array(plain, texts.type)) if plain else texts
+
+
+def _ranked_texts(texts: Array) -> tuple[Ints, Array]:
+    """Each text's index among the distinct ones, and those in order. Many are first split into ranges."""
+    ranges = _RANGES if len(texts) > _SHARED else 1
+    pivots = sorted(texts[i].as_py() for i in np.linspace(0, len(texts) - 1, 50 * ranges, dtype=int))[50::50]
+    which, rank = np.zeros(len(texts), dtype=np.int8), np.empty(len(texts), dtype=np.int32)
+    for is_later in threads.shared_out(lambda pivot: pc.greater_equal(texts, pivot), pivots):
+        which += is_later.to_numpy()
+
+    def distinct(number: int) -> Array:
+        own = which == number
+        coded = texts.filter(own).cast(pa.large_string()).combine_chunks().dictionary_encode()
+        order = pc.sort_indices(coded.dictionary).to_numpy()
+        place = np.empty(len(order), dtype=np.int32)
+        place[order] = np.arange(len(order))
+        rank[own] = place.take(coded.indices.to_numpy())
+        return coded.dictionary.take(order)
+
+    names = threads.shared_out(distinct, range(ranges))
+    rank += np.cumsum([0, *map(len, names)], dtype=np.int32).take(which)
+    return rank, pa.concat_arrays(names)
+
+
+def _as_text(values: Array) -> Array:
+    if pa.types.is_floating(values.type):  # as pandas stores whole numbers with gaps
+        values = pc.if_else(pc.is_nan(values), None, values.cast(pa.float64()))
+        if pc.all(pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 2.0**63))).as_py():
+            values = values.cast(pa.int64(), safe=False)
+    return values.cast(pa.string()).fill_null("")
+
+
+def _natural(values: Array) -> Ints | None:
+    """The values as unsigned numbers, if each is one and is written as such."""
+    if pa.types.is_string(values.type):
+        data, start = characters(values)
+        if (numbers := whole_numbers(values)) is None:
+            return None
+        return None if ((data[start[:-1]] == ord("0")) & (np.diff(start) > 1)).any() else numbers
+    if pa.types.is_integer(values.type) and not values.null_count and pc.min(values).as_py() >= 0:
+        return values.cast(pa.uint64()).to_numpy()
+    return None
+
+
+def _ranked(parts: list[Ints]) -> tuple[Ints, Ints]:
+    """Each number's index among the distinct ones, and those in order."""
+    largest, count = max(int(part.max()) for part in parts), sum(map(len, parts))
+    if largest < 4 * count:  # a table of them all is then quicker than hashing
+        seen = np.zeros(largest + 1, dtype=bool)
+        for part in parts:
+            seen[part] = True
+        numbers, rank = np.flatnonzero(seen), np.cumsum(seen, dtype=np.int32) - 1
+    else:
+        coded = pa.chunked_array([part.astype(np.uint64, copy=False) for part in parts]).dictionary_encode()
+        parts, numbers = [chunk.indices.to_numpy() for chunk in coded.chunks], coded.chunks[-1].dictionary.to_numpy()
+        order, rank = np.argsort(numbers), np.empty(len(numbers), dtype=np.int32)
+        numbers, rank[order] = numbers[order], np.arange(len(order))
+    index = np.empty(count, dtype=np.int32)
+    places = np.split(index, np.cumsum([len(part) for part in parts[:-1]], dtype=int))
+    threads.shared_out(lambda i: rank.take(parts[i], out=places[i], mode="clip"), range(len(parts)))
+    return index, numbers
+
+
+def _as_whole(names: Array) -> list[int | None] | None:
+    """If all are whole numbers: plain, or all written as reals with no digit lost, as in 7.0 and 7.000e+00."""
+
+    def all_match(pattern: str) -> bool:
+        return all(pc.all(pc.match_substring_regex(part, pattern)).as_py() for part in (names[:10], names))
+
+    if all_match(_WHOLE):
+        return [int(name) if name else None for name in names.to_pylist()]
+    if not all_match(_WRITTEN_AS_REAL):
+        return None
+    reals = [Decimal(name) if name else None for name in names.to_pylist()]
+    if any(real is not None and (real != int(real) or int(real.as_tuple().exponent) > 0) for real in reals):
+        return None
+    return [None if real is None else int(real) for real in reals]

@@ -1,0 +1,44 @@
+"""libCacheSim's oracleGeneral: records of 24 bytes, with no header."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from cacheopt.errors import InputError
+from cacheopt.files import limits
+from cacheopt.files.source import Source
+from cacheopt.files.tables.sheet import Batch, Sheet, Wanted
+
+RECORD = np.dtype([("time", "<u4"), ("obj_id", "<u8"), ("obj_size", "<u4"), ("next", "<i8")])
+
+
+class OracleGeneral(Sheet):
+    unit = "record"
+    names: list[str]
+
+    def __init__(self, source: Source) -> None:
+        self._source, self.sample, self.names = source, [], list(RECORD.names or ())
+
+    @staticmethod
+    def starts(head: bytes, *, is_named: bool) -> bool:
+        """Each record names the next request for its object: a later one, which no other names, or none.
+
+        Writers that do not know it put 0, which proves nothing unless the file's name says what it is.
+        """
+        records = np.frombuffer(head, RECORD, len(head) // RECORD.itemsize)
+        following = records["next"]
+        at = np.flatnonzero(~np.isin(following, [-2, -1, 2**63 - 1, *[0] * is_named]))
+        is_sound = ((following[at] > at) & (following[at] < 2**40)).all() and len(set(following[at])) == len(at)
+        return bool(is_sound and records["obj_size"].any() and b"\0" in head and (is_named or len(records) > 1))
+
+    def batches(self, wanted: Wanted) -> Iterator[Batch]:
+        done, rest = 0, b""
+        for block, share in self._source.blocks(limits.MAX_TABLE_BYTES, watch_expansion=True):
+            block = rest + block
+            records = np.frombuffer(block, RECORD, len(block) // RECORD.itemsize)
+            lines, done, rest = np.arange(done, done + len(records)) + 1, done + len(records), block[records.nbytes :]
+            columns = [pa.array(records[self.names[i]].copy()) for i in wanted.positions]
+            yield from [Batch(lines, columns, share)] * bool(len(lines))
+        if rest:
+            raise InputError(f"is cut off in record {done + 1}; each has 24 bytes")

@@ -1,0 +1,125 @@
+"""What every format gives: a few rows to find the layout from, and then the wanted columns in batches."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from cacheopt.arrays import Ints
+
+Row = list[str]
+Array = Any
+"""One of Arrow's."""
+SAMPLE_ROWS = 200
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = (
+    rf"[0-9]{{1,4}}[-/.][0-9]{{1,2}}[-/.][0-9]{{1,4}}|[0-9]{{1,2}}[-/. ]+{_MONTH}[-/ ,]+[0-9]+"
+    rf"|{_MONTH} +[0-9]{{1,2}}(st|nd|rd|th)?\b"
+)
+
+
+class Wanted(NamedTuple):
+    """The data starts past line `after`, in rows of `width` fields. A row may stop short after `needed` of them."""
+
+    after: int
+    width: int
+    positions: Sequence[int]
+    needed: int
+
+
+class Batch(NamedTuple):
+    """Some rows: the line of each, the wanted columns, the share of the file read, and how to see one whole row."""
+
+    lines: Ints
+    columns: list[Array]
+    share: float = 0.0
+    row: Callable[[int], Row] = lambda _: []
+
+
+class BadValue(Exception):
+    """The value at `index`, in a batch or at the end in the whole column, cannot be used."""
+
+    def __init__(self, index: int, cause: str) -> None:
+        self.index, self.cause = int(index), cause
+
+
+class Sheet:
+    """A table in some format.
+
+    Attributes:
+        sample: the first rows that are not blank, each with its line.
+        names: the header, where the format says what it is. It is then not among `sample`.
+        separator: between fields, as a hint to the decimal mark.
+        unit: what a position in the file is called.
+        is_server_log: whether it is a web server's own log.
+    """
+
+    sample: list[tuple[int, Row]]
+    names: Row | None = None
+    separator = "\t"
+    unit = "line"
+    is_server_log = False
+
+    def batches(self, wanted: Wanted) -> Iterator[Batch]:
+        """Every row that is not blank. Text has no spaces around it, and no nulls."""
+        raise NotImplementedError
+
+    def rows(self) -> Iterator[tuple[int, Row]]:
+        """All rows as in `sample`, for a matrix, whose columns have no roles."""
+        raise NotImplementedError
+
+    def as_one_column(self) -> None:
+        """Take no character for a separator."""
+
+    def notes(self) -> list[str]:
+        """What had to be decided, once all is read."""
+        return []
+
+
+def trimmed(row: Row) -> Row:
+    """A row without spaces around its fields and without empty fields at its end."""
+    fields = [field.strip() for field in row]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def characters(texts: Array) -> tuple[Any, Ints]:
+    """The bytes of an array of text, and where each value starts and the last one ends. Nothing is copied."""
+    _, offsets, data = texts.buffers()
+    start: Any = np.frombuffer(offsets, np.int64 if pa.types.is_large_string(texts.type) else np.int32)
+    start = start[texts.offset : texts.offset + len(texts) + 1]
+    return np.frombuffer(data or b"", np.uint8)[start[0] : start[-1]], start - start[0] if start[0] else start
+
+
+def whole_numbers(texts: Array) -> Any:
+    """Text as unsigned numbers, or None unless it is all digits. No other number is read as quickly."""
+    data, start = characters(texts)
+    length = np.diff(start)
+    if length.min() < 1 or length.max() > 19 or data.min() < ord("0") or data.max() > ord("9"):
+        return None
+    # `to_numpy` would import pandas, which takes as long as reading two million rows.
+    return np.from_dlpack(texts.cast(pa.uint32() if length.max() < 10 else pa.uint64()))
+
+
+def is_number(text: str) -> bool:
+    """Whether `text` is a number under either decimal mark."""
+    return bool(re.fullmatch(r"\s*[+-]?[.,]?[0-9][0-9.,\s\u00a0\u202f']*([eE][+-]?[0-9]+)?\s*", text[:100]))
+
+
+def is_data(text: str) -> bool:
+    """Whether `text` is a number, a date or a time, and so no heading."""
+    dated = rf"\[?[0-9]{{1,4}}[-/.:]|[0-9]{{8}}T[0-9]|\[?([a-z]{{3,9}},? )?({_DATE})|[^(\[]*[0-9]:[0-5][0-9]"
+    return is_number(text) or bool(re.match(dated, text[:100], re.IGNORECASE))
+
+
+def is_time_of_day(text: str) -> bool:
+    return bool(re.fullmatch(r"[0-9]{1,2}:[0-5][0-9](:[0-9.,]+)? ?([a-z.]{1,5})? ?([+-][0-9:]+)?", text, re.IGNORECASE))
+
+
+def is_date_alone(text: str) -> bool:
+    day = re.sub(r"[ T]00:00(:00(\.0+)?)?$", "", text[:100])
+    dated = re.match(rf"([a-z]{{3,9}},? )?({_DATE})|(19|20)[0-9]{{2}}[01][0-9][0-3][0-9]$", day, re.IGNORECASE)
+    return bool(dated) and ":" not in day

@@ -1,0 +1,122 @@
+"""An instance from a plain table of demand, which has rates and no times."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cacheopt.arrays import Id, Ints
+from cacheopt.errors import InputError, located
+from cacheopt.files import limits
+from cacheopt.files.quantities import Capacity
+from cacheopt.files.source import Source
+from cacheopt.files.tables import Column, Table, read_table, roles_in
+from cacheopt.problem.entries import Entries
+from cacheopt.problem.generate import capacity_for
+from cacheopt.problem.instance import Instance
+from cacheopt.traces.inputs import Inputs
+from cacheopt.traces.layout import read_sites
+from cacheopt.traces.log_files import CELL, ITEM, SIZE, TIME, as_source, file_sizes
+
+_RATE = Column(
+    "rate", "number", "demand lambda requests count hits views frequency", required=True, fallback="popularity"
+)
+_AREA = Column("area", "id", "areaid endpoint", fallback="user userid region")
+_PRICE = Column("price", "number", "cost latency delay", required=True)
+
+
+def is_demand_table(inputs: Inputs) -> bool:
+    if inputs.is_synthetic:
+        return False
+    roles = roles_in(inputs.sources[0], (TIME, _RATE), inputs.tables)
+    return inputs.tables.columns.get("rate", "none") != "none" or roles == {"rate"}
+
+
+def read_demand(
+    inputs: Inputs, links: Source | None, capacity: Capacity, name: str, **prices: Any
+) -> tuple[Instance, Table]:
+    """Rows of one cell or area and one file add up. Without `links`, each area is a cell."""
+    for flag in "users", "positions", "lay_on_tracks", "periods", "period", "files", "requests":
+        if getattr(inputs, flag):
+            raise InputError(f"{inputs.sources[0]}: is a table of demand, and --{flag.replace('_', '-')} is for logs")
+    if links and (inputs.sites or inputs.tiers or inputs.distance_price or inputs.peer != 0 or "beta_s" in prices):
+        raise InputError("--links gives each link its price, so --peer, --local and the geometry do not apply")
+    layout = None if inputs.sites is None else read_sites(as_source(inputs.sites), None, inputs.tables)
+    network: dict[str, Any] = {"peer": inputs.peer_prices(layout)}
+    linked = None if links is None else _read_links(links, inputs)
+    named = dict(inputs.tables.columns)
+    options = replace(inputs.tables, columns={"item": named["file"]} | named if "file" in named else named)
+    table = read_table(inputs.sources, (ITEM, _RATE, CELL, _AREA, SIZE), options)
+    for amount in sorted({"rate", "size"} & set(table.values)):
+        table.refuse(table.values[amount] < 0, amount, "is negative")
+
+    order = ("cell", "area") if linked is None else ("area", "cell")
+    role = next((role for role in order if role in table.ids), None)
+    rows: list[Id]
+    row, rows = (
+        (table.values[role], table.ids[role]) if role else (np.zeros(len(table.lines), dtype=int), list[Id]([0]))
+    )
+    if linked is not None:
+        if role is None:
+            raise InputError(f"{table.source}: --links needs an area column here; name it with --columns area=NAME")
+        known = {str(area) for area in linked.ids["area"]}
+        if known.isdisjoint(map(str, rows)):
+            raise InputError(f"{links}: none of its areas is in {table.source}")
+        areas = [*rows, *sorted(known.difference(map(str, rows)))]
+        area = _positions(linked.ids["area"], areas)[linked.values["area"]]
+        network = {
+            "links": (area, linked.values["cell"], linked.values["price"]),
+            "area_ids": areas,
+            "areas": len(areas),
+        }
+        rows, cells = areas, linked.ids["cell"]
+    elif layout is not None and role:
+        row = _positions(rows, list(layout.ids))[row]
+        table.refuse(row < 0, role, "is not among --sites")
+        rows = cells = list(layout.ids)
+    else:
+        cells = rows
+    if inputs.cells not in (None, len(cells)):
+        raise InputError(f"{table.source}: has {len(cells)} cells, not {inputs.cells}; leave out --cells")
+
+    files = table.ids["item"]
+    size, notes = (
+        file_sizes(table.values["item"], table.values["size"], len(files)) if "size" in table.values else (None, [])
+    )
+    sizes = np.ones(len(files)) if size is None else size
+    with located(table.source):
+        limits.check_shape(len(cells), len(files), dense=False)
+        demand = Entries.of_lists(row, table.values["item"], table.values["rate"], len(files))
+        if repeats := len(row) - len(demand.value):
+            notes.append(f"{repeats:,} rows repeat a pair; their rates were added")
+        instance = Instance(
+            sizes,
+            np.full(len(cells), capacity_for(capacity, sizes, sized=size is not None)),
+            demand if demand.is_worth_keeping(len(rows)) else demand.matrix(len(rows)),
+            name=name,
+            cell_ids=cells,
+            file_ids=files,
+            meta={
+                "source": "learn",
+                "trace": table.source.path.name,
+                "method": "table",
+                "notes": [*table.notes, *notes],
+            },
+            **network,
+            **prices,
+        )
+    return instance, table
+
+
+def _read_links(source: Source, inputs: Inputs) -> Table:
+    columns = replace(_AREA, required=True), replace(CELL, required=True, fallback="cache"), _PRICE
+    table = read_table(source, columns, inputs.tables.for_table("links"), {3: ("area", "cell", "price")})
+    table.refuse(table.values["price"] < 0, "price", "is negative")
+    pair = table.values["area"].astype(np.int64) * len(table.ids["cell"]) + table.values["cell"]
+    table.refuse_repeats("cell", pair, "is linked twice to one area")
+    return table
+
+
+def _positions(names: list[Id], among: list[Id]) -> Ints:
+    position = {str(name): i for i, name in enumerate(among)}
+    return np.array([position.get(str(name), -1) for name in names])
