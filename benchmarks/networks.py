@@ -5,6 +5,9 @@ The first three stand on the 125 base stations and 816 users of the EUA data set
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
 from scipy import sparse
 
 from cacheopt import Instance
@@ -13,10 +16,7 @@ from cacheopt.problem.topology import tree_paths
 
 
 def _metres(path, columns):
-    return (pd.read_csv(path, float_precision="round_trip").iloc[:, columns].to_numpy() - (-37.81, 144.96)) * (
-        111e3,
-        87.8e3,
-    )
+    return (pd.read_csv(path, dtype=str).iloc[:, columns].to_numpy(float) - (-37.81, 144.96)) * (111e3, 87.8e3)
 
 
 def _tastes(rng, rows, files):
@@ -53,11 +53,22 @@ def networks(melbourne, seed):
     return made
 
 
-def write_log(path, rows):
-    """100 cells, Zipf 0.9 over half as many objects as rows, and log-normal sizes in bytes."""
+def write_log(path, rows, *, cells=True, words=False):
+    """100 cells, Zipf 0.9 over half as many objects as rows, and log-normal sizes in bytes.
+
+    With `words`, times are ISO dates and objects are URLs.
+    """
     rng, objects = np.random.default_rng(0), rows // 2
     popularity = np.cumsum(np.arange(1, objects + 1) ** -0.9)
     item = rng.permutation(objects)[np.searchsorted(popularity, popularity[-1] * rng.random(rows))]
     size = np.maximum(1, rng.lognormal(np.log(50_000), 1.2, objects)).astype(np.int64)
     columns = {"time": np.arange(rows) // 100, "item": item, "cell": rng.integers(100, size=rows), "size": size[item]}
-    pd.DataFrame(columns).to_csv(path, index=False)
+    columns["time"] += 1_700_000_000
+    if not cells:
+        del columns["cell"]
+    if words:
+        columns["time"] = pc.replace_substring(pa.array(columns["time"], pa.timestamp("s")).cast(pa.string()), " ", "T")
+        columns["item"] = pc.binary_join_element_wise("/video/", pa.array(item).cast(pa.string()), ".mp4", "")
+    with path.open("wb") as stream:
+        stream.write(f"{','.join(columns)}\n".encode())
+        csv.write_csv(pa.table(columns), stream, csv.WriteOptions(include_header=False, quoting_style="none"))

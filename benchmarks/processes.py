@@ -27,9 +27,17 @@ class Usage(NamedTuple):
 def command(*arguments, env=None):
     if not Path("/proc/self/status").exists():
         pytest.skip("peak memory is read from /proc")
-    began = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-c", _SCRIPT, *map(str, arguments)], capture_output=True, text=True, env=env
-    )
-    assert done.returncode == 0, done.stderr
+    began, done = time.perf_counter(), _run(_SCRIPT, arguments, env)
     return Usage(done.stdout, time.perf_counter() - began, int(done.stderr.split()[-1]) * 1024 / 1e9)
+
+
+def script(code, *arguments):
+    """A rival's program. Its memory is not measured."""
+    began, done = time.perf_counter(), _run(code, arguments, None)
+    return Usage(done.stdout, time.perf_counter() - began, float("nan"))
+
+
+def _run(code, arguments, env):
+    done = subprocess.run([sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True, env=env)
+    assert done.returncode == 0, done.stderr
+    return done

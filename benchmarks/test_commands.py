@@ -10,7 +10,8 @@ from collections import OrderedDict
 import numpy as np
 import pytest
 
-from benchmarks.processes import command
+from benchmarks.networks import write_log
+from benchmarks.processes import command, script
 from cacheopt.replay.reactive import simulate
 
 full = pytest.mark.full
@@ -75,7 +76,7 @@ def test_lru(benchmark, target, data, trace):
 
 
 @full
-@pytest.mark.parametrize(("method", "seconds"), [("counts", 10), ("frpl", 30)])
+@pytest.mark.parametrize(("method", "seconds"), [("counts", 3), ("frpl", 3)])
 def test_learn(benchmark, target, data, tmp_path, method, seconds):
     arguments = "learn", data("ml-1m"), "--method", method, "--cells", 8, "--capacity", 200, "-o", tmp_path / "ml.json"
     usage = benchmark.pedantic(command, arguments)
@@ -105,29 +106,44 @@ def test_replay_frpl(benchmark, target, data, cells, seconds):
     target(f"replay of frpl on MovieLens 1M, 3400 periods, K = {cells}", usage.seconds, "s", at_most=seconds)
 
 
-@full
-def test_reading_grows_linearly(benchmark, target, tmp_path):
-    def read(millions):
-        rng, path = np.random.default_rng(0), tmp_path / "log.csv"
-        with path.open("w") as stream:
-            stream.write("time,user,item,size\n")
-            for _ in range(millions):
-                time_, user, item = (rng.integers(high, size=10**6).tolist() for high in (10**9, 50_000, 20_000))
-                stream.writelines(f"{t},u{u},/files/{i},{i + 1}\n" for t, u, i in zip(time_, user, item))
-        usage = command("replay", path, "--capacity", "5%", "--policy", "lru", "--json")
-        assert json.loads(usage.out)["results"][0]["requests"] == millions * 10**6
-        return usage
+PANDAS = "import sys, pandas; pandas.factorize(pandas.read_csv(sys.argv[1])['item'])"
+LIBCACHESIM = """
+import sys, libcachesim as sim
+columns = sim.ReaderInitParam(has_header=True, has_header_set=True, obj_id_is_num=True, obj_id_is_num_set=True)
+columns.time_field, columns.obj_id_field, columns.obj_size_field = 1, 2, 3
+print(sim.LRU(int(sys.argv[2])).process_trace(sim.TraceReader(sys.argv[1], sim.TraceType.CSV_TRACE, columns))[0])
+"""
 
-    small, large = read(1), benchmark.pedantic(read, (10,))
-    target(
-        "Reading and replaying 10 million rows: time over that for 1 million",
-        large.seconds / small.seconds,
-        "x",
-        at_most=12,
-    )
-    target(
-        "Reading and replaying 10 million rows: memory over that for 1 million",
-        large.gigabytes / small.gigabytes,
-        "x",
-        at_most=12,
-    )
+
+@full
+def test_reading(benchmark, target, tmp_path):
+    """Each is a whole process. They take turns, and the median of five counts."""
+    pytest.importorskip("libcachesim", reason='needs pip install "cacheopt[rivals]"')
+    numbers, words, tenth = (tmp_path / name for name in ("numbers.csv", "words.csv", "tenth.csv"))
+    write_log(numbers, 10**7, cells=False)
+    write_log(words, 10**7, cells=False, words=True)
+    write_log(tenth, 10**6, cells=False)
+
+    def replay(path):
+        return command("replay", path, "--capacity", "1%", "--policy", "lru", "--json")
+
+    (result,) = json.loads(benchmark.pedantic(replay, (numbers,)).out)["results"]
+    rounds = [
+        (
+            *map(replay, (numbers, words, tenth)),
+            script(PANDAS, numbers),
+            script(LIBCACHESIM, numbers, result["capacity"]),
+        )
+        for _ in range(5)
+    ]
+    assert 1 - float(rounds[0][4].out) == pytest.approx(result["local_hit_ratio"], abs=1e-9)
+    assert json.loads(rounds[0][1].out)["results"][0]["local_hits"] == result["local_hits"]
+    ours, with_words, small, pandas, rival = (np.median([usage.seconds for usage in own]) for own in zip(*rounds))
+    name, memory = "replay of LRU on a CSV of 10 million rows", max(usages[0].gigabytes for usages in rounds)
+    target(f"{name}: time", ours, "s")
+    target(f"{name}: memory", memory, "GB", at_most=1.2)
+    target(f"{name}: time over libCacheSim's", ours / rival, "x", at_most=0.5)
+    target(f"{name}: time over pandas' read_csv and factorize", ours / pandas, "x", at_most=2.5)
+    target(f"{name}: time with URLs and ISO dates, over that with numbers", with_words / ours, "x", at_most=3)
+    target(f"{name}: time over that for 1 million", ours / small, "x", at_most=12)
+    target(f"{name}: memory over that for 1 million", memory / rounds[0][2].gigabytes, "x", at_most=12)

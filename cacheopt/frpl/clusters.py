@@ -8,7 +8,6 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.vq import kmeans2, vq
 
 from cacheopt.arrays import Floats, Ints
 from cacheopt.traces.layout import Layout
@@ -39,6 +38,8 @@ class Side:
 
     def propose(self, rng: np.random.Generator) -> Floats:
         """Starting centroids, from k-means on this side alone."""
+        from scipy.cluster.vq import kmeans2
+
         distinct = np.unique(self._points, axis=0)
         count = min(CLUSTERS, len(distinct), max(1, len(self._points) // SMALLEST_CLUSTER))
         if count == 1:
@@ -49,6 +50,8 @@ class Side:
 
     def refine(self, centre: Floats) -> Centroids:
         """One k-means step from the shared centroids."""
+        from scipy.cluster.vq import vq
+
         label, distance = vq(self._points, centre, check_finite=False)
         points = np.bincount(label, minlength=len(centre)).astype(float)
         sums = np.zeros_like(centre)

@@ -95,9 +95,9 @@ class Prices:
 
     def price(self, area: Ints, source: Ints) -> Floats:
         """The price of each request in `area` that `source` serves."""
-        price = np.where(source == ORIGIN, self.origin[area], self.anywhere[area])
+        price = np.column_stack([self.anywhere, self.origin]).take(2 * area + (source == ORIGIN))
         if self.local is not None:
-            price = np.where(source == area, self.local[area], price)
+            price = np.where(source == area, self.local.take(area), price)
         if len(linked := np.flatnonzero(np.isinf(price))):
             keys, prices = self._by_pair
             price[linked] = prices[np.searchsorted(keys, area[linked].astype(np.int64) * self.cells + source[linked])]
