@@ -58,11 +58,11 @@ def take_campaign(path: Path) -> None:
 
 
 def draw(records: Records) -> None:
-    with figure(RECORDS / "solvers.png", columns=2, size=(4.8, 3.8)) as axes:
+    with figure(RECORDS / "solvers.png", rows=2) as axes:
         report.draw_gap_against_time(axes[0], records.frame)
         report.draw_growth(axes[1], records.frame)
         shared_legend(axes)
-    with figure(RECORDS / "paper.png", columns=2) as axes:
+    with figure(RECORDS / "paper.png", rows=2) as axes:
         figures.draw_efficiency(axes[0], records.paper)
         figures.draw_cumulative(axes[1], records.paper)
         shared_legend(axes)

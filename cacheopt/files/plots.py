@@ -1,102 +1,163 @@
-"""One look for every figure, and one colour for each solver or policy throughout."""
+"""One look for every figure, fit for a column of a paper, and one style for each solver or policy throughout."""
 
+import math
 import warnings
-import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from cacheopt.files.output import whole_file
 
+COLUMN = 3.5
+"""Inches: the width of a column in IEEE's journals."""
+_CREATOR = "cacheopt"
 _STYLE: Any = {
-    "font.size": 10,
-    "axes.titlesize": 10,
+    **dict.fromkeys(("font.size", "axes.titlesize", "legend.fontsize"), 8),
     "axes.grid": True,
     "axes.axisbelow": True,
+    "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "grid.alpha": 0.3,
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
     "legend.frameon": False,
-    "legend.fontsize": 9,
+    "legend.columnspacing": 1,
+    "legend.handlelength": 2.6,
+    "legend.handletextpad": 0.4,
+    "legend.labelspacing": 0.25,
+    "legend.borderaxespad": 0.1,
+    "lines.linewidth": 1,
     "lines.markersize": 4,
+    "lines.markeredgewidth": 0.8,
     "pdf.fonttype": 42,  # publishers refuse the default Type 3 fonts
     "text.parse_math": False,  # a $ in a user's name is no formula
     "axes.formatter.use_mathtext": False,
 }
+_LINES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2))
 _LOOKS = {
-    "auto": ("#000000", "*"),
-    "oracle": ("#000000", "*"),
-    "lagrangian": ("#0072B2", "o"),
-    "adaptive": ("#0072B2", "o"),
-    "flow": ("#56B4E9", "P"),
-    "counts": ("#56B4E9", "P"),
-    "cbc": ("#009E73", "s"),
-    "sieve": ("#009E73", "s"),
-    "cpsat": ("#332288", "D"),
-    "belady": ("#332288", "D"),
-    "highs": ("#999933", "X"),
-    "lfu": ("#999933", "X"),
-    "greedy": ("#D55E00", "^"),
-    "frpl": ("#D55E00", "^"),
-    "greedy-density": ("#E69F00", "v"),
-    "greedy-fill": ("#882255", "<"),
-    "fifo": ("#882255", "<"),
-    "local": ("#44AA99", "h"),
-    "lru": ("#8C564B", "d"),
-    "eps-greedy": ("#CC79A7", ">"),
-    "random": ("#888888", "x"),
+    name: (colour, marker, line)
+    for names, colour, marker, line in (
+        ("auto oracle", "#000000", "*", 0),
+        ("lagrangian adaptive", "#0072B2", "o", 0),
+        ("flow counts", "#56B4E9", "P", 1),
+        ("cbc sieve", "#009E73", "s", 2),
+        ("cpsat belady", "#332288", "D", 3),
+        ("highs lfu", "#999933", "X", 4),
+        ("greedy frpl", "#D55E00", "^", 1),
+        ("greedy-density frpl-paper", "#E69F00", "v", 2),
+        ("greedy-fill fifo", "#882255", "<", 3),
+        ("local", "#44AA99", "h", 4),
+        ("lru", "#8C564B", "d", 3),
+        ("eps-greedy", "#CC79A7", ">", 2),
+        ("random", "#777777", "x", 5),
+        ("popular static", "#555555", "+", 1),
+        ("lp-rounding ftpl", "#117733", "1", 5),
+        ("genetic oga", "#AA4499", "p", 4),
+        ("thompson", "#6699CC", "2", 3),
+        ("gdsf", "#997700", "3", 5),
+        ("s3fifo", "#004488", "4", 1),
+    )
+    for name in names.split()
 }
-_SPARE = ("#E6194B", "#7F00FF", "#00A000", "#FF00CC", "#B8860B", "#008080")
-_VARIANT_LINES = {"0.01": ":", "0.8": "-."}
+"""Solvers and policies never share a figure, so they share styles. In grey, the marker tells any two apart."""
+_OWN = ("#C00000", "o"), ("#5B00A8", "s"), ("#006400", "D"), ("#B0006D", "^"), ("#7A4B00", "v"), ("#005F6B", "P")
+_drawn: ContextVar[list[str]] = ContextVar("drawn")
 
 
 def look(name: str) -> dict[str, Any]:
-    """Colour, marker and line for a name. Foresight is dashed; "eps-greedy 0.8" is a variant."""
-    base, _, variant = name.partition(" ")
-    colour, marker = _LOOKS.get(base) or (_SPARE[zlib.crc32(name.encode()) % len(_SPARE)], "p")
-    line = "--" if base in ("oracle", "belady") else _VARIANT_LINES.get(variant, "-")
-    return {"color": colour, "marker": marker, "linestyle": line, "zorder": 2.5 if base in ("frpl", "greedy") else 2}
+    """Within `figure`: a name's style. A user's own is bold, solid and on top; "eps-greedy 0.8" is a variant."""
+    drawn, base = _drawn.get(), name.partition(" ")[0]
+    if name not in drawn:
+        drawn.append(name)
+    earlier = [other.partition(" ")[0] for other in drawn[: drawn.index(name)]]
+    if base in _LOOKS:
+        colour, marker, line = _LOOKS[base]
+        style = _LINES[(line + earlier.count(base)) % len(_LINES)]
+        return {"color": colour, "marker": marker, "linestyle": style, "markerfacecolor": "none", "zorder": 2}
+    turn, number = divmod(sum(other not in _LOOKS for other in earlier), len(_OWN))
+    colour, marker = _OWN[number]
+    return {
+        "color": colour,
+        "marker": marker,
+        "linestyle": _LINES[turn % 6],
+        "linewidth": 2,
+        "markersize": 5,
+        "zorder": 3,
+    }
 
 
 @contextmanager
-def figure(*paths: Path, columns: int = 1, rows: int = 1, size: tuple[float, float] = (4.6, 3.4)) -> Iterator[Any]:
-    """A flat array of axes, each of `size` inches, saved to every path when the block ends."""
+def figure(path: Path, *, rows: int = 1, columns: int = 1, height: float | None = None) -> Iterator[Any]:
+    """A flat array of axes, COLUMN wide in all and `height` inches for each row, saved when the block ends.
+
+    Without a suffix, the figure is saved as PNG and as PDF. A named PNG gets a PDF beside it too, unless that would
+    replace one that is not ours.
+    """
+    token = _drawn.set([])
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in a script that the font lacks
-        canvas = Figure((size[0] * columns + 1.2, size[1] * rows), layout="constrained")
+        canvas = Figure((COLUMN, rows * (height or (2.2 if rows == 1 else 1.6))), layout="constrained")
         axes = canvas.subplots(rows, columns, squeeze=False).ravel()
-        yield axes
+        try:
+            yield axes
+        finally:
+            _drawn.reset(token)
         for ax in axes:
-            _plain_log_ticks(ax)
-        for path in paths:
-            form = path.suffix[1:].lower() or "png"
-            undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form)
-            with whole_file(path) as stream:
-                canvas.savefig(stream, format=form, dpi=150, metadata=undated)
+            _plain_ticks(ax)
+        for target in _targets(path):
+            form = target.suffix[1:].lower()
+            undated = {"pdf": {"CreationDate": None, "Creator": _CREATOR}, "svg": {"Date": None}}.get(form)
+            with whole_file(target) as stream:
+                canvas.savefig(stream, format=form, dpi=300, metadata=undated)
 
 
-def shared_legend(axes: Any) -> None:
-    """One legend to the right of all the axes."""
-    entries = {line.get_label(): line for ax in axes for line in ax.get_lines() if line.get_label()[:6] != "_child"}
-    labels = [label.replace("_", "\u200b_", 1) if label.startswith("_") else label for label in entries]
-    axes[0].figure.legend(entries.values(), labels, loc="outside right center")
+def _targets(path: Path) -> list[Path]:
+    pdf = path.with_suffix(".pdf")
+    if not path.suffix:
+        return [path.with_suffix(".png"), pdf]
+    is_free = not pdf.exists() or (pdf.is_file() and f"/Creator ({_CREATOR})".encode() in pdf.read_bytes())
+    return [path, pdf] if path.suffix.lower() == ".png" and is_free else [path]
 
 
-def _plain_log_ticks(ax: Any) -> None:
-    """Logarithmic axes label their ticks with formulas, which are switched off."""
+def shared_legend(axes: Any, labels: Mapping[str, str] | None = None) -> None:
+    """One legend above all the axes, in as many columns as fit. The figure grows by its height."""
+    drawn = (artist for ax in axes for artist in (*ax.lines, *ax.collections) if artist.get_label()[:6] != "_child")
+    entries = {artist.get_label(): artist for artist in drawn}
+    names = [(labels or {}).get(name, name) for name in entries]
+    names = ["\u200b" * name.startswith("_") + (name if len(name) < 48 else f"...{name[-44:]}") for name in names]
+    canvas = axes[0].figure
+    for columns in range(min(4, len(names)), 0, -1):
+        legend = canvas.legend(entries.values(), names, loc="outside upper center", ncols=columns)
+        extent = legend.get_window_extent()
+        if columns == 1 or extent.width < 0.98 * COLUMN * canvas.dpi:
+            canvas.set_figheight(canvas.get_figheight() + extent.height / canvas.dpi)
+            return
+        legend.remove()
+
+
+def _plain_ticks(ax: Any) -> None:
+    """With no formula and no common factor, as in 20k and 1.5M."""
     for axis in ax.xaxis, ax.yaxis:
+        low, high = sorted(axis.get_view_interval())
+        if axis.get_scale() == "log" and high < 30 * low and type(axis.get_major_locator()) is LogLocator:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         if axis.get_scale() != "linear":
-            low, high = axis.get_view_interval()
-            if axis.get_scale() == "log" and high < 30 * low:
-                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axis.set_major_formatter(lambda value, _: _short(value))
             axis.set_minor_formatter(NullFormatter())
+        kind = type(axis.get_major_formatter())
+        if kind is ScalarFormatter or kind.__name__.startswith("LogFormatter"):
+            largest = max(abs(low), abs(high)) if axis.get_scale() == "linear" else None
+            axis.set_major_formatter(lambda value, _, scale=largest: _short(value, scale))
 
 
-def _short(value: float) -> str:
-    return f"{value / 1e6:g}M" if value >= 1e6 else f"{value / 1e3:g}k" if value >= 1e4 else f"{value:g}"
+def _short(value: float, largest: float | None) -> str:
+    scale = abs(value) if largest is None else largest
+    power = min(4, int(math.log10(scale) // 3)) if scale >= 1e4 and value else 0
+    return f"{0 if abs(value) < 1e-9 * scale else value / 1000**power:.7g}{' kMGT'[power]}".strip().replace(
+        "-", "\u2212"
+    )

@@ -30,7 +30,7 @@ def write_report(frame: pd.DataFrame, folder: Path) -> None:
     parts = ["# Benchmark report", "## Solvers", solvers.markdown(), LEGEND]
     plots = {"gap_time": draw_gap_against_time, "profile": draw_profile, "growth": draw_growth}
     for name, draw in plots.items() if frame["cost"].notna().any() else ():
-        with figure(folder / f"{name}.png", size=(5.8, 3.8)) as axes:
+        with figure(folder / name) as axes:
             draw(axes[0], frame)
             shared_legend(axes)
         parts.append(f"![{axes[0].get_title()}]({name}.png)")

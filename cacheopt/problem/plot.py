@@ -17,15 +17,14 @@ _COLUMNS = 500  # of the picture of files: beyond, each stands for several
 _MOST_LINES = 5000
 
 
-def plot_placement(path: Path, instance: Instance, placement: Bools, solver: str) -> None:
+def plot_placement(path: Path, instance: Instance, placement: Bools) -> None:
     cells = _places(instance, "cells", instance.cells)
     areas = cells if instance.links is None else _places(instance, "areas", instance.areas)
-    with figure(path, size=(5.6, 4.4)) as (ax,):
+    with figure(path, height=2.9) as (ax,):
         if cells is None or areas is None:
             _draw_files(ax, instance, placement)
         else:
             _draw_map(ax, instance, placement, cells, areas)
-        ax.set_title(printable(f"{instance.name}: {solver}"))
 
 
 def _places(instance: Instance, key: str, count: int) -> Floats | None:
@@ -47,13 +46,13 @@ def _draw_map(ax: Any, instance: Instance, placement: Bools, cells: Floats, area
             area, rate * (source == area if instance.links is None else source != ORIGIN), instance.areas
         )
     ratio = np.divide(hits, requests, out=np.zeros_like(hits), where=requests > 0)
-    dot = float(np.clip(12_000 / instance.areas, 4, 120))
+    dot = float(np.clip(3000 / instance.areas, 2, 50))
     dots = ax.scatter(*areas.T, c=ratio, s=dot, cmap="viridis", zorder=2, label="area" if instance.links else None)
     if instance.links is not None:
         if len(instance.links.cell) <= _MOST_LINES:
             ends = np.stack([areas[instance.links.area], cells[instance.links.cell]], axis=1)
             ax.add_collection(LineCollection(list(ends), colors="0.8", linewidths=0.4, zorder=1, label="link"))
-        ax.scatter(*cells.T, marker="^", s=36, c="#D55E00", edgecolors="white", linewidths=0.5, zorder=3, label="cell")
+        ax.scatter(*cells.T, marker="^", s=16, c="#D55E00", edgecolors="white", linewidths=0.5, zorder=3, label="cell")
         ax.figure.legend(loc="outside lower center", ncols=3)
     label = "local hit ratio" if instance.links is None else "hit ratio"
     ax.figure.colorbar(dots, ax=ax, label=label, format=PercentFormatter(1))
@@ -73,9 +72,9 @@ def _draw_files(ax: Any, instance: Instance, placement: Bools) -> None:
     if len(edges) <= len(order):
         ax.figure.colorbar(image, ax=ax, label="share of the files held", format=PercentFormatter(1))
     ax.set(xlabel=f"files, by falling demand (of {instance.files:,})", ylabel="cell")
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    if instance.cell_ids and instance.cells <= 30:
+    if instance.cell_ids and instance.cells <= 16:
         ax.set_yticks(range(instance.cells), map(printable, instance.cell_ids))
     ax.invert_yaxis()
     ax.grid(False)

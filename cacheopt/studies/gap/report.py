@@ -48,7 +48,7 @@ def findings(study: Mapping[str, Rows]) -> list[str]:
 
 def draw_sweeps(path: Path, rows: Rows) -> None:
     table = sweep_table(rows).rows
-    with figure(path, columns=4, rows=2, size=(2.6, 2.5)) as axes:
+    with figure(path, columns=2, rows=4, height=1.35) as axes:
         for ax, (sweep, (label, _)) in zip(axes, SWEEPS.items()):
             for greedy in GREEDIES[1], GREEDIES[0], GREEDIES[2]:
                 own = [row for row in table if (row["sweep"], row["greedy"]) == (sweep, greedy)]
@@ -59,11 +59,12 @@ def draw_sweeps(path: Path, rows: Rows) -> None:
                 ax.plot(values, median, label=greedy, **look(greedy))
                 ax.fill_between(values, median, high, color=look(greedy)["color"], alpha=0.12, linewidth=0)
             ax.set(xlabel=label, ylim=(0, None))
+            ax.set_xticks(range(len(values)), [value.removesuffix("%") for value in values])
             if ax.get_ylim()[1] > 300:
                 ax.set_yscale("symlog", linthresh=10)
                 ax.set_ylim(0, None)
-        for ax in axes[::4]:
-            ax.set_ylabel("Above the optimum (%)")
+        for ax in axes[::2]:
+            ax.set_ylabel("Gap (%)")
         axes[-1].axis("off")
         axes[-1].text(0, 0.5, "Line: median\nBand: up to the\n95th percentile", va="center")
         shared_legend(axes)
@@ -73,7 +74,7 @@ def write_gap_report(folder: Path, study: Mapping[str, Rows]) -> None:
     rows, table = study["sweeps"], sweep_table(study["sweeps"])
     write_csv(folder / "instances.csv", list(rows[0]), (row.values() for row in rows))
     _with_ends(table).write(folder, "sweeps")
-    draw_sweeps(folder / "gap.png", rows)
+    draw_sweeps(folder / "gap", rows)
     parts = [
         "# The greedy's gap",
         overall_table(rows).markdown(),

@@ -23,7 +23,7 @@ BASE = Recipe(cells=4, files=100, sizes="lognormal", capacity="5%")
 SWEEPS: dict[str, tuple[str, Sequence[Any]]] = {
     "cells": ("Cells K", (1, 2, 4, 8)),
     "files": ("Files M", (25, 50, 100, 200, 400)),
-    "capacity": ("Capacity of a cell", ("2%", "5%", "10%", "20%", "40%")),
+    "capacity": ("Capacity (%)", ("2%", "5%", "10%", "20%", "40%")),
     "sigma": ("Size spread σ", (0, 0.4, 0.8, 1.2)),
     "zipf": ("Zipf skew", (0.4, 0.8, 1.2)),
     "peer": ("Peer price", (0, 180, 240, 400, None)),
