@@ -78,7 +78,7 @@ def learned() -> Iterator[tuple[Instance, str]]:
         world = World(files=files, sizes=sizes, rate=6 if files <= 500 else 48)
         scenario = make_scenario(world.log(), cells, world.positions)
         assert scenario.layout is not None
-        demand = by_frpl(scenario, Periods.of(scenario.log.requests.time, seconds=300), Training())
+        demand = by_frpl(scenario, Periods.of(scenario.log.requests.time, seconds=300), Training(eta=0.5))
         for model in models:
             peer, words = PEERS[model]
             prices = priced_by_hops(scenario.layout.neighbours, HOP_PRICES) if model == "tiers" else peer

@@ -19,6 +19,7 @@ from cacheopt.traces.log import Requests
 from cacheopt.traces.positions import Crowd
 
 BYTES_PER_NUMBER = 8
+_BYTES_PER_INDEX = 4
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Training:
 
     Attributes:
         eta: η of eq. (9), on whitened features: with one local step, anything below 2 converges.
-            None is 0.5, or less where several local steps need it.
+            None is 1, which reaches the ridge solution in one round, or less where several local steps need it.
         alpha: α of eq. (5). A group with 2α requests is trusted about halfway.
         tolerance: stop once a round changes the predictions by less than this share.
     """
@@ -72,6 +73,7 @@ class Federation:
         self.model = np.zeros((context.width, files))
         self.centroids: dict[Border, Floats] = {}
         self.exchanged_bytes = 0
+        self._curvature = np.zeros((context.width, context.width))  # of the sum over all samples
         self._reports: list[dict[Border, Centroids]] = []
         self._rng = np.random.default_rng(seed)
 
@@ -105,32 +107,45 @@ class Federation:
         """Run rounds until neither task's model changes."""
         learners = [station for station in self.stations if station.samples]
         samples = [station.samples for station in learners]
-        history, changes = History(), []
+        history, changes = History(), list[float]()
         if learners:
-            penalty, curvature, step = self._prepare(learners, training)
+            penalty, curvature, step, is_exact = self._prepare(learners, training)
         for _ in track(range(training.rounds), "federated rounds") if losses else range(training.rounds):
             history.rounds += 1
             settled = self._cluster_round(history)
-            if learners:
+            if learners and not (changes and is_exact):
                 with np.errstate(over="ignore", invalid="ignore"):
-                    local = (s.local_model(self.model, step, penalty, training.local_steps) for s in learners)
-                    previous, self.model = self.model, aggregate(local, samples)
-                    changes.append(_norm(self.model - previous, curvature))
-                self._count(2 * len(learners) * self.model.size)
+                    local = (
+                        self._sent(s.local_update(self.model, step, penalty, training.local_steps)) for s in learners
+                    )
+                    move = self._sent(step @ aggregate(local, samples), len(learners))
+                    self.model = self.model - move
+                    changes.append(_norm(move, curvature))
                 _check_progress(changes, training)
                 if losses:
                     each = [station.local_loss(self.model, penalty) for station in learners]
                     history.request_loss.append(float(np.average(each, weights=samples)))
-                settled = settled and changes[-1] <= training.tolerance * _norm(self.model, curvature)
+                settled = settled and (is_exact or changes[-1] <= training.tolerance * _norm(self.model, curvature))
             if settled:
                 history.converged = True
                 break
         return history
 
-    def popularity(self, staying: float = 0.0) -> Floats:
-        """K×M: p in each cell, if the share `staying` of those last watched will still be there."""
-        mix = np.array([station.mean_context(staying) for station in self.stations])
-        return popularity(self.model, mix, sum(station.samples for station in self.stations))
+    def popularity(self, staying: float = 0.0, *, overall: bool = False) -> Floats:
+        """K×M: p in each cell, if the share `staying` of those last watched will still be there.
+
+        Or else `overall`, among all who have ever asked there.
+        """
+        mix = np.array(
+            [station.overall_context() if overall else station.mean_context(staying) for station in self.stations]
+        )
+        return popularity(mix @ self.model, sum(station.samples for station in self.stations))
+
+    def popularity_without(self, cell: int, held_out: Requests, rest: Requests) -> Floats:
+        """One cell's p for people like those of `rest`, had it not reported `held_out`. Nothing is sent for this."""
+        samples = sum(station.samples for station in self.stations) - len(held_out)
+        density = self.stations[cell].density_without(self.model, self._curvature, held_out, rest)
+        return popularity(density[None, :], samples)[0]
 
     def present(self) -> Floats:
         """N₀: the people in each cell when last watched."""
@@ -155,8 +170,11 @@ class Federation:
         """ψ* by eq. (4)."""
         return literal_density(self.present(), self.moving(layout))
 
-    def _prepare(self, learners: list[Station], training: Training) -> tuple[Floats, Floats, Floats]:
-        """Pool the feature counts. Without whitening by them, rare groups take thousands of rounds."""
+    def _prepare(self, learners: list[Station], training: Training) -> tuple[Floats, Floats, Floats, bool]:
+        """Pool the feature counts. Without whitening by them, rare groups take thousands of rounds.
+
+        Returns the penalty, the curvature, the step, and whether that is Newton's, which is exact at once.
+        """
         counts = [station.feature_counts() for station in learners]
         self._count(2 * sum(count.size for count in counts))
         total = sum(station.samples for station in learners)
@@ -164,11 +182,11 @@ class Federation:
         penalty[0] = 0
         curvature = np.sum(counts, axis=0) / total + np.diag(penalty)
         whiten = np.linalg.pinv(curvature, hermitian=True, rtol=1e-12)
-        eta = training.eta or 0.5
+        self._curvature, eta = total * curvature, training.eta or (1 if training.local_steps == 1 else 0.5)
         if training.eta is None and training.local_steps > 1:
             own = (whiten @ (count / count[0, 0] + np.diag(penalty)) for count in counts)
             eta = min(eta, 1 / max(np.linalg.eigvals(matrix).real.max() for matrix in own))
-        return penalty, curvature, eta * whiten
+        return penalty, curvature, eta * whiten, eta == training.local_steps == 1
 
     def _cluster_round(self, history: History) -> bool:
         """One round of task 1: whether no centroid moved."""
@@ -189,6 +207,15 @@ class Federation:
         if self.centroids:
             history.cluster_loss.append(loss)
         return settled
+
+    def _sent(self, message: Floats, receivers: int = 1) -> Floats:
+        """Count a message in its shortest form: whole, or what is not zero with a bit for each entry or its indices."""
+        values = int(np.count_nonzero(message))
+        places = min(-(-message.size // 8), _BYTES_PER_INDEX * values)
+        self.exchanged_bytes += receivers * int(
+            min(BYTES_PER_NUMBER * message.size, BYTES_PER_NUMBER * values + places)
+        )
+        return message
 
     def _count(self, numbers: int) -> None:
         self.exchanged_bytes += BYTES_PER_NUMBER * numbers

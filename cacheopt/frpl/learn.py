@@ -9,19 +9,24 @@ from cacheopt.arrays import Floats
 from cacheopt.errors import located
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
+from cacheopt.frpl.blend import STRENGTHS, Blend
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.federation import Federation, History, Training
 from cacheopt.frpl.netflow import NetFlow
 from cacheopt.problem.entries import Entries
 from cacheopt.problem.generate import capacity_for, rounded
 from cacheopt.problem.instance import Instance, Peer
+from cacheopt.runtime import threads
 from cacheopt.runtime.progress import track
+from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Crowd
 from cacheopt.traces.scenario import Scenario
 
 FORECASTS = ("net-flow", "literal")
 _CALIBRATION_MOMENTS = 200
+_TRIALS_APART = 5  # of those moments
+_FOLDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,34 +61,54 @@ def active_people(scenario: Scenario, periods: Periods) -> Floats:
 
 
 def by_frpl(
-    scenario: Scenario, periods: Periods, training: Training, forecast: str = FORECASTS[0], seed: int = 0
+    scenario: Scenario,
+    periods: Periods,
+    training: Training,
+    forecast: str = FORECASTS[0],
+    seed: int = 0,
+    *,
+    blends: bool = False,
 ) -> Learned:
-    """λ* = ψ*·p by eq. (6), times the measured requests per person, for the period after the log."""
+    """λ* = ψ*·p by eq. (6), times the measured requests per person, for the period after the log.
+
+    If it `blends`, each cell's p and its number of requests also lean on its own past.
+    """
     log, layout = scenario.log, scenario.layout
     with located(log.name):
         limits.check_shape(log.cells, log.files)
     context = Context.of(log.profiles, log.user_ids, log.cells, log.files, log.rated)
     federation = Federation(log.cells, log.files, context, seed)
     federation.record(log.requests)
-    meta: dict[str, Any] = {"method": "frpl", "context": list(context.attributes), **asdict(training)}
+    meta: dict[str, Any] = {
+        "method": "frpl" if blends else "frpl-paper",
+        "context": list(context.attributes),
+        **asdict(training),
+    }
     crowd = _last_crowd(scenario)
     if crowd is not None:
         assert layout is not None and scenario.track is not None
         federation.watch(layout, crowd, scenario.track)
-    history = federation.train(training, losses=True)
+    with threads.one_blas_thread():
+        history = federation.train(training, losses=True)
 
-    per_period, staying = len(log.requests) / len(periods), 0.0
+    per_period, staying, trust = len(log.requests) / len(periods), 0.0, 1.0
+    usual_requests = np.bincount(log.requests.cell, minlength=log.cells) / len(periods)
     if crowd is None:
         psi = active_people(scenario, periods)
         rate, meta["forecast"] = per_period / psi.sum(), "mean active users"
-        requests = np.bincount(log.requests.cell, minlength=log.cells) / len(periods)  # rates differ by cell
+        requests = usual_requests  # rates differ by cell
     else:
         assert layout is not None
         horizon = periods.seconds or float(np.ptp(log.requests.time)) / len(periods)
-        flow, usual = _calibrated(scenario, crowd, horizon)
+        flow, usual, crowds = _calibrated(scenario, crowd, horizon)
         psi = federation.literal_density(layout) if forecast == "literal" else flow.forecast(crowd, horizon)
         rate, meta["forecast"], meta["horizon_seconds"] = per_period / usual, forecast, horizon
-        requests, staying = psi * rate, flow.staying
+        if blends:
+            meta["forecast_weight"] = trust = _trust(scenario, flow, crowds, horizon, rate)
+        requests, staying = trust * psi * rate + (1 - trust) * usual_requests, trust * flow.staying
+    popularity = federation.popularity(staying)
+    if blends:
+        popularity, meta["blend_strength"] = _blended(federation, log.requests, popularity)
     meta |= {
         "rate": float(rate),
         "rounds_run": history.rounds,
@@ -91,7 +116,7 @@ def by_frpl(
         "exchanged_bytes": federation.exchanged_bytes,
         "raw_bytes": federation.raw_bytes,
     }
-    return Learned(requests[:, None] * federation.popularity(staying), psi, meta, federation, history, crowd)
+    return Learned(requests[:, None] * popularity, psi, meta, federation, history, crowd)
 
 
 def _last_crowd(scenario: Scenario) -> Crowd | None:
@@ -106,19 +131,50 @@ def _last_crowd(scenario: Scenario) -> Crowd | None:
     return None
 
 
-def _calibrated(scenario: Scenario, last: Crowd, horizon: float) -> tuple[NetFlow, float]:
-    """Our forecast, calibrated on the time before `last`, and the mean number of people in the area."""
+def _calibrated(scenario: Scenario, last: Crowd, horizon: float) -> tuple[NetFlow, float, list[Crowd]]:
+    """Our forecast, calibrated before `last`; the mean number of people in the area; and some past crowds."""
     layout, first = scenario.layout, float(scenario.log.requests.time[0])
     assert layout is not None
     flow, people = NetFlow(layout), [last.people[layout.locate(last.now) >= 0].sum()]
     count = _CALIBRATION_MOMENTS if last.time - horizon >= first else 0
     moments = np.linspace(first, last.time - horizon, count)
-    for moment in track(moments, "calibrating the forecast"):
+    crowds = []
+    for number, moment in enumerate(track(moments, "calibrating the forecast")):
         earlier, later = scenario.crowd(moment), scenario.crowd(moment + horizon)
         assert earlier is not None and later is not None
         flow.calibrate(earlier, later)
+        crowds += [earlier] * (number % _TRIALS_APART == 0)
         people.append(earlier.people[layout.locate(earlier.now) >= 0].sum())
-    return flow, float(np.mean(people))
+    return flow, float(np.mean(people)), crowds
+
+
+def _trust(scenario: Scenario, flow: NetFlow, crowds: list[Crowd], horizon: float, rate: float) -> float:
+    """The weight of ψ's forecast against a cell's usual requests that best fits past periods, by least squares."""
+    requests, cells = scenario.log.requests, scenario.log.cells
+    usual = np.bincount(requests.cell, minlength=cells) * horizon / max(float(np.ptp(requests.time)), 1e-9)
+    fit = spread = 0.0
+    for crowd in crowds:
+        later = requests.cell[slice(*np.searchsorted(requests.time, [crowd.time, crowd.time + horizon]))]
+        change = flow.forecast(crowd, horizon) * rate - usual
+        fit += float(change @ (np.bincount(later, minlength=cells) - usual))
+        spread += float(change @ change)
+    return float(np.clip(fit / spread, 0, 1)) if spread else 0.0
+
+
+def _blended(federation: Federation, requests: Requests, coming: Floats) -> tuple[Floats, list[float | None]]:
+    """Each cell holds out each part of its time in turn. Also its strength, or None for the shared model alone."""
+    shared, files, strengths = federation.popularity(), coming.shape[1], list[float | None]()
+    order = np.argsort(requests.cell.astype(np.int16), kind="stable")
+    for k, own in enumerate(np.split(order, np.searchsorted(requests.cell[order], np.arange(1, len(coming))))):
+        blend = Blend()
+        for part in np.array_split(np.arange(len(own)), _FOLDS) if len(own) >= _FOLDS else ():
+            held_out, rest = requests.take(own[part]), requests.take(np.delete(own, part))
+            blend.score(
+                federation.popularity_without(k, held_out, rest), np.bincount(rest.item, minlength=files), held_out.item
+            )
+        coming[k] = blend.popularity(shared[k], np.bincount(requests.item[own], minlength=files), coming[k])
+        strengths.append(None if blend.strength == STRENGTHS[0] else blend.strength)
+    return coming, strengths
 
 
 def to_instance(

@@ -42,25 +42,28 @@ class Samples:
         return self._pairs[:-1, :-1] / self.count + np.diag(penalty)
 
     def descend(self, model: Floats, step: Floats, penalty: Floats, steps: int) -> Floats:
-        """Eq. (9), `steps` times. `step` is η times the matrix that whitens the features."""
-        keep = np.eye(len(step)) - step @ self.curvature(penalty)
-        offset = (step / self.count) @ self._targets[:-1]
-        for _ in range(steps):
-            model = keep @ model
-            model += offset
-        return model
+        """Eq. (9), `steps` times, as the sum of the gradients: the local model is `model − step @` that.
+
+        `step` is η times the matrix that whitens the features. From a model of zeros, one gradient is as sparse as
+        the samples.
+        """
+        curvature, target = self.curvature(penalty), self._targets[:-1] / self.count
+        total = curvature @ model - target
+        for _ in range(steps - 1):
+            total += curvature @ (model - step @ total) - target
+        return total
 
     def loss(self, model: Floats, penalty: Floats) -> float:
         fitted = np.vdot(model, self.curvature(penalty) @ model)
         return float(fitted / 2 + 0.5 - np.vdot(model, self._targets[:-1]) / self.count)
 
 
-def popularity(model: Floats, mix: Floats, samples: int) -> Floats:
-    """p for each row of `mix`, a cell's mean context: the predicted densities over their sum, eq. (6).
+def popularity(predicted: Floats, samples: int) -> Floats:
+    """p for each row, the prediction for a cell's mean context: the densities over their sum, eq. (6).
 
     One request, spread over the library, is added so that a file never seen keeps a small share.
     """
-    density = np.maximum(mix @ model, 0)
+    density = np.maximum(predicted, 0)
     total = density.sum(axis=1, keepdims=True)
-    density += np.where(total > 0, total, 1) / (samples + 1) / model.shape[1]
+    density += np.where(total > 0, total, 1) / (samples + 1) / predicted.shape[1]
     return density / density.sum(axis=1, keepdims=True)

@@ -7,6 +7,7 @@ from cacheopt.frpl.clusters import Border, Centroids, Side, split_into_sides
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.requests import Samples
 from cacheopt.traces.layout import Layout
+from cacheopt.traces.log import Requests
 
 
 class Station:
@@ -52,14 +53,28 @@ class Station:
             mix[who] += staying * (self._visitors[who] / self._visitors[0] - mix[who])
         return mix
 
+    def overall_context(self) -> Floats:
+        return self.feature_counts()[0] / self.samples if self.samples else np.eye(1, self._context.width)[0]
+
     def feature_counts(self) -> Floats:
         return self._samples.feature_counts
 
-    def local_model(self, model: Floats, step: Floats, penalty: Floats, steps: int) -> Floats:
+    def local_update(self, model: Floats, step: Floats, penalty: Floats, steps: int) -> Floats:
         return self._samples.descend(model, step, penalty, steps)
 
     def local_loss(self, model: Floats, penalty: Floats) -> float:
         return self._samples.loss(model, penalty)
+
+    def density_without(self, model: Floats, curvature: Floats, held_out: Requests, rest: Requests) -> Floats:
+        """The ridge solution is linear in the samples, so a station can take its own out of the shared model."""
+        out, others = (self._context.features(part.user, self.cell, part.rating) for part in (held_out, rest))
+        pairs = Samples(self._context.width, 1)
+        pairs.add(out, np.zeros(len(out), dtype=int))
+        left = np.linalg.pinv(curvature - pairs.feature_counts, hermitian=True, rtol=1e-10)
+        weight = left @ self._summed(others) / len(others)
+        return weight @ curvature @ model - np.bincount(
+            held_out.item, np.append(weight, 0)[out].sum(axis=1), model.shape[1]
+        )
 
     def propose_centroids(self, rng: np.random.Generator) -> dict[Border, Floats]:
         return {border: side.propose(rng) for border, side in self._sides.items()}

@@ -32,10 +32,11 @@ CALIBRATION_HOURS, END_HOURS = 3, 9  # of the KAIST tracks
 
 
 def demands(scenario: Scenario, periods: Periods) -> tuple[dict[str, Floats], Row]:
-    """λ by FRPL, by each cell's own counts, and by the network's counts at each cell's volume."""
-    own, frpl = by_counts(scenario, periods).demand, by_frpl(scenario, periods, Training())
+    """λ by FRPL blended and plain, by each cell's own counts, and by the network's at each cell's volume."""
+    own, frpl = by_counts(scenario, periods).demand, by_frpl(scenario, periods, Training(), blends=True)
     return {
         "frpl": frpl.demand,
+        "paper": by_frpl(scenario, periods, Training()).demand,
         "own": own,
         "global": np.outer(own.sum(axis=1), own.sum(axis=0)) / own.sum(),
     }, frpl.meta

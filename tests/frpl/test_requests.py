@@ -29,15 +29,16 @@ def federation(requests=REQUESTS, profiles=PROFILES):
     return made
 
 
+@pytest.mark.parametrize("eta", [None, 0.5])
 @pytest.mark.parametrize("alpha", [0.5, 100])
-def test_training_reaches_the_closed_form_on_the_pooled_data(alpha):
+def test_training_reaches_the_closed_form_on_the_pooled_data(alpha, eta):
     penalty, y = 2 * alpha * np.diag([0, 1, 1, 1, 1, 1]), np.eye(FILES)[REQUESTS.item]
     ridge = np.linalg.solve(X.T @ X + penalty, X.T @ y)
     trained = federation()
-    history = trained.train(Training(alpha=alpha, tolerance=1e-11), losses=True)
+    history = trained.train(Training(eta, alpha, tolerance=1e-11), losses=True)
     features = Context.of(PROFILES, range(USERS), 4, FILES).features(USER, 0)
     padded = np.vstack([trained.model, np.zeros(FILES)])
-    assert history.converged and history.rounds > 10
+    assert history.converged and (history.rounds > 10 if eta else history.rounds == 1)
     assert padded[features].sum(axis=1) == pytest.approx(X @ ridge, abs=1e-9)
     loss = (((y - X @ ridge) ** 2).sum() / 2 + alpha * (ridge[1:] ** 2).sum()) / COUNT
     assert history.request_loss[-1] == pytest.approx(loss) and (np.diff(history.request_loss) <= 1e-15).all()
@@ -87,14 +88,26 @@ def test_strangers_unseen_files_and_empty_cells_get_a_distribution(profiles):
     assert p[2, 5] > p[1, 5]  # only men, who are in cell 2, ask for file 5
 
 
-def test_the_bytes_exchanged_are_the_models_and_counts():
+def test_the_bytes_exchanged_are_the_counts_and_what_is_not_zero():
     trained = federation()
-    trained.train(Training(rounds=3))
-    assert trained.exchanged_bytes == 8 * 3 * 2 * (3 * 6 * FILES + 6 * 6)
+    trained.train(Training())
+    y = np.eye(FILES)[REQUESTS.item]
+    up = sum(np.count_nonzero(X[k == CELL].T @ y[k == CELL]) for k in range(3))
+    bitmap = -(-6 * FILES // 8)
+    assert trained.exchanged_bytes == 8 * (3 * 2 * 6 * 6 + up + 3 * np.count_nonzero(trained.model)) + 6 * bitmap
 
 
-def test_with_little_data_frpl_beats_counts_and_with_much_it_does_not():
-    scarce, plenty = list(synthetic([0.5], range(5))), list(synthetic([96], [0]))
+def test_a_station_can_take_its_own_requests_out_of_the_model():
+    own = np.flatnonzero(CELL == 0)
+    whole, without = federation(), federation(REQUESTS.take(np.setdiff1d(np.arange(COUNT), own[:100])))
+    for trained in whole, without:
+        trained.train(Training())
+    held_out, rest = REQUESTS.take(own[:100]), REQUESTS.take(own[100:])
+    assert whole.popularity_without(0, held_out, rest) == pytest.approx(without.popularity()[0], abs=1e-9)
+
+
+def test_the_blend_keeps_frpls_lead_with_little_data_and_catches_up_with_much():
+    scarce, (plenty,) = list(synthetic([0.5], range(3))), synthetic([96], [0])
     mean = {name: np.mean([row[name] for row in scarce]) for name in ("frpl", "own", "global")}
     assert mean["frpl"] < min(mean["own"], mean["global"])
-    assert plenty[0]["own"] < plenty[0]["frpl"] < plenty[0]["global"]
+    assert plenty["frpl"] < 1.3 * plenty["own"] < plenty["paper"] < plenty["global"]

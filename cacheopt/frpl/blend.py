@@ -1,0 +1,39 @@
+"""Ours, beside the paper: a cell blends the shared model with its own requests.
+
+The cell's taste for a file is the model's, times a factor with a Gamma prior of mean 1. After n requests where the
+model expected e, that factor is (n + a)/(e + a). So popular files soon go by the cell's own count, and rare ones by
+the model. Each cell picks the strength a that best predicts requests which it has held out.
+"""
+
+import numpy as np
+
+from cacheopt.arrays import Floats, Ints
+
+STRENGTHS = np.array([1e12, *4.0 ** np.arange(4.5, -1.1, -0.5)])
+"""In requests. The first is the shared model alone, and wins a tie."""
+
+
+class Blend:
+    """One cell's choice."""
+
+    def __init__(self) -> None:
+        self._evidence = np.zeros(len(STRENGTHS))
+
+    @property
+    def strength(self) -> float:
+        return float(STRENGTHS[self._evidence.argmax()])
+
+    def score(self, shared: Floats, own: Floats | Ints, held_out: Ints, memory: float = 1.0) -> None:
+        """Add each strength's log-likelihood of `held_out`, which is in neither `shared` nor the counts `own`."""
+        factors = _factors(shared, own, STRENGTHS[:, None])
+        self._evidence *= memory
+        self._evidence += np.log(factors[:, held_out]).sum(axis=1) - len(held_out) * np.log(factors @ shared)
+
+    def popularity(self, shared: Floats, own: Floats | Ints, coming: Floats | None = None) -> Floats:
+        """`shared` is the model's p for those who made the requests `own`, and `coming` for those to come."""
+        density = (shared if coming is None else coming) * _factors(shared, own, self.strength)
+        return density / density.sum()
+
+
+def _factors(shared: Floats, own: Floats | Ints, strength: Floats | float) -> Floats:
+    return (own + strength) / (own.sum() * shared + strength)
