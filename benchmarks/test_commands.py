@@ -118,7 +118,7 @@ print(sim.LRU(int(sys.argv[2])).process_trace(sim.TraceReader(sys.argv[1], sim.T
 @full
 def test_reading(benchmark, target, tmp_path):
     """Each is a whole process. They take turns, and the median of five counts."""
-    pytest.importorskip("libcachesim", reason='needs pip install "cacheopt[rivals]"')
+    pytest.importorskip("libcachesim", reason='needs pip install ".[rivals]"')
     numbers, words, tenth = (tmp_path / name for name in ("numbers.csv", "words.csv", "tenth.csv"))
     write_log(numbers, 10**7, cells=False)
     write_log(words, 10**7, cells=False, words=True)

@@ -16,6 +16,7 @@ LAYERS = [
     "api",
     "cli",
     "studies",
+    "tasks",
     "harness",
     "replay",
     "frpl",

@@ -130,7 +130,7 @@ def add_solver_settings(parser: Parser, default_solvers: str) -> None:
     )
     parser.add_argument(
         "--gap",
-        type=_share,
+        type=share(),
         default=0.0,
         metavar="G",
         help="auto and lagrangian stop at this proved gap, as 0.001 or 0.1%%",
@@ -140,8 +140,9 @@ def add_solver_settings(parser: Parser, default_solvers: str) -> None:
     parser.add_argument("--cbc-path", metavar="FILE", help="your own CBC program (or set CACHEOPT_CBC)")
 
 
-def _share(text: str) -> float:
-    return number()(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+def share(most: float = 1e28) -> Callable[[str], float]:
+    """An argparse type for 0.6 or 60%."""
+    return lambda text: number(0, 100 * most)(text[:-1]) / 100 if text.endswith("%") else number(0, most)(text)
 
 
 def solver_settings(args: Arguments, time_limit: float, seed: int = 0) -> "Settings":

@@ -1,39 +1,43 @@
 """`cacheopt replay`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from cacheopt.cli import options, trace_options
+from cacheopt.cli import instance_options, options, trace_options
 from cacheopt.cli.options import Arguments, Parser, listed
 from cacheopt.files import text
-from cacheopt.files.output import check_output
 
 if TYPE_CHECKING:
-    from cacheopt.replay.outcome import Outcome
+    from cacheopt.tasks.replay import Replayed
 
 EXAMPLE = "cacheopt replay synthetic --cells 4 --capacity 5%,10% --period 10min --peer 240 --policy frpl,lru,oracle"
 
 
 def add_arguments(parser: Parser) -> None:
-    parser.add_argument(
+    sizes = parser.add_mutually_exclusive_group(required=True)
+    sizes.add_argument(
         "--capacity",
         type=listed(options.capacity),
-        required=True,
         metavar="C,D",
         help="of each cell: 200, 200MB or 5%% of the library",
+    )
+    sizes.add_argument(
+        "--target",
+        type=options.share(1),
+        metavar="H",
+        help="find each policy's least capacity for this hit ratio, as 0.6 or 60%%",
     )
     parser.add_argument(
         "--policy",
         type=listed(str),
         action="extend",
         metavar="A,B",
-        help="names from `cacheopt list`, or file.py:Class (default: eight of them)",
+        help="names from `cacheopt list`, or file.py:Class (default: nine of them)",
     )
     parser.add_argument("--stop", type=options.count, metavar="T", help="replay only the first T periods")
     parser.add_argument(
         "--solver",
-        default="greedy",
         metavar="NAME",
-        help="places the demand of frpl, counts and adaptive (default: greedy)",
+        help="places predicted demand (default: greedy for frpl and counts, else greedy-density)",
     )
     parser.add_argument(
         "--epsilon",
@@ -45,37 +49,35 @@ def add_arguments(parser: Parser) -> None:
     options.add_time_limit(parser, 10, "10, for each period's plan")
     options.add_json(parser)
     options.add_out(parser, "DIR", "write each period's figures as CSV, and plots", required=False)
+    instance_options.add_prices(parser).add_argument(
+        "--fill",
+        type=options.number(),
+        default=0,
+        metavar="X",
+        help="of each copy that a planned policy adds (default: 0)",
+    )
     trace_options.add_trace(parser)
     trace_options.add_network(parser)
 
 
 def run(args: Arguments) -> int:
     from cacheopt.files.documents import to_json
-    from cacheopt.replay import reactive, registry
-    from cacheopt.replay.engine import Replay, run_policies
-    from cacheopt.runtime import threads
     from cacheopt.solvers.interface import Settings
-    from cacheopt.solvers.registry import plugin_target
-    from cacheopt.traces.inputs import load_network
+    from cacheopt.tasks.replay import replay_log
 
-    names = list(dict.fromkeys(args.policy or registry.DEFAULT))
-    for name in names:
-        registry.plugin_target(name)
-    plugin_target(args.solver)
-    inputs = trace_options.inputs(args)
-    if args.out:
-        check_output(args.out, folder=True)
-        check_output(args.out / "periods.csv")
-    if sum(source.stored for source in inputs.sources) > 2**24:
-        threads.beside(reactive.prepare)
-    scenario, periods, peer = load_network(inputs)
-    replay = Replay(scenario, periods.first(args.stop), Settings(args.time_limit, args.seed), args.solver)
-    outcomes = run_policies(replay, names, [replay.caches(capacity, peer) for capacity in args.capacity], args.epsilon)
-    if args.out:
-        from cacheopt.replay.plot import write_series
-
-        write_series(args.out, outcomes)
-    log = scenario.log
+    replayed = replay_log(
+        trace_options.inputs(args),
+        args.capacity or (),
+        args.policy,
+        target=args.target,
+        prices=instance_options.prices(args) | {"fill": args.fill},
+        settings=Settings(args.time_limit, args.seed),
+        solver=args.solver,
+        epsilons=args.epsilon,
+        stop=args.stop,
+        out=args.out,
+    )
+    replay, log = replayed.replay, replayed.replay.scenario.log
     if args.json:
         about = {
             "trace": log.name,
@@ -86,32 +88,62 @@ def run(args: Arguments) -> int:
             "first_time": log.requests.time[0],
             "last_time": log.requests.time[-1],
             "notes": log.notes,
+            "fill": args.fill,
+            "target": args.target,
         }
-        print(to_json(about | {"results": [outcome.to_dict() for outcome in outcomes]}))
+        print(to_json(about | {"results": replayed.rows}))
     else:
-        print(trace_options.describe_log(log, log.cells, len(periods)))
-        if len(replay.periods) < len(periods):
+        print(trace_options.describe_log(log, log.cells, len(replayed.periods)))
+        if len(replay.periods) < len(replayed.periods):
             print(f"replayed the first {len(replay.periods):,} periods: {len(replay.requests):,} requests")
-        print(f"\n{_table(outcomes)}")
-        if log.cells > 1 and peer is args.peer and peer == 0:
-            print(f"\n{options.PEER_0_REMARK}")
-    return int(any(outcome.status == "error" for outcome in outcomes))
+        print("", _table(replayed.rows), "", *_remarks(args, replayed), sep="\n")
+    return int(any(outcome.status == "error" for outcome in replayed.outcomes))
 
 
-def _table(outcomes: list["Outcome"]) -> str:
-    header = "policy", "capacity", "local hits", "local", "network", "bytes hit", "cost", "fetched", "seconds"
-    rows = [
+def _table(rows: list[dict[str, Any]]) -> str:
+    def change(ratio: float | None) -> str:
+        return "-" if ratio is None else f"{100 * (ratio - 1):+.1f}%"
+
+    def whole(value: float | None) -> str:
+        return "-" if value is None else f"{value:,.0f}"
+
+    has_regret = any(row["regret"] is not None for row in rows)
+    header = "policy", "capacity", "local hits", "network hits", "bytes hit", "origin", "vs LRU", "cost", "vs LRU"
+    cells = [
         (
-            o.label,
-            f"{o.capacity:,.12g}",
-            f"{o.total('local_hits'):,}" if o.series else o.status,
-            text.percent(o.ratio("local_hits")),
-            text.percent(o.ratio("network_hits")),
-            text.percent(o.ratio("bytes_hit", "bytes_requested")),
-            *(f"{o.total(name):,.0f}" if o.series else "-" for name in ("cost", "bytes_fetched")),
-            text.seconds(o.seconds if o.series else None),
+            row["policy"] + " (foresight)" * row["foresight"],
+            f"{row['capacity']:,.15g}" if row["status"] != "unreached" else "none",
+            row["status"] if row["requests"] is None else text.percent(row["local_hit_ratio"]),
+            *(text.percent(row[key]) for key in ("network_hit_ratio", "byte_hit_ratio")),
+            *(whole(row["origin_bytes"]), change(row["origin_over_lru"])),
+            *(whole(row["cost"]), change(row["cost_over_lru"])),
+            *[whole(row["regret"])] * has_regret,
+            text.seconds(row["requests"] and row["seconds"]),
         )
-        for o in sorted(outcomes, key=lambda o: o.capacity)
+        for row in sorted(rows, key=lambda row: row["capacity"])
     ]
-    remarks = dict.fromkeys(text.printable(f"{o.policy}: {o.message}") for o in outcomes if o.message)
-    return "\n".join([text.aligned(header, rows), *remarks])
+    return text.aligned((*header, *["regret"] * has_regret, "seconds"), cells)
+
+
+def _remarks(args: Arguments, replayed: "Replayed") -> list[str]:
+    from cacheopt.replay.registry import POLICIES, Reacting
+
+    log, outcomes = replayed.replay.scenario.log, replayed.outcomes
+    unit = "the size of what" if log.sized else "the files that"
+    lines = [f"Origin is {unit} the origin sent: misses, and a planned policy's fills."]
+    if args.target is not None:
+        lines.append(
+            f"Each capacity is the least found at which {text.percent(args.target)} of requests hit in some cell."
+        )
+    if not args.fill and any(not isinstance(POLICIES.get(o.policy), Reacting) for o in outcomes):
+        lines.append("Fills are free in these costs; --fill 383 charges each what a hit saves at the paper's prices.")
+    if log.cells > 1 and args.peer == 0 and args.tiers is None and args.distance_price is None:
+        lines.append(options.PEER_0_REMARK)
+    said: dict[tuple[str, str], list[float]] = {}
+    for outcome in (outcome for outcome in outcomes if outcome.message):
+        said.setdefault((outcome.policy, str(outcome.message)), []).append(outcome.capacity)
+    for (policy, message), capacities in said.items():
+        is_all = len(capacities) == sum(outcome.policy == policy for outcome in outcomes)
+        at = "" if is_all else f" at {', '.join(f'{capacity:,.15g}' for capacity in capacities)}"
+        lines.append(text.printable(f"{policy}{at}: {message}"))
+    return lines

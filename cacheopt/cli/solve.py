@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cacheopt.cli import instance_options, options
+from cacheopt.cli.holdout import describe_holdout
 from cacheopt.cli.options import Arguments, Parser
 from cacheopt.errors import InputError
 from cacheopt.files import text
@@ -72,7 +73,11 @@ def run(args: Arguments) -> int:
         if args.out:
             _save(args.out, instance, results, stems, args.instances[position].lower().endswith(".mat"))
         if args.json:
-            print(to_json({"instance": instance.name, "results": [_fields(instance, r) for r in results]}), flush=True)
+            holdout = {"holdout": instance.meta["holdout"]} if describe_holdout(instance.meta) else {}
+            print(
+                to_json({"instance": instance.name, **holdout, "results": [_fields(instance, r) for r in results]}),
+                flush=True,
+            )
         else:
             print(
                 "\n" * (position > 0) + _table(instance, results), *(f"note: {n}" for n in notes), sep="\n", flush=True
@@ -80,7 +85,7 @@ def run(args: Arguments) -> int:
         if args.plot and (best := _cheapest(results)):
             from cacheopt.problem.plot import plot_placement
 
-            plot_placement(args.plot, instance, best.placement, best.solver)
+            plot_placement(args.plot, instance, best.placement)
     return int(failed)
 
 
@@ -168,6 +173,7 @@ def _table(instance: "Instance", results: list["Result"]) -> str:
         lines.append(f"No placement has a Hash Code score above {hashcode.score(instance, bound):,}.")
     if instance.cells > 1 and instance.peer is not None and not instance.peer.any():
         lines.append(options.PEER_0_REMARK)
+    lines += describe_holdout(instance.meta)
     if instance.held is not None and (best := _cheapest(results)):
         lines += _plan(instance, best.placement, best.solver)
     lines += [text.printable(f"{r.solver}: {r.message}") for r in results if r.message]

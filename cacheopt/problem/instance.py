@@ -259,14 +259,18 @@ class Instance:
             arguments = {key: value for key, value in arguments.items() if key not in (*CELL_PRICES, "areas")}
         return Instance(**arguments | changes)
 
-    def with_demand(self, demand: Floats) -> "Instance":
-        """`replace(demand=...)` for a loop over periods: what does not change is not worked out again."""
+    def with_demand(self, demand: Floats, *, stay: float = 1.0) -> "Instance":
+        """`replace(demand=...)` for a loop over periods: what does not change is not worked out again.
+
+        The fill price is spread over a `stay` of so many periods.
+        """
         checked = fields.matrix(fields.numbers(demand, "demand"), "demand", self.areas, self.files)
         copy = object.__new__(Instance)
         kept = {key: value for key, value in vars(self).items() if key not in ("content_hash", "entries")}
         copy.__dict__.update(
             kept, demand=checked, popularity=None, is_sparse=False, prices=self.prices, units=self.units
         )
+        copy.__dict__["fill"] = fields.numbers(self.fill / stay, "fill")
         return copy
 
     def __getstate__(self) -> dict[str, Any]:

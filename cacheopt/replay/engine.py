@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,46 +12,53 @@ from cacheopt.arrays import Bools
 from cacheopt.errors import CacheoptError, describe, located
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
+from cacheopt.files.text import gap_percent
 from cacheopt.problem.cost import as_matrix, describe_overflow, empty_placement
+from cacheopt.problem.entries import pairs_of
 from cacheopt.problem.generate import capacity_for
 from cacheopt.problem.instance import Instance, Peer
 from cacheopt.replay import plugin
-from cacheopt.replay.outcome import Outcome, tally, with_copies
-from cacheopt.replay.policy import Clairvoyant, Network, Period, Policy
+from cacheopt.replay.outcome import Outcome, tally
+from cacheopt.replay.policy import Clairvoyant, Network, Period, Policy, Proof, hold
 from cacheopt.replay.reactive import react
 from cacheopt.replay.registry import POLICIES, Planning, Reacting, plugin_target
+from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.progress import track
-from cacheopt.solvers.interface import Settings, Skip
-from cacheopt.solvers.run import open_solver
+from cacheopt.solvers.interface import PROOF_GAP, SAME_COST, Settings, Skip, is_closed
+from cacheopt.solvers.run import false_bound, open_solver, relative_gap
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import Scenario
 
+_SIZE_REMARK = "the paper's greedy ignores that sizes vary here; try --solver greedy-density"
+
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """A scenario cut into periods. `solver` places the demand of `frpl`, `counts` and `adaptive`."""
+    """A scenario cut into periods. `solver` replaces that of each policy which leaves it to the user."""
 
     scenario: Scenario
     periods: Periods
     settings: Settings = Settings()  # noqa: RUF009 (it is frozen)
-    solver: str = "greedy"
+    solver: str | None = None
 
     @cached_property
     def requests(self) -> Requests:
         return self.scenario.log.requests.first(self.periods.start[-1])
 
-    def caches(self, capacity: Capacity, peer: Peer = 0) -> Instance:
-        """Cells of this capacity with the paper's prices, as an instance without demand."""
+    def caches(self, capacity: Capacity, peer: Peer = 0, **prices: Any) -> Instance:
+        """Cells of this capacity, with the paper's prices where `prices` has none, as an instance without demand."""
         log = self.scenario.log
         capacities = np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized))
-        return Instance(log.size, capacities, {"row": [], "file": [], "rate": []}, peer=peer)
+        return Instance(log.size, capacities, {"row": [], "file": [], "rate": []}, peer=peer, **prices)
 
     def run(self, name: str, caches: Sequence[Instance]) -> list[Outcome]:
         """One policy on each set of caches. Its failure is an Outcome, not an exception."""
         entry, target = POLICIES.get(name), plugin_target(name)
         blank = [Outcome(name, float(c.capacity[0]), bool(entry and entry.foresight)) for c in caches]
+        if isinstance(entry, Planning) and entry.solver == "greedy" and not self.solver and np.ptp(caches[0].size) > 0:
+            blank = [replace(outcome, message=_SIZE_REMARK) for outcome in blank]
         try:
             if isinstance(entry, Reacting):
                 runs = (react(name, c, self.requests, self.periods) for c in caches)
@@ -65,9 +73,9 @@ class Replay:
         """Ask for the plans, score them, and only then show the period; unless the policy is clairvoyant."""
         ledgers, learning = [_Ledger(self, c) for c in caches], 0.0
         seer = policy if isinstance(policy, Clairvoyant) else None
+        if seer:
+            seer.foresee(self.requests, self.periods)
         for number, requests in self._each_period(blank[0].policy):
-            if seer:
-                seer.foresee(requests)
             for ledger in ledgers:
                 clock = Clock()
                 placement = policy.plan(ledger.caches)
@@ -77,7 +85,7 @@ class Replay:
             policy.observe(period)
             learning += clock.elapsed
         outcomes = [ledger.close(outcome, learning) for ledger, outcome in zip(ledgers, blank)]
-        return [replace(o, message=seer.remark(c)) for o, c in zip(outcomes, caches)] if seer else outcomes
+        return [_with_proof(o, seer.proof(own.caches)) for o, own in zip(outcomes, ledgers)] if seer else outcomes
 
     def _each_period(self, label: str) -> Iterator[tuple[int, Requests]]:
         start = self.periods.start
@@ -94,18 +102,34 @@ class Replay:
     def _built_in(self, name: str) -> Iterator[Policy]:
         entry, network = POLICIES[name], self._network()
         assert isinstance(entry, Planning)
-        with open_solver(entry.solver or self.solver) as solver:
+        with (
+            open_solver(entry.solver if entry.is_solver_fixed else self.solver or entry.solver) as solver,
+            threads.one_blas_thread(),
+        ):
             yield entry.start(network, solver)
 
 
+def _with_proof(outcome: Outcome, proof: Proof) -> Outcome:
+    cost = outcome.total("cost")
+    bound = (
+        cost
+        if is_closed(cost, proof.lower_bound, SAME_COST) and proof.lower_bound <= cost * (1 + PROOF_GAP)
+        else proof.lower_bound
+    )
+    if bound > cost:
+        raise CacheoptError(false_bound(bound, cost))
+    within = f"within {gap_percent(relative_gap(cost, bound))} of " * (not is_closed(cost, bound))
+    return replace(outcome, lower_bound=bound, message=f"its cost is proved to be {within}the least of {proof.among}")
+
+
 class _Ledger:
-    """The account of one planned policy at one capacity."""
+    """The account of one planned policy at one capacity. Its `caches` hold the last placement."""
 
     def __init__(self, replay: Replay, caches: Instance) -> None:
-        self.caches, self._replay = caches, replay
-        self._placement, self._seconds = empty_placement(caches), 0.0
+        self.caches, self._replay, self._seconds = caches.replace(), replay, 0.0
+        hold(self.caches, empty_placement(caches))
         self._source = np.empty(len(replay.requests), dtype=np.int16)
-        self._rent, self._fetched = np.zeros((2, len(replay.periods)))
+        self._copies, self._fetched = np.zeros((2, len(replay.periods)))
 
     def enter(self, number: int, requests: Requests, placement: Bools, seconds: float) -> None:
         caches, first = self.caches, self._replay.periods.start[number]
@@ -113,32 +137,35 @@ class _Ledger:
             fault = describe_overflow(caches, {cell: float(amount) for cell, amount in overflow.items()})[0]
             raise CacheoptError(f"infeasible in period {number}: {fault}")
         self._source[first : first + len(requests)] = caches.prices.route(placement, requests.cell, requests.item)
-        self._rent[number] = placement.sum(axis=0) @ caches.alpha
-        self._fetched[number] = (placement & ~self._placement).sum(axis=0) @ caches.size
-        self._placement, self._seconds = placement.copy(), self._seconds + seconds
+        cell, file = pairs_of(placement)
+        self._copies[number] = caches.copy_cost(cell, file).sum()
+        self._fetched[number] = caches.size[file[~caches.held_matrix[cell, file]]].sum()
+        self._seconds += seconds
+        hold(caches, placement)
 
     def close(self, blank: Outcome, learning: float) -> Outcome:
-        replay = self._replay
-        series = with_copies(
-            tally(self.caches, replay.requests, replay.periods, self._source)[0], self._rent, self._fetched
-        )
+        """Every fill comes from the origin, even if a peer has the file."""
+        series = tally(self.caches, self._replay.requests, self._replay.periods, self._source)
+        del series["admitted"]
+        series["bytes_fetched"] = self._fetched
+        series["origin_bytes"] += self._fetched
+        series["cost"] += self._copies
         return replace(blank, series=series, seconds=self._seconds + learning)
 
 
-def run_policies(
-    replay: Replay,
-    names: Sequence[str],
-    caches: Sequence[Instance],
-    epsilons: Sequence[float] = (Settings.epsilon,),
-) -> list[Outcome]:
-    """Several policies. With several ε, `eps-greedy` runs for each, as "eps-greedy 0.8" and so on."""
-    outcomes, log = [], replay.scenario.log
+def variants(replay: Replay, names: Sequence[str], epsilons: Sequence[float]) -> Iterator[tuple[str, str, Replay]]:
+    """Each policy with its label and settings. With several ε, `eps-greedy` runs for each, as "eps-greedy 0.8"."""
     if not all(isinstance(POLICIES.get(name), Reacting) for name in names):
-        with located(f"{log.name}: for a planned policy (see --files and --policy)"):
-            limits.check_shape(log.cells, log.files)
+        with located(f"{replay.scenario.log.name}: for a planned policy (see --files and --policy)"):
+            limits.check_shape(replay.scenario.log.cells, replay.scenario.log.files)
     for name in names:
         for epsilon in epsilons if name == "eps-greedy" else epsilons[:1]:
             label = f"{name} {epsilon:g}" if name == "eps-greedy" and len(epsilons) > 1 else name
-            variant = replace(replay, settings=replace(replay.settings, epsilon=epsilon))
-            outcomes += [replace(outcome, policy=label) for outcome in variant.run(name, caches)]
-    return outcomes
+            yield name, label, replace(replay, settings=replace(replay.settings, epsilon=epsilon))
+
+
+def run_policies(
+    replay: Replay, names: Sequence[str], caches: Sequence[Instance], epsilons: Sequence[float] = (Settings.epsilon,)
+) -> list[Outcome]:
+    runs = variants(replay, names, epsilons)
+    return [replace(outcome, policy=label) for name, label, own in runs for outcome in own.run(name, caches)]

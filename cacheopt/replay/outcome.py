@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import ORIGIN
 from cacheopt.runtime import threads
+from cacheopt.solvers.run import relative_gap
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 
@@ -19,8 +20,8 @@ _CHUNK = 100_000  # requests: temporary arrays of this length are small beside a
 class Outcome:
     """One policy at one capacity. `series` has a value for each period, and is empty unless `status` is "ok".
 
-    The series are requests, local_hits, network_hits, bytes_requested, bytes_hit (in the own cell),
-    bytes_fetched (into the caches) and cost.
+    The series are requests, local_hits, network_hits, bytes_requested, bytes_hit (in the own cell), bytes_fetched (into
+    the caches), cost and origin_bytes. A yardstick has a `lower_bound` on the cost of its kind of policy.
     """
 
     policy: str
@@ -30,6 +31,7 @@ class Outcome:
     message: str | None = None
     seconds: float = 0.0
     series: dict[str, Any] = field(default_factory=dict)
+    lower_bound: float | None = None
 
     @property
     def label(self) -> str:
@@ -41,8 +43,13 @@ class Outcome:
     def ratio(self, part: str, whole: str = "requests") -> float | None:
         return self.total(part) / self.total(whole) if self.total(whole) else None
 
-    def to_dict(self) -> dict[str, Any]:
-        """The fields that `replay --json` prints."""
+    def over(self, other: "Outcome | None", name: str) -> float | None:
+        """One total over another outcome's."""
+        return self.total(name) / other.total(name) if self.series and other and other.total(name) else None
+
+    def to_dict(self, lru: "Outcome | None" = None, static: "Outcome | None" = None) -> dict[str, Any]:
+        """The fields that `replay --json` prints, with the yardsticks at the same capacity."""
+        cost = self.total("cost")
         return {
             "policy": self.policy,
             "capacity": int(self.capacity) if self.capacity.is_integer() else self.capacity,
@@ -52,41 +59,41 @@ class Outcome:
             "local_hit_ratio": self.ratio("local_hits"),
             "network_hit_ratio": self.ratio("network_hits"),
             "byte_hit_ratio": self.ratio("bytes_hit", "bytes_requested"),
-            **{name: self.total(name) for name in ("cost", "bytes_fetched")},
+            **{name: self.total(name) for name in ("cost", "bytes_fetched", "origin_bytes")},
+            "cost_over_lru": self.over(lru, "cost"),
+            "origin_over_lru": self.over(lru, "origin_bytes"),
+            "regret": cost - static.total("cost") if self.series and static and static.series else None,
+            "lower_bound": self.lower_bound,
+            "gap": relative_gap(cost, self.lower_bound),
             "seconds": self.seconds,
         } | ({"message": self.message} if self.message else {})
 
 
-def tally(caches: Instance, requests: Requests, periods: Periods, source: Ints) -> tuple[dict[str, Any], Floats]:
+def tally(
+    caches: Instance, requests: Requests, periods: Periods, source: Ints, admissible: Bools | None = None
+) -> dict[str, Any]:
     """The series of the requests alone, from the source of each.
 
-    Also, for each period, the number and the size of the misses that would fit into their cell.
+    `admitted` and `bytes_fetched` are of the local misses, or only of those that are `admissible` if that is given.
     """
-    sums, fits = np.zeros((7, len(periods))), caches.size.max() <= caches.capacity.min()
+    sums = np.zeros((8, len(periods)))
 
     def add_up(first: int) -> tuple[Ints, list[Floats]]:
         part = slice(first, first + _CHUNK)
         cell, own, size = requests.cell[part].astype(np.intp), source[part], caches.size.take(requests.item[part])
-        local, start = own == cell, np.clip(periods.start - first, 0, len(own))
-        missed, filled = ~local if fits else ~local & (size <= caches.capacity[cell]), np.flatnonzero(np.diff(start))
-        columns = local, own != ORIGIN, size, size * local, caches.prices.price(cell, own), missed, size * missed
+        local, start, price = own == cell, np.clip(periods.start - first, 0, len(own)), caches.prices.price(cell, own)
+        taken, filled = ~local if admissible is None else ~local & admissible[part], np.flatnonzero(np.diff(start))
+        cost, far = price * size if caches.per == "size" else price, own == ORIGIN
+        columns = local, ~far, size, size * local, size * taken, cost, size * far, taken
         return filled, [np.add.reduceat(values, start[filled]) for values in columns]
 
     for filled, totals in threads.shared_out(add_up, range(0, len(requests), _CHUNK)):
         sums[:, filled] += totals
-    return {
+    counts = {
         "requests": np.diff(periods.start),
-        "local_hits": sums[0].astype(np.int64),
-        "network_hits": sums[1].astype(np.int64),
-        "bytes_requested": sums[2],
-        "bytes_hit": sums[3],
-        "cost": sums[4],
-    }, sums[5:]
-
-
-def with_copies(series: dict[str, Any], cost: Floats, fetched: Floats) -> dict[str, Any]:
-    """`tally`'s series with each period's cost of the copies themselves, and the size of those put into caches."""
-    return {name: series[name] for name in series if name != "cost"} | {
-        "bytes_fetched": fetched,
-        "cost": series["cost"] + cost,
+        "local_hits": sums[0].astype(int),
+        "network_hits": sums[1].astype(int),
     }
+    return counts | dict(
+        zip(("bytes_requested", "bytes_hit", "bytes_fetched", "cost", "origin_bytes", "admitted"), sums[2:])
+    )

@@ -1,17 +1,19 @@
 """A replay's series as a table and as plots."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from cacheopt.arrays import Floats
 from cacheopt.files.output import write_csv
 from cacheopt.files.plots import figure, look, shared_legend
 from cacheopt.replay.outcome import Outcome
 
 
-def write_series(folder: Path, outcomes: Sequence[Outcome]) -> None:
-    """periods.csv, hits.png at the largest capacity, and capacity.png if there are several."""
+def write_series(folder: Path, outcomes: Sequence[Outcome], *, sized: bool, is_curve: bool = True) -> None:
+    """periods.csv and plots over time. Where the capacities are those of a curve, also plots against them."""
     outcomes = [outcome for outcome in outcomes if outcome.series]
     if not outcomes:
         return
@@ -21,30 +23,66 @@ def write_series(folder: Path, outcomes: Sequence[Outcome]) -> None:
         for period, values in enumerate(zip(*(series.tolist() for series in outcome.series.values())))
     )
     write_csv(folder / "periods.csv", ("policy", "capacity", "period", *outcomes[0].series), rows)
-
     largest = max(outcome.capacity for outcome in outcomes)
-    with figure(folder / "hits.png", columns=2) as axes:
-        for outcome in (o for o in outcomes if o.capacity == largest):
-            requests, hits, cost = (np.cumsum(outcome.series[name]) for name in ("requests", "local_hits", "cost"))
-            for ax, values in zip(axes, (100 * hits, cost)):
-                style = look(outcome.policy) | {"markevery": 0.12}
+    _over_time(folder, [outcome for outcome in outcomes if outcome.capacity == largest or not is_curve])
+    if is_curve and len({outcome.capacity for outcome in outcomes}) > 1:
+        _over_capacity(folder, sorted(outcomes, key=lambda outcome: outcome.capacity), sized)
+
+
+def _over_time(folder: Path, outcomes: Sequence[Outcome]) -> None:
+    def so_far(outcome: Outcome, part: str, whole: str) -> Floats:
+        return np.cumsum(outcome.series[part]) / np.maximum(np.cumsum(outcome.series[whole]), 1e-300)
+
+    def draw(ax: Any, label: str, values: Callable[[Outcome], Floats]) -> None:
+        for outcome in outcomes:
+            y = values(outcome)
+            ax.plot(np.arange(1, len(y) + 1), y, label=outcome.label, markevery=0.15, **look(outcome.policy))
+        ax.set(xlabel="Period", ylabel=label)
+
+    with figure(folder / "hits", rows=3) as axes:
+        draw(axes[0], "Local hits so far (%)", lambda o: 100 * so_far(o, "local_hits", "requests"))
+        draw(
+            axes[1],
+            "Origin traffic so far\n(% of requested)",
+            lambda o: 100 * so_far(o, "origin_bytes", "bytes_requested"),
+        )
+        draw(axes[2], "Cost per request so far", lambda o: so_far(o, "cost", "requests"))
+        for ax in axes[1:]:  # the first fills dwarf all that follows
+            ax.set_ylim(0, 1.1 * max(line.get_ydata()[len(line.get_ydata()) // 10 :].max() for line in ax.lines) or 1)
+        shared_legend(axes)
+    static = next((outcome for outcome in outcomes if outcome.policy == "static"), None)
+    if static is not None and all(outcome.capacity == static.capacity for outcome in outcomes):
+        with figure(folder / "regret") as axes:
+            draw(axes[0], "Cost so far above static's", lambda o: np.cumsum(o.series["cost"] - static.series["cost"]))
+            shared_legend(axes)
+
+
+def _over_capacity(folder: Path, outcomes: Sequence[Outcome], sized: bool) -> None:
+    (step, unit), (traffic, traffic_unit) = (
+        size_unit(max(values), sized)
+        for values in ([o.capacity for o in outcomes], [o.total("origin_bytes") for o in outcomes])
+    )
+    panels: dict[str, Callable[[Outcome], float]] = {
+        "Local hits (%)": lambda o: 100 * (o.ratio("local_hits") or 0),
+        f"Origin traffic ({traffic_unit})": lambda o: o.total("origin_bytes") / traffic,
+        "Cost per request": lambda o: o.ratio("cost") or 0,
+    }
+    with figure(folder / "capacity", rows=3) as axes:
+        for ax, (label, value) in zip(axes, panels.items()):
+            for own in by_policy(outcomes).values():
                 ax.plot(
-                    np.arange(1, len(hits) + 1),
-                    values / np.maximum(requests, 1),
-                    label=outcome.label,
-                    **style,
+                    [o.capacity / step for o in own], list(map(value, own)), label=own[0].label, **look(own[0].policy)
                 )
-        axes[0].set(xlabel="Period", ylabel="Local hit ratio so far (%)", title=f"Capacity {largest:,.12g}")
-        axes[1].set(xlabel="Period", ylabel="Cost per request so far")
+            ax.set(xlabel=f"Capacity of each cell ({unit})", ylabel=label)
         shared_legend(axes)
 
-    if len({outcome.capacity for outcome in outcomes}) > 1:
-        with figure(folder / "capacity.png", size=(5.4, 3.6)) as axes:
-            for own in by_policy(sorted(outcomes, key=lambda o: o.capacity)).values():
-                ratios = [100 * (outcome.ratio("local_hits") or 0) for outcome in own]
-                axes[0].plot([o.capacity for o in own], ratios, label=own[0].label, **look(own[0].policy))
-            axes[0].set(xlabel="Capacity of each cell", ylabel="Local hit ratio (%)")
-            shared_legend(axes)
+
+def size_unit(largest: float, sized: bool) -> tuple[float, str]:
+    """A unit for an axis that reaches `largest`. A log's sizes are taken for bytes."""
+    power = min(4 if sized else 2, (len(str(int(largest / (1 if sized else 10)))) - 1) // 3)
+    return 1000.0**power, (
+        ("bytes", "kB", "MB", "GB", "TB") if sized else ("files", "thousand files", "million files")
+    )[power]
 
 
 def by_policy(outcomes: Sequence[Outcome]) -> dict[str, list[Outcome]]:

@@ -4,16 +4,16 @@ A class is built with the Network, and needs `plan` and `observe`. A function is
 gets each period an instance whose demand is the past counts.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
-from cacheopt.arrays import Bools
-from cacheopt.problem.cost import as_matrix
+from cacheopt.arrays import Bools, Ints
+from cacheopt.problem.cost import as_matrix, empty_placement
 from cacheopt.problem.instance import Instance
 from cacheopt.replay.policies.counts import Counts
 from cacheopt.replay.policies.planned import Planned
-from cacheopt.replay.policy import Network, Period, Policy
+from cacheopt.replay.policy import Network, Period, Policy, hold
 from cacheopt.runtime import plugins
 from cacheopt.runtime.clock import untimed
 from cacheopt.runtime.worker import Worker
@@ -31,7 +31,9 @@ class _Remote:
     def plan(self, caches: Instance) -> Bools:
         first = id(caches) not in self._sent
         self._sent.add(id(caches))
-        return self._worker.call(f"{__name__}:plan", id(caches), caches if first else None, timeout=self._timeout)
+        return self._worker.call(
+            f"{__name__}:plan", id(caches), caches if first else None, caches.held, timeout=self._timeout
+        )
 
     def observe(self, period: Period) -> None:
         self._worker.call(f"{__name__}:observe", period, timeout=self._timeout)
@@ -51,11 +53,17 @@ def start(target: str, network: Network) -> None:
     if isinstance(code, type):
         _in_child["policy"] = code(network)
     else:
-        _in_child["policy"] = Planned(network, Counts(network), lambda i, s, _: solver_plugin.call(code, i, s))
+        _in_child["policy"] = Planned(
+            network, Counts(network), lambda i, s, _: solver_plugin.call(code, i, s), spreads_fills=False
+        )
 
 
-def plan(key: int, caches: Instance | None) -> Bools:
+def plan(key: int, caches: Instance | None, held: Sequence[Ints]) -> Bools:
     kept: Any = _in_child.setdefault(key, caches)
+    placement = empty_placement(kept)
+    for row, files in zip(placement, held):
+        row[files] = True
+    hold(kept, placement)
     return as_matrix(kept, _in_child["policy"].plan(kept))
 
 

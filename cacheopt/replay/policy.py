@@ -6,7 +6,9 @@ as a copy, only after its plan for that period has been taken and scored.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Id, Ints
 from cacheopt.problem.cost import Placement
@@ -14,7 +16,10 @@ from cacheopt.problem.instance import Instance
 from cacheopt.solvers.interface import Settings
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.log import Profiles, Requests
+from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Crowd
+
+REFUSED = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,29 +54,37 @@ class Policy(Protocol):
     def plan(self, caches: Instance) -> Placement:
         """The placement for the coming period. `caches` has sizes, capacities and prices, and no demand.
 
-        It is called once a period for each capacity that is being replayed.
+        It is called once a period for each capacity that is being replayed. That capacity's `caches` is always the
+        same object, whose `held` is the last placement. It may raise `Skip`.
         """
 
     def observe(self, period: Period) -> None:
         """Learn from the period that has just ended."""
 
 
+class Proof(NamedTuple):
+    """No policy of some kind costs less than `lower_bound`. `among` says which kind, for a sentence."""
+
+    lower_bound: float
+    among: str
+
+
 @runtime_checkable
 class Clairvoyant(Policy, Protocol):
-    """A yardstick that is shown each period's requests before it plans."""
+    """A yardstick that is shown the whole log before it plans."""
 
-    def foresee(self, requests: Requests) -> None: ...
+    def foresee(self, requests: Requests, periods: Periods) -> None: ...
 
-    def remark(self, caches: Instance) -> str | None:
-        """What its row should say, once all periods are over."""
+    def proof(self, caches: Instance) -> Proof:
+        """Once all periods are over."""
 
 
 class Eviction(Protocol):
     def __call__(self, item: Ints, size: Ints, capacity: int, hit: Bools, evicted: Ints) -> None:
-        """One cache that admits each file it misses, unless it is larger than the cache, and evicts until it fits.
+        """One cache that may admit each file it misses, and then evicts until it fits.
 
         It fills in `hit` for each request, and `evicted`: where request i pushes a file out, one of that file's
-        earlier requests j gets evicted[j] = i.
+        earlier requests j gets evicted[j] = i. A miss that is not admitted gets REFUSED.
         """
 
 
@@ -80,3 +93,13 @@ class Predictor(Protocol):
         """K×M: the expected requests of the coming period."""
 
     def observe(self, period: Period) -> None: ...
+
+
+def hold(caches: Instance, placement: Bools) -> None:
+    """Set `held` in place. That is for a replay's own copy alone: policies tell capacities apart by the object."""
+    matrix = placement.copy()
+    held = tuple(map(np.flatnonzero, matrix))
+    for array in matrix, *held:
+        array.flags.writeable = False
+    vars(caches).pop("content_hash", None)
+    vars(caches).update(held=held, held_matrix=matrix)

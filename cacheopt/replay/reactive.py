@@ -12,7 +12,8 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import ORIGIN
-from cacheopt.replay.outcome import tally, with_copies
+from cacheopt.replay.outcome import tally
+from cacheopt.replay.policy import REFUSED
 from cacheopt.replay.registry import POLICIES, Reacting
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import kernel, lean_kernel, read_only
@@ -56,12 +57,17 @@ def react(policy: str, caches: Instance, requests: Requests, periods: Periods) -
         prices = read_only(matrix, caches.prices.anywhere, caches.prices.origin)
         cell, item = read_only(requests.cell, requests.item)
         _ask_peers(cell, item, leaves, caches.files, prices, source)
-    series, admitted = tally(caches, requests, periods, source)
-    # Every copy costs the same α here, so counting them is enough.
-    gone = np.zeros(len(periods), dtype=np.int64)
+    series, gone = tally(caches, requests, periods, source, evicted != REFUSED), np.zeros(len(periods), dtype=np.int64)
     _evictions(evicted, periods.start, gone)
-    held = np.cumsum(admitted[0] - gone)
-    return with_copies(series, caches.alpha[0] * held, admitted[1]), seconds
+    series["cost"] += caches.alpha[0] * np.cumsum(series.pop("admitted") - gone)  # in a replay, all copies have one α
+    return series, seconds
+
+
+def _whole_sizes(caches: Instance) -> tuple[Ints, list[int]]:
+    """Bytes stay bytes, as a rule that takes a tenth of the capacity must round as it does elsewhere."""
+    if caches.size.sum() < 2**53 and (caches.size == (size := caches.size.astype(np.int64))).all():
+        return read_only(size)[0], [int(min(own, 2**60)) for own in caches.capacity]
+    return caches.units.size, caches.units.capacity.tolist()
 
 
 def _each_cell(policy: str, caches: Instance, requests: Requests) -> tuple[Bools, Ints, Ints, float]:
@@ -70,33 +76,33 @@ def _each_cell(policy: str, caches: Instance, requests: Requests) -> tuple[Bools
     Where there are peers, each request that admits its file also gets the one at which that copy `leaves`, and any
     other gets 0.
     """
-    size, capacity, count = caches.units.size, caches.units.capacity, len(requests)
+    (size, capacity), count = _whole_sizes(caches), len(requests)
     if caches.cells == 1:
         clock = Clock()
-        return *simulate(policy, requests.item, size, int(capacity[0])), np.empty(0, dtype=np.int32), clock.elapsed
+        return *simulate(policy, requests.item, size, capacity[0]), np.empty(0, dtype=np.int32), clock.elapsed
     has_peers = caches.peer is not None
     hit, evicted = np.empty(count, dtype=np.bool_), np.empty(count, dtype=np.int32)
     leaves, following = np.zeros(count * has_peers, dtype=np.int32), np.zeros(caches.files * has_peers, dtype=np.int32)
     order = np.argsort(requests.cell.astype(np.int16), kind="stable")
     cuts, seconds = np.cumsum(np.bincount(requests.cell, minlength=caches.cells))[:-1], 0.0
-    for own, own_capacity in zip(np.split(order, cuts), capacity.tolist()):
+    for own, own_capacity in zip(np.split(order, cuts), capacity):
         item, clock = requests.item[own], Clock()
         own_hit, own_evicted = simulate(policy, item, size, own_capacity)
         seconds += clock.elapsed
-        _merge(own, item, size, own_capacity, own_hit, own_evicted, hit, evicted, leaves, following)
+        _merge(own, item, own_hit, own_evicted, hit, evicted, leaves, following)
     return hit, evicted, leaves, seconds
 
 
 @kernel
 def _merge(
-    own: Ints, item: Ints, size: Ints, capacity: int, own_hit: Bools, own_evicted: Ints,
+    own: Ints, item: Ints, own_hit: Bools, own_evicted: Ints,
     hit: Bools, evicted: Ints, leaves: Ints, following: Ints,
 ) -> None:  # fmt: skip
     """From the last request to the first, so that a copy's eviction is met before its admission."""
     for j in range(len(own) - 1, -1, -1):
         i, f = own[j], item[j]
-        hit[i], evicted[i] = own_hit[j], own[own_evicted[j]] if own_evicted[j] else 0
-        if len(leaves) and size[f] <= capacity:
+        hit[i], evicted[i] = own_hit[j], own[own_evicted[j]] if own_evicted[j] > 0 else own_evicted[j]
+        if len(leaves) and evicted[i] != REFUSED:
             following[f] = max(following[f], evicted[i])
             if not own_hit[j]:
                 leaves[i], following[f] = following[f] or len(hit), 0
@@ -132,7 +138,7 @@ def _evictions(evicted: Ints, period_start: Ints, count: Ints) -> None:
     """Count how many files leave in each period. Most leave in the same one as the last."""
     t = 0
     for i in evicted:
-        if i:
+        if i > 0:
             if not period_start[t] <= i < period_start[t + 1]:
                 t, end = 0, len(count)
                 while end - t > 1:

@@ -25,6 +25,8 @@ def solve_fill(instance: Instance, settings: Settings, clock: Clock) -> Answer:
 
 def solve_density(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     """Pick by gain per unit of size, and return the better of that and `greedy`."""
+    if (instance.size == instance.size[0]).all():
+        return solve(instance, settings, clock)
     return _answer(min(both_ways(instance, clock), key=lambda placement: evaluate(instance, placement).cost), clock)
 
 

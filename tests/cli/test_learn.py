@@ -43,7 +43,9 @@ def test_columns_named_for_the_log_do_not_apply_to_other_tables(cli, refused):
 
 
 def test_the_documented_command_rebuilds_k8_m500(cli):
-    command = "learn synthetic --cells 8 --capacity 5% --period 5min -o instances/k8_m500.json"
+    command = (
+        "learn synthetic --cells 8 --capacity 5% --period 5min --method frpl-paper --eta 0.5 -o instances/k8_m500.json"
+    )
     assert command in (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
     cli(*command.split())
     built, shipped = load("instances/k8_m500.json"), load(ROOT / "instances" / "k8_m500.json")

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cacheopt import Instance
-from cacheopt.replay.reactive import react
+from cacheopt.replay.reactive import react, simulate
 from cacheopt.traces.log import Requests
 from cacheopt.traces.log_files import read_log
 from cacheopt.traces.periods import Periods
@@ -16,9 +16,12 @@ class PlainCache:
     def __init__(self, policy, size, capacity):
         self.policy, self.size, self.capacity = policy, size, capacity
         self.files, self.uses, self.marked, self.hand = [], {}, set(), 0  # files: oldest first
+        self.rank, self.age = {}, 0
 
     def request(self, file, later):
-        if file in self.files:
+        if self.policy == "gdsf":
+            self.by_rank(file)
+        elif file in self.files:
             self.uses[file] += 1
             self.marked.add(file)
             if self.policy in ("lru", "lfu"):
@@ -31,6 +34,15 @@ class PlainCache:
             self.uses[file] = 1
             self.marked.discard(file)
 
+    def by_rank(self, file):
+        if self.size[file] <= self.capacity:
+            self.uses[file] = self.uses[file] + 1 if file in self.files else 1
+            self.rank[file] = self.age + self.uses[file] * 1e6 / self.size[file] if self.size[file] else np.inf
+            self.files = [*(f for f in self.files if f != file), file]
+            while sum(self.size[f] for f in self.files) > self.capacity:
+                self.files.remove(victim := min(self.files, key=self.rank.get))
+                self.age = self.rank[victim]
+
     def victim(self, later):
         if self.policy == "lfu":
             return min(self.files, key=self.uses.get)
@@ -42,28 +54,65 @@ class PlainCache:
         return self.files[self.hand]
 
 
-@pytest.mark.parametrize("policy", ["lru", "fifo", "lfu", "sieve", "belady"])
+@pytest.mark.parametrize("policy", ["lru", "fifo", "lfu", "sieve", "gdsf", "belady"])
 @given(seed=st.integers(0, 10**6))
 def test_hits_cost_and_fetches(policy, seed):
     rng, cells = np.random.default_rng(seed), 1 if policy == "belady" else 3
     size = np.ones(9) if policy == "belady" else rng.integers(0, 7, 9)
     peer, capacity = rng.choice([100, 300, 999, np.inf], (cells, cells)), rng.integers(0, 9, cells)
     item, cell = rng.integers(9, size=120), rng.integers(cells, size=120)
+    per, origin = rng.choice(["request", "size"]), 0
+    if seed % 3 == 0:
+        peer = np.tile(peer[:, :1], cells)
     plain, local, cost, fetched = [PlainCache(policy, size, room) for room in capacity], 0, 0, 0
     for i, (k, f) in enumerate(zip(cell, item)):
         hit = f in plain[k].files
-        cost += 180 if hit else min([563, *(peer[k, j] for j in range(cells) if f in plain[j].files)])
+        price = 180 if hit else min([563, *(peer[k, j] for j in range(cells) if f in plain[j].files)])
+        cost, origin = cost + price * (size[f] if per == "size" else 1), origin + size[f] * (price == 563)
         plain[k].request(f, item[i + 1 :])
         local, fetched = local + hit, fetched + size[f] * (not hit and f in plain[k].files)
         cost += 1.5 * sum(len(cache.files) for cache in plain) * (i % 40 == 39)
     requests = Requests.in_order(np.arange(120.0), item, cell)
-    caches = Instance(size, capacity, np.zeros((cells, 9)), peer=peer)
+    caches = Instance(
+        size, capacity, np.zeros((cells, 9)), peer=peer if seed % 3 else peer[:, 0], per=str(per), fill=99
+    )
     series, _ = react(policy, caches, requests, Periods.of(requests.time, 3))
-    assert [series[name].sum() for name in ("local_hits", "cost", "bytes_fetched")] == [local, cost, fetched]
+    assert [series[name].sum() for name in ("local_hits", "cost", "bytes_fetched", "origin_bytes")] == [
+        local,
+        cost,
+        fetched,
+        origin,
+    ]
 
 
 def test_libcachesims_hits_on_movielens(data):
     log = read_log(data("ml-1m"))
     caches, periods = Instance(log.size, 200, np.zeros(3952)), Periods.of(log.requests.time, 1)
     published = {"lru": 132_394, "fifo": 127_958, "lfu": 240_984, "sieve": 256_034, "belady": 455_538}
+    published |= {"gdsf": 213_294, "s3fifo": 243_542}
     assert {name: react(name, caches, log.requests, periods)[0]["local_hits"][0] for name in published} == published
+
+
+@pytest.mark.parametrize(
+    ("trace", "capacity", "hits"),
+    [
+        ("nasa-http/nasa_19950801.tsv", 5_469_198, {"gdsf": 26_845, "s3fifo": 24_756}),
+        ("cloudphysics/cloudPhysicsIO.oracleGeneral.bin", 101_488_486, {"gdsf": 23_697, "s3fifo": 22_494}),
+    ],
+)
+def test_libcachesims_hits_with_sizes(data, trace, capacity, hits):
+    """From version 0.3.5, given each file's largest size. It passes over files of size 0."""
+    log = read_log(data(trace))
+    item = log.requests.item[log.size[log.requests.item] > 0]
+    assert {name: simulate(name, item, log.size.astype(int), capacity)[0].sum() for name in hits} == hits
+
+
+@given(st.integers(0, 10**6))
+def test_s3fifo_reports_what_it_holds(seed):
+    rng = np.random.default_rng(seed)
+    size, capacity, item = rng.integers(0, 6, 40), int(rng.integers(0, 70)), rng.zipf(1.3, 300).astype(np.int32) % 40
+    (hit, evicted), held = simulate("s3fifo", item, size, capacity), set()
+    for i, f in enumerate(item):
+        assert hit[i] == (f in held)
+        held = held - set(item[evicted == i] if i else ()) | ({f} if evicted[i] >= 0 else set())
+        assert size[list(held)].sum() <= capacity

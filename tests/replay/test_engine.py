@@ -39,6 +39,7 @@ class Recorder:
 
     def plan(self, caches):
         assert not caches.demand.any() and len(self.periods) == len(self.plans)
+        assert np.array_equal(caches.held_matrix, self.plans[-1]) if self.plans else not caches.held_matrix.any()
         self.plans.append(self.policy.plan(caches))
         return self.plans[-1]
 
@@ -48,15 +49,16 @@ class Recorder:
         self.policy.observe(period)
 
 
-def recorded(replay, name):
-    caches = replay.caches(Capacity(12), 240)
+def recorded(replay, name, **prices):
+    caches = replay.caches(Capacity(12), 240, **prices)
     with replay._built_in(name) as policy:
         recorder = Recorder(policy)
         return recorder, caches, replay.follow(recorder, [Outcome(name, 12.0)], [caches])[0]
 
 
+@pytest.mark.parametrize("fill", [0, 383])
 @pytest.mark.parametrize("name", PLANNED)
-def test_changing_later_requests_changes_no_earlier_plan(name):
+def test_changing_later_requests_changes_no_earlier_plan(name, fill):
     replay = replay_of(make_scenario(WORLD.log(), 4, WORLD.positions), 12)
     log, cut = replay.scenario.log, replay.periods.start[6]
     changed = {
@@ -66,7 +68,7 @@ def test_changing_later_requests_changes_no_earlier_plan(name):
     other = replace(
         replay, scenario=replace(replay.scenario, log=replace(log, requests=replace(log.requests, **changed)))
     )
-    plans, others = (recorded(r, name)[0].plans for r in (replay, other))
+    plans, others = (recorded(r, name, fill=fill)[0].plans for r in (replay, other))
     assert np.array_equal(plans[:7], others[:7])
     assert name == "random" or not np.array_equal(plans[7:], others[7:])
 
@@ -78,6 +80,22 @@ def test_a_periods_figures_are_the_cost_function_on_its_requests():
         assert outcome.series["cost"][t] == pytest.approx(score.cost)
         assert outcome.series["network_hits"][t] == pytest.approx(score.network_hit_ratio * len(period.requests))
         assert outcome.series["bytes_fetched"][t] == ((plan & ~recorder.plans[max(t - 1, 0)]) @ caches.size).sum()
+
+
+@pytest.mark.parametrize("per", ["request", "size"])
+@pytest.mark.parametrize("name", ["adaptive", "oga", "random"])
+def test_cost_and_origin_traffic_match_a_recount(name, per):
+    replay = replay_of(make_scenario(WORLD.log(), 3), 9)
+    recorder, caches, outcome = recorded(replay, name, fill=50, per=per, origin=600, beta_s=10, alpha=2)
+    size, scale, cost, origin, held = caches.size, caches.size if per == "size" else np.ones(50), 0, 0, set()
+    for plan, period in zip(recorder.plans, recorder.periods):
+        copies = set(zip(*np.nonzero(plan)))
+        cost += 2 * len(copies) + sum(50 * scale[f] for _, f in copies - held)
+        origin, held = origin + sum(size[f] for _, f in copies - held), copies
+        for k, f in zip(period.requests.cell, period.requests.item):
+            price = 10 if plan[k, f] else 240 if plan[:, f].any() else 600
+            cost, origin = cost + price * scale[f], origin + size[f] * (price == 600)
+    assert held and (outcome.total("cost"), outcome.total("origin_bytes")) == (cost, origin)
 
 
 @pytest.mark.parametrize("name", [*ORDINARY, "oracle", "belady"])

@@ -116,7 +116,7 @@ def test_a_workbook_without_the_extra_and_its_other_sheets(tmp_path, monkeypatch
     content = workbook([("cover",)], [HEADER, *ROWS])
     assert rows_of(read(tmp_path, content, sheet="Sheet2")) == ROWS
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match=r"cacheopt\[xlsx\]"):
+    with pytest.raises(InputError, match=r"\[xlsx\]"):
         read(tmp_path, content)
 
 

@@ -59,7 +59,7 @@ class Workbook(Sheet):
         try:
             import openpyxl
         except ImportError:
-            raise InputError('is a workbook; save it as CSV, or run: pip install "cacheopt[xlsx]"') from None
+            raise InputError('is a workbook; save it as CSV, or in the checkout run pip install ".[xlsx]"') from None
         with self._source.seekable() as stream:
             try:
                 with zipfile.ZipFile(stream) as archive:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cacheopt.arrays import Floats
+from cacheopt.frpl.blend import Blend
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.federation import Federation, Training
 from cacheopt.frpl.netflow import NetFlow
@@ -10,24 +11,35 @@ from cacheopt.replay.policy import Network, Period
 from cacheopt.traces.positions import Crowd
 
 _MEMORY = 0.95  # the weight that earlier periods keep, each period, in FRPL's view of who is in a cell
+_EVIDENCE_MEMORY = 0.995  # the same, for how well each blend has done
 _ONE_ROUND = Training(rounds=1)
 
 
 class Frpl:
-    """FRPL with one federated round a period, each starting from the last one's model."""
+    """FRPL with one federated round a period, each starting from the last one's model.
 
-    def __init__(self, network: Network) -> None:
+    If it `blends`, each period's requests are the held-out data on which each cell weighs its own earlier ones.
+    """
+
+    def __init__(self, network: Network, *, blends: bool = True) -> None:
         context = Context.of(network.profiles, network.user_ids, network.cells, network.files, network.rated)
         self._network = network
         self._federation = Federation(network.cells, network.files, context, network.seed)
         self._flow = None if network.layout is None else NetFlow(network.layout)
         self._crowd: Crowd | None = None
+        self._blends = [Blend() for _ in range(network.cells)] if blends and network.cells > 1 else []
+        self._own, self._shared = np.zeros((2, len(self._blends), network.files))
         self._psi: Floats | None = None
         # Fading sums of each cell's requests, of periods and of people present.
         self._requests, self._periods, self._people = np.zeros(network.cells), 0.0, 0.0
 
     def observe(self, period: Period) -> None:
         network, crowd = self._network, period.crowd
+        for k, blend in enumerate(self._blends):
+            later = period.requests.item[period.requests.cell == k]
+            if len(later) and self._own[k].any():
+                blend.score(self._shared[k], self._own[k], later, _EVIDENCE_MEMORY)
+            np.add.at(self._own[k], later, 1.0)
         self._federation.record(period.requests, _MEMORY)
         self._requests = _MEMORY * self._requests + np.bincount(period.requests.cell, minlength=network.cells)
         self._periods = _MEMORY * self._periods + 1
@@ -41,10 +53,15 @@ class Frpl:
             self._crowd = crowd
         if len(period.requests):
             self._federation.train(_ONE_ROUND)
+        if self._blends:
+            self._shared = self._federation.popularity(overall=True)
 
     def predict(self) -> Floats:
         if self._psi is not None and self._psi.any() and self._people > 0:
             requests = self._psi * self._requests.sum() / self._people
         else:
             requests = self._requests / max(self._periods, 1)
-        return requests[:, None] * self._federation.popularity(self._flow.staying if self._flow else 0.0)
+        popularity = self._federation.popularity(self._flow.staying if self._flow else 0.0)
+        for k, blend in enumerate(self._blends):
+            popularity[k] = blend.popularity(self._shared[k], self._own[k], popularity[k])
+        return requests[:, None] * popularity

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 from cacheopt.arrays import Bools, Floats
 from cacheopt.errors import CacheoptError
@@ -12,28 +13,41 @@ from cacheopt.solvers.interface import Solver
 
 
 class Planned:
-    """Each period, solve the instance with the predicted demand."""
+    """Each period, solve the instance with the predicted demand.
 
-    def __init__(self, network: Network, predictor: Predictor, solver: Solver) -> None:
+    One period's hits seldom pay for a fill. A predictor of means over the past takes the future to be like it, so the
+    fill price is spread over as many periods as have gone by.
+    """
+
+    def __init__(self, network: Network, predictor: Predictor, solver: Solver, *, spreads_fills: bool = True) -> None:
         self._settings, self._predictor, self._solver = network.settings, predictor, solver
-        self._demand: Floats | None = None
-        self._period = 0
+        self._spreads_fills, self._period = spreads_fills, 0
 
     def plan(self, caches: Instance) -> Bools:
-        if self._demand is None:
-            self._demand = self._predictor.predict()
         settings = replace(self._settings, seed=(self._settings.seed * 1_000_003 + self._period) % (2**31 - 1))
-        instance = caches.with_demand(self._demand)
-        answer = self._solver(instance, settings, Clock(settings.time_limit))
+        answer = self._solver(self._instance(caches), settings, Clock(settings.time_limit))
         if answer.placement is None:
             raise CacheoptError("its solver found no placement")
         return answer.placement
 
     def observe(self, period: Period) -> None:
         self._predictor.observe(period)
-        self._demand, self._period = None, period.number + 1
+        self._period = period.number + 1
+        vars(self).pop("_demand", None)
+
+    @cached_property
+    def _demand(self) -> Floats:
+        return self._predictor.predict()
+
+    def _instance(self, caches: Instance) -> Instance:
+        return caches.with_demand(self._demand, stay=max(self._period, 1) if self._spreads_fills else 1)
 
 
 def predicting(predictor: Callable[[Network], Predictor]) -> Callable[[Network, Solver], Planned]:
     """How to start the policy that places this predictor's demand."""
     return lambda network, solver: Planned(network, predictor(network), solver)
+
+
+def files_that_fit(caches: Instance) -> float:
+    """In the mean cell, at the mean size; at least one. Papers on files of equal size call it C."""
+    return float(min(max(1.0, caches.capacity.mean() / max(caches.size.mean(), 1e-300)), caches.files))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cacheopt.arrays import Bools, Ints
+from cacheopt.replay.policy import REFUSED
 from cacheopt.runtime.jit import lean_kernel
 
 
@@ -39,6 +40,8 @@ def _queue(item: Ints, size: Ints, files: Ints, capacity: int, refresh: bool, hi
                 at = np.uint64(tail)
                 live = files[item[at], 0] == tail  # as a factor, so that there is no branch to mispredict
                 residual += live * files[item[at], 1]
-                evicted[at] = live * i
+                evicted[at] += live * i
                 tail += 1
             files[f, 0] = i
+        else:
+            evicted[i] = REFUSED

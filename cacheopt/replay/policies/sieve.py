@@ -3,6 +3,7 @@
 import numpy as np
 
 from cacheopt.arrays import Bools, Ints
+from cacheopt.replay.policy import REFUSED
 from cacheopt.runtime.jit import kernel
 
 
@@ -30,3 +31,5 @@ def sieve(item: Ints, size: Ints, capacity: int, hit: Bools, evicted: Ints) -> N
             older[f], newer[f], entry[f] = older[end], end, i
             newer[older[end]] = f
             older[end] = f
+        else:
+            evicted[i] = REFUSED

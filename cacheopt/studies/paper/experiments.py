@@ -32,7 +32,7 @@ FIGURE_5_SIZE = 200
 SHARES = (5, 10, 20, 32.5, 50)  # percent of the library
 RATIOS = (1, 2, 3, 4, 5)  # β_Mk / β_S
 ALPHAS = (0.15, 1.5, 15)
-_RIVALS = ("frpl", "local", "eps-greedy")
+_RIVALS = ("frpl-paper", "local", "eps-greedy")
 _POINTS = 68
 
 
@@ -72,21 +72,30 @@ class Experiments:
     def _one_cell(self) -> dict[str, Rows]:
         replay = self._replay(make_scenario(replace(self.log, cell_ids=None), 1), self._period_count)
         caches = [replay.caches(Capacity(round(size * float(self.log.size.mean()), 6))) for size in SIZES]
-        names = "oracle", "adaptive", "frpl", "counts", "lru", "eps-greedy", "random"
+        names = "oracle", "adaptive", "frpl-paper", "counts", "lru", "eps-greedy", "random"
         stop = max(1, round(len(replay.periods) * PAPER_STOP / PAPER_PERIODS))
         moments = sorted({stop, *np.linspace(1, len(replay.periods), _POINTS).astype(int).tolist()})
         efficiency: Rows = []
         cumulative: Rows = []
         for outcome, size in _paired(run_policies(replay, names, caches, (0.01, 0.1, 0.8)), SIZES):
-            efficiency.append({"policy": outcome.policy, "size": size, "efficiency": outcome.ratio("local_hits")})
+            efficiency.append(
+                {
+                    "policy": outcome.policy,
+                    "size": size,
+                    "efficiency": outcome.ratio("local_hits"),
+                    "origin_bytes": outcome.total("origin_bytes"),
+                }
+            )
             if size == FIGURE_5_SIZE:
-                hits, requests = (np.cumsum(outcome.series[name]).tolist() for name in ("local_hits", "requests"))
+                kept = "local_hits", "requests", "origin_bytes"
+                hits, requests, origin = (np.cumsum(outcome.series[name]).tolist() for name in kept)
                 cumulative += [
                     {
                         "policy": outcome.policy,
                         "period": t,
                         "hits": hits[t - 1],
                         "requests": requests[t - 1],
+                        "origin_bytes": origin[t - 1],
                         "quoted": t == stop,
                     }
                     for t in moments
@@ -161,10 +170,11 @@ class Experiments:
 
 
 def _paired(outcomes: list[Outcome], variants: Sequence[Any]) -> list[tuple[Outcome, Any]]:
-    """Each outcome with the variant that it ran on."""
+    """Each outcome with the variant that it ran on. FRPL is the paper's plain form throughout."""
     for outcome in outcomes:
         if outcome.status != "ok":
             raise CacheoptError(f"{outcome.policy}: {outcome.message}")
+    outcomes = [replace(outcome, policy=outcome.policy.removesuffix("-paper")) for outcome in outcomes]
     return [(outcome, variants[i % len(variants)]) for i, outcome in enumerate(outcomes)]
 
 

@@ -1,4 +1,4 @@
-"""`adaptive`, our predictor: who is active just now, and what each is likely to ask for next.
+"""`adaptive`'s view of the next period: who is active just now, and what each is likely to ask for next.
 
 Three small models learn from the log as it goes. One shares the coming requests among the latest users
 and everyone else. One gives each of those users a chance for each file, from popularity at three time
@@ -32,14 +32,14 @@ class _Guess:
     chances: Floats
 
 
-class Adaptive:
-    """Requests without a user count as those of one user in each cell."""
+class NextPeriod:
+    """Requests without a user count as those of one user in each cell. `local` is each cell's fading counts."""
 
     def __init__(self, network: Network) -> None:
         self._cells, self._files = network.cells, network.files
         self._follow = FollowUps(network.files)
         self._popular = np.zeros((len(_HALF_LIVES), network.files))
-        self._local = np.zeros((network.cells, network.files))
+        self.local = np.zeros((network.cells, network.files))
         self._fresh = np.zeros(network.files)  # the requests of users who had not been active
         self._volume, self._periods, self._unfollowed = np.zeros(network.cells), 0.0, 0.0
         self._history: dict[int, Ints] = {}
@@ -69,7 +69,7 @@ class Adaptive:
         rest = self._shares.chances[-1] * self._volume / self._volume.sum()
         chance += rest[:, None] * [guess.chances for guess in self._by_cell]
 
-        outside = self._local * (self._follow.slot < 0)
+        outside = self.local * (self._follow.slot < 0)
         demand += outside * (self._unfollowed / max(outside.sum(), 1e-300))
         demand[:, followed] = chance * (1 - self._unfollowed)
         return demand * self._volume.sum() / self._periods
@@ -88,8 +88,8 @@ class Adaptive:
         fade = 0.5 ** (len(item) / _HALF_LIVES)
         self._popular = self._popular * fade[:, None] + np.bincount(item, minlength=self._files)
         self._fresh = self._fresh * fade[0] + np.bincount(item[others], minlength=self._files)
-        self._local *= fade[0]
-        np.add.at(self._local, (requests.cell, item), 1.0)
+        self.local *= fade[0]
+        np.add.at(self.local, (requests.cell, item), 1.0)
         self._window = np.hstack([self._window, [user, requests.cell, requests.time]])[:, -_WINDOW:]
         if len(self._follow.files) < self._files:
             self._follow.follow(self._popular.sum(axis=0))
@@ -146,7 +146,7 @@ class Adaptive:
 
     def _guess_others(self, cell: int, slow: Floats, recent: Floats) -> _Guess:
         followed = self._follow.files
-        own = [_share(counts[followed], slow, len(slow) / 2) for counts in (self._fresh, self._local[cell])]
+        own = [_share(counts[followed], slow, len(slow) / 2) for counts in (self._fresh, self.local[cell])]
         features = np.vstack([recent, np.log(own)])
         return _Guess(features, self._others.chances(features))
 

@@ -1,51 +1,69 @@
-"""`oracle`: the placement of least cost for each period's true demand."""
+"""`oracle`: the placements of least cost for the true demand. With a fill price, it plans all periods at once."""
 
 from collections import defaultdict
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats
-from cacheopt.files.text import gap_percent
-from cacheopt.problem.cost import empty_placement, evaluate
+from cacheopt.arrays import Bools
+from cacheopt.problem.cost import empty_placement, trimmed_to_fit
 from cacheopt.problem.instance import Instance
-from cacheopt.replay.policy import Network, Period
+from cacheopt.replay.policies.oracle.horizon import Schedule, schedule
+from cacheopt.replay.policy import Network, Period, Proof
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import flow
-from cacheopt.solvers.interface import Solver, is_closed
-from cacheopt.solvers.run import relative_gap
+from cacheopt.solvers.interface import Skip, Solver
 from cacheopt.traces.log import Requests
+from cacheopt.traces.periods import Periods
 
 
 class Oracle:
-    """It plans by `flow` where that applies and is quick, and else by `solver`, which must give a bound."""
+    """A period is planned by `flow` where that applies and is quick, and else by `solver`, which must give a bound."""
 
     def __init__(self, network: Network, solver: Solver) -> None:
-        self._cells, self._settings, self._solver = network.cells, network.settings, solver
-        self._totals: dict[Instance, Floats] = defaultdict(lambda: np.zeros(2))  # of cost and of bound
+        self._settings, self._solver, self._period = network.settings, solver, 0
+        self._bounds: dict[Instance, float] = defaultdict(float)
+        self._schedules: dict[Instance, list[Schedule]] = {}
 
-    def foresee(self, requests: Requests) -> None:
-        self._files, item = np.unique(requests.item, return_inverse=True)
-        self._demand = np.zeros((self._cells, len(self._files)))
-        np.add.at(self._demand, (requests.cell, item), 1.0)
+    def foresee(self, requests: Requests, periods: Periods) -> None:
+        self._requests, self._periods = requests, periods
 
     def plan(self, caches: Instance) -> Bools:
-        files, placement = self._files, empty_placement(caches)
+        return self._as_scheduled(caches) if caches.fill.any() else self._for_this_period(caches)
+
+    def observe(self, period: Period) -> None:
+        self._period = period.number + 1
+
+    def proof(self, caches: Instance) -> Proof:
+        return Proof(self._bounds[caches], "any planned policy")
+
+    def _for_this_period(self, caches: Instance) -> Bools:
+        own, placement = slice(*self._periods.start[self._period : self._period + 2]), empty_placement(caches)
+        files, item = np.unique(self._requests.item[own], return_inverse=True)
         if not len(files):
             return placement
-        asked = caches.replace(size=caches.size[files], alpha=caches.alpha[files], demand=self._demand)
+        demand = np.zeros((caches.cells, len(files)))
+        np.add.at(demand, (self._requests.cell[own], item), 1.0)
+        asked = caches.replace(size=caches.size[files], alpha=caches.alpha[files], demand=demand, held=None)
         solver = flow.solve if flow.is_quick(asked) else self._solver
         answer = solver(asked, self._settings, Clock(self._settings.time_limit))
         assert answer.placement is not None and answer.lower_bound is not None
         placement[:, files] = answer.placement
-        self._totals[caches] += evaluate(asked, answer.placement).cost, answer.lower_bound
+        self._bounds[caches] += answer.lower_bound
         return placement
 
-    def observe(self, period: Period) -> None:
-        """It has seen the period already."""
-
-    def remark(self, caches: Instance) -> str | None:
-        """How far from the best its plans may be, unless they are proved optimal."""
-        cost, bound = self._totals[caches].tolist()
-        if is_closed(cost, bound):
-            return None
-        return f"its cost is proved to be within {gap_percent(relative_gap(cost, bound))} of the least"
+    def _as_scheduled(self, caches: Instance) -> Bools:
+        if caches not in self._schedules:
+            prices, requests, period = caches.prices, self._requests, self._periods.index
+            if (np.minimum(prices.anywhere, prices.links.cheapest()) < prices.origin).any():
+                raise Skip(
+                    "with a fill price it plans one cell, or isolated cells (--peer null), and these serve each other"
+                )
+            own = (requests.cell == k for k in range(caches.cells))
+            self._schedules[caches] = [
+                schedule(caches, k, requests.item[mask], period[mask], len(self._periods)) for k, mask in enumerate(own)
+            ]
+            self._bounds[caches] = sum(each.lower_bound for each in self._schedules[caches])
+        placement = empty_placement(caches)
+        for row, each in zip(placement, self._schedules[caches]):
+            row[each.held(self._period)] = True
+        return placement if caches.units.exact else trimmed_to_fit(caches, placement)

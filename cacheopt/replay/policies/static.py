@@ -1,0 +1,42 @@
+"""`static`: the best fixed placement in hindsight, against which regret is counted."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cacheopt.arrays import Bools
+from cacheopt.problem.entries import Entries
+from cacheopt.problem.instance import Instance
+from cacheopt.replay.policy import Network, Period, Proof
+from cacheopt.runtime.clock import Clock
+from cacheopt.solvers.interface import Answer, Solver
+from cacheopt.traces.log import Requests
+from cacheopt.traces.periods import Periods
+
+
+class Static:
+    """It is filled before the first period, and pays for that once. `solver` must give a bound."""
+
+    def __init__(self, network: Network, solver: Solver) -> None:
+        self._files, self._settings, self._solver = network.files, network.settings, solver
+        self._answers: dict[Instance, Answer] = {}
+
+    def foresee(self, requests: Requests, periods: Periods) -> None:
+        self._counts = Entries.of_lists(requests.cell, requests.item, np.ones(len(requests)), self._files)
+        self._periods = len(periods)
+
+    def plan(self, caches: Instance) -> Bools:
+        if caches not in self._answers:
+            whole = caches.replace(demand=self._counts, alpha=caches.alpha * self._periods, held=None)
+            self._answers[caches] = self._solver(
+                whole, replace(self._settings, gap=1e-6), Clock(self._settings.time_limit)
+            )
+        placement = self._answers[caches].placement
+        assert placement is not None
+        return placement
+
+    def observe(self, period: Period) -> None:
+        """It has seen the period already."""
+
+    def proof(self, caches: Instance) -> Proof:
+        return Proof(self._answers[caches].lower_bound or 0.0, "any fixed placement")

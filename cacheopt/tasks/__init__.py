@@ -1,0 +1,1 @@
+"""What each command does, as a function of plain arguments. Commands and the API both call these."""
