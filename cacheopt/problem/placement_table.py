@@ -15,6 +15,7 @@ from cacheopt.files.tables.formats import open_sheet
 from cacheopt.files.tables.sheet import Sheet, is_number
 from cacheopt.problem.cost import as_matrix, empty_placement
 from cacheopt.problem.instance import Instance
+from cacheopt.problem.sparse_fields import TOLERANCE
 
 _PAIR = (
     Column("cell", "id", "cellid sbs station site k", required=True),
@@ -63,12 +64,11 @@ def _read_matrix(rows: Sheet) -> Bools:
 
 
 def _bit(text: str) -> bool | None:
-    """0 or 1, within the tolerance at which other people's ILP solvers write them."""
     try:
         value = float(text.replace(",", "."))
     except ValueError:
         return None
-    return value > 0.5 if min(abs(value), abs(value - 1)) <= 1e-5 else None
+    return value > 0.5 if min(abs(value), abs(value - 1)) <= TOLERANCE else None
 
 
 def _read_pairs(

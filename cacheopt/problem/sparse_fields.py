@@ -11,6 +11,9 @@ from cacheopt.files import limits
 from cacheopt.problem import fields
 from cacheopt.problem.entries import Entries
 
+TOLERANCE = 1e-5
+"""How far from 0 and 1 other people's LP and ILP solvers leave a placement."""
+
 
 class LinkLists(NamedTuple):
     """Link i joins area[i] to cell[i] at price[i]. They are in order of area, then of cell."""
@@ -99,6 +102,8 @@ def placement_matrix(placement: Any, cells: int, files: int) -> Bools:
         if placement.shape != shape:
             turned = " and looks transposed" if placement.shape == shape[::-1] else ""
             raise InputError(f"the placement has shape {placement.shape}{turned}; the instance needs {shape}")
+        if placement.dtype.kind == "f" and (np.minimum(np.abs(placement), np.abs(placement - 1)) <= TOLERANCE).all():
+            placement = placement > 0.5
         if placement.dtype != bool and not ((placement == 0) | (placement == 1)).all():
             raise InputError("a placement matrix holds only 0 and 1")
         return np.ascontiguousarray(placement, dtype=bool)

@@ -6,7 +6,7 @@ import importlib
 import importlib.machinery
 import importlib.util
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
@@ -15,6 +15,7 @@ from typing import Any
 from cacheopt.errors import CacheoptError, InputError, describe, unknown
 
 LOAD_LIMIT = 30.0  # seconds that importing a plug-in may take
+Entrants = str | Callable[..., Any] | Iterable[str | Callable[..., Any]] | Mapping[str, Callable[..., Any]]
 
 
 def installed(group: str) -> dict[str, str]:
@@ -55,7 +56,7 @@ def code_file(target: str) -> Path:
 
 
 def load(target: str) -> Any:
-    """Import a plug-in. This runs the user's code."""
+    """Import a plug-in. This runs the user's code, and is for a process that serves this plug-in alone."""
     where, _, name = target.rpartition(":")
     try:
         _search(Path.cwd())
@@ -86,12 +87,20 @@ def code_digest(target: str) -> str:
 
 
 def _import_file(path: Path) -> ModuleType:
-    name = f"cacheopt_plugin_{hashlib.sha256(str(path).encode() + path.read_bytes()).hexdigest()[:12]}"
+    """As under `python FILE`, its folder comes first and it has no arguments.
+
+    It gets the name that an import would give it, unless a loaded module has that. Pickles, process pools and Numba's
+    cache then find it again.
+    """
+    name = path.stem
+    if "." in name or getattr(sys.modules.get(name), "__file__", name in sys.modules) not in (False, str(path)):
+        name = f"cacheopt_plugin_{hashlib.sha256(str(path).encode()).hexdigest()[:12]}"
     if name not in sys.modules:
-        _search(path.parent)
-        module = ModuleType(name)
-        module.__file__ = str(path)
-        sys.modules[name] = module
+        sys.path.insert(0, str(path.parent))
+        sys.argv[:] = [str(path)]
+        spec = importlib.util.spec_from_file_location(name, path)
+        assert spec is not None
+        sys.modules[name] = module = importlib.util.module_from_spec(spec)
         try:  # compiled afresh: cached bytecode misses an edit made within the same second
             exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
         except BaseException:
@@ -103,3 +112,17 @@ def _import_file(path: Path) -> ModuleType:
 def _search(folder: Path) -> None:
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
+
+
+def by_name(given: Entrants) -> dict[str, Callable[..., Any] | None]:
+    """Solvers or policies as Python gives them: each name, with its function or class unless the name alone says it."""
+    if isinstance(given, Mapping):
+        if not all(map(callable, given.values())):
+            raise InputError("a dict of solvers or policies maps names to functions or classes")
+        return {str(name): code for name, code in given.items()}
+    named: dict[str, Callable[..., Any] | None] = {}
+    for entry in given.split(",") if isinstance(given, str) else [given] if callable(given) else given:
+        name, code = (entry.strip(), None) if isinstance(entry, str) else (getattr(entry, "__name__", "plug-in"), entry)
+        if named.setdefault(name, code) is not code:
+            raise InputError(f"two solvers or policies are called {name!r}; rename one, or give a dict of names")
+    return named

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -95,3 +97,29 @@ def test_a_function_as_a_solver_in_python():
     instance = cacheopt.load("k2_m12")
     assert cacheopt.optimize(instance, lambda _: ([[0], [1]], 1.0)).cost == cacheopt.evaluate(instance, [[0], [1]]).cost
     assert cacheopt.optimize(instance, lambda _: None).status == "no-solution"
+
+
+AS_A_SCRIPT = {
+    "its own neighbours": "from utils import P\ndef f(i): return P",
+    "an LP's tolerance": "import numpy as np\ndef f(i): return np.eye(2, 12) * (1 - 1e-13) - 1e-12",
+    "a spawned pool": "import multiprocessing as m\ndef g(k): return [k]\n"
+    "def f(i): return m.get_context('spawn').Pool(1).map(g, [0, 1])",
+    "its own arguments": "import argparse\nargparse.ArgumentParser().parse_args()\ndef f(i): return [[0], [1]]",
+    "Numba's cache": "import numba\n@numba.njit(cache=True)\ndef k(): return 0\ndef f(i): return [[k()], [1]]",
+}
+
+
+@pytest.mark.parametrize("kind", AS_A_SCRIPT)
+def test_a_plug_in_imports_as_it_would_as_a_script(cli, monkeypatch, kind):
+    Path("algo").mkdir()
+    for name, text in (
+        ("algo/mine.py", AS_A_SCRIPT[kind]),
+        ("algo/utils.py", "P = [[0], [1]]"),
+        ("utils.py", "P = [[], []]"),
+    ):
+        Path(name).write_text(text)
+    monkeypatch.syspath_prepend(Path.cwd())  # as under python -m
+    (result,) = json.loads(cli("solve", "k2_m12", "--solver", "algo/mine.py:f", "--json").out)["results"]
+    assert result["placement"] == [[0], [1]], result
+    if kind == "Numba's cache":
+        subprocess.run([sys.executable, "-c", "import mine; mine.k()"], cwd="algo", check=True)
