@@ -102,6 +102,24 @@ def add_seed(parser: Parser) -> None:
     )
 
 
+def _label(text: str) -> tuple[str, str]:
+    name, equals, label = text.partition("=")
+    if not (equals and name and label):
+        raise argparse.ArgumentTypeError(f"{brief(text)} is not NAME=LABEL, as in mine.py:f=Ours")
+    return name, label
+
+
+def add_labels(parser: Parser) -> None:
+    parser.add_argument(
+        "--label",
+        type=_label,
+        action="append",
+        default=[],
+        metavar="NAME=LABEL",
+        help="what figures and tables call a solver or policy; repeatable",
+    )
+
+
 def add_json(parser: Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON and nothing else")
 

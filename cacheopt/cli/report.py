@@ -7,6 +7,8 @@ from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser
 from cacheopt.errors import InputError
 from cacheopt.files.output import check_output
+from cacheopt.files.tabular import Labels
+from cacheopt.files.text import printable
 
 EXAMPLE = "cacheopt report runs"
 
@@ -14,6 +16,7 @@ EXAMPLE = "cacheopt report runs"
 def add_arguments(parser: Parser) -> None:
     parser.add_argument("runs", type=Path, metavar="DIR", help="a campaign's folder, or its runs.jsonl")
     options.add_out(parser, "DIR", "where the report goes (default: beside the runs)", required=False)
+    options.add_labels(parser)
 
 
 def run(args: Arguments) -> None:
@@ -29,19 +32,27 @@ def run(args: Arguments) -> None:
     folder = args.out or path.parent
     check_output(folder, folder=True)
     frame = score_runs(runs, index())
-    write_report(frame, folder)
-    print_summary(frame)
+    write_report(frame, folder, dict(args.label))
+    print_summary(frame, dict(args.label))
     print(f"\nwrote {folder / 'report.md'}, with its plots, and its tables as Markdown, CSV and LaTeX")
 
 
-def print_summary(frame: Any) -> None:
-    from cacheopt.harness.statistics import failure_table, solver_table
+def print_summary(frame: Any, labels: Labels = None) -> None:
+    from cacheopt.harness import significance
+    from cacheopt.harness.report import describe_group
+    from cacheopt.harness.statistics import failure_table, groups, solver_table
 
-    print(solver_table(frame).plain())
+    compared = groups(frame)
+    tables = (
+        f"{printable(describe_group(g, compared[0], labels))}:\n{solver_table(g, labels).plain()}" for g in compared
+    )
+    print("\n\n".join(tables) or "Every run was skipped.")
+    if (tests := significance.paired_tests(frame, "instance", labels)).rows:
+        print(f"\n{tests.plain()}\n{significance.legend('instance')}")
     if unbounded := frame.loc[~frame["bounded"] & frame["cost"].notna(), "instance"].nunique():
         print(
             f"\nNo bound is known for {unbounded} of the instances, so gaps there are to the best cost: add auto to "
             "--solver."
         )
     if (failures := failure_table(frame)).rows:
-        print(f"\n{failures.plain()}")
+        print(f"\nFailed runs count as empty caches:\n{failures.plain()}")

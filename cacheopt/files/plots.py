@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from cacheopt.files.output import whole_file
+from cacheopt.files.tabular import Labels
 
 COLUMN = 3.5
 """Inches: the width of a column in IEEE's journals."""
@@ -125,7 +126,7 @@ def _targets(path: Path) -> list[Path]:
     return [path, pdf] if path.suffix.lower() == ".png" and is_free else [path]
 
 
-def shared_legend(axes: Any, labels: Mapping[str, str] | None = None) -> None:
+def shared_legend(axes: Any, labels: Labels = None) -> None:
     """One legend above all the axes, in as many columns as fit. The figure grows by its height."""
     drawn = (artist for ax in axes for artist in (*ax.lines, *ax.collections) if artist.get_label()[:6] != "_child")
     entries = {artist.get_label(): artist for artist in drawn}

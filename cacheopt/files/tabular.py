@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cacheopt.files import latex
 from cacheopt.files.output import write_csv, write_text
 from cacheopt.files.text import aligned, printable
 
 Field = tuple[str, str, Callable[[Any], str] | None]
 """A row's key, the column's heading, and how to show a value; None for text."""
+Labels = Mapping[str, str] | None
+"""What to call a solver or policy, by its name."""
 
 _MARKDOWN = re.compile(r"[\\`*\[\]|<>&~$]|(?<![A-Za-z0-9])_|_(?![A-Za-z0-9])")
 
@@ -29,26 +32,31 @@ class Tabular:
     rows: Sequence[Mapping[str, Any]]
 
     def plain(self) -> str:
-        return self._render("simple", printable)
+        return aligned(*self._shown(printable))
 
     def markdown(self) -> str:
-        return self._render("pipe", escaped)
+        return aligned(*self._shown(escaped), "pipe")
 
     def latex(self) -> str:
-        """Needs the booktabs package. A row that began with [ or * would be an argument of \\\\."""
-        return re.sub(r"(?m)^ ([\[*])", r" {}\1", self._render("latex_booktabs", printable))
+        return latex.table(*self._shown(printable))
 
-    def write(self, folder: Path, name: str) -> None:
+    def only(self, *keys: str) -> "Tabular":
+        return Tabular([field for field in self.fields if field[0] in keys], self.rows)
+
+    def write(self, folder: Path, name: str, for_paper: "Tabular | None" = None) -> None:
         """NAME.md and NAME.tex for reading, and NAME.csv with unrounded numbers."""
         write_text(folder / f"{name}.md", self.markdown() + "\n")
-        write_text(folder / f"{name}.tex", self.latex() + "\n")
-        keys = [key for key, _, _ in self.fields]
-        write_csv(folder / f"{name}.csv", keys, ([row.get(key) for key in keys] for row in self.rows))
+        write_text(folder / f"{name}.tex", (for_paper or self).latex() + "\n")
+        self.write_csv(folder / f"{name}.csv")
 
-    def _render(self, style: str, protect: Callable[[object], str]) -> str:
+    def write_csv(self, path: Path) -> None:
+        keys = [key for key, _, _ in self.fields]
+        write_csv(path, keys, ([row.get(key) for key in keys] for row in self.rows))
+
+    def _shown(self, protect: Callable[[object], str]) -> tuple[list[str], list[list[str]], int]:
         cells = [
             ["-" if row.get(key) is None else (show or protect)(row[key]) for key, _, show in self.fields]
             for row in self.rows
         ]
         leading = next((i for i, field in enumerate(self.fields) if field[2]), len(self.fields))
-        return aligned([protect(heading) for _, heading, _ in self.fields], cells, leading, style)
+        return [protect(heading) for _, heading, _ in self.fields], cells, leading

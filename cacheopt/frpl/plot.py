@@ -18,7 +18,7 @@ def plot_learning(path: Path, scenario: Scenario, learned: Learned) -> None:
     """Without positions there is no task 1 and no map, and ψ is shown as bars."""
     history = learned.history
     curves = [
-        (history.cluster_loss, "task 1: pedestrian clusters", "Squared distances"),
+        (history.cluster_loss, "task 1: pedestrian clusters", "Loss (m²)"),
         (
             [_LOSS_AT_ZERO, *history.request_loss] if history.request_loss else [],
             "task 2: request density",
@@ -28,7 +28,7 @@ def plot_learning(path: Path, scenario: Scenario, learned: Learned) -> None:
     curves = [curve for curve in curves if curve[0]]
     with figure(path, rows=len(curves) + 1, height=1.7 if curves else 2.4) as axes:
         if scenario.layout is not None:
-            axes[0].get_gridspec().set_height_ratios([1] * len(curves) + [1.8])
+            axes[0].get_gridspec().set_height_ratios([1] * len(curves) + [1.15])
         for ax, (loss, title, label) in zip(axes, curves):
             ax.plot(np.arange(len(loss)) + (loss is history.cluster_loss), loss, marker="o")
             ax.set(xlabel=f"Round of {title}", ylabel=label)
@@ -55,7 +55,7 @@ def _draw_map(ax: Any, layout: Layout, learned: Learned) -> None:
         ax.scatter(*centres[:, :2].T, s=25, facecolors="none", edgecolors="#D55E00", label="cluster")
     ax.scatter(*layout.sites.T, marker="^", s=16, color="black", label="station")
     for site, psi in zip(layout.sites, learned.psi if len(layout) <= 16 else ()):
-        ax.annotate(f"{psi:.0f}", site, xytext=(5, 4), textcoords="offset points")
+        ax.annotate(f"{psi:.0f}", site, xytext=(0, 4), ha="center", textcoords="offset points")
     ax.set(xlabel="x (m)", ylabel="y (m)", xlim=extent[:2], ylim=extent[2:])
     ax.grid(False)
     ax.figure.legend(loc="outside lower center", ncols=3, handlelength=1)

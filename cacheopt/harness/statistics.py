@@ -8,20 +8,33 @@ import pandas as pd
 
 from cacheopt.files import text
 from cacheopt.files.documents import Document
-from cacheopt.files.tabular import Field, Tabular
+from cacheopt.files.tabular import Field, Labels, Tabular
 from cacheopt.harness.library import Entry
 from cacheopt.solvers.interface import PROOF_GAP
 from cacheopt.solvers.run import false_bound
 
 TIME_SHIFT = 0.01  # seconds; it keeps the fastest runs from deciding a geometric mean
-_MEASURES = ["cost", "lower_bound", "local_hit_ratio", "network_hit_ratio"]
+_HITS = ["local_hit_ratio", "network_hit_ratio"]
+_MEASURES = ["cost", "lower_bound", *_HITS]
+SOLVER_FIELDS: list[Field] = [
+    ("solver", "solver", None),
+    *((key, key, str) for key in ("runs", "failed", "proved")),
+    ("median_gap", "median gap", text.gap_percent),
+    ("gap", "mean gap", text.gap_percent),
+    ("gap_spread", "+/-", text.gap_percent),
+    ("saving", "saving", lambda share: text.percent(share, 2)),
+    ("local_hit_ratio", "local hits", text.percent),
+    ("network_hit_ratio", "network hits", text.percent),
+    ("seconds", "seconds", text.seconds),
+    ("seconds_spread", "+/-", text.seconds),
+]
 
 
 def score_runs(runs: Sequence[Document], index: Mapping[str, Entry]) -> pd.DataFrame:
     """A row for each run, with its `gap` and `saving` against the best that the library or any run knows.
 
     Both are taken to the best bound, so they never flatter. Where there is no bound the best cost stands
-    in, and `bounded` is false.
+    in, and `bounded` is false. A run that failed is scored as empty caches, which is what its user is left with.
     """
     frame = pd.DataFrame(runs).drop_duplicates("key").reset_index(drop=True)
     numbers = [*_MEASURES, "seconds", "empty_cost", "cells", "files"]
@@ -46,7 +59,9 @@ def score_runs(runs: Sequence[Document], index: Mapping[str, Entry]) -> pd.DataF
     bound = best("lower_bound", "best_bound", np.fmax)
     frame["best_cost"], frame["bounded"] = cheapest, bound.notna()
     frame["bound"] = reference = np.fmin(bound, cheapest)
-    excess, possible = (frame["cost"] - reference).clip(lower=0), frame["empty_cost"] - reference
+    scored = frame["cost"].fillna(frame["empty_cost"]).where(frame["status"] != "skipped")
+    frame["scored_cost"] = scored
+    excess, possible = (scored - reference).clip(lower=0), frame["empty_cost"] - reference
     frame["gap"] = (excess / reference.where(reference > 0)).mask(excess == 0, 0.0)
     frame["saving"] = (1 - excess / possible.where(possible > 0)).mask(excess == 0, 1.0)
     return frame
@@ -69,43 +84,62 @@ def shifted_geometric_mean(seconds: pd.Series) -> float:
     return float(np.exp(np.log(seconds + TIME_SHIFT).mean()) - TIME_SHIFT)
 
 
-def solver_table(frame: pd.DataFrame) -> Tabular:
-    """Means are over the runs with a placement. A spread is the standard deviation of the seeds' means."""
-    rows = []
-    for name, own in frame.groupby("solver", sort=False):
-        tried = own[own["status"] != "skipped"]
-        by_seed = tried.groupby("seed")
-        row = {
-            "solver": name,
-            "runs": len(tried),
-            "failed": int(tried["cost"].isna().sum()),
-            "proved": int((tried["status"] == "optimal").sum()),
-            "median_gap": tried["gap"].dropna().median(),
-            "gap": tried["gap"].mean(),
-            "gap_spread": by_seed["gap"].mean().std(),
-            "saving": tried["saving"].mean(),
-            "local_hit_ratio": tried["local_hit_ratio"].mean(),
-            "network_hit_ratio": tried["network_hit_ratio"].mean(),
-            "seconds": shifted_geometric_mean(tried["seconds"]),
-            "seconds_spread": by_seed["seconds"].agg(shifted_geometric_mean).std(),
-        }
-        rows.append(_without_nan(row))
-    fields: list[Field] = [
-        ("solver", "solver", None),
-        *((key, key, str) for key in ("runs", "failed", "proved")),
-        ("median_gap", "median gap", text.gap_percent),
-        ("gap", "mean gap", text.gap_percent),
-        ("gap_spread", "+/-", text.gap_percent),
-        ("saving", "saving", lambda share: text.percent(share, 2)),
-        ("local_hit_ratio", "local hits", text.percent),
-        ("network_hit_ratio", "network hits", text.percent),
-        ("seconds", "seconds", text.seconds),
-        ("seconds_spread", "+/-", text.seconds),
+def groups(frame: pd.DataFrame) -> list[pd.DataFrame]:
+    """The runs that can be compared: for each set of instances that some solver ran on, all solvers that ran on it.
+
+    The largest set comes first. It is the only one, unless a solver skipped instances or was not given them.
+    """
+    tried = frame[frame["status"] != "skipped"]
+    own = {name: frozenset(runs["instance"]) for name, runs in tried.groupby("solver", sort=False)}
+    return [
+        tried[tried["instance"].isin(chosen) & tried["solver"].isin([name for name in own if own[name] >= chosen])]
+        for chosen in sorted(dict.fromkeys(own.values()), key=len, reverse=True)
     ]
-    return Tabular(fields, sorted(rows, key=lambda row: np.inf if row["gap"] is None else row["gap"]))
 
 
-def instance_table(frame: pd.DataFrame) -> Tabular:
+def solver_table(group: pd.DataFrame, labels: Labels = None) -> Tabular:
+    """For one of `groups`, by mean gap. Each instance weighs the same, whatever its seeds."""
+    return Tabular(
+        SOLVER_FIELDS, sorted((_solver_row(own, labels) for _, own in group.groupby("solver", sort=False)), key=_rank)
+    )
+
+
+def every_solver(frame: pd.DataFrame, labels: Labels = None) -> Tabular:
+    """A row for each solver, over all that it ran on. Those with fewer instances follow those with more."""
+    rows = [
+        _solver_row(own[own["status"] != "skipped"], labels, name) for name, own in frame.groupby("solver", sort=False)
+    ]
+    return Tabular(
+        [*SOLVER_FIELDS, ("instances", "instances", str)], sorted(rows, key=lambda row: (-row["instances"], _rank(row)))
+    )
+
+
+def _rank(row: Mapping[str, Any]) -> tuple[bool, float, float]:
+    """Whoever fails comes after all who fail less often: on some instances even empty caches are near the optimum."""
+    return row["gap"] is None, row["failed"] / max(row["runs"], 1), row["gap"] or 0
+
+
+def _solver_row(own: pd.DataFrame, labels: Labels, name: str | None = None) -> dict[str, Any]:
+    name, by_seed = name or own["solver"].iloc[0], own.groupby("seed")
+    means = own.fillna(dict.fromkeys(_HITS, 0)).groupby("instance")[["gap", "saving", *_HITS]].mean()
+    logs = np.log(own["seconds"] + TIME_SHIFT).groupby(own["instance"]).mean()
+    row = {
+        "solver": (labels or {}).get(name, name),
+        "name": name,
+        "instances": len(means),
+        "runs": len(own),
+        "failed": int(own["cost"].isna().sum()),
+        "proved": int((own["status"] == "optimal").sum()),
+        "median_gap": means["gap"].dropna().median(),
+        **means.mean(),
+        "gap_spread": by_seed["gap"].mean().std(),
+        "seconds": float(np.exp(logs.mean()) - TIME_SHIFT),
+        "seconds_spread": by_seed["seconds"].agg(shifted_geometric_mean).std(),
+    }
+    return _without_nan(row)
+
+
+def instance_table(frame: pd.DataFrame, labels: Labels = None) -> Tabular:
     """Each solver's mean gap on each instance."""
     rows = []
     for name, own in frame.groupby("instance", sort=False):
@@ -118,7 +152,16 @@ def instance_table(frame: pd.DataFrame) -> Tabular:
         ("reference", "gaps are to", None),
         ("value", "which is", text.amount),
     ]
-    return Tabular([*fields, *((f"gap of {name}", name, text.gap_percent) for name in frame["solver"].unique())], rows)
+    return Tabular(
+        [
+            *fields,
+            *(
+                (f"gap of {name}", (labels or {}).get(name, name), text.gap_percent)
+                for name in frame["solver"].unique()
+            ),
+        ],
+        rows,
+    )
 
 
 def is_proved(run: Any) -> bool:

@@ -9,10 +9,13 @@ import numpy as np
 from cacheopt.arrays import Floats
 from cacheopt.files.output import write_csv
 from cacheopt.files.plots import figure, look, shared_legend
+from cacheopt.files.tabular import Labels
 from cacheopt.replay.outcome import Outcome
 
 
-def write_series(folder: Path, outcomes: Sequence[Outcome], *, sized: bool, is_curve: bool = True) -> None:
+def write_series(
+    folder: Path, outcomes: Sequence[Outcome], *, sized: bool, is_curve: bool = True, labels: Labels = None
+) -> None:
     """periods.csv and plots over time. Where the capacities are those of a curve, also plots against them."""
     outcomes = [outcome for outcome in outcomes if outcome.series]
     if not outcomes:
@@ -24,12 +27,12 @@ def write_series(folder: Path, outcomes: Sequence[Outcome], *, sized: bool, is_c
     )
     write_csv(folder / "periods.csv", ("policy", "capacity", "period", *outcomes[0].series), rows)
     largest = max(outcome.capacity for outcome in outcomes)
-    _over_time(folder, [outcome for outcome in outcomes if outcome.capacity == largest or not is_curve])
+    _over_time(folder, [outcome for outcome in outcomes if outcome.capacity == largest or not is_curve], labels)
     if is_curve and len({outcome.capacity for outcome in outcomes}) > 1:
-        _over_capacity(folder, sorted(outcomes, key=lambda outcome: outcome.capacity), sized)
+        _over_capacity(folder, sorted(outcomes, key=lambda outcome: outcome.capacity), sized, labels)
 
 
-def _over_time(folder: Path, outcomes: Sequence[Outcome]) -> None:
+def _over_time(folder: Path, outcomes: Sequence[Outcome], labels: Labels) -> None:
     def so_far(outcome: Outcome, part: str, whole: str) -> Floats:
         return np.cumsum(outcome.series[part]) / np.maximum(np.cumsum(outcome.series[whole]), 1e-300)
 
@@ -49,15 +52,15 @@ def _over_time(folder: Path, outcomes: Sequence[Outcome]) -> None:
         draw(axes[2], "Cost per request so far", lambda o: so_far(o, "cost", "requests"))
         for ax in axes[1:]:  # the first fills dwarf all that follows
             ax.set_ylim(0, 1.1 * max(line.get_ydata()[len(line.get_ydata()) // 10 :].max() for line in ax.lines) or 1)
-        shared_legend(axes)
+        shared_legend(axes, labels)
     static = next((outcome for outcome in outcomes if outcome.policy == "static"), None)
     if static is not None and all(outcome.capacity == static.capacity for outcome in outcomes):
         with figure(folder / "regret") as axes:
             draw(axes[0], "Cost so far above static's", lambda o: np.cumsum(o.series["cost"] - static.series["cost"]))
-            shared_legend(axes)
+            shared_legend(axes, labels)
 
 
-def _over_capacity(folder: Path, outcomes: Sequence[Outcome], sized: bool) -> None:
+def _over_capacity(folder: Path, outcomes: Sequence[Outcome], sized: bool, labels: Labels) -> None:
     (step, unit), (traffic, traffic_unit) = (
         size_unit(max(values), sized)
         for values in ([o.capacity for o in outcomes], [o.total("origin_bytes") for o in outcomes])
@@ -74,7 +77,7 @@ def _over_capacity(folder: Path, outcomes: Sequence[Outcome], sized: bool) -> No
                     [o.capacity / step for o in own], list(map(value, own)), label=own[0].label, **look(own[0].policy)
                 )
             ax.set(xlabel=f"Capacity of each cell ({unit})", ylabel=label)
-        shared_legend(axes)
+        shared_legend(axes, labels)
 
 
 def size_unit(largest: float, sized: bool) -> tuple[float, str]:
