@@ -17,6 +17,12 @@ def local(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     return _fill_cells(instance, clock, lambda _, demand: most_wanted(demand))
 
 
+def popular(instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    """Every cell keeps the files that the whole network requests most."""
+    order = most_wanted(instance.entries.sum_by_file(instance.entries.value))
+    return _fill_cells(instance, clock, lambda *_: order)
+
+
 def random(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     """Each cell takes files in random order."""
     rng = np.random.default_rng(settings.seed)

@@ -24,9 +24,13 @@ def is_too_large(form: Coverage) -> bool:
     return count_nonzeros(form) > MAX_ENTRIES
 
 
-def _solve(backend: str, instance: Instance, settings: Settings, clock: Clock) -> Answer:
-    if is_too_large(form := Coverage.of(instance)):
+def require_small(form: Coverage) -> None:
+    if is_too_large(form):
         raise Skip(f"the ILP is too large to build: about {count_nonzeros(form):,} entries, over {MAX_ENTRIES:,}")
+
+
+def _solve(backend: str, instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    require_small(Coverage.of(instance))
     start = greedy.solve_density(instance, settings, clock).placement if settings.warm_start else None
     timeout = clock.remaining + grace(clock.limit)
     return child.answer(SOLVE, backend, instance, settings, clock.remaining, start, timeout=timeout, fallback=start)

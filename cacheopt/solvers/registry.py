@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from cacheopt.runtime import plugins
-from cacheopt.solvers import auto, baselines, exact, flow, greedy, lagrangian
+from cacheopt.solvers import auto, baselines, exact, flow, genetic, greedy, lagrangian, lp_rounding
 from cacheopt.solvers.interface import Solver
 
 ENTRY_POINTS = "cacheopt.solvers"
@@ -24,6 +24,9 @@ SOLVERS = {
     "greedy": Entry(greedy.solve, "the paper's Algorithm 2, until no pair lowers the cost"),
     "greedy-fill": Entry(greedy.solve_fill, "the paper's Algorithm 2, until nothing fits"),
     "greedy-density": Entry(greedy.solve_density, "by saving per unit of size, or greedy if better"),
+    "lp-rounding": Entry(lp_rounding.solve, "the ILP's relaxation, then pipage rounding"),
+    "genetic": Entry(genetic.solve, "a plain genetic algorithm with repair"),
+    "popular": Entry(baselines.popular, "baseline: every cell keeps the network's most requested files"),
     "local": Entry(baselines.local, "baseline: each cell keeps its own most requested files"),
     "eps-greedy": Entry(baselines.eps_greedy, "baseline: local, but random with probability epsilon"),
     "lru": Entry(baselines.lru, "baseline: what LRU holds after a stream drawn from the demand"),

@@ -1,6 +1,6 @@
 """Running a solver and scoring what it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -59,6 +59,12 @@ def run_solver(instance: Instance, name: str, settings: Settings) -> Result:
     """Run a built-in solver or a plug-in. Its failure is a Result, not an exception."""
     with open_solver(name) as solver:
         return run_function(instance, name, solver, settings, built_in=name in SOLVERS)
+
+
+def run_callable(instance: Instance, function: Callable[..., Any], settings: Settings) -> Result:
+    """Run a plug-in function in this process, with no deadline."""
+    name = getattr(function, "__name__", "plug-in")
+    return run_function(instance, name, lambda i, s, _: plugin.call(function, i, s), settings, built_in=False)
 
 
 def open_solver(name: str) -> AbstractContextManager[Solver]:

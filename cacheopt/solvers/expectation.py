@@ -1,0 +1,50 @@
+"""Each file's expected cost if cells hold it by independent chances: the multilinear extension of the cost.
+
+For chances of 0 and 1 it is the cost itself. `lp-rounding` and `genetic` search with it; neither is scored by it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cacheopt.arrays import Floats, Ints
+from cacheopt.problem.instance import Instance
+from cacheopt.runtime.jit import lean_kernel
+from cacheopt.solvers.lazy_greedy import Terms, terms_of
+
+
+class Expectation:
+    def __init__(self, instance: Instance) -> None:
+        self._terms = terms_of(instance)[0]
+
+    def costs(self, files: Ints, chances: Any) -> Floats:
+        """Of these files, with a row of K chances for each. A file may come several times."""
+        costs = np.empty(len(files))
+        _costs(self._terms, files.astype(np.int64), np.ascontiguousarray(chances, dtype=np.float64), costs)
+        return costs
+
+    def gains(self, cell: int, files: Ints, chances: Any) -> Floats:
+        """What a copy in this cell saves, given the others' chances."""
+        both = np.array([chances, chances], dtype=np.float64)
+        both[:, :, cell] = [[0], [1]]
+        return self.costs(files, both[0]) - self.costs(files, both[1])
+
+
+@lean_kernel
+def _costs(terms: Terms, files: Ints, chances: Floats, costs: Floats) -> None:
+    start, area, rate, link_start, link_cell, price, origin, top, surcharge, alpha, fill, scale, held = terms
+    for i in range(len(files)):
+        f, cost, nowhere = files[i], 0.0, 1.0
+        for k in range(chances.shape[1]):
+            cost += chances[i, k] * (alpha[f] + (fill[k] * scale[f] if len(held) and not held[k, f] else 0.0))
+            nowhere *= 1 - chances[i, k]
+        for e in range(start[f], start[f + 1]):
+            a, paid, missed = area[e], 0.0, 1.0
+            for link in range(link_start[a], link_start[a + 1]):  # cheapest first
+                paid += missed * chances[i, link_cell[link]] * price[link]
+                missed *= 1 - chances[i, link_cell[link]]
+                if missed == 0:
+                    break
+            paid += missed * top[a] + nowhere * (origin[a] - top[a])
+            cost += rate[e] * (paid + (chances[i, a] * surcharge[a] if len(surcharge) else 0.0))
+        costs[i] = cost
