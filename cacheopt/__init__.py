@@ -14,15 +14,20 @@ if TYPE_CHECKING:
         InputError,
         Instance,
         Result,
+        bench,
         certified_bound,
         evaluate,
+        generate,
+        learn,
         load,
         load_solution,
         optimize,
+        replay_log,
         route,
         save,
         save_certificate,
         save_solution,
+        sweep,
     )
 
 __all__ = [
@@ -32,15 +37,20 @@ __all__ = [
     "Instance",
     "Result",
     "__version__",
+    "bench",
     "certified_bound",
     "evaluate",
+    "generate",
+    "learn",
     "load",
     "load_solution",
     "optimize",
+    "replay_log",
     "route",
     "save",
     "save_certificate",
     "save_solution",
+    "sweep",
 ]
 
 

@@ -33,6 +33,7 @@ COMMANDS = {
     "reproduce": "run the paper's experiments and draw its figures",
     "list": "show the library's instances, the solvers and the policies",
     "bench": "run solvers on many instances, resumably",
+    "sweep": "draw cost, gap and hits against a parameter, for several solvers and the optimum",
     "report": "turn a campaign's records into tables and plots",
     "gap": "measure how far the greedy is from the optimum, over many instances",
 }
@@ -101,9 +102,23 @@ def _dispatch(arguments: Sequence[str]) -> int:
 
 
 def _module(command: str) -> ModuleType:
-    from cacheopt.cli import bench, check, export, gap, generate, learn, list, replay, report, reproduce, solve, world
+    from cacheopt.cli import (
+        bench,
+        check,
+        export,
+        gap,
+        generate,
+        learn,
+        list,
+        replay,
+        report,
+        reproduce,
+        solve,
+        sweep,
+        world,
+    )
 
-    modules = bench, check, export, gap, generate, learn, list, replay, report, reproduce, solve, world
+    modules = bench, check, export, gap, generate, learn, list, replay, report, reproduce, solve, sweep, world
     return next(module for module in modules if module.__name__.endswith(f".{command}"))
 
 

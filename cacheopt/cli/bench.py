@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 from cacheopt.cli import instance_options, options
 from cacheopt.cli.options import Arguments, Parser
-from cacheopt.files.output import check_output
 
 if TYPE_CHECKING:
     from cacheopt.harness.campaign import Runner
@@ -42,34 +41,28 @@ def add_campaign(parser: Parser, seeds: int | None, shown: str = "") -> None:
 
 
 def runner(args: Arguments) -> "Runner":
-    from cacheopt.harness.campaign import local_runner
-    from cacheopt.harness.cluster import dask_runner
+    from cacheopt.tasks import bench
 
-    return dask_runner(args.scheduler) if args.scheduler else local_runner(args.jobs)
+    return bench.runner(args.jobs, args.scheduler)
 
 
 def run(args: Arguments) -> int:
     from cacheopt.cli.report import print_summary
-    from cacheopt.harness.campaign import plan, run_campaign
-    from cacheopt.harness.library import index
     from cacheopt.harness.records import RUNS
-    from cacheopt.harness.statistics import score_runs
-    from cacheopt.harness.suites import SUITES, USUAL
+    from cacheopt.tasks.bench import bench
 
-    check_output(args.out, folder=True)
-    suite = next((SUITES[name] for name in args.instances if name in SUITES), USUAL)
-    sources = [
-        source
-        for name in args.instances
-        for source in ([e.name for e in index().values() if name in e.suites] if name in SUITES else [name])
-    ]
-    instances = (instance_options.load(source, args)[0] for source in sources)
-    settings = options.solver_settings(args, args.time_limit or suite.time_limit)
-    tasks = plan(instances, args.solver or suite.solvers, range(args.seeds or suite.seeds), settings)
-    runs, new = run_campaign(tasks, args.out, runner(args))
-    frame = score_runs(runs, index())
+    frame, new = bench(
+        args.instances,
+        lambda source: instance_options.load(source, args)[0],
+        args.solver,
+        seeds=args.seeds,
+        time_limit=args.time_limit,
+        settings=options.solver_settings(args, 1),
+        out=args.out,
+        runner=runner(args),
+    )
     print_summary(frame)
     print(
-        f"\n{new:,} runs added to {args.out / RUNS}, {len(tasks) - new:,} were there. Next: cacheopt report {args.out}"
+        f"\n{new:,} runs added to {args.out / RUNS}, {len(frame) - new:,} were there. Next: cacheopt report {args.out}"
     )
     return int((frame["status"] == "error").any())

@@ -3,22 +3,12 @@
 import argparse
 import re
 from pathlib import Path
+from typing import Any
 
 from cacheopt.cli import instance_options, options, trace_options
-from cacheopt.cli.options import Arguments, Parser, count, number
-from cacheopt.errors import InputError
+from cacheopt.cli.options import UNSET, Arguments, Parser, count, number
 
 EXAMPLE = "cacheopt generate --grid 4x4 --files 500 --sizes lognormal --capacity 5% -o grid.json"
-_NEEDS = {
-    "tiers": ("grid", "ring", "clusters", "geometric"),
-    "places": ("coverage",),
-    "areas": ("coverage",),
-    "branching": ("tree",),
-    "sites": ("distance", "coverage"),
-    "reach": ("coverage", "distance"),
-    "distance_price": ("distance", "coverage", "tree"),
-}
-"""The topologies that each flag is for."""
 
 
 def add_library_options(parser: Parser, sizes: str) -> None:
@@ -44,6 +34,11 @@ def _grid(text: str) -> tuple[int, int]:
 
 def add_arguments(parser: Parser) -> None:
     options.add_out(parser, "FILE", "a .json, .json.gz, .npz or .mat file")
+    parser.add_argument("--name", help="default: the file's")
+    add_recipe(parser)
+
+
+def add_recipe(parser: Parser) -> None:
     parser.add_argument("--cells", type=count, metavar="K", help="default: 8")
     add_library_options(parser, "equal")
     parser.add_argument(
@@ -76,7 +71,6 @@ def add_arguments(parser: Parser) -> None:
     )
     links.add_argument("--edges", type=Path, metavar="FILE", help="a graph, as a table of from, to and price")
     options.add_tiers(parser, "prices at one hop, two hops and so on (default: 240,330)")
-    parser.add_argument("--name", help="default: the file's")
     group = parser.add_argument_group("distance, coverage and tree")
     group.add_argument("--sites", type=Path, metavar="FILE", help="a table of the cells' places (default: random)")
     users = group.add_mutually_exclusive_group()
@@ -99,55 +93,22 @@ def add_arguments(parser: Parser) -> None:
     trace_options.add_table_options(parser)
 
 
-def _topology(args: Arguments) -> str | None:
-    """As named, or else the first that all the flags given fit."""
-    named = "grid" if args.grid else "graph" if args.edges else args.topology
-    given = [flag for flag in _NEEDS if getattr(args, flag) is not None]
-    if named is None and given and given[0] != "tiers" and args.peer == 0:
-        named = next((kind for kind in _NEEDS[given[0]] if all(kind in _NEEDS[flag] for flag in given)), None)
-    for flag in given:
-        if flag == "tiers" and named not in _NEEDS[flag]:
-            raise InputError("--tiers needs --grid or --topology by hops")
-        if named not in _NEEDS[flag]:
-            raise InputError(f"--{flag.replace('_', '-')} needs --topology {' or '.join(_NEEDS[flag])}")
-    if args.places and not args.sites:
-        raise InputError("--places needs --sites, in the same coordinates")
-    return named
+def given_options(args: Arguments) -> dict[str, Any]:
+    """The flags of `add_recipe`, as the task takes them."""
+    from cacheopt.files.source import Source
+    from cacheopt.tasks.generate import FILES, OPTIONS
+
+    given = {key: getattr(args, key) for key in OPTIONS if getattr(args, key, UNSET) is not UNSET}
+    return given | {key: Source(given[key]) for key in FILES if given[key]}
 
 
 def run(args: Arguments) -> None:
     from cacheopt.files.documents import stem
-    from cacheopt.problem.generate import Ground, Recipe, generate
     from cacheopt.problem.instance_file import write_instance
+    from cacheopt.tasks.generate import generate
 
-    topology, ground = _topology(args), Ground()
-    if args.sites or args.edges:
-        from cacheopt.files.source import Source
-        from cacheopt.traces.ground import read_graph, read_places
-
-        tables = trace_options.table_options(args)
-        edges, sites, places = (path and Source(path) for path in (args.edges, args.sites, args.places))
-        ground = read_graph(edges, tables) if edges else read_places(sites, places, tables)
-    cells = args.grid[0] * args.grid[1] if args.grid else len(ground.cell_ids or ()) or args.cells or Recipe.cells
-    if args.cells not in (None, cells):
-        raise InputError(f"--cells is {args.cells}, but {args.sites or args.edges or '--grid'} has {cells}")
-    optional = "areas", "reach", "branching", "distance_price", "origin", "local", "storage", "per"
-    recipe = Recipe(
-        cells=cells,
-        files=args.files,
-        zipf=args.zipf,
-        diversity=args.diversity,
-        sizes=args.sizes,
-        sigma=args.sigma,
-        capacity=args.capacity,
-        peer=args.peer,
-        topology=topology,
-        rows=args.grid[0] if args.grid else None,
-        hop_prices=tuple(args.tiers or Recipe.hop_prices),
-        seed=args.seed,
-        **{key: getattr(args, key) for key in optional if getattr(args, key) is not None},
-    )
-    instance = generate(recipe, args.name or stem(args.out), ground)
+    tables = trace_options.table_options(args) if args.sites or args.edges else None
+    instance = generate(given_options(args), args.name or stem(args.out), tables)
     write_instance(instance, args.out)
     print(f"wrote {args.out} ({instance_options.describe_instance(instance)})")
     if instance.links is not None and (alone := instance.areas - len(set(instance.links.area.tolist()))):

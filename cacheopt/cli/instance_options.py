@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cacheopt.cli import options
 from cacheopt.cli.options import UNSET, Arguments, Parser, number
-from cacheopt.errors import InputError, located
+from cacheopt.errors import located
 from cacheopt.files.text import counted, printable
 
 if TYPE_CHECKING:
@@ -49,24 +49,21 @@ def load(source: str, args: Arguments) -> tuple["Instance", list[str]]:
     """An instance by path or name, with the flags of `add_changes` applied, and any notes on that."""
     from cacheopt.harness import library
     from cacheopt.problem.solution_file import read_solution
+    from cacheopt.tasks.changes import PRICES, changed
 
-    instance, changes, notes = library.load(source), prices(args), []
-    if instance.links is not None and (args.local is not None or args.peer is not UNSET):
-        flag = "--peer" if args.local is None else "--local"
-        raise InputError(f"{source}: {flag} is for cells without areas; here each link has its own price")
-    if args.peer is not UNSET:
-        changes["peer"] = args.peer
-    if args.fill is not None:
-        changes["fill"] = args.fill
+    given, notes = library.load(source), []
+    with located(source):
+        instance = changed(
+            given, {key: getattr(args, key) for key in (*PRICES, "peer") if getattr(args, key) is not UNSET}
+        )
     if args.today is not None:
         today = read_solution(args.today, instance, allow_other_files=True)
-        changes["held"] = today.placement
+        instance = instance.replace(held=today.placement)
         if today.other_files:
             notes.append(f"{today.other_files:,} of today's copies are of files that this instance lacks: drop them")
-        if instance.file_ids and today.instance_hash not in (None, instance.content_hash):
+        if instance.file_ids and today.instance_hash not in (None, given.content_hash):
             notes.append(f"{args.today} has positions, not ids; if its files were others, give its .csv instead")
-    with located(f"{source}: --peer"):  # no other flag can be of the wrong shape
-        return instance.replace(**changes) if changes else instance, notes
+    return instance, notes
 
 
 def describe_instance(instance: "Instance") -> str:

@@ -48,6 +48,7 @@ def add_arguments(parser: Parser) -> None:
     )
     options.add_time_limit(parser, 10, "10, for each period's plan")
     options.add_json(parser)
+    options.add_labels(parser)
     options.add_out(parser, "DIR", "write each period's figures as CSV, and plots", required=False)
     instance_options.add_prices(parser).add_argument(
         "--fill",
@@ -76,6 +77,7 @@ def run(args: Arguments) -> int:
         epsilons=args.epsilon,
         stop=args.stop,
         out=args.out,
+        labels=dict(args.label),
     )
     replay, log = replayed.replay, replayed.replay.scenario.log
     if args.json:

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import os
 import re
@@ -64,6 +65,17 @@ class Source:
             with path.open("rb") as stream:
                 return cls(path, copy=_Copy(stream))
         return cls(path)
+
+    @classmethod
+    def of_frame(cls, frame: Any, name: str) -> "Source":
+        """A DataFrame as a Parquet file, so that it is read as any table is. An index that has a name is a column."""
+        frame = frame.to_frame() if frame.ndim == 1 else frame
+        is_named = all(level is not None and level not in frame for level in frame.index.names)
+        frame = frame.reset_index(drop=not is_named).rename(columns=str)
+        if frame.columns.has_duplicates:
+            raise InputError(f"{name}: has two columns called {frame.columns[frame.columns.duplicated()][0]!r}")
+        mixed = {key: "string" for key, kind in frame.dtypes.items() if str(kind) in ("object", "category")}
+        return cls(Path(name), copy=_Copy(io.BytesIO(frame.astype(mixed).to_parquet(index=False))))
 
     def __str__(self) -> str:
         return str(self.path) if self.member is None else f"{self.path}:{self.member}"

@@ -3,11 +3,13 @@
 import hashlib
 import queue
 import threading
+import uuid
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from cacheopt.errors import CacheoptError, describe
 from cacheopt.files.documents import Document, to_json
@@ -17,11 +19,12 @@ from cacheopt.problem.cost import empty_cost
 from cacheopt.problem.instance import Instance
 from cacheopt.runtime import plugins
 from cacheopt.runtime.clock import Clock
+from cacheopt.runtime.plugins import Entrants
 from cacheopt.runtime.progress import track
 from cacheopt.runtime.worker import Worker
 from cacheopt.solvers.interface import Settings, grace
 from cacheopt.solvers.registry import plugin_target
-from cacheopt.solvers.run import Result, compare, relative_gap, run_solver
+from cacheopt.solvers.run import Result, compare, relative_gap, run_callable, run_solver
 
 _SCORING_SECONDS = 5.0
 
@@ -35,6 +38,7 @@ class Task:
     target: str | None
     code: str
     settings: Settings
+    function: Callable[..., Any] | None = None  # runs in this process
 
     @property
     def key(self) -> str:
@@ -58,15 +62,17 @@ def built_in_code() -> str:
     return digest.hexdigest()[:20]
 
 
-def plan(instances: Iterable[Instance], solvers: Sequence[str], seeds: Sequence[int], settings: Settings) -> list[Task]:
-    """The tasks of a campaign, each once."""
-    targets = {name: plugin_target(name) for name in solvers}
+def plan(instances: Iterable[Instance], solvers: Entrants, seeds: Sequence[int], settings: Settings) -> list[Task]:
+    """The tasks of a campaign, each once. Nothing tells whether a function has changed, so it is new at each call."""
+    functions = plugins.by_name(solvers)
+    targets = {name: None if function else plugin_target(name) for name, function in functions.items()}
     codes = {name: plugins.code_digest(target) if target else built_in_code() for name, target in targets.items()}
+    codes |= {name: uuid.uuid4().hex[:20] for name, function in functions.items() if function}
     tasks: dict[str, Task] = {}
     for instance in instances:
         for name, target in targets.items():
             for seed in seeds:
-                task = Task(instance, name, target, codes[name], replace(settings, seed=seed))
+                task = Task(instance, name, target, codes[name], replace(settings, seed=seed), functions[name])
                 tasks.setdefault(task.key, task)
     return list(tasks.values())
 
@@ -80,13 +86,21 @@ def run_campaign(tasks: Sequence[Task], folder: Path, runner: Runner) -> tuple[l
         for run in journal.runs:
             _note_cost(cheapest, run)
         if missing:
-            with closing(runner(missing)) as finished:
+            with closing(_run_all(missing, runner)) as finished:
                 for task, result, where in track(finished, "runs", len(missing), " runs"):
                     checked = compare([result], cheapest.get(task.instance.content_hash))[0]
                     journal.append(_record(task, checked) | where)
                     _note_cost(cheapest, journal.runs[-1])
         wanted = {task.key for task in tasks}
         return [run for run in journal.runs if run["key"] in wanted], len(missing)
+
+
+def _run_all(tasks: Sequence[Task], runner: Runner) -> Generator[Finished, None, None]:
+    if elsewhere := [task for task in tasks if task.function is None]:
+        yield from runner(elsewhere)
+    for task in tasks:
+        if task.function is not None:
+            yield task, run_callable(task.instance, task.function, task.settings), environment()
 
 
 def _note_cost(cheapest: dict[str, float | None], run: Document) -> None:

@@ -1,8 +1,8 @@
 """The period loop."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -42,6 +42,7 @@ class Replay:
     periods: Periods
     settings: Settings = Settings()  # noqa: RUF009 (it is frozen)
     solver: str | None = None
+    defined: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # policies that run in this process
 
     @cached_property
     def requests(self) -> Requests:
@@ -55,7 +56,7 @@ class Replay:
 
     def run(self, name: str, caches: Sequence[Instance]) -> list[Outcome]:
         """One policy on each set of caches. Its failure is an Outcome, not an exception."""
-        entry, target = POLICIES.get(name), plugin_target(name)
+        entry, target = (None, None) if name in self.defined else (POLICIES.get(name), plugin_target(name))
         blank = [Outcome(name, float(c.capacity[0]), bool(entry and entry.foresight)) for c in caches]
         if isinstance(entry, Planning) and entry.solver == "greedy" and not self.solver and np.ptp(caches[0].size) > 0:
             blank = [replace(outcome, message=_SIZE_REMARK) for outcome in blank]
@@ -63,6 +64,8 @@ class Replay:
             if isinstance(entry, Reacting):
                 runs = (react(name, c, self.requests, self.periods) for c in caches)
                 return [replace(o, series=series, seconds=seconds) for o, (series, seconds) in zip(blank, runs)]
+            if name in self.defined:
+                return self.follow(plugin.policy_of(self.defined[name], self._network()), blank, caches)
             with plugin.isolated(target, self._network()) if target else self._built_in(name) as policy:
                 return self.follow(policy, blank, caches)
         except Exception as error:

@@ -4,7 +4,7 @@ A class is built with the Network, and needs `plan` and `observe`. A function is
 gets each period an instance whose demand is the past counts.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -49,13 +49,13 @@ def isolated(target: str, network: Network) -> Iterator[Policy]:
 
 
 def start(target: str, network: Network) -> None:
-    code = plugins.load(target)
+    _in_child["policy"] = policy_of(plugins.load(target), network)
+
+
+def policy_of(code: Callable[..., Any], network: Network) -> Policy:
     if isinstance(code, type):
-        _in_child["policy"] = code(network)
-    else:
-        _in_child["policy"] = Planned(
-            network, Counts(network), lambda i, s, _: solver_plugin.call(code, i, s), spreads_fills=False
-        )
+        return code(network)
+    return Planned(network, Counts(network), lambda i, s, _: solver_plugin.call(code, i, s), spreads_fills=False)
 
 
 def plan(key: int, caches: Instance | None, held: Sequence[Ints]) -> Bools:

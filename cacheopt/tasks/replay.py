@@ -14,6 +14,7 @@ from cacheopt.replay.engine import Replay, run_policies, variants
 from cacheopt.replay.outcome import Outcome
 from cacheopt.replay.sizing import least_capacity
 from cacheopt.runtime import threads
+from cacheopt.runtime.plugins import Entrants, by_name
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.registry import plugin_target
 from cacheopt.traces.inputs import Inputs, load_network
@@ -42,7 +43,7 @@ class Replayed:
 def replay_log(
     inputs: Inputs,
     capacities: Sequence[Capacity],
-    policies: Sequence[str] | None = None,
+    policies: Entrants | None = None,
     *,
     target: float | None = None,
     prices: Mapping[str, Any],
@@ -51,12 +52,16 @@ def replay_log(
     epsilons: Sequence[float] = (Settings.epsilon,),
     stop: int | None = None,
     out: Path | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Replayed:
     """At each of the capacities, or else at the least that reaches the hit ratio `target`."""
     if bool(capacities) == (target is not None):
         raise InputError("give either --capacity or --target")
-    names = list(dict.fromkeys(policies or registry.DEFAULT))
-    for name in names:
+    named = by_name(policies or registry.DEFAULT)
+    names, defined = list(named), {name: code for name, code in named.items() if code}
+    if taken := set(defined) & set(registry.POLICIES):
+        raise InputError(f"{min(taken)} is the name of a built-in policy; give yours another")
+    for name in named.keys() - defined.keys():
         registry.plugin_target(name)
     if solver is not None:
         plugin_target(solver)
@@ -67,7 +72,7 @@ def replay_log(
     if sum(source.stored for source in inputs.sources) > _LARGE:
         threads.beside(reactive.prepare)
     scenario, periods, peer = load_network(inputs)
-    replay = Replay(scenario, periods.first(stop), settings, solver)
+    replay = Replay(scenario, periods.first(stop), settings, solver, defined)
 
     def caches(amounts: Sequence[float | Capacity]) -> list[Any]:
         return [replay.caches(a if isinstance(a, Capacity) else Capacity(a), peer, **prices) for a in amounts]
@@ -89,5 +94,5 @@ def replay_log(
     if out:
         from cacheopt.replay.plot import write_series
 
-        write_series(out, outcomes, sized=scenario.log.sized, is_curve=target is None)
+        write_series(out, outcomes, sized=scenario.log.sized, is_curve=target is None, labels=labels)
     return Replayed(replay, periods, outcomes, lru)

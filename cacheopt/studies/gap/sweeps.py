@@ -10,8 +10,10 @@ import numpy as np
 from cacheopt.errors import CacheoptError
 from cacheopt.files.quantities import Capacity
 from cacheopt.files.tabular import Field, Tabular
-from cacheopt.harness.campaign import Runner, plan, run_campaign
+from cacheopt.harness.campaign import Runner
 from cacheopt.harness.records import RUNS
+from cacheopt.harness.sweep import Point, run_sweep
+from cacheopt.harness.sweep_report import shown
 from cacheopt.problem.generate import LOGNORMAL_MEDIAN, Recipe, capacity_for, generate
 from cacheopt.problem.instance import Instance
 from cacheopt.solvers.interface import Settings
@@ -45,29 +47,26 @@ def sweep_instance(sweep: str, value: Any, seed: int) -> Instance:
 
 def run_sweeps(seeds: Sequence[int], time_limit: float, folder: Path, runner: Runner) -> Rows:
     """A row for each point and seed, with `auto`'s cost and bound and each greedy's cost."""
-    points = [(sweep, value, seed) for sweep, (_, values) in SWEEPS.items() for value in values for seed in seeds]
-    instances = [sweep_instance(*point) for point in points]
-    records, _ = run_campaign(plan(instances, ("auto", *GREEDIES), [0], Settings(time_limit)), folder, runner)
-    runs = {(run["instance_hash"], run["solver"]): run for run in records}
-    rows = []
-    for (sweep, value, seed), instance in zip(points, instances):
-        auto = runs[instance.content_hash, "auto"]
-        costs = {name: runs[instance.content_hash, name]["cost"] for name in GREEDIES}
-        about = {
-            "sweep": sweep,
-            "value": str(value).replace("None", "null"),
-            "seed": seed,
-            "hash": instance.content_hash,
-        }
-        known = {
-            "empty": auto["empty_cost"],
-            "bound": auto["lower_bound"],
-            "proved": auto["status"] == "optimal",
-        }
-        if None in (auto["lower_bound"], auto["cost"], *costs.values()):
-            raise CacheoptError(f"{instance.name}: a solver failed; see {folder / RUNS}")
-        rows.append(about | known | {"best": min(auto["cost"], *costs.values())} | costs)
-    return rows
+    points = [
+        Point({"sweep": sweep, "value": shown(value)}, seed, sweep_instance(sweep, value, seed))
+        for sweep, (_, values) in SWEEPS.items()
+        for value in values
+        for seed in seeds
+    ]
+    runs, _ = run_sweep(points, GREEDIES, Settings(time_limit), time_limit, folder, runner)
+    if runs[["cost", "lower_bound"]].isna().any(axis=None):
+        raise CacheoptError(f"a solver failed; see {folder / RUNS}")
+    names = {
+        "instance_hash": "hash",
+        "empty_cost": "empty",
+        "lower_bound": "bound",
+        "proved": "proved",
+        "best_cost": "best",
+    }
+    known = runs[:: len(GREEDIES)][["sweep", "value", "seed", *names]].rename(columns=names)
+    return known.assign(**{name: runs.loc[runs["solver"] == name, "cost"].to_numpy() for name in GREEDIES}).to_dict(
+        "records"
+    )
 
 
 def distinct(rows: Rows) -> Rows:

@@ -1,4 +1,4 @@
-"""The functions behind `import cacheopt`."""
+"""Solving one instance, and its files."""
 
 from collections.abc import Callable
 from os import PathLike
@@ -6,20 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from cacheopt.arrays import Bools
-from cacheopt.errors import CacheoptError as CacheoptError
 from cacheopt.errors import InputError, located
-from cacheopt.harness.library import load as load
 from cacheopt.problem import verify
 from cacheopt.problem.certificate import Certificate, read_certificate, write_certificate
-from cacheopt.problem.cost import Evaluation as Evaluation
-from cacheopt.problem.cost import evaluate as evaluate
-from cacheopt.problem.cost import route as route
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.instance_file import write_instance
 from cacheopt.problem.solution_file import read_solution, write_solution
-from cacheopt.solvers import plugin
 from cacheopt.solvers.interface import Settings
-from cacheopt.solvers.run import Result, run_function, run_solver
+from cacheopt.solvers.run import Result, run_callable, run_solver
 
 
 def optimize(
@@ -41,8 +35,7 @@ def optimize(
     settings = Settings(time_limit, seed, gap, warm_start, epsilon, cbc_path)
     if isinstance(solver, str):
         return run_solver(instance, solver, settings)
-    name = getattr(solver, "__name__", "plug-in")
-    return run_function(instance, name, lambda i, s, _: plugin.call(solver, i, s), settings, built_in=False)
+    return run_callable(instance, solver, settings)
 
 
 def save(instance: Instance, path: str | PathLike[str]) -> None:

@@ -1,0 +1,92 @@
+"""Sweeps, from the shell and from Python."""
+
+import re
+from pathlib import Path
+
+import matplotlib.figure
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import cacheopt
+from tests.reference import brute_force
+
+SMALL = {"cells": 2, "files": 6, "sizes": "small", "peer": 240}
+FLAGS = " ".join(f"--{key} {value}" for key, value in SMALL.items())
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The figures that get saved."""
+    figures, save = [], matplotlib.figure.Figure.savefig
+    monkeypatch.setattr(
+        matplotlib.figure.Figure, "savefig", lambda self, *a, **k: (figures.append(self), save(self, *a, **k))
+    )
+    return figures
+
+
+def test_a_sweep_has_each_run_the_optimum_and_the_tables_numbers_in_its_figure(cli, drawn):
+    Path("mine.py").write_text("def f(instance):\n    return [[], []]\n")
+    command = (
+        f"sweep {FLAGS} --vary capacity=20%,50% --solver mine.py:f,greedy --label mine.py:f=Ours --seeds 3 --out s"
+    )
+    first = cli(*command.split())
+    assert "proven optimum" in first.out and re.search(r"Ours +greedy +dearer", first.out)
+    runs = pd.read_csv("s/sweep.csv")
+    assert len(runs) == 12 and runs["proved"].all()
+    for run in runs.itertuples():
+        instance = cacheopt.generate(**SMALL, capacity=run.capacity, seed=run.seed)
+        assert run.lower_bound == pytest.approx(brute_force(instance))
+        assert run.cost == pytest.approx(
+            run.empty_cost if run.solver != "greedy" else cacheopt.optimize(instance, "greedy").cost
+        )
+
+    ax, costs = drawn[0].axes[0], runs[runs["solver"] == "greedy"].groupby("capacity")["cost"]
+    ours, greedy, optimum = ax.lines
+    assert greedy.get_ydata() == pytest.approx(costs.mean().to_numpy()) and list(optimum.get_xdata()) == [20, 50]
+    top = ax.collections[1].get_paths()[0].vertices[:, 1].max()
+    assert top == pytest.approx(max(stats.t.interval(0.95, 2, own.mean(), own.sem())[1] for _, own in costs))
+    assert [text.get_text() for text in drawn[0].legends[0].texts] == ["Ours", "greedy", "optimum"]
+    assert ours.get_linewidth() > greedy.get_linewidth() and not ax.get_title()
+    pdf = Path("s/cost.pdf").read_bytes()
+    assert b"/MediaBox [ 0 0 252 " in pdf and b"/FontFile2" in pdf and b"/Type3" not in pdf
+    assert "0 new runs" in cli(*command.split()).out
+
+
+def test_two_parameters_give_panels_and_a_given_instance_keeps_its_demand(tmp_path, drawn):
+    base = cacheopt.load("k2_m12")
+    runs = cacheopt.sweep(
+        base, vary={"capacity": np.arange(1, 3), "peer": [0, None]}, solvers="greedy", seeds=1, out=tmp_path
+    )
+    for run in runs.itertuples():
+        instance = base.replace(capacity=[run.capacity] * 2, peer=None if pd.isna(run.peer) else run.peer)
+        assert run.cost == cacheopt.optimize(instance, "greedy").cost
+    assert [ax.get_xlabel().splitlines()[1] for ax in drawn[0].axes] == ["(a) peer 0", "(b) peer null"]
+
+
+def test_a_generated_instance_can_be_varied_by_its_recipe_and_a_failure_counts():
+    def shy(instance):
+        return None if instance.cells > 2 else cacheopt.optimize(instance).placement
+
+    runs = cacheopt.sweep(cacheopt.generate(**SMALL, capacity=3), vary={"cells": [2, 3]}, solvers=[shy], seeds=1)
+    assert runs["empty_cost"][1] == cacheopt.evaluate(cacheopt.generate(**SMALL | {"cells": 3}), [[]] * 3).cost
+    assert runs["gap"].tolist() == pytest.approx([0, runs["empty_cost"][1] / runs["lower_bound"][1] - 1])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ("--vary capacty=1", "did you mean 'capacity'"),
+        ("--vary capacity", "NAME=A,B"),
+        ("--vary cells=2,many", "'many' is not a whole number"),
+        ("--vary capacity=5%,lots", "capacity=lots"),
+        ("--vary zipf=1 --vary zipf=2", "twice"),
+        ("--vary zipf=1 --vary cells=2 --vary files=3", "or two"),
+        ("k8_m500 --vary zipf=1,2", "its zipf cannot be set"),
+        ("--topology ring --vary peer=0,240", "both set the links"),
+        ("--vary reach=100 --grid 2x2", "needs --topology"),
+    ],
+)
+def test_bad_usage(refused, arguments, said):
+    assert said in refused("sweep", *arguments.split(), "--out", "s") and not Path("s").exists()
