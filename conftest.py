@@ -8,11 +8,16 @@ import pytest
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--full", action="store_true", help="with --benchmark-only: every seed and size (about 15 minutes)"
+        "--full", action="store_true", help="with --benchmark-only: every seed and size (about half an hour)"
     )
     parser.addoption(
         "--record", type=Path, metavar="FILE", help="with --benchmark-only: store the figures for RESULTS.md"
     )
+
+
+def pytest_xdist_auto_num_workers(config):
+    """Tests share two cores, and benchmarks have the machine to themselves."""
+    return 0 if config.getoption("benchmark_only") else 2
 
 
 def pytest_collection_modifyitems(config, items):
