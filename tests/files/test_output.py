@@ -27,7 +27,7 @@ def test_names_stay_text_in_every_form_of_a_table(tmp_path):
         tmp_path, "t"
     )
     assert r"=a\|b &lt;i&gt;\_\$1%\\n" in (tmp_path / "t.md").read_text()
-    assert r"\_\$1\%" in (tmp_path / "t.tex").read_text() and " {}[x]" in (tmp_path / "t.tex").read_text()
+    assert r"\_\$1\%" in (tmp_path / "t.tex").read_text() and "{[}x]" in (tmp_path / "t.tex").read_text()
     assert "'=a|b" in (tmp_path / "t.csv").read_text()
     assert all("007" in path.read_text() for path in tmp_path.iterdir())
 

@@ -51,6 +51,19 @@ def test_no_other_word_in_a_header_shifts_the_columns(learn, header):
     assert (instance.file_ids, instance.size.tolist()) == ((7, 8), [500, 300])
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#separator \\x09\n#fields\tts\turi\tsize\n#types\ttime\tstring\tcount\n1\t7\t500\n2\t8\t300\n#close\tnow\n",
+        "#Software: x\n#Fields: time,url,bytes\n1,7,500\n2,8,300\n",
+        'time\titem\tsize\traw\n1\t7\t500\th - - [03/Mar/2024:10:00:00 +0100] "GET /a" 200 5\n2\t8\t300\t\n',
+    ],
+)
+def test_relatives_of_the_servers_logs(learn, text):
+    instance, _ = learn(text)
+    assert (instance.file_ids, instance.size.tolist()) == ((7, 8), [500, 300])
+
+
 @pytest.mark.parametrize("flags", ["", "--columns time=4,item=6"])
 def test_one_line_of_a_combined_log(learn, flags):
     line = '192.0.2.1 - - [03/Mar/2024:10:00:00 +0100] "GET /a HTTP/1.1" 200 500 "-" "Foo (X11; Linux)"\n'
@@ -144,6 +157,7 @@ def test_times_without_a_header(learn, first, last, flags, shown, noted):
         ('time,item,note\n1,a,"x\n2,b,y\n3,c,12"\n4,d,z\n', "", "line 2: a quote is never closed on its line"),
         ("1\n2\n3\n", "--columns time=1,item=1", "two roles"),
         ("1\n2\n3\n", "--period 1h", "no time column"),
+        ("item,when\na,\nb,\nc,1\n", "", "no time column"),
         ("time^item\n2^a\n1^b\n", "", "no time column"),
         ('"time,item"\n"2,a"\n"1,b"\n', "", "no time column"),
         ('time,item,"note\n1,a,x"\n2,b,y\n', "", "never closed"),
@@ -172,7 +186,14 @@ def test_only_oracle_general_is_read_as_that(learn, refusal):
 
 
 @pytest.mark.parametrize(
-    "text", ["1\n2\n3\n" * 4, "obj\n" + "3\n2\n1\n" * 4, "/a,b\n/c d\n/e\n" * 4, "item,size\n" + "a,1\nb,1\nc,1\n" * 4]
+    "text",
+    [
+        "1\n2\n3\n" * 4,
+        "obj\n" + "3\n2\n1\n" * 4,
+        "/a,b\n/c d\n/e\n" * 4,
+        "movie\n" + "Toy Story\nHeat, the\nA B\n" * 4,
+        "item,size\n" + "a,1\nb,1\nc,1\n" * 4,
+    ],
 )
 def test_without_times_row_order_is_time_order(cli, text):
     Path("ids.txt").write_text(text)

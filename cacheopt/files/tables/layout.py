@@ -100,7 +100,10 @@ def _header(
     widths = Counter(len(row) for _, row in sheet.sample)
     # A header whose separator is unknown, or is hidden by quotes, makes no list of ids.
     is_unsplit = recognised(re.split(r"[^\w/.-]+", sheet.sample[0][1][0][:1000])) > 1
-    is_list = 1 in headerless and recognised(header) < 2 and 2 * widths[1] > widths.total() and not is_unsplit
+    is_narrow = (
+        len(header) == 1 and line == sheet.sample[0][0] if recognised(header) else 2 * widths[1] > widths.total()
+    )
+    is_list = 1 in headerless and is_narrow and not is_unsplit
     if is_list and not any(name.isdecimal() and int(name) > 1 for name in chosen.values()):
         sheet.as_one_column()
         line, header = sheet.sample[0]

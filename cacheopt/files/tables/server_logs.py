@@ -39,7 +39,9 @@ class CommonLog(TextSheet):
     @staticmethod
     def starts(head: list[str]) -> bool:
         """Also if its first line is cut, as `tail -c` leaves it: the error should then be about that line."""
-        return any(re.match(_ENTRY, line[:20_000].strip()) for line in [line for line in head if line.strip()][:2])
+        entries = (re.match(_ENTRY, line[:20_000].strip()) for line in [line for line in head if line.strip()][:2])
+        # A table may have such a line in one of its fields.
+        return any(entry and not re.search(r'[\t;"|]|,\S', entry["client"]) for entry in entries)
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
         names = [self.names[i] for i in wanted.positions]
@@ -87,8 +89,9 @@ class ExtendedLog(TextSheet):
         data = [(number, line.strip()) for number, line in enumerate(head, 1) if line.strip() and line[0] != "#"]
         if not data and len(head) < 10:
             raise Empty("has a header but no rows")
-        self.separator = "\t" if any("\t" in line for _, line in data[:1]) else " "
-        self.sample = [(number, line.split("\t" if self.separator == "\t" else None)) for number, line in data[:1]]
+        has_commas = any("," in line for line in head if _fields(line))
+        self.separator = "," if has_commas else "\t" if any("\t" in line for _, line in data[:1]) else " "
+        self.sample = [(number, line.split(self.separator.strip(" ") or None)) for number, line in data[:1]]
 
     @staticmethod
     def starts(head: list[str]) -> bool:
@@ -105,7 +108,7 @@ class ExtendedLog(TextSheet):
             for rows, directive in zip(_DIRECTIVE.split(block) if directives else [block], [*directives, b""]):
                 present = [name for name in names if name in fields]
                 positions = [fields.index(name) for name in present] or [0]
-                # A row that lacks a field would shift the others. Where tabs separate, only the last can be missing.
+                # A row that lacks a field would shift the others. Between tabs or commas, only the last can be missing.
                 own = Wanted(0, len(fields), positions, len(fields) if self.separator == " " else max(positions) + 1)
                 for batch in splitter.batches([(line, rows)] if rows else [], own):
                     found, blank = dict(zip(present, batch.columns)), pa.repeat("", len(batch.lines))
@@ -115,4 +118,6 @@ class ExtendedLog(TextSheet):
 
 
 def _fields(line: str) -> Row:
-    return line.partition(":")[2].split() if re.match(r"#\s?fields:", line, re.IGNORECASE) else []
+    """Exchange separates them by commas, and Zeek by tabs and with no colon."""
+    match = re.match(r"#\s?fields[:\t](.*)", line, re.IGNORECASE)
+    return re.findall(r"[^\s,]+", match[1]) if match else []
