@@ -251,6 +251,10 @@ class Instance:
     def replace(self, **changes: Any) -> "Instance":
         """A copy with some of the constructor's arguments changed."""
         arguments = self.__getstate__()
+        if not self.fill.any():  # neither then matters, so neither may stand in the way of other cells or files
+            arguments["fill"] = 0
+            if any(np.size(changes[key]) != len(getattr(self, key)) for key in {"size", "capacity"} & changes.keys()):
+                arguments["held"] = None
         if "demand" in changes:
             arguments["popularity"] = None
         if "popularity" in changes:

@@ -26,6 +26,7 @@ class Last:
     def plan(self, caches):
         assert not caches.demand.any() and caches.demand.shape == self.shape
         self.known[id(caches)] = caches
+        caches.replace(size=[1], alpha=0, capacity=[1], demand=[[1]], beta_s=1, beta_mk=1, peer=None)
         assert len(self.known) <= 2
         order = np.argsort(-self.counts.sum(axis=0), kind="stable")
         return [order[np.cumsum(caches.size[order]) <= room] for room in caches.capacity]
