@@ -131,7 +131,7 @@ def _remarks(args: Arguments, replayed: "Replayed") -> list[str]:
     from cacheopt.replay.registry import POLICIES, Reacting
 
     log, outcomes = replayed.replay.scenario.log, replayed.outcomes
-    unit = "the size of what" if log.sized else "the files that"
+    unit = "the size of what" if log.sized else "the number of files that"
     lines = [f"Origin is {unit} the origin sent: misses, and a planned policy's fills."]
     if args.target is not None:
         lines.append(

@@ -46,7 +46,12 @@ def print_summary(frame: Any, labels: Labels = None) -> None:
     tables = (
         f"{printable(describe_group(g, compared[0], labels))}:\n{solver_table(g, labels).plain()}" for g in compared
     )
-    print("\n\n".join(tables) or "Every run was skipped.")
+    unused = frame[frame.groupby("solver")["status"].transform(lambda own: (own == "skipped").all()).astype(bool)]
+    skipped = (
+        printable(f"{run.solver} skipped every instance: {run.message}")
+        for run in unused.drop_duplicates("solver").itertuples()
+    )
+    print(*tables, *skipped, sep="\n\n")
     if (tests := significance.paired_tests(frame, "instance", labels)).rows:
         print(f"\n{tests.plain()}\n{significance.legend('instance')}")
     if unbounded := frame.loc[~frame["bounded"] & frame["cost"].notna(), "instance"].nunique():

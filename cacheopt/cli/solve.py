@@ -134,7 +134,7 @@ def _table(instance: "Instance", results: list["Result"]) -> str:
     from cacheopt.problem.cost import empty_cost
     from cacheopt.solvers.run import best_bound
 
-    scored, by_size = hashcode.has_score(instance), instance.per == "size"
+    scored = hashcode.has_score(instance)
     rows = [
         (
             r.solver,
@@ -143,7 +143,7 @@ def _table(instance: "Instance", results: list["Result"]) -> str:
             text.gap_percent(r.gap),
             text.percent(r.local_hit_ratio),
             text.percent(r.network_hit_ratio),
-            *[text.percent(r.byte_hit_ratio)] * by_size,
+            text.percent(None if r.byte_hit_ratio is None else 1 - r.byte_hit_ratio),
             *(["-" if r.cost is None else f"{hashcode.score(instance, r.cost):,}"] if scored else []),
             text.seconds(r.seconds),
         )
@@ -156,7 +156,7 @@ def _table(instance: "Instance", results: list["Result"]) -> str:
         "gap",
         "local hits",
         "network hits",
-        *["byte hits"] * by_size,
+        "origin traffic",
         *["score"] * scored,
         "seconds",
     )

@@ -67,7 +67,7 @@ def _over_capacity(folder: Path, outcomes: Sequence[Outcome], sized: bool, label
     )
     panels: dict[str, Callable[[Outcome], float]] = {
         "Local hits (%)": lambda o: 100 * (o.ratio("local_hits") or 0),
-        f"Origin traffic ({traffic_unit})": lambda o: o.total("origin_bytes") / traffic,
+        f"Origin traffic\n({traffic_unit})": lambda o: o.total("origin_bytes") / traffic,
         "Cost per request": lambda o: o.ratio("cost") or 0,
     }
     with figure(folder / "capacity", rows=3) as axes:

@@ -41,6 +41,7 @@ def column(rows: Rows, key: str, **where: object) -> Floats:
 
 def _efficiency(tables: Mapping[str, Rows]) -> Iterator[Claim]:
     frpl, oracle, lru = (column(tables["4"], "efficiency", policy=name) for name in ("frpl", "oracle", "lru"))
+    traffic = [column(tables["4"], "origin_bytes", policy=name)[-1] for name in ("frpl", "lru")]
     rivals = np.max([column(tables["4"], "efficiency", policy=name) for name in PAPER_RATIOS if name != "lru"], axis=0)
     lead = 100 * (frpl - rivals)
     ends = f"{lead[0]:+.1f} points at {SIZES[0]} files, {lead[-1]:+.1f} at {SIZES[-1]}"
@@ -50,7 +51,7 @@ def _efficiency(tables: Mapping[str, Rows]) -> Iterator[Claim]:
     yield (
         "4",
         "FRPL beats LRU in large caches",
-        f"{percent(frpl[-1])} against {percent(lru[-1])}",
+        f"{percent(frpl[-1])} against {percent(lru[-1])}, origin traffic {_change(traffic[0], traffic[1])}",
         bool(frpl[-1] > lru[-1]),
     )
     share = frpl / oracle

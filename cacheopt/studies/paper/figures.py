@@ -52,6 +52,12 @@ def draw_efficiency(ax: Any, tables: Mapping[str, Rows]) -> None:
     ax.set(xlabel="Cache size (files)", ylabel="Cache efficiency (%)", ylim=(0, None))
 
 
+def draw_origin_traffic(ax: Any, tables: Mapping[str, Rows]) -> None:
+    """The paper leaves this out."""
+    _curves(ax, tables["4"], "size", "origin_bytes")
+    ax.set(xlabel="Cache size (files)", ylabel="Origin traffic", ylim=(0, None))
+
+
 def draw_cumulative(ax: Any, tables: Mapping[str, Rows]) -> None:
     _curves(ax, tables["5"], "period", "hits")
     ax.set(xlabel="Period T", ylabel=f"Hits so far, {FIGURE_5_SIZE} files")
