@@ -15,9 +15,13 @@ def pytest_addoption(parser):
     )
 
 
-def pytest_xdist_auto_num_workers(config):
-    """Tests share two cores, and benchmarks have the machine to themselves."""
-    return 0 if config.getoption("benchmark_only") else 2
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    """A run of all tests takes two cores. Benchmarks have the machine to themselves."""
+    options = config.option
+    is_whole = not (options.file_or_dir or getattr(options, "benchmark_only", False) or hasattr(config, "workerinput"))
+    if is_whole and getattr(options, "numprocesses", 0) is None and not options.usepdb:
+        options.numprocesses, options.dist = 2, "worksteal"
 
 
 def pytest_collection_modifyitems(config, items):

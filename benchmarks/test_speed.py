@@ -118,10 +118,12 @@ def test_auto_proves_first(timed, target, seed, peer):
     )
 
 
-@pytest.mark.benchmark(group="auto")
-def test_auto_on_published_knapsacks(benchmark, target, data):
+@pytest.mark.benchmark(group="published knapsacks")
+@pytest.mark.parametrize("solver", ["auto", *(pytest.param(name, marks=full) for name in GENERAL)])
+def test_published_knapsacks(benchmark, target, data, solver):
     cases = list(knapsacks(data("knapsack")))
-    results = benchmark.pedantic(lambda: [optimize(instance, time_limit=2) for instance, _ in cases])
+    results = benchmark.pedantic(lambda: [optimize(instance, solver, time_limit=2) for instance, _ in cases])
     assert all(r.status != "optimal" or r.cost == optimum for r, (_, optimum) in zip(results, cases))
-    proved = sum(r.status == "optimal" and r.seconds <= 2 for r in results)
-    target(f"Pisinger's {len(cases)} knapsacks: proved by auto within 2 s each", proved, "", at_least=19)
+    proved, name = sum(r.status == "optimal" and r.seconds <= 2 for r in results), f"Pisinger's {len(cases)} knapsacks"
+    target(f"{name}: proved by {solver} within 2 s each", proved, "", at_least=19 if solver == "auto" else None)
+    target(f"{name}: {solver}'s time for all", sum(r.seconds for r in results), "s")

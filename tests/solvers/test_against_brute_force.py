@@ -80,7 +80,7 @@ def test_one_byte_over_does_not_fit(solver):
 def test_published_knapsack_optima(data):
     for instance, optimum in knapsacks(data("knapsack")):
         for solver in SOLVERS:
-            result = optimize(instance, solver, time_limit=0.7)
+            result = optimize(instance, solver, time_limit=0.05 if solver == "genetic" else 0.7)
             assert result.status != "error"
             assert result.cost is None or result.cost >= optimum
             assert result.lower_bound is None or result.lower_bound <= optimum + 1e-6
