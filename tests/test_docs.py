@@ -22,15 +22,26 @@ def run(cli, line):
     program, *arguments = shlex.split(line)
     outcome = cli(*arguments)
     assert (program, outcome.status, outcome.err) == ("cacheopt", 0, "") and outcome.out, line
+    return outcome.out
+
+
+def words(text):
+    """Without the seconds at the end of a row."""
+    return " ".join(re.sub(r"(?m) {2,}<?[0-9]+\.[0-9]{3}$", "", text).split())
 
 
 @pytest.mark.parametrize("page", [name for name, text in TEXT.items() if re.search("```(sh|python|json)", text)])
 def test_a_pages_examples_run_in_order(cli, page):
-    """Blocks marked `console` install the package or measure for an hour, and are not run."""
+    """Blocks marked `console` install the package or measure for an hour, and are not run.
+
+    What a walk-through shows must be what its last command printed.
+    """
     for language, code in re.findall(r"```(\w+)\n(.*?)```", TEXT[page], re.DOTALL):
         if language == "sh":
             for line in code.splitlines():
-                run(cli, line)
+                printed = run(cli, line)
+        elif language == "text" and page.startswith("i-have"):
+            assert words(code) in words(printed)
         elif language == "python" and (named := re.match(r"# (\S+\.py)\n", code)):
             Path(named[1]).write_text(code)
         elif language == "python":
