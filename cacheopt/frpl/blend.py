@@ -25,9 +25,9 @@ class Blend:
 
     def score(self, shared: Floats, own: Floats | Ints, held_out: Ints, memory: float = 1.0) -> None:
         """Add each strength's log-likelihood of `held_out`, which is in neither `shared` nor the counts `own`."""
-        factors = _factors(shared, own, STRENGTHS[:, None])
+        factors, (files, counts) = _factors(shared, own, STRENGTHS[:, None]), np.unique(held_out, return_counts=True)
         self._evidence *= memory
-        self._evidence += np.log(factors[:, held_out]).sum(axis=1) - len(held_out) * np.log(factors @ shared)
+        self._evidence += np.log(factors[:, files]) @ counts - len(held_out) * np.log(factors @ shared)
 
     def popularity(self, shared: Floats, own: Floats | Ints, coming: Floats | None = None) -> Floats:
         """`shared` is the model's p for those who made the requests `own`, and `coming` for those to come."""

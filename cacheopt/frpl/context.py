@@ -54,13 +54,13 @@ class Context:
 
     def features(self, user: Ints, cell: int, rating: Floats | None = None) -> Ints:
         """A row of feature indices for each user, who is in `cell`. User -1 and rating NaN are unknown."""
-        columns = [self.of_user[np.where(user < len(self.of_user), user, -1)]]
+        columns = [self.of_user.take(np.where(user < len(self.of_user), user, -1), axis=0)]
         if self.first_cell is not None:
             columns.append(np.full(len(user), self.first_cell + cell))
         if rating is not None and self.first_rating < self.width:
             stars = np.clip(np.ceil(rating), 1, _STARS)
             columns.append(np.nan_to_num(self.first_rating + stars - 1, nan=self.width).astype(int))
-        return np.column_stack(columns).astype(np.int64)
+        return np.column_stack(columns).astype(np.int64, copy=False)
 
 
 def _category(attribute: str, value: str) -> str:

@@ -84,7 +84,7 @@ class Federation:
 
     def record(self, requests: Requests, memory: float = 1.0) -> None:
         """Hand each request to its own station."""
-        order = np.argsort(requests.cell, kind="stable")
+        order = np.argsort(requests.cell.astype(np.int16), kind="stable")
         cuts = np.searchsorted(requests.cell[order], np.arange(1, len(self.stations)))
         for station, own in zip(self.stations, np.split(order, cuts)):
             station.record(requests.user[own], requests.item[own], requests.rating[own], memory)
@@ -141,10 +141,10 @@ class Federation:
         )
         return popularity(mix @ self.model, sum(station.samples for station in self.stations))
 
-    def popularity_without(self, cell: int, held_out: Requests, rest: Requests) -> Floats:
-        """One cell's p for people like those of `rest`, had it not reported `held_out`. Nothing is sent for this."""
+    def popularity_without(self, cell: int, held_out: Requests) -> Floats:
+        """One cell's p for the rest of its requests, had it not reported `held_out`. Nothing is sent for this."""
         samples = sum(station.samples for station in self.stations) - len(held_out)
-        density = self.stations[cell].density_without(self.model, self._curvature, held_out, rest)
+        density = self.stations[cell].density_without(self.model, self._curvature, held_out)
         return popularity(density[None, :], samples)[0]
 
     def present(self) -> Floats:

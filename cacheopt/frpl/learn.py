@@ -166,13 +166,11 @@ def _blended(federation: Federation, requests: Requests, coming: Floats) -> tupl
     shared, files, strengths = federation.popularity(), coming.shape[1], list[float | None]()
     order = np.argsort(requests.cell.astype(np.int16), kind="stable")
     for k, own in enumerate(np.split(order, np.searchsorted(requests.cell[order], np.arange(1, len(coming))))):
-        blend = Blend()
-        for part in np.array_split(np.arange(len(own)), _FOLDS) if len(own) >= _FOLDS else ():
-            held_out, rest = requests.take(own[part]), requests.take(np.delete(own, part))
-            blend.score(
-                federation.popularity_without(k, held_out, rest), np.bincount(rest.item, minlength=files), held_out.item
-            )
-        coming[k] = blend.popularity(shared[k], np.bincount(requests.item[own], minlength=files), coming[k])
+        blend, counts = Blend(), np.bincount(requests.item[own], minlength=files)
+        for held_out in map(requests.take, np.array_split(own, _FOLDS)) if len(own) >= _FOLDS else ():
+            rest = counts - np.bincount(held_out.item, minlength=files)
+            blend.score(federation.popularity_without(k, held_out), rest, held_out.item)
+        coming[k] = blend.popularity(shared[k], counts, coming[k])
         strengths.append(None if blend.strength == STRENGTHS[0] else blend.strength)
     return coming, strengths
 

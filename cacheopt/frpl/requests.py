@@ -27,8 +27,7 @@ class Samples:
         side, files = self._targets.shape
         for at in range(0, len(item), _CHUNK):
             x, part = features[at : at + _CHUNK], slice(at, at + _CHUNK)
-            both = (x[:, :, None] * side + x[:, None, :]).ravel()
-            self._pairs += np.bincount(both, minlength=side * side).reshape(side, side)
+            self._pairs += pair_counts(x, side)
             np.add.at(self._targets.ravel(), (x * files + item[part, None]).ravel(), 1.0)
         self.count += len(item)
 
@@ -67,3 +66,12 @@ def popularity(predicted: Floats, samples: int) -> Floats:
     total = density.sum(axis=1, keepdims=True)
     density += np.where(total > 0, total, 1) / (samples + 1) / predicted.shape[1]
     return density / density.sum(axis=1, keepdims=True)
+
+
+def pair_counts(features: Ints, side: int) -> Floats:
+    """How often each two features are on together. No feature stands in two columns, but for "unknown", the last."""
+    columns, counts = np.ascontiguousarray(features.T), np.zeros(side * side)
+    for i, column in enumerate(columns[:-1]):
+        counts += np.bincount((columns[i + 1 :] + column * side).ravel(), minlength=side * side)
+    pairs = counts.reshape(side, side)
+    return pairs + pairs.T + np.diag(np.bincount(features.ravel(), minlength=side))

@@ -5,7 +5,7 @@ import numpy as np
 from cacheopt.arrays import Floats, Ints
 from cacheopt.frpl.clusters import Border, Centroids, Side, split_into_sides
 from cacheopt.frpl.context import Context
-from cacheopt.frpl.requests import Samples
+from cacheopt.frpl.requests import Samples, pair_counts
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.log import Requests
 
@@ -65,16 +65,14 @@ class Station:
     def local_loss(self, model: Floats, penalty: Floats) -> float:
         return self._samples.loss(model, penalty)
 
-    def density_without(self, model: Floats, curvature: Floats, held_out: Requests, rest: Requests) -> Floats:
+    def density_without(self, model: Floats, curvature: Floats, held_out: Requests) -> Floats:
         """The ridge solution is linear in the samples, so a station can take its own out of the shared model."""
-        out, others = (self._context.features(part.user, self.cell, part.rating) for part in (held_out, rest))
-        pairs = Samples(self._context.width, 1)
-        pairs.add(out, np.zeros(len(out), dtype=int))
-        left = np.linalg.pinv(curvature - pairs.feature_counts, hermitian=True, rtol=1e-10)
-        weight = left @ self._summed(others) / len(others)
-        return weight @ curvature @ model - np.bincount(
-            held_out.item, np.append(weight, 0)[out].sum(axis=1), model.shape[1]
-        )
+        out = self._context.features(held_out.user, self.cell, held_out.rating)
+        pairs = pair_counts(out, self._context.width + 1)[:-1, :-1]
+        rest = self.feature_counts()[0] - pairs[0]
+        weight = np.linalg.pinv(curvature - pairs, hermitian=True, rtol=1e-10) @ rest / rest[0]
+        own = np.bincount(held_out.item, np.append(weight, 0)[out] @ np.ones(out.shape[1]), model.shape[1])
+        return weight @ curvature @ model - own
 
     def propose_centroids(self, rng: np.random.Generator) -> dict[Border, Floats]:
         return {border: side.propose(rng) for border, side in self._sides.items()}

@@ -16,7 +16,7 @@ from cacheopt.replay.outcome import tally
 from cacheopt.replay.policy import REFUSED
 from cacheopt.replay.registry import POLICIES, Reacting
 from cacheopt.runtime.clock import Clock
-from cacheopt.runtime.jit import kernel, lean_kernel, read_only
+from cacheopt.runtime.jit import lean_kernel, read_only
 from cacheopt.solvers.interface import Skip
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
@@ -56,7 +56,8 @@ def react(policy: str, caches: Instance, requests: Requests, periods: Periods) -
         matrix = caches.peer if caches.peer is not None and caches.peer.ndim == 2 else np.empty((0, 0))
         prices = read_only(matrix, caches.prices.anywhere, caches.prices.origin)
         cell, item = read_only(requests.cell, requests.item)
-        _ask_peers(cell, item, leaves, caches.files, prices, source)
+        chains = np.full(caches.files, -1, dtype=np.int32), np.empty(len(item), dtype=np.int32)
+        _ask_peers(cell, item, leaves, chains, prices, source)
     series, gone = tally(caches, requests, periods, source, evicted != REFUSED), np.zeros(len(periods), dtype=np.int64)
     _evictions(evicted, periods.start, gone)
     series["cost"] += caches.alpha[0] * np.cumsum(series.pop("admitted") - gone)  # in a replay, all copies have one α
@@ -93,7 +94,7 @@ def _each_cell(policy: str, caches: Instance, requests: Requests) -> tuple[Bools
     return hit, evicted, leaves, seconds
 
 
-@kernel
+@lean_kernel
 def _merge(
     own: Ints, item: Ints, own_hit: Bools, own_evicted: Ints,
     hit: Bools, evicted: Ints, leaves: Ints, following: Ints,
@@ -108,11 +109,13 @@ def _merge(
                 leaves[i], following[f] = following[f] or len(hit), 0
 
 
-@kernel
-def _ask_peers(cell: Ints, item: Ints, leaves: Ints, files: int, prices: tuple[Floats, ...], source: Ints) -> None:
+@lean_kernel
+def _ask_peers(
+    cell: Ints, item: Ints, leaves: Ints, chains: tuple[Ints, Ints], prices: tuple[Floats, ...], source: Ints
+) -> None:
     """Give each miss the cheapest peer that holds its file. A file's copies are a chain of their admissions."""
     matrix, anywhere, origin = prices
-    latest, earlier = np.full(files, -1, dtype=np.int32), np.empty(len(item), dtype=np.int32)
+    latest, earlier = chains
     for i in range(len(item)):
         if source[i] != ORIGIN:
             continue

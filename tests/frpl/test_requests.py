@@ -102,8 +102,7 @@ def test_a_station_can_take_its_own_requests_out_of_the_model():
     whole, without = federation(), federation(REQUESTS.take(np.setdiff1d(np.arange(COUNT), own[:100])))
     for trained in whole, without:
         trained.train(Training())
-    held_out, rest = REQUESTS.take(own[:100]), REQUESTS.take(own[100:])
-    assert whole.popularity_without(0, held_out, rest) == pytest.approx(without.popularity()[0], abs=1e-9)
+    assert whole.popularity_without(0, REQUESTS.take(own[:100])) == pytest.approx(without.popularity()[0], abs=1e-9)
 
 
 def test_the_blend_keeps_frpls_lead_with_little_data_and_catches_up_with_much():
