@@ -6,18 +6,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from cacheopt.files.documents import Document, to_json
 from cacheopt.files.output import whole_file, write_text
 from cacheopt.files.plots import figure, shared_legend
 from cacheopt.harness import report
 from cacheopt.harness.library import FOLDER, Entry, read_index
-from cacheopt.harness.records import read_runs
+from cacheopt.harness.records import read_runs, write_study
+from cacheopt.harness.sweep_report import draw_sweep
 from cacheopt.problem.solution_file import write_solution
 from cacheopt.solvers.interface import is_closed
 from cacheopt.studies.gap import report as gap_report
 from cacheopt.studies.paper import figures
 from tools.library import write_index
-from tools.sections import RECORDS, ROOT, Records, render, with_findings
+from tools.sections import RECORDS, ROOT, Records, main_group, render, with_findings
 
 
 def best_run(entry: Entry, runs: Sequence[Document]) -> Document:
@@ -57,23 +60,39 @@ def take_campaign(path: Path) -> None:
         stream.write(gzip.compress(lines.encode(), mtime=0))
 
 
+def take_sweep(folder: Path) -> None:
+    """Store the means of the README's sweep."""
+    means = pd.read_csv(folder / "summary.csv")
+    write_study(RECORDS / "sweep.json", {"means": means.to_dict("records")})
+
+
 def draw(records: Records) -> None:
-    with figure(RECORDS / "solvers.png", rows=2) as axes:
-        report.draw_gap_against_time(axes[0], records.frame)
-        report.draw_growth(axes[1], records.frame)
+    """As PNG alone: the pages show no other."""
+    group = main_group(records.frame)
+    with figure(RECORDS / "solvers.png", rows=2, height=2) as axes:
+        report.draw_gap_against_time(axes[0], group)
+        report.draw_growth(axes[1], group)
         shared_legend(axes)
-    with figure(RECORDS / "paper.png", rows=2) as axes:
+    with figure(RECORDS / "paper.png", rows=3, height=1.8) as axes:
         figures.draw_efficiency(axes[0], records.paper)
-        figures.draw_cumulative(axes[1], records.paper)
+        figures.draw_origin_traffic(axes[1], records.paper)
+        figures.draw_cumulative(axes[2], records.paper)
         shared_legend(axes)
     gap_report.draw_sweeps(RECORDS / "gap.png", records.gap["sweeps"])
+    draw_sweep(RECORDS / "sweep.png", pd.DataFrame(records.sweep["means"]), ["capacity"], "gap")
+    for path in RECORDS.glob("*.pdf"):
+        path.unlink()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=Path, help="first take in this runs.jsonl of the full suite")
-    if path := parser.parse_args().runs:
-        take_campaign(path)
+    parser.add_argument("--sweep", type=Path, help="and this folder of the README's sweep")
+    args = parser.parse_args()
+    if args.runs:
+        take_campaign(args.runs)
+    if args.sweep:
+        take_sweep(args.sweep)
     runs = read_runs(RECORDS / "runs.jsonl.gz")
     write_index(with_best_values(entry, runs) for entry in read_index(FOLDER).values())
     records = Records.read()

@@ -1,6 +1,6 @@
 """The text of RESULTS.md. Every measured figure in it is computed here from the stored records."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,20 +9,22 @@ import pandas as pd
 
 from cacheopt.files.documents import Document
 from cacheopt.files.tabular import Field, Tabular
-from cacheopt.files.text import byte_count, counted, gap_percent, percent
+from cacheopt.files.text import counted, gap_percent, percent
 from cacheopt.harness import report, statistics
 from cacheopt.harness.library import FOLDER, Entry, read_index
 from cacheopt.harness.records import read_runs, read_study
 from cacheopt.solvers.run import relative_gap
-from cacheopt.studies.frpl_accuracy import CALIBRATION_HOURS, END_HOURS, LATER_HOURS, TRAINING_HOURS
 from cacheopt.studies.gap import report as gap_report
 from cacheopt.studies.gap import sweeps as gap_sweeps
 from cacheopt.studies.paper.claims import PAPER_RATIOS, claims
-from cacheopt.studies.paper.experiments import FIGURE_5_SIZE
-from tools import proofs
+from tools import learning, proofs
 
 ROOT = Path(__file__).resolve().parent.parent
 RECORDS = ROOT / "results"
+SWEEP = (
+    "cacheopt sweep --sizes lognormal --peer 240 --vary capacity=1%,2%,5%,10%,20% "
+    "--solver greedy,greedy-density,popular,local,lru"
+)
 _GENERAL = ["cbc", "cpsat", "highs"]
 
 
@@ -37,13 +39,15 @@ class Records:
     networks: Document
     differential: Document
     certificates: Document
+    fills: Document
+    sweep: Document
 
     @classmethod
     def read(cls) -> "Records":
         index = read_index(FOLDER)
         frame = statistics.score_runs(read_runs(RECORDS / "runs.jsonl.gz"), index)
         names = "gap.json.gz speed.json frpl.json paper.json.gz networks.json differential.json certificates.json"
-        return cls(index, frame, *(read_study(RECORDS / name) for name in names.split()))
+        return cls(index, frame, *(read_study(RECORDS / name) for name in (*names.split(), "fills.json", "sweep.json")))
 
     @property
     def quoted(self) -> dict[str, Document]:
@@ -52,7 +56,7 @@ class Records:
 
 
 def render(records: Records) -> str:
-    sections = _findings, _solvers, _proofs, _networks, _gap, _speed, _frpl, _paper, _method
+    sections = _findings, _solvers, _outside, _networks, _proofs, _gap, _replay, _frpl, _paper, _speed, _method
     head = "# Results", "Written by `python -m tools.results` from the records in [results/](results)."
     return "\n\n".join([*head, *(part for section in sections for part in section(records))]) + "\n"
 
@@ -65,22 +69,23 @@ def with_findings(readme: str, records: Records) -> str:
 
 
 def _findings(records: Records) -> list[str]:
-    frame, quoted = records.frame, records.quoted
-    common = frame[frame["instance"].map(frame[frame["solver"].isin(_GENERAL)].groupby("instance")["cost"].count() > 0)]
-    median = common.groupby("solver")[["gap", "seconds"]].median()
-    unproved = common[~common["instance"].map({name: entry.proved for name, entry in records.index.items()})]
-    gaps = unproved.groupby("solver")["gap"].median()
+    frame, quoted = records.frame.dropna(subset="cost"), records.quoted
+    gaps = (
+        frame.groupby(["instance", "solver"])["gap"]
+        .mean()
+        .unstack()
+        .assign(general=lambda own: own[_GENERAL].min(axis=1))
+    )
+    gaps = gaps.dropna(subset="general").drop([e.name for e in records.index.values() if e.proved], errors="ignore")
+    seconds = frame.loc[frame["solver"] == "lagrangian", "seconds"].median()
     rows = gap_sweeps.distinct(records.gap["sweeps"])
     greedy, density = (gap_sweeps.summarise(rows, name) for name in ("greedy", "greedy-density"))
-    hits = {name: percent(row["hits"] / row["requests"]) for name, row in quoted.items()}
     verdicts = [row["holds"] == "yes" for row in claims(records.paper).rows]
     lines = [
         f"Of the library's {len(records.index)} instances, {sum(e.proved for e in records.index.values())} have a "
-        "proven "
-        "optimum. On the open ones that the general solvers can take on, `lagrangian`'s median gap is "
-        f"{gap_percent(gaps['lagrangian'])} "
-        f"and that of the best of them, `{gaps[_GENERAL].idxmin()}`, {gap_percent(gaps[_GENERAL].min())}. "
-        f"A median run of `lagrangian` takes {median['seconds']['lagrangian']:.2f} s.",
+        f"proven optimum. On the {len(gaps)} open ones where a general solver finds a placement in 5 s, the best of "
+        f"them has a median gap of {gap_percent(gaps['general'].median())}, and `lagrangian` "
+        f"{gap_percent(gaps['lagrangian'].median())}. A median run of `lagrangian` takes {seconds:.2f} s.",
         proofs.finding(records.differential),
         _network_finding(records),
         f"The paper's greedy ignores file size. Over {len(rows)} instances it costs "
@@ -88,8 +93,7 @@ def _findings(records: Records) -> list[str]:
         f"more than the optimum in the median, and {percent(greedy['cost_worst'][1] - 1, 0)} at worst. Ranking by "
         "saving per "
         f"unit of size brings the median to {percent(density['cost_median'][1] - 1)}.",
-        f"On MovieLens 1M with {FIGURE_5_SIZE} films cached, FRPL hits {hits['frpl']} of requests, plain counts "
-        f"{hits['counts']}, our `adaptive` {hits['adaptive']}, LRU {hits['lru']} and foresight {hits['oracle']}.",
+        *learning.findings(quoted, records.fills),
         f"{sum(verdicts)} of the {len(verdicts)} claims that we tested from the paper's evaluation hold. FRPL gets "
         f"{quoted['frpl']['hits'] / quoted['random']['hits']:.2f} times the hits of random caching, where the paper "
         f"reports {PAPER_RATIOS['random']}.",
@@ -110,27 +114,55 @@ def _network_finding(records: Records) -> str:
     )
 
 
+def main_group(frame: pd.DataFrame) -> pd.DataFrame:
+    """The runs on the instances that every solver but `flow` takes on."""
+    return max(statistics.groups(frame[frame["solver"] != "flow"]), key=lambda group: group["solver"].nunique())
+
+
 def _solvers(records: Records) -> list[str]:
-    frame = records.frame
+    frame, group = records.frame, main_group(records.frame)
     open_ = [(relative_gap(e.best_cost, e.best_bound) or 0, e.name) for e in records.index.values() if not e.proved]
     widest = ", ".join(f"`{name}` ({gap_percent(gap)})" for gap, name in sorted(open_, reverse=True)[:3])
     cost = frame.groupby(["instance", "solver"])["cost"].mean().unstack()
     lost = [f"`{name}`" for name in cost.index[cost[_GENERAL].min(axis=1) < cost["auto"] * (1 - 1e-7)]]
+    table = statistics.solver_table(group)
+    kept = (key for key, _, _ in table.fields if not key.endswith(("_spread", "_hit_ratio")))
+    left_out = sorted(set(frame["instance"]) - set(group["instance"]))
     return [
         "## Solvers on the library",
         f"`cacheopt bench full networks`: {counted(frame['seed'].nunique(), 'seed')}, "
-        f"{frame['settings'][0]['time_limit']:g} s a run. "
-        "Solvers that use both cores ran alone, and the others two at a time. "
-        "The ILP solvers skip what is too large to build, and `flow` all but equal sizes, so their rows "
-        "cover fewer runs. "
-        "A failed run is one that ended with no placement.",
-        statistics.solver_table(frame).markdown(),
-        report.LEGEND,
+        f"{frame['settings'][0]['time_limit']:g} s a run. Solvers that use both cores ran alone, and the others two "
+        f"at a "
+        f"time. The table has the {group['instance'].nunique()} instances that all take on, and so leaves out "
+        f"{', '.join(f'`{name}`' for name in left_out)}, and `flow`, which needs equal sizes.",
+        table.only(*kept).markdown(),
+        report.LEGEND.replace("+/- is the standard deviation between seeds. ", ""),
         "![Gap against time, and growth with size](results/solvers.png)",
         f"The widest open gaps are on {widest}. A general solver's mean cost beats `auto`'s on "
         f"{', '.join(lost) or 'no instance'}. "
         "For each instance, see `cacheopt list` or `cacheopt report results/runs.jsonl.gz --out report`.",
+        f"The README's figure is `{SWEEP}`. Bands are 95% confidence intervals.",
     ]
+
+
+def _outside(records: Records) -> list[str]:
+    scores: list[Field] = [
+        *((key, key, None) for key in ("instance", "solver", "status")),
+        ("score", "score", "{:,}".format),
+        ("bound", "its upper bound", "{:,}".format),
+        ("seconds", "seconds", "{:.1f}".format),
+    ]
+    return [
+        "## Outside yardsticks",
+        "Hash Code 2017, with 10 s for each solver:",
+        Tabular(scores, records.networks["hashcode"]).markdown(),
+        "Knapsacks with published optima. Every optimum that a solver proved is the published one.",
+        _measured(row for row in records.speed["targets"] if "knapsacks" in row["what"]),
+    ]
+
+
+def _measured(targets: Iterable[Mapping[str, Any]]) -> str:
+    return target_table(list(targets)).only("what", "measured").markdown()
 
 
 def _proofs(records: Records) -> list[str]:
@@ -142,12 +174,7 @@ def _proofs(records: Records) -> list[str]:
 
 
 def _networks(records: Records) -> list[str]:
-    scores: list[Field] = [
-        *((key, key, None) for key in ("instance", "solver", "status")),
-        ("score", "score", "{:,}".format),
-        ("bound", "its upper bound", "{:,}".format),
-        ("seconds", "seconds", "{:.1f}".format),
-    ]
+    contest = tuple(row["instance"] for row in records.networks["hashcode"])
     return [
         "## Networks",
         "[benchmarks/networks.py](benchmarks/networks.py) makes the first five, and ranges are over their seeds. "
@@ -155,9 +182,7 @@ def _networks(records: Records) -> list[str]:
         "`misses` is the same with one taste and equal sizes, `tree` has 85 caches on four levels, and `mesh` 1,000 "
         "areas with about 350,000 links to 500 cells. The log has Zipf 0.9, log-normal bytes, caches of 0.1% and "
         "peer 240, and is learned as one period.",
-        target_table(records.networks["targets"]).markdown(),
-        "Hash Code 2017, with 10 s for each solver:",
-        Tabular(scores, records.networks["hashcode"]).markdown(),
+        _measured(row for row in records.networks["targets"] if not row["what"].startswith(contest)),
     ]
 
 
@@ -206,52 +231,16 @@ def _speed(records: Records) -> list[str]:
         "`pytest --benchmark-only --full`. Ranges are over seeds, and over peer 0 and 240 where there is no grid. "
         "Log-normal "
         "means `cacheopt generate --sizes lognormal`. Rivals run cold, in the same run as ours.",
-        target_table(records.speed["targets"]).markdown(),
+        _measured(row for row in records.speed["targets"] if "knapsacks" not in row["what"]),
     ]
+
+
+def _replay(records: Records) -> list[str]:
+    return ["## Policies on real traces", *learning.free_fills(records.quoted), *learning.paid_fills(records.fills)]
 
 
 def _frpl(records: Records) -> list[str]:
-    world = pd.DataFrame(records.frpl["synthetic"])
-    world["wins"] = world["frpl"] < world[["own", "global"]].min(axis=1)
-    means = world.groupby("rate").agg(
-        {"requests_per_cell": "mean", "frpl": "mean", "own": "mean", "global": "mean", "wins": "sum"}
-    )
-    ahead = means["frpl"] < means[["own", "global"]].min(axis=1)
-    last, first = means["requests_per_cell"][ahead].max(), means["requests_per_cell"][~ahead].min()
-    estimates = ("frpl", "FRPL"), ("own", "own counts"), ("global", "global counts")
-    fields: list[Field] = [
-        ("requests_per_cell", "requests per cell", "{:,.0f}".format),
-        *((key, name, lambda share: percent(share, 2)) for key, name in estimates),
-        ("wins", f"FRPL best, of {world['seed'].nunique()} seeds", str),
-    ]
-    lens = records.frpl["movielens"][0]
-    kaist = pd.DataFrame(records.frpl["kaist"])
-    names = list(kaist["forecast"].unique())
-    tracks = [
-        {"minutes": str(minutes)}
-        | {row["forecast"]: f"{row['error']:.3f} ({row['bias']:+.3f})" for _, row in own.iterrows()}
-        for minutes, own in kaist.groupby("minutes")
-    ]
-    return [
-        "## FRPL's accuracy",
-        "**Request density.** On the synthetic world (8 cells, peer 240) each estimate learns from "
-        f"{TRAINING_HOURS} hours. Its optimal "
-        f"placement is then costed under the true demand of the next {LATER_HOURS}, and shown above the true "
-        "optimum. FRPL is best on average up to "
-        f"{last:,.0f} requests per cell. From {first:,.0f} a cell's own counts are better, as they also catch "
-        "tastes that no demographic explains.",
-        Tabular(fields, means.to_dict("records")).markdown(),
-        "On MovieLens 1M (8 cells by zip code, first half against second) the figures are "
-        f"{percent(lens['frpl'], 2)} for FRPL, "
-        f"{percent(lens['own'], 2)} for own counts and {percent(lens['global'], 2)} for global counts. Training "
-        f"took {lens['rounds_run']} rounds and "
-        f"exchanged {byte_count(lens['exchanged_bytes'])}, where the raw samples are {byte_count(lens['raw_bytes'])}.",
-        "**Pedestrian density.** Mean absolute error (and bias) in people per cell, on the KAIST tracks with 3 × 3 "
-        "cells. `net-flow` is "
-        f"calibrated on the first {CALIBRATION_HOURS} hours, and all are scored each minute from then to hour "
-        f"{END_HOURS}. `literal` is eq. (4).",
-        Tabular([("minutes", "minutes ahead", None), *((name, name, str) for name in names)], tracks).markdown(),
-    ]
+    return ["## FRPL's accuracy", *learning.accuracy(records.frpl)]
 
 
 def _paper(records: Records) -> list[str]:
@@ -261,8 +250,8 @@ def _paper(records: Records) -> list[str]:
         f"`cacheopt reproduce` on MovieLens 1M: one cell and {setting['periods']} periods for Figs. 4 and 5, and "
         f"{setting['cells']} cells at "
         f"peer {setting['peer']:g} for the others. [docs/replay.md](docs/replay.md#reproducing-the-paper) says how "
-        "we read each experiment, and when a claim holds.",
-        "![Figs. 4 and 5](results/paper.png)",
+        "we read each experiment, and when a claim holds. FRPL is the paper's plain form.",
+        "![Figs. 4 and 5, with origin traffic between them](results/paper.png)",
         claims(records.paper).markdown(),
     ]
 
@@ -278,13 +267,14 @@ def _method(records: Records) -> list[str]:
         "limit cuts short vary from run to run.\n"
         "- Optimal means within a relative 1e-7 of a bound from which [a margin](docs/proofs.md#rounding) has been "
         "taken off.\n"
-        "- The tables of the greedy's gap, of speed, of FRPL and of the paper's claims were measured at commit "
-        "d867efd.\n"
+        "- The machine is shared, and its speed varies by a half from hour to hour. Ratios are taken within one run.\n"
         "- The library's demand is synthetic, because the real data may not be redistributed.\n"
-        "- `adaptive`'s constants were chosen on the first 500 MovieLens periods, which are part of those scored.\n"
+        "- `adaptive`'s constants were chosen on the first 500 MovieLens periods, and those for fills on the first "
+        "fifth of each trace. Both are part of what is scored. The blend was tried on other seeds than the table's.\n"
         "- `net-flow`'s median and the rule for the area were settled after a first look at the KAIST scores.\n"
         "- Data: MovieLens 1M by GroupLens (Harper and Konstan); the KAIST tracks, apparently those of CRAWDAD "
         "ncsu/mobilitymodels (Rhee et al.); "
-        "knapsacks by David Pisinger; the EUA data set by Lai et al., with ACMA's sites; Hash Code 2017 by Google.\n"
+        "knapsacks by David Pisinger; the EUA data set by Lai et al., with ACMA's sites; Hash Code 2017 by Google; "
+        "NASA's log from the Internet Traffic Archive; CloudPhysics' through libCacheSim.\n"
         "- [docs/development.md](docs/development.md#measuring-again) has the commands that make each record.",
     ]

@@ -1,0 +1,153 @@
+"""What RESULTS.md says about the replayed policies and about FRPL's accuracy."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from cacheopt.files.documents import Document
+from cacheopt.files.tabular import Field, Tabular
+from cacheopt.files.text import byte_count, gap_percent, percent
+from cacheopt.studies.fills import FILL
+from cacheopt.studies.frpl_accuracy import CALIBRATION_HOURS, END_HOURS, LATER_HOURS, TRAINING_HOURS
+from cacheopt.studies.paper.experiments import FIGURE_5_SIZE
+
+
+def _change(ratio: float) -> str:
+    return f"{100 * (ratio - 1):+.1f}%"
+
+
+def _cases(study: Document) -> dict[str, dict[str, Document]]:
+    """The rows by trace and capacity, then by policy."""
+    cases: dict[str, dict[str, Document]] = {}
+    for row in (row for row in study["policies"] if row["status"] == "ok"):
+        cases.setdefault(f"{row['trace']}, {row['size']}", {})[row["policy"]] = row
+    return cases
+
+
+def _best_rival(rows: Mapping[str, Document]) -> Document:
+    return min(
+        (row for row in rows.values() if not row["foresight"] and row["policy"] != "adaptive"),
+        key=lambda row: row["cost"],
+    )
+
+
+def findings(quoted: Mapping[str, Document], study: Document) -> list[str]:
+    def free(name: str) -> str:
+        row = quoted[name]
+        return (
+            f"{percent(row['hits'] / row['requests'])} ({_change(row['origin_bytes'] / quoted['lru']['origin_bytes'])})"
+        )
+
+    cases = _cases(study)
+    ours = cases[f"MovieLens 1M, {FIGURE_5_SIZE}"]["adaptive"]
+    against = (
+        f"{_change(rows['adaptive']['cost'] / _best_rival(rows)['cost'])} against `{_best_rival(rows)['policy']}` on "
+        f"{rows['lru']['trace']}"
+        for name, rows in cases.items()
+        if name.endswith(("%", str(FIGURE_5_SIZE)))
+    )
+    return [
+        f"On MovieLens 1M with {FIGURE_5_SIZE} films cached and free fills, LRU hits "
+        f"{percent(quoted['lru']['hits'] / quoted['lru']['requests'])} of requests. With origin traffic against LRU's "
+        f"in "
+        f"brackets, FRPL hits {free('frpl')}, plain counts {free('counts')} and our `adaptive` {free('adaptive')}.",
+        f"When fills are paid for, `adaptive` hits {percent(ours['local_hit_ratio'])} there "
+        f"({_change(ours['origin_over_lru'])}). Its cost against the best rival's is {', '.join(against)}.",
+    ]
+
+
+def free_fills(quoted: Mapping[str, Document]) -> list[str]:
+    rows = [
+        row | {"hits": row["hits"] / row["requests"], "over": row["origin_bytes"] / quoted["lru"]["origin_bytes"]}
+        for row in quoted.values()
+    ]
+    fields: list[Field] = [
+        ("policy", "policy", None),
+        ("hits", "hits", percent),
+        ("origin_bytes", "films from the origin", "{:,.0f}".format),
+        ("over", "against LRU", _change),
+    ]
+    return [
+        f"**Free fills**, as in the paper: MovieLens 1M, {FIGURE_5_SIZE} films, the first {quoted['lru']['period']} "
+        f"of 3400 "
+        "periods. Origin traffic is misses plus a planned policy's fills. `oracle` has foresight.",
+        Tabular(fields, rows).markdown(),
+    ]
+
+
+def paid_fills(study: Document) -> list[str]:
+    cases = _cases(study)
+    rows: dict[str, Document] = {}
+    for case, own in cases.items():
+        for name, row in own.items():
+            figures = (
+                f"{_change(row['cost_over_lru'])}; {percent(row['local_hit_ratio'])}; {_change(row['origin_over_lru'])}"
+            )
+            rows.setdefault(name, {"policy": name + " (foresight)" * row["foresight"]})[case] = figures
+    bounds = [
+        {
+            "case": case,
+            "rival": _best_rival(own)["policy"],
+            **{name: own[name]["cost"] / _best_rival(own)["cost"] for name in ("adaptive", "static")},
+            **{
+                key: own["oracle"][key] / _best_rival(own)["cost"]
+                for key in ("lower_bound", "bound_without_prefetching")
+            },
+        }
+        for case, own in cases.items()
+    ]
+    fields: list[Field] = [
+        ("case", "trace, capacity", None),
+        ("rival", "best rival", None),
+        ("adaptive", "adaptive", _change),
+        ("static", "static", _change),
+        ("lower_bound", "bound on any planned policy", _change),
+        ("bound_without_prefetching", "on any that holds no file unseen", _change),
+    ]
+    return [
+        f"**`--fill {FILL}`**, on whole traces in one cell. Each entry is the cost against LRU's; the hit ratio; and "
+        f"the origin "
+        "traffic against LRU's. MovieLens has 3400 periods, and the others 300 requests in each.",
+        Tabular([("policy", "policy", None), *((case, case, str) for case in cases)], list(rows.values())).markdown(),
+        "Costs against the best rival without foresight. A reactive cache is filled by its misses for nothing, and "
+        "hits "
+        "within the period, so planning loses where files are asked for only a few times. Both bounds allow "
+        "foresight, and "
+        f"`oracle`'s plans are within {gap_percent(max(own['oracle']['gap'] for own in cases.values()))} of the first.",
+        Tabular(fields, bounds).markdown(),
+    ]
+
+
+def accuracy(study: Document) -> list[str]:
+    world, lens = pd.DataFrame(study["synthetic"]), study["movielens"][0]
+    estimates = {"frpl": "FRPL", "paper": "without the blend", "own": "own counts", "global": "global counts"}
+    means = world.groupby("rate")[["requests_per_cell", *estimates]].mean()
+    means["ratio"] = means["frpl"] / means[["own", "global"]].min(axis=1)
+    fields: list[Field] = [
+        ("requests_per_cell", "requests per cell", "{:,.0f}".format),
+        *((key, name, lambda share: percent(share, 3)) for key, name in estimates.items()),
+        ("ratio", "FRPL over the better counts", "{:.2f}".format),
+    ]
+    kaist = pd.DataFrame(study["kaist"])
+    names = list(kaist["forecast"].unique())
+    tracks = [
+        {"minutes": str(minutes)}
+        | {row["forecast"]: f"{row['error']:.3f} ({row['bias']:+.3f})" for _, row in own.iterrows()}
+        for minutes, own in kaist.groupby("minutes")
+    ]
+    return [
+        "**Request density.** On the synthetic world (8 cells, peer 240) each estimate learns from "
+        f"{TRAINING_HOURS} hours. Its optimal placement is then costed under the true demand of the next "
+        f"{LATER_HOURS}, "
+        f"and shown above the true optimum, as a mean over {world['seed'].nunique()} seeds.",
+        Tabular(fields, means.to_dict("records")).markdown(),
+        "On MovieLens 1M (8 cells by zip code, first half against second) the figures are "
+        f"{percent(lens['frpl'], 2)} for FRPL, {percent(lens['own'], 2)} for own counts and "
+        f"{percent(lens['global'], 2)} for global counts. Training exchanged {byte_count(lens['exchanged_bytes'])}, "
+        f"where the raw samples are {byte_count(lens['raw_bytes'])}.",
+        "**Pedestrian density.** Mean absolute error (and bias) in people per cell, on the KAIST tracks with 3 × 3 "
+        "cells. `net-flow` is "
+        f"calibrated on the first {CALIBRATION_HOURS} hours, and all are scored each minute from then to hour "
+        f"{END_HOURS}. `literal` is eq. (4).",
+        Tabular([("minutes", "minutes ahead", None), *((name, name, str) for name in names)], tracks).markdown(),
+    ]
