@@ -79,8 +79,14 @@ def look(name: str) -> dict[str, Any]:
     earlier = [other.partition(" ")[0] for other in drawn[: drawn.index(name)]]
     if base in _LOOKS:
         colour, marker, line = _LOOKS[base]
-        style = _LINES[(line + earlier.count(base)) % len(_LINES)]
-        return {"color": colour, "marker": marker, "linestyle": style, "markerfacecolor": "none", "zorder": 2}
+        variant = earlier.count(base)
+        return {
+            "color": colour,
+            "marker": marker,
+            "linestyle": _LINES[(line + variant) % len(_LINES)],
+            "fillstyle": ("none", "full", "bottom")[variant % 3],
+            "zorder": 2.5 if base in ("greedy", "frpl") else 2,  # the paper's own must show where curves coincide
+        }
     turn, number = divmod(sum(other not in _LOOKS for other in earlier), len(_OWN))
     colour, marker = _OWN[number]
     return {
