@@ -7,7 +7,7 @@ import pandas as pd
 from cacheopt.files.documents import Document
 from cacheopt.files.tabular import Field, Tabular
 from cacheopt.files.text import byte_count, gap_percent, percent
-from cacheopt.studies.fills import FILL
+from cacheopt.studies.fills import FILL, WAITS
 from cacheopt.studies.frpl_accuracy import CALIBRATION_HOURS, END_HOURS, LATER_HOURS, TRAINING_HOURS
 from cacheopt.studies.paper.experiments import FIGURE_5_SIZE
 
@@ -49,8 +49,7 @@ def findings(quoted: Mapping[str, Document], study: Document) -> list[str]:
     return [
         f"On MovieLens 1M with {FIGURE_5_SIZE} films cached and free fills, LRU hits "
         f"{percent(quoted['lru']['hits'] / quoted['lru']['requests'])} of requests. With origin traffic against LRU's "
-        f"in "
-        f"brackets, FRPL hits {free('frpl')}, plain counts {free('counts')} and our `adaptive` {free('adaptive')}.",
+        f"in brackets, FRPL hits {free('frpl')}, plain counts {free('counts')} and our `adaptive` {free('adaptive')}.",
         f"When fills are paid for, `adaptive` hits {percent(ours['local_hit_ratio'])} there "
         f"({_change(ours['origin_over_lru'])}). Its cost against the best rival's is {', '.join(against)}.",
     ]
@@ -69,8 +68,7 @@ def free_fills(quoted: Mapping[str, Document]) -> list[str]:
     ]
     return [
         f"**Free fills**, as in the paper: MovieLens 1M, {FIGURE_5_SIZE} films, the first {quoted['lru']['period']} "
-        f"of 3400 "
-        "periods. Origin traffic is misses plus a planned policy's fills. `oracle` has foresight.",
+        "of 3400 periods. Origin traffic is misses plus a planned policy's fills. `oracle` has foresight.",
         Tabular(fields, rows).markdown(),
     ]
 
@@ -91,8 +89,9 @@ def paid_fills(study: Document) -> list[str]:
             **{name: own[name]["cost"] / _best_rival(own)["cost"] for name in ("adaptive", "static")},
             **{
                 key: own["oracle"][key] / _best_rival(own)["cost"]
-                for key in ("lower_bound", "bound_without_prefetching")
+                for key in ("lower_bound", *(f"bound_after_{wait}" for wait in WAITS))
             },
+            "later": "{requests_after_1:,.2f}; {requests_after_2:,.2f}".format(**own["oracle"]),
         }
         for case, own in cases.items()
     ]
@@ -102,17 +101,17 @@ def paid_fills(study: Document) -> list[str]:
         ("adaptive", "adaptive", _change),
         ("static", "static", _change),
         ("lower_bound", "bound on any planned policy", _change),
-        ("bound_without_prefetching", "on any that holds no file unseen", _change),
+        *((f"bound_after_{wait}", f"if it waits for {wait}", _change) for wait in WAITS),
+        ("later", "requests to come after 1; 2", None),
     ]
     return [
         f"**`--fill {FILL}`**, on whole traces in one cell. Each entry is the cost against LRU's; the hit ratio; and "
-        f"the origin "
-        "traffic against LRU's. MovieLens has 3400 periods, and the others 300 requests in each.",
+        "the origin traffic against LRU's. MovieLens has 3400 periods, and the others 300 requests in each.",
         Tabular([("policy", "policy", None), *((case, case, str) for case in cases)], list(rows.values())).markdown(),
         "Costs against the best rival without foresight. A reactive cache is filled by its misses for nothing, and "
-        "hits "
-        "within the period, so planning loses where files are asked for only a few times. Both bounds allow "
-        "foresight, and "
+        "hits within the period. A planned one pays a hit for each fill, so it loses where files are asked for only a "
+        "few times. The last column is the most that an early fill brings on average: all later requests for a file "
+        "that has had one or two. Waiting for more costs what the bounds show. All bounds allow foresight, and "
         f"`oracle`'s plans are within {gap_percent(max(own['oracle']['gap'] for own in cases.values()))} of the first.",
         Tabular(fields, bounds).markdown(),
     ]

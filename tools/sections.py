@@ -91,8 +91,7 @@ def _findings(records: Records) -> list[str]:
         f"The paper's greedy ignores file size. Over {len(rows)} instances it costs "
         f"{percent(greedy['cost_median'][1] - 1)} "
         f"more than the optimum in the median, and {percent(greedy['cost_worst'][1] - 1, 0)} at worst. Ranking by "
-        "saving per "
-        f"unit of size brings the median to {percent(density['cost_median'][1] - 1)}.",
+        f"saving per unit of size brings the median to {percent(density['cost_median'][1] - 1)}.",
         *learning.findings(quoted, records.fills),
         f"{sum(verdicts)} of the {len(verdicts)} claims that we tested from the paper's evaluation hold. FRPL gets "
         f"{quoted['frpl']['hits'] / quoted['random']['hits']:.2f} times the hits of random caching, where the paper "
@@ -132,8 +131,7 @@ def _solvers(records: Records) -> list[str]:
         "## Solvers on the library",
         f"`cacheopt bench full networks`: {counted(frame['seed'].nunique(), 'seed')}, "
         f"{frame['settings'][0]['time_limit']:g} s a run. Solvers that use both cores ran alone, and the others two "
-        f"at a "
-        f"time. The table has the {group['instance'].nunique()} instances that all take on, and so leaves out "
+        f"at a time. The table has the {group['instance'].nunique()} instances that all take on, and so leaves out "
         f"{', '.join(f'`{name}`' for name in left_out)}, and `flow`, which needs equal sizes.",
         table.only(*kept).markdown(),
         report.LEGEND.replace("+/- is the standard deviation between seeds. ", ""),

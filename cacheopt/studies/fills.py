@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from cacheopt.files.quantities import Capacity
 from cacheopt.harness.records import write_study
+from cacheopt.replay.engine import Replay
 from cacheopt.replay.policies.oracle.horizon import schedule
 from cacheopt.replay.registry import POLICIES
 from cacheopt.solvers.interface import Settings
@@ -20,24 +23,35 @@ TRACES = {
     "NASA": ("nasa-http/nasa_19950801.tsv", ("5%",), None),
     "CloudPhysics": ("cloudphysics/cloudPhysicsIO.oracleGeneral.bin", ("5%",), None),
 }
+WAITS = 1, 3, 4
+"""The requests for a file that a plan waits for before it may hold it."""
 _LEFT_OUT = ("frpl-paper",)  # in one cell it is `frpl`
 
 
 def measured(data: Path, trace: str) -> Iterator[dict[str, Any]]:
-    """A row for each policy and capacity. `oracle`'s also has the bound for plans that hold no file unseen."""
+    """A row for each policy and capacity. `oracle`'s also has `limits_of_planning`."""
     path, sizes, periods = TRACES[trace]
     capacities, names = list(map(Capacity.parse, sizes)), [name for name in POLICIES if name not in _LEFT_OUT]
     done = replay_log(
         Inputs(data / path, periods=periods), capacities, names, prices={"fill": FILL}, settings=Settings()
     )
-    replay = done.replay
     for number, row in enumerate(done.rows):
         row |= {"trace": trace, "size": sizes[number % len(sizes)]}
         if row["policy"] == "oracle":
-            caches, requests = replay.caches(capacities[number % len(sizes)], fill=FILL), replay.requests
-            late = schedule(caches, 0, requests.item, replay.periods.index, len(replay.periods), may_prefetch=False)
-            row["bound_without_prefetching"] = late.lower_bound
+            row |= limits_of_planning(done.replay, capacities[number % len(sizes)])
         yield row
+
+
+def limits_of_planning(replay: Replay, capacity: Capacity) -> dict[str, float]:
+    """Bounds for plans that wait, and the mean requests still to come for a file that ends a period on 1 or 2."""
+    caches, item = replay.caches(capacity, fill=FILL), replay.requests.item
+    when = replay.periods.index, len(replay.periods)
+    visits = pd.DataFrame({"file": item, "period": when[0]}).groupby(["file", "period"]).size().groupby("file")
+    so_far, total = visits.cumsum(), visits.transform("sum")
+    return {
+        **{f"bound_after_{wait}": schedule(caches, 0, item, *when, wait=wait).lower_bound for wait in WAITS},
+        **{f"requests_after_{seen}": float(total[so_far == seen].mean() - seen) for seen in (1, 2)},
+    }
 
 
 def main() -> None:

@@ -26,15 +26,14 @@ def replay_of(item, size, periods, cell=None):
     return Replay(make_scenario(log), Periods.of(requests.time, periods))
 
 
-def least_costs(replay, caches, cell, may_prefetch=True):
+def least_costs(replay, caches, cell, wait=0):
     """Of any plan and of any fixed one for a cell, by trying every set of files in every period."""
     sets = np.array([held for held in product([0, 1], repeat=caches.files) if held @ caches.size <= caches.capacity[0]])
     scale, own = caches.price_scale, replay.requests.cell == cell
     counts = np.zeros((len(replay.periods), caches.files))
     np.add.at(counts, (replay.periods.index[own], replay.requests.item[own]), 1)
     each = (counts * scale) @ np.where(sets, caches.beta_s[0], caches.prices.origin[0]).T + sets @ caches.alpha
-    if not may_prefetch:
-        each[(counts.cumsum(axis=0) == counts) @ sets.T > 0] = np.inf
+    each[(counts.cumsum(axis=0) - counts < wait) @ sets.T > 0] = np.inf
     move = (sets[None] > sets[:, None]) @ (caches.fill[0] * scale)
     cost = move[0] + each[0]
     for later in each[1:]:
@@ -59,11 +58,17 @@ def test_the_bounds_over_time_hold_and_the_plans_are_near(seed):
     (oracle,), (static,) = replay.run("oracle", [caches]), replay.run("static", [caches])
     assert oracle.lower_bound <= best * (1 + 1e-9) and best * (1 - 1e-9) <= oracle.total("cost") <= 1.003 * best
     assert static.lower_bound <= fixed * (1 + 1e-9) and static.total("cost") == pytest.approx(fixed)
-    own = replay.requests.cell == 0
-    late = schedule(
-        caches, 0, replay.requests.item[own], replay.periods.index[own], len(replay.periods), may_prefetch=False
-    )
-    assert late.lower_bound <= least_costs(replay, caches, 0, may_prefetch=False)[0] * (1 + 1e-9)
+    own, wait = replay.requests.cell == 0, int(rng.integers(1, 5))
+    late = schedule(caches, 0, replay.requests.item[own], replay.periods.index[own], len(replay.periods), wait=wait)
+    assert late.lower_bound <= least_costs(replay, caches, 0, wait)[0] * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("wait", [0, 1, 3])
+def test_with_room_for_all_the_bound_for_plans_that_wait_is_their_optimum(wait):
+    replay = replay_of(np.random.default_rng(1).zipf(1.4, 40) % 5, np.ones(5), 10)
+    caches = replay.caches(Capacity(5), fill=383)
+    late = schedule(caches, 0, replay.requests.item, replay.periods.index, 10, wait=wait)
+    assert late.lower_bound == pytest.approx(least_costs(replay, caches, 0, wait)[0])
 
 
 def test_with_fills_the_oracle_is_tight_for_one_cell_and_skipped_with_peers():

@@ -36,10 +36,8 @@ class Schedule(NamedTuple):
         return self.file[recent][self.end[recent] > t]
 
 
-def schedule(
-    caches: Instance, cell: int, item: Ints, period: Ints, periods: int, *, may_prefetch: bool = True
-) -> Schedule:
-    """For these requests of one cell. Unless it `may_prefetch`, no file is held before its first request is over."""
+def schedule(caches: Instance, cell: int, item: Ints, period: Ints, periods: int, *, wait: int = 0) -> Schedule:
+    """For these requests of one cell. A file is held only in periods before which it has had `wait` requests."""
     units, prices, scale = caches.units, caches.prices, caches.price_scale
     capacity, empty = int(units.capacity[cell]), float(prices.origin[cell] * scale[item].sum())
     fits = units.size[item] <= capacity
@@ -47,8 +45,10 @@ def schedule(
     file, when = visits.file, visits.row.astype(np.int64)
     gain = (prices.origin[cell] - caches.beta_s[cell]) * scale[file] * visits.value
     is_first = np.diff(file, prepend=-1) != 0
-    if not may_prefetch:
-        file, when, gain = file[~is_first], when[~is_first], gain[~is_first]
+    if wait:
+        earlier = np.cumsum(visits.value) - visits.value
+        is_due = earlier - np.maximum.accumulate(earlier * is_first) >= wait
+        file, when, gain = file[is_due], when[is_due], gain[is_due]
         is_first = np.diff(file, prepend=-1) != 0
     size, order = units.size[file], np.argsort(when, kind="stable")
     terms = (
