@@ -49,3 +49,8 @@ def data():
         return folder / name
 
     return find
+
+
+def pytest_make_parametrize_id(val: object, argname: str) -> str | None:
+    """Packed bytes hold the time of packing, and all processes must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
