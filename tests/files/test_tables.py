@@ -218,6 +218,13 @@ def test_what_pythons_csv_writes_reads_back_with_its_lines(tmp_path, monkeypatch
     assert got.lines.tolist() == lines and got.values["time"].tolist() == list(range(len(rows)))
 
 
+def test_a_quote_alone_is_a_value_and_no_empty_field(tmp_path):
+    log = read(tmp_path, 'time,item,note\n0,a,b,,""\n"","",\n1,""""\n')
+    assert [log.item_ids[i] for i in log.requests.item] == ["a", '"']
+    with pytest.raises(InputError, match="line 3"):
+        read(tmp_path, 'time,item\n0,a\n,""""\n')
+
+
 @pytest.mark.parametrize("ids", [[10**12, 5, 2**64 - 1, 5], [3, -2, 3, 10**19], ["0x1F", "31", "031", "+31"]])
 def test_ids_are_the_same_across_blocks(tmp_path, monkeypatch, ids):
     monkeypatch.setattr(source, "BLOCK", 16)

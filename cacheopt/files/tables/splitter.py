@@ -22,6 +22,7 @@ from cacheopt.files.tables.sheet import Array, Batch, Row, Wanted, characters, i
 NO_SEPARATOR = "\x1f"
 """A character that no table has. It also stands in for a separator that is not one byte."""
 _QUOTED = r'"(?:[^"]|"")*"'
+_EMPTY = r'[\s\p{Z}]*(?:"\s*"[\s\p{Z}]*)?'  # one pair of quotes at most: two are a field that holds a quote
 
 
 def lines_of(block: bytes) -> Array:
@@ -71,7 +72,7 @@ class Splitter:
                 raise InputError(f"line {start}: a quote is never closed")
             if self._pad and (b' "' in block or b'" ' in block):
                 records = self._by_field(records, f" *({_QUOTED}) *", r"\1\2\3")
-        nothing = rf'^(?:[\s\p{{Z}}{self._s}]|"\s*")*$' if has_quotes else rf"^[\s\p{{Z}}{self._s}]*$"
+        nothing = f"^{_EMPTY}(?:{self._s}{_EMPTY})*$" if has_quotes else rf"^[\s\p{{Z}}{self._s}]*$"
         kept = pc.invert(pc.match_substring_regex(records, nothing))
         records, lines = records.filter(kept), lines[kept.to_numpy(zero_copy_only=False)]
         if not len(lines):
@@ -178,7 +179,7 @@ class Splitter:
 
         given = fields = count(records)
         if (given > wanted.width).any():
-            nothing = r'(?:\s|"\s*")*' if has_quotes else r"\s*"
+            nothing = _EMPTY if has_quotes else r"\s*"
             records = pc.replace_substring_regex(records, f"(?:{self._s}{nothing})+$", "")
             fields = count(records)
         if len(bad := np.flatnonzero((given < wanted.needed) | (fields > wanted.width))):
