@@ -140,7 +140,8 @@ def _ranked(parts: list[Ints]) -> tuple[Ints, Ints]:
         numbers, rank[order] = numbers[order], np.arange(len(order))
     index = np.empty(count, dtype=np.int32)
     places = np.split(index, np.cumsum([len(part) for part in parts[:-1]], dtype=int))
-    threads.shared_out(lambda i: rank.take(parts[i], out=places[i], mode="clip"), range(len(parts)))
+    signed = [part.view(np.int64) if part.dtype == np.uint64 else part for part in parts]  # as NumPy 2.0 needs them
+    threads.shared_out(lambda i: rank.take(signed[i], out=places[i], mode="clip"), range(len(parts)))
     return index, numbers
 
 
