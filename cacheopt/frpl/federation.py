@@ -84,9 +84,7 @@ class Federation:
 
     def record(self, requests: Requests, memory: float = 1.0) -> None:
         """Hand each request to its own station."""
-        order = np.argsort(requests.cell.astype(np.int16), kind="stable")
-        cuts = np.searchsorted(requests.cell[order], np.arange(1, len(self.stations)))
-        for station, own in zip(self.stations, np.split(order, cuts)):
+        for station, own in zip(self.stations, requests.by_cell(len(self.stations))):
             station.record(requests.user[own], requests.item[own], requests.rating[own], memory)
 
     def watch(self, layout: Layout, crowd: Crowd, track_of_user: Ints) -> None:

@@ -164,8 +164,7 @@ def _trust(scenario: Scenario, flow: NetFlow, crowds: list[Crowd], horizon: floa
 def _blended(federation: Federation, requests: Requests, coming: Floats) -> tuple[Floats, list[float | None]]:
     """Each cell holds out each part of its time in turn. Also its strength, or None for the shared model alone."""
     shared, files, strengths = federation.popularity(), coming.shape[1], list[float | None]()
-    order = np.argsort(requests.cell.astype(np.int16), kind="stable")
-    for k, own in enumerate(np.split(order, np.searchsorted(requests.cell[order], np.arange(1, len(coming))))):
+    for k, own in enumerate(requests.by_cell(len(coming))):
         blend, counts = Blend(), np.bincount(requests.item[own], minlength=files)
         for held_out in map(requests.take, np.array_split(own, _FOLDS)) if len(own) >= _FOLDS else ():
             rest = counts - np.bincount(held_out.item, minlength=files)

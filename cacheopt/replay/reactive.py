@@ -84,9 +84,8 @@ def _each_cell(policy: str, caches: Instance, requests: Requests) -> tuple[Bools
     has_peers = caches.peer is not None
     hit, evicted = np.empty(count, dtype=np.bool_), np.empty(count, dtype=np.int32)
     leaves, following = np.zeros(count * has_peers, dtype=np.int32), np.zeros(caches.files * has_peers, dtype=np.int32)
-    order = np.argsort(requests.cell.astype(np.int16), kind="stable")
-    cuts, seconds = np.cumsum(np.bincount(requests.cell, minlength=caches.cells))[:-1], 0.0
-    for own, own_capacity in zip(np.split(order, cuts), capacity):
+    seconds = 0.0
+    for own, own_capacity in zip(requests.by_cell(caches.cells), capacity):
         item, clock = requests.item[own], Clock()
         own_hit, own_evicted = simulate(policy, item, size, own_capacity)
         seconds += clock.elapsed

@@ -68,6 +68,11 @@ class Requests:
         """The earliest requests, as a view."""
         return Requests(*(column[:count] for column in vars(self).values()))
 
+    def by_cell(self, cells: int) -> list[Ints]:
+        """The indices of each cell's requests, in order of time."""
+        order = np.argsort(self.cell.astype(np.int16), kind="stable")  # 16 bits get a radix sort
+        return np.split(order, np.cumsum(np.bincount(self.cell, minlength=cells))[:-1])
+
     def counts(self, cells: int, files: int) -> Floats:
         """K×M: how often each cell asked for each file."""
         pair = self.cell.astype(np.int64) * files + self.item
