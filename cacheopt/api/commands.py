@@ -22,7 +22,7 @@ from cacheopt.harness.library import load
 from cacheopt.problem.instance import Instance
 from cacheopt.runtime.plugins import Entrants
 from cacheopt.solvers.interface import Settings
-from cacheopt.tasks.changes import PRICES, changed
+from cacheopt.tasks.changes import PRICES, changed, only_given
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -204,7 +204,7 @@ def _inputs(log: Any, options: Mapping[str, Any]) -> "Inputs":
     own, of_tables = (
         [f.name for f in fields(kind) if f.name not in ("trace", "tables", "prefix")] for kind in (Inputs, TableOptions)
     )
-    given = {key: value for key, value in options.items() if value is not None or key == "peer"}
+    given = only_given(options)
     for key, value in given.items():
         if key not in (*own, *of_tables, *PRICES):
             raise unknown("option", key, [*own, *of_tables, *PRICES])

@@ -72,6 +72,7 @@ def run(args: Arguments) -> int:
     from cacheopt.harness.library import load
     from cacheopt.harness.statistics import failure_table
     from cacheopt.harness.sweep_report import MEASURES, gap_table, shown, summary
+    from cacheopt.tasks.changes import only_given
     from cacheopt.tasks.sweep import sweep
 
     vary, labels = {key: _values(key, texts) for key, texts in args.vary}, dict(args.label)
@@ -80,7 +81,7 @@ def run(args: Arguments) -> int:
     given = generate.given_options(args) | {"fill": args.fill}
     runs, tests, unit, new = sweep(
         args.instance and load(args.instance),
-        {key: value for key, value in given.items() if value is not None or key == "peer"},
+        only_given(given),
         vary,
         args.solver,
         seeds=args.seeds,

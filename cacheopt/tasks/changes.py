@@ -15,9 +15,14 @@ PRICES = {"origin": "origin", "local": "beta_s", "storage": "alpha", "per": "per
 CHANGES = (*PRICES, "peer", "capacity")
 
 
+def only_given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """An option that is None is not given, but for `peer`, where None means no links."""
+    return {key: value for key, value in options.items() if value is not None or key == "peer"}
+
+
 def changed(instance: Instance, options: Mapping[str, Any]) -> Instance:
-    """An option that is None is not given, but for `peer`. A capacity is every cell's."""
-    given = {key: value for key, value in options.items() if value is not None or key == "peer"}
+    """A capacity is every cell's."""
+    given = only_given(options)
     for key in given:
         if key not in CHANGES:
             raise unknown("option", key, CHANGES)

@@ -9,6 +9,7 @@ from cacheopt.files.source import Source
 from cacheopt.problem.generate import Ground, Recipe
 from cacheopt.problem.generate import generate as from_recipe
 from cacheopt.problem.instance import Instance
+from cacheopt.tasks.changes import only_given
 
 TOPOLOGIES = ("grid", "ring", "clusters", "geometric", "distance", "coverage", "tree")
 FILES = ("sites", "places", "edges")
@@ -30,8 +31,8 @@ _COUNTS = ("cells", "files", "areas", "branching")
 
 
 def generate(options: Mapping[str, Any], name: str | None = None, tables: Any = None) -> Instance:
-    """An option that is None is not given, but for `peer`. Files are Sources, and `tables` says how to read them."""
-    given = {key: value for key, value in options.items() if value is not None or key == "peer"}
+    """Files are Sources, and `tables` says how to read them."""
+    given = only_given(options)
     _check(given)
     topology, ground = _topology(given), Ground()
     files: dict[str, Source | None] = {key: given.pop(key, None) for key in FILES}
