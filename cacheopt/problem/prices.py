@@ -93,6 +93,11 @@ class Prices:
             going = ~found & (link < end)
         return source
 
+    @cached_property
+    def nearest(self) -> Floats:
+        """The least that each area can pay to a peer or over a link; infinity if it has neither."""
+        return np.minimum(self.anywhere, self.links.cheapest())
+
     def price(self, area: Ints, source: Ints) -> Floats:
         """The price of each request in `area` that `source` serves."""
         price = np.column_stack([self.anywhere, self.origin]).take(2 * area + (source == ORIGIN))

@@ -45,7 +45,7 @@ class Adaptive(Planned):
             return caches.with_demand(self._demand)
         self._outlook = outlook = self._outlook or Outlook(caches.size)
         prices, worth, files = caches.prices, np.zeros((caches.cells, caches.files)), outlook.files
-        nearest = np.minimum(prices.anywhere, prices.links.cheapest())
+        nearest = prices.nearest
         saving = float((prices.origin - np.minimum(caches.beta_s, nearest)).max())
         if not len(files) or saving <= 0:
             return caches.with_demand(worth)

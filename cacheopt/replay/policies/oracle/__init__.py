@@ -54,7 +54,7 @@ class Oracle:
     def _as_scheduled(self, caches: Instance) -> Bools:
         if caches not in self._schedules:
             prices, requests, period = caches.prices, self._requests, self._periods.index
-            if (np.minimum(prices.anywhere, prices.links.cheapest()) < prices.origin).any():
+            if (prices.nearest < prices.origin).any():
                 raise Skip(
                     "with a fill price it plans one cell, or isolated cells (--peer null), and these serve each other"
                 )
