@@ -3,9 +3,10 @@
 import datetime
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from decimal import Decimal
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -48,7 +49,7 @@ class Workbook(Sheet):
             while part := list(islice(rows, _ROWS)):
                 lines, cells = zip(*part)
                 columns = [_column([row[i] if i < len(row) else None for row in cells]) for i in wanted.positions]
-                yield Batch(np.array(lines), columns, min(1, lines[-1] / last), list(map(_shown, cells)).__getitem__)
+                yield Batch(np.array(lines), columns, min(1, lines[-1] / last), partial(_row, cells))
 
     def notes(self) -> list[str]:
         several = f"read the sheet {brief(self._title)}, the first of {len(self._titles)}; --sheet names another"
@@ -81,6 +82,10 @@ def _cells(sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
             raise InputError(f"has over the {_LAST_ROW:,} rows that a sheet can have")
         if any(cell is not None and str(cell).strip() for cell in row):
             yield number, row
+
+
+def _row(cells: Sequence[tuple[Any, ...]], index: int) -> Row:
+    return _shown(cells[index])
 
 
 def _shown(row: tuple[Any, ...]) -> Row:
