@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Id, Ints
+from cacheopt.arrays import Bools, Floats, Id, Ints
 
 Profiles = Mapping[str, Mapping[str, str]]
 """What is known of people: for each attribute (gender, age, occupation, zip), each user's value by id."""
 ROW_ORDER = "row order"
+MAX_REQUESTS = 2**53
+"""The most that a log's counts may add up to: every sum of them is then exact as a float."""
 
 
 @dataclass(frozen=True, eq=False)
 class Requests:
-    """Requests in time order, one entry each in every array.
+    """Requests in time order, as rows with one entry in every array.
+
+    A row is one request, unless there is a `count`. So `len` is the number of rows, and `total` that of requests.
 
     Attributes:
         time: seconds.
@@ -23,6 +27,7 @@ class Requests:
         cell: the index of the cell that the request was made in.
         user: the index of the user, or -1 if unknown.
         rating: the user's rating of the file, or NaN.
+        count: how many requests the row stands for, at least 1; None if every row is one request.
     """
 
     time: Floats
@@ -30,6 +35,7 @@ class Requests:
     cell: Ints
     user: Ints
     rating: Floats
+    count: Ints | None = None
 
     @classmethod
     def in_order(
@@ -39,8 +45,12 @@ class Requests:
         cell: Ints | None = None,
         user: Ints | None = None,
         rating: Floats | None = None,
+        count: Ints | Floats | None = None,
     ) -> "Requests":
-        """Sort by time, keeping the given order among equal times."""
+        """Sort by time, keeping the given order among equal times.
+
+        Counts must be whole, not negative, and add up to between 1 and MAX_REQUESTS. Rows that count 0 are left out.
+        """
         order = np.argsort(time, kind="stable") if (time[1:] < time[:-1]).any() else slice(None)
 
         def column(given: Any, otherwise: np.generic) -> Any:
@@ -49,34 +59,59 @@ class Requests:
             return given.astype(otherwise.dtype, copy=False)[order]
 
         zero = np.int32(0)
-        return cls(
+        requests = cls(
             time[order],
             column(item, zero),
             column(cell, zero),
             column(user, zero - 1),
             column(rating, np.float64("nan")),
         )
+        if count is None:
+            return requests
+        count = count.astype(np.int64, copy=False)[order]
+        if count.max(initial=0) > 1:
+            requests = replace(requests, count=count)
+        return requests if count.all() else requests.take(np.flatnonzero(count))
 
     def __len__(self) -> int:
         return len(self.time)
 
-    def take(self, index: Ints) -> "Requests":
-        """A copy of some of the requests, which shares no memory with the others."""
-        return Requests(*(column[index] for column in vars(self).values()))
+    @property
+    def total(self) -> int:
+        """The number of requests that the rows stand for."""
+        return len(self) if self.count is None else int(self.count.sum())
 
-    def first(self, count: int) -> "Requests":
-        """The earliest requests, as a view."""
-        return Requests(*(column[:count] for column in vars(self).values()))
+    def total_of(self, rows: Ints | Bools) -> int:
+        """The number of requests that some of the rows stand for, given as indices or as a mask."""
+        if self.count is not None:
+            return int(self.count[rows].sum())
+        return int(np.count_nonzero(rows)) if rows.dtype == bool else len(rows)
+
+    def totals_by(self, key: Ints, length: int) -> Floats:
+        """The number of requests with each key from 0 to `length` - 1, given a key for each row."""
+        return np.bincount(key, self.count, minlength=length).astype(float, copy=False)
+
+    def take(self, rows: Ints) -> "Requests":
+        """A copy of some of the rows, which shares no memory with the others."""
+        return self._rows(rows)
+
+    def first(self, rows: int) -> "Requests":
+        """The earliest rows, as a view."""
+        return self._rows(slice(rows))
+
+    def _rows(self, rows: Ints | slice) -> "Requests":
+        count = None if self.count is None else self.count[rows]
+        return Requests(self.time[rows], self.item[rows], self.cell[rows], self.user[rows], self.rating[rows], count)
 
     def by_cell(self, cells: int) -> list[Ints]:
-        """The indices of each cell's requests, in order of time."""
+        """The indices of each cell's rows, in order of time."""
         order = np.argsort(self.cell.astype(np.int16), kind="stable")  # 16 bits get a radix sort
         return np.split(order, np.cumsum(np.bincount(self.cell, minlength=cells))[:-1])
 
     def counts(self, cells: int, files: int) -> Floats:
         """K×M: how often each cell asked for each file."""
         pair = self.cell.astype(np.int64) * files + self.item
-        return np.bincount(pair, minlength=cells * files).reshape(cells, files).astype(float)
+        return self.totals_by(pair, cells * files).reshape(cells, files)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +124,8 @@ class RequestLog:
         notes: what reading had to decide, for the summary and for `meta`.
         headings: for a log that was read, the name of each role's column.
         time_meaning: what its times were taken for, if they are numbers; ROW_ORDER if it has none.
+        logged_bytes: for each file in the library, the sum of the sizes that its requests were logged with (see
+            `bytes_by_file`); None if the rows have no sizes. A replay counts each request at `size` instead.
     """
 
     name: str
@@ -102,6 +139,7 @@ class RequestLog:
     notes: tuple[str, ...] = ()
     headings: Mapping[str, str] = field(default_factory=dict)
     time_meaning: str = ""
+    logged_bytes: Floats | None = None
 
     @property
     def files(self) -> int:
@@ -124,9 +162,18 @@ class RequestLog:
         return log.noting(note) if note else log
 
 
+def bytes_by_file(item: Ints, size: Floats, files: int, count: Ints | Floats | None = None) -> Floats:
+    """Add up the sizes on each file's rows, a row's size once for each of its requests. A blank (NaN) adds nothing."""
+    sent = size if count is None else size * count
+    totals = np.bincount(item, sent, minlength=files)
+    if np.isnan(totals).any():
+        totals = np.bincount(item, np.where(np.isnan(sent), 0.0, sent), minlength=files)
+    return totals.astype(float, copy=False)
+
+
 def most_requested(log: RequestLog, count: int) -> Ints:
     """The indices of the `count` most requested files, in library order."""
-    totals = np.bincount(log.requests.item, minlength=log.files)
+    totals = log.requests.totals_by(log.requests.item, log.files)
     return np.sort(np.argsort(-totals, kind="stable")[:count])
 
 
@@ -135,6 +182,11 @@ def restricted(log: RequestLog, files: Ints) -> RequestLog:
     index = np.full(log.files, -1, dtype=np.int32)
     index[files] = np.arange(len(files))
     kept = log.requests.take(np.flatnonzero(index[log.requests.item] >= 0))
-    note = f"kept the {len(files):,} most requested files, leaving out {len(log.requests) - len(kept):,} requests"
-    requests = replace(kept, item=index[kept.item])
-    return replace(log, requests=requests, item_ids=[log.item_ids[f] for f in files], size=log.size[files]).noting(note)
+    note = f"kept the {len(files):,} most requested files, leaving out {log.requests.total - kept.total:,} requests"
+    return replace(
+        log,
+        requests=replace(kept, item=index[kept.item]),
+        item_ids=[log.item_ids[f] for f in files],
+        size=log.size[files],
+        logged_bytes=None if log.logged_bytes is None else log.logged_bytes[files],
+    ).noting(note)

@@ -44,7 +44,8 @@ class Recorder:
         return self.plans[-1]
 
     def observe(self, period):
-        assert all(column.base is None for column in vars(period.requests).values())  # no view of the whole log
+        columns = [column for column in vars(period.requests).values() if column is not None]
+        assert all(column.base is None for column in columns)  # no view of the whole log
         self.periods.append(period)
         self.policy.observe(period)
 
@@ -62,7 +63,9 @@ def test_changing_later_requests_changes_no_earlier_plan(name, fill):
     replay = replay_of(make_scenario(WORLD.log(), 4, WORLD.positions), 12)
     log, cut = replay.scenario.log, replay.periods.start[6]
     changed = {
-        key: np.append(column[:cut], column[cut:][::-1]) for key, column in vars(log.requests).items() if key != "time"
+        key: np.append(column[:cut], column[cut:][::-1])
+        for key, column in vars(log.requests).items()
+        if key not in ("time", "count")
     }
     changed["item"][cut:] = (changed["item"][cut:] + 17) % 50
     other = replace(
