@@ -1,62 +1,117 @@
-"""Numba, set up to cache on disk and to work off the clock. `jit` imports this when a kernel is first used."""
+"""Numba, set up to cache on disk and to compile off the clock. `jit` imports this when a kernel is first used.
 
-from collections.abc import Callable
-from contextlib import suppress
+Some of what we use is private to Numba: the event for its compiler's lock, three options, and its cache's classes. Each
+only saves time. If a version of Numba lacks one, kernels still give the same results, and we say so once.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 import numpy as np
-from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.extending import typeof_impl
 
+from cacheopt.errors import describe
 from cacheopt.runtime.clock import set_up
+from cacheopt.runtime.jit import Kernel
+from cacheopt.runtime.notices import say_once
+
+_LEAN_OPTIONS = {"_nrt": False, "forceinline": True}
 
 
-class _StopClocks(event.Listener):
-    """Numba holds its compiler lock while it compiles a kernel or loads one from the cache."""
+def compile_kernel(kernel: Kernel) -> Callable[..., Any]:
+    """A function that compiles the kernel for each new signature, or loads that from the disk."""
+    if numba.config.DISABLE_JIT or _needs_interpreter(kernel):
+        return np.errstate(all="ignore")(kernel.function)  # compiled code overflows in silence too
+    options = _known_options({"no_cfunc_wrapper": True} | (_LEAN_OPTIONS if kernel.is_lean else {}))
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(kernel.function)
+    try:
+        from cacheopt.runtime.kernel_cache import KernelCache
 
-    def on_start(self, _: object) -> None:
-        set_up.begin()
-
-    def on_end(self, _: object) -> None:
-        set_up.end()
-
-
-event.register("numba:compiler_lock", _StopClocks())
-numba.typeof(np.empty(0))  # the first look at an array imports more, outside that lock
-
-
-class _Cache(FunctionCache):
-    """A cache file that cannot be read, as after a full disk or a kill, is written anew."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return self._load(signature, context)
-        except Exception:  # unpickling damaged bytes can raise anything
-            try:
-                self.flush()
-            except OSError:
-                self.disable()
-            return None
-
-    def _load(self, signature: Any, context: Any) -> Any:
-        return super().load_overload(signature, context)
-
-    def save_overload(self, signature: Any, data: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(signature, data)
-
-
-class _LeanCache(_Cache):
-    """Numba sets up its whole compiler before it loads a kernel, in 0.3 s. One without its runtime needs none of it."""
-
-    def _load(self, signature: Any, context: Any) -> Any:
-        return getattr(self, "_load_overload", super()._load)(signature, context)
-
-
-def dispatcher(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile on first use. A read-only install caches in the user's cache folder."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    with suppress(RuntimeError):  # no folder at all can be written
-        compiled._cache = (_Cache if options.get("_nrt", True) else _LeanCache)(function)
+        if not hasattr(compiled, "_cache"):
+            raise AttributeError("Numba's functions have no _cache")
+        compiled._cache = KernelCache(kernel.function, _fingerprint(kernel), is_lean="_nrt" in options)
+    except Exception as error:  # a part of Numba is missing, or no folder can be written
+        say_once("cache", f"compiled code cannot be stored, so every run compiles again ({describe(error)})")
     return compiled
+
+
+@typeof_impl.register(Kernel)
+def _type_of_kernel(kernel: Kernel, _: Any) -> Any:
+    """How Numba sees a kernel when it compiles another that calls it."""
+    return numba.typeof(kernel.compiled)
+
+
+def _globals_used(kernel: Kernel) -> Iterator[Any]:
+    """The constants, functions and kernels that a kernel refers to by name."""
+    scope = kernel.function.__globals__
+    for name in kernel.function.__code__.co_names:
+        if name in scope and scope[name] is not kernel:
+            yield scope[name]
+
+
+def _needs_interpreter(kernel: Kernel) -> bool:
+    """Whether the kernel calls on `lanes` in their plain NumPy form, which Numba cannot compile."""
+    for used in _globals_used(kernel):
+        if isinstance(used, Kernel) and _needs_interpreter(used):
+            return True
+        if getattr(used, "__module__", None) == "cacheopt.runtime.lanes.arrays":
+            return True
+    return False
+
+
+def _fingerprint(kernel: Kernel) -> str:
+    """A digest of all that goes into a kernel's machine code, wherever it is defined."""
+    digest = hashlib.sha256(_toolchain() + Path(kernel.function.__code__.co_filename).read_bytes())
+    for used in _globals_used(kernel):
+        if isinstance(used, Kernel):
+            digest.update(_fingerprint(used).encode())
+        elif isinstance(used, int | float | tuple | np.generic):
+            digest.update(repr(used).encode())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def _toolchain() -> bytes:
+    """The versions of the compiler's parts, and our own source that shapes every kernel."""
+    here = Path(__file__)
+    versions = f"{numba.__version__} {llvmlite.__version__} {np.__version__}"
+    return versions.encode() + here.read_bytes() + (here.parent / "lanes" / "vectors.py").read_bytes()
+
+
+def _known_options(options: dict[str, bool]) -> dict[str, bool]:
+    """Those of the options that this version of Numba has."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        known = {}
+    else:
+        known = {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+    if missing := sorted(options.keys() - known.keys()):
+        say_once("options", f"this version of Numba has no option {missing[0]}, so solvers and replays run more slowly")
+    return known
+
+
+def _stop_clocks_while_compiling() -> None:
+    """Numba holds its compiler's lock while it compiles a kernel or loads one, and tells listeners of that."""
+    try:
+        from numba.core import event
+
+        class StopClocks(event.Listener):
+            def on_start(self, _: object) -> None:
+                set_up.begin()
+
+            def on_end(self, _: object) -> None:
+                set_up.end()
+
+        event.register("numba:compiler_lock", StopClocks())
+    except (ImportError, AttributeError, ValueError):
+        say_once("clock", "this version of Numba does not tell when it compiles, so times include compilation")
+
+
+_stop_clocks_while_compiling()
+numba.typeof(np.empty(0))  # the first look at an array imports more, outside that lock

@@ -1,7 +1,4 @@
-"""Hot loops as compiled kernels. Defining one imports nothing, so any module can be imported at start-up.
-
-Numba's cache notices changes to a kernel's own file only, so a kernel calls no kernel of another file.
-"""
+"""Hot loops as compiled kernels. Defining one imports nothing, so any module can be imported at start-up."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -12,9 +9,11 @@ from cacheopt.runtime.clock import untimed
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class _Kernel:
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        self._function, self._options = function, options
+class Kernel:
+    """A function that Numba compiles when it is first called. It may call other kernels, of any module."""
+
+    def __init__(self, function: Callable[..., Any], *, is_lean: bool) -> None:
+        self.function, self.is_lean = function, is_lean
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)
@@ -22,19 +21,14 @@ class _Kernel:
     @cached_property
     def compiled(self) -> Any:
         with untimed():
-            from cacheopt.runtime.compiler import dispatcher
+            from cacheopt.runtime.compiler import compile_kernel
 
-            return dispatcher(self._function, **self._options)
-
-    @property
-    def _numba_type_(self) -> Any:
-        """How Numba sees this kernel when it compiles another that calls it."""
-        return self.compiled._numba_type_
+            return compile_kernel(self)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use."""
-    return cast(Function, _Kernel(function))
+    return cast(Function, Kernel(function, is_lean=False))
 
 
 def lean_kernel(function: Function) -> Function:
@@ -43,7 +37,7 @@ def lean_kernel(function: Function) -> Function:
     Those counts are atomic. Where threads share the arrays, or small kernels are handed many, they cost more than
     the work itself.
     """
-    return cast(Function, _Kernel(function, _nrt=False, forceinline=True))
+    return cast(Function, Kernel(function, is_lean=True))
 
 
 def read_only(*arrays: Any) -> tuple[Any, ...]:

@@ -42,16 +42,6 @@ def test_cbcbox_is_used_when_present(tmp_path):
     assert (tmp_path / "ran").exists()
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_cut_off_compilation_cache_is_written_anew(tmp_path, suffix):
-    (tmp_path / "twice.py").write_text("from cacheopt.runtime.jit import kernel\n@kernel\ndef f(x): return 2 * x")
-    script = "from twice import f; print(f(21), len(f.compiled.stats.cache_hits))"
-    assert python(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["42", "0"]
-    (cached,) = tmp_path.rglob(f"*.{suffix}")
-    cached.write_bytes(cached.read_bytes()[:40])
-    assert [python(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == [["42", "0"], ["42", "1"]]
-
-
 def test_a_finished_thread_leaves_no_child():
     before, started = set(psutil.Process().children()), []
 

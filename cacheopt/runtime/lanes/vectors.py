@@ -1,10 +1,4 @@
-"""Sixteen single-precision numbers as one value inside a kernel, which the processor works on at once.
-
-Numba vectorises only long plain loops. Ours are short, and carry their state from link to link, which this type
-keeps in registers. LLVM splits it up where registers are narrower. Importing this module imports Numba.
-
-A kernel's cache does not notice a change to this file: delete the caches after one.
-"""
+"""Lanes as LLVM's vectors, for compiled kernels. `arrays` says what each operation does."""
 
 import operator
 from collections.abc import Callable
@@ -12,10 +6,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.extending import intrinsic, models, overload, register_model
 
-WIDTH = 16
+from cacheopt.runtime.lanes.arrays import WIDTH
+
+if not (hasattr(BaseContext, "make_array") and hasattr(BaseContext, "cast")):
+    raise ImportError("Numba's contexts have no make_array or no cast")
+
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 
 
@@ -49,8 +47,6 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The index-th sixteen of a contiguous float32 array of any shape."""
-
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(
             builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.as_pointer()), align=4
@@ -81,13 +77,12 @@ def _binary(emit: Callable[[Any, Any, Any], Any], result: Any = _LANES) -> Any:
 
 def _any_above(builder: Any, one: Any, other: Any) -> Any:
     bits = builder.bitcast(builder.fcmp_ordered(">", one, other), ir.IntType(WIDTH))
-    return cgutils.is_not_null(builder, bits)
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
 least = _binary(lambda b, one, other: b.select(b.fcmp_ordered("<", one, other), one, other))
 most = _binary(lambda b, one, other: b.select(b.fcmp_ordered(">", one, other), one, other))
 above = _binary(lambda b, one, other: b.uitofp(b.fcmp_ordered(">", one, other), _VECTOR))
-"""1 in the lanes where the first is greater, and 0 in the others."""
 any_above = _binary(_any_above, types.boolean)
 
 
