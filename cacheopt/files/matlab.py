@@ -41,38 +41,66 @@ def read_mat(source: Source) -> dict[str, Any]:
     because a damaged file can crash it.
     """
     data = b"".join(block for block, _ in source.blocks(limits.MAX_NPZ_BYTES))
+    _check_unpacked(data)
     try:
-        _check_unpacked(data)
         with closing(Worker(apart=True)) as worker:
             variables = worker.call(f"{__name__}:load", data, timeout=_SECONDS)
-    except (Failed, zlib.error, struct.error):
-        raise InputError("the .mat file is damaged or cut off") from None
+    except Failed as error:
+        raise InputError(f"SciPy cannot read this .mat file: {error}") from None
     only = next(iter(variables.values())) if len(variables) == 1 else None
     return only if isinstance(only, dict) else variables
 
 
 def _check_unpacked(data: bytes) -> None:
+    """Walk the variables, each a kind, a length and its bytes, and refuse a file that unpacks to too much."""
+    tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
     at, total = _HEADER, 0
-    while at < len(data):
-        kind, length = struct.unpack_from("<II" if data[126:128] == b"IM" else ">II", data, at)
+    while at + tag.size <= len(data):
+        kind, length = tag.unpack_from(data, at)
+        begin, at = at + tag.size, at + tag.size + length
+        if at > len(data):
+            raise InputError(f"the .mat file is damaged or cut off: a variable ends {at - len(data):,} bytes after it")
+        if kind != _COMPRESSED:
+            continue
         unpacker = zlib.decompressobj()
-        for start in range(at + 8, at + 8 + length, 2**14) if kind == _COMPRESSED else ():
-            total += len(unpacker.decompress(data[start : min(start + 2**14, at + 8 + length)]))
+        for start in range(begin, at, 2**14):
+            try:
+                total += len(unpacker.decompress(data[start : min(start + 2**14, at)]))
+            except zlib.error as error:
+                raise InputError(f"the .mat file is damaged: a variable does not unpack ({error})") from None
             limits.check_unpacked(total, limits.MAX_NPZ_BYTES)
-        at += 8 + length
 
 
 def load(data: bytes) -> dict[str, Any]:
-    from scipy import io as scipy_io
+    """The variables of a .mat file, in a child process. They are read one by one, so that an error can name its own."""
+    from scipy.io import loadmat
+    from scipy.io.matlab import varmats_from_mat
 
-    warnings.simplefilter("error")  # or a variable that cannot be read becomes the text of its error
-    for name, shape, kind in scipy_io.whosmat(io.BytesIO(data)):
-        if (
-            np.prod(shape, dtype=float) > (limits.MAX_PLACEMENT if kind == "logical" else limits.MAX_PAIRS)
-            and kind != "sparse"
-        ):
-            raise InputError(f"{brief(name)} has shape {shape}, over the limit of {limits.MAX_PAIRS:,} values")
-    return {name: _plain(value, name) for name, value in scipy_io.loadmat(io.BytesIO(data)).items() if name[:2] != "__"}
+    warnings.simplefilter("ignore")  # what matters of them is checked below
+    variables: dict[str, Any] = {}
+    for name, part in varmats_from_mat(io.BytesIO(data)):
+        _check_size(part)
+        for key, value in loadmat(part).items():
+            if key.startswith("__"):  # the file's header, and MATLAB's own store for objects
+                continue
+            if isinstance(value, str):  # SciPy puts its error in the place of a variable that it cannot read
+                raise InputError(f"SciPy cannot read the variable {brief(name)}: {value}")
+            if key in variables:
+                raise InputError(f"has two variables called {brief(name)}")
+            variables[key] = _plain(value, name)
+    return variables
+
+
+def _check_size(variable: io.BytesIO) -> None:
+    from scipy.io import whosmat
+
+    try:
+        ((name, shape, kind),) = whosmat(variable)
+    except TypeError:  # an object has no shape
+        return
+    most = limits.MAX_PLACEMENT if kind == "logical" else limits.MAX_PAIRS
+    if kind != "sparse" and np.prod(shape, dtype=float) > most:
+        raise InputError(f"{brief(name)} has shape {shape}, over the limit of {most:,} values")
 
 
 def _plain(value: Any, name: str) -> Any:
@@ -81,7 +109,12 @@ def _plain(value: Any, name: str) -> Any:
     if not isinstance(value, np.ndarray):
         return value
     if type(value).__name__.startswith("Matlab") or (value.dtype.names and value.size != 1):
-        raise InputError(f"{brief(name)} is a string, table or other object; give matrices, char arrays or cellstr")
+        if "s0" in (value.dtype.names or ()) and name == "None":  # before SciPy 1.18, an object's name is inside it
+            name = value["s0"][0].decode(errors="replace")
+        raise InputError(
+            f"{brief(name)} is a string, table or other object, which only MATLAB reads; "
+            "turn it into a matrix, or into text with char or cellstr"
+        )
     if value.dtype.names:
         return {key: _plain(value.ravel()[0][key], key) for key in value.dtype.names}
     if value.dtype.kind == "U":

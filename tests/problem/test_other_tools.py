@@ -87,3 +87,27 @@ def test_default_labels_go_by_position_unless_they_are_the_others():
 def test_labels_that_disagree_are_refused(size, demand, said):
     with pytest.raises(InputError, match=said):
         Instance(size, [1, 1], demand)
+
+
+def element(kind, content):
+    return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+
+def test_a_matlab_string_is_named_and_the_file_not_called_damaged(tmp_path):
+    def flags(matlab_class):
+        return element(6, struct.pack("<II", matlab_class, 0))
+
+    reference = flags(13) + element(5, struct.pack("<ii", 1, 1)) + element(1, b"") + element(6, struct.pack("<I", 1))
+    string = flags(17) + element(1, b"title") + element(1, b"MCOS") + element(1, b"string") + element(14, reference)
+    io.savemat(path := tmp_path / "x.mat", {"size": [1], "capacity": [1], "demand": [[1]]})
+    whole = path.read_bytes()
+    path.write_bytes(whole + element(14, string))
+    with pytest.raises(InputError, match="'title' is a string"):
+        load(path)
+    path.write_bytes(whole[:-8])
+    with pytest.raises(InputError, match="cut off"):
+        load(path)
+    path.write_bytes(whole + element(14, flags(99) + reference[16:]))
+    with pytest.raises(InputError, match="SciPy cannot read") as caught:
+        load(path)
+    assert "damaged" not in str(caught.value)
