@@ -12,6 +12,7 @@ from cacheopt.problem.certificate import Certificate, read_certificate, write_ce
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.instance_file import write_instance
 from cacheopt.problem.solution_file import read_solution, write_solution
+from cacheopt.runtime.crashes import show_traceback
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.run import Result, run_callable, run_solver
 
@@ -34,8 +35,11 @@ def optimize(
     """
     settings = Settings(time_limit, seed, gap, warm_start, epsilon, cbc_path)
     if isinstance(solver, str):
-        return run_solver(instance, solver, settings)
-    return run_callable(instance, solver, settings)
+        result = run_solver(instance, solver, settings)
+    else:
+        result = run_callable(instance, solver, settings)
+    show_traceback(result.solver, result.traceback)
+    return result
 
 
 def save(instance: Instance, path: str | PathLike[str]) -> None:

@@ -12,13 +12,14 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from types import ModuleType
 from typing import NoReturn
 
 from cacheopt.errors import CacheoptError, InputError, describe, unknown
 from cacheopt.files.output import protecting_inputs
 from cacheopt.files.text import printable
+from cacheopt.runtime.crashes import debugging, traceback_of
 from cacheopt.runtime.progress import showing_progress
 from cacheopt.version import __version__
 
@@ -51,34 +52,44 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    with debugging() if "--debug" in words else nullcontext():
+        return _run([word for word in words if word != "--debug"])
+
+
+def _run(words: list[str]) -> int:
     try:
         try:
-            with _exiting_on_sigterm(), protecting_inputs(), showing_progress():
-                return _dispatch(sys.argv[1:] if arguments is None else arguments)
+            with _exiting_on_signals(), protecting_inputs(), showing_progress():
+                return _dispatch(words)
         finally:
             if sys.stdout is not None:
                 sys.stdout.flush()
-    except KeyboardInterrupt:
-        return _fail("interrupted", 130)
+    except KeyboardInterrupt as error:
+        return _fail(error, "interrupted", 130)
     except BrokenPipeError:
         _silence_output()
         return 0
-    except MemoryError:
-        return _fail("out of memory; the input is too large for this machine", 2)
+    except MemoryError as error:
+        return _fail(error, "out of memory; the input is too large for this machine", 2)
     except CacheoptError as error:
-        return _fail(describe(error), 2 if isinstance(error, InputError) else 1)
+        return _fail(error, describe(error), 2 if isinstance(error, InputError) else 1)
     except OSError as error:
         _silence_output()
-        return _fail(f"{error.filename or 'output'}: {error.strerror or error}", 2)
+        return _fail(error, f"{error.filename or 'output'}: {error.strerror or error}", 2)
 
 
 @contextmanager
-def _exiting_on_sigterm() -> Iterator[None]:
-    """Turn the signal into an exception, so that child processes and drafts are cleaned up."""
+def _exiting_on_signals() -> Iterator[None]:
+    """Turn a request to end, or a closed terminal, into an exception, so that children and drafts are cleaned up."""
     with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-            stack.callback(signal.signal, signal.SIGTERM, previous)
+        for name in "SIGTERM", "SIGHUP", "SIGQUIT":
+            number = getattr(signal, name, None)
+            if number is None or threading.current_thread() is not threading.main_thread():
+                continue
+            if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                previous = signal.signal(number, lambda received, _: sys.exit(128 + received))
+                stack.callback(signal.signal, number, previous)
         yield
 
 
@@ -123,13 +134,15 @@ def _module(command: str) -> ModuleType:
 
 
 def _new_parser(program: str, summary: str, epilog: str) -> argparse.ArgumentParser:
-    return _Parser(
+    parser = _Parser(
         program,
         description=f"{summary[0].upper()}{summary[1:]}.",
         epilog=epilog,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,  # or a new flag could break a script that abbreviates an old one
     )
+    parser.add_argument("--debug", action="store_true", help="show the traceback of any error")
+    return parser
 
 
 def _silence_output() -> None:
@@ -140,6 +153,7 @@ def _silence_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _fail(message: str, status: int) -> int:
+def _fail(error: BaseException, message: str, status: int) -> int:
+    print(traceback_of(error) or "", end="", file=sys.stderr)
     print(f"cacheopt: {printable(message)}", file=sys.stderr)
     return status

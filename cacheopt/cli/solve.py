@@ -9,6 +9,7 @@ from cacheopt.cli.options import Arguments, Parser
 from cacheopt.errors import InputError
 from cacheopt.files import text
 from cacheopt.files.output import check_output, safe_name, write_csv
+from cacheopt.runtime.crashes import show_traceback
 from cacheopt.runtime.progress import working
 
 if TYPE_CHECKING:
@@ -67,6 +68,7 @@ def run(args: Arguments) -> int:
         for number, name in enumerate(solvers, 1):
             with working(text.printable(f"{instance.name}: {name} ({number}/{len(solvers)})")):
                 results.append(run_solver(instance, name, settings))
+            show_traceback(name, results[-1].traceback)
         entry = known(instance.content_hash)
         results = compare(results, entry.best_cost if entry else None)
         failed |= any(result.status == "error" for result in results)

@@ -19,6 +19,7 @@ from cacheopt.problem.cost import empty_cost
 from cacheopt.problem.instance import Instance
 from cacheopt.runtime import plugins
 from cacheopt.runtime.clock import Clock
+from cacheopt.runtime.crashes import show_traceback, traceback_of
 from cacheopt.runtime.plugins import Entrants
 from cacheopt.runtime.progress import track
 from cacheopt.runtime.worker import Worker
@@ -85,12 +86,16 @@ def run_campaign(tasks: Sequence[Task], folder: Path, runner: Runner) -> tuple[l
         cheapest = {entry.hash: entry.best_cost for entry in library.index().values()}
         for run in journal.runs:
             _note_cost(cheapest, run)
+        shown: set[str | None] = set()
         if missing:
             with closing(_run_all(missing, runner)) as finished:
                 for task, result, where in track(finished, "runs", len(missing), " runs"):
                     checked = compare([result], cheapest.get(task.instance.content_hash))[0]
                     journal.append(_record(task, checked) | where)
                     _note_cost(cheapest, journal.runs[-1])
+                    if result.traceback not in shown:  # one fault tends to crash every run alike
+                        shown.add(result.traceback)
+                        show_traceback(f"{task.solver} on {task.instance.name}", result.traceback)
         wanted = {task.key for task in tasks}
         return [run for run in journal.runs if run["key"] in wanted], len(missing)
 
@@ -135,7 +140,9 @@ def execute(task: Task, worker: Worker) -> tuple[Result, Document]:
         timeout = limit + grace(limit) + _SCORING_SECONDS
         result = worker.call(f"{__name__}:run_task", task, timeout=timeout)
     except CacheoptError as error:
-        result = Result(task.solver, "error", seconds=clock.elapsed, message=describe(error))
+        result = Result(
+            task.solver, "error", seconds=clock.elapsed, message=describe(error), traceback=traceback_of(error)
+        )
     return result, environment()
 
 

@@ -1,5 +1,6 @@
 """A campaign's report: tables in three forms, plots, and a page that shows them."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from cacheopt.files.output import write_text
 from cacheopt.files.plots import figure, look, shared_legend
 from cacheopt.files.tabular import Labels, escaped
-from cacheopt.files.text import counted
+from cacheopt.files.text import counted, printable
 from cacheopt.harness import significance, statistics
 from cacheopt.harness.statistics import TIME_SHIFT
 
@@ -53,10 +54,19 @@ def write_report(frame: pd.DataFrame, folder: Path, labels: Labels = None) -> No
     instances.write(folder, "instances", instances.only(*(key for key, _, _ in instances.fields if key != "value")))
     parts += ["## Mean gap on each instance", instances.markdown()]
     if (failures := statistics.failure_table(frame)).rows:
-        parts += ["## Failures", failures.markdown()]
+        parts += ["## Failures", failures.markdown(), *_tracebacks(frame)]
     setups = dict.fromkeys(describe_environment(run) for _, run in frame[["machine", "versions"]].iterrows())
     parts += ["## Machine", *map(escaped, setups)]
     write_text(folder / "report.md", "\n\n".join(parts) + "\n")
+
+
+def _tracebacks(frame: pd.DataFrame) -> Iterator[str]:
+    """Each solver's first traceback, as an indented block, in which Markdown interprets nothing."""
+    if "traceback" not in frame:
+        return
+    for run in frame.dropna(subset="traceback").drop_duplicates("solver").itertuples():
+        yield escaped(f"Where {run.solver} crashed on {run.instance}:")
+        yield "\n".join(f"    {printable(line)}" for line in str(run.traceback).splitlines())
 
 
 def describe_group(group: pd.DataFrame, first: pd.DataFrame, labels: Labels = None) -> str:

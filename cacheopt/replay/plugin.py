@@ -9,18 +9,35 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from cacheopt.arrays import Bools, Ints
-from cacheopt.problem.cost import as_matrix, empty_placement
+from cacheopt.problem.cost import Placement, as_matrix, empty_placement
 from cacheopt.problem.instance import Instance
 from cacheopt.replay.policies.counts import Counts
 from cacheopt.replay.policies.planned import Planned
 from cacheopt.replay.policy import Network, Period, Policy, hold
 from cacheopt.runtime import plugins
 from cacheopt.runtime.clock import untimed
+from cacheopt.runtime.crashes import users_code
 from cacheopt.runtime.worker import Worker
 from cacheopt.solvers import plugin as solver_plugin
 from cacheopt.solvers.interface import grace
 
 _in_child: dict[Any, Any] = {}
+
+
+class _Guarded:
+    """A user's class, whose exceptions keep their way through the user's code."""
+
+    def __init__(self, code: type, network: Network) -> None:
+        with users_code():
+            self._policy = code(network)
+
+    def plan(self, caches: Instance) -> Placement:
+        with users_code():
+            return self._policy.plan(caches)
+
+    def observe(self, period: Period) -> None:
+        with users_code():
+            self._policy.observe(period)
 
 
 class _Remote:
@@ -54,7 +71,7 @@ def start(target: str, network: Network) -> None:
 
 def policy_of(code: Callable[..., Any], network: Network) -> Policy:
     if isinstance(code, type):
-        return code(network)
+        return _Guarded(code, network)
     return Planned(network, Counts(network), lambda i, s, _: solver_plugin.call(code, i, s), spreads_fills=False)
 
 

@@ -12,7 +12,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from cacheopt.errors import CacheoptError, InputError, describe, unknown
+from cacheopt.errors import CacheoptError, InputError, unknown
+from cacheopt.runtime.crashes import users_code
 
 LOAD_LIMIT = 30.0  # seconds that importing a plug-in may take
 Entrants = str | Callable[..., Any] | Iterable[str | Callable[..., Any]] | Mapping[str, Callable[..., Any]]
@@ -58,11 +59,9 @@ def code_file(target: str) -> Path:
 def load(target: str) -> Any:
     """Import a plug-in. This runs the user's code, and is for a process that serves this plug-in alone."""
     where, _, name = target.rpartition(":")
-    try:
+    with users_code("importing it failed: "):
         _search(Path.cwd())
         module = _import_file(Path(where)) if where.endswith(".py") else importlib.import_module(where)
-    except (Exception, SystemExit) as error:
-        raise CacheoptError(f"importing it failed: {describe(error)}") from None
     if not callable(getattr(module, name, None)):
         raise CacheoptError(f"{Path(where).name} has no function or class {name!r}")
     return getattr(module, name)

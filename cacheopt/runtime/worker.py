@@ -4,6 +4,7 @@ The child leads its own process group and has its own temporary folder. Both go 
 the worker, and also when the parent dies by any signal: the child then sees its input end.
 """
 
+import faulthandler
 import json
 import os
 import pickle
@@ -23,13 +24,19 @@ from typing import IO, Any
 
 from cacheopt.errors import CacheoptError, describe
 from cacheopt.runtime.clock import Clock, set_up, untimed
+from cacheopt.runtime.crashes import Crash, full_traceback
 
 SET_UP_LIMIT = 180.0  # seconds of imports and compilation that one call may add to its deadline
+_FAULT_FILE = "fault.txt"  # in the child's folder: where it was when a signal such as SIGSEGV killed it
 _BOOT = "import sys, json; sys.path[:] = json.loads(sys.argv[1]); import {0}; {0}.serve(sys.argv[2])"
 
 
 class Failed(CacheoptError):
     """The call raised an exception, or the child died."""
+
+
+class Died(Failed, Crash):
+    """The child died. If a fault killed it, `traceback` says where."""
 
 
 class Overdue(Failed):
@@ -84,7 +91,7 @@ class Worker:
         assert self._reply is not None
         kind, value = self._reply
         if kind == "ended":
-            raise Failed(self._cause_of_death())
+            raise self._death()
         if kind == "raised":
             raise value
         return value
@@ -137,14 +144,18 @@ class Worker:
             self._reply = kind, value
         return True
 
-    def _cause_of_death(self) -> str:
+    def _death(self) -> Died:
         assert self._process is not None
         process = self._process
         with suppress(subprocess.TimeoutExpired):
             process.wait(1)
+        fault = None
+        with suppress(OSError):
+            fault = Path(self._folder, _FAULT_FILE).read_text(errors="replace")
         self.close()
         code = process.returncode
-        return f"its process died ({signal.strsignal(-code) if code < 0 else f'exit status {code}'})"
+        cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
+        return Died(f"its process died ({cause})", fault or None)
 
     @contextmanager
     def _closing_on_error(self) -> Iterator[None]:
@@ -184,6 +195,8 @@ def serve(folder: str) -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # the called code must not touch the two pipes
     os.dup2(2, 1)
+    with suppress(OSError):
+        faulthandler.enable(os.open(Path(folder, _FAULT_FILE), os.O_WRONLY | os.O_CREAT), all_threads=False)
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def follow_parent() -> None:
@@ -208,8 +221,8 @@ def serve(folder: str) -> None:
             value = function(*arguments)
             sys.stdout.flush()
             send("returned", value)
-        except CacheoptError as error:
-            send("raised", error)
         except BaseException as error:
-            send("raised", Failed(describe(error)))
+            failure = error if isinstance(error, CacheoptError) else Failed(describe(error))
+            failure.add_note(f"In the child process:\n{full_traceback(error)}")
+            send("raised", failure)
     watcher.join()

@@ -16,6 +16,7 @@ from cacheopt.problem.cost import as_matrix
 from cacheopt.problem.instance import Instance
 from cacheopt.runtime import plugins
 from cacheopt.runtime.clock import Clock, untimed
+from cacheopt.runtime.crashes import users_code
 from cacheopt.runtime.worker import Worker
 from cacheopt.solvers.interface import Answer, Settings, Solver, grace
 
@@ -24,7 +25,8 @@ def call(function: Callable[..., Any], instance: Instance, settings: Settings) -
     """Run the function in this process."""
     wanted = inspect.signature(function).parameters
     extras = {name: getattr(settings, name) for name in ("seed", "time_limit") if name in wanted}
-    placement, bound = function(instance, **extras), None
+    with users_code():
+        placement, bound = function(instance, **extras), None
     if isinstance(placement, tuple) and len(placement) == 2 and isinstance(placement[1], numbers.Real | None):
         placement, bound = placement
     if bound is not None and not math.isfinite(bound):

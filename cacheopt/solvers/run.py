@@ -15,6 +15,7 @@ from cacheopt.problem.cost import as_lists, describe_overflow, empty_cost, evalu
 from cacheopt.problem.granularity import cost_unit, rounded_up
 from cacheopt.problem.instance import Instance
 from cacheopt.runtime.clock import Clock
+from cacheopt.runtime.crashes import traceback_of
 from cacheopt.solvers import plugin
 from cacheopt.solvers.interface import PROOF_GAP, SAME_COST, Answer, Settings, Skip, Solver, is_closed
 from cacheopt.solvers.registry import SOLVERS, plugin_target
@@ -33,6 +34,7 @@ class Result:
         message: why it was skipped or failed, or a remark.
         byte_hit_ratio: the share of requested size that any cell serves.
         certificate: multipliers from which a bound can be checked, if the solver has them.
+        traceback: where a plug-in crashed, through its own code.
     """
 
     solver: str
@@ -47,12 +49,13 @@ class Result:
     message: str | None = None
     byte_hit_ratio: float | None = None
     certificate: Certificate | None = None
+    traceback: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as `solve --json` prints them, with each cell's files as a list of indices."""
         fields = vars(self) | {"placement": None if self.placement is None else as_lists(self.placement)}
         del fields["certificate"]
-        return {key: value for key, value in fields.items() if key != "message" or value is not None}
+        return {key: value for key, value in fields.items() if key not in ("message", "traceback") or value is not None}
 
 
 def run_solver(instance: Instance, name: str, settings: Settings) -> Result:
@@ -95,7 +98,7 @@ def run_function(instance: Instance, name: str, solver: Solver, settings: Settin
     except Skip as reason:
         return Result(name, "skipped", seconds=clock.elapsed, message=str(reason))
     except Exception as error:
-        return Result(name, "error", seconds=clock.elapsed, message=describe(error))
+        return Result(name, "error", seconds=clock.elapsed, message=describe(error), traceback=traceback_of(error))
     seconds = clock.elapsed
     # A plug-in that subtracts its saving from the empty caches' cost may be off by the last digits of that.
     result = _score(instance, name, answer, seconds, 0.0 if built_in else 1e-14 * empty_cost(instance))

@@ -80,7 +80,7 @@ def test_a_worker_survives_a_hang_an_exception_and_a_crash():
 
 
 @posix
-@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGHUP", 129), ("SIGKILL", -9)])
 def test_a_signal_leaves_no_process_or_file(tmp_path, name, status):
     temporary = tmp_path / "with space"
     temporary.mkdir()
