@@ -52,12 +52,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    words = sys.argv[1:] if arguments is None else arguments
     with debugging() if "--debug" in words else nullcontext():
         return _run([word for word in words if word != "--debug"])
 
 
-def _run(words: list[str]) -> int:
+def _run(words: Sequence[str]) -> int:
     try:
         try:
             with _exiting_on_signals(), protecting_inputs(), showing_progress():
