@@ -16,7 +16,10 @@ Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
 Value = TypeVar("Value")
 UNSET: Any = object()
-PEER_0_REMARK = "With peer 0, as in the paper's eq. (14), a peer's copy is free, so local hits are low: try --peer 240."
+PEER_0_REMARK = (
+    "With peer 0, as in the paper's eq. (14), a peer's copy is free, so local hits are low: try --peer 240, "
+    "or --peer null for separate sites, which never serve each other."
+)
 
 
 def typed(parse: Callable[[str], Value]) -> Callable[[str], Value]:
