@@ -1,5 +1,6 @@
 """`cacheopt replay`."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from cacheopt.cli import instance_options, options, trace_options
@@ -8,6 +9,7 @@ from cacheopt.files import text
 
 if TYPE_CHECKING:
     from cacheopt.tasks.replay import Replayed
+    from cacheopt.traces.log import RequestLog
 
 EXAMPLE = "cacheopt replay synthetic --cells 4 --capacity 5%,10% --period 10min --peer 240 --policy frpl,lru,oracle"
 
@@ -89,6 +91,7 @@ def run(args: Arguments) -> int:
             "columns": log.headings,
             "first_time": log.requests.time[0],
             "last_time": log.requests.time[-1],
+            **_byte_totals(log),
             "notes": log.notes,
             "fill": args.fill,
             "target": args.target,
@@ -97,9 +100,32 @@ def run(args: Arguments) -> int:
     else:
         print(trace_options.describe_log(log, log.cells, len(replayed.periods)))
         if len(replay.periods) < len(replayed.periods):
-            print(f"replayed the first {len(replay.periods):,} periods: {len(replay.requests):,} requests")
+            print(f"replayed the first {len(replay.periods):,} periods: {replay.requests.total:,} requests")
         print("", _table(replayed.rows), "", *_remarks(args, replayed), sep="\n")
     return int(any(outcome.status == "error" for outcome in replayed.outcomes))
+
+
+def _byte_totals(log: "RequestLog") -> dict[str, float | None]:
+    """The whole log's bytes as its rows give them, and with each request at its file's one size. None if unknown."""
+    return {
+        "bytes_logged": None if log.logged_bytes is None else float(log.logged_bytes.sum()),
+        "bytes_counted": float(log.requests.totals_by(log.requests.item, log.files) @ log.size) if log.sized else None,
+    }
+
+
+def _describe_bytes(log: "RequestLog") -> list[str]:
+    logged, counted = _byte_totals(log).values()
+    if logged is None or counted is None:
+        return []
+    line = f"The whole log has {_amount(logged)} bytes as logged and {_amount(counted)} as counted here"
+    if math.isclose(logged, counted, rel_tol=1e-9):
+        return [f"{line}."]
+    change = f" ({100 * (counted / logged - 1):+.1f}%)" if logged else ""
+    return [f"{line}{change}, as every request counts its file's full size."]
+
+
+def _amount(size: float) -> str:
+    return f"{size:,.0f}" if size >= 1000 else f"{size:.6g}"
 
 
 def _table(rows: list[dict[str, Any]]) -> str:
@@ -132,7 +158,7 @@ def _remarks(args: Arguments, replayed: "Replayed") -> list[str]:
 
     log, outcomes = replayed.replay.scenario.log, replayed.outcomes
     unit = "the size of what" if log.sized else "the number of files that"
-    lines = [f"Origin is {unit} the origin sent: misses, and a planned policy's fills."]
+    lines = [f"Origin is {unit} the origin sent: misses, and a planned policy's fills.", *_describe_bytes(log)]
     if args.target is not None:
         lines.append(
             f"Each capacity is the least found at which {text.percent(args.target)} of requests hit in some cell."
