@@ -1,7 +1,8 @@
 """`cacheopt learn`."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cacheopt.cli import instance_options, options, trace_options
 from cacheopt.cli.holdout import describe_holdout
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from cacheopt.frpl.learn import Learned
 
 EXAMPLE = "cacheopt learn synthetic --cells 8 --capacity 5% --period 5min -o town.json --plot town.png"
+_TIME_UNITS = ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
 
 
 def add_arguments(parser: Parser) -> None:
@@ -95,7 +97,7 @@ def run(args: Arguments) -> None:
 
             plot_learning(args.plot, made.scenario, made.learned)
         print(trace_options.describe_log(made.scenario.log, instance.cells, instance.meta["periods"]))
-        lines = [*_summary(made.learned, requests), *describe_holdout(instance.meta)]
+        lines = [*_summary(made.learned, requests), _describe_period(instance.meta), *describe_holdout(instance.meta)]
     else:
         lines = [f"{made.table.source}: a table of demand, with {requests:,.1f} requests a period"]
         lines += [trace_options.describe_columns(made.table.headings), *(f"note: {n}" for n in instance.meta["notes"])]
@@ -119,3 +121,12 @@ def _summary(learned: "Learned", requests: float) -> list[str]:
             "raw data"
         )
     return lines
+
+
+def _describe_period(meta: Mapping[str, Any]) -> str:
+    if "period_seconds" not in meta:
+        return "the demand is that of one period; the log does not tell how long that is"
+    seconds = meta["period_seconds"]
+    length, unit = next((pair for pair in _TIME_UNITS if seconds >= pair[0]), _TIME_UNITS[-1])
+    amount = f"{float(f'{seconds / length:.3g}'):,g}"
+    return f"the demand is that of one period, which stands for {amount} {unit if amount == '1' else unit + 's'}"

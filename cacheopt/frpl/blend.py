@@ -23,11 +23,11 @@ class Blend:
     def strength(self) -> float:
         return float(STRENGTHS[self._evidence.argmax()])
 
-    def score(self, shared: Floats, own: Floats | Ints, held_out: Ints, memory: float = 1.0) -> None:
-        """Add each strength's log-likelihood of `held_out`, which is in neither `shared` nor the counts `own`."""
-        factors, (files, counts) = _factors(shared, own, STRENGTHS[:, None]), np.unique(held_out, return_counts=True)
+    def score(self, shared: Floats, own: Floats | Ints, held_out: Floats, memory: float = 1.0) -> None:
+        """Add each strength's log-likelihood of the counts `held_out`, which are in neither `shared` nor `own`."""
+        factors, files = _factors(shared, own, STRENGTHS[:, None]), np.flatnonzero(held_out)
         self._evidence *= memory
-        self._evidence += np.log(factors[:, files]) @ counts - len(held_out) * np.log(factors @ shared)
+        self._evidence += np.log(factors[:, files]) @ held_out[files] - held_out.sum() * np.log(factors @ shared)
 
     def popularity(self, shared: Floats, own: Floats | Ints, coming: Floats | None = None) -> Floats:
         """`shared` is the model's p for those who made the requests `own`, and `coming` for those to come."""

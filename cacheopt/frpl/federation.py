@@ -85,7 +85,8 @@ class Federation:
     def record(self, requests: Requests, memory: float = 1.0) -> None:
         """Hand each request to its own station."""
         for station, own in zip(self.stations, requests.by_cell(len(self.stations))):
-            station.record(requests.user[own], requests.item[own], requests.rating[own], memory)
+            count = None if requests.count is None else requests.count[own]
+            station.record(requests.user[own], requests.item[own], requests.rating[own], memory, count)
 
     def watch(self, layout: Layout, crowd: Crowd, track_of_user: Ints) -> None:
         """Show each station its own pedestrians, and start task 1 afresh."""
@@ -141,7 +142,7 @@ class Federation:
 
     def popularity_without(self, cell: int, held_out: Requests) -> Floats:
         """One cell's p for the rest of its requests, had it not reported `held_out`. Nothing is sent for this."""
-        samples = sum(station.samples for station in self.stations) - len(held_out)
+        samples = sum(station.samples for station in self.stations) - held_out.total
         density = self.stations[cell].density_without(self.model, self._curvature, held_out)
         return popularity(density[None, :], samples)[0]
 

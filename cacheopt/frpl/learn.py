@@ -18,6 +18,7 @@ from cacheopt.problem.generate import capacity_for, rounded
 from cacheopt.problem.instance import Instance, Peer
 from cacheopt.runtime import threads
 from cacheopt.runtime.progress import track
+from cacheopt.traces.counted import parts_in_time, weights
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Crowd
@@ -44,7 +45,7 @@ class Learned:
 def by_counts(scenario: Scenario, periods: Periods, *, may_be_sparse: bool = False) -> Learned:
     """Each cell's own requests over the number of periods. If allowed, they are sparse where that is much smaller."""
     log, psi = scenario.log, active_people(scenario, periods)
-    counts = Entries.of_lists(log.requests.cell, log.requests.item, np.ones(len(log.requests)), log.files)
+    counts = Entries.of_lists(log.requests.cell, log.requests.item, weights(log.requests), log.files)
     demand = counts._replace(value=counts.value / len(periods))
     is_sparse = may_be_sparse and demand.is_worth_keeping(log.cells)
     meta = {"method": "counts", "rate": float(demand.value.sum() / psi.sum())}
@@ -56,8 +57,8 @@ def active_people(scenario: Scenario, periods: Periods) -> Floats:
     log, requests = scenario.log, scenario.log.requests
     named = requests.user >= 0
     visits = np.unique(((periods.index * len(log.user_ids) + requests.user) * log.cells + requests.cell)[named])
-    cells = np.concatenate([visits % log.cells, requests.cell[~named]])
-    return np.bincount(cells, minlength=log.cells) / len(periods)
+    unnamed = np.bincount(requests.cell[~named], weights(requests)[~named], minlength=log.cells)
+    return (np.bincount(visits % log.cells, minlength=log.cells) + unnamed) / len(periods)
 
 
 def by_frpl(
@@ -91,8 +92,8 @@ def by_frpl(
     with threads.one_blas_thread():
         history = federation.train(training, losses=True)
 
-    per_period, staying, trust = len(log.requests) / len(periods), 0.0, 1.0
-    usual_requests = np.bincount(log.requests.cell, minlength=log.cells) / len(periods)
+    per_period, staying, trust = log.requests.total / len(periods), 0.0, 1.0
+    usual_requests = log.requests.totals_by(log.requests.cell, log.cells) / len(periods)
     if crowd is None:
         psi = active_people(scenario, periods)
         rate, meta["forecast"] = per_period / psi.sum(), "mean active users"
@@ -108,7 +109,7 @@ def by_frpl(
         requests, staying = trust * psi * rate + (1 - trust) * usual_requests, trust * flow.staying
     popularity = federation.popularity(staying)
     if blends:
-        popularity, meta["blend_strength"] = _blended(federation, log.requests, popularity)
+        popularity, meta["blend_strength"] = _blended(federation, log.requests, popularity, seed)
     meta |= {
         "rate": float(rate),
         "rounds_run": history.rounds,
@@ -151,24 +152,28 @@ def _calibrated(scenario: Scenario, last: Crowd, horizon: float) -> tuple[NetFlo
 def _trust(scenario: Scenario, flow: NetFlow, crowds: list[Crowd], horizon: float, rate: float) -> float:
     """The weight of ψ's forecast against a cell's usual requests that best fits past periods, by least squares."""
     requests, cells = scenario.log.requests, scenario.log.cells
-    usual = np.bincount(requests.cell, minlength=cells) * horizon / max(float(np.ptp(requests.time)), 1e-9)
+    usual = requests.totals_by(requests.cell, cells) * horizon / max(float(np.ptp(requests.time)), 1e-9)
     fit = spread = 0.0
     for crowd in crowds:
-        later = requests.cell[slice(*np.searchsorted(requests.time, [crowd.time, crowd.time + horizon]))]
+        later = requests.take(np.arange(*np.searchsorted(requests.time, [crowd.time, crowd.time + horizon])))
         change = flow.forecast(crowd, horizon) * rate - usual
-        fit += float(change @ (np.bincount(later, minlength=cells) - usual))
+        fit += float(change @ (later.totals_by(later.cell, cells) - usual))
         spread += float(change @ change)
     return float(np.clip(fit / spread, 0, 1)) if spread else 0.0
 
 
-def _blended(federation: Federation, requests: Requests, coming: Floats) -> tuple[Floats, list[float | None]]:
+def _blended(
+    federation: Federation, requests: Requests, coming: Floats, seed: int
+) -> tuple[Floats, list[float | None]]:
     """Each cell holds out each part of its time in turn. Also its strength, or None for the shared model alone."""
     shared, files, strengths = federation.popularity(), coming.shape[1], list[float | None]()
-    for k, own in enumerate(requests.by_cell(len(coming))):
-        blend, counts = Blend(), np.bincount(requests.item[own], minlength=files)
-        for held_out in map(requests.take, np.array_split(own, _FOLDS)) if len(own) >= _FOLDS else ():
-            rest = counts - np.bincount(held_out.item, minlength=files)
-            blend.score(federation.popularity_without(k, held_out), rest, held_out.item)
+    rng = np.random.default_rng(seed)
+    for k, own in enumerate(map(requests.take, requests.by_cell(len(coming)))):
+        blend, counts = Blend(), own.totals_by(own.item, files)
+        for held_out in parts_in_time(own, _FOLDS, rng) if own.total >= _FOLDS else ():
+            if 0 < held_out.total < own.total:
+                later = held_out.totals_by(held_out.item, files)
+                blend.score(federation.popularity_without(k, held_out), counts - later, later)
         coming[k] = blend.popularity(shared[k], counts, coming[k])
         strengths.append(None if blend.strength == STRENGTHS[0] else blend.strength)
     return coming, strengths
@@ -180,7 +185,7 @@ def to_instance(
     """An instance with the log's own ids, and the paper's prices where `prices` has none."""
     log, demand, digits = scenario.log, learned.demand, 10 if learned.federation is None else 7
     about: dict[str, Any] = {
-        "requests": len(log.requests),
+        "requests": log.requests.total,
         "laid_on_tracks": scenario.laid_on_tracks,
         "notes": list(log.notes),
     }

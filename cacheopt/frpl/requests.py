@@ -23,13 +23,16 @@ class Samples:
         self._pairs = np.zeros((width + 1, width + 1))  # the extra row takes "unknown"
         self._targets = np.zeros((width + 1, files))
 
-    def add(self, features: Ints, item: Ints) -> None:
+    def add(self, features: Ints, item: Ints, count: Ints | None = None) -> None:
+        """Take in a sample for each row, or `count` of them."""
         side, files = self._targets.shape
         for at in range(0, len(item), _CHUNK):
-            x, part = features[at : at + _CHUNK], slice(at, at + _CHUNK)
-            self._pairs += pair_counts(x, side)
-            np.add.at(self._targets.ravel(), (x * files + item[part, None]).ravel(), 1.0)
-        self.count += len(item)
+            part = slice(at, at + _CHUNK)
+            x, own = features[part], None if count is None else count[part]
+            self._pairs += pair_counts(x, side, own)
+            weight = 1.0 if own is None else np.repeat(own.astype(float), x.shape[1])
+            np.add.at(self._targets.ravel(), (x * files + item[part, None]).ravel(), weight)
+        self.count += len(item) if count is None else int(count.sum())
 
     @property
     def feature_counts(self) -> Floats:
@@ -68,10 +71,18 @@ def popularity(predicted: Floats, samples: int) -> Floats:
     return density / density.sum(axis=1, keepdims=True)
 
 
-def pair_counts(features: Ints, side: int) -> Floats:
+def feature_totals(features: Ints, side: int, count: Ints | None = None) -> Floats:
+    """How often each feature is on, where each row stands for one sample or for `count` of them."""
+    weight = None if count is None else np.repeat(count, features.shape[1])
+    return np.bincount(features.ravel(), weight, minlength=side).astype(float)
+
+
+def pair_counts(features: Ints, side: int, count: Ints | None = None) -> Floats:
     """How often each two features are on together. No feature stands in two columns, but for "unknown", the last."""
     columns, counts = np.ascontiguousarray(features.T), np.zeros(side * side)
     for i, column in enumerate(columns[:-1]):
-        counts += np.bincount((columns[i + 1 :] + column * side).ravel(), minlength=side * side)
+        later = columns[i + 1 :]
+        weight = None if count is None else np.tile(count, len(later))
+        counts += np.bincount((later + column * side).ravel(), weight, minlength=side * side)
     pairs = counts.reshape(side, side)
-    return pairs + pairs.T + np.diag(np.bincount(features.ravel(), minlength=side))
+    return pairs + pairs.T + np.diag(feature_totals(features, side, count))

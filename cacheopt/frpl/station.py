@@ -5,7 +5,7 @@ import numpy as np
 from cacheopt.arrays import Floats, Ints
 from cacheopt.frpl.clusters import Border, Centroids, Side, split_into_sides
 from cacheopt.frpl.context import Context
-from cacheopt.frpl.requests import Samples, pair_counts
+from cacheopt.frpl.requests import Samples, feature_totals, pair_counts
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.log import Requests
 
@@ -28,12 +28,12 @@ class Station:
         """Q_i of eq. (8) for task 2."""
         return self._samples.count
 
-    def record(self, user: Ints, item: Ints, rating: Floats, memory: float) -> None:
+    def record(self, user: Ints, item: Ints, rating: Floats, memory: float, count: Ints | None = None) -> None:
         """Take in requests. Earlier ones keep the share `memory` of their say in the cell's mean context."""
         features = self._context.features(user, self.cell, rating)
-        self._samples.add(features, item)
-        self._requesters = memory * self._requesters + self._summed(features)
-        self.raw_numbers += features.size + len(item)
+        self._samples.add(features, item, count)
+        self._requesters = memory * self._requesters + self._summed(features, count)
+        self.raw_numbers += features.size + len(item) + (0 if count is None else len(count))
 
     def watch(self, layout: Layout, now: Floats, before: Floats, people: Floats, users: Ints) -> None:
         """Take in the pedestrians who are in the cell, and which users are among them."""
@@ -68,10 +68,11 @@ class Station:
     def density_without(self, model: Floats, curvature: Floats, held_out: Requests) -> Floats:
         """The ridge solution is linear in the samples, so a station can take its own out of the shared model."""
         out = self._context.features(held_out.user, self.cell, held_out.rating)
-        pairs = pair_counts(out, self._context.width + 1)[:-1, :-1]
+        pairs = pair_counts(out, self._context.width + 1, held_out.count)[:-1, :-1]
         rest = self.feature_counts()[0] - pairs[0]
         weight = np.linalg.pinv(curvature - pairs, hermitian=True, rtol=1e-10) @ rest / rest[0]
-        own = np.bincount(held_out.item, np.append(weight, 0)[out] @ np.ones(out.shape[1]), model.shape[1])
+        each = np.append(weight, 0)[out] @ np.ones(out.shape[1])
+        own = np.bincount(held_out.item, each if held_out.count is None else each * held_out.count, model.shape[1])
         return weight @ curvature @ model - own
 
     def propose_centroids(self, rng: np.random.Generator) -> dict[Border, Floats]:
@@ -80,5 +81,5 @@ class Station:
     def local_centroids(self, shared: dict[Border, Floats]) -> dict[Border, Centroids]:
         return {border: side.refine(shared[border]) for border, side in self._sides.items() if border in shared}
 
-    def _summed(self, features: Ints) -> Floats:
-        return np.bincount(features.ravel(), minlength=self._context.width + 1)[:-1].astype(float)
+    def _summed(self, features: Ints, count: Ints | None = None) -> Floats:
+        return feature_totals(features, self._context.width + 1, count)[:-1]

@@ -22,11 +22,13 @@ from cacheopt.replay.outcome import Outcome, tally
 from cacheopt.replay.policy import Clairvoyant, Network, Period, Policy, Proof, hold
 from cacheopt.replay.reactive import react
 from cacheopt.replay.registry import POLICIES, Planning, Reacting, plugin_target
+from cacheopt.replay.single_requests import for_reacting, too_many
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.progress import track
 from cacheopt.solvers.interface import PROOF_GAP, SAME_COST, Settings, Skip, is_closed
 from cacheopt.solvers.run import false_bound, open_solver, relative_gap
+from cacheopt.traces.counted import can_write_out
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import Scenario
@@ -48,6 +50,10 @@ class Replay:
     def requests(self) -> Requests:
         return self.scenario.log.requests.first(self.periods.start[-1])
 
+    @cached_property
+    def _one_by_one(self) -> tuple[Requests, Periods]:
+        return for_reacting(self.requests, self.periods, self.settings.seed)
+
     def caches(self, capacity: Capacity, peer: Peer = 0, **prices: Any) -> Instance:
         """Cells of this capacity, with the paper's prices where `prices` has none, as an instance without demand."""
         log = self.scenario.log
@@ -62,7 +68,7 @@ class Replay:
             blank = [replace(outcome, message=_SIZE_REMARK) for outcome in blank]
         try:
             if isinstance(entry, Reacting):
-                runs = (react(name, c, self.requests, self.periods) for c in caches)
+                runs = (react(name, c, *self._one_by_one) for c in caches)
                 return [replace(o, series=series, seconds=seconds) for o, (series, seconds) in zip(blank, runs)]
             if name in self.defined:
                 return self.follow(plugin.policy_of(self.defined[name], self._network()), blank, caches)
@@ -78,13 +84,15 @@ class Replay:
         seer = policy if isinstance(policy, Clairvoyant) else None
         if seer:
             seer.foresee(self.requests, self.periods)
+        refusal = None if can_write_out(self.requests) else too_many(self.requests)
         for number, requests in self._each_period(blank[0].policy):
             for ledger in ledgers:
                 clock = Clock()
                 placement = policy.plan(ledger.caches)
                 ledger.enter(number, requests, as_matrix(ledger.caches, placement), clock.elapsed)
             end = float(self.periods.end[number])
-            period, clock = Period(number, requests, end, self.scenario.crowd(end)), Clock()
+            period = Period(number, requests, end, self.scenario.crowd(end), self.settings.seed, refusal)
+            clock = Clock()
             policy.observe(period)
             learning += clock.elapsed
         outcomes = [ledger.close(outcome, learning) for ledger, outcome in zip(ledgers, blank)]

@@ -10,6 +10,7 @@ from cacheopt.problem.instance import Instance
 from cacheopt.problem.prices import ORIGIN
 from cacheopt.runtime import threads
 from cacheopt.solvers.run import relative_gap
+from cacheopt.traces.counted import requests_before
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 
@@ -72,7 +73,7 @@ class Outcome:
 def tally(
     caches: Instance, requests: Requests, periods: Periods, source: Ints, admissible: Bools | None = None
 ) -> dict[str, Any]:
-    """The series of the requests alone, from the source of each.
+    """The series of the requests alone, from the source of each row.
 
     `admitted` and `bytes_fetched` are of the local misses, or only of those that are `admissible` if that is given.
     """
@@ -84,13 +85,15 @@ def tally(
         local, start, price = own == cell, np.clip(periods.start - first, 0, len(own)), caches.prices.price(cell, own)
         taken, filled = ~local if admissible is None else ~local & admissible[part], np.flatnonzero(np.diff(start))
         cost, far = price * size if caches.per == "size" else price, own == ORIGIN
-        columns = local, ~far, size, size * local, size * taken, cost, size * far, taken
+        columns = [local, ~far, size, size * local, size * taken, cost, size * far, taken]
+        if requests.count is not None:
+            columns = [values * requests.count[part] for values in columns]
         return filled, [np.add.reduceat(values, start[filled]) for values in columns]
 
     for filled, totals in threads.shared_out(add_up, range(0, len(requests), _CHUNK)):
         sums[:, filled] += totals
     counts = {
-        "requests": np.diff(periods.start),
+        "requests": np.diff(requests_before(requests, periods.start)),
         "local_hits": sums[0].astype(int),
         "network_hits": sums[1].astype(int),
     }

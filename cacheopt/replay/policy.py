@@ -6,6 +6,7 @@ as a copy, only after its plan for that period has been taken and scored.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Id, Ints
 from cacheopt.problem.cost import Placement
 from cacheopt.problem.instance import Instance
+from cacheopt.replay.single_requests import SingleRequests
 from cacheopt.solvers.interface import Settings
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.log import Profiles, Requests
@@ -42,12 +44,25 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """A period that is over: its number from 0, its requests, and the time and the crowd at its end."""
+    """A period that is over: its number from 0, its rows of the log, and the time and the crowd at its end.
+
+    A row may stand for several requests. `seed` then decides their order in `requests`, and `too_many` says why they
+    may not be written out, if that is so.
+    """
 
     number: int
-    requests: Requests
+    rows: Requests
     end: float
     crowd: Crowd | None
+    seed: int = 0
+    too_many: str | None = None
+
+    @cached_property
+    def requests(self) -> Requests | SingleRequests:
+        """The requests with an entry for each, as plug-ins expect them. Built-in policies read `rows`."""
+        if self.rows.count is None:
+            return self.rows
+        return SingleRequests(self.rows, (self.seed, self.number), self.too_many)
 
 
 class Policy(Protocol):

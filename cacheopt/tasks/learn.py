@@ -13,8 +13,9 @@ from cacheopt.frpl.federation import Training
 from cacheopt.frpl.learn import FORECASTS, Learned, by_counts, by_frpl, to_instance
 from cacheopt.problem.instance import Instance
 from cacheopt.replay.holdout import score_later
+from cacheopt.tasks.periods import load_periods
 from cacheopt.traces.demand import is_demand_table, read_demand
-from cacheopt.traces.inputs import Inputs, load_network
+from cacheopt.traces.inputs import Inputs
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import Scenario
 
@@ -60,11 +61,13 @@ def learn(
             return by_counts(scenario, periods, may_be_sparse=True)
         return by_frpl(scenario, periods, training, forecast, inputs.seed, blends=method == "frpl")
 
-    scenario, periods, peer = load_network(inputs)
+    scenario, periods, peer = load_periods(inputs)
     learned = demand(scenario, periods)
     meta = {"source": "learn", "trace": scenario.log.name, "periods": len(periods), **_recorded(inputs)}
+    if seconds := periods.mean_seconds(scenario.log):
+        meta["period_seconds"] = seconds
     instance = to_instance(scenario, learned, capacity, peer, name, meta, **prices)
-    if holdout := score_later(scenario, periods, instance, lambda *past: demand(*past).demand):
+    if holdout := score_later(scenario, periods, instance, lambda *past: demand(*past).demand, inputs.seed):
         instance = instance.replace(meta={**instance.meta, "holdout": holdout})
     return FromLog(instance, scenario, learned)
 
@@ -75,7 +78,6 @@ def _recorded(inputs: Inputs) -> dict[str, Any]:
         key: Path(str(path)).resolve().name for key in ("users", "positions", "sites") if (path := getattr(inputs, key))
     }
     given = {
-        "period_seconds": inputs.period,
         "files": inputs.files,
         "tiers": inputs.tiers,
         "distance_price": inputs.distance_price,

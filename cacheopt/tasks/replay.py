@@ -6,18 +6,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cacheopt.errors import InputError
+from cacheopt.errors import InputError, located
 from cacheopt.files.output import check_output
 from cacheopt.files.quantities import Capacity
 from cacheopt.replay import reactive, registry
 from cacheopt.replay.engine import Replay, run_policies, variants
 from cacheopt.replay.outcome import Outcome
+from cacheopt.replay.single_requests import refusal
 from cacheopt.replay.sizing import least_capacity
 from cacheopt.runtime import threads
 from cacheopt.runtime.plugins import Entrants, by_name
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.registry import plugin_target
-from cacheopt.traces.inputs import Inputs, load_network
+from cacheopt.tasks.periods import load_periods
+from cacheopt.traces.counted import can_write_out, moment_starts
+from cacheopt.traces.inputs import Inputs
 from cacheopt.traces.periods import Periods
 
 _LARGE = 2**24  # bytes of log, from which Numba is loaded during the reading
@@ -25,7 +28,10 @@ _LARGE = 2**24  # bytes of log, from which Numba is loaded during the reading
 
 @dataclass(frozen=True)
 class Replayed:
-    """`periods` are all of the log's. `lru` has its outcome at each capacity, whether or not it was asked for."""
+    """A finished replay, with all of the log's `periods`.
+
+    `lru` has LRU's outcome at each capacity, whether or not it was asked for, unless the log's counts are too large.
+    """
 
     replay: Replay
     periods: Periods
@@ -71,8 +77,11 @@ def replay_log(
         check_output(out / "periods.csv")
     if sum(source.stored for source in inputs.sources) > _LARGE:
         threads.beside(reactive.prepare)
-    scenario, periods, peer = load_network(inputs)
+    scenario, periods, peer = load_periods(inputs)
     replay = Replay(scenario, periods.first(stop), settings, solver, defined)
+    if replay.requests.count is not None:
+        with located(inputs.sources[0]):
+            replay = _with_order_settled(replay, names)
 
     def caches(amounts: Sequence[float | Capacity]) -> list[Any]:
         return [replay.caches(a if isinstance(a, Capacity) else Capacity(a), peer, **prices) for a in amounts]
@@ -89,10 +98,29 @@ def replay_log(
             found = least_capacity(partial(run, own, name), scenario.log.size, target, is_quick=is_quick)
             outcomes.append(replace(found, policy=label))
     lru = {outcome.capacity: outcome for outcome in outcomes if outcome.policy == "lru"}
-    for capacity in {outcome.capacity for outcome in outcomes if outcome.series} - set(lru):
-        (lru[capacity],) = replay.run("lru", caches([capacity]))
+    if can_write_out(replay.requests):
+        for capacity in {outcome.capacity for outcome in outcomes if outcome.series} - set(lru):
+            (lru[capacity],) = replay.run("lru", caches([capacity]))
     if out:
         from cacheopt.replay.plot import write_series
 
         write_series(out, outcomes, sized=scenario.log.sized, is_curve=target is None, labels=labels)
     return Replayed(replay, periods, outcomes, lru)
+
+
+def _with_order_settled(replay: Replay, names: Sequence[str]) -> Replay:
+    """Note the order that reactive policies assume for counts, or refuse them if the counts are too large."""
+    requests = replay.requests
+    reacting = [name for name in names if isinstance(registry.POLICIES.get(name), registry.Reacting)]
+    if not can_write_out(requests):
+        if reacting:
+            raise refusal(requests, replay.periods, reacting, [name for name in names if name not in reacting])
+        note = "the counts are too large to write out for LRU, so nothing is compared with it"
+    elif len(moment_starts(requests.time)) > len(requests):
+        note = "reactive policies such as LRU need an order: each row's requests are assumed to come one after another"
+    else:
+        note = (
+            "reactive policies such as LRU need an order: requests with the same time are assumed to come in random "
+            f"order (seed {replay.settings.seed}); real ones that come in bursts would hit more often"
+        )
+    return replace(replay, scenario=replace(replay.scenario, log=replay.scenario.log.noting(note)))

@@ -7,13 +7,16 @@ import numpy as np
 from cacheopt.arrays import Floats, Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
+from cacheopt.files.text import counted
+from cacheopt.traces.counted import moment_starts, requests_before
+from cacheopt.traces.log import ROW_ORDER, RequestLog, Requests
 
 DEFAULT_REQUESTS = 300  # in a period; the paper's 3400 periods of MovieLens 1M have 294 each
 
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """Period t has the requests start[t]:start[t + 1], and is over at the time end[t]."""
+    """Period t has the rows start[t]:start[t + 1], and is over at the time end[t]."""
 
     start: Ints
     end: Floats
@@ -28,21 +31,65 @@ class Periods:
             index = ((time - time[0]) // seconds).astype(np.int64)
             steps = np.arange(index[-1] + 2)
             return cls(np.searchsorted(index, steps), time[0] + seconds * steps[1:], seconds)
-        count = count or min(max(1, round(total / DEFAULT_REQUESTS)), limits.MAX_PERIODS)
+        count = count or _default_count(total)
         limits.check_periods(count)
         if count > total:
             raise InputError(f"{count:,} periods is more than the log's {total:,} requests")
         start = -(-np.arange(count + 1) * total // count)
         return cls(start, time[start[1:] - 1], None)
 
+    @classmethod
+    def of_requests(cls, requests: Requests, count: int | None = None, seconds: float | None = None) -> "Periods":
+        """Cut as `of` does, but by the rows' counts if they have any.
+
+        Nothing says which of the counted requests at one time came first, so those stay in one period. Each cut moves
+        to the nearest change of time that leaves no period empty.
+        """
+        if requests.count is None or seconds is not None:
+            return cls.of(requests.time, count, seconds)
+        moments = moment_starts(requests.time)
+        times = len(moments) - 1
+        count = count or min(_default_count(requests.total), times)
+        limits.check_periods(count)
+        if count > times:
+            raise InputError(
+                f"its counts are for {counted(times, 'different time')}, too few for {count:,} periods; "
+                f"the most is --periods {times}"
+            )
+        steps = np.arange(count + 1)
+        place = np.interp(steps * (requests.total / count), requests_before(requests, moments), np.arange(times + 1))
+        spare = np.clip(np.rint(place).astype(np.int64) - steps, 0, times - count)  # moments beyond one a period
+        start = moments[steps + np.maximum.accumulate(spare)]
+        return cls(start, requests.time[start[1:] - 1], None)
+
     def __len__(self) -> int:
         return len(self.end)
 
     @property
     def index(self) -> Ints:
-        """Each request's period."""
+        """Each row's period."""
         return np.repeat(np.arange(len(self)), np.diff(self.start))
 
     def first(self, count: int | None) -> "Periods":
         """Only the first `count` periods."""
         return self if count is None else Periods(self.start[: count + 1], self.end[:count], self.seconds)
+
+    def mean_seconds(self, log: RequestLog) -> float | None:
+        """The span of time that one of the log's periods stands for. None if its times do not tell.
+
+        Where a time has many requests, as a date does, the last one also lasts for the usual step between two.
+        """
+        if self.seconds is not None:
+            return self.seconds
+        requests = log.requests
+        span = float(requests.time[-1] - requests.time[0])
+        if log.time_meaning == ROW_ORDER or span == 0:
+            return None
+        times = requests.time[moment_starts(requests.time)[:-1]]
+        if requests.total >= 2 * len(times):
+            span += float(np.median(np.diff(times)))
+        return span / len(self)
+
+
+def _default_count(requests: int) -> int:
+    return min(max(1, round(requests / DEFAULT_REQUESTS)), limits.MAX_PERIODS)

@@ -9,8 +9,9 @@ import numpy as np
 from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
+from cacheopt.traces.counted import MAX_ADDED_ROWS, shared_evenly
 from cacheopt.traces.layout import Layout, usual_area
-from cacheopt.traces.log import RequestLog
+from cacheopt.traces.log import RequestLog, Requests
 from cacheopt.traces.positions import Crowd, Positions
 
 _RECENT = 300  # seconds for which a last position may still serve the first request
@@ -59,8 +60,9 @@ def make_scenario(
             log, positions, layout or Layout.uniform(usual_area(positions.xy), count), seed, lay_on_tracks
         )
     if log.cell_ids is None:
-        cell, note = _by_user(log, count)
-        return Scenario(log.in_cells(cell, layout.ids if layout else range(count), note), layout)
+        requests, note = _by_user(log, count)
+        log = replace(log, requests=requests)
+        return Scenario(log.in_cells(requests.cell, layout.ids if layout else range(count), note), layout)
     if layout is not None:
         site = {str(name): k for k, name in enumerate(layout.ids)}
         if missing := [name for name in log.cell_ids if str(name) not in site]:
@@ -74,11 +76,14 @@ def make_scenario(
     return Scenario(log)
 
 
-def _by_user(log: RequestLog, cells: int) -> tuple[Ints, str | None]:
-    """Zip codes are sorted and cut into runs of equally many users, so a cell is a region."""
+def _by_user(log: RequestLog, cells: int) -> tuple[Requests, str | None]:
+    """The requests in their users' home cells, and a note on how those were found.
+
+    Zip codes are sorted and cut into runs of equally many users, so a cell is a region.
+    """
     user = log.requests.user
     if cells == 1:
-        return np.broadcast_to(np.int32(0), len(user)), None
+        return replace(log.requests, cell=np.broadcast_to(np.int32(0), len(user))), None
     zips = log.profiles.get("zip", {})
     ranked = np.sort(np.array(list(zips.values()), dtype=str))
     home = np.array([*(stable_hash(name) % cells for name in log.user_ids), 0])
@@ -86,14 +91,35 @@ def _by_user(log: RequestLog, cells: int) -> tuple[Ints, str | None]:
     if known:
         home[known] = np.searchsorted(ranked, [zips[str(log.user_ids[i])] for i in known]) * cells // len(ranked)
     nameless = np.flatnonzero(user < 0)
-    cell = home[user]
-    cell[nameless] = np.random.default_rng(0).integers(cells, size=len(nameless))
     ways = (
         (len(known), "users by zip code"),
         (len(log.user_ids) - len(known), "users by a hash of their id"),
-        (len(nameless), "requests without a user evenly"),
+        (log.requests.total_of(nameless), "requests without a user evenly"),
     )
-    return cell, "put in cells: " + ", ".join(f"{count:,} {way}" for count, way in ways if count)
+    note = "put in cells: " + ", ".join(f"{count:,} {way}" for count, way in ways if count)
+    return _spread(log.requests, home[user], nameless, cells), note
+
+
+def _spread(requests: Requests, cell: Ints, nameless: Ints, cells: int) -> Requests:
+    """Put the rows in `cell`, but each request of the `nameless` rows in a cell at random, which may divide a row."""
+    rng = np.random.default_rng(0)
+    if requests.count is None:
+        cell[nameless] = rng.integers(cells, size=len(nameless))
+        return replace(requests, cell=cell)
+    if np.minimum(requests.count[nameless], cells).sum() - len(nameless) > MAX_ADDED_ROWS:
+        raise InputError(
+            f"sharing its counts among {cells:,} cells is over the limit of {MAX_ADDED_ROWS:,} added rows; "
+            f"use --cells {1 + MAX_ADDED_ROWS // len(nameless)}, or keep fewer --files"
+        )
+    shared, their_cell, their_count = shared_evenly(requests.count[nameless], cells, rng)
+    named = np.flatnonzero(requests.user >= 0)
+    rows = np.concatenate([named, nameless[shared]])
+    order = np.argsort(rows, kind="stable")
+    return replace(
+        requests.take(rows[order]),
+        cell=np.concatenate([cell[named], their_cell])[order],
+        count=np.concatenate([requests.count[named], their_count])[order],
+    )
 
 
 def stable_hash(name: Id) -> int:
@@ -125,11 +151,13 @@ def _by_position(log: RequestLog, positions: Positions, layout: Layout, seed: in
         or requests.time[-1] < positions.time.min()
     ):
         raise InputError("its times and those of the positions do not overlap; to use them anyway, add --lay-on-tracks")
+    requests, _ = _by_user(log, len(layout))  # for those that no position places
+    log = replace(log, requests=requests)
     tracked = np.flatnonzero(np.append(track, -1)[requests.user] >= 0)
     sample = np.full(len(requests), -1)
     sample[tracked] = positions.latest(track[requests.user[tracked]], requests.time[tracked])
     cell, note = layout.nearest(positions.xy)[sample], None
-    if lost := int((sample < 0).sum()):
-        cell = np.where(sample < 0, _by_user(log, len(layout))[0], cell)
+    if lost := requests.total_of(sample < 0):
+        cell = np.where(sample < 0, requests.cell, cell)
         note = f"{lost:,} requests come before any position of their user, and are put in cells as without positions"
     return Scenario(log.in_cells(cell, layout.ids, note), layout, positions, track)

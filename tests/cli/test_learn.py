@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from cacheopt import load, optimize
+from cacheopt.cli.holdout import describe_holdout
 from tests.reference import ROOT
 
 LOG = "time,user,item,cell,size\n0,a,x,n,2\n1,a,x,n,2\n2,b,007,s,3\n3600,a,007,n,3\n"
@@ -150,3 +151,42 @@ def test_movielens_gives_the_greedys_gap_to_a_proven_optimum(cli, data):
     assert (
         cbc.status == "optimal" and flow.cost == pytest.approx(cbc.cost) and flow.cost < greedy.cost < 1.01 * flow.cost
     )
+
+
+@pytest.mark.parametrize(
+    ("flags", "seconds", "said"),
+    [((), 1800, "30 minutes"), (("--periods", 1), 3600, "1 hour"), (("--period", "90s"), 90, "1.5 minutes")],
+)
+def test_learn_records_how_long_a_period_is(cli, flags, seconds, said):
+    Path("log.csv").write_text("time,item\n" + "".join(f"{1700000000 + 6 * i},{i % 7}\n" for i in range(601)))
+    assert f"which stands for {said}\n" in cli("learn", "log.csv", "--capacity", 2, *flags, "-o", "x.json").out
+    assert load("x.json").meta["period_seconds"] == seconds
+
+
+def test_a_log_without_times_has_no_length_of_period(cli):
+    Path("log.csv").write_text("item\n" + "a\nb\n" * 9)
+    assert "does not tell how long" in cli("learn", "log.csv", "--capacity", 1, "-o", "x.json").out
+    assert "period_seconds" not in load("x.json").meta
+
+
+def test_the_held_out_line_shows_a_plan_with_more_hits_that_draws_more_bytes(cli):
+    turn = ["a,1", "b,1"] * 3 + ["big,1000"] * 2  # LRU misses a, b and big once each; the plan keeps a and b
+    Path("log.csv").write_text("time,item,size\n" + "".join(f"{i},{row}\n" for i, row in enumerate(turn * 4)))
+    out = cli("learn", "log.csv", "--capacity", 1000, "--method", "counts", "-o", "x.json").out
+    assert "75.0% in the last quarter, where LRU hits 62.5%" in out
+    assert "2 kB for the plan and 1 kB for LRU. The plan draws more from the origin than LRU." in out
+
+
+def test_a_held_out_check_without_traffic_still_prints():
+    scores = {"promised_hit_ratio": 0.5, "hit_ratio": 0.5, "lru_hit_ratio": 0.25}
+    for odd in {}, {"origin_bytes": "much", "lru_origin_bytes": float("nan")}:
+        assert describe_holdout({"holdout": scores | odd})[0].endswith("where LRU hits 25.0%.")
+    older = {"holdout": scores | {"origin_bytes": 1200.0, "lru_origin_bytes": 1500.0}}
+    assert describe_holdout(older)[0].endswith("1,200 for the plan and 1,500 for LRU.")
+
+
+def test_at_peer_0_replay_offers_separate_sites(cli):
+    Path("log.csv").write_text("time,item,site\n1,a,east\n2,a,west\n")
+    replay = "replay", "log.csv", "--capacity", 1, "--policy", "lru"
+    assert "--peer null for separate sites" in cli(*replay).out and "50.0%" in cli(*replay).out
+    assert "50.0%" not in cli(*replay, "--peer", "null").out

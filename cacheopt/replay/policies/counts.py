@@ -4,6 +4,7 @@ import numpy as np
 
 from cacheopt.arrays import Floats
 from cacheopt.replay.policy import Network, Period
+from cacheopt.traces.counted import weights
 
 
 class Counts:
@@ -14,7 +15,7 @@ class Counts:
         self._periods = 0
 
     def observe(self, period: Period) -> None:
-        np.add.at(self._counts, (period.requests.cell, period.requests.item), 1.0)
+        np.add.at(self._counts, (period.rows.cell, period.rows.item), weights(period.rows))
         self._periods += 1
 
     def predict(self) -> Floats:

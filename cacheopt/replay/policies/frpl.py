@@ -34,14 +34,14 @@ class Frpl:
         self._requests, self._periods, self._people = np.zeros(network.cells), 0.0, 0.0
 
     def observe(self, period: Period) -> None:
-        network, crowd = self._network, period.crowd
-        for k, blend in enumerate(self._blends):
-            later = period.requests.item[period.requests.cell == k]
-            if len(later) and self._own[k].any():
-                blend.score(self._shared[k], self._own[k], later, _EVIDENCE_MEMORY)
-            np.add.at(self._own[k], later, 1.0)
-        self._federation.record(period.requests, _MEMORY)
-        self._requests = _MEMORY * self._requests + np.bincount(period.requests.cell, minlength=network.cells)
+        network, crowd, rows = self._network, period.crowd, period.rows
+        if self._blends:
+            for k, (blend, later) in enumerate(zip(self._blends, rows.counts(network.cells, network.files))):
+                if later.any() and self._own[k].any():
+                    blend.score(self._shared[k], self._own[k], later, _EVIDENCE_MEMORY)
+                self._own[k] += later
+        self._federation.record(rows, _MEMORY)
+        self._requests = _MEMORY * self._requests + rows.totals_by(rows.cell, network.cells)
         self._periods = _MEMORY * self._periods + 1
         if crowd is not None:
             assert network.layout is not None and network.track is not None and self._flow is not None
@@ -51,7 +51,7 @@ class Frpl:
                 self._flow.calibrate(self._crowd, crowd)
             self._psi = self._flow.forecast(crowd, crowd.time - (self._crowd or crowd).time)
             self._crowd = crowd
-        if len(period.requests):
+        if len(rows):
             self._federation.train(_ONE_ROUND)
         if self._blends:
             self._shared = self._federation.popularity(overall=True)

@@ -24,7 +24,7 @@ class Oga:
         self._state: dict[Instance, tuple[Floats, Floats]] = {}  # the fractions, and each cell's Σ|gradient|²
 
     def observe(self, period: Period) -> None:
-        self._counts = period.requests.counts(*self._luck.shape)
+        self._counts = period.rows.counts(*self._luck.shape)
 
     def plan(self, caches: Instance) -> Bools:
         if caches not in self._state:

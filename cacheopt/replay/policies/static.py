@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from cacheopt.arrays import Bools
 from cacheopt.problem.entries import Entries
 from cacheopt.problem.instance import Instance
 from cacheopt.replay.policy import Network, Period, Proof
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.interface import Answer, Solver
+from cacheopt.traces.counted import weights
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 
@@ -22,7 +21,7 @@ class Static:
         self._answers: dict[Instance, Answer] = {}
 
     def foresee(self, requests: Requests, periods: Periods) -> None:
-        self._counts = Entries.of_lists(requests.cell, requests.item, np.ones(len(requests)), self._files)
+        self._counts = Entries.of_lists(requests.cell, requests.item, weights(requests), self._files)
         self._periods = len(periods)
 
     def plan(self, caches: Instance) -> Bools:

@@ -14,6 +14,7 @@ from cacheopt.replay.policy import Network, Period
 from cacheopt.runtime.jit import kernel
 from cacheopt.solvers.interface import Solver
 from cacheopt.solvers.lagrangian.knapsack import break_even
+from cacheopt.traces.counted import weights
 
 # These were chosen on the first fifth of each trace in RESULTS.md, and of ml-latest-small.
 _PATIENCE = 4.0  # the longest stay that is counted on, in the periods that a marginal copy takes to earn its fill
@@ -37,7 +38,7 @@ class Adaptive(Planned):
     def observe(self, period: Period) -> None:
         super().observe(period)
         if self._outlook is not None:
-            self._outlook.observe(period.requests.item)
+            self._outlook.observe(period.rows.item, weights(period.rows))
             vars(self).pop("_ahead", None)
 
     def _instance(self, caches: Instance) -> Instance:

@@ -44,7 +44,8 @@ class Outlook:
         self._snapshots: list[_Snapshot] = []
         self.period = 0
 
-    def observe(self, item: Ints) -> None:
+    def observe(self, item: Ints, count: Floats) -> None:
+        """Take in a period in which each `item` was asked for `count` times."""
         new = np.unique(item[self._slot[item] < 0])
         self._slot[new], self.files = len(self.files) + np.arange(len(new)), np.append(self.files, new)
         slot, self.period = self._slot[item], self.period + 1
@@ -52,12 +53,12 @@ class Outlook:
         self._gram *= fade[:, None, None, None]
         self._moments *= fade[:, None, None]
         for snapshot in self._snapshots:
-            band, known = np.searchsorted(ENDS, self.period - snapshot.period), slot[slot < len(snapshot.kind)]
+            band, known = np.searchsorted(ENDS, self.period - snapshot.period), slot < len(snapshot.kind)
             self._gram[band] += snapshot.gram
-            _add_rows(self._moments[band], snapshot.kind, snapshot.weighted, known)
+            _add_rows(self._moments[band], snapshot.kind, snapshot.weighted, slot[known], count[known])
 
         self._counts = np.vstack([self._counts * _KEPT, np.zeros((len(new), len(_KEPT)))])
-        np.add.at(self._counts, slot, 1.0)
+        np.add.at(self._counts, slot, count[:, None])
         self._periods = self._periods * _KEPT + 1
         self._kind = np.searchsorted(_COUNTS, self._counts[:, -1], side="right") * _SIZES + self._size_kind[self.files]
         self._features = np.column_stack([self._counts / self._periods, np.full(len(self.files), 1 / self.period)])
@@ -83,10 +84,10 @@ class Outlook:
 
 
 @kernel
-def _add_rows(moments: Floats, kind: Ints, weighted: Floats, slots: Ints) -> None:
-    for slot in slots:
+def _add_rows(moments: Floats, kind: Ints, weighted: Floats, slots: Ints, count: Floats) -> None:
+    for j, slot in enumerate(slots):
         for i in range(moments.shape[1]):
-            moments[kind[slot], i] += weighted[slot, i]
+            moments[kind[slot], i] += count[j] * weighted[slot, i]
 
 
 @kernel

@@ -15,6 +15,8 @@ from cacheopt.arrays import Floats, Ints
 from cacheopt.replay.policies.adaptive.followups import FollowUps
 from cacheopt.replay.policies.adaptive.softmax import OnlineSoftmax
 from cacheopt.replay.policy import Network, Period
+from cacheopt.traces.counted import sampled, weights
+from cacheopt.traces.log import Requests
 
 _HALF_LIVES = np.array([100_000, 8_000, 500])  # of popularity, in requests
 _ACTIVE = 8  # users who are predicted one by one
@@ -22,6 +24,7 @@ _HISTORY = 3000  # requests remembered of each
 _WINDOW = 600  # latest requests in which they are looked for
 _VIEWS = ((0, 2.0), (0, 12.0), (1, 12.0), (1, 60.0))  # which follow-up table, and how far back to recall
 _LATELY = 30  # requests within which a repeat is told apart from an older one
+_SAMPLE = 10_000  # requests of a period with counts that are put in an order, or one for each row if that is more
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,7 @@ class NextPeriod:
         self._history: dict[int, Ints] = {}
         self._window = np.empty((3, 0))  # user, cell and time of the latest requests
         self._now = 0.0
+        self._rng = np.random.default_rng(network.seed)
         self._who = OnlineSoftmax([0] * 8)
         self._what = OnlineSoftmax([0.5] + [0] * 2 + [0.1] * len(_VIEWS) + [0] * 5)
         self._others = OnlineSoftmax([0.5, 0, 0, 0.25, 0.25])
@@ -75,24 +79,29 @@ class NextPeriod:
         return demand * self._volume.sum() / self._periods
 
     def observe(self, period: Period) -> None:
-        requests = period.requests
+        rows = period.rows
         self._periods = 0.9 * self._periods + 1
-        self._volume = np.maximum(0.9 * self._volume, 1e-9) + np.bincount(requests.cell, minlength=self._cells)
+        self._volume = np.maximum(0.9 * self._volume, 1e-9) + rows.totals_by(rows.cell, self._cells)
         self._now = period.end
-        if not len(requests):
+        if not len(rows):
             return
-        user, item = np.where(requests.user >= 0, requests.user, -1 - requests.cell), requests.item
+        user, item, count = _users(rows), rows.item, weights(rows)
         others = ~np.isin(user, list(self._by_user))
-        self._learn(user, item, requests.cell, others)
+        self._learn(user, item, rows.cell, count, others)
 
-        fade = 0.5 ** (len(item) / _HALF_LIVES)
-        self._popular = self._popular * fade[:, None] + np.bincount(item, minlength=self._files)
-        self._fresh = self._fresh * fade[0] + np.bincount(item[others], minlength=self._files)
+        fade = 0.5 ** (rows.total / _HALF_LIVES)
+        self._popular = self._popular * fade[:, None] + rows.totals_by(item, self._files)
+        self._fresh = self._fresh * fade[0] + np.bincount(item[others], count[others], minlength=self._files)
         self.local *= fade[0]
-        np.add.at(self.local, (requests.cell, item), 1.0)
-        self._window = np.hstack([self._window, [user, requests.cell, requests.time]])[:, -_WINDOW:]
+        np.add.at(self.local, (rows.cell, item), count)
         if len(self._follow.files) < self._files:
             self._follow.follow(self._popular.sum(axis=0))
+        self._remember(sampled(rows, max(_SAMPLE, len(rows)), self._rng))
+
+    def _remember(self, requests: Requests) -> None:
+        """Note the order of these single requests: who came last, and what followed what."""
+        user, item = _users(requests), requests.item
+        self._window = np.hstack([self._window, [user, requests.cell, requests.time]])[:, -_WINDOW:]
         order = np.argsort(user, kind="stable")
         names, starts = np.unique(user[order], return_index=True)
         for name, own in zip(names.tolist(), np.split(item[order], starts[1:])):
@@ -100,17 +109,18 @@ class NextPeriod:
             self._follow.record(history, len(own))
             self._history[name] = history[-_HISTORY:].copy()
 
-    def _learn(self, user: Ints, item: Ints, cell: Ints, others: np.ndarray) -> None:
+    def _learn(self, user: Ints, item: Ints, cell: Ints, count: Floats, others: np.ndarray) -> None:
         if self._shares is None:
             return
         slot = self._follow.slot[item]
-        self._unfollowed += 0.1 * (float(np.mean(slot < 0)) - self._unfollowed)
+        self._unfollowed += 0.1 * (float(count[slot < 0].sum() / count.sum()) - self._unfollowed)
 
         def counts(chosen: np.ndarray) -> Floats:
-            return np.bincount(slot[chosen & (slot >= 0)], minlength=len(self._follow.files)).astype(float)
+            kept = chosen & (slot >= 0)
+            return np.bincount(slot[kept], count[kept], minlength=len(self._follow.files)).astype(float)
 
-        made = np.array([*((user == name).sum() for name in self._by_user), others.sum()])
-        self._who.note(self._shares.features, self._shares.chances, 10 * made / len(user))  # bursts are no ten trials
+        made = np.array([*(count[user == name].sum() for name in self._by_user), count[others].sum()])
+        self._who.note(self._shares.features, self._shares.chances, 10 * made / count.sum())  # bursts are no ten trials
         for name, guess in self._by_user.items():
             self._what.note(guess.features, guess.chances, counts(user == name))
         for k, guess in enumerate(self._by_cell):
@@ -149,6 +159,10 @@ class NextPeriod:
         own = [_share(counts[followed], slow, len(slow) / 2) for counts in (self._fresh, self.local[cell])]
         features = np.vstack([recent, np.log(own)])
         return _Guess(features, self._others.chances(features))
+
+
+def _users(requests: Requests) -> Ints:
+    return np.where(requests.user >= 0, requests.user, -1 - requests.cell)
 
 
 def _share(counts: Floats, prior: Floats | float, strength: float) -> Floats:

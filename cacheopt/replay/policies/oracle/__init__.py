@@ -12,6 +12,7 @@ from cacheopt.replay.policy import Network, Period, Proof
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import flow
 from cacheopt.solvers.interface import Skip, Solver
+from cacheopt.traces.counted import weights
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 
@@ -25,7 +26,7 @@ class Oracle:
         self._schedules: dict[Instance, list[Schedule]] = {}
 
     def foresee(self, requests: Requests, periods: Periods) -> None:
-        self._requests, self._periods = requests, periods
+        self._requests, self._periods, self._weights = requests, periods, weights(requests)
 
     def plan(self, caches: Instance) -> Bools:
         return self._as_scheduled(caches) if caches.fill.any() else self._for_this_period(caches)
@@ -42,7 +43,7 @@ class Oracle:
         if not len(files):
             return placement
         demand = np.zeros((caches.cells, len(files)))
-        np.add.at(demand, (self._requests.cell[own], item), 1.0)
+        np.add.at(demand, (self._requests.cell[own], item), self._weights[own])
         asked = caches.replace(size=caches.size[files], alpha=caches.alpha[files], demand=demand, held=None)
         solver = flow.solve if flow.is_quick(asked) else self._solver
         answer = solver(asked, self._settings, Clock(self._settings.time_limit))
@@ -60,7 +61,8 @@ class Oracle:
                 )
             own = (requests.cell == k for k in range(caches.cells))
             self._schedules[caches] = [
-                schedule(caches, k, requests.item[mask], period[mask], len(self._periods)) for k, mask in enumerate(own)
+                schedule(caches, k, requests.item[mask], period[mask], len(self._periods), count=self._weights[mask])
+                for k, mask in enumerate(own)
             ]
             self._bounds[caches] = sum(each.lower_bound for each in self._schedules[caches])
         placement = empty_placement(caches)

@@ -36,12 +36,18 @@ class Schedule(NamedTuple):
         return self.file[recent][self.end[recent] > t]
 
 
-def schedule(caches: Instance, cell: int, item: Ints, period: Ints, periods: int, *, wait: int = 0) -> Schedule:
-    """For these requests of one cell. A file is held only in periods before which it has had `wait` requests."""
+def schedule(
+    caches: Instance, cell: int, item: Ints, period: Ints, periods: int, *, count: Floats | None = None, wait: int = 0
+) -> Schedule:
+    """Plan one cell for these requests, each of which is made once or `count` times.
+
+    A file is held only in periods before which it has had `wait` requests.
+    """
+    count = np.ones(len(item)) if count is None else count
     units, prices, scale = caches.units, caches.prices, caches.price_scale
-    capacity, empty = int(units.capacity[cell]), float(prices.origin[cell] * scale[item].sum())
+    capacity, empty = int(units.capacity[cell]), float(prices.origin[cell] * (scale[item] * count).sum())
     fits = units.size[item] <= capacity
-    visits = Entries.of_lists(period[fits], item[fits], np.ones(fits.sum()), caches.files)
+    visits = Entries.of_lists(period[fits], item[fits], count[fits], caches.files)
     file, when = visits.file, visits.row.astype(np.int64)
     gain = (prices.origin[cell] - caches.beta_s[cell]) * scale[file] * visits.value
     is_first = np.diff(file, prepend=-1) != 0
