@@ -17,6 +17,7 @@ from cacheopt.harness.records import read_runs, write_study
 from cacheopt.harness.sweep_report import draw_sweep
 from cacheopt.problem.solution_file import write_solution
 from cacheopt.solvers.interface import is_closed
+from cacheopt.solvers.registry import SOLVERS
 from cacheopt.studies.gap import report as gap_report
 from cacheopt.studies.paper import figures
 from tools.library import write_index
@@ -39,6 +40,7 @@ def with_best_values(entry: Entry, runs: Sequence[Document]) -> Entry:
     if _is_cheaper(entry, cheapest):
         cheapest = {"cost": entry.best_cost, "solver": entry.cost_by}
     bounded = [run for run in runs if run["instance_hash"] == entry.hash and run["lower_bound"] is not None]
+    bounded = [run for run in bounded if run["solver"] in SOLVERS]  # a plug-in's bound is only its claim
     highest = max(bounded, key=lambda run: (min(run["lower_bound"], cheapest["cost"]), -run["seconds"]))
     cost, bound = cheapest["cost"], min(highest["lower_bound"], cheapest["cost"])
     found = {"cost_by": cheapest["solver"], "bound_by": highest["solver"]}

@@ -30,7 +30,9 @@ if TYPE_CHECKING:
     from cacheopt.traces.inputs import Inputs
 
 Folder = str | PathLike[str] | None
-_RUN_COLUMNS = "instance solver seed status cost lower_bound gap local_hit_ratio network_hit_ratio seconds message"
+_RUN_COLUMNS = (
+    "instance solver seed status cost lower_bound gap local_hit_ratio network_hit_ratio seconds message bound_is_claim"
+)
 _CHOICES = {
     "requests": ("all", "cacheable"),
     "date_order": ("dmy", "mdy"),

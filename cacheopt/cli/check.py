@@ -78,8 +78,8 @@ def run(args: Arguments) -> int:
             f"gap {text.gap_percent(gap)} to the library's {'proven optimum' if entry.proved else 'best lower bound'}"
         )
     if bound is not None:
-        proved = "" if certified_gap is None else f"; certified gap {text.gap_percent(certified_gap)}"
-        print(f"certified: no placement costs less than {text.amount(bound)}{proved}")
+        proved = "" if certified_gap is None else f"; certified gap {text.proved_gap(certified_gap)}"
+        print(f"certified: no placement costs less than {text.lower_bound(bound)}{proved}")
     if not same:
         print("note: it was made for another instance or other prices, so its stated cost is not compared")
     for fault in faults:

@@ -59,7 +59,7 @@ def _instances() -> str:
             entry.cells,
             f"{entry.files:,}",
             text.amount(entry.best_cost),
-            "proved" if entry.proved else text.gap_percent(relative_gap(entry.best_cost, entry.best_bound)),
+            "proved" if entry.proved else text.proved_gap(relative_gap(entry.best_cost, entry.best_bound)),
         )
         for entry in index().values()
     ]

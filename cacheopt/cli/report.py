@@ -40,7 +40,7 @@ def run(args: Arguments) -> None:
 def print_summary(frame: Any, labels: Labels = None) -> None:
     from cacheopt.harness import significance
     from cacheopt.harness.report import describe_group
-    from cacheopt.harness.statistics import failure_table, groups, solver_table
+    from cacheopt.harness.statistics import describe_claims, failure_table, groups, solver_table
 
     compared = groups(frame)
     tables = (
@@ -52,6 +52,8 @@ def print_summary(frame: Any, labels: Labels = None) -> None:
         for run in unused.drop_duplicates("solver").itertuples()
     )
     print(*tables, *skipped, sep="\n\n")
+    for sentence in describe_claims(frame, labels):
+        print(f"\n{printable(sentence)}")
     if (tests := significance.paired_tests(frame, "instance", labels)).rows:
         print(f"\n{tests.plain()}\n{significance.legend('instance')}")
     if unbounded := frame.loc[~frame["bounded"] & frame["cost"].notna(), "instance"].nunique():

@@ -163,14 +163,7 @@ def _table(instance: "Instance", results: list["Result"]) -> str:
         "seconds",
     )
     lines = [instance_options.describe_instance(instance), "", text.aligned(header, rows, 2), ""]
-    proved = [r.cost for r in results if r.status == "optimal" and r.cost is not None]
-    if proved:
-        reference = f"Gaps are to the proven optimum, {text.amount(min(proved))}."
-    elif (bound := best_bound(results)) is not None:
-        reference = f"Gaps are to the best lower bound, {text.amount(bound)}; the optimum is not proved."
-    else:
-        reference = "No solver gave a bound; for gaps, add auto to --solver."
-    lines.append(f"{reference} Empty caches cost {text.amount(empty_cost(instance))}.")
+    lines.append(f"{_reference(results)} Empty caches cost {text.amount(empty_cost(instance))}.")
     if scored and (bound := best_bound(results)) is not None:
         lines.append(f"No placement has a Hash Code score above {hashcode.score(instance, bound):,}.")
     if instance.cells > 1 and instance.peer is not None and not instance.peer.any():
@@ -180,6 +173,21 @@ def _table(instance: "Instance", results: list["Result"]) -> str:
         lines += _plan(instance, best.placement, best.solver)
     lines += [text.printable(f"{r.solver}: {r.message}") for r in results if r.message]
     return "\n".join(lines)
+
+
+def _reference(results: list["Result"]) -> str:
+    """What the table's gaps are to."""
+    from cacheopt.solvers.run import best_bound
+
+    bound = best_bound(results)
+    if bound is None:
+        return "No solver proved a bound; for gaps, add auto to --solver."
+    if not any(result.status == "optimal" for result in results):
+        return f"Gaps are to the best lower bound, {text.lower_bound(bound)}; the optimum is not proved."
+    cost = _cheapest(results).cost
+    if text.amount(cost) == text.amount(bound):
+        return f"Gaps are to the proven optimum, {text.amount(cost)}."
+    return f"Gaps are to the proven optimum, which lies between {text.lower_bound(bound)} and {text.amount(cost)}."
 
 
 def _plan(instance: "Instance", placement: Any, solver: str) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 from cacheopt.cli import bench, generate, options, trace_options
 from cacheopt.cli.options import UNSET, Arguments, Parser
 from cacheopt.errors import InputError, brief, unknown
-from cacheopt.files.text import counted, gap_percent
+from cacheopt.files.text import counted, proved_gap
 
 EXAMPLE = "cacheopt sweep --vary capacity=1%,2%,5% --solver greedy,popular --seeds 3 --out sweep"
 
@@ -97,7 +97,7 @@ def run(args: Arguments) -> int:
     print(gap_table(summary(runs, list(vary)), list(vary), labels).plain())
     if not runs["proved"].all():
         widest = (runs["best_cost"] / runs["lower_bound"] - 1).max()
-        known = f"at most {gap_percent(widest)} above its bound" if widest < float("inf") else "not bounded"
+        known = f"at most {proved_gap(widest)} above its bound" if widest < float("inf") else "not bounded"
         print(f"\nEach optimum is {known}; --reference-time narrows that.")
     if tests.rows:
         print(f"\n{tests.plain()}\n{significance.legend(unit)}")

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+
+_NO_GAP = 5e-10
 
 
 def printable(text: object) -> str:
@@ -32,14 +35,39 @@ def gap_percent(gap: float | None) -> str:
     """A gap with two significant digits or more, however small it is."""
     if gap is None:
         return "-"
-    if gap < 5e-10:
-        return "0%"
-    return percent(gap, next(digits for digits in range(1, 10) if 100 * gap >= 10.0 ** (1 - digits) or digits == 9))
+    return "0%" if gap < _NO_GAP else percent(gap, _decimals_of_gap(gap))
+
+
+def proved_gap(gap: float | None) -> str:
+    """As `gap_percent`, but rounded up, for a sentence which says that a gap is no wider."""
+    if gap is None or gap < _NO_GAP:
+        return gap_percent(gap)
+    return f"{_rounded(Decimal(f'{gap:.12g}') * 100, _decimals_of_gap(gap), ROUND_CEILING):f}%"
+
+
+def _decimals_of_gap(gap: float) -> int:
+    return next((decimals for decimals in range(1, 9) if 100 * gap >= 10.0 ** (1 - decimals)), 9)
 
 
 def amount(value: float | None) -> str:
     """A cost: two decimals, or six significant digits if it is small."""
-    return "-" if value is None else f"{value:,.2f}" if abs(value) >= 100 else f"{value:.6g}"
+    if value is None:
+        return "-"
+    return f"{value:,.2f}" if abs(value) >= 100 else f"{value:.6g}"
+
+
+def lower_bound(value: float | None) -> str:
+    """As `amount`, but rounded down, so that what is printed is still a lower bound."""
+    if not value:
+        return amount(value)
+    exact = Decimal(repr(float(value)))
+    if abs(value) >= 100:
+        return f"{_rounded(exact, 2, ROUND_FLOOR):,f}"
+    return amount(float(_rounded(exact, 5 - exact.adjusted(), ROUND_FLOOR)))
+
+
+def _rounded(value: Decimal, decimals: int, direction: str) -> Decimal:
+    return value.quantize(Decimal(1).scaleb(-decimals), direction, Context(prec=400))
 
 
 def seconds(value: float | None) -> str:

@@ -115,7 +115,7 @@ def _note_cost(cheapest: dict[str, float | None], run: Document) -> None:
 
 def _record(task: Task, result: Result) -> Document:
     instance, entry = task.instance, library.known(task.instance.content_hash)
-    bounds = [bound for bound in (result.lower_bound, entry.best_bound if entry else None) if bound is not None]
+    bounds = [bound for bound in (result.proved_bound, entry.best_bound if entry else None) if bound is not None]
     settings = asdict(task.settings)
     settings["cbc_path"] = task.settings.cbc_path and Path(task.settings.cbc_path).name
     return {

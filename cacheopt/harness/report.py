@@ -18,7 +18,7 @@ GOOD_GAP = 0.01  # a run counts as a success in the performance profile within t
 _EXACT = 1e-4  # percent: where a gap axis turns from linear to logarithmic
 
 LEGEND = (
-    "A gap is (cost - B)/B for the best lower bound B that the library or any run has. Saving is the share "
+    "A gap is (cost - B)/B for the best proved lower bound B that the library or any run has. Saving is the share "
     "of (empty caches - B) that a placement achieves. A failed run counts as empty caches, and solvers are ranked by "
     "their share of failures, then by mean gap. +/- is the standard deviation between seeds. Seconds are a geometric "
     f"mean, shifted by {TIME_SHIFT} s."
@@ -46,6 +46,7 @@ def write_report(frame: pd.DataFrame, folder: Path, labels: Labels = None) -> No
                 draw(axes[0], group)
                 shared_legend(axes, labels)
             parts += [f"{caption}:", f"![{caption}]({name}{suffix}.png)"]
+    parts += map(escaped, statistics.describe_claims(frame, labels))
     statistics.every_solver(frame, labels).write_csv(folder / "solvers.csv")
     if (tests := significance.paired_tests(frame, "instance", labels)).rows:
         tests.write(folder, "tests", tests.only(*significance.FOR_PAPER))

@@ -11,7 +11,7 @@ from cacheopt.files.documents import Document
 from cacheopt.files.tabular import Field, Labels, Tabular
 from cacheopt.harness.library import Entry
 from cacheopt.solvers.interface import PROOF_GAP
-from cacheopt.solvers.run import false_bound
+from cacheopt.solvers.run import CLAIM, false_bound
 
 TIME_SHIFT = 0.01  # seconds; it keeps the fastest runs from deciding a geometric mean
 _HITS = ["local_hit_ratio", "network_hit_ratio"]
@@ -33,8 +33,9 @@ SOLVER_FIELDS: list[Field] = [
 def score_runs(runs: Sequence[Document], index: Mapping[str, Entry]) -> pd.DataFrame:
     """A row for each run, with its `gap` and `saving` against the best that the library or any run knows.
 
-    Both are taken to the best bound, so they never flatter. Where there is no bound the best cost stands
-    in, and `bounded` is false. A run that failed is scored as empty caches, which is what its user is left with.
+    Both are taken to the best bound that is more than a plug-in's claim, so they never flatter. Where there is no
+    bound the best cost stands in, and `bounded` is false. A run that failed is scored as empty caches, which is what
+    its user is left with.
     """
     frame = pd.DataFrame(runs).drop_duplicates("key").reset_index(drop=True)
     numbers = [*_MEASURES, "seconds", "empty_cost", "cells", "files"]
@@ -56,7 +57,10 @@ def score_runs(runs: Sequence[Document], index: Mapping[str, Entry]) -> pd.DataF
             false_bound(frame.loc[row, "lower_bound"], cheapest[row]),
         )
         frame.loc[row, _MEASURES] = np.nan
-    bound = best("lower_bound", "best_bound", np.fmax)
+    frame["bound_is_claim"] = frame["lower_bound"].notna() & frame["message"].map(_is_claim)
+    frame.loc[frame["bound_is_claim"] & (frame["status"] == "optimal"), "status"] = "feasible"  # in older records
+    frame["proved_bound"] = frame["lower_bound"].mask(frame["bound_is_claim"])
+    bound = best("proved_bound", "best_bound", np.fmax)
     frame["best_cost"], frame["bounded"] = cheapest, bound.notna()
     frame["bound"] = reference = np.fmin(bound, cheapest)
     scored = frame["cost"].fillna(frame["empty_cost"]).where(frame["status"] != "skipped")
@@ -65,6 +69,22 @@ def score_runs(runs: Sequence[Document], index: Mapping[str, Entry]) -> pd.DataF
     frame["gap"] = (excess / reference.where(reference > 0)).mask(excess == 0, 0.0)
     frame["saving"] = (1 - excess / possible.where(possible > 0)).mask(excess == 0, 1.0)
     return frame
+
+
+def _is_claim(message: object) -> bool:
+    return isinstance(message, str) and message.startswith(CLAIM)
+
+
+def describe_claims(frame: pd.DataFrame, labels: Labels = None) -> list[str]:
+    """A sentence for each plug-in that gave bounds of its own."""
+    sentences = []
+    for name, own in frame[frame["bound_is_claim"]].groupby("solver", sort=False):
+        optimal = int((own["cost"] <= own["lower_bound"] * (1 + PROOF_GAP)).sum())
+        sentences.append(
+            f"{(labels or {}).get(name, name)} claims a bound in {text.counted(len(own), 'run')}, and to be optimal "
+            f"in {optimal}. These claims are unchecked, so they count as no proof and set no gap."
+        )
+    return sentences
 
 
 def _settings(frame: pd.DataFrame) -> list[pd.Series]:
@@ -150,7 +170,7 @@ def instance_table(frame: pd.DataFrame, labels: Labels = None) -> Tabular:
     fields: list[Field] = [
         ("instance", "instance", None),
         ("reference", "gaps are to", None),
-        ("value", "which is", text.amount),
+        ("value", "which is at least", text.lower_bound),
     ]
     return Tabular(
         [

@@ -12,7 +12,7 @@ from cacheopt.runtime.clock import Clock
 PROOF_GAP = 1e-7
 """A cost within this share of a valid bound is called optimal."""
 SAME_COST = 1e-9
-"""A bound within this share of the cost is shown as the cost, and no solver works to close the rest."""
+"""No solver works to close a gap below this share, and such a gap is shown as 0."""
 
 
 @dataclass(frozen=True)

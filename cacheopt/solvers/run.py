@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from cacheopt.arrays import Bools
 from cacheopt.errors import describe
 from cacheopt.problem.certificate import Certificate
@@ -19,6 +17,10 @@ from cacheopt.runtime.crashes import traceback_of
 from cacheopt.solvers import plugin
 from cacheopt.solvers.interface import PROOF_GAP, SAME_COST, Answer, Settings, Skip, Solver, is_closed
 from cacheopt.solvers.registry import SOLVERS, plugin_target
+
+CLAIM = "its bound is its own claim"
+"""How the message of a plug-in with a bound begins. Records of earlier releases have no other mark of a claim."""
+_ONLY_IF_SET = ("message", "bound_is_claim", "traceback")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,8 @@ class Result:
         message: why it was skipped or failed, or a remark.
         byte_hit_ratio: the share of requested size that any cell serves.
         certificate: multipliers from which a bound can be checked, if the solver has them.
+        bound_is_claim: whether `lower_bound` is a plug-in's own word, which nobody has checked. Such a bound makes
+            no result optimal, and sets no other solver's gap.
         traceback: where a plug-in crashed, through its own code.
     """
 
@@ -49,13 +53,19 @@ class Result:
     message: str | None = None
     byte_hit_ratio: float | None = None
     certificate: Certificate | None = None
+    bound_is_claim: bool = False
     traceback: str | None = None
+
+    @property
+    def proved_bound(self) -> float | None:
+        """`lower_bound`, unless that is only a claim."""
+        return None if self.bound_is_claim else self.lower_bound
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as `solve --json` prints them, with each cell's files as a list of indices."""
         fields = vars(self) | {"placement": None if self.placement is None else as_lists(self.placement)}
         del fields["certificate"]
-        return {key: value for key, value in fields.items() if key not in ("message", "traceback") or value is not None}
+        return {key: value for key, value in fields.items() if value or key not in _ONLY_IF_SET}
 
 
 def run_solver(instance: Instance, name: str, settings: Settings) -> Result:
@@ -105,7 +115,14 @@ def run_function(instance: Instance, name: str, solver: Solver, settings: Settin
     if built_in or result.lower_bound is None:
         return result
     rival = run_solver(instance, "greedy-density", settings)
-    return compare([replace(result, message="its bound is its own claim")], rival.cost)[0]
+    return _unless_disproved(_as_claim(result), rival.cost)
+
+
+def _as_claim(result: Result) -> Result:
+    """A plug-in's result, whose bound we cannot check."""
+    if result.status == "optimal":
+        return replace(result, status="feasible", bound_is_claim=True, message=f"{CLAIM}, and so is its optimality")
+    return replace(result, bound_is_claim=True, message=CLAIM)
 
 
 def _score(instance: Instance, name: str, answer: Answer, seconds: float, excused: float) -> Result:
@@ -121,7 +138,7 @@ def _score(instance: Instance, name: str, answer: Answer, seconds: float, excuse
     if bound is not None:
         if bound > score.cost * (1 + PROOF_GAP) + excused:
             return Result(name, "error", seconds=seconds, message=false_bound(bound, score.cost))
-        if is_closed(score.cost, bound, SAME_COST):
+        if bound > score.cost or _leaves_no_other_cost(instance, bound, score.cost):
             bound = score.cost
         elif not is_closed(score.cost, bound) and is_closed(score.cost, bound + 2 * answer.margin):
             message = f"no proof: rounding and tolerances leave the bound uncertain by {answer.margin:.2g}"
@@ -142,29 +159,40 @@ def _score(instance: Instance, name: str, answer: Answer, seconds: float, excuse
     )
 
 
+def _leaves_no_other_cost(instance: Instance, bound: float, cost: float) -> bool:
+    """Whether all costs are multiples of one unit, and `cost` is the first of them from `bound` on."""
+    if not is_closed(cost, bound, SAME_COST):
+        return False
+    unit = cost_unit(instance)
+    return cost - bound < unit / 2 and cost < unit * 2**40  # beyond that, rounding blurs the units
+
+
+def _unless_disproved(result: Result, known_cost: float | None) -> Result:
+    """The result, or an error if its bound is above the cost of a known placement."""
+    if known_cost is not None and result.lower_bound is not None and result.lower_bound > known_cost * (1 + PROOF_GAP):
+        message = false_bound(result.lower_bound, known_cost)
+        return Result(result.solver, "error", seconds=result.seconds, message=message)
+    return result
+
+
 def compare(results: Sequence[Result], known_cost: float | None = None) -> list[Result]:
-    """Set each gap against the best bound. A bound above any known cost is an error of its solver."""
-    best = min((r.cost for r in results if r.cost is not None), default=np.inf)
-    best = best if known_cost is None else min(best, known_cost)
-    checked = [
-        Result(r.solver, "error", seconds=r.seconds, message=false_bound(r.lower_bound, best))
-        if r.lower_bound is not None and r.lower_bound > best * (1 + PROOF_GAP)
-        else r
-        for r in results
-    ]
+    """Set each gap against the best proved bound. A bound above any known cost is an error of its solver."""
+    costs = [cost for cost in (known_cost, *(result.cost for result in results)) if cost is not None]
+    checked = [_unless_disproved(result, min(costs, default=None)) for result in results]
     bound = best_bound(checked)
     return [replace(result, gap=relative_gap(result.cost, bound)) for result in checked]
 
 
 def best_bound(results: Sequence[Result]) -> float | None:
-    return max((r.lower_bound for r in results if r.lower_bound is not None), default=None)
+    """The highest bound that is more than a claim."""
+    return max((r.proved_bound for r in results if r.proved_bound is not None), default=None)
 
 
 def relative_gap(cost: float | None, bound: float | None) -> float | None:
-    """(cost − bound)/bound, or None where that has no value."""
+    """(cost − bound)/bound, or None where that has no value. A gap below SAME_COST is given as 0."""
     if cost is None or bound is None or (bound <= 0 < cost):
         return None
-    return max(0.0, cost / bound - 1) if bound > 0 else 0.0
+    return 0.0 if is_closed(cost, bound, SAME_COST) else cost / bound - 1
 
 
 def false_bound(bound: float, cost: float) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cacheopt import Instance, Result, certified_bound, optimize, save
 from cacheopt.files.output import safe_name
-from cacheopt.solvers.interface import PROOF_GAP, SAME_COST
+from cacheopt.solvers.interface import PROOF_GAP
 from tools.differential.exact import optimum
 from tools.differential.families import FAMILIES, draw
 
@@ -66,7 +66,7 @@ def _fault(instance: Instance, result: Result, best: float) -> str | None:
         return f"its cost {result.cost!r} is below the optimum {best!r}"
     if result.status == "optimal" and (result.cost or 0) > best * (1 + PROOF_GAP + _SCORING):
         return f"it calls {result.cost!r} optimal, but {best!r} is possible"
-    if (result.lower_bound or 0) > best * (1 + _SCORING + SAME_COST * (result.lower_bound == result.cost)):
+    if (result.lower_bound or 0) > best * (1 + _SCORING):
         return f"its bound {result.lower_bound!r} is above {best!r}"
     if result.certificate and (bound := certified_bound(instance, result)) > best * (1 + _SCORING):
         return f"its certified bound {bound!r} is above {best!r}"
