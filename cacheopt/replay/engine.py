@@ -12,7 +12,7 @@ from cacheopt.arrays import Bools
 from cacheopt.errors import CacheoptError, describe, located
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
-from cacheopt.files.text import gap_percent
+from cacheopt.files.text import proved_gap
 from cacheopt.problem.cost import as_matrix, describe_overflow, empty_placement
 from cacheopt.problem.entries import pairs_of
 from cacheopt.problem.generate import capacity_for
@@ -25,8 +25,9 @@ from cacheopt.replay.registry import POLICIES, Planning, Reacting, plugin_target
 from cacheopt.replay.single_requests import for_reacting, too_many
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
+from cacheopt.runtime.crashes import show_traceback, traceback_of
 from cacheopt.runtime.progress import track
-from cacheopt.solvers.interface import PROOF_GAP, SAME_COST, Settings, Skip, is_closed
+from cacheopt.solvers.interface import PROOF_GAP, Settings, Skip, is_closed
 from cacheopt.solvers.run import false_bound, open_solver, relative_gap
 from cacheopt.traces.counted import can_write_out
 from cacheopt.traces.log import Requests
@@ -76,6 +77,7 @@ class Replay:
                 return self.follow(policy, blank, caches)
         except Exception as error:
             status = "skipped" if isinstance(error, Skip) else "error"
+            show_traceback(name, traceback_of(error))
             return [replace(outcome, status=status, message=describe(error)) for outcome in blank]
 
     def follow(self, policy: Policy, blank: Sequence[Outcome], caches: Sequence[Instance]) -> list[Outcome]:
@@ -122,14 +124,10 @@ class Replay:
 
 def _with_proof(outcome: Outcome, proof: Proof) -> Outcome:
     cost = outcome.total("cost")
-    bound = (
-        cost
-        if is_closed(cost, proof.lower_bound, SAME_COST) and proof.lower_bound <= cost * (1 + PROOF_GAP)
-        else proof.lower_bound
-    )
-    if bound > cost:
-        raise CacheoptError(false_bound(bound, cost))
-    within = f"within {gap_percent(relative_gap(cost, bound))} of " * (not is_closed(cost, bound))
+    if proof.lower_bound > cost * (1 + PROOF_GAP):
+        raise CacheoptError(false_bound(proof.lower_bound, cost))
+    bound = min(cost, proof.lower_bound)
+    within = "" if is_closed(cost, bound) else f"within {proved_gap(relative_gap(cost, bound))} of "
     return replace(outcome, lower_bound=bound, message=f"its cost is proved to be {within}the least of {proof.among}")
 
 

@@ -74,3 +74,33 @@ def test_debug_shows_our_frames(cli, caplog, monkeypatch):
     assert not caplog.text
     cli("--debug", "solve", "k2_m12", "--solver", "greedy")
     assert "in run_function" in caplog.text
+
+
+POLICY = """class Lost:
+    def __init__(self, network): pass
+    def plan(self, caches): return [[]]
+    def observe(self, period): return period.no_such_thing
+"""
+
+
+@pytest.mark.parametrize(
+    ("flags", "frame"),
+    [
+        (("--policy", "lost.py:Lost"), 'lost.py", line 4, in observe'),
+        (("--policy", "mine.py:broken"), FRAMES[1]),
+        (("--policy", "counts", "--solver", "mine.py:broken"), FRAMES[1]),
+    ],
+)
+def test_replay_shows_a_policys_frames(cli, caplog, flags, frame):
+    Path("lost.py").write_text(POLICY)
+    Path("log.csv").write_text("time,item\n1,a\n2,b\n")
+    assert cli("replay", "log.csv", "--capacity", 1, "--periods", 2, *flags).status == 1 and frame in caplog.text
+
+
+def test_and_so_does_replay_log(caplog):
+    class Lost:
+        def __init__(self, network):
+            self.cells = network.cels
+
+    Path("log.csv").write_text("time,item\n1,a\n2,b\n")
+    assert cacheopt.replay_log("log.csv", 1, [Lost])["status"][0] == "error" and "network.cels" in caplog.text
