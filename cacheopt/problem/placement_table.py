@@ -1,11 +1,14 @@
 """A placement from a table: pairs of cell and file ids, or a K×M matrix of 0 and 1."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
+from decimal import Decimal
 from unicodedata import normalize
 
 import numpy as np
 
-from cacheopt.arrays import Bools
+from cacheopt.arrays import Bools, Id, Ints
 from cacheopt.errors import InputError, brief, located
 from cacheopt.files.output import from_text
 from cacheopt.files.source import Source
@@ -13,13 +16,13 @@ from cacheopt.files.tables import Column, TableOptions, read_table
 from cacheopt.files.tables.columns import header_key
 from cacheopt.files.tables.formats import open_sheet
 from cacheopt.files.tables.sheet import Sheet, is_number
-from cacheopt.problem.cost import as_matrix, empty_placement
+from cacheopt.problem.cost import as_matrix, empty_placement, evaluate
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.sparse_fields import TOLERANCE
 
 _PAIR = (
-    Column("cell", "id", "cellid sbs station site k", required=True),
-    Column("file", "id", "fileid item itemid content object f", required=True),
+    Column("cell", "id", "cellid sbs station site k", required=True, verbatim=True),
+    Column("file", "id", "fileid item itemid content object f", required=True, verbatim=True),
 )
 
 
@@ -77,18 +80,77 @@ def _read_pairs(
     table = read_table(source, _PAIR, options, headerless={2: ("cell", "file")})
     index = []
     for role, names in zip(("cell", "file"), instance.names):
-        # Reading a table composes accents, and drops a protecting apostrophe and ".0" from a column of whole numbers.
-        position = {normalize("NFC", from_text(str(name).strip())): i for i, name in enumerate(names)}
-        position |= {re.sub(r"\.0+$", "", str(name).strip()): i for i, name in enumerate(names)}
-        position |= {from_text(str(name).strip()): i for i, name in enumerate(names)}
-        position |= {str(name).strip(): i for i, name in enumerate(names)}
-        index.append(np.array([position.get(str(name), -1) for name in table.ids[role]])[table.values[role]])
+        places = _places(table.ids[role], names)
+        index.append(places[table.values[role]])
+        if (places >= 0).all() or (role == "file" and allow_other_files and instance.file_ids and places.max() >= 0):
+            continue
         known = f"numbered 0 to {len(names) - 1}" if isinstance(names, range) else f"listed in {role}_ids"
-        if not (role == "file" and allow_other_files and instance.file_ids and (index[-1] >= 0).any()):
-            table.refuse(index[-1] < 0, role, f"is not in the instance, whose {role}s are {known}")
+        cause = f"is not in the instance, whose {role}s are {known}"
+        if hint := _hint_for_unknown(role, table.ids[role], names):
+            cause += f"; {hint}"
+        table.refuse(index[-1] < 0, role, cause)
     ours = index[1] >= 0
     pair = np.where(ours, index[0] * instance.files + index[1], -1 - np.arange(len(ours)))
     table.refuse_repeats("file", pair, "is listed twice for one cell")
     placement = empty_placement(instance)
     placement[index[0][ours], index[1][ours]] = True
     return placement, int((~ours).sum())
+
+
+def _places(written: Sequence[Id], names: Sequence[Id]) -> Ints:
+    """Find each written id among the instance's `names`, or give -1.
+
+    An id is first taken as it stands. Another spelling of it, as other programs save it, counts if it fits one name.
+    """
+    exact = {str(name).strip(): i for i, name in enumerate(names)}
+    places = np.array([exact.get(str(name), -1) for name in written])
+    if (places < 0).any():
+        keys = [_plainest(name) for name in exact]
+        uses = Counter(keys)
+        loose = {key: i for i, key in enumerate(keys) if uses[key] == 1}
+        for at in np.flatnonzero(places < 0).tolist():
+            places[at] = loose.get(_plainest(str(written[at])), -1)
+    return places
+
+
+def _plainest(name: str) -> str:
+    """An id with its accents composed, with no protecting apostrophe, and with 7 for 7.0 or 7.000e+00."""
+    if re.fullmatch(r"-?(0|[1-9][0-9]{0,19})\.0+|-?[0-9]\.[0-9]{1,30}[eE][+-][0-9]{1,3}", name):
+        number = Decimal(name)
+        if number == int(number) and int(number.as_tuple().exponent) <= 0:  # or digits have been lost
+            return str(int(number))
+    return normalize("NFC", from_text(name))
+
+
+def _first_number(names: Sequence[Id]) -> int | None:
+    """0 or 1 if the names count up from there, and else None."""
+    return next((first for first in (0, 1) if all(str(name) == str(i) for i, name in enumerate(names, first))), None)
+
+
+def _hint_for_unknown(role: str, written: Sequence[Id], names: Sequence[Id]) -> str | None:
+    """Say so if all the written ids are positions in `names`, counted from the other of 0 and 1."""
+    own = _first_number(names)
+    numbers = {_plainest(str(name)) for name in written}
+    if own is not None and numbers <= {str(i + 1 - own) for i in range(len(names))}:
+        return _renumbering(role, own)
+    return None
+
+
+def _renumbering(role: str, own: int) -> str:
+    change = "add 1 to" if own else "subtract 1 from"
+    return f"if the table numbers {role}s from {1 - own}, {change} each, as the instance's start at {own}"
+
+
+def numbering_hint(instance: Instance, placement: Bools) -> str | None:
+    """For a placement that overfills a cell: say so if it would fit with its files or cells renumbered by one.
+
+    That is what a table of pairs looks like which counts from 0 where the instance counts from 1, or the reverse.
+    """
+    for axis, role in (1, "file"), (0, "cell"):
+        own = _first_number(instance.names[axis])
+        if own is None:
+            continue
+        step, pushed_out = (1, -1) if own else (-1, 0)
+        if not placement.take(pushed_out, axis).any() and evaluate(instance, np.roll(placement, step, axis)).feasible:
+            return f"{_renumbering(role, own)}: the placement then fits"
+    return None

@@ -207,6 +207,12 @@ def test_ids_that_look_alike(learn):
     assert "cell ids that differ only in case" in said and "rounded by a spreadsheet" in said
 
 
+@pytest.mark.parametrize("other", ["red\u00a0film", "red  film", "red fi\u200blm", "red \ufb01lm"])
+def test_ids_that_differ_in_what_one_cannot_see(learn, other):
+    instance, said = learn(f"time,item\n1,red film\n2,{other}\n")
+    assert instance.files == 2 and "item ids that differ only in spacing or look-alike characters" in said
+
+
 @pytest.mark.parametrize("form", ["{:.7e}", "{:.6f}", "{:03d}"])
 def test_user_1_is_found_however_the_positions_write_it(learn, form):
     Path("p.txt").write_text(

@@ -5,6 +5,7 @@ Arrow's batches into arrays. Importing this package imports PyArrow.
 """
 
 from cacheopt.files.tables.columns import Column, TableOptions
+from cacheopt.files.tables.lookalikes import lookalike_notes
 from cacheopt.files.tables.table import Table, read_table, roles_in
 
-__all__ = ["Column", "Table", "TableOptions", "read_table", "roles_in"]
+__all__ = ["Column", "Table", "TableOptions", "lookalike_notes", "read_table", "roles_in"]

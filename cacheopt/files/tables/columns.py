@@ -19,6 +19,7 @@ class Column:
     fallback: str = ""  # names that count only if no column has one of the others
     aside: bool = False  # whether it is only of interest, and so never a reason to refuse the table
     row_order: bool = False  # for a required time: whether a table that has no other column may go without
+    verbatim: bool = False  # for ids: whether 7.0 stays apart from 7, and accents stay as they are written
 
 
 @dataclass(frozen=True)

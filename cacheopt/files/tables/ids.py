@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cacheopt.arrays import Id, Ints
-from cacheopt.errors import brief
 from cacheopt.files.output import from_text
+from cacheopt.files.tables.columns import Column
+from cacheopt.files.tables.lookalikes import lookalike_notes
 from cacheopt.files.tables.sheet import Array, BadValue, characters, whole_numbers
 from cacheopt.runtime import threads
 
@@ -17,14 +18,13 @@ _SHARED = 200_000  # texts from which a second thread pays
 _RANGES = 12  # more have smaller hash tables, and take more comparisons to tell apart
 _WHOLE = r"^(?:0|-?[1-9][0-9]{0,19}|)$"
 _WRITTEN_AS_REAL = r"^(?:-?(?:0|[1-9][0-9]{0,19})\.0+|-?[0-9]\.[0-9]+[eE][+-][0-9]{1,3}|)$"
-_ROUNDED = r"^[1-9](?:[.,][0-9]{1,5})?E\+[0-9]{2}$"  # as a spreadsheet shows a long number
 
 
 class IdReader:
     """Ids are kept as written, so 007 and 7 differ. Each becomes an index; a blank one becomes -1."""
 
-    def __init__(self, role: str, blanks: bool) -> None:
-        self._role, self._blanks = role, blanks
+    def __init__(self, column: Column) -> None:
+        self._column = column
         self._parts: list[Array] = []  # each of whole numbers from 0, or a dictionary of text
         self.ids: list[Id] = []
         self.notes: list[str] = []
@@ -34,7 +34,7 @@ class IdReader:
             self._parts.append(whole)
             return
         part = values if pa.types.is_dictionary(values.type) else _as_text(values).dictionary_encode()
-        if not self._blanks and (blank := pc.index(part.dictionary, "").as_py()) >= 0:
+        if not self._column.blanks and (blank := pc.index(part.dictionary, "").as_py()) >= 0:
             raise BadValue(pc.index(part.indices, blank).as_py(), "is empty")
         self._parts.append(part)
 
@@ -47,39 +47,28 @@ class IdReader:
             return index
         parts = [_as_text(pa.array(p)).dictionary_encode() if isinstance(p, np.ndarray) else p for p in parts]
         indices = [part.indices.to_numpy() for part in parts]
-        texts = pa.chunked_array([_composed(part.dictionary) for part in parts])
+        texts = pa.chunked_array([_restored(part.dictionary, self._column.verbatim) for part in parts])
         starts = np.cumsum([0, *(len(part.dictionary) for part in parts)])
         del parts
         rank, names = _ranked_texts(texts)
         del texts
-        if (whole := _as_whole(names)) is not None:
+        if (whole := _as_whole(names, self._column.verbatim)) is not None:
             self.ids = [*sorted({number for number in whole if number is not None})]
             position: dict[Id | None, int] = {number: i for i, number in enumerate(self.ids)}
             rank = np.array([position.get(number, -1) for number in whole], dtype=np.int32)[rank]
         else:
-            self._note_doubts(names)
+            self.notes = lookalike_notes(self._column.role, names)
             blank = int(names[0].as_py() == "")
             self.ids, rank = names[blank:].to_numpy(zero_copy_only=False).tolist(), rank - blank
         return np.concatenate([rank[start:].take(own) for start, own in zip(starts, indices)])
 
-    def _note_doubts(self, names: Array) -> None:
-        lower = pc.utf8_lower(names)
-        if lower.equals(names):
-            return
-        counts = pc.value_counts(lower)
-        if len(counts) < len(names):
-            key = counts.field("values").filter(pc.greater(counts.field("counts"), 1))[0]
-            first, second = map(brief, names.filter(pc.equal(lower, key)).to_pylist()[:2])
-            self.notes.append(f"{self._role} ids that differ only in case are kept apart, as {first} and {second}")
-        if len(rounded := names.filter(pc.match_substring_regex(names, _ROUNDED))):
-            example = brief(rounded[0].as_py())
-            self.notes.append(f"{self._role} ids such as {example} look rounded by a spreadsheet, and may have merged")
 
-
-def _composed(texts: Array) -> Array:
-    """With é as one character, though it may be written as e and an accent, and without a protecting apostrophe."""
+def _restored(texts: Array, verbatim: bool) -> Array:
+    """Drop a protecting apostrophe. Unless `verbatim`, also make one character of an e and its accent."""
     odd = pc.or_(pc.invert(pc.string_is_ascii(texts)), pc.starts_with(texts, "'"))
-    plain = [unicodedata.normalize("NFC", from_text(text)) for text in texts.filter(odd).to_pylist()]
+    plain = [from_text(text) for text in texts.filter(odd).to_pylist()]
+    if not verbatim:
+        plain = [unicodedata.normalize("NFC", text) for text in plain]
     return pc.replace_with_mask(texts, odd, pa.array(plain, texts.type)) if plain else texts
 
 
@@ -145,7 +134,7 @@ def _ranked(parts: list[Ints]) -> tuple[Ints, Ints]:
     return index, numbers
 
 
-def _as_whole(names: Array) -> list[int | None] | None:
+def _as_whole(names: Array, verbatim: bool) -> list[int | None] | None:
     """If all are whole numbers: plain, or all written as reals with no digit lost, as in 7.0 and 7.000e+00."""
 
     def all_match(pattern: str) -> bool:
@@ -153,7 +142,7 @@ def _as_whole(names: Array) -> list[int | None] | None:
 
     if all_match(_WHOLE):
         return [int(name) if name else None for name in names.to_pylist()]
-    if not all_match(_WRITTEN_AS_REAL):
+    if verbatim or not all_match(_WRITTEN_AS_REAL):
         return None
     reals = [Decimal(name) if name else None for name in names.to_pylist()]
     if any(real is not None and (real != int(real) or int(real.as_tuple().exponent) > 0) for real in reals):

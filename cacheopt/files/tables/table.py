@@ -210,5 +210,5 @@ class _Reading:
 
 def _reader(column: Column, options: TableOptions) -> IdReader | NumberReader | TimeReader:
     if column.kind == "id":
-        return IdReader(column.role, column.blanks)
+        return IdReader(column)
     return NumberReader(column.blanks, options.decimal) if column.kind == "number" else TimeReader(options)
