@@ -21,6 +21,9 @@ from cacheopt.files.source import Source
 
 Document = dict[str, Any]
 SUFFIXES = (".json.gz", ".json", ".npz", ".mat")
+_TEXT_KEYS = ("format", "name", "instance", "instance_hash", "solver", "status", "message", "traceback")
+"""In an .npz, the fields that are text whatever they look like. Any other may be JSON."""
+_JSON_START = re.compile(r"\s*(?:[{\[0-9-]|null)")
 _TOO_DEEP = f"nested deeper than the limit of {limits.MAX_NESTING} levels"
 
 
@@ -152,7 +155,7 @@ def _read_array(member: IO[bytes], stored: int, key: str) -> Any:
     if array.ndim:
         return array
     value = array.item()
-    if isinstance(value, str) and key != "name" and value.lstrip().startswith(("{", "[", "null")):
+    if isinstance(value, str) and key not in _TEXT_KEYS and _JSON_START.match(value):
         return parse_json(value)
     return value
 

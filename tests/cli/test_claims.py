@@ -93,3 +93,14 @@ def test_bounds_round_down_and_proved_gaps_up(value):
     if value > 1e-9:
         shown = Decimal(text.proved_gap(value).removesuffix("%")) / 100
         assert exact * (1 - Decimal("1e-11")) <= shown <= exact * Decimal("1.1")
+
+
+@pytest.mark.parametrize("name", ["null_model", "[a]", "{b", "12", "null"])
+def test_a_name_that_looks_like_json_stays_a_name(cli, name):
+    cli("generate", "--cells", 2, "--files", 5, "--capacity", 2, "-o", f"{name}.npz")
+    instance = cacheopt.load(f"{name}.npz")
+    result = cacheopt.optimize(instance)
+    cacheopt.save_certificate(instance, result, "bound.npz")
+    cacheopt.save_solution(instance, result, "solution.npz")
+    checked = json.loads(cli("check", f"{name}.npz", "solution.npz", "--bound", "bound.npz", "--json").out)
+    assert (checked["instance"], checked["faults"], checked["certified_gap"]) == (name, [], 0)
