@@ -87,13 +87,27 @@ def _prices_of(instance: Instance, cell: int) -> Floats:
 
 
 def _usable_capacity(instance: Instance) -> Floats:
-    """Where all sizes are multiples of one decimal, so is any load. No load is above the files' total either."""
+    """Where all sizes are multiples of one unit, so is any load. No load is above the files' total either."""
     size = instance.size[instance.size <= instance.capacity.max()]
     capacity = np.minimum(instance.capacity, size.sum())
+    if (unit := _common_unit(size[size > 0])) is None:
+        return capacity
+    return np.minimum(capacity, [float(math.floor(_decimal(c) / unit) * unit) for c in instance.capacity.tolist()])
+
+
+def _common_unit(size: Floats) -> Fraction | None:
+    """The files' one size, or else the greatest decimal of few digits that divides all sizes."""
+    if not len(size):
+        return None
+    if size.min() == size.max():
+        return _decimal(float(size[0]))
     for digits in range(16):
         whole = np.rint(size * 10.0**digits)
-        if 0 < whole.max(initial=0) < 1e15 and (whole / 10.0**digits == size).all():
-            unit = Fraction(int(np.gcd.reduce(whole.astype(np.int64))), 10**digits)
-            exact = (Fraction(c) if c.is_integer() else Fraction(repr(c)) for c in instance.capacity.tolist())
-            return np.minimum(capacity, [float(math.floor(c / unit) * unit) for c in exact])
-    return capacity
+        if whole.max() < 1e15 and (whole / 10.0**digits == size).all():
+            return Fraction(int(np.gcd.reduce(whole.astype(np.int64))), 10**digits)
+    return None
+
+
+def _decimal(number: float) -> Fraction:
+    """A size or capacity stands for the shortest decimal that reads back as it."""
+    return Fraction(number) if number.is_integer() else Fraction(repr(number))

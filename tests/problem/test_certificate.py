@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cacheopt import InputError, Instance, certified_bound, load, optimize, save_certificate
@@ -100,3 +100,16 @@ def test_a_result_must_have_a_certificate_for_this_instance():
 def test_the_frozen_sample():
     instance = load(DATA / "v1" / "instance.json")
     assert certified_bound(instance, DATA / "v1" / "certificate.bound.npz") == pytest.approx(15397.022880, rel=1e-9)
+
+
+@given(
+    st.sampled_from([1 / 3, 2 / 7, 0.1 + 0.2, np.pi, 1e-19, 1e16 + 2, 7e25]),
+    st.lists(st.floats(0, 4.5), min_size=1, max_size=3),
+    st.integers(0, 1000),
+)
+@example(1 / 3, [1.8], 0)
+def test_flows_certificate_closes_the_gap_whatever_the_one_size_is(size, slots, seed):
+    demand = np.random.default_rng(seed).integers(1, 10, (len(slots), 4))
+    instance = Instance(np.full(4, size), size * np.array(slots), demand, peer=[0, 240, None][seed % 3])
+    result = optimize(instance, "flow")
+    assert result.cost * (1 - 1e-9) <= certified_bound(instance, result) <= result.cost
