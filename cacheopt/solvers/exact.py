@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cacheopt.errors import CacheoptError
+from cacheopt.problem.cost import trimmed_to_fit
 from cacheopt.problem.coverage import Coverage
 from cacheopt.problem.ilp import count_nonzeros
 from cacheopt.problem.instance import Instance
@@ -32,6 +33,8 @@ def require_small(form: Coverage) -> None:
 def _solve(backend: str, instance: Instance, settings: Settings, clock: Clock) -> Answer:
     require_small(Coverage.of(instance))
     start = greedy.solve_density(instance, settings, clock).placement if settings.warm_start else None
+    if start is not None:  # in coarse units it may overflow by a hair, and would then cut off all that truly fit
+        start = trimmed_to_fit(instance, start)
     timeout = clock.remaining + grace(clock.limit)
     return child.answer(SOLVE, backend, instance, settings, clock.remaining, start, timeout=timeout, fallback=start)
 

@@ -14,7 +14,10 @@ from cacheopt.solvers.backends import Outcome, objective_scale, simplex_margin
 from cacheopt.solvers.interface import Settings
 
 LARGEST = 2**17  # its tolerances of 1e-6 then stay under a seventh of a unit of size
-_OPTIMAL, _LIMIT, _INFEASIBLE = 0, 1, 2
+_OPTIMAL, _LIMIT = 0, 1
+_INFEASIBLE = (
+    "HiGHS Status 8:"  # in SciPy's message. Its own status for this also stands for a model that HiGHS refuses
+)
 
 
 def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome:
@@ -38,7 +41,7 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> O
             constraints=LinearConstraint(model.rows.astype(float), ub=model.limit) if len(model.limit) else None,
             options=options,
         )
-    if result.status == _INFEASIBLE and start is not None:
+    if _INFEASIBLE in result.message and start is not None:
         bound = cutoff
     elif result.status in (_OPTIMAL, _LIMIT):
         bound = result.mip_dual_bound
