@@ -8,7 +8,7 @@ from cacheopt.cli.holdout import describe_holdout
 from cacheopt.cli.options import Arguments, Parser
 from cacheopt.errors import InputError
 from cacheopt.files import text
-from cacheopt.files.output import check_output, safe_name, write_csv
+from cacheopt.files.output import check_output, safe_stem, write_csv
 from cacheopt.runtime.crashes import show_traceback
 from cacheopt.runtime.progress import working
 
@@ -116,7 +116,7 @@ def _save(folder: Path, instance: "Instance", results: list["Result"], stems: se
 
     for result in results:
         if result.placement is not None:
-            stem = f"{safe_name(instance.name)}.{safe_name(Path(result.solver).name)}"
+            stem = safe_stem(instance.name, Path(result.solver).name)
             while stem.lower() in stems:  # two instances of one name
                 stem += "+"
             stems.add(stem.lower())

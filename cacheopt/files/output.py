@@ -14,6 +14,7 @@ from typing import IO
 from cacheopt.errors import InputError
 
 _inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
+_NAME_BYTES = 255  # in most file systems
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -35,6 +36,8 @@ def note_input(path: Path) -> None:
 
 def check_output(path: Path, *, folder: bool = False) -> None:
     """Fail now, rather than after long work, if `path` cannot take a file (or a folder of them)."""
+    if any(len(os.fsencode(part)) > _NAME_BYTES for part in path.parts):
+        raise InputError(f"{path}: cannot be written: a name may have {_NAME_BYTES} bytes at most")
     if path.exists() and path.is_dir() != folder:
         raise InputError(f"{path}: is a {'file' if folder else 'folder'} already; choose another output")
     if path.is_file() and any(read.exists() and path.samefile(read) for read in _inputs.get() or ()):
@@ -104,3 +107,12 @@ def from_text(cell: str) -> str:
 def safe_name(name: str) -> str:
     """A name from a user's file as part of a file name, on any system."""
     return re.sub(r"[^\w.+-]+", "_", name).strip("._")[:60] or "unnamed"
+
+
+def safe_stem(first: str, second: str) -> str:
+    """Two safe names joined by a dot, and shortened until there is room for any suffix of ours."""
+    parts = [safe_name(first), safe_name(second)]
+    while len(".".join(parts).encode()) > _NAME_BYTES - 20:
+        longer = 0 if len(parts[0].encode()) >= len(parts[1].encode()) else 1
+        parts[longer] = parts[longer][:-1]
+    return ".".join(parts)

@@ -5,6 +5,8 @@ Endpoints are areas, latencies are prices, and α is 0.
 
 import math
 import re
+from array import array
+from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 
@@ -23,11 +25,23 @@ SOURCE = "hashcode-2017"
 """In `meta`, the source of an instance that has the contest's score."""
 
 
+def _text_lines(source: Source) -> Iterator[str]:
+    """The file's lines, read only as far as they are asked for."""
+    unfinished: list[str] = []
+    for block in read_text(source, limits.MAX_JSON_BYTES):
+        unfinished.append(block)
+        if "\n" in block or "\r" in block:
+            *finished, last = "".join(unfinished).splitlines(keepends=True)
+            yield from finished
+            unfinished = [last]
+    yield from "".join(unfinished).splitlines()
+
+
 class _Lines:
     """The lines of a file that are not blank, as whole numbers, with errors that name the line."""
 
     def __init__(self, source: Source) -> None:
-        lines = enumerate("".join(read_text(source, limits.MAX_JSON_BYTES)).splitlines(), 1)
+        lines = enumerate(_text_lines(source), 1)
         self._lines = ((number, words) for number, line in lines if (words := line.split()))
         self.number = 0
 
@@ -43,6 +57,9 @@ class _Lines:
     def require(self, condition: bool, cause: str) -> None:
         if not condition:
             raise InputError(f"line {self.number}: {cause}")
+
+    def require_at_most(self, count: int, limit: int, what: str) -> None:
+        self.require(count <= limit, f"{count:,} {what} is over the limit of {limit:,}")
 
     def index(self, value: int, count: int, what: str) -> int:
         if value >= count:
@@ -82,19 +99,23 @@ def read_instance(source: Source, name: str) -> Instance:
     files, areas, requests, cells, capacity = lines.read("Hash Code's videos, endpoints, requests, caches, capacity", 5)
     lines.require(min(files, areas, cells) > 0, "there must be a video, an endpoint and a cache")
     limits.check_shape(cells, files, dense=False)
-    size, origin, links, demand = lines.read("the sizes", files), [], [], []
+    lines.require_at_most(areas, limits.MAX_AREAS, "endpoints")
+    lines.require_at_most(requests, limits.MAX_PAIRS, "requests")
+    size, origin = lines.read("the sizes", files), []
+    links, demand = array("q"), array("q")  # three numbers for each, without Python's object for every number
     for area in range(areas):
         latency, count = lines.read(f"endpoint {area}", 2)
+        lines.require_at_most(len(links) // 3 + count, limits.MAX_PAIRS, "links")
         origin.append(latency)
         seen = set()
         for _ in range(count):
             cell, latency = lines.read(f"a link of endpoint {area}", 2)
             lines.require(cell not in seen, f"endpoint {area} has a link to cache {cell} already")
             seen.add(lines.index(cell, cells, "cache"))
-            links.append((area, cell, latency))
+            links.extend((area, cell, latency))
     for _ in range(requests):
         file, area, count = lines.read("a request", 3)
-        demand.append((lines.index(area, areas, "endpoint"), lines.index(file, files, "video"), count))
+        demand.extend((lines.index(area, areas, "endpoint"), lines.index(file, files, "video"), count))
     lines.end(f"the {requests:,} requests that line 1 announces")
     return Instance(
         size,
