@@ -16,6 +16,7 @@ from cacheopt.files import limits
 from cacheopt.files.encoding import Text
 from cacheopt.files.source import Empty
 from cacheopt.files.tables.sheet import SAMPLE_ROWS, Batch, Row, Sheet, Wanted, trimmed
+from cacheopt.files.tables.spaces import has_commas_in_names
 from cacheopt.files.tables.splitter import NO_SEPARATOR, Splitter
 
 _SEPARATORS = ("::", "\t", ";", "|", ",", " ")  # on a tie the earlier wins: commas may be decimal marks
@@ -95,6 +96,8 @@ class Delimited(TextSheet):
 
     def _regularity(self, separator: str) -> float:
         """How many sample rows have the commonest number of fields, where that is over one."""
+        if separator == "," and has_commas_in_names(self._head):
+            return 0
         try:
             widths = Counter(len(row) for row in self._reader(self._head, separator) if len(row) > 1)
         except csv.Error:
