@@ -191,7 +191,9 @@ def _source(given: Any, name: str) -> Source:
 
 
 def _recipe(options: Mapping[str, Any]) -> dict[str, Any]:
-    tables = {key: _source(options[key], key) for key in ("sites", "places", "edges") if options.get(key) is not None}
+    is_graph = hasattr(options.get("edges"), "is_multigraph")  # one of NetworkX's, which is passed on as it is
+    files = ("sites", "places") if is_graph else ("sites", "places", "edges")
+    tables = {key: _source(options[key], key) for key in files if options.get(key) is not None}
     return {key: value.item() if isinstance(value, np.generic) else value for key, value in options.items()} | tables
 
 
