@@ -3,10 +3,15 @@
 import argparse
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cacheopt.cli import instance_options, options, trace_options
 from cacheopt.cli.options import UNSET, Arguments, Parser, count, number
+from cacheopt.files.output import check_output
+from cacheopt.files.text import percent, printable
+
+if TYPE_CHECKING:
+    from cacheopt.problem.instance import Instance
 
 EXAMPLE = "cacheopt generate --grid 4x4 --files 500 --sizes lognormal --capacity 5% -o grid.json"
 
@@ -69,9 +74,15 @@ def add_recipe(parser: Parser) -> None:
         choices=("grid", "ring", "clusters", "geometric", "distance", "coverage", "tree"),
         help="peer prices by hops (the first four) or by distance; or areas, near sites or below a tree of caches",
     )
-    links.add_argument("--edges", type=Path, metavar="FILE", help="a graph, as a table of from, to and price")
+    links.add_argument(
+        "--edges",
+        type=Path,
+        metavar="FILE",
+        help="a graph: GraphML, GML, node-link JSON, or a table of from, to and price. "
+        "--columns edges.price=NAME names the attribute with the prices",
+    )
     options.add_tiers(parser, "prices at one hop, two hops and so on (default: 240,330)")
-    group = parser.add_argument_group("distance, coverage and tree")
+    group = parser.add_argument_group("distance, coverage, tree and graph")
     group.add_argument("--sites", type=Path, metavar="FILE", help="a table of the cells' places (default: random)")
     users = group.add_mutually_exclusive_group()
     users.add_argument("--places", type=Path, metavar="FILE", help="a table of the users' places, each an area")
@@ -87,7 +98,8 @@ def add_recipe(parser: Parser) -> None:
         "--distance-price",
         type=number(),
         metavar="X",
-        help="added to the local price for each metre (default: 0.25), or each hop up the tree (default: 60)",
+        help="added to the local price for each metre (default: 0.25), or each hop up the tree (default: 60); "
+        "with --edges, for each unit of an edge",
     )
     instance_options.add_prices(parser)
     trace_options.add_table_options(parser)
@@ -108,8 +120,28 @@ def run(args: Arguments) -> None:
     from cacheopt.tasks.generate import generate
 
     tables = trace_options.table_options(args) if args.sites or args.edges else None
-    instance = generate(given_options(args), args.name or stem(args.out), tables)
+    check_output(args.out)
+    instance = generate(given_options(args), args.name or stem(args.out), tables, args.out)
     write_instance(instance, args.out)
+    if args.edges:
+        print(printable(f"{args.edges}: {instance.meta['graph']}"))
+    for note in *instance.meta.get("notes", ()), *(_dear_paths(instance) if args.edges else ()):
+        print(printable(f"note: {note}"))
     print(f"wrote {args.out} ({instance_options.describe_instance(instance)})")
     if instance.links is not None and (alone := instance.areas - len(set(instance.links.area.tolist()))):
         print(f"note: {alone:,} of the areas are in reach of no cell")
+
+
+def _dear_paths(instance: "Instance") -> list[str]:
+    """A note if many paths cost no less than the origin, as they do where lengths are in too small a unit."""
+    import numpy as np
+
+    assert instance.peer is not None
+    origin = (instance.beta_m + instance.beta_mk + instance.beta_s if instance.origin is None else instance.origin)[0]
+    prices = instance.peer[np.isfinite(instance.peer)]
+    if not len(prices) or (share := float(np.mean(prices >= origin))) < 0.5:
+        return []
+    return [
+        f"{percent(share, 0)} of the paths cost at least the origin's {origin:g}, so they save nothing; "
+        "a smaller --distance-price or a larger --origin brings more cells within reach"
+    ]

@@ -1,7 +1,7 @@
 """Seeded synthetic instances."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,8 @@ class Recipe:
             "coverage" or "tree", which give areas.
         areas: of a coverage network, if no places are given. The default is four for each cell.
         reach: in metres, of a coverage network or of peers by distance.
-        distance_price: what a link costs above `local`, for each metre or for each hop of a tree.
+        distance_price: what a link costs above `local`, for each metre, each hop of a tree, or each unit of a
+            graph's edge.
         origin, local, storage, per: the instance's origin, β_S, α and `per`.
     """
 
@@ -63,22 +64,44 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """What a user's files say about the network, in place of random geometry. `paths` is a graph's K×K prices."""
+    """What a user's files say about the network, in place of random geometry.
+
+    `paths` is a graph's K×K prices, and `about` is what the instance's `meta` records of reading the files.
+    """
 
     sites: Floats | None = None
     places: Floats | None = None
     paths: Floats | None = None
     cell_ids: Sequence[Id] | None = None
+    about: Mapping[str, Any] = field(default_factory=dict)
 
 
-def generate(recipe: Recipe, name: str | None = None, ground: Ground | None = None) -> Instance:
-    """The instance of a recipe, with ψ between 20 and 200."""
-    ground = ground or Ground()
+def checked_areas(recipe: Recipe, ground: Ground) -> int:
+    """The number of areas that the instance will have. One that would pass a limit is refused before it is drawn."""
     limits.check_shape(recipe.cells, recipe.files)
+    if recipe.topology != "coverage":
+        return recipe.cells if recipe.topology != "tree" else len(topology.tree_leaves(recipe.cells, recipe.branching))
+    areas = (recipe.areas or 4 * recipe.cells) if ground.places is None else len(ground.places)
+    if areas > limits.MAX_AREAS:
+        raise InputError(f"{areas:,} areas is over the limit of {limits.MAX_AREAS:,}")
+    limits.check_demand(areas, recipe.files)
+    return areas
+
+
+def generate(
+    recipe: Recipe,
+    name: str | None = None,
+    ground: Ground | None = None,
+    check_links: Callable[[int], None] | None = None,
+) -> Instance:
+    """The instance of a recipe, with ψ between 20 and 200.
+
+    `check_links` is told how many links a coverage network will have, and may refuse them before they are made.
+    """
+    ground = ground or Ground()
+    rows = checked_areas(recipe, ground)
     sizes, people, tastes, geometry = np.random.default_rng(recipe.seed).spawn(4)
-    network, places = _network(recipe, ground, geometry)
-    rows = network.get("areas", recipe.cells)
-    limits.check_demand(rows, recipe.files)
+    network, places = _network(recipe, ground, rows, geometry, check_links)
     size = draw_sizes(recipe.sizes, recipe.files, sizes, recipe.sigma)
     popularity = np.arange(1, recipe.files + 1.0) ** -recipe.zipf
     if recipe.diversity > 0:
@@ -94,18 +117,20 @@ def generate(recipe: Recipe, name: str | None = None, ground: Ground | None = No
         per=recipe.per,
         name=name or f"k{recipe.cells}_m{recipe.files}_{recipe.sizes}_s{recipe.seed}",
         cell_ids=ground.cell_ids,
-        meta={"source": "generate", "recipe": asdict(recipe)} | ({"places": places} if places else {}),
+        meta={"source": "generate", "recipe": asdict(recipe), **ground.about} | ({"places": places} if places else {}),
         **network,
     )
 
 
-def _network(recipe: Recipe, ground: Ground, rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, Any]]:
+def _network(
+    recipe: Recipe, ground: Ground, areas: int, rng: np.random.Generator, check_links: Callable[[int], None] | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """The instance's arguments that say who can serve whom, and the places of cells and areas, if they have any."""
     kind, cells, local = recipe.topology, recipe.cells, recipe.local
     price = (HOP_PRICE if kind == "tree" else METRE_PRICE) if recipe.distance_price is None else recipe.distance_price
     if kind == "tree":
         area, cell, hops = topology.tree_paths(cells, recipe.branching)
-        return {"areas": int(area.max()) + 1, "links": (area, cell, local + price * hops)}, {}
+        return {"areas": areas, "links": (area, cell, local + price * hops)}, {}
     peer: Peer = recipe.peer
     if kind in ("coverage", "distance"):
         side = _SITE_SPACING * cells**0.5
@@ -115,12 +140,11 @@ def _network(recipe: Recipe, ground: Ground, rng: np.random.Generator) -> tuple[
             return {"beta_s": local, "peer": peer}, {"cells": sites.round(1).tolist()}
         places = ground.places
         if places is None:
-            limits.check_demand(count := recipe.areas or 4 * cells, recipe.files)
             low, high = (np.zeros(2), np.full(2, side)) if ground.sites is None else (sites.min(0), sites.max(0))
-            places = rng.uniform(low, high, (count, 2)).round(1)
-        area, cell, metres = topology.within_reach(places, sites, recipe.reach)
+            places = rng.uniform(low, high, (areas, 2)).round(1)
+        area, cell, metres = topology.within_reach(places, sites, recipe.reach, check_links)
         links = area, cell, (local + price * metres).round(2)
-        return {"areas": len(places), "links": links}, {
+        return {"areas": areas, "links": links}, {
             "cells": sites.round(1).tolist(),
             "areas": places.round(1).tolist(),
         }

@@ -1,7 +1,7 @@
 """Peer matrices and links from the shape of a network."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -59,21 +59,33 @@ def priced_by_distance(sites: Floats, local: float, price: float, reach: float |
     return np.where(distance <= (reach or np.inf), (local + price * distance).round(6), np.inf)
 
 
-def within_reach(places: Floats, sites: Floats, reach: float | None) -> tuple[Ints, Ints, Floats]:
-    """The place, the site and the distance of each pair within `reach`. By default that is about four sites."""
+def within_reach(
+    places: Floats, sites: Floats, reach: float | None, check: Callable[[int], None] | None = None
+) -> tuple[Ints, Ints, Floats]:
+    """The place, the site and the distance of each pair within `reach`. By default that is about four sites.
+
+    `check` is first told the number of pairs.
+    """
     from scipy.spatial import KDTree
 
     here, there = KDTree(places), KDTree(sites)
     reach = reach or float(np.median(there.query(places, [min(4, len(sites))])[0]))
     if (count := here.count_neighbors(there, reach)) > limits.MAX_PAIRS:
         raise InputError(f"a reach of {reach:g} gives {count:,} links, over the limit of {limits.MAX_PAIRS:,}")
+    if check:
+        check(int(count))
     near = here.sparse_distance_matrix(there, reach, output_type="ndarray")
     return near["i"], near["j"], near["v"]
 
 
+def tree_leaves(cells: int, branching: int) -> Ints:
+    """The cells without children, in a tree that is filled level by level."""
+    return np.flatnonzero(np.arange(cells) * min(branching, cells) + 1 >= cells)
+
+
 def tree_paths(cells: int, branching: int) -> tuple[Ints, Ints, Floats]:
     """A tree filled level by level from its root, cell 0, with an area at each leaf: area, ancestor and hops."""
-    node = np.flatnonzero(np.arange(cells) * branching + 1 >= cells)
+    node = tree_leaves(cells, branching)
     area = np.arange(len(node))
     parts: list[tuple[Ints, Ints, Floats]] = []
     while len(node):

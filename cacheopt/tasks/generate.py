@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import fields
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from cacheopt.errors import InputError, brief, unknown
-from cacheopt.files.source import Source
-from cacheopt.problem.generate import Ground, Recipe
+from cacheopt.files import limits, matlab
+from cacheopt.problem.generate import Ground, Recipe, checked_areas
 from cacheopt.problem.generate import generate as from_recipe
 from cacheopt.problem.instance import Instance
 from cacheopt.tasks.changes import only_given
@@ -28,29 +30,86 @@ _RANGES = {"zipf": 10, "diversity": 10, "sigma": 3, "seed": 2**31 - 2} | dict.fr
     ("reach", "distance_price"), 10**30
 )
 _COUNTS = ("cells", "files", "areas", "branching")
+_ROLES = {"sites": "cell x y lat lon", "places": "x y lat lon", "edges": "from to price"}
+_BYTES_PER_LINK = 24  # in an .npz: its area, its cell and its price
 
 
-def generate(options: Mapping[str, Any], name: str | None = None, tables: Any = None) -> Instance:
-    """Files are Sources, and `tables` says how to read them."""
+def generate(
+    options: Mapping[str, Any], name: str | None = None, tables: Any = None, out: Path | None = None
+) -> Instance:
+    """Make the instance. One that is too large for the file `out` is refused before it is drawn.
+
+    Files are Sources, and `edges` may also be a NetworkX graph. `tables`, or the option `columns`, says how to
+    read them.
+    """
     given = only_given(options)
+    columns = given.pop("columns", None)
     _check(given)
-    topology, ground = _topology(given), Ground()
-    files: dict[str, Source | None] = {key: given.pop(key, None) for key in FILES}
-    if any(files.values()):
-        from cacheopt.files.tables import TableOptions
-        from cacheopt.traces.ground import read_graph, read_places
+    given["topology"], ground, edges = _topology(given), Ground(), None
+    files = {key: given.pop(key) for key in FILES if key in given}
+    if files:
+        from cacheopt.traces import ground as reading
 
-        edges, sites, tables = files["edges"], files["sites"], tables or TableOptions()
-        ground = (
-            read_graph(edges, tables) if edges else read_places(sites, files["places"], tables) if sites else ground
-        )
+        tables = tables or _table_options(columns or {}, files)
+        if "edges" in files:
+            edges = reading.read_edges(files["edges"], tables)
+            ground = Ground(cell_ids=edges.ids)
+        else:
+            ground = reading.read_places(files["sites"], files.get("places"), tables)
+    elif columns:
+        raise InputError("columns needs edges, sites or places to read")
+    recipe = _recipe(given, ground, files.get("sites", files.get("edges", "--grid")))
+    check_file = partial(_check_file, out, recipe, checked_areas(recipe, ground))
+    check_file(0)
+    if edges is not None:
+        ground = reading.priced_paths(edges, recipe.distance_price)
+    return from_recipe(recipe, name, ground, check_file)
+
+
+def _table_options(columns: Any, files: Mapping[str, Any]) -> Any:
+    from cacheopt.files.tables import TableOptions
+
+    known = [f"{table}.{role}" for table in files for role in _ROLES[table].split()]
+    if not isinstance(columns, Mapping):
+        raise InputError(f"columns is {brief(columns)}; it must be a dict, as in {{{known[-1]!r}: NAME}}")
+    for role in columns:
+        if role not in known:
+            raise unknown("role", str(role), known)
+    return TableOptions({role: str(column) for role, column in columns.items()})
+
+
+def _recipe(given: dict[str, Any], ground: Ground, origin_of_cells: object) -> Recipe:
     grid, tiers = given.pop("grid", None), given.pop("tiers", Recipe.hop_prices)
     cells = grid[0] * grid[1] if grid else len(ground.cell_ids or ()) or given.get("cells", Recipe.cells)
     if given.get("cells", cells) != cells:
-        raise InputError(f"--cells is {given['cells']}, but {files['sites'] or files['edges'] or '--grid'} has {cells}")
-    given |= {"cells": cells, "topology": topology, "rows": grid and grid[0], "hop_prices": tuple(tiers)}
+        raise InputError(f"--cells is {given['cells']}, but {origin_of_cells} has {cells}")
+    given |= {"cells": cells, "rows": grid and grid[0], "hop_prices": tuple(tiers)}
     given["capacity"] = str(given.get("capacity", Recipe.capacity))
-    return from_recipe(Recipe(**given), name, ground)
+    return Recipe(**given)
+
+
+def _check_file(out: Path | None, recipe: Recipe, areas: int, links: int) -> None:
+    """Refuse an instance whose largest arrays alone would pass the limit of the format that `out` names."""
+    if out is None:
+        return
+    has_links = recipe.topology in ("coverage", "tree")
+    peers = 0 if has_links or recipe.topology is None else recipe.cells**2
+    places = 2 * areas if recipe.topology == "coverage" else 0
+    values = recipe.files * (1 + (areas if recipe.diversity > 0 else 1)) + areas + peers + places
+    if matlab.is_named(out):
+        if has_links and areas * recipe.cells > limits.MAX_PAIRS:
+            raise InputError(f"{out}: has too many areas and cells for a matrix of links; name the output .npz")
+    elif out.name.lower().endswith(".npz"):
+        if 8 * values + _BYTES_PER_LINK * links > limits.MAX_NPZ_BYTES:
+            raise InputError(
+                f"{out}: would be over the limit of {limits.MAX_NPZ_BYTES // 2**20:,} MiB unpacked; "
+                "give fewer --areas or --files, or a shorter --reach"
+            )
+    elif (values := values + 3 * links) > limits.MAX_JSON_VALUES:
+        raise InputError(
+            f"{out}: {values:,} values or more is over the limit of {limits.MAX_JSON_VALUES:,} in JSON; "
+            "name the output .npz"
+        )
 
 
 def options_of(recipe: Recipe) -> dict[str, Any]:
@@ -85,6 +144,8 @@ def _topology(given: Mapping[str, Any]) -> str | None:
     if named is None and flags and flags[0] != "tiers" and given.get("peer", 0) == 0:
         named = next((kind for kind in _NEEDS[flags[0]] if all(kind in _NEEDS[flag] for flag in flags)), None)
     for flag in flags:
+        if named == "graph" and flag == "distance_price":
+            continue
         if flag == "tiers" and named not in _NEEDS[flag]:
             raise InputError("--tiers needs --grid or --topology by hops")
         if named not in _NEEDS[flag]:

@@ -1,20 +1,26 @@
-"""A network's own geometry from a user's tables: sites, the places of users, or a graph's edges."""
+"""A network's own geometry from a user's files: sites, the places of users, or a graph's edges."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from cacheopt.errors import InputError, located
+from cacheopt.errors import InputError, brief, located
 from cacheopt.files import limits
+from cacheopt.files.graphs import graph_format, read_graph_file
 from cacheopt.files.source import Source
-from cacheopt.files.tables import Column, TableOptions, read_table
+from cacheopt.files.tables import Column, TableOptions, lookalike_notes, read_table
+from cacheopt.files.text import counted
 from cacheopt.problem.generate import Ground
 from cacheopt.problem.topology import shortest_paths
+from cacheopt.traces.graph_edges import PRICE_NAMES, Edges, Lengths, edges_of, listed
 from cacheopt.traces.layout import read_site_table
 from cacheopt.traces.positions import COORDINATES, coordinates
 
 _EDGE = (
     Column("from", "id", "source src u a node1", required=True),
     Column("to", "id", "target dst dest destination v b node2", required=True),
-    Column("price", "number", "cost weight latency delay length distance", required=True),
+    Column("price", "number", PRICE_NAMES, required=True),
 )
 
 
@@ -30,14 +36,77 @@ def read_places(sites: Source, places: Source | None, options: TableOptions) -> 
     return Ground(xy, users, cell_ids=ids)
 
 
-def read_graph(path: Source, options: TableOptions) -> Ground:
-    """A table of edges, each of which serves both ways. Every node is a cell."""
-    table = read_table(path, _EDGE, options.for_table("edges"), {3: ("from", "to", "price")})
+def read_edges(given: Source | Any, options: TableOptions) -> Edges:
+    """Read a table of edges or a graph's file, or take a NetworkX graph. Every node is a cell."""
+    options = options.for_table("edges")
+    with located(given if isinstance(given, Source) else "edges"):
+        if not isinstance(given, Source):
+            return edges_of(given, _price_attribute(options))
+        source = _unzipped(given)
+        if kind := graph_format(source, options.encoding):
+            attribute = _price_attribute(options)
+            graph, notes = read_graph_file(source, kind, options.encoding)
+            edges = edges_of(graph, attribute)
+            return replace(edges, notes=[*notes, *edges.notes])
+    return _table_of_edges(source, options)
+
+
+def _price_attribute(options: TableOptions) -> str | None:
+    if others := sorted(options.columns.keys() - {"price"}):
+        raise InputError(f"is a graph and no table, so --columns edges.{others[0]} has no effect; leave it out")
+    return options.columns.get("price")
+
+
+def _unzipped(source: Source) -> Source:
+    """The one file in a zip, or else the source itself."""
+    inside = None if source.path.is_dir() else source.members()
+    if inside is None:
+        return source
+    if len(inside) != 1:
+        raise InputError(f"holds {len(inside):,} files, where one graph is needed; unpack it and name one")
+    return inside[0]
+
+
+def _table_of_edges(source: Source, options: TableOptions) -> Edges:
+    table = read_table(source, _EDGE, options, {3: ("from", "to", "price")})
     table.refuse(table.values["price"] < 0, "price", "is negative")
     both = [*table.ids["from"], *table.ids["to"]]
     ids = sorted(set(both)) if all(isinstance(name, int) for name in both) else sorted(set(map(str, both)))
-    with located(path):
+    with located(source):
         limits.check_shape(len(ids), 1)
     number = {str(name): k for k, name in enumerate(ids)}
     one, other = (np.array([number[str(name)] for name in table.ids[end]])[table.values[end]] for end in ("from", "to"))
-    return Ground(paths=shortest_paths(len(ids), one, other, table.values["price"]).round(9), cell_ids=ids)
+    heading = table.headings["price"]
+    lengths = Lengths(
+        table.values["price"], heading if heading.startswith("column ") else f"the column {brief(heading)}"
+    )
+    notes = [note for note in table.notes if not note.startswith(("from ids", "to ids"))]  # said once, of the cells
+    return Edges(ids, one, other, lengths, notes)
+
+
+def priced_paths(edges: Edges, unit_price: float | None) -> Ground:
+    """The cheapest path between each two cells, where edges serve both ways, and what to tell the user about it."""
+    cells, lengths = len(edges.ids), edges.lengths
+    price = lengths.usual_price if unit_price is None else unit_price
+    paths = shortest_paths(cells, edges.one, edges.other, lengths.values * price).round(9)
+    summary = f"{counted(cells, 'node')} and {counted(len(edges.one), 'edge')}; prices from {lengths.origin}"
+    if price != 1 or lengths.unit != "unit":
+        summary += f", at {price:g} for each {lengths.unit}"
+
+    notes, is_loop = [*edges.notes, *lookalike_notes("cell", edges.ids)], edges.one == edges.other
+    pairs = (np.minimum(edges.one, edges.other) * cells + np.maximum(edges.one, edges.other))[~is_loop]
+    if parallel := len(pairs) - len(np.unique(pairs)):
+        notes.append(
+            f"parallel edges, which join two nodes again in either direction: {parallel:,}; "
+            "the cheapest serves both ways"
+        )
+    if is_loop.any():
+        notes.append(f"edges from a node to itself, which are not used: {is_loop.sum():,}")
+    part = np.isfinite(paths).argmax(axis=1)  # each node's part, known by its first node
+    if part.any():
+        outside = np.flatnonzero(part != np.bincount(part).argmax())
+        notes.append(
+            f"the graph has {len(np.unique(part)):,} parts that are not connected, and do not serve each other; "
+            f"outside the largest: {listed(edges.ids[k] for k in outside.tolist())}"
+        )
+    return Ground(paths=paths, cell_ids=edges.ids, about={"graph": summary, "notes": notes})

@@ -134,3 +134,21 @@ def test_export_and_a_plug_in_in_a_campaign(cli):
     assert cli("bench", "a.json", "--solver", "mine.py:f,auto", "--out", "runs").status == 0
     runs = map(json.loads, Path("runs/runs.jsonl").read_text().splitlines())
     assert [run["cost"] for run in runs] == [2000 - 5 * 90 - 3 * 80, 710]
+
+
+@pytest.mark.parametrize(
+    ("flags", "error"),
+    [
+        ("--topology coverage --areas 40000000 --files 1 -o x.npz", "40,000,000 areas is over the limit of 1,000,000"),
+        ("--areas 1000000 -o x.npz", "over the limit of 50,000,000 for dense demand"),
+        ("--areas 100000 -o x.json", "20,000,000 in JSON; name the output .npz"),
+        ("--cells 5000 --topology ring -o x.json.gz", "20,000,000 in JSON"),
+        ("--cells 1 --files 40000000 -o x.json", "20,000,000 in JSON"),
+        ("--cells 5000 --areas 2000 --files 1 --reach 1e6 -o x.json", "20,000,000 in JSON"),
+        ("--cells 5000 --areas 9900 --files 1 --reach 1e6 -o x.npz", "1,024 MiB unpacked"),
+        ("--cells 5000 --areas 20000 --files 1 -o x.mat", "too many areas and cells"),
+    ],
+)
+def test_an_instance_over_a_limit_is_refused_before_it_is_drawn(refused, monkeypatch, flags, error):
+    monkeypatch.delattr("cacheopt.problem.generate.draw_sizes")
+    assert error in refused("generate", *flags.split())

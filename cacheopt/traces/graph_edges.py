@@ -1,0 +1,217 @@
+"""The cells and the priced edges of a NetworkX graph."""
+
+import math
+from collections import ChainMap, Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cacheopt.arrays import Floats, Id, Ints
+from cacheopt.errors import InputError, brief, unknown
+from cacheopt.files import limits
+from cacheopt.files.tables.columns import header_key
+from cacheopt.files.text import counted
+from cacheopt.problem.generate import HOP_PRICE
+
+PRICE_NAMES = "cost weight latency delay length distance"
+"""What an edge's price may be called, beside "price"."""
+_EARTH_RADIUS = 6_371_008.8  # metres, the mean
+_LONGEST_NUMBER = 200  # characters; a default is read once for every edge
+Attributes = Mapping[Any, Any]
+
+
+class Lengths(NamedTuple):
+    """A length for each edge, where it comes from in words, and the price of one `unit` unless the user gives one."""
+
+    values: Floats
+    origin: str
+    unit: str = "unit"
+    usual_price: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """Edge i joins the cells one[i] and other[i], which are indices into `ids`."""
+
+    ids: Sequence[Id]
+    one: Ints
+    other: Ints
+    lengths: Lengths
+    notes: Sequence[str]
+
+
+def by_hops(edges: int) -> Lengths:
+    """Every edge is one hop."""
+    return Lengths(np.ones(edges), "hops", "hop", HOP_PRICE)
+
+
+def edges_of(graph: Any, attribute: str | None) -> Edges:
+    """Take lengths from an attribute of the edges, else from the nodes' coordinates, else as hops.
+
+    `attribute` names it, or is "none" to pass over the attributes, or "hops" to pass over the coordinates too.
+    """
+    limits.check_shape(len(graph), 1)
+    if not graph.number_of_edges():
+        raise InputError("the graph has no edges")
+    notes: list[str] = []
+    nodes = [_with_defaults(graph, "node", own) for _, own in graph.nodes(data=True)]
+    edges = [_with_defaults(graph, "edge", own) for _, _, own in graph.edges(data=True)]
+    ids, number = _cell_ids(graph, notes), {node: k for k, node in enumerate(graph)}
+    one, other = np.array([(number[a], number[b]) for a, b in graph.edges()]).T
+
+    given = [*(own for _, _, own in graph.edges(data=True)), _with_defaults(graph, "edge", {})]
+    names = {str(key): key for own in given for key in own}
+    lengths, used = None, _price_attribute(edges, names, attribute, notes)
+    if used is not None:
+        values = np.array([_number(own.get(names[used])) for own in edges])
+        if not (is_good := (values >= 0) & (values <= limits.MAX_NUMBER)).all():
+            i = int(is_good.argmin())
+            value = edges[i].get(names[used])
+            fault = "is missing" if value is None else f"is {brief(value)}, which cannot be a price"
+            raise InputError(
+                f"the edge from {brief(ids[one[i]])} to {brief(ids[other[i]])}: its {brief(used)} {fault}; "
+                "mend it, or go by coordinates or hops with --columns edges.price=none"
+            )
+        lengths = Lengths(values, f"the edges' attribute {brief(used)}")
+    elif attribute != "hops":
+        lengths = _by_coordinates(nodes, ids, one, other, notes)
+    if unused := [name for name in names if name not in (used, "id", "key")]:
+        notes.append(f"edge attributes not used: {listed(unused)}; --columns edges.price=NAME takes one as the price")
+    if graph.is_directed():
+        notes.append("the graph is directed, but each edge is taken to serve both ways")
+    return Edges(ids, one, other, lengths or by_hops(len(edges)), notes)
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """The first few names, and how many more there are."""
+    names = list(names)
+    shown = ", ".join(map(brief, names[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def _with_defaults(graph: Any, kind: str, own: dict[Any, Any]) -> Attributes:
+    """Fill in what a GraphML key gives by default."""
+    defaults = graph.graph.get(f"{kind}_default")
+    return ChainMap(own, defaults) if defaults and isinstance(defaults, dict) else own
+
+
+def _is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and not value[:_LONGEST_NUMBER].strip())
+
+
+def _number(value: Any) -> float:
+    """A number, also one written as text. NaN for anything else."""
+    if isinstance(value, bool) or (isinstance(value, str) and len(value) > _LONGEST_NUMBER):
+        return math.nan
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _cell_ids(graph: Any, notes: list[str]) -> list[Id]:
+    """Each node's label or name, or else its id. Nodes that would share one are told apart by their ids."""
+    labels = []
+    for key, own in graph.nodes(data=True):
+        given = (own.get(name) for name in ("label", "Label", "name"))
+        labels.append(next((label for label in given if isinstance(label, str | int) and str(label).strip()), key))
+    names = [str(label).strip() for label in labels]
+    repeated = {name: count for name, count in Counter(names).items() if count > 1}
+    if not repeated:
+        are_numbers = all(isinstance(label, Integral) for label in labels)
+        return [int(label) for label in labels] if are_numbers else [*names]
+    taken = set(names)
+    for k, key in enumerate(graph):
+        if names[k] in repeated:
+            while names[k] in taken:
+                names[k] += f" ({key})"
+            taken.add(names[k])
+    notes.append(
+        f"{sum(repeated.values()):,} nodes share a label with another ({listed(repeated)}); "
+        "they stay apart, with their ids added in brackets"
+    )
+    return [*names]
+
+
+def _price_attribute(
+    edges: Sequence[Attributes], names: Mapping[str, Any], chosen: str | None, notes: list[str]
+) -> str | None:
+    """The attribute that the user chose, or else the one with a price's name that every edge has."""
+    if chosen in names:
+        return chosen
+    if chosen in ("none", "hops"):
+        return None
+    if chosen is not None:
+        alike = [name for name in names if header_key(name) == header_key(chosen)]
+        if len(alike) != 1:
+            raise unknown("edge attribute", chosen, [*list(names)[:20], "none", "hops"])
+        return alike[0]
+    complete = []
+    for name in [name for name in names if header_key(name) in ("price", "dist", *PRICE_NAMES.split())][:20]:
+        if lacking := sum(_is_blank(own.get(names[name])) for own in edges):
+            notes.append(f"{brief(name)} is not taken as the price, as it is missing on {counted(lacking, 'edge')}")
+        else:
+            complete.append(name)
+    if len(complete) > 1:
+        raise InputError(
+            f"both {brief(complete[0])} and {brief(complete[1])} could be the price; "
+            f"choose with --columns edges.price={header_key(complete[0])}"
+        )
+    return complete[0] if complete else None
+
+
+def _by_coordinates(
+    nodes: Sequence[Attributes], ids: Sequence[Id], one: Ints, other: Ints, notes: list[str]
+) -> Lengths | None:
+    """The distance between each edge's ends, or None if no edge has one. Degrees go before a plane's x and y."""
+    degrees, plane = np.array([_places(own) for own in nodes]).transpose(1, 0, 2)
+    is_on_earth = bool(np.isfinite(degrees).all(axis=1).any())
+    places, most = (degrees, (90, 360)) if is_on_earth else (plane, (limits.MAX_NUMBER,) * 2)
+    what = "latitude and longitude" if is_on_earth else "x and y"
+    if (is_out := (np.abs(places) > most).any(axis=1)).any():
+        k = int(is_out.argmax())
+        raise InputError(
+            f"node {brief(ids[k])}: its {what}, {places[k, 0]:g} and {places[k, 1]:g}, are out of range; "
+            "mend them, or go by hops with --columns edges.price=hops"
+        )
+    here, there = places[one], places[other]
+    lengths = _great_circles(here, there) if is_on_earth else np.hypot(*(here - there).T)
+    is_placed, measured = ~np.isnan(places).any(axis=1), lengths[~np.isnan(lengths) & (one != other)]
+    if not (measured > 1e-100).any():
+        if is_placed.any():
+            notes.append(f"the nodes' {what} are not used, as no edge joins two different known places")
+        return None
+    if not is_placed.all():
+        guessed = np.isnan(lengths)
+        lengths[guessed] = np.median(measured)
+        notes.append(
+            f"no coordinates for {counted(int((~is_placed).sum()), 'node')} "
+            f"({listed(ids[k] for k in np.flatnonzero(~is_placed).tolist())}); "
+            f"the median length of the other edges stands in for {counted(int(guessed.sum()), 'edge')} there"
+        )
+    price = float(f"{HOP_PRICE / measured.mean():.2g}")  # so that the mean edge costs about what a hop does
+    return Lengths(lengths, f"the nodes' {what}", "metre" if is_on_earth else "unit of distance", price)
+
+
+def _places(node: Attributes) -> list[list[float]]:
+    """A node's latitude and longitude, and its x and y, with NaN for what it lacks."""
+
+    def first(*names: str) -> float:
+        keys = (key for name in names for key in (name, name.title(), name.upper()))
+        return next((_number(node[key]) for key in keys if key in node), math.nan)
+
+    plane, position = [first("x"), first("y")], node.get("pos")
+    if np.isnan(plane).any() and isinstance(position, list | tuple | np.ndarray) and len(position) == 2:
+        plane = [_number(value) for value in position]
+    return [[first("latitude", "lat"), first("longitude", "lon", "lng", "long")], plane]
+
+
+def _great_circles(here: Floats, there: Floats) -> Floats:
+    """Metres between pairs of latitude and longitude, by the haversine formula."""
+    (lat, lon), (other_lat, other_lon) = np.radians(here).T, np.radians(there).T
+    north, east = np.sin((other_lat - lat) / 2), np.sin((other_lon - lon) / 2)
+    haversine = north**2 + np.cos(lat) * np.cos(other_lat) * east**2
+    return 2 * _EARTH_RADIUS * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
