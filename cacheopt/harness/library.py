@@ -11,6 +11,7 @@ from cacheopt.files.documents import check_format, read_document, stem
 from cacheopt.problem.generate import Recipe, generate
 from cacheopt.problem.instance import Instance
 from cacheopt.problem.instance_file import read_instance
+from cacheopt.solvers.interface import SAME_COST
 
 INDEX_FORMAT = "cacheopt-index/1"
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -77,3 +78,14 @@ def load(source: str | PathLike[str]) -> Instance:
             hint = hint if hint.startswith("did") else "`cacheopt list` shows those"
             raise InputError(f"{source}: no such file or library instance; {hint}")
     return read_instance(path)
+
+
+def new_record(instance: Instance, cost: float) -> str | None:
+    """What to tell someone whose placement, which must fit, costs less than the library's best. None if it does not."""
+    entry = known(instance.content_hash)
+    if entry is None or entry.best_cost is None or cost >= entry.best_cost * (1 - SAME_COST):
+        return None
+    beaten = f"A cost of {cost:,.10g} beats the library's best for {entry.name}, {entry.best_cost:,.10g}."
+    if entry.best_bound is not None and cost < entry.best_bound * (1 - SAME_COST):
+        beaten += " It is even below the library's lower bound, which must then be false."
+    return f'{beaten} Please hand it in: see "Handing in a better placement" in docs/benchmarking.md.'
