@@ -53,7 +53,7 @@ def run(args: Arguments) -> int:
 
     frame, new = bench(
         args.instances,
-        lambda source: instance_options.load(source, args)[0],
+        lambda source: instance_options.load(source, args).instance,
         args.solver,
         seeds=args.seeds,
         time_limit=args.time_limit,

@@ -17,7 +17,8 @@ def add_arguments(parser: Parser) -> None:
         "solution",
         type=Path,
         metavar="SOLUTION",
-        help="our JSON, a table of cell,file ids, a K x M table or .mat file of 0 and 1, or a Hash Code answer",
+        help="our JSON, a table of cell,file ids, a K x M table or .mat file of 0 and 1, a MIP solver's .sol file for "
+        "the exported ILP, or a Hash Code answer",
     )
     parser.add_argument(
         "--bound",
@@ -32,7 +33,7 @@ def add_arguments(parser: Parser) -> None:
 
 def run(args: Arguments) -> int:
     from cacheopt.files.documents import to_json
-    from cacheopt.harness.library import known
+    from cacheopt.harness.library import known, new_record
     from cacheopt.problem import hashcode
     from cacheopt.problem.certificate import read_certificate
     from cacheopt.problem.cost import describe_overflow, evaluate
@@ -40,15 +41,21 @@ def run(args: Arguments) -> int:
     from cacheopt.problem.verify import certified_bound
     from cacheopt.solvers.run import relative_gap
 
-    instance, _ = instance_options.load(args.instance, args)
+    instance = instance_options.load(args.instance, args).instance
     solution = read_solution(args.solution, instance, trace_options.table_options(args))
     score = evaluate(instance, solution.placement)
     faults = describe_overflow(instance, score.overflow)
+    if faults:
+        from cacheopt.problem.placement_table import numbering_hint
+
+        if hint := numbering_hint(instance, solution.placement):
+            faults[-1] += f"; {hint}"
     same = solution.instance_hash in (None, instance.content_hash)
     if same and solution.cost is not None and not math.isclose(solution.cost, score.cost, rel_tol=_COST_TOLERANCE):
         faults.append(f"the file states the cost {solution.cost:.10g}, but it is {score.cost:.10g}")
     entry = known(instance.content_hash)
     gap = relative_gap(score.cost, entry.best_bound) if entry and score.feasible else None
+    record = new_record(instance, score.cost) if score.feasible else None
     bound = certified_bound(instance, read_certificate(args.bound, instance)) if args.bound else None
     certified_gap = relative_gap(score.cost, bound) if score.feasible else None
 
@@ -59,6 +66,7 @@ def run(args: Arguments) -> int:
             "feasible": score.feasible,
             **vars(score),
             "gap": gap,
+            "beats_library": record is not None,
             "certified_bound": bound,
             "certified_gap": certified_gap,
             **points,
@@ -77,6 +85,8 @@ def run(args: Arguments) -> int:
         print(
             f"gap {text.gap_percent(gap)} to the library's {'proven optimum' if entry.proved else 'best lower bound'}"
         )
+    if record:
+        print(record)
     if bound is not None:
         proved = "" if certified_gap is None else f"; certified gap {text.proved_gap(certified_gap)}"
         print(f"certified: no placement costs less than {text.lower_bound(bound)}{proved}")

@@ -23,7 +23,7 @@ def run(args: Arguments) -> None:
     form = args.format or args.out.suffix[1:].lower()
     if form not in _FORMS:
         raise InputError(f"{args.out}: name the output .mps, .lp or .mat, or give --format")
-    instance, _ = instance_options.load(args.instance, args)
+    instance = instance_options.load(args.instance, args).instance
     if form == "mat":
         write_instance(instance, args.out)
         print(f"wrote {args.out} ({instance_options.describe_instance(instance)})")

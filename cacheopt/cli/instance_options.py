@@ -1,16 +1,28 @@
 """The flags that set or change an instance's prices, and how an instance is introduced."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cacheopt.cli import options
 from cacheopt.cli.options import UNSET, Arguments, Parser, number
 from cacheopt.errors import located
+from cacheopt.files.quantities import Stay
 from cacheopt.files.text import counted, printable
 
 if TYPE_CHECKING:
     from cacheopt.problem.instance import Instance
+    from cacheopt.problem.plan import OtherCopy
+
+
+class Loaded(NamedTuple):
+    """An instance with the flags applied. `stay` is the periods over which its fills have been spread, if any."""
+
+    instance: "Instance"
+    other_copies: Sequence["OtherCopy"]
+    stay: float | None
+    notes: list[str]
 
 
 def add_prices(parser: Parser, *, changing: bool = False) -> Any:
@@ -35,6 +47,12 @@ def add_changes(parser: Parser) -> None:
     options.add_peer(group)
     group.add_argument("--fill", type=number(), metavar="X", help="of each copy that is not held today")
     group.add_argument(
+        "--stay",
+        type=options.typed(Stay.parse),
+        metavar="TIME",
+        help="how long the plan will stay, as 7d or as a number of periods; fills are spread over it (default: 1)",
+    )
+    group.add_argument(
         "--from", dest="today", type=Path, metavar="SOLUTION", help="what is held today, in any form that check reads"
     )
 
@@ -45,25 +63,28 @@ def prices(args: Arguments) -> dict[str, Any]:
     return {key: value for key, value in given.items() if value is not None}
 
 
-def load(source: str, args: Arguments) -> tuple["Instance", list[str]]:
-    """An instance by path or name, with the flags of `add_changes` applied, and any notes on that."""
+def load(source: str, args: Arguments) -> Loaded:
+    """An instance by path or name, with the flags of `add_changes` applied."""
     from cacheopt.harness import library
     from cacheopt.problem.solution_file import read_solution
-    from cacheopt.tasks.changes import PRICES, changed
+    from cacheopt.tasks.changes import PRICES, changed, periods_of
 
-    given, notes = library.load(source), []
+    given, stay = library.load(source), None
     with located(source):
         instance = changed(
             given, {key: getattr(args, key) for key in (*PRICES, "peer") if getattr(args, key) is not UNSET}
         )
-    if args.today is not None:
-        today = read_solution(args.today, instance, allow_other_files=True)
-        instance = instance.replace(held=today.placement)
-        if today.other_files:
-            notes.append(f"{today.other_files:,} of today's copies are of files that this instance lacks: drop them")
-        if instance.file_ids and today.instance_hash not in (None, given.content_hash):
-            notes.append(f"{args.today} has positions, not ids; if its files were others, give its .csv instead")
-    return instance, notes
+        if args.stay is not None:
+            stay = periods_of(args.stay, instance)
+            instance = instance.replace(fill=instance.fill / stay)
+    if args.today is None:
+        return Loaded(instance, (), stay, [])
+    today, notes = read_solution(args.today, instance, allow_other_files=True), []
+    if today.other_copies:
+        notes.append(f"the plan drops {len(today.other_copies):,} of today's copies as this instance lacks their files")
+    if instance.file_ids and today.instance_hash not in (None, given.content_hash):
+        notes.append(f"{args.today} has positions, not ids; if its files were others, give its .csv instead")
+    return Loaded(instance.replace(held=today.placement), today.other_copies, stay, notes)
 
 
 def describe_instance(instance: "Instance") -> str:

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from cacheopt.frpl.learn import Learned
 
 EXAMPLE = "cacheopt learn synthetic --cells 8 --capacity 5% --period 5min -o town.json --plot town.png"
-_TIME_UNITS = ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
 
 
 def add_arguments(parser: Parser) -> None:
@@ -126,7 +125,4 @@ def _summary(learned: "Learned", requests: float) -> list[str]:
 def _describe_period(meta: Mapping[str, Any]) -> str:
     if "period_seconds" not in meta:
         return "the demand is that of one period; the log does not tell how long that is"
-    seconds = meta["period_seconds"]
-    length, unit = next((pair for pair in _TIME_UNITS if seconds >= pair[0]), _TIME_UNITS[-1])
-    amount = f"{float(f'{seconds / length:.3g}'):,g}"
-    return f"the demand is that of one period, which stands for {amount} {unit if amount == '1' else unit + 's'}"
+    return f"the demand is that of one period, which stands for {text.duration(meta['period_seconds'])}"

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from cacheopt.cli import instance_options, options
 from cacheopt.cli.holdout import describe_holdout
+from cacheopt.cli.instance_options import Loaded
 from cacheopt.cli.options import Arguments, Parser
 from cacheopt.errors import InputError
 from cacheopt.files import text
@@ -13,7 +14,6 @@ from cacheopt.runtime.crashes import show_traceback
 from cacheopt.runtime.progress import working
 
 if TYPE_CHECKING:
-    from cacheopt.problem.instance import Instance
     from cacheopt.solvers.run import Result
 
 EXAMPLE = "cacheopt solve k8_m500 --solver auto,greedy,local --peer 240"
@@ -61,10 +61,10 @@ def run(args: Arguments) -> int:
     if args.out:
         check_output(args.out, folder=True)
     with working("preparing the solvers"):
-        warm_up(solvers, instances[0][0])
+        warm_up(solvers, instances[0].instance)
     failed, stems = False, set[str]()
-    for position, (instance, notes) in enumerate(instances):
-        results = []
+    for position, loaded in enumerate(instances):
+        instance, results = loaded.instance, []
         for number, name in enumerate(solvers, 1):
             with working(text.printable(f"{instance.name}: {name} ({number}/{len(solvers)})")):
                 results.append(run_solver(instance, name, settings))
@@ -73,16 +73,19 @@ def run(args: Arguments) -> int:
         results = compare(results, entry.best_cost if entry else None)
         failed |= any(result.status == "error" for result in results)
         if args.out:
-            _save(args.out, instance, results, stems, args.instances[position].lower().endswith(".mat"))
+            _save(args.out, loaded, results, stems, args.instances[position].lower().endswith(".mat"))
         if args.json:
             holdout = {"holdout": instance.meta["holdout"]} if describe_holdout(instance.meta) else {}
             print(
-                to_json({"instance": instance.name, **holdout, "results": [_fields(instance, r) for r in results]}),
+                to_json({"instance": instance.name, **holdout, "results": [_fields(loaded, r) for r in results]}),
                 flush=True,
             )
         else:
             print(
-                "\n" * (position > 0) + _table(instance, results), *(f"note: {n}" for n in notes), sep="\n", flush=True
+                "\n" * (position > 0) + _table(loaded, results),
+                *(f"note: {n}" for n in loaded.notes),
+                sep="\n",
+                flush=True,
             )
         if args.plot and (best := _cheapest(results)):
             from cacheopt.problem.plot import plot_placement
@@ -95,25 +98,29 @@ def _cheapest(results: list["Result"]) -> Any:
     return min((r for r in results if r.cost is not None), key=lambda r: r.cost or 0, default=None)
 
 
-def _fields(instance: "Instance", result: "Result") -> dict[str, Any]:
+def _fields(loaded: Loaded, result: "Result") -> dict[str, Any]:
     """The result's own fields, the contest's score if there is one, and the changes from what is held."""
     from cacheopt.problem import hashcode
-    from cacheopt.problem.solution_file import changes
+    from cacheopt.problem.plan import by_cell, changes
 
-    fields = result.to_dict()
+    instance, fields = loaded.instance, result.to_dict()
     if hashcode.has_score(instance):
         for key, cost in ("score", result.cost), ("score_bound", result.lower_bound):
             fields[key] = None if cost is None else hashcode.score(instance, cost)
     if instance.held is not None and result.placement is not None:
         fields |= changes(instance, result.placement)
+        if loaded.other_copies:
+            fields["drop_ids"] = by_cell(instance, loaded.other_copies)
     return fields
 
 
-def _save(folder: Path, instance: "Instance", results: list["Result"], stems: set[str], for_matlab: bool) -> None:
+def _save(folder: Path, loaded: Loaded, results: list["Result"], stems: set[str], for_matlab: bool) -> None:
     from cacheopt.problem import hashcode
     from cacheopt.problem.certificate import SUFFIX, write_certificate
-    from cacheopt.problem.solution_file import named_changes, write_solution
+    from cacheopt.problem.plan import named_changes
+    from cacheopt.problem.solution_file import write_solution
 
+    instance = loaded.instance
     for result in results:
         if result.placement is not None:
             stem = safe_stem(instance.name, Path(result.solver).name)
@@ -127,15 +134,17 @@ def _save(folder: Path, instance: "Instance", results: list["Result"], stems: se
             if instance.meta.get("source") == hashcode.SOURCE:
                 hashcode.write_answer(folder / f"{stem}.out", result.placement)
             if instance.held is not None:
-                rows = named_changes(instance, result.placement)
+                rows = named_changes(instance, result.placement, loaded.other_copies)
                 write_csv(folder / f"{stem}.changes.csv", ("cell", "action", "file"), rows)
 
 
-def _table(instance: "Instance", results: list["Result"]) -> str:
+def _table(loaded: Loaded, results: list["Result"]) -> str:
+    from cacheopt.harness.library import new_record
     from cacheopt.problem import hashcode
     from cacheopt.problem.cost import empty_cost
     from cacheopt.solvers.run import best_bound
 
+    instance = loaded.instance
     scored = hashcode.has_score(instance)
     rows = [
         (
@@ -169,10 +178,35 @@ def _table(instance: "Instance", results: list["Result"]) -> str:
     if instance.cells > 1 and instance.peer is not None and not instance.peer.any():
         lines.append(options.PEER_0_REMARK)
     lines += describe_holdout(instance.meta)
-    if instance.held is not None and (best := _cheapest(results)):
-        lines += _plan(instance, best.placement, best.solver)
+    lines += _period(loaded)
+    best = _cheapest(results)
+    if best and instance.held is not None:
+        lines += _plan(loaded, best.placement, best.solver)
+    if best and (record := new_record(instance, best.cost)):
+        lines.append(record)
     lines += [text.printable(f"{r.solver}: {r.message}") for r in results if r.message]
     return "\n".join(lines)
+
+
+def _period(loaded: Loaded) -> list[str]:
+    """What span of time the costs are for, and how fills are weighed against it."""
+    from cacheopt.tasks.changes import period_seconds
+
+    instance, lines = loaded.instance, []
+    seconds, has_fills = period_seconds(instance), instance.fill.any()
+    requests = f"{text.significant(float(instance.entries.value.sum()))} requests"
+    if seconds is not None:
+        lines.append(f"Costs are for one period, of {text.duration(seconds)} and {requests}.")
+    elif has_fills:
+        lines.append(f"Costs are for one period, of {requests}.")
+    if loaded.stay is not None:
+        lines.append(f"The price of each fill is spread over the {text.significant(loaded.stay)} periods of --stay.")
+    elif has_fills:
+        example = "--stay 7d" if seconds is not None else "--stay 100, in periods"
+        lines.append(
+            f"A fill must pay for itself within that. If the plan will stay longer, say so, as with {example}."
+        )
+    return lines
 
 
 def _reference(results: list["Result"]) -> str:
@@ -190,12 +224,13 @@ def _reference(results: list["Result"]) -> str:
     return f"Gaps are to the proven optimum, which lies between {text.lower_bound(bound)} and {text.amount(cost)}."
 
 
-def _plan(instance: "Instance", placement: Any, solver: str) -> list[str]:
+def _plan(loaded: Loaded, placement: Any, solver: str) -> list[str]:
     """What to add and drop, with the first few cells and files by name."""
     from cacheopt.problem.cost import evaluate
-    from cacheopt.problem.solution_file import named_changes
+    from cacheopt.problem.plan import named_changes
 
-    rows, today = named_changes(instance, placement), evaluate(instance, instance.held_matrix)
+    instance = loaded.instance
+    rows, today = named_changes(instance, placement, loaded.other_copies), evaluate(instance, instance.held_matrix)
     added = sum(action == "add" for _, action, _ in rows)
     staying = f"costs {text.amount(today.cost)}" if today.feasible else "does not fit"
     lines = [

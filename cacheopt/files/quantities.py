@@ -47,6 +47,21 @@ def parse_duration(text: str) -> float:
 
 
 @dataclass(frozen=True)
+class Stay:
+    """How long a plan will stay, as typed: a number of periods, or a span of time in seconds."""
+
+    amount: float
+    is_time: bool
+
+    @classmethod
+    def parse(cls, text: str) -> "Stay":
+        amount, unit = _split(text, _SECONDS, "a span of time such as 12h or 7d, or a number of periods")
+        if amount <= 0:
+            raise InputError(f"{brief(text)} is no time at all; it must be above 0")
+        return cls(amount, is_time=bool(unit))
+
+
+@dataclass(frozen=True)
 class Capacity:
     """A cache size as typed: in the files' own unit, in bytes, or as a percentage of the library."""
 

@@ -85,3 +85,16 @@ def date(seconds: float) -> str:
 def byte_count(count: float) -> str:
     power = min(4, (len(str(int(count))) - 1) // 3)
     return f"{count / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"
+
+
+def duration(seconds: float) -> str:
+    """A span of time in the largest unit that it fills, with three significant digits."""
+    units = (86400, "day"), (3600, "hour"), (60, "minute"), (1, "second")
+    length, unit = next((pair for pair in units if seconds >= pair[0]), units[-1])
+    count = significant(seconds / length)
+    return f"{count} {unit}" if count == "1" else f"{count} {unit}s"
+
+
+def significant(value: float) -> str:
+    """A number rounded to three significant digits."""
+    return f"{float(f'{value:.3g}'):,.12g}"

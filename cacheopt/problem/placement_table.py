@@ -18,6 +18,7 @@ from cacheopt.files.tables.formats import open_sheet
 from cacheopt.files.tables.sheet import Sheet, is_number
 from cacheopt.problem.cost import as_matrix, empty_placement, evaluate
 from cacheopt.problem.instance import Instance
+from cacheopt.problem.plan import OtherCopy
 from cacheopt.problem.sparse_fields import TOLERANCE
 
 _PAIR = (
@@ -28,15 +29,15 @@ _PAIR = (
 
 def read_placement(
     source: Source, instance: Instance, options: TableOptions | None, allow_other_files: bool
-) -> tuple[Bools, int]:
+) -> tuple[Bools, list[OtherCopy]]:
     """The placement, and the copies of files that the instance lacks, where those are allowed."""
     options = options or TableOptions()
     with located(source):
         rows = open_sheet(source, options)
         if _is_matrix(rows, instance):
-            return as_matrix(instance, _read_matrix(rows)), 0
+            return as_matrix(instance, _read_matrix(rows)), []
         if len(rows.sample) == 1 and list(map(header_key, rows.sample[0][1])) == ["cell", "file"]:
-            return empty_placement(instance), 0
+            return empty_placement(instance), []
     return _read_pairs(source, instance, options, allow_other_files)
 
 
@@ -76,13 +77,15 @@ def _bit(text: str) -> bool | None:
 
 def _read_pairs(
     source: Source, instance: Instance, options: TableOptions, allow_other_files: bool
-) -> tuple[Bools, int]:
+) -> tuple[Bools, list[OtherCopy]]:
     table = read_table(source, _PAIR, options, headerless={2: ("cell", "file")})
     index = []
     for role, names in zip(("cell", "file"), instance.names):
         places = _places(table.ids[role], names)
         index.append(places[table.values[role]])
-        if (places >= 0).all() or (role == "file" and allow_other_files and instance.file_ids and places.max() >= 0):
+        if (places >= 0).all():
+            continue
+        if role == "file" and allow_other_files and instance.file_ids and _are_ids(table.ids[role], places, len(names)):
             continue
         known = f"numbered 0 to {len(names) - 1}" if isinstance(names, range) else f"listed in {role}_ids"
         cause = f"is not in the instance, whose {role}s are {known}"
@@ -94,7 +97,17 @@ def _read_pairs(
     table.refuse_repeats("file", pair, "is listed twice for one cell")
     placement = empty_placement(instance)
     placement[index[0][ours], index[1][ours]] = True
-    return placement, int((~ours).sum())
+    others = zip(index[0][~ours].tolist(), table.values["file"][~ours].tolist())
+    return placement, [(cell, _unprotected(table.ids["file"][file])) for cell, file in others]
+
+
+def _are_ids(written: Sequence[Id], places: Ints, count: int) -> bool:
+    """Whether a column names files. If none of them is known and all are small numbers, they may be positions."""
+    return bool(places.max() >= 0) or not all(str(name).isdecimal() and int(name) <= count for name in written)
+
+
+def _unprotected(name: Id) -> Id:
+    return from_text(name) if isinstance(name, str) else name
 
 
 def _places(written: Sequence[Id], names: Sequence[Id]) -> Ints:

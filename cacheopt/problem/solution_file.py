@@ -1,13 +1,13 @@
-"""Solution files: our JSON, MATLAB's .mat, a table, or Hash Code's answer."""
+"""Solution files: our JSON, MATLAB's .mat, a table, a MIP solver's .sol, or Hash Code's answer."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Id
+from cacheopt.arrays import Bools
 from cacheopt.errors import InputError, brief, located
 from cacheopt.files import matlab
 from cacheopt.files.documents import check_format, check_keys, is_document, read_document, write_document
@@ -15,8 +15,10 @@ from cacheopt.files.encoding import is_text
 from cacheopt.files.output import write_csv
 from cacheopt.files.source import Source
 from cacheopt.problem import fields, hashcode
-from cacheopt.problem.cost import as_lists, as_matrix
+from cacheopt.problem.cost import as_matrix, empty_placement
 from cacheopt.problem.instance import Instance
+from cacheopt.problem.plan import OtherCopy
+from cacheopt.problem.sol_file import is_sol, read_sol
 
 if TYPE_CHECKING:
     from cacheopt.files.tables import TableOptions
@@ -31,49 +33,80 @@ class Solution:
     placement: Bools
     cost: float | None = None
     instance_hash: str | None = None
-    other_files: int = 0  # copies of files that the instance lacks, where those are allowed
+    other_copies: Sequence[OtherCopy] = ()  # where those are allowed
 
 
 def write_solution(path: Path, instance: Instance, result: Mapping[str, Any]) -> None:
     """Write a result that has a placement: as pairs of ids if the name ends in .csv, else as a document."""
+    about = {"format": FORMAT, "instance": instance.name, "instance_hash": instance.content_hash}
     if matlab.is_named(path):
-        result = {**result, "placement": as_matrix(instance, result["placement"])}
+        write_document(path, about | dict(result) | {"placement": as_matrix(instance, result["placement"])})
+        return
     if path.suffix.lower() != ".csv":
-        about = {"format": FORMAT, "instance": instance.name, "instance_hash": instance.content_hash}
-        write_document(path, about | dict(result))
+        write_document(path, about | dict(result) | _ids_used(instance, result["placement"]))
         return
     cells, files = instance.names
     pairs = ((cells[k], files[f]) for k, chosen in enumerate(result["placement"]) for f in chosen)
     write_csv(path, ("cell", "file"), pairs)
 
 
-def changes(instance: Instance, placement: Bools) -> dict[str, list[list[int]]]:
-    """Each cell's files to add and to drop, from what is held today."""
-    return {"add": as_lists(placement & ~instance.held_matrix), "drop": as_lists(instance.held_matrix & ~placement)}
-
-
-def named_changes(instance: Instance, placement: Bools) -> list[tuple[Id, str, Id]]:
-    """`changes` as rows of cell, action and file, by their ids. A cell's drops come first, to make room."""
-    (cells, files), lists = instance.names, changes(instance, placement)
-    return [(cell, what, files[f]) for k, cell in enumerate(cells) for what in ("drop", "add") for f in lists[what][k]]
+def _ids_used(instance: Instance, placement: Any) -> dict[str, Any]:
+    """The ids behind a placement's indices, by which it can be read for a later instance with other files."""
+    ids: dict[str, Any] = {} if instance.cell_ids is None else {"cell_ids": instance.cell_ids}
+    if instance.file_ids is not None:
+        used = sorted({int(file) for files in placement for file in files})
+        ids["file_ids"] = {str(file): instance.file_ids[file] for file in used}
+    return ids
 
 
 def read_solution(
     path: Path, instance: Instance, options: "TableOptions | None" = None, *, allow_other_files: bool = False
 ) -> Solution:
-    """Read a placement in any of its forms, told apart by content."""
+    """Read a placement in any of its forms, told apart by content.
+
+    With `allow_other_files` it may be an earlier instance's, and have copies of files that this one lacks.
+    """
     source = Source(path)
     with located(path):
         if matlab.is_mat(source):
             return _from_document(_from_matlab(matlab.read_mat(source)), instance)
         if is_document(source):
-            return _from_document(read_document(path), instance)
+            document = read_document(path)
+            if allow_other_files and instance.file_ids and isinstance(document.get("file_ids"), dict):
+                return _by_ids(document, instance)
+            return _from_document(document, instance)
+        if is_sol(source, instance):
+            return Solution(read_sol(source, instance))
         if is_text(source.head(64)) and hashcode.is_answer(source, instance):
             return Solution(hashcode.read_answer(source, instance))
     from cacheopt.problem.placement_table import read_placement
 
-    placement, other_files = read_placement(source, instance, options, allow_other_files)
-    return Solution(placement, other_files=other_files)
+    placement, other_copies = read_placement(source, instance, options, allow_other_files)
+    return Solution(placement, other_copies=other_copies)
+
+
+def _by_ids(document: dict[str, Any], instance: Instance) -> Solution:
+    """Our own solution of an earlier instance, whose indices may mean other cells and files than this one's."""
+    check_format(document, FORMAT)
+    rows, file_ids = document.get("placement"), document["file_ids"]
+    if not (isinstance(rows, list) and all(isinstance(row, list) for row in rows)):
+        raise InputError("the placement must list the files of each cell")
+    cell_ids = fields.ids(document.get("cell_ids"), "cell_ids", len(rows), "cell") or range(len(rows))
+    cell_index, file_index = ({str(name): i for i, name in enumerate(names)} for names in instance.names)
+    placement, other_copies = empty_placement(instance), []
+    for cell_id, row in zip(cell_ids, rows):
+        if str(cell_id) not in cell_index:
+            raise InputError(f"cell {brief(cell_id)} is not in the instance")
+        cell = cell_index[str(cell_id)]
+        for file in row:
+            file_id = file_ids.get(str(file))
+            if not isinstance(file_id, int | str):
+                raise InputError(f'the placement has the file {brief(file)}, which "file_ids" does not name')
+            if str(file_id) in file_index:
+                placement[cell, file_index[str(file_id)]] = True
+            else:
+                other_copies.append((cell, file_id))
+    return Solution(placement, other_copies=other_copies)
 
 
 def _from_matlab(variables: dict[str, Any]) -> dict[str, Any]:

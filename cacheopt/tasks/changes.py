@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cacheopt.errors import InputError, located, unknown
-from cacheopt.files.quantities import Capacity
+from cacheopt.files.quantities import Capacity, Stay
 from cacheopt.problem.generate import capacity_for
 from cacheopt.problem.instance import Instance
 
@@ -34,3 +34,20 @@ def changed(instance: Instance, options: Mapping[str, Any]) -> Instance:
         with located("--peer"):
             instance = instance.replace(peer=given.pop("peer"))
     return instance.replace(**{PRICES.get(key, key): value for key, value in given.items()}) if given else instance
+
+
+def period_seconds(instance: Instance) -> float | None:
+    """The span of time that the instance's demand stands for, if its `meta` says so."""
+    seconds = instance.meta.get("period_seconds")
+    return float(seconds) if isinstance(seconds, int | float) and 0 < seconds < 1e30 else None
+
+
+def periods_of(stay: Stay, instance: Instance) -> float:
+    """The number of periods over which a plan that stays so long spreads its fills."""
+    if not instance.fill.any():
+        raise InputError("--stay spreads the price of fills, and here they are free; give --fill too")
+    if not stay.is_time:
+        return stay.amount
+    if (seconds := period_seconds(instance)) is None:
+        raise InputError("it does not say how long its period is, so give --stay as a number of periods")
+    return stay.amount / seconds

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -11,6 +12,9 @@ from hypothesis import strategies as st
 
 import cacheopt
 from cacheopt.files import text
+from cacheopt.harness import library
+from tools.hand_in import hand_in
+from tools.library import write_index
 
 SURE = """import cacheopt
 def sure(instance):
@@ -104,3 +108,20 @@ def test_a_name_that_looks_like_json_stays_a_name(cli, name):
     cacheopt.save_solution(instance, result, "solution.npz")
     checked = json.loads(cli("check", f"{name}.npz", "solution.npz", "--bound", "bound.npz", "--json").out)
     assert (checked["instance"], checked["faults"], checked["certified_gap"]) == (name, [], 0)
+
+
+def test_a_placement_that_beats_the_library_is_remarked_on_and_can_be_handed_in(cli, monkeypatch, tmp_path):
+    """In a library whose best for k2_m12 is the greedy's."""
+    instance, folder = cacheopt.load("k2_m12"), tmp_path / "library"
+    greedy, best = cacheopt.optimize(instance, "greedy"), cacheopt.optimize(instance)
+    entry = replace(library.index()["k2_m12"], best_cost=greedy.cost, best_bound=best.cost, proved=False)
+    cacheopt.save(instance, folder / entry.file)
+    write_index([entry], folder)
+    monkeypatch.setattr(library, "index", lambda: library.read_index(folder))
+    assert "beats the library's best" in cli("solve", "k2_m12", "--solver", "auto,greedy", "--out", ".").out
+    assert "hand it in" in cli("check", "k2_m12", "k2_m12.auto.csv").out
+    assert not json.loads(cli("check", "k2_m12", "k2_m12.greedy.csv", "--json").out)["beats_library"]
+    with pytest.raises(cacheopt.InputError, match="does not beat"):
+        hand_in("k2_m12", Path("k2_m12.greedy.csv"), "mine", folder)
+    assert hand_in("k2_m12", Path("k2_m12.auto.csv"), "mine", folder).proved
+    assert "beats" not in cli("check", "k2_m12", folder / "best" / "k2_m12.json.gz").out

@@ -59,7 +59,13 @@ def test_a_plan_from_what_is_held_today(cli):
     assert (dear["cost"], dear["add"], dear["drop"]) == (1160, [[], []], [[], []])
     out = cli(*plan, 1, "--out", "s").out
     assert "cell 0: drop y, z" in out and "cell 0: add x" in out and "1 of today's copies" in out
-    assert Path("s/a.auto.changes.csv").read_text().split()[1:] == ["0,drop,y", "0,drop,z", "0,add,x", "1,add,z"]
+    assert Path("s/a.auto.changes.csv").read_text().split()[1:] == [
+        "0,drop,y",
+        "0,drop,z",
+        "0,add,x",
+        "1,drop,gone",
+        "1,add,z",
+    ]
     checked = cli("check", "a.json", "s/a.auto.json", "--bound", "s/a.auto.bound.npz", *plan[4:], 1, "--json")
     assert json.loads(checked.out)["cost"] == 712
 
