@@ -2,15 +2,43 @@
 
 from cacheopt.files.documents import Document
 from cacheopt.files.tabular import Field, Tabular
-from cacheopt.files.text import gap_percent
+from cacheopt.files.text import counted, gap_percent
 
 
 def finding(study: Document) -> str:
     setting, counts = study["setting"][0], study["counts"]
-    return (
+    claims = (
         f"On {setting['tiny']:,} tiny and {setting['middle']:,} middle-sized instances built to trip them up, the "
         f"solvers made {sum(row['untrue'] for row in counts):,} untrue claims in "
         f"{sum(row['runs'] for row in counts):,} runs."
+    )
+    if _is_fresh(study):
+        return claims
+    return f"{claims} We had mended failures on those very instances, so this says less than fresh ones would."
+
+
+def _is_fresh(study: Document) -> bool:
+    """Whether the record is of one whole run, on cases that no earlier run had."""
+    setting = study["setting"][0]
+    used = (run["first"] + max(run["tiny"], run["middle"]) for run in study.get("earlier", []))
+    return "code" in setting and setting["first"] >= max(used, default=0)
+
+
+def _provenance(study: Document) -> str:
+    """Which seeds and code the counts are of, and what earlier runs found."""
+    setting = study["setting"][0]
+    if "code" not in setting:
+        return (
+            "These counts are weaker evidence than they look. Earlier passes over the same seeds found false proofs, "
+            "about one in 5,000 instances, and those were mended before this pass. The record also joins two runs, "
+            "each with some of the solvers, so a middle-sized instance's bounds were not held against all of them."
+        )
+    mended = sum(run["untrue"] for run in study["earlier"])
+    return (
+        f"This is one run of the code with the digest `{setting['code']}`, on the seeds {setting['seeds'][0]:,} to "
+        f"{setting['seeds'][1]:,} of each family, {'which no' if _is_fresh(study) else 'some of which an'} earlier "
+        f"run had used. Earlier runs on record found {counted(mended, 'untrue claim')}. Before any was recorded, about "
+        "one instance in 5,000 showed a false proof. Each has been mended, and is now a test."
     )
 
 
@@ -27,6 +55,7 @@ def campaign(study: Document) -> list[str]:
         "instance, and 0.4 s for a middle-sized one. A run is untrue if it ends in an error, or if its cost, bound, "
         "certified bound or claim of optimality is contradicted. `flow` skips what it does not apply to.",
         Tabular(fields, list(rows.values())).markdown(),
+        _provenance(study),
     ]
 
 

@@ -2,14 +2,17 @@
 
 import pytest
 
-from cacheopt import Instance, load
+from cacheopt import InputError, Instance, load
+from cacheopt.harness.records import read_study
 from cacheopt.problem.instance_file import from_document
 from cacheopt.solvers.interface import Answer
 from cacheopt.solvers.registry import SOLVERS, Entry
-from tests.reference import FALSE_PROOFS, TINY
+from tests.reference import FALSE_PROOFS, ROOT, TINY
+from tools import proofs
+from tools.differential import campaign
 from tools.differential.exact import optimum
 from tools.differential.families import FAMILIES
-from tools.differential.trial import RUNS, try_case
+from tools.differential.trial import RUNS, Verdict, try_case
 
 
 def test_its_brute_force_finds_the_stored_optima():
@@ -33,3 +36,34 @@ def test_a_false_proof_is_caught_shrunk_and_saved(monkeypatch, tmp_path):
     assert "optimal" in try_case((True, 3), ["lagrangian"], tmp_path)[0].fault
     (saved,) = map(load, tmp_path.iterdir())
     assert (saved.cells, saved.files, saved.meta["run"]) == (1, 1, "lagrangian")
+
+
+def test_a_run_resumes_keeps_its_seeds_and_refuses_other_code(monkeypatch, tmp_path):
+    tried, published = [], ROOT / "results" / "differential.json"
+
+    def stand_in(case, runs, folder):
+        if len(tried) == 2 and not (folder / "again").exists():
+            raise KeyboardInterrupt
+        tried.append(case)
+        return [Verdict(run, "optimal", "false" if case == (True, setting.first) else None) for run in runs]
+
+    monkeypatch.setattr(campaign, "try_case", stand_in)
+    setting = campaign.Setting(tiny=12, middle=1, first=campaign.first_unused_case(published))
+    with pytest.raises(KeyboardInterrupt):
+        campaign.run_campaign(setting, tmp_path, published, jobs=1)
+    (tmp_path / "again").touch()
+    with (tmp_path / "verdicts.jsonl").open("a") as journal:
+        journal.write("[[true, 2")
+    counts = campaign.run_campaign(setting, tmp_path, published, jobs=1)
+    assert tried == setting.cases() and setting.first >= 20_000
+    assert [row["runs"] for row in counts] == [1] * len(RUNS) + [12] * len(RUNS)
+
+    record = tmp_path / "differential.json"
+    last = campaign.history(record)[-1]
+    assert (last["untrue"], last["code"]) == (len(RUNS), campaign.code_digest())
+    assert last["seeds"][0] == setting.first // len(FAMILIES)
+    assert campaign.first_unused_case(record) == setting.first + 12
+    assert "which no earlier run had used" in proofs.campaign(read_study(record))[-1]
+    monkeypatch.setattr(campaign, "code_digest", lambda: "changed")
+    with pytest.raises(InputError, match="another code"):
+        campaign.run_campaign(setting, tmp_path, published, jobs=1)
