@@ -10,6 +10,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--full", action="store_true", help="with --benchmark-only: every seed and size (about half an hour)"
     )
+    parser.addoption("--once", action="store_true", help="with --benchmark-only: one round each, to see that all run")
     parser.addoption(
         "--record", type=Path, metavar="FILE", help="with --benchmark-only: store the figures for RESULTS.md"
     )

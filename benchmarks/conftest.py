@@ -59,11 +59,11 @@ def contest():
 
 
 @pytest.fixture
-def timed(benchmark):
+def timed(benchmark, request):
     """Benchmark a solver after a first call that compiles it. Returns a result and the median seconds."""
 
     def run(instance, solver, rounds=5, **options):
-        results = []
+        results, rounds = [], 1 if request.config.getoption("once") else rounds
         benchmark.pedantic(
             lambda: results.append(optimize(instance, solver, **options)), rounds=rounds, warmup_rounds=rounds > 1
         )
