@@ -21,6 +21,7 @@ MAX_BYTES = 32 * 2**20
 MAX_VALUES = 1_500_000  # nodes, edges and their attributes, each of which takes NetworkX some hundred bytes
 _HEAD = 2**16  # characters by which a format is known
 _LONGEST_NAMESPACE = 200  # it is copied into every name
+_MOST_NAMES = 1000  # of elements and attributes in XML; GraphML has a few dozen
 _GML_TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"#]+')
 
 
@@ -101,6 +102,7 @@ class _GraphmlOutline:
         self.nodes: set[str] = set()
         self.edges = 0
         self._open: list[str] = []
+        self._names: set[str] = set()
         self._graphs = 0  # at the top level, so far
         self._ends: dict[str, int] = {}  # the first line on which an edge names each node
         self._parser = parser = expat.ParserCreate()
@@ -128,6 +130,9 @@ class _GraphmlOutline:
             raise InputError(f"is XML of the kind {brief(tag)}; of those only GraphML is read")
         if any(key.startswith("xmlns") and len(value) > _LONGEST_NAMESPACE for key, value in attributes.items()):
             raise InputError(f"a namespace is over the limit of {_LONGEST_NAMESPACE} characters")
+        self._names.update([name], attributes)
+        if len(self._names) > _MOST_NAMES:
+            raise InputError(f"has over the limit of {_MOST_NAMES:,} different names of elements and attributes")
         is_in_graph = self._open[-1:] == ["graph"]
         self._open.append(tag)
         _check_depth(len(self._open))

@@ -151,6 +151,7 @@ FAULTS = {
         "line 2: its DOC",
     ),
     "namespace": (f'<graphml xmlns:a="{"a" * 999}"/>', "namespace is over the limit"),
+    "many names": ("<graphml>" + "".join(f"<a{i}/>" for i in range(1001)), "1,000 different names"),
     "deep XML": ("<graphml>" + "<a>" * 10**5, "nested deeper"),
     "deep GML": ("graph [ " + "a [ " * 10**5, "nested deeper"),
     "deep JSON": ('{"nodes": ' + "[" * 10**5, "nested deeper"),
