@@ -8,6 +8,7 @@ import time
 from collections import OrderedDict
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.networks import write_log
@@ -147,3 +148,25 @@ def test_reading(benchmark, target, tmp_path):
     target(f"{name}: time with URLs and ISO dates, over that with numbers", with_words / ours, "x", at_most=3)
     target(f"{name}: time over that for 1 million", ours / small, "x", at_most=12)
     target(f"{name}: memory over that for 1 million", memory / rounds[0][2].gigabytes, "x", at_most=12)
+
+
+@full
+def test_reading_json_lines(benchmark, target, tmp_path):
+    """The same rows as CSV and as JSON lines. The two processes take turns, and the median of five counts."""
+    table, lines = tmp_path / "log.csv", tmp_path / "log.jsonl"
+    write_log(table, 10**7, cells=False)
+    with lines.open("w") as stream:
+        for part in pd.read_csv(table, chunksize=10**6):
+            part.to_json(stream, orient="records", lines=True)
+
+    def replay(path):
+        return command("replay", path, "--capacity", "1%", "--policy", "lru", "--json")
+
+    benchmark.pedantic(replay, (lines,))
+    as_csv, as_json = zip(*((replay(table), replay(lines)) for _ in range(5)))
+    (of_csv,), (of_json,) = (json.loads(usages[0].out)["results"] for usages in (as_csv, as_json))
+    assert (of_json["requests"], of_json["local_hits"]) == (10**7, of_csv["local_hits"])
+    csv_seconds, json_seconds = (np.median([usage.seconds for usage in usages]) for usages in (as_csv, as_json))
+    name = "replay of LRU on 10 million JSON lines"
+    target(f"{name}: time over that for the same rows as CSV", json_seconds / csv_seconds, "x", at_most=4)
+    target(f"{name}: memory", max(usage.gigabytes for usage in as_json), "GB", at_most=1.2)

@@ -15,7 +15,7 @@ import numpy as np
 
 from cacheopt.errors import InputError, brief, located, unknown
 from cacheopt.files.output import protecting_inputs
-from cacheopt.files.quantities import Capacity, parse_duration
+from cacheopt.files.quantities import Capacity, are_bare, parse_duration
 from cacheopt.files.source import Source
 from cacheopt.files.zones import parse_zone
 from cacheopt.harness.library import load
@@ -33,8 +33,11 @@ Folder = str | PathLike[str] | None
 _RUN_COLUMNS = (
     "instance solver seed status cost lower_bound gap local_hit_ratio network_hit_ratio seconds message bound_is_claim"
 )
-_CHOICES = {
+_NO_OPTIONS = "trace", "tables", "keeps_size_unit", "prefix", "applied"
+_CHOICES: dict[str, tuple[Any, ...]] = {
     "requests": ("all", "cacheable"),
+    "query": ("keep", "drop"),
+    "skip_bad_lines": (False, True),
     "date_order": ("dmy", "mdy"),
     "decimal": ("point", "comma"),
     "time_unit": ("s", "ms", "us", "ns", "ticks", "day", "date"),
@@ -54,9 +57,8 @@ def learn(log: Any, capacity: float | str, *, method: str = "frpl", name: str = 
 
     links, prices = options.pop("links", None), _prices(options)
     links = None if links is None else _source(links, "links")
-    return task.learn(
-        _inputs(log, options), _capacity(capacity), name, method=method, links=links, prices=prices
-    ).instance
+    room = _capacity(capacity)
+    return task.learn(_inputs(log, options, [room]), room, name, method=method, links=links, prices=prices).instance
 
 
 def replay_log(
@@ -81,10 +83,11 @@ def replay_log(
         raise InputError("target must be a share from 0 to 1, and stop 1 or more")
     prices = _prices(options)
     with protecting_inputs():
-        inputs = _inputs(log, options)
+        capacities = [] if capacity is None else list(map(_capacity, _listed(capacity)))
+        inputs = _inputs(log, options, capacities)
         done = task.replay_log(
             inputs,
-            [] if capacity is None else list(map(_capacity, _listed(capacity))),
+            capacities,
             policies,
             target=target,
             prices=prices,
@@ -201,19 +204,17 @@ def _prices(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: options[flag] for flag, name in PRICES.items() if options.get(flag) is not None}
 
 
-def _inputs(log: Any, options: Mapping[str, Any]) -> "Inputs":
+def _inputs(log: Any, options: Mapping[str, Any], capacities: list[Capacity]) -> "Inputs":
     from cacheopt.files.tables import TableOptions
     from cacheopt.traces.inputs import Inputs
 
-    own, of_tables = (
-        [f.name for f in fields(kind) if f.name not in ("trace", "tables", "prefix")] for kind in (Inputs, TableOptions)
-    )
+    own, of_tables = ([f.name for f in fields(kind) if f.name not in _NO_OPTIONS] for kind in (Inputs, TableOptions))
     given = only_given(options)
     for key, value in given.items():
         if key not in (*own, *of_tables, *PRICES):
             raise unknown("option", key, [*own, *of_tables, *PRICES])
         if key in _CHOICES and value not in _CHOICES[key]:
-            raise unknown(key, str(value), _CHOICES[key])
+            raise unknown(key, str(value), map(str, _CHOICES[key]))
         if key in ("cells", "files", "periods") and not (hasattr(value, "__index__") and value >= 1):
             raise InputError(f"{key} is {brief(value)}; it must be a whole number of 1 or more")
     readers: dict[str, Any] = {
@@ -226,6 +227,7 @@ def _inputs(log: Any, options: Mapping[str, Any]) -> "Inputs":
     given |= {key: _source(given[key], key) for key in {"users", "positions", "sites"} & given.keys()}
     return Inputs(
         [_source(part, "log") for part in (log if isinstance(log, list | tuple) and log else [log])],
+        keeps_size_unit=are_bare(capacities),
         tables=TableOptions(**{key: given[key] for key in of_tables if key in given}),
         **{key: given[key] for key in own if key in given},
     )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser
 from cacheopt.errors import brief, unknown
+from cacheopt.files.quantities import are_bare
 from cacheopt.files.text import counted, date, printable
 from cacheopt.files.zones import parse_zone
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from cacheopt.traces.log import RequestLog
 
 _TABLE_ROLES = {
-    "": "time date item user cell size rating status method file area rate",
+    "": "time date item user cell size rating count status method host query file area rate",
     "users.": "user gender age occupation zip",
     "positions.": "user time date x y lat lon",
     "sites.": "cell x y lat lon",
@@ -102,14 +103,19 @@ def add_trace(parser: Parser, *, optional: bool = False) -> None:
         "trace",
         metavar="TRACE",
         nargs="*" if optional else "+",
-        help="tables of requests (CSV, Parquet, .xlsx), web servers' logs or oracleGeneral files, packed or not; "
-        "a folder or zip of them, or MovieLens's; - for standard input; or `synthetic` for the built-in world",
+        help="tables of requests (CSV, JSON lines, Parquet, .xlsx), web servers' and Squid's logs or "
+        "oracleGeneral files, packed or not; a folder or zip of them, or MovieLens's; - for standard input; "
+        "or `synthetic` for the built-in world",
     )
     parser.add_argument(
         "--requests",
         choices=("all", "cacheable"),
         help="cacheable leaves out failures and methods other than GET (default for a web server's own log)",
     )
+    parser.add_argument(
+        "--query", choices=("keep", "drop"), help="whether /a?x=1 and /a?x=2 are two files (keep, the default) or one"
+    )
+    parser.add_argument("--skip-bad-lines", action="store_true", help="skip and count the lines that are not requests")
     parser.add_argument("--users", type=Path, metavar="FILE", help="a table of user, gender, age, occupation, zip")
     parser.add_argument("--files", type=options.count, metavar="M", help="keep only the M most requested files")
     options.add_seed(parser)
@@ -159,6 +165,7 @@ def inputs(args: Arguments) -> "Inputs":
         field.name: getattr(args, field.name) for field in fields(Inputs) if hasattr(args, field.name)
     }
     given.update(trace=args.trace or SYNTHETIC, tables=table_options(args))
+    given["keeps_size_unit"] = are_bare(getattr(args, "capacity", None))
     described = Inputs(**given)
     described.protect()
     return described
@@ -170,13 +177,13 @@ def describe_log(log: "RequestLog", cells: int, periods: int) -> str:
 
     users = f" by {counted(len(log.user_ids), 'user')}" if log.user_ids else ""
     lines = [
-        f"{log.name}: {counted(len(log.requests), 'request')}{users} for {counted(log.files, 'file')}; "
+        f"{log.name}: {counted(log.requests.total, 'request')}{users} for {counted(log.files, 'file')}; "
         f"{counted(cells, 'cell')}, {counted(periods, 'period')}"
     ]
     if log.time_meaning == ROW_ORDER:
         lines += [describe_columns(log.headings), "times: none; the requests are taken in row order"]
     elif log.headings:
-        meaning = f", read as {log.time_meaning}" * bool(log.time_meaning)
+        meaning = f", read as {log.time_meaning}" if log.time_meaning else ""
         first, last = map(date, log.requests.time[[0, -1]].tolist())
         lines += [describe_columns(log.headings), f"times: {first} to {last} UTC{meaning}"]
     return "\n".join(map(printable, [*lines, *(f"note: {note}" for note in log.notes)]))

@@ -1,6 +1,7 @@
 """A file's text as UTF-8, whatever encoding it has."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from itertools import chain
 
@@ -23,23 +24,31 @@ class Text:
 
     Otherwise it is UTF-8, and a byte that is not valid there is Windows-1252, which covers Latin-1's printable
     characters. That is a guess, and `is_guessed` says whether it has been needed. `share` is how much has been read.
+    `agrees` says whether `encoding` is the one in use.
+
+    A log that was rotated while its server wrote on has a run of zero bytes. With `skip_zeros` they are left out, and
+    `zeros` counts them. Without, they are an error, which offers the flag unless `skip_zeros` is None.
     """
 
-    def __init__(self, source: Source, encoding: str | None = None) -> None:
+    def __init__(self, source: Source, encoding: str | None = None, *, skip_zeros: bool | None = None) -> None:
         head = source.head(64)
         marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
         self._source, self._is_named = source, encoding is not None and marked is None
         self._encoding = marked or encoding or _unmarked_utf_16(head) or "utf-8"
-        self.is_guessed, self.share = False, 0.0
+        self._skip_zeros = skip_zeros
+        self.agrees = codecs.lookup(encoding or self._encoding).name[:6] == codecs.lookup(self._encoding).name[:6]
+        self.is_guessed, self.share, self.zeros = False, 0.0, 0
 
     def blocks(self, limit: int, *, watch_expansion: bool = False) -> Iterator[bytes]:
         """Blocks of whole characters."""
         decoder, lines = codecs.getincrementaldecoder(self._encoding)(), 0
+        self.zeros, last = 0, b"\n"
         for block, share in chain(self._source.blocks(limit, watch_expansion=watch_expansion), [(b"", 1.0)]):
             if self._encoding != "utf-8" or decoder.getstate()[0] or not block.isascii():
                 block = self._decoded(decoder, block, lines)
             if b"\0" in block:
-                raise InputError("is not a text file")
+                block = self._without_zeros(block, last)
+            last = block[-1:] or last
             lines += block.count(b"\n") if self._is_named else 0
             self.share = share
             yield block
@@ -59,6 +68,16 @@ class Text:
         if pending:
             yield _with_line_feeds(pending + b"\n")
 
+    def _without_zeros(self, block: bytes, last: bytes) -> bytes:
+        """Take out the runs of zero bytes, each of which ends any line that it cuts. `last` is the byte before."""
+        if re.search(rb"[\x01-\x08\x0e-\x1a]", block) or len(re.findall(rb"\0+", block[:4096])) > 10:
+            raise InputError("is not a text file")
+        if not self._skip_zeros:
+            advice = "" if self._skip_zeros is None else "; --skip-bad-lines skips and counts them"
+            raise InputError(f"has zero bytes among its text, as rotation or a crash leaves them in a log{advice}")
+        self.zeros += block.count(b"\0")
+        return re.sub(rb"\n\0+|\0+", b"\n", last + block)[1:]
+
     def _decoded(self, decoder: codecs.IncrementalDecoder, block: bytes, lines: int) -> bytes:
         state = decoder.getstate()
         try:
@@ -68,7 +87,7 @@ class Text:
                 line = lines + block.count(b"\n", 0, getattr(error, "start", 0)) + 1
                 raise InputError(f"line {line}: is not {self._encoding} text; check --encoding") from None
             if not self._encoding.startswith("utf-8"):
-                raise InputError(f"starts as {self._encoding.upper()} text, but is damaged or cut off") from None
+                raise InputError(f"starts as {self._encoding.upper()} text, but does not go on so ({error})") from None
         decoder.setstate(state)
         decoder.errors, self.is_guessed = _FALLBACK, True
         return decoder.decode(block, final=not block).encode()

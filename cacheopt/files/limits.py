@@ -14,6 +14,7 @@ MAX_JSON_VALUES = 20_000_000
 MAX_NPZ_BYTES = 2**30
 MAX_TABLE_BYTES = 8 * 2**30
 MAX_LINE_BYTES = 64 * 2**20  # a row of a K×M matrix is one line
+MAX_JSON_LINE_BYTES = 2**20  # one request of a log
 MAX_EXPANSION = 200  # of a packed table, once it has passed EXPANSION_FROM bytes
 EXPANSION_FROM = 32 * 2**20
 

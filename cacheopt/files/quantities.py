@@ -13,6 +13,12 @@ _BYTES = {"b": 1} | {
     for power, prefix in enumerate("kmgt", 1)
     for suffix, base in (("", 1000), ("b", 1000), ("ib", 1024))
 }
+BYTE_UNITS = {name: worth for name, worth in _BYTES.items() if name.endswith("b")} | {
+    prefix + "bytes": 1000**power
+    for power, prefixes in enumerate([[""], ["k", "kilo"], ["m", "mega"], ["g", "giga"]])
+    for prefix in prefixes
+}
+"""The units that a header may state, in bytes."""
 _SECONDS = {
     name: seconds
     for seconds, names in (
@@ -81,3 +87,9 @@ class Capacity:
         if self.unit == "%":
             return float(f"{library * self.amount / 100:.12g}")
         return self.amount / 1e6 if self.unit == "bytes" and not sized else self.amount
+
+
+def are_bare(capacities: Capacity | list[Capacity] | None) -> bool:
+    """Whether a capacity is a number without a unit, and none is in bytes."""
+    units = {capacity.unit for capacity in ([capacities] if isinstance(capacities, Capacity) else capacities or ())}
+    return "" in units and "bytes" not in units

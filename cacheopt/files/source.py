@@ -15,15 +15,17 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
 
 from cacheopt.errors import InputError
 from cacheopt.files import limits
 from cacheopt.files.output import note_input
 
 BLOCK = 2**22
-DAMAGED = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError)
+_UNPACKING = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError)
 STANDARD_INPUT = Path("-")
 
 
@@ -86,6 +88,13 @@ class Source:
         return re.sub(r"\.(gz|zstd?|bz2|xz)$", "", Path(self.member or self.path).name.lower())
 
     @property
+    def partition(self) -> dict[str, str]:
+        """The columns that the folders right above the file name, as Hive and Spark write them: cell=east/."""
+        folders = Path(self.member or self.path).parent.parts
+        pairs = [folder.split("=", 1) for folder in takewhile(is_partition, reversed(folders))]
+        return {key: unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "").strip() for key, value in pairs[::-1]}
+
+    @property
     def stored(self) -> int:
         """The bytes that the file takes, or the whole zip."""
         try:
@@ -136,9 +145,9 @@ class Source:
                 stream.seek(0)
                 unpack = next((opener for mark, opener in _PACKINGS.items() if re.match(mark, start)), None)
                 yield stack.enter_context(unpack(stream)) if unpack else stream, raw
-        except (*DAMAGED, OSError) as error:
-            if isinstance(error, DAMAGED) or (unpack and not error.errno):
-                raise InputError(f"the archive is damaged or cut off ({error})") from None
+        except (*_UNPACKING, OSError) as error:
+            if isinstance(error, _UNPACKING) or (unpack and not error.errno):
+                raise _not_unpacked(error) from None
             raise InputError(f"cannot be read: {error.strerror or error}") from None
 
     def head(self, count: int) -> bytes:
@@ -183,14 +192,28 @@ class Source:
             try:
                 with self.seekable() as stream, zipfile.ZipFile(stream) as archive:
                     names = sorted(archive.namelist())
-            except (UnicodeError, *DAMAGED):
-                raise InputError("the archive is damaged") from None
+            except (UnicodeError, *_UNPACKING) as error:
+                raise _not_unpacked(error) from None
             if "[Content_Types].xml" in names:
                 return None
             found = [Source(self.path, name, self.copy) for name in names if not name.endswith("/")]
         else:
             return None
         return [source for source in found if not source.name.startswith(".")]
+
+
+def is_partition(folder: str) -> bool:
+    """Whether a folder is named as in cell=east."""
+    return folder.isprintable() and bool(re.match(r"[^\W\d_][\w. -]*=", folder))
+
+
+def _not_unpacked(error: Exception) -> InputError:
+    """Say that an archive is cut off or damaged only where that is known. Else it may just be of a rare kind."""
+    if isinstance(error, EOFError) or "Truncated" in str(error):
+        return InputError("the archive is cut off")
+    if isinstance(error, zlib.error) or re.search("CRC|checksum|orrupt", str(error)):
+        return InputError(f"the archive is damaged ({error})")
+    return InputError(f"the archive cannot be unpacked ({error})")
 
 
 class _Copy:

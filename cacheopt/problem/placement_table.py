@@ -23,7 +23,7 @@ from cacheopt.problem.sparse_fields import TOLERANCE
 
 _PAIR = (
     Column("cell", "id", "cellid sbs station site k", required=True, verbatim=True),
-    Column("file", "id", "fileid item itemid content object f", required=True, verbatim=True),
+    Column("file", "id", "fileid item itemid content object f", required=True, alias="item", verbatim=True),
 )
 
 
@@ -35,6 +35,8 @@ def read_placement(
     with located(source):
         rows = open_sheet(source, options)
         if _is_matrix(rows, instance):
+            options.applied.add("decimal")  # either mark is read
+            options.refuse_idle()
             return as_matrix(instance, _read_matrix(rows)), []
         if len(rows.sample) == 1 and list(map(header_key, rows.sample[0][1])) == ["cell", "file"]:
             return empty_placement(instance), []
@@ -79,6 +81,7 @@ def _read_pairs(
     source: Source, instance: Instance, options: TableOptions, allow_other_files: bool
 ) -> tuple[Bools, list[OtherCopy]]:
     table = read_table(source, _PAIR, options, headerless={2: ("cell", "file")})
+    options.refuse_idle()
     index = []
     for role, names in zip(("cell", "file"), instance.names):
         places = _places(table.ids[role], names)
@@ -98,16 +101,12 @@ def _read_pairs(
     placement = empty_placement(instance)
     placement[index[0][ours], index[1][ours]] = True
     others = zip(index[0][~ours].tolist(), table.values["file"][~ours].tolist())
-    return placement, [(cell, _unprotected(table.ids["file"][file])) for cell, file in others]
+    return placement, [(cell, table.ids["file"][file]) for cell, file in others]
 
 
 def _are_ids(written: Sequence[Id], places: Ints, count: int) -> bool:
     """Whether a column names files. If none of them is known and all are small numbers, they may be positions."""
     return bool(places.max() >= 0) or not all(str(name).isdecimal() and int(name) <= count for name in written)
-
-
-def _unprotected(name: Id) -> Id:
-    return from_text(name) if isinstance(name, str) else name
 
 
 def _places(written: Sequence[Id], names: Sequence[Id]) -> Ints:

@@ -16,27 +16,40 @@ from cacheopt.problem.generate import capacity_for
 from cacheopt.problem.instance import Instance
 from cacheopt.traces.inputs import Inputs
 from cacheopt.traces.layout import read_sites
-from cacheopt.traces.log_files import CELL, ITEM, SIZE, TIME, as_source, file_sizes
+from cacheopt.traces.log_files import LOG_TIME, as_source
+from cacheopt.traces.log_sources import log_sources
+from cacheopt.traces.roles import CELL, COUNT, ITEM, SIZE, TIME
+from cacheopt.traces.sizes import file_sizes, with_checked_sizes
 
 _RATE = Column(
-    "rate", "number", "demand lambda requests count hits views frequency", required=True, fallback="popularity"
+    "rate",
+    "number",
+    "demand lambda requests count hits views frequency",
+    required=True,
+    fallback=f"popularity {COUNT.names} {COUNT.fallback}",
+    alias="count",
 )
 _AREA = Column("area", "id", "areaid endpoint", fallback="user userid region")
 _PRICE = Column("price", "number", "cost latency delay", required=True)
+_FOR_LOGS = "users", "positions", "lay_on_tracks", "periods", "period", "files", "requests", "query", "skip_bad_lines"
 
 
 def is_demand_table(inputs: Inputs) -> bool:
+    """Whether the trace has rates and no times. With times, it takes --columns rate=NAME and no flag for logs."""
     if inputs.is_synthetic:
         return False
-    roles = roles_in(inputs.sources[0], (TIME, _RATE), inputs.tables)
-    return inputs.tables.columns.get("rate", "none") != "none" or roles == {"rate"}
+    source = log_sources(inputs.sources).logs[0]
+    if any(getattr(inputs, flag) for flag in _FOR_LOGS) and roles_in(source, [LOG_TIME], inputs.tables):
+        return False
+    is_named = inputs.tables.columns.get("rate", "none") != "none"
+    return is_named or roles_in(source, (TIME, _RATE), inputs.tables) == {"rate"}
 
 
 def read_demand(
     inputs: Inputs, links: Source | None, capacity: Capacity, name: str, **prices: Any
 ) -> tuple[Instance, Table]:
     """Rows of one cell or area and one file add up. Without `links`, each area is a cell."""
-    for flag in "users", "positions", "lay_on_tracks", "periods", "period", "files", "requests":
+    for flag in _FOR_LOGS:
         if getattr(inputs, flag):
             raise InputError(f"{inputs.sources[0]}: is a table of demand, and --{flag.replace('_', '-')} is for logs")
     if links and (inputs.sites or inputs.tiers or inputs.distance_price or inputs.peer != 0 or "beta_s" in prices):
@@ -44,14 +57,16 @@ def read_demand(
     layout = None if inputs.sites is None else read_sites(as_source(inputs.sites), None, inputs.tables)
     network: dict[str, Any] = {"peer": inputs.peer_prices(layout)}
     linked = None if links is None else _read_links(links, inputs)
-    named = dict(inputs.tables.columns)
-    options = replace(inputs.tables, columns={"item": named["file"]} | named if "file" in named else named)
-    table = read_table(inputs.sources, (ITEM, _RATE, CELL, _AREA, SIZE), options)
-    for amount in sorted({"rate", "size"} & set(table.values)):
-        table.refuse(table.values[amount] < 0, amount, "is negative")
+    sources, _, passed_over = log_sources(inputs.sources)
+    table = read_table(sources, (ITEM, _RATE, CELL, _AREA, SIZE), inputs.tables)
+    inputs.tables.refuse_idle()
+    table.refuse(table.values["rate"] < 0, "rate", "is negative")
+    table = with_checked_sizes(table, inputs.keeps_size_unit)
 
     order = ("cell", "area") if linked is None else ("area", "cell")
     role = next((role for role in order if role in table.ids), None)
+    if {"cell", "area"} <= set(table.ids):
+        table = table.noting(f"the column {table.headings[order[1]]!r} is not used: the demand is by {order[0]}")
     rows: list[Id]
     row, rows = (
         (table.values[role], table.ids[role]) if role else (np.zeros(len(table.lines), dtype=int), list[Id]([0]))
@@ -100,7 +115,7 @@ def read_demand(
                 "source": "learn",
                 "trace": table.source.path.name,
                 "method": "table",
-                "notes": [*table.notes, *notes],
+                "notes": [*passed_over, *table.notes, *(linked.notes if linked else ()), *notes],
             },
             **network,
             **prices,

@@ -1,7 +1,7 @@
 """From the files and options that a user gives to a scenario. What cannot work is refused before the log is read."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,8 @@ from cacheopt.problem.instance import CELL_PRICES, Instance
 from cacheopt.problem.topology import priced_by_distance, priced_by_hops
 from cacheopt.traces.layout import Layout, read_sites
 from cacheopt.traces.log import RequestLog, most_requested, restricted
-from cacheopt.traces.log_files import as_source, find, read_log, read_profiles
+from cacheopt.traces.log_files import as_source, read_log, read_profiles
+from cacheopt.traces.log_sources import find
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Positions, read_positions
 from cacheopt.traces.scenario import Scenario, make_scenario
@@ -30,7 +31,11 @@ Trace = str | Path | Source
 
 @dataclass(frozen=True)
 class Inputs:
-    """The flags of the same names explain these."""
+    """A trace and all that goes with it. The flags of the same names explain these.
+
+    `keeps_size_unit` has no flag. It is set where the capacity is a bare number, which is in the unit of the sizes as
+    the table writes them. Otherwise sizes under a header such as "size (MB)" become bytes.
+    """
 
     trace: Trace | Sequence[Trace]
     cells: int | None = None
@@ -41,13 +46,16 @@ class Inputs:
     files: int | None = None
     seed: int = 0
     requests: str | None = None
+    query: str | None = None
+    skip_bad_lines: bool = False
+    keeps_size_unit: bool = False
     periods: int | None = None
     period: float | None = None
     peer: Any = 0
     tiers: Sequence[float] | None = None
     distance_price: float | None = None
     local: float | None = None
-    tables: TableOptions = TableOptions()  # noqa: RUF009 (it is frozen)
+    tables: TableOptions = field(default_factory=TableOptions)
 
     @cached_property
     def sources(self) -> list[Source]:
@@ -82,18 +90,27 @@ def _no_geometry(inputs: Inputs) -> InputError:
 
 
 def load_log(inputs: Inputs, synthetic: Callable[[], RequestLog], *, has_positions: bool = False) -> RequestLog:
-    """Read a trace with its users, and keep the files asked for."""
-    profiles = None if inputs.users is None else read_profiles(as_source(inputs.users), inputs.tables)
+    """Read a trace with its users, and keep the files asked for. Any other table must have been read before."""
+    profiles, notes = (None, ()) if inputs.users is None else read_profiles(as_source(inputs.users), inputs.tables)
     if inputs.is_synthetic:
+        for flag in "query", "skip_bad_lines":
+            if getattr(inputs, flag):
+                raise InputError(f"--{flag.replace('_', '-')} has no effect on the synthetic world; leave it out")
         log = synthetic()
     else:
-        needs_times = inputs.period is not None or (has_positions and not inputs.lay_on_tracks)
-        needs_users = has_positions or profiles is not None
         log = read_log(
-            inputs.sources, inputs.tables, requests=inputs.requests, needs_times=needs_times, needs_users=needs_users
+            inputs.sources,
+            inputs.tables,
+            requests=inputs.requests,
+            query=inputs.query,
+            skip_bad_lines=inputs.skip_bad_lines,
+            keeps_size_unit=inputs.keeps_size_unit,
+            needs_times=inputs.period is not None or (has_positions and not inputs.lay_on_tracks),
+            needs_users=has_positions or profiles is not None,
         )
+    inputs.tables.refuse_idle()
     if profiles is not None:
-        log = replace(log, profiles=profiles)
+        log = replace(log, profiles=profiles, notes=(*log.notes, *notes))
         if not any(str(user) in known for known in profiles.values() for user in log.user_ids):
             raise InputError(f"{inputs.users}: none of its users is in {log.name}")
     if inputs.files is not None and inputs.files < log.files:

@@ -7,29 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Id, Ints
-from cacheopt.errors import InputError, located
+from cacheopt.arrays import Floats, Id
+from cacheopt.errors import InputError, brief, located
 from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, Table, TableOptions, read_table
 from cacheopt.files.tables.formats import open_sheet
-from cacheopt.runtime import threads
-from cacheopt.traces.log import ROW_ORDER, Profiles, RequestLog, Requests
-from cacheopt.traces.responses import RESPONSE_COLUMNS, without_uncacheable
+from cacheopt.files.tables.search import columns_flag
+from cacheopt.traces.log import MAX_REQUESTS, ROW_ORDER, Profiles, RequestLog, Requests, bytes_by_file
+from cacheopt.traces.log_sources import find, log_sources
+from cacheopt.traces.responses import has_no_file, noting_partial_answers, without_uncacheable
+from cacheopt.traces.roles import CELL, COUNT, DATES_ONLY, HOST, ITEM, METHOD, QUERY, RATING, SIZE, STATUS, TIME, USER
+from cacheopt.traces.sizes import file_sizes, per_request, with_checked_sizes
+from cacheopt.traces.urls import with_requests_split, with_whole_urls
 
-TIME = Column("time", "time", "timestamp ts t datetime date requesttime unixtime epoch seconds", required=True)
-USER = Column("user", "id", "userid uid host client clientid clientip ip person", blanks=True, fallback="cip")
-ITEM = Column(
-    "item",
-    "id",
-    "itemid movieid movie file fileid url uri path objid object objectid content contentid video videoid key",
-    required=True,
-    fallback="csuristem csuri requesturi",
-)
-SIZE = Column(
-    "size", "number", "bytes objsize objectsize filesize sizebytes contentlength", blanks=True, fallback="scbytes"
-)
-CELL = Column("cell", "id", "cellid sbs site siteid station basestation")
-RATING = Column("rating", "number", "stars", blanks=True)
+LOG_TIME = replace(TIME, fallback=f"{TIME.fallback} {DATES_ONLY}")
 PROFILE_COLUMNS = (
     replace(USER, names=USER.names + " id", required=True, blanks=False),
     Column("gender", "id", "sex", blanks=True),
@@ -37,10 +28,12 @@ PROFILE_COLUMNS = (
     Column("occupation", "id", "job", blanks=True),
     Column("zip", "id", "zipcode postcode postalcode", blanks=True),
 )
-_LOGS = ("ratings.dat", "u.data", "ratings.csv", "requests.csv", "requests.tsv")
 _USERS = ("users.dat", "u.user", "users.csv", "users.tsv")
 _CATALOGUES = ("movies.dat", "u.item", "movies.csv", "files.csv")
-_NOT_LOGS = re.compile(r"_|readme|licen[cs]e|(.*[._-])?error([._-]?log|$)")
+_LIKE_A_COUNT = re.compile(
+    r"(^|[\W_])(counts?|cnt|views|hits|requests|reqs|downloads|plays|visits|num|total|weight|qty|quantity)([\W_]|$)"
+    r"|^(rate|lambda|popularity)$"
+)
 
 
 def read_log(
@@ -48,39 +41,40 @@ def read_log(
     options: TableOptions | None = None,
     *,
     requests: str | None = None,
+    query: str | None = None,
+    skip_bad_lines: bool = False,
+    keeps_size_unit: bool = False,
     needs_times: bool = False,
     needs_users: bool = False,
 ) -> RequestLog:
     """Read files, folders and zips as one log. A data set's folder or zip also gives its users and its catalogue.
 
-    `requests` is as for `without_uncacheable`.
+    `Inputs` explains the options that it shares with this function.
     """
+    options = options or TableOptions()
     sources = [as_source(one) for one in ([given] if isinstance(given, Path | Source) else given)]
-    name = sources[0].path.resolve().name + f" and {len(sources) - 1:,} more" * (len(sources) > 1)
-    logs, beside, notes = list[Source](), list[Source](), list[str]()
-    for source in sources:
-        with located(source):
-            inside = source.members()
-            if known := find(inside or [], _LOGS):
-                logs, beside = [*logs, known], beside or inside or []
-            else:
-                logs += [source] if inside is None else _logs_among(inside, notes)
-    _refuse_repeats(logs)
+    name = sources[0].path.resolve().name
+    if len(sources) > 1:
+        name += f" and {len(sources) - 1:,} more"
+    logs, beside, notes = log_sources(sources)
     catalogue, users = find(beside, _CATALOGUES), find(beside, _USERS)
-    profiles = read_profiles(users, options) if users else {}
+    profiles, users_notes = read_profiles(users, options) if users else ({}, [])
 
     with located(logs[0]):
         movielens = logs[0].name.endswith(("u.data", ".dat")) or b"::" in logs[0].head(200).replace(b"\0", b"")
     headerless = {1: ("item",)} | ({4: ("user", "item", "rating", "time")} if movielens else {})
-    time, user = replace(TIME, row_order=not needs_times), replace(USER, required=needs_users)
-    table = read_table(logs, (time, ITEM, user, CELL, SIZE, RATING, *RESPONSE_COLUMNS), options, headerless)
+    time, user = replace(LOG_TIME, row_order=not needs_times), replace(USER, required=needs_users)
+    columns = time, ITEM, user, CELL, SIZE, RATING, COUNT, STATUS, METHOD, HOST, QUERY
+    table = read_table(logs, columns, options, headerless, skip_bad_lines=skip_bad_lines)
     if len(logs) > 1:
-        notes.append(
-            f"read {len(logs):,} files as one log"
-            + f", {len(logs) - len(table.files):,} of them empty" * (len(logs) > len(table.files))
-        )
-    log = _from_table(without_uncacheable(replace(table, notes=[*notes, *table.notes]), requests), name)
-    return replace(_with_catalogue(log, catalogue, options) if catalogue else log, profiles=profiles)
+        empty = len(logs) - len(table.files)
+        notes.append(f"read {len(logs):,} files as one log" + (f", {empty:,} of them empty" if empty else ""))
+    table = _with_checked_counts(replace(table, notes=[*notes, *table.notes, *users_notes]))
+    table = noting_partial_answers(without_uncacheable(with_requests_split(table), requests))
+    log = _from_table(with_checked_sizes(with_whole_urls(table, query, options.columns), keeps_size_unit), name)
+    if catalogue:
+        log = _with_catalogue(log, catalogue, options, keeps_size_unit)
+    return replace(log, profiles=profiles)
 
 
 def as_source(given: Path | Source) -> Source:
@@ -88,36 +82,8 @@ def as_source(given: Path | Source) -> Source:
         return given if isinstance(given, Source) else Source.of(given)
 
 
-def _logs_among(inside: list[Source], notes: list[str]) -> list[Source]:
-    """All but what is plainly no request log, with numbers in their names in rising order."""
-    logs = inside if len(inside) == 1 else [source for source in inside if not _NOT_LOGS.match(source.name)]
-    if not logs:
-        raise InputError("holds no log file")
-    if others := [source.name for source in inside if source not in logs]:
-        notes.append(f"not read: {', '.join(others[:5])}" + f" and {len(others) - 5:,} more" * (len(others) > 5))
-    return sorted(logs, key=lambda source: re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), str(source)))
-
-
-def _refuse_repeats(logs: Sequence[Source]) -> None:
-    seen: dict[tuple[Path, Path, str], Source] = {}
-    for source in logs:
-        path = source.path.resolve()
-        key = (
-            (path, Path(source.member).parent, source.name)
-            if source.member
-            else (path.parent, path.parent, Source(path).name)
-        )
-        if seen.setdefault(key, source) is not source:
-            raise InputError(f"{source}: would count the requests of {seen[key]} again; name only one of them")
-
-
-def find(sources: Sequence[Source], names: Sequence[str]) -> Source | None:
-    """The first source with one of these names."""
-    return next((source for name in names for source in sources if source.name == name), None)
-
-
-def read_profiles(source: Source, options: TableOptions | None = None) -> Profiles:
-    """Read a table of users. Without a header it is taken as one of MovieLens's."""
+def read_profiles(source: Source, options: TableOptions | None = None) -> tuple[Profiles, Sequence[str]]:
+    """Read a table of users, with the notes on it. Without a header it is taken as one of MovieLens's."""
     options = (options or TableOptions()).for_table("users")
     order = ("age", "gender") if source.name == "u.user" else ("gender", "age")
     table = read_table(source, PROFILE_COLUMNS, options, {5: ("user", *order, "occupation", "zip")})
@@ -130,15 +96,38 @@ def read_profiles(source: Source, options: TableOptions | None = None) -> Profil
     }
     if not profiles:
         raise InputError(f"{source}: no gender, age, occupation or zip column; name one as in --columns users.age=NAME")
-    return profiles
+    return profiles, table.notes
+
+
+def _with_checked_counts(table: Table) -> Table:
+    """Refuse counts that cannot be, and say which column gives them, or which might have."""
+    if "count" not in table.values:
+        for name in table.unused:
+            is_explained = any(note.startswith(brief(name)) for note in table.notes)
+            if _LIKE_A_COUNT.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()) and not is_explained:
+                flag = columns_flag("count", [name], 0)
+                return table.noting(f"each row counts as one request; if {brief(name)} counts requests, give {flag}")
+        return table
+    count, otherwise = table.values["count"], "--columns count=none takes each row as one request"
+    table.refuse(count < 0, "count", f"is negative; {otherwise}")
+    table.refuse(
+        count % 1 != 0, "count", f"is not a whole number; {otherwise}, and --decimal comma reads 1.500 as 1500"
+    )
+    if count.sum() > MAX_REQUESTS:
+        raise InputError(f"{table.source}: its counts add up to over the limit of {MAX_REQUESTS:,}; {otherwise}")
+    return table.noting(f"{brief(table.headings['count'])} gives the number of requests on each row; {otherwise}")
 
 
 def _from_table(table: Table, name: str) -> RequestLog:
-    columns, items = table.values, table.ids["item"]
+    columns, items, count = table.values, table.ids["item"], table.values.get("count")
+    if count is not None and not count.any():
+        raise InputError(f"{table.source}: has no request, as its counts are all 0")
     time = columns["time"] if "time" in columns else np.arange(float(len(table.lines)))
     log = RequestLog(
         name,
-        Requests.in_order(time, columns["item"], columns.get("cell"), columns.get("user"), columns.get("rating")),
+        Requests.in_order(
+            time, columns["item"], columns.get("cell"), columns.get("user"), columns.get("rating"), count
+        ),
         items,
         np.ones(len(items)),
         user_ids=table.ids.get("user", ()),
@@ -149,9 +138,14 @@ def _from_table(table: Table, name: str) -> RequestLog:
     )
     if "size" not in columns:
         return log
-    table.refuse(columns["size"] < 0, "size", "is negative")
-    size, notes = file_sizes(columns["item"], columns["size"], log.files)
-    return _with_sizes(log, size, notes)
+    item, sent, notes = columns["item"], columns["size"], list[str]()
+    if count is not None:
+        sent, notes = per_request(item, sent, count, log.files)
+    no_file = has_no_file(table)
+    size, size_notes = file_sizes(item, np.where(no_file, np.nan, sent) if no_file.any() else sent, log.files)
+    if size is not None:
+        log = replace(log, logged_bytes=bytes_by_file(item, sent, log.files, count))
+    return _with_sizes(log, size, notes + size_notes)
 
 
 def _with_sizes(log: RequestLog, size: Floats | None, notes: list[str]) -> RequestLog:
@@ -159,31 +153,9 @@ def _with_sizes(log: RequestLog, size: Floats | None, notes: list[str]) -> Reque
     return log if size is None else replace(log, size=size, sized=True)
 
 
-def file_sizes(item: Ints, size: Floats, files: int) -> tuple[Floats | None, list[str]]:
-    """A file's size is the largest on any of its rows: smaller ones are partial or empty answers."""
-    largest, notes = np.full(files, np.nan), []
-    parts = [slice(first, first + 2**17) for first in range(0, len(item), 2**17)]
-    # Each file gets the size of any of its rows, and only the rows that then differ need comparing.
-    threads.shared_out(lambda part: largest.put(item[part], size[part]), parts)
-    odd = np.concatenate(
-        threads.shared_out(lambda part: part.start + np.flatnonzero(largest.take(item[part]) != size[part]), parts)
-    )
-    item, size, sampled = item[odd], size[odd], largest[item[odd]]
-    np.fmax.at(largest, item, size)
-    unknown = np.isnan(largest)
-    if unknown.all():
-        return None, ["the size column is empty; every file has size 1"]
-    if varied := np.count_nonzero(np.bincount(item[np.fmin(size, sampled) < largest[item]])):
-        notes.append(f"{varied:,} files have sizes that vary between rows; each takes its largest")
-    if unknown.any():
-        largest[unknown] = np.percentile(largest[~unknown], 50, method="lower")
-        notes.append(f"{unknown.sum():,} files have no size on any row; each takes the median")
-    return largest, notes
-
-
-def _with_catalogue(log: RequestLog, source: Source, options: TableOptions | None) -> RequestLog:
+def _with_catalogue(log: RequestLog, source: Source, options: TableOptions, keeps_size_unit: bool) -> RequestLog:
     """Widen the library to the files that nobody asked for."""
-    options = TableOptions(encoding=options.encoding if options else None)
+    options = options.for_table("files")
     sizes: dict[str, float] = {}
     if source.name in ("movies.dat", "u.item"):  # no header, and titles with stray quotes
         with located(source):
@@ -195,9 +167,10 @@ def _with_catalogue(log: RequestLog, source: Source, options: TableOptions | Non
     else:
         table = read_table(source, (ITEM, replace(SIZE, blanks=False)), options)
         table.refuse_repeats("item")
+        table = with_checked_sizes(table, keeps_size_unit)
+        log = replace(log, notes=(*log.notes, *table.notes))
         listed = table.ids["item"]
         if "size" in table.values:
-            table.refuse(table.values["size"] < 0, "size", "is negative")
             sizes = {str(listed[i]): size for i, size in zip(table.values["item"], table.values["size"])}
 
     both = [*listed, *log.item_ids]
@@ -208,5 +181,6 @@ def _with_catalogue(log: RequestLog, source: Source, options: TableOptions | Non
     if log.sized:
         size[index] = np.where(np.isnan(size[index]), log.size, size[index])
     log = replace(log, requests=replace(log.requests, item=index[log.requests.item]), item_ids=ids)
-    log = replace(log, size=np.ones(len(ids)))
+    logged = None if log.logged_bytes is None else np.bincount(index, log.logged_bytes, len(ids)).astype(float)
+    log = replace(log, size=np.ones(len(ids)), logged_bytes=logged)
     return _with_sizes(log, *file_sizes(np.arange(len(ids)), size, len(ids))) if sizes or log.sized else log

@@ -12,13 +12,16 @@ from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError, located
 from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, Table, TableOptions, read_table
-from cacheopt.traces.log_files import TIME, USER, as_source
+from cacheopt.traces.log_files import as_source
+from cacheopt.traces.roles import TIME, USER
 
+_METRES = dict.fromkeys(("m", "metres", "meters"), 1)
+_DEGREES = dict.fromkeys(("deg", "degrees", "°"), 1)
 COORDINATES = (
-    Column("x", "number", "easting"),
-    Column("y", "number", "northing"),
-    Column("lat", "number", "latitude"),
-    Column("lon", "number", "longitude lng long"),
+    Column("x", "number", "easting", units=_METRES),
+    Column("y", "number", "northing", units=_METRES),
+    Column("lat", "number", "latitude", units=_DEGREES),
+    Column("lon", "number", "longitude lng long", units=_DEGREES),
 )
 POSITION_COLUMNS = (
     replace(USER, names=USER.names + " id track", required=True, blanks=False),

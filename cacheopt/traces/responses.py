@@ -1,42 +1,76 @@
-"""Requests that failed, and methods other than GET: no cache would have served them."""
+"""What a log's statuses and methods say: which requests no cache would have served, and which answers were partial."""
 
-from dataclasses import replace
+import re
 
 import numpy as np
 
 from cacheopt.arrays import Bools
 from cacheopt.errors import InputError
-from cacheopt.files.tables import Column, Table
+from cacheopt.files.tables import Table
 
-RESPONSE_COLUMNS = (
-    Column("status", "id", "scstatus response statuscode responsecode httpstatus", blanks=True, aside=True),
-    Column("method", "id", "csmethod httpmethod requestmethod verb", blanks=True, aside=True),
-)
 _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS", "PATCH"}
 
 
 def without_uncacheable(table: Table, requests: str | None) -> Table:
-    """Count them in a note, and leave them out if `requests` is "cacheable" and not "all".
+    """Count failures and methods other than GET in a note, and leave them out if `requests` is "cacheable".
 
     By default they are left out of a web server's own log. Any other table is someone's choice, and stays whole.
     """
-
-    def having(role: str, chosen: list[bool]) -> Bools:
-        return np.array([*chosen, False])[table.values[role]] if any(chosen) else np.zeros(1, dtype=bool)
-
-    statuses, methods = ([str(name).upper() for name in table.ids.get(role, ())] for role in ("status", "method"))
+    methods = [str(name).upper() for name in table.ids.get("method", ())]
     is_http = table.is_server_log or not _METHODS.isdisjoint(methods)
-    other = having("method", [is_http and name != "GET" for name in methods])
-    # CloudFront writes 000 where the client hung up.
-    failed = having("status", [len(name) == 3 and name.isdecimal() and name[0] in "045" for name in statuses]) & ~other
-    if table.is_server_log and "size" in table.values:  # such an answer's length is not the file's
-        no_body = having("status", [name[:1] == "3" for name in statuses])
-        table = replace(table, values={**table.values, "size": np.where(no_body, np.nan, table.values["size"])})
+    if requests == "cacheable" and not {"status", "method"} & set(table.ids):
+        raise InputError(
+            f"{table.source}: --requests cacheable has no effect, as there is no status or method column; "
+            "leave it out, or name one with --columns status=NAME"
+        )
+    other = _having(table, "method", [is_http and name != "GET" for name in methods])
+    failed = _with_status(table, "[045]") & ~other  # CloudFront and Squid write 000 where the client hung up
     if not (failed.any() or other.any()):
         return table
-    counts = f"{failed.sum():,} failed requests (status 400 or more) and {other.sum():,} with a method other than GET"
+    counts = (
+        f"{_total(table, failed):,} failed requests (status 400 or more) "
+        f"and {_total(table, other):,} with a method other than GET"
+    )
     if requests == "all" or (requests is None and not table.is_server_log):
-        return replace(table, notes=[*table.notes, f"kept {counts}; --requests cacheable leaves them out"])
+        return table.noting(f"kept {counts}; --requests cacheable leaves them out")
     if (failed | other).all():
         raise InputError(f"{table.source}: has only {counts}; --requests all keeps them")
-    return replace(table.only(~(failed | other)), notes=[*table.notes, f"left out {counts}; --requests all keeps them"])
+    return table.only(~(failed | other)).noting(f"left out {counts}; --requests all keeps them")
+
+
+def noting_partial_answers(table: Table) -> Table:
+    """A log does not say which part of a file was asked for, so each part passes for the whole."""
+    partial = _with_status(table, "206")
+    if not partial.any():
+        return table
+    note = (
+        f"{_total(table, partial):,} requests got only part of a file (status 206); each counts as a request for the "
+        "whole file, so the later parts of one download are hits"
+    )
+    return table.noting(note + ", and a file's size may be only its largest part" if "size" in table.values else note)
+
+
+def has_no_file(table: Table) -> Bools:
+    """The rows whose size is not their file's: in a server's log, the redirects and 304s."""
+    return _with_status(table, "3") if table.is_server_log else np.zeros(1, dtype=bool)
+
+
+def _with_status(table: Table, start: str) -> Bools:
+    return _having(table, "status", [bool(re.match(start, _code(str(name)))) for name in table.ids.get("status", ())])
+
+
+def _code(status: str) -> str:
+    """The three digits in 404, 404.0, "404 Not Found" or TCP_MISS/404, or "". What a proxy denied counts as 403."""
+    if re.match(r"[A-Z_]*DENIED[A-Z_]*/", status):
+        return "403"
+    match = re.match(r"(?:[A-Z_:]+/)?([0-9]{3})(?:$|[ .])", status)
+    return match[1] if match else ""
+
+
+def _having(table: Table, role: str, chosen: list[bool]) -> Bools:
+    """The rows with one of the chosen ids. If there is none, one False stands for all."""
+    return np.array([*chosen, False])[table.values[role]] if any(chosen) else np.zeros(1, dtype=bool)
+
+
+def _total(table: Table, rows: Bools) -> int:
+    return int((rows * table.values["count"]).sum() if "count" in table.values else rows.sum())

@@ -16,8 +16,10 @@ from scipy.io import savemat
 
 from tests.cli.test_networks import CONTEST
 from tests.reference import DATA
-from tests.traces.test_formats import ACCESS, FORMATS, IIS, zstd
+from tests.traces.test_formats import ACCESS, FORMATS, IIS, parquet, zstd
+from tests.traces.test_json_lines import REQUESTS, cloudflare, home_made, lines, nginx
 from tests.traces.test_misreadings import PLT
+from tests.traces.test_server_logs import SQUID
 
 V1 = DATA / "v1"
 LOG = b"time,user,item,size,rating\n1,a,x,2,5\n2,b,y,3.5,1\n70,a,y,3.5,\n"
@@ -25,10 +27,10 @@ LEARN = "learn log.csv --capacity 4 -o out.json"
 REPLAY = "replay x --capacity 4 --policy lru"
 
 
-def zipped(content):
+def zipped(content, name="ml/ratings.dat"):
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr(zipfile.ZipInfo("ml/ratings.dat"), content)
+        archive.writestr(zipfile.ZipInfo(name), content)
     return stream.getvalue()
 
 
@@ -63,6 +65,21 @@ READERS = {
     "log bzip2": (REPLAY, bz2.compress(LOG)),
     "combined log": (REPLAY, ACCESS.encode()),
     "W3C log": (REPLAY, IIS.encode()),
+    "combined log, skipping": (f"{REPLAY} --skip-bad-lines --query drop", ACCESS.encode()),
+    "W3C log, skipping": (f"{REPLAY} --skip-bad-lines", IIS.encode()),
+    "log, skipping": (f"{REPLAY} --skip-bad-lines", LOG),
+    "Squid log": (REPLAY, "\n".join(SQUID[:4]).format(time=1709460000.5).encode()),
+    "JSON lines": (REPLAY, lines(nginx(*request) for request in REQUESTS[:3]).encode()),
+    "JSON lines, nested": (REPLAY, lines(home_made(*request) for request in REQUESTS[:3]).encode()),
+    "JSON lines, skipping": (f"{REPLAY} --skip-bad-lines", lines(cloudflare(*r) for r in REQUESTS[:3]).encode()),
+    "counts and units": (REPLAY, b"time (ms),url,views,size (kB)\n1,/a,20,1.5\n1,/b,0,2\n2,/a,7,1.5\n"),
+    "partitions": (REPLAY, zipped(LOG, "t/date=2024-03-03/cell=east/part-0.csv")),
+    "Parquet, delta-coded": (
+        REPLAY,
+        parquet(
+            {"time": [1, 2], "item": ["/a", "/ab"]}, use_dictionary=False, column_encoding={"item": "DELTA_BYTE_ARRAY"}
+        ),
+    ),
     "ids alone": (REPLAY, b"a\nb\n7\na\n"),
     "dates in words": (
         f"{REPLAY} --year 2024 --time-zone Europe/Berlin",
@@ -144,3 +161,13 @@ def test_any_value_under_any_key(cli, reader, data, value):
     Path("i.json").write_bytes(READERS["instance json"][1])
     Path("x").write_text(json.dumps(document | {data.draw(st.sampled_from(list(document))): value}))
     check(cli(*command.split()))
+
+
+@given(data=st.data(), value=VALUES, flags=st.sampled_from(["", "--skip-bad-lines"]))
+def test_any_value_in_any_field_of_json_lines(cli, data, value, flags):
+    records = [home_made(*request) for request in REQUESTS[:3]]
+    record = data.draw(st.sampled_from(records))
+    part = data.draw(st.sampled_from([record, *record.values()]))
+    part[data.draw(st.sampled_from(list(part)))] = value
+    Path("x").write_text(lines(records))
+    check(cli(*REPLAY.split(), *flags.split()))

@@ -128,7 +128,7 @@ def test_common_and_combined_logs(tmp_path):
         (2, "192.0.2.1", "/new", 40),
         (6, "192.0.2.1", "example.org:443/a", 40),
     ]
-    assert log.notes[0].startswith("left out 1 failed requests (status 400 or more) and 2 with a method other")
+    assert "left out 1 failed requests (status 400 or more) and 2 with a method other" in str(log.notes)
     assert len(read_log(tmp_path / "log.csv", requests="all").requests) == 7
     with pytest.raises(InputError, match=r"line 8: .* cut off"):
         read(tmp_path, ACCESS[:-30])
@@ -146,7 +146,7 @@ def test_a_plain_table_keeps_its_failed_requests_and_counts_them(data):
     path = data("nasa-http/nasa_19950801.tsv")
     whole, served = read_log(path), read_log(path, requests="cacheable")
     frame = pd.read_csv(path, sep="\t")
-    assert len(whole.requests) == 30_969 and "kept 221 failed requests (status 400 or more) and 96" in whole.notes[1]
+    assert len(whole.requests) == 30_969 and "kept 221 failed requests (status 400 or more) and 96" in str(whole.notes)
     assert sorted(frame.query("method == 'GET' and response < 400").url.unique()) == served.item_ids
 
 
@@ -219,6 +219,16 @@ def _bomb(kind):
     if kind in ("xz", "bzip2"):
         pack = bz2.compress if kind == "bzip2" else lzma.compress
         return pack(b"time,item\n") + pack(rows[: 2**18]) * 8000
+    if kind == "JSON lines":
+        return zstd(b'{"time":1,"item":"a"}\n' * 2**20) * 400
+    if kind in ("deep JSON", "wide JSON"):
+        return b'{"time":1,"item":"a","x":' + (b"[" * 10**6 if kind == "deep JSON" else b"[" + b"{}," * 20_000_000)
+    if kind == "Squid":
+        return zstd(b"1.5 5 192.0.2.1 TCP_MISS/200 9 GET http://a/ - HIER_NONE/- -\n" * 2**18) * 400
+    if kind == "delta-coded Parquet":
+        items = pa.chunked_array([["a" * 2**19] * 64] * 40)
+        options = {"use_dictionary": False, "column_encoding": {"item": "DELTA_BYTE_ARRAY"}, "write_statistics": False}
+        return parquet({"time": range(len(items)), "item": items}, **options)
     stream = io.BytesIO()
     if kind == "Parquet":
         part = pa.table({name: np.ones(2**20, dtype=np.int8) for name in ("time", "item")})
@@ -232,7 +242,21 @@ def _bomb(kind):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on addresses")
-@pytest.mark.parametrize("kind", ["zstd", "xz", "bzip2", "Parquet", "workbook"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "zstd",
+        "xz",
+        "bzip2",
+        "Parquet",
+        "delta-coded Parquet",
+        "workbook",
+        "JSON lines",
+        "deep JSON",
+        "wide JSON",
+        "Squid",
+    ],
+)
 def test_a_small_file_that_unpacks_to_a_huge_one_is_refused_within_2_gb(tmp_path, kind):
     (tmp_path / "log").write_bytes(_bomb(kind))
     script = "import resource, sys; resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)\n"

@@ -4,8 +4,10 @@ A format gives a `Sheet`, `layout` finds the columns from its first rows, and a 
 Arrow's batches into arrays. Importing this package imports PyArrow.
 """
 
-from cacheopt.files.tables.columns import Column, TableOptions
+from cacheopt.files.tables.columns import Column
 from cacheopt.files.tables.lookalikes import lookalike_notes
-from cacheopt.files.tables.table import Table, read_table, roles_in
+from cacheopt.files.tables.options import TableOptions
+from cacheopt.files.tables.reading import read_table, roles_in
+from cacheopt.files.tables.table import Table
 
 __all__ = ["Column", "Table", "TableOptions", "lookalike_notes", "read_table", "roles_in"]

@@ -1,51 +1,84 @@
-"""What a caller wants of a table, and what a user says about it."""
+"""What a caller wants of a table, and how a header is matched to it."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from datetime import tzinfo
-from typing import Literal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+
+class Candidate(NamedTuple):
+    """A column whose name fits a role, for the role to check.
+
+    Attributes:
+        key: its `header_key`.
+        values: its values in the first rows, without the blank ones.
+        table: the same for every column of the table, by key.
+        is_server_log: whether the table is a web server's own log.
+    """
+
+    key: str
+    values: list[str]
+    table: Mapping[str, list[str]]
+    is_server_log: bool
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column that a reader wants, known by `role` or by one of `names`, in any case or spacing."""
+    """A column that a reader wants. Names are separated by spaces, and match a header in any case or spacing.
+
+    Attributes:
+        role: what the reader calls it, and --columns too. It is also one of its names.
+        names: names that are equally good, so that the user must choose if a table has two of them.
+        blanks: whether a row may leave it empty.
+        fallback: names that count only if no column has one of the others, the best first.
+        preferred: names that count before all the others, the best first.
+        alias: another role by which --columns may name it.
+        aside: whether it is only of interest, and so never a reason to refuse the table.
+        row_order: for a required time, whether a table that has no other column may go without.
+        verbatim: for ids, whether 7.0 stays apart from 7, and accents stay as they are written.
+        units: the units that a header may state, in lower case, each with its worth in the reader's own unit.
+        doubt: checks a column that was found by its name. It returns why the values do not fit the role, or None.
+    """
 
     role: str
     kind: Literal["id", "number", "time"]
-    names: str = ""  # separated by spaces
+    names: str = ""
     required: bool = False
-    blanks: bool = False  # whether a row may leave it empty
-    fallback: str = ""  # names that count only if no column has one of the others
-    aside: bool = False  # whether it is only of interest, and so never a reason to refuse the table
-    row_order: bool = False  # for a required time: whether a table that has no other column may go without
-    verbatim: bool = False  # for ids: whether 7.0 stays apart from 7, and accents stay as they are written
+    blanks: bool = False
+    fallback: str = ""
+    preferred: str = ""
+    alias: str = ""
+    aside: bool = False
+    row_order: bool = False
+    verbatim: bool = False
+    units: Mapping[str, float] = field(default_factory=dict, compare=False)
+    doubt: Callable[[Candidate], str | None] | None = None
+
+    @property
+    def ranked_names(self) -> list[list[str]]:
+        """Groups of equally good names, the best group first."""
+        preferred, fallback = ([[name] for name in names.split()] for names in (self.preferred, self.fallback))
+        return [*preferred, [self.role, *self.names.split()], *fallback]
+
+    def split_unit(self, header: str) -> tuple[str, str]:
+        """The key of a header without its unit, and that unit or "".
+
+        Whatever stands in brackets counts as a unit. Without brackets, as in size_mb or sizeMB, it must be in `units`.
+        """
+        header = header[:200]
+        if (match := re.fullmatch(r".+[(\[] *(?:in )?(.+?) *[)\]]", header)) and not _W3C_HEADER.match(header):
+            return header_key(header), match[1]
+        if self.kind == "number" and header.lower() in self.units:
+            return self.role, header
+        known = "|".join(map(re.escape, self.units))
+        match = re.fullmatch(rf"(.+?)(?:[\W_]+(?:in[\W_]+)?|(?<=[a-z])(?:In)?(?=[A-Z]))((?i:{known}))", header)
+        return (header_key(match[1]), match[2]) if match and known else (header_key(header), "")
 
 
-@dataclass(frozen=True)
-class TableOptions:
-    """What settles an ambiguous table: the flags of the same names.
-
-    `columns` maps a role to a header, a number from 1, or "none".
-    """
-
-    columns: Mapping[str, str] = field(default_factory=dict)
-    date_order: str | None = None
-    decimal: str | None = None
-    time_unit: str | None = None
-    encoding: str | None = None
-    time_zone: tzinfo | None = None
-    year: int | None = None
-    sheet: str | None = None
-    prefix: str = ""  # that this table's roles take on the command line
-
-    def for_table(self, name: str) -> "TableOptions":
-        """For a table beside the log, which takes only the columns given as NAME.ROLE."""
-        prefix = f"{name}."
-        own = {role.removeprefix(prefix): column for role, column in self.columns.items() if role.startswith(prefix)}
-        return replace(self, columns=own, prefix=prefix, sheet=None)
+_W3C_HEADER = re.compile(r"(cs|sc|rs|sr)\(", re.IGNORECASE)  # as in cs(Host), where the brackets hold no unit
 
 
 def header_key(name: str) -> str:
     """A header without case, spacing, punctuation or a unit in brackets."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name[:200].lower()) or name.lower()
+    dropped = r"[\W_]" if _W3C_HEADER.match(name) else r"\(.*\)|\[.*\]|[\W_]"
+    return re.sub(dropped, "", name[:200].lower()) or name.lower()

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from cacheopt.arrays import Floats, Ints
 from cacheopt.errors import InputError, brief
-from cacheopt.files.tables.columns import TableOptions
+from cacheopt.files.tables.options import TableOptions
 from cacheopt.files.tables.sheet import Array, BadValue
 from cacheopt.files.zones import split_zone
 

@@ -15,6 +15,7 @@ from cacheopt.errors import InputError
 from cacheopt.files import limits
 from cacheopt.files.encoding import Text
 from cacheopt.files.source import Empty
+from cacheopt.files.tables.bad_lines import BadLines
 from cacheopt.files.tables.sheet import SAMPLE_ROWS, Batch, Row, Sheet, Wanted, trimmed
 from cacheopt.files.tables.spaces import has_commas_in_names
 from cacheopt.files.tables.splitter import NO_SEPARATOR, Splitter
@@ -28,12 +29,16 @@ csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_BYTES))
 class TextSheet(Sheet):
     """What the formats with lines of text share. `head` is their first lines."""
 
-    def __init__(self, text: Text, head: list[str]) -> None:
-        self._text, self._head = text, head
+    def __init__(self, text: Text, head: list[str], bad_lines: BadLines) -> None:
+        self._text, self._head, self._bad_lines = text, head, bad_lines
 
     def notes(self) -> list[str]:
-        guess = "the text is not UTF-8, and was read as Windows-1252; if ids look wrong, give --encoding"
-        return [guess] * self._text.is_guessed
+        notes = []
+        if self._text.is_guessed:
+            notes.append("the text is not UTF-8, and was read as Windows-1252; if ids look wrong, give --encoding")
+        if self._text.zeros:
+            notes.append(f"skipped {self._text.zeros:,} zero bytes")
+        return notes
 
     def _blocks(self, after: int) -> Iterator[tuple[int, bytes]]:
         """Blocks of the lines past line `after`, each with the number of its first."""
@@ -50,17 +55,25 @@ class Delimited(TextSheet):
     """With `names`, the first `skip` lines are neither header nor data."""
 
     def __init__(
-        self, text: Text, head: list[str], *, quoted: bool = True, names: Row | None = None, skip: int = 0
+        self,
+        text: Text,
+        head: list[str],
+        bad_lines: BadLines,
+        *,
+        quoted: bool = True,
+        names: Row | None = None,
+        skip: int = 0,
     ) -> None:
         hint = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
         self._quoted, self._skip, self._strays, self.names = quoted, skip or int(bool(hint)), 0, names
-        super().__init__(text, ["\n"] * self._skip + head[self._skip :])
+        super().__init__(text, ["\n"] * self._skip + head[self._skip :], bad_lines)
+        self.unlisted = names or ()
         self._separate(hint[1] if hint else max(_SEPARATORS, key=self._regularity))
         if not self.sample:
             raise Empty("the file has no rows")
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
-        splitter = Splitter(self.separator, quoted=self._quoted)
+        splitter = Splitter(self.separator, self._bad_lines, quoted=self._quoted)
         for batch in splitter.batches(self._blocks(max(wanted.after, self._skip)), wanted):
             yield batch._replace(share=self._text.share)
         self._strays = splitter.strays
@@ -73,7 +86,7 @@ class Delimited(TextSheet):
 
     def notes(self) -> list[str]:
         stray = f"lines with a stray quote, which was read as part of its field: {self._strays:,}"
-        return super().notes() + [stray] * bool(self._strays)
+        return [*super().notes(), stray] if self._strays else super().notes()
 
     def _separate(self, separator: str) -> None:
         self.separator = separator

@@ -3,9 +3,23 @@
 import numpy as np
 
 from cacheopt.arrays import Floats
-from cacheopt.files.tables.sheet import BadValue
+from cacheopt.files.tables.sheet import BadValue, Unit
 
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+TIME_UNITS = {
+    name: seconds
+    for seconds, names in {
+        1e-9: "ns nsec nanos nanoseconds",
+        1e-6: "us µs μs usec micros microseconds",
+        1e-3: "ms msec millis milliseconds",
+        1: "s sec secs second seconds",
+        60: "min mins minute minutes",
+        3600: "h hr hour hours",
+        86400: "d day days",
+    }.items()
+    for name in names.split()
+}
+"""The units that a header may state, in seconds."""
 _NAMES = {
     "s": "seconds",
     "ms": "milliseconds",
@@ -18,6 +32,7 @@ _NAMES = {
 _SPREADSHEET_1970 = 25569  # spreadsheets count days from the end of 1899
 _TICKS_TO_1970 = 621_355_968e9, 116_444_736e9  # from the year 1, as .NET counts, and from 1601, as Windows does
 _CENTURY = 3.2e9  # seconds
+_YEAR_2000 = 946_684_800
 _YEAR_2100 = 4_102_444_800
 
 
@@ -26,7 +41,8 @@ def in_seconds(values: Floats, unit: str | None) -> tuple[Floats, str, list[str]
     low, high, notes = float(values.min()), float(values.max()), []
     if unit is None:
         unit, doubt = _guess(values, low, high)
-        notes = [f"times such as {_shown(values[0])} were read as {_NAMES[unit]}; if {doubt}"] * bool(doubt)
+        if doubt:
+            notes.append(f"times such as {_shown(values[0])} were read as {_NAMES[unit]}; if {doubt}")
     if unit == "day":
         seconds = np.round((values - _SPREADSHEET_1970) * 86400, 3)
     elif unit == "ticks":
@@ -38,6 +54,17 @@ def in_seconds(values: Floats, unit: str | None) -> tuple[Floats, str, list[str]
     else:
         seconds = values if unit == "s" else values / _PER_SECOND[unit]
     return seconds, _NAMES[unit], notes
+
+
+def in_stated_unit(values: Floats, stated: Unit) -> tuple[Floats, str, list[str]]:
+    """`in_seconds` for a unit in a header. That is believed, unless only another unit gives dates of this century."""
+    low, high = float(values.min()), float(values.max())
+    for unit, per_second in _PER_SECOND.items():
+        if _YEAR_2000 < low / per_second <= high / per_second < _YEAR_2100 and round(per_second * stated.worth, 9) != 1:
+            doubt = f"times such as {_shown(values[0])} were read as {_NAMES[unit]} since 1970, though the header says"
+            return values / per_second, _NAMES[unit], [f"{doubt} {stated.name}; --time-unit overrides both"]
+    spelt_out = [name for name, worth in TIME_UNITS.items() if worth == stated.worth][-1]
+    return values * stated.worth if stated.worth >= 1 else values / round(1 / stated.worth), spelt_out, []
 
 
 def _guess(values: Floats, low: float, high: float) -> tuple[str, str | None]:

@@ -2,63 +2,133 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 
-from cacheopt.errors import InputError, brief, unknown
-from cacheopt.files.tables.columns import Column, TableOptions, header_key
-from cacheopt.files.tables.sheet import Row, Sheet, Wanted, is_data, is_date_alone, is_time_of_day
+from cacheopt.errors import InputError, brief, located
+from cacheopt.files.tables.columns import Column, header_key
+from cacheopt.files.tables.options import TableOptions
+from cacheopt.files.tables.search import DATE, Search
+from cacheopt.files.tables.sheet import Row, Sheet, Unit, Wanted, is_data
+from cacheopt.files.text import counted
 
 Headerless = Mapping[int, Sequence[str]]
 """The roles in order for a file without a header, by its number of columns."""
-DATE = "date"
-"""The role of a column that has the day, where `time` has only the time of day."""
 _TITLE_ROWS = 30
 _SUM = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|mean)\b.{0,20}", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]|[mun]?s|sec(onds)?|[kmg]i?b|bytes|km|deg(rees)?|utc|string|int|float", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The data starts past line `after`. `header` is blank where there is none. `found` has each role's place."""
+    """Where a file's data is, and which column has which role.
 
-    after: int
+    Attributes:
+        wanted: what to ask the sheet for.
+        header: the names in the file, which are blank where there is no header.
+        found: the place of each role that the file has a column for.
+        constants: the value of each role that the name of a folder gives.
+        headings: what each role's column is called, from left to right.
+        units: the unit that a role's header states.
+        unused: the names of the columns without a role.
+    """
+
+    wanted: Wanted
     header: Row
     found: Mapping[str, int]
-    needed: int
+    constants: Mapping[str, str]
+    headings: Mapping[str, str]
+    units: Mapping[str, Unit]
+    unused: Row
     notes: Sequence[str]
 
     @property
-    def wanted(self) -> Wanted:
-        return Wanted(self.after, len(self.header), list(self.found.values()), self.needed)
-
-    @property
-    def headings(self) -> dict[str, str]:
-        """What each role's column is called, from left to right."""
-        return {role: self.header[i] or f"column {i + 1}" for role, i in sorted(self.found.items(), key=lambda x: x[1])}
+    def roles(self) -> list[str]:
+        return [*self.found, *self.constants]
 
     def diagnosis(self, row: Row, *, is_first: bool) -> str | None:
-        """What a row that cannot be read seems to be instead of data."""
+        """What a row that cannot be read seems to be instead of data. A row with one bad value seems nothing else."""
         if any(self.header) and list(map(header_key, row)) == list(map(header_key, filter(None, self.header))):
             return "it repeats the header: give the parts as separate files"
-        if any(_SUM.fullmatch(field) for field in row):
+        has_gaps = "" in row or len(row) < len(self.header) - 1
+        if any(_SUM.fullmatch(field) and (has_gaps or at in self.wanted.numeric) for at, field in enumerate(row)):
             return "it looks like a row of totals: delete it"
-        if is_first and row and not any(map(is_data, row)):
-            return "it looks like a row of units, or a second header: delete it"
+        numbers = [row[at] for at in self.wanted.numeric if at < len(row)]
+        if is_first and any(map(_UNIT.fullmatch, numbers)) and not any(map(is_data, row)):
+            return "it looks like a row of units: delete it"
         return None
 
 
-def find_layout(sheet: Sheet, columns: Sequence[Column], options: TableOptions, headerless: Headerless) -> Layout:
-    roles = [column.role for column in columns] + [DATE] * any(column.kind == "time" for column in columns)
-    chosen = {role: options.columns[role] for role in roles if role in options.columns}
+def find_layout(
+    sheet: Sheet, columns: Sequence[Column], options: TableOptions, headerless: Headerless, partition: Mapping[str, str]
+) -> Layout:
+    """Find the header and the columns. `partition` is the columns that the names of the file's folders add."""
+    chosen = _chosen(columns, options)
     if sheet.names is None:
         line, header, implied = _header(sheet, columns, chosen, options.prefix, headerless)
     else:
         line, header, implied = 0, sheet.names, []
     if any(re.search(r"\n\s*[0-9]+[^\w\s]", name) for name in header):
         raise InputError(f"line {line}: a quote in the header is never closed, and would swallow this row")
+    width, added = len(header), _added_columns(partition, header)
     data = [row for number, row in sheet.sample if number > line]
-    place = f"{sheet.unit} {max(line, 1)}: " if sheet.names is None else ""
-    search = _Search(implied or header, data, options.prefix, place)
+    rows = [[*row[:width], *[""] * (width - len(row)), *added.values()] for row in data] if added else data
+    search = Search(sheet, [*(implied or header), *added], rows, width, options.prefix)
+    with located(f"{sheet.unit} {max(line, 1)}") if sheet.names is None else nullcontext():
+        _give_roles(search, columns, chosen)
+        found = {role: at for role, at in search.found.items() if at < width}
+        if not found:
+            roles = ", ".join(column.role for column in columns)
+            raise InputError(f"none of the columns {roles} is in {brief(', '.join(header))}; see --columns")
+
+    names = [name or f"column {at + 1}" for at, name in enumerate([*header, *added])]
+    headings = {role: names[at] for role, at in sorted(search.found.items(), key=lambda pair: pair[1])}
+    unused = [name for at, name in enumerate(names) if at not in search.found.values()]
+    units, notes = _units(columns, headings, options)
+    notes += [*search.notes, *sheet.remarks(unused), *_above_the_data(sheet, line, header, found)]
+    if sheet.separator == " " and data and max(map(len, data)) < width:
+        notes.append(
+            "the header has more words than the rows have fields; if a name has a space, give --columns by number"
+        )
+    aside = {column.role for column in columns if column.aside}
+    needed = max((at + 1 for role, at in found.items() if role not in aside), default=0)
+    numeric = {found[column.role] for column in columns if column.role in found and column.kind != "id"}
+    return Layout(
+        wanted=Wanted(line, width, list(found.values()), needed, numeric),
+        header=header,
+        found=found,
+        constants={role: added[names[at]] for role, at in search.found.items() if at >= width},
+        headings=headings,
+        units=units,
+        unused=[name for name in unused if name not in sheet.unlisted],
+        notes=notes,
+    )
+
+
+def _chosen(columns: Sequence[Column], options: TableOptions) -> dict[str, str]:
+    """The column that the user names for each of these roles."""
+    aliases = {column.role: column.alias for column in columns}
+    if any(column.kind == "time" for column in columns):
+        aliases[DATE] = ""
+    chosen = {}
+    for role, alias in aliases.items():
+        given = role if role in options.columns else alias
+        if given in options.columns:
+            chosen[role] = options.columns[given]
+            options.applied.add(options.prefix + given)
+    return chosen
+
+
+def _added_columns(partition: Mapping[str, str], header: Row) -> dict[str, str]:
+    """The partition's columns that the file does not have itself. A year, a month and a day make one date."""
+    added = dict(partition)
+    if all(added.get(part, "").isdecimal() for part in ("year", "month", "day")):
+        added["date"] = "-".join(added.pop(part).zfill(2) for part in ("year", "month", "day"))
+    return {key: value for key, value in added.items() if key not in header}
+
+
+def _give_roles(search: Search, columns: Sequence[Column], chosen: Mapping[str, str]) -> None:
     for role, name in chosen.items():
         search.take_named(role, name)
     for column in columns:
@@ -66,31 +136,48 @@ def find_layout(sheet: Sheet, columns: Sequence[Column], options: TableOptions, 
             search.take_known(column, may_join=DATE not in chosen)
     if "time" in search.found and DATE not in chosen:
         search.join_date()
+    elif "time" not in search.found and DATE in search.found:  # a date alone is a time
+        search.found["time"] = search.found.pop(DATE)
     for column in columns:
-        search.require(column, is_waived=chosen.get(column.role) == "none")
+        if column.role not in search.found:
+            search.explain_missing(column, is_waived=chosen.get(column.role) == "none")
 
-    found, notes = search.found, []
-    if not found:
-        raise InputError(
-            f"{place}none of the columns {', '.join(roles)} is in {brief(', '.join(header))}; see --columns"
-        )
-    for above, row in sheet.sample[:_TITLE_ROWS]:
-        if above < line and len(row) == len(header) and "time" in found and is_data(row[found["time"]]):
-            raise InputError(f"{sheet.unit} {above}: looks like data, but stands above the header on line {line}")
-    if sheet.separator == " " and data and max(map(len, data)) < len(header):
-        notes.append(
-            "the header has more words than the rows have fields; if a name has a space, give --columns by number"
-        )
-    aside = {column.role for column in columns if column.aside}
-    needed = max((i + 1 for role, i in found.items() if role not in aside), default=0)
-    return Layout(line, header, found, needed, notes)
+
+def _units(
+    columns: Sequence[Column], headings: Mapping[str, str], options: TableOptions
+) -> tuple[dict[str, Unit], list[str]]:
+    """The units that the headers of numbers and times state, and a note on each that is not understood."""
+    units, notes = {}, []
+    for column in columns:
+        if column.kind == "id" or column.role not in headings:
+            continue
+        unit = column.split_unit(headings[column.role])[1]
+        ignored = f"the {brief(unit)} in the header {brief(headings[column.role])} is not used"
+        if unit.lower() in column.units:
+            units[column.role] = Unit(unit, column.units[unit.lower()])
+        elif unit and column.kind == "number":
+            notes.append(f"{ignored}: the numbers are taken as they stand")
+        elif unit.upper() not in ("", "UTC", "GMT") and not (options.time_unit or options.time_zone):
+            notes.append(f"{ignored}; see --time-unit and --time-zone")
+    return units, notes
+
+
+def _above_the_data(sheet: Sheet, line: int, header: Row, found: Mapping[str, int]) -> list[str]:
+    """Refuse data above the header, and note any other rows there. `line` is the last before the data."""
+    above = [(number, row) for number, row in sheet.sample if number < line or (number == line and not any(header))]
+    for number, row in above:
+        if number < line and len(row) == len(header) and "time" in found and is_data(row[found["time"]]):
+            raise InputError(f"{sheet.unit} {number}: looks like data, but stands above the header on line {line}")
+    if not above:
+        return []
+    return [f"passed over {counted(len(above), sheet.unit)} above the table, from {brief(' '.join(above[0][1]))}"]
 
 
 def _header(
     sheet: Sheet, columns: Sequence[Column], chosen: Mapping[str, str], prefix: str, headerless: Headerless
 ) -> tuple[int, Row, Row]:
     """The line before the data, the header, and the roles in order if there is none but `headerless` has them."""
-    wanted = {name for c in columns if not c.aside for name in (c.role, *c.names.split(), *c.fallback.split())}
+    wanted = {name for c in columns if not c.aside for names in c.ranked_names for name in names}
     wanted |= {header_key(name) for name in chosen.values() if not name.isdecimal() and name != "none"}
 
     def recognised(row: Row) -> int:
@@ -147,78 +234,3 @@ def _whole_names(header: Row, sheet: Sheet, line: int) -> Row:
         else:
             names.append(word)
     return names
-
-
-class _Search:
-    """Gives roles to the columns of `header`, one by one. `data` is the sample's rows below it."""
-
-    def __init__(self, header: Row, data: list[Row], prefix: str, place: str) -> None:
-        self._header, self._data, self._prefix, self._place = header, data, prefix, place
-        self._keys = list(map(header_key, header))
-        self.found: dict[str, int] = {}
-
-    def take_named(self, role: str, name: str) -> None:
-        header = self._header
-        if name in header or header_key(name) in self._keys:
-            at = header.index(name) if name in header else self._keys.index(header_key(name))
-        elif name.isdecimal() and 1 <= int(name) <= len(header):
-            at = int(name) - 1
-        elif name == "none":
-            return
-        elif name.isdecimal():
-            raise InputError(f"{self._place}there is no column {name} for {role}; they run from 1 to {len(header)}")
-        else:
-            raise unknown(f"column for {role},", name, [name for name in header if name] or ["a number from 1"])
-        for other in (other for other, taken in self.found.items() if taken == at):
-            advice = f"; for a trace without times, give {self._prefix}time=none" * ("time" in (role, other))
-            raise InputError(f"--columns gives column {brief(name)} two roles, {other} and {role}{advice}")
-        self.found[role] = at
-
-    def take_known(self, column: Column, *, may_join: bool) -> None:
-        role = column.role
-        matches = self._unused({role, *column.names.split()}) or self._unused(set(column.fallback.split()))
-        if column.kind == "time" and len(matches) == 2 and may_join:
-            for day, clock in matches, matches[::-1]:
-                if self._all(day, is_date_alone) and self._all(clock, is_time_of_day):
-                    self.found |= {role: clock, DATE: day}
-                    return
-        if len(matches) > 1 and not column.aside:
-            first, second = (brief(self._header[i]) for i in matches[:2])
-            pick = self._header[matches[0]] if first != second else matches[0] + 1
-            raise InputError(
-                f"{self._place}both {first} and {second} could be the {role}; "
-                f"choose with --columns {self._prefix}{role}={pick}"
-            )
-        if matches:
-            self.found[role] = matches[0]
-
-    def join_date(self) -> None:
-        """Find the date for a time of day, or the time of day for a date: by its name, or else right beside it."""
-        at = self.found["time"]
-        if DATE not in self.found and self._all(at, is_time_of_day):
-            for day in self._partners({"date", "day", "datum", "requestdate", "logdate"}, at - 1, is_date_alone):
-                self.found[DATE] = day
-        elif DATE not in self.found and self._all(at, is_date_alone):
-            for clock in self._partners({"time", "timeofday", "clock", "requesttime"}, at + 1, is_time_of_day):
-                self.found |= {"time": clock, DATE: at}
-
-    def require(self, column: Column, *, is_waived: bool) -> None:
-        role = column.role
-        if not column.required or role in self.found:
-            return
-        if column.row_order and (is_waived or len(self.found) == len(self._header)):
-            return
-        advice = f"--columns {self._prefix}{role}=NAME" + f", or give {role}=none to go by row order" * column.row_order
-        raise InputError(f"{self._place}no {role} column in {brief(', '.join(self._header))}; name it with {advice}")
-
-    def _unused(self, keys: set[str]) -> list[int]:
-        return [i for i, key in enumerate(self._keys) if key in keys and i not in self.found.values()]
-
-    def _partners(self, keys: set[str], beside: int, test: Callable[[str], bool]) -> list[int]:
-        near = [beside] * (beside >= 0 and beside not in self.found.values())
-        return [i for i in self._unused(keys) + near if self._all(i, test)][:1]
-
-    def _all(self, at: int, test: Callable[[str], bool]) -> bool:
-        """Whether most of a column's first values pass, so that a faulty one gets an error of its own."""
-        values = [row[at] for row in self._data[:9] if at < len(row)]
-        return 2 * sum(map(test, values)) > len(values)

@@ -11,7 +11,8 @@ from cacheopt.arrays import Floats
 from cacheopt.errors import InputError, brief
 from cacheopt.files import limits
 from cacheopt.files.quantities import parse_size
-from cacheopt.files.tables.sheet import Array, BadValue, characters, whole_numbers
+from cacheopt.files.tables.options import TableOptions
+from cacheopt.files.tables.sheet import Array, BadValue, Sheet, Unit, characters, whole_numbers
 
 MISSING = ("", "-", "na", "n/a", "null", "none")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234 or 1.234
@@ -21,18 +22,24 @@ _SPACING = str.maketrans("", "", " \u00a0\u202f\u2019'")
 class NumberReader:
     """Numbers with either decimal mark, thousands separators or a byte unit. Blanks become NaN."""
 
-    def __init__(self, blanks: bool, decimal: str | None) -> None:
-        self._blanks, self._given = blanks, decimal
+    def __init__(self, blanks: bool, options: TableOptions) -> None:
+        self._blanks, self._options = blanks, options
+        self._separator, self._decimal, self._worth = ",", options.decimal, 1.0
         self._parts: list[Floats] = []
         self.notes: list[str] = []
-        self.start(",")
 
-    def start(self, separator: str) -> None:
-        """Begin a file, which may have a decimal mark of its own."""
-        self._separator, self._decimal = separator, self._given
+    def start(self, sheet: Sheet, unit: Unit | None = None) -> None:
+        """Begin a file, which may have a decimal mark of its own, and a unit in its header."""
+        self._separator, self._decimal = sheet.separator, self._options.decimal
+        self._worth = float(unit.worth) if unit else 1.0
 
     def add(self, values: Array) -> None:
-        self._parts.append(self.parse(values))
+        numbers = self.parse(values)
+        if self._worth != 1:
+            numbers = numbers * self._worth
+            whole = np.rint(numbers)  # so that 0.1 MB is 100,000 bytes, and not a hair more
+            numbers = np.where(np.abs(numbers - whole) < 1e-14 * whole, whole, numbers)
+        self._parts.append(numbers)
 
     def finish(self) -> Floats:
         parts, self._parts = self._parts, []
@@ -51,11 +58,12 @@ class NumberReader:
                 raise BadValue(bad[0], "is empty" if np.isnan(value) else f"is {value:g}, not a finite number")
             return numbers
         texts = short_text(values)
+        self._options.applied.add("decimal")
         if (whole := whole_numbers(texts)) is not None:
             return whole
         data = characters(texts)[0]
         has_comma, has_point = (data == ord(",")).any(), (data == ord(".")).any()
-        if self._decimal is None and (has_comma or (self._separator == ";" and has_point)):
+        if self._decimal is None and (has_comma or (self._separator in (";", "") and has_point)):
             self._decimal = self._find_decimal_mark(texts)
         if not (has_point if self._decimal == "," else has_comma):
             with suppress(pa.ArrowInvalid):
@@ -92,7 +100,7 @@ class NumberReader:
         try:
             value = float(text)
         except ValueError:
-            value = parse_size(text)
+            value = parse_size(text) / self._worth  # its own unit counts, and not the header's
         if not abs(value) <= limits.MAX_NUMBER:
             raise InputError(text)
         return value

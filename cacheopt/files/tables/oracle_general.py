@@ -16,6 +16,7 @@ RECORD = np.dtype([("time", "<u4"), ("obj_id", "<u8"), ("obj_size", "<u4"), ("ne
 class OracleGeneral(Sheet):
     unit = "record"
     names: list[str]
+    unlisted = ("next",)
 
     def __init__(self, source: Source) -> None:
         self._source, self.sample, self.names = source, [], list(RECORD.names or ())
@@ -39,6 +40,7 @@ class OracleGeneral(Sheet):
             records = np.frombuffer(block, RECORD, len(block) // RECORD.itemsize)
             lines, done, rest = np.arange(done, done + len(records)) + 1, done + len(records), block[records.nbytes :]
             columns = [pa.array(records[self.names[i]].copy()) for i in wanted.positions]
-            yield from [Batch(lines, columns, share)] * bool(len(lines))
+            if len(lines):
+                yield Batch(lines, columns, share)
         if rest:
             raise InputError(f"is cut off in record {done + 1}; each has 24 bytes")

@@ -1,5 +1,6 @@
 """Parquet files."""
 
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,9 +13,11 @@ import pyarrow.parquet as pq
 from cacheopt.errors import InputError, brief, describe
 from cacheopt.files import limits
 from cacheopt.files.source import Empty, Source
-from cacheopt.files.tables.sheet import Array, Batch, Sheet, Wanted
+from cacheopt.files.tables.numbers import short_text
+from cacheopt.files.tables.sheet import SAMPLE_ROWS, Array, Batch, Sheet, Wanted
 
 _ROWS = 2**17  # in a batch
+_FEW_ROWS = 128  # in a batch of text that Arrow can only spell out
 _LONGEST = 1000  # characters that a value may have, and still be spelt out for each row of a batch
 
 
@@ -30,7 +33,8 @@ class Parquet(Sheet):
             self.names = file.schema_arrow.names
             if not file.metadata.num_rows or not self.names:
                 raise Empty("has a header but no rows")
-            first = next(file.iter_batches(5, use_threads=False))
+            first = next(file.iter_batches(min(SAMPLE_ROWS, _batch_rows(file.metadata)), use_threads=False))
+            self._hashes = {name for name, column in zip(self.names, first.columns) if _holds_hashes(column)}
             self.sample = list(enumerate(map(list, zip(*map(_shown, first.columns))), 1))
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
@@ -39,11 +43,15 @@ class Parquet(Sheet):
             for name in names:
                 if self.names.count(name) > 1 or pa.types.is_nested(file.schema_arrow.field(name).type):
                     raise InputError(f"column {brief(name)} does not hold one plain value for each row")
-            for batch in file.iter_batches(_ROWS, columns=names, use_threads=False):
+            rows = _batch_rows(file.metadata)
+            for batch in _gathered(file.iter_batches(rows, columns=names, use_threads=False)):
                 lines, done = np.arange(done, done + len(batch)) + 1, done + len(batch)
-                columns = [_plain(batch.column(name)) for name in names]
-                limits.check_unpacked(unpacked := unpacked + sum(c.nbytes for c in columns), limits.MAX_TABLE_BYTES)
-                yield from [Batch(lines, columns, done / file.metadata.num_rows)] * bool(len(batch))
+                columns = [_plain(batch.column(name), name in self._hashes) for name in names]
+                unpacked += sum(column.nbytes for column in columns)
+                is_swollen = rows < _ROWS and unpacked > _LONGEST * done
+                limits.check_unpacked(unpacked, limits.MAX_TABLE_BYTES, self._source.stored if is_swollen else None)
+                if len(batch):
+                    yield Batch(lines, columns, done / file.metadata.num_rows)
             if done != file.metadata.num_rows:
                 raise InputError(f"is damaged: it has {done:,} of its {file.metadata.num_rows:,} rows")
 
@@ -55,23 +63,92 @@ class Parquet(Sheet):
                 stated = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
                 as_text = 2 * about.num_rows * about.num_columns  # at least: a run of equal values takes no space
                 limits.check_unpacked(max(stated, as_text), limits.MAX_TABLE_BYTES, self._source.stored)
-                texts = [column.path for column in about.schema if column.physical_type == "BYTE_ARRAY"]
+                texts = {column.path for column in about.schema if column.physical_type == "BYTE_ARRAY"}
+                texts -= {chunk.path_in_schema for chunk in _delta_coded(about)}
                 yield pq.ParquetFile(
-                    stream, metadata=about, read_dictionary=texts, pre_buffer=False, page_checksum_verification=True
+                    stream,
+                    metadata=about,
+                    read_dictionary=list(texts),
+                    pre_buffer=False,
+                    page_checksum_verification=True,
                 )
-            except InputError:
+            except (InputError, MemoryError):
                 raise
             except (pa.ArrowException, OSError, ValueError, KeyError, StopIteration) as error:
-                cause = describe(error).partition(": ")[2][:100]
-                raise InputError(f"the Parquet file is damaged or cut off ({cause})") from None
+                raise _not_read(stream, error) from None
 
 
-def _plain(column: Array) -> Array:
-    """Numbers and times as they are, and all else as text."""
+def _not_read(stream: Any, error: Exception) -> InputError:
+    """Say that a file is cut off or damaged only where that is known, and else give Arrow's reason."""
+    stream.seek(-4, 2)
+    if stream.read() != b"PAR1":
+        return InputError("the Parquet file is cut off, or still being written: it lacks its footer")
+    cause = describe(error).partition(": ")[2][:150]
+    if "checksum" in cause:
+        return InputError(f"the Parquet file is damaged ({cause})")
+    return InputError(f"PyArrow cannot read this Parquet file ({cause})")
+
+
+def _delta_coded(about: Any) -> Iterator[Any]:
+    """The chunks of text that Arrow cannot read as a dictionary."""
+    for group in map(about.row_group, range(about.num_row_groups)):
+        for chunk in map(group.column, range(group.num_columns)):
+            if {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"} & set(chunk.encodings):
+                yield chunk
+
+
+def _batch_rows(about: Any) -> int:
+    """How many rows to read at a time. A delta-coded value can be as long as its chunk, on every row."""
+    longest = max((chunk.total_uncompressed_size for chunk in _delta_coded(about)), default=1)
+    return int(np.clip(2**27 // max(longest, 1), _FEW_ROWS, _ROWS))
+
+
+def _gathered(batches: Iterator[Any]) -> Iterator[Any]:
+    """Join small batches, as each one costs time further on."""
+    waiting, size = [], 0
+    for batch in batches:
+        waiting.append(batch)
+        size += batch.get_total_buffer_size()
+        if size > 2**21:
+            yield from pa.Table.from_batches(waiting).combine_chunks().to_batches()
+            waiting, size = [], 0
+    if waiting:
+        yield from pa.Table.from_batches(waiting).combine_chunks().to_batches()
+
+
+def _is_bytes(kind: Any) -> bool:
+    return pa.types.is_binary(kind) or pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind)
+
+
+def _holds_hashes(column: Array) -> bool:
+    """Whether a column's first values are mostly bytes that are no text. Older programs store text as bytes too."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary.take(pc.unique(column.indices))
+    if not _is_bytes(column.type):
+        return False
+    values = [value for value in column.to_pylist() if value]
+    return 2 * sum(_as_text(value) is None for value in values) >= len(values) > 0
+
+
+def _as_text(value: bytes) -> str | None:
+    """The text that these bytes are, if reading it as an id would change nothing of it."""
+    text = value.decode(errors="surrogateescape")
+    is_plain = text.isprintable() and text == text.strip().removeprefix("'") and unicodedata.is_normalized("NFC", text)
+    return text if is_plain else None
+
+
+def _spelt(value: bytes | None, as_hash: bool) -> str:
+    if not value:
+        return ""
+    return value.hex() if as_hash else _as_text(value) or f"0x{value.hex()}"
+
+
+def _plain(column: Array, as_hash: bool = False) -> Array:
+    """Numbers and times as they are, and all else as text. With `as_hash`, bytes are written in hexadecimal."""
     column.validate(full=True)
     if pa.types.is_dictionary(column.type):
         used = column.indices.dictionary_encode()
-        values = _plain(column.dictionary.take(used.dictionary))
+        values = _plain(column.dictionary.take(used.dictionary), as_hash)
         if not pa.types.is_string(values.type):
             return values.take(used.indices)
         values = pa.concat_arrays([values, pa.array([""] * bool(column.null_count), pa.string())])
@@ -81,9 +158,11 @@ def _plain(column: Array) -> Array:
         return column
     if pa.types.is_duration(column.type):
         return pa.array(column.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s"))
+    if _is_bytes(column.type):
+        return pa.array([_spelt(value, as_hash) for value in column.to_pylist()], pa.string())
     try:
         return pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # hashes and UUIDs
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # UUIDs
         values = (value.hex() if isinstance(value, bytes) else str(value or "") for value in column.to_pylist())
         return pa.array(values, pa.string())
 
@@ -94,4 +173,4 @@ def _shown(column: Array) -> list[str]:
     plain = _plain(column)
     if pa.types.is_timestamp(plain.type):
         plain = plain.cast(pa.timestamp(plain.type.unit))
-    return plain.cast(pa.string()).fill_null("").to_pylist()
+    return short_text(plain).to_pylist()

@@ -1,47 +1,48 @@
-"""Web servers' own logs: the common and combined formats of Apache and nginx, and the W3C's extended format."""
+"""Logs whose lines have a fixed form and no header: the common and combined logs of Apache and nginx, and Squid's."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cacheopt.errors import InputError, brief
+from cacheopt.arrays import Ints
+from cacheopt.errors import brief
 from cacheopt.files.encoding import Text
-from cacheopt.files.source import Empty
+from cacheopt.files.tables.bad_lines import BadLines
 from cacheopt.files.tables.delimited import TextSheet
 from cacheopt.files.tables.sheet import Array, Batch, Row, Wanted
-from cacheopt.files.tables.splitter import Splitter, lines_of
+from cacheopt.files.tables.splitter import lines_of
 from cacheopt.runtime import threads
 
-_CLIENT = r"^(?:(?P<server>[^ ,]+) )??(?P<host>[^ ,]+)(?:, ?[^ ,]+)* (?P<ident>[^ ]+) (?P<authuser>[^ ]+)$"
-_CLIENT_WITH_SPACES = r"^(?P<server>)(?P<host>[^ ,]+)(?:, ?[^ ,]+)* (?P<ident>-) (?P<authuser>.+)$"
-_ENTRY = (
-    r'^(?P<client>[^\[]+) \[(?P<time>[^\]]+)\] "(?P<request>.*?)" '
-    r"(?P<status>[0-9]{3}|-) (?P<bytes>[0-9]+|-)(?P<rest> .*|)$"
-)
-_REQUEST = r"^(?P<method>[A-Z][A-Z-]*) +(?P<url>[^ ].*?)(?: +HTTP/[0-9.]+)? *$"
-_BROWSER = r'^ "(?P<referer>(?:[^"\\]|\\.)*)" "(?P<agent>(?:[^"\\]|\\.)*)"'
-_DIRECTIVE = re.compile(rb"^#.*\n", re.MULTILINE)
+ADDRESS = r"(?:(?:[0-9]{1,3}\.){3}[0-9]{1,3}|[0-9a-fA-F]*:[0-9a-fA-F]*:[0-9a-fA-F:.]*)"
+"""An IP address of either version."""
+REQUEST = r"^(?P<method>[A-Z][A-Z-]*) +(?P<url>[^ ].*?)(?: +HTTP/[0-9.]+)? *$"
+"""The first line of an HTTP request."""
+_CLIENT = r"^(?:(?P<prefix>.*?) +)??(?P<host>[^ ,]+)(?:, ?[^ ,]+)* "
+_CLIENTS = _CLIENT + r"(?P<ident>-) (?P<authuser>.+)$", _CLIENT + r"(?P<ident>[^ ]+) (?P<authuser>[^ ]+)$"
+_FORWARDED = rf"^(?P<first>{ADDRESS})(?:, ?[^ ,]+)*$"
+_SITE = r"(?:^| )(?P<site>(?:[\pL0-9_*-]+\.)+\pL[\pL0-9-]*\.?|[a-z_][a-z0-9_-]{0,23}|[^ :]+:[0-9]{1,5})$"
+_BROWSER = r'^(?: "(?P<referer>(?:[^"\\]|\\.)*)" "(?P<agent>(?:[^"\\]|\\.)*)")? *(?P<extra>.*)$'
 
 
-class CommonLog(TextSheet):
-    """Its columns are numbered as the line's words are. A line without a request has "-" for its method and URL."""
+class _FixedLog(TextSheet):
+    """A log each of whose lines matches `_entry`. The groups of that pattern are its columns, or lead to them."""
 
-    names = "host ident authuser time zone url status bytes referer agent method".split()  # noqa: SIM905
     is_server_log = True
+    names: Row
+    _entry: str
+    _format: str
 
-    def __init__(self, text: Text, head: list[str]) -> None:
-        super().__init__(text, head)
+    def __init__(self, text: Text, head: list[str], bad_lines: BadLines) -> None:
+        super().__init__(text, head, bad_lines)
         self.sample = []
+        self._first = self._entries_in(head)
 
-    @staticmethod
-    def starts(head: list[str]) -> bool:
-        """Also if its first line is cut, as `tail -c` leaves it: the error should then be about that line."""
-        entries = (re.match(_ENTRY, line[:20_000].strip()) for line in [line for line in head if line.strip()][:2])
-        # A table may have such a line in one of its fields.
-        return any(entry and not re.search(r'[\t;"|]|,\S', entry["client"]) for entry in entries)
+    @classmethod
+    def _entries_in(cls, head: list[str]) -> dict[str, Array]:
+        lines = pa.array([line.strip() for line in head], pa.string())
+        return groups(pc.extract_regex(lines, cls._entry).drop_null())
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
         names = [self.names[i] for i in wanted.positions]
@@ -49,75 +50,130 @@ class CommonLog(TextSheet):
             records = pc.utf8_trim_whitespace(lines_of(block))
             kept = np.flatnonzero(pc.binary_length(records).to_numpy())
             parts = [(records.take(part), first + part) for part in np.array_split(kept, 2) if len(part)]
-            for batch in threads.each(lambda part: _common_batch(*part, names), parts) if parts else ():
-                yield batch._replace(share=self._text.share)
+            for batch in threads.each(lambda part: self._batch(*part, names), parts) if parts else ():
+                if len(batch.lines):
+                    yield batch._replace(share=self._text.share)
+
+    def _batch(self, records: Array, lines: Ints, names: Row) -> Batch:
+        entries = pc.extract_regex(records, self._entry)
+        if entries.null_count:
+            is_bad = entries.is_null().to_numpy(zero_copy_only=False)
+            shown = brief(records[int(is_bad.argmax())].as_py())
+            self._bad_lines.add(lines[is_bad], f"{shown} is not in {self._format}, or is cut off")
+            entries, lines = entries.drop_null(), lines[~is_bad]
+        found = self._columns(groups(entries), names)
+        return Batch(lines, [found[name] for name in names])
+
+    def _columns(self, found: dict[str, Array], names: Row) -> dict[str, Array]:
+        """Add those of `names` that are not groups of the pattern."""
+        return found
+
+    def _list_only_filled(self, first: dict[str, Array]) -> None:
+        """Have the summary name as unused only the columns in which the first lines say something."""
+        self.unlisted = [name for name in self.names if name not in first or not _filled(first[name])]
 
 
-def _common_batch(records: Array, lines: Array, names: Row) -> Batch:
-    entry = pc.extract_regex(records, _ENTRY)
-    if entry.null_count:
-        at = pc.index(entry.is_null(), True).as_py()
-        raise InputError(
-            f"line {lines[at]}: {brief(records[at].as_py())} is not in the common log format, or is cut off"
-        )
-    found = _groups(entry)
-    client = found["client"].dictionary_encode()
-    who = pc.coalesce(*(pc.extract_regex(client.dictionary, form) for form in (_CLIENT_WITH_SPACES, _CLIENT)))
-    found |= _groups(who.take(client.indices))
-    request = found["request"].dictionary_encode()
-    found |= _groups(pc.extract_regex(request.dictionary, _REQUEST).take(request.indices), "-")
-    found["url"] = pc.binary_join_element_wise(found["server"], found["url"], "")  # two sites' /a are two files
-    found["zone"] = pc.utf8_slice_codeunits(found["time"], -5) if "zone" in names else None
-    if {"referer", "agent"} & set(names):
-        found |= _groups(pc.extract_regex(found["rest"], _BROWSER))
-    return Batch(lines, [found[name] for name in names])
+class CommonLog(_FixedLog):
+    """Its columns are numbered as the line's words are. A line without a request has "-" for its method and URL.
+
+    What stands before the client is the `prefix`. The first lines decide what that is: a virtual host (`vhost`), the
+    address that a proxy forwarded for, which is then the client (`host`), or neither.
+    """
+
+    names = "host ident authuser time zone url status bytes referer agent method vhost prefix extra".split()  # noqa: SIM905
+    _format = "the common log format"
+    _entry = (
+        r'^(?P<client>[^\[]+(?:\[[0-9]+\]: [^\[]+)?) \[(?P<time>[^\]]+)\] "(?P<request>.*?)" '
+        r"(?P<status>[0-9]{3}|-) (?P<bytes>[0-9]+|-)(?P<rest> .*|)$"
+    )
+
+    def __init__(self, text: Text, head: list[str], bad_lines: BadLines) -> None:
+        super().__init__(text, head, bad_lines)
+        who = _clients(self._first["client"])
+        sites = _filled(pc.extract_regex(who["prefix"], _SITE).flatten()[0])
+        addresses = _filled(pc.extract_regex(who["prefix"], _FORWARDED).flatten()[0])
+        self._has_sites = len(sites) >= len(addresses) and not differs_on_every_line(sites)
+        self._is_forwarded = len(addresses) > len(sites) and len(set(addresses)) >= len(pc.unique(who["host"]))
+        first = self._columns(self._first, self.names)
+        self._list_only_filled({name: first[name] for name in ("ident", "authuser", "referer", "agent")})
+        self._examples = {name: _filled(first[name])[:1] for name in ("prefix", "vhost", "extra")}
+
+    @classmethod
+    def starts(cls, head: list[str]) -> bool:
+        """Whether any of the first lines is an entry, and not just a field of a table's row."""
+        in_table = pc.match_substring_regex(cls._entries_in(head)["client"], r'[\t;"|]|,\S')
+        return not all(in_table.to_pylist())
+
+    def _columns(self, found: dict[str, Array], names: Row) -> dict[str, Array]:
+        client, request = found["client"].dictionary_encode(), found["request"].dictionary_encode()
+        who = _clients(client.dictionary)
+        address = pc.extract_regex(who["prefix"], _FORWARDED).flatten()[0]
+        if self._is_forwarded:
+            who["host"] = pc.coalesce(address, who["host"])
+        who["vhost"] = pa.repeat("", len(address))
+        if self._has_sites:  # among their names, an address is a request that named none
+            who["vhost"] = pc.coalesce(pc.extract_regex(who["prefix"], _SITE).flatten()[0], address, who["vhost"])
+        found = found | {name: column.take(client.indices) for name, column in who.items() if name in names}
+        found |= groups(pc.extract_regex(request.dictionary, REQUEST).take(request.indices), "-")
+        if "zone" in names:
+            found["zone"] = pc.utf8_slice_codeunits(found["time"], -5)
+        if {"referer", "agent", "extra"} & set(names):
+            found |= groups(pc.extract_regex(found["rest"], _BROWSER))
+        return found
+
+    def remarks(self, unused: Row) -> list[str]:
+        remarks = []
+        for prefix in self._examples["prefix"] if "prefix" in unused else ():
+            before = f"what stands before the client, such as {brief(prefix)},"
+            if self._is_forwarded:
+                remarks.append(f"{before} is taken for the address that a proxy forwarded for, and so for the user")
+            elif prefix not in self._examples["vhost"]:
+                fate = "is not used beyond the site's name" if self._examples["vhost"] else "is not used"
+                remarks.append(f"{before} {fate}; if it is the site, give --columns host=prefix")
+        for extra in self._examples["extra"] if "extra" in unused else ():
+            remarks.append(f"what follows the usual fields, such as {brief(extra)}, is not used")
+        return remarks
 
 
-def _groups(matches: Array, otherwise: str = "") -> dict[str, Array]:
+class SquidLog(_FixedLog):
+    """Squid's native log, whose status is as in TCP_MISS/200. Its time may also be a date, and syslog's may lead."""
+
+    names = "time elapsed client status bytes method url ident hierarchy type extra prefix".split()  # noqa: SIM905
+    _format = "Squid's log format"
+    _entry = (
+        r"^(?:(?P<prefix>.*?:) +)??\[?(?P<time>[0-9]+(?:\.[0-9]+)?|(?:[A-Z][a-z]{2} +){0,2}[0-9][0-9A-Za-z/:.+ -]*?)\]?"
+        r"[ \t]+(?P<elapsed>-?[0-9]+|-)[ \t]+(?P<client>[^ \t]+)[ \t]+(?P<status>[A-Z][A-Z_:]*/[0-9]{1,3})[ \t]+"
+        r"(?P<bytes>[0-9]+|-)[ \t]+(?P<method>[^ \t]+)[ \t]+(?P<url>.+?)[ \t]+(?P<ident>[^ \t]+)[ \t]+"
+        r"(?P<hierarchy>[A-Z0-9_-]+/[^ \t]*)(?:[ \t]+(?P<type>[^ \t]+))?[ \t]*(?P<extra>.*)$"
+    )
+
+    def __init__(self, text: Text, head: list[str], bad_lines: BadLines) -> None:
+        super().__init__(text, head, bad_lines)
+        self._list_only_filled(self._first)
+
+    @classmethod
+    def starts(cls, head: list[str]) -> bool:
+        """Whether any of the first lines is an entry. Under a header of its own, it is a table like any other."""
+        words = head[0].lower().split() if head else []
+        return len(cls._entries_in(head)["url"]) > 0 and not (len(words) >= 9 and {"url", "uri"} & set(words))
+
+
+def differs_on_every_line(values: list[str]) -> bool:
+    """Whether there are enough values to tell, and no two are the same."""
+    return len(values) >= 5 and len(set(values)) == len(values)
+
+
+def groups(matches: Array, otherwise: str = "") -> dict[str, Array]:
+    """The groups of `extract_regex` by name, with `otherwise` where there was no match."""
     return {field.name: column.fill_null(otherwise) for field, column in zip(matches.type, matches.flatten())}
 
 
-class ExtendedLog(TextSheet):
-    """Lines that start with # are directives. Each `#Fields:` names the columns from there on, in any order."""
-
-    is_server_log = True
-    names: Row
-
-    def __init__(self, text: Text, head: list[str]) -> None:
-        super().__init__(text, head)
-        self.names = next(fields for line in head if (fields := _fields(line)))
-        data = [(number, line.strip()) for number, line in enumerate(head, 1) if line.strip() and line[0] != "#"]
-        if not data and len(head) < 10:
-            raise Empty("has a header but no rows")
-        has_commas = any("," in line for line in head if _fields(line))
-        self.separator = "," if has_commas else "\t" if any("\t" in line for _, line in data[:1]) else " "
-        self.sample = [(number, line.split(self.separator.strip(" ") or None)) for number, line in data[:1]]
-
-    @staticmethod
-    def starts(head: list[str]) -> bool:
-        for line in head:
-            if _fields(line) or (line.strip() and line[0] != "#"):
-                return bool(_fields(line))
-        return False
-
-    def batches(self, wanted: Wanted) -> Iterator[Batch]:
-        names, fields = [self.names[i] for i in wanted.positions], self.names
-        splitter = Splitter(self.separator, one_line_each=True)
-        for line, block in self._blocks(0):
-            directives = _DIRECTIVE.findall(block) if block[:1] == b"#" or b"\n#" in block else []
-            for rows, directive in zip(_DIRECTIVE.split(block) if directives else [block], [*directives, b""]):
-                present = [name for name in names if name in fields]
-                positions = [fields.index(name) for name in present] or [0]
-                # A row that lacks a field would shift the others. Between tabs or commas, only the last can be missing.
-                own = Wanted(0, len(fields), positions, len(fields) if self.separator == " " else max(positions) + 1)
-                for batch in splitter.batches([(line, rows)] if rows else [], own):
-                    found, blank = dict(zip(present, batch.columns)), pa.repeat("", len(batch.lines))
-                    yield batch._replace(columns=[found.get(name, blank) for name in names], share=self._text.share)
-                line += rows.count(b"\n") + 1
-                fields = _fields(directive.decode()) or fields
+def _clients(starts: Array) -> dict[str, Array]:
+    """Split what stands before the time. Where that is too short to split, all of it is the client."""
+    who = pc.coalesce(*(pc.extract_regex(starts, form) for form in _CLIENTS))
+    found = groups(who)
+    return found | {"host": pc.if_else(who.is_null(), starts, found["host"])}
 
 
-def _fields(line: str) -> Row:
-    """Exchange separates them by commas, and Zeek by tabs and with no colon."""
-    match = re.match(r"#\s?fields[:\t](.*)", line, re.IGNORECASE)
-    return re.findall(r"[^\s,]+", match[1]) if match else []
+def _filled(values: Array) -> list[str]:
+    return [value for value in values.to_pylist() if value not in (None, "", "-")]

@@ -1,11 +1,12 @@
 """What every format gives: a few rows to find the layout from, and then the wanted columns in batches."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cacheopt.arrays import Ints
 
@@ -18,15 +19,21 @@ _DATE = (
     rf"[0-9]{{1,4}}[-/.][0-9]{{1,2}}[-/.][0-9]{{1,4}}|[0-9]{{1,2}}[-/. ]+{_MONTH}[-/ ,]+[0-9]+"
     rf"|{_MONTH} +[0-9]{{1,2}}(st|nd|rd|th)?\b"
 )
+DATED = rf"\[?[0-9]{{1,4}}[-/.:]|[0-9]{{8}}T[0-9]|\[?([a-z]{{3,9}},? )?({_DATE})|[^(\[]*[0-9]:[0-5][0-9]"
+"""How a date or a time of day starts, in lower case."""
 
 
 class Wanted(NamedTuple):
-    """The data starts past line `after`, in rows of `width` fields. A row may stop short after `needed` of them."""
+    """The data starts past line `after`, in rows of `width` fields. A row may stop short after `needed` of them.
+
+    `numeric` is those of the `positions` that hold numbers or times rather than ids.
+    """
 
     after: int
     width: int
     positions: Sequence[int]
     needed: int
+    numeric: Collection[int] = ()
 
 
 class Batch(NamedTuple):
@@ -51,9 +58,11 @@ class Sheet:
     Attributes:
         sample: the first rows that are not blank, each with its line.
         names: the header, where the format says what it is. It is then not among `sample`.
-        separator: between fields, as a hint to the decimal mark.
+        separator: between fields, as a hint to the decimal mark. It is "" for cells that people fill in.
         unit: what a position in the file is called.
         is_server_log: whether it is a web server's own log.
+        is_nested: whether its rows are JSON objects, in which a.b is the field b within a.
+        unlisted: the names that are not worth listing among the unused columns.
     """
 
     sample: list[tuple[int, Row]]
@@ -61,6 +70,8 @@ class Sheet:
     separator = "\t"
     unit = "line"
     is_server_log = False
+    is_nested = False
+    unlisted: Collection[str] = ()
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
         """Every row that is not blank. Text has no spaces around it, and no nulls."""
@@ -77,6 +88,23 @@ class Sheet:
         """What had to be decided, once all is read."""
         return []
 
+    def remarks(self, unused: Row) -> list[str]:
+        """What there is to say beyond their names, if these columns are not used."""
+        return []
+
+
+class Unit(NamedTuple):
+    """A unit as a header writes it, and its worth in bytes, in seconds or in whatever its column is read in."""
+
+    name: str
+    worth: float
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    """List the first names, and count the others."""
+    listed = ", ".join(name[:60] for name in names[:most])
+    return listed if len(names) <= most else f"{listed} and {len(names) - most:,} more"
+
 
 def trimmed(row: Row) -> Row:
     """A row without spaces around its fields and without empty fields at its end."""
@@ -92,6 +120,12 @@ def characters(texts: Array) -> tuple[Any, Ints]:
     start: Any = np.frombuffer(offsets, np.int64 if pa.types.is_large_string(texts.type) else np.int32)
     start = start[texts.offset : texts.offset + len(texts) + 1]
     return np.frombuffer(data or b"", np.uint8)[start[0] : start[-1]], start - start[0] if start[0] else start
+
+
+def stripped(texts: Array) -> Array:
+    """Text without the spaces around each value."""
+    data = characters(texts)[0].view(np.int8)  # whatever is not ASCII is then below 0
+    return pc.utf8_trim_whitespace(texts) if data.min(initial=127) <= ord(" ") else texts
 
 
 def whole_numbers(texts: Array) -> Any:
@@ -111,8 +145,14 @@ def is_number(text: str) -> bool:
 
 def is_data(text: str) -> bool:
     """Whether `text` is a number, a date or a time, and so no heading."""
-    dated = rf"\[?[0-9]{{1,4}}[-/.:]|[0-9]{{8}}T[0-9]|\[?([a-z]{{3,9}},? )?({_DATE})|[^(\[]*[0-9]:[0-5][0-9]"
-    return is_number(text) or bool(re.match(dated, text[:100], re.IGNORECASE))
+    return is_number(text) or bool(re.match(DATED, text[:100], re.IGNORECASE))
+
+
+def is_moment(text: str) -> bool:
+    """Whether `text` is plainly a point in time: a date, or a number as large as the seconds since 1970 are."""
+    if re.fullmatch(r"[0-9]{9,19}(\.[0-9]+)?|(19|20)[0-9]{2}(-[01][0-9]|[01][0-9][0-3][0-9](T.*)?)", text):
+        return True
+    return bool(re.match(rf"\[?([a-z]{{3,9}},? )?({_DATE})(?!\.?[0-9])", text[:100], re.IGNORECASE))
 
 
 def is_time_of_day(text: str) -> bool:

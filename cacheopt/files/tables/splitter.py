@@ -17,7 +17,8 @@ from pyarrow import csv as arrow_csv
 from cacheopt.arrays import Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
-from cacheopt.files.tables.sheet import Array, Batch, Row, Wanted, characters, is_data, trimmed
+from cacheopt.files.tables.bad_lines import BadLines
+from cacheopt.files.tables.sheet import Array, Batch, Row, Wanted, characters, is_data, stripped, trimmed
 
 NO_SEPARATOR = "\x1f"
 """A character that no table has. It also stands in for a separator that is not one byte."""
@@ -35,7 +36,10 @@ def lines_of(block: bytes) -> Array:
 class Splitter:
     """Quotes are as in CSV files. Where a separator seldom needs them, a stray one is text, and `strays` counts it."""
 
-    def __init__(self, separator: str, *, quoted: bool = True, one_line_each: bool = False) -> None:
+    def __init__(
+        self, separator: str, bad_lines: BadLines, *, quoted: bool = True, one_line_each: bool = False
+    ) -> None:
+        self._bad_lines = bad_lines
         self._given, self._quoted, self._one_line_each, self.strays = separator.encode(), quoted, one_line_each, 0
         self._mark = separator if len(self._given) == 1 and separator != '"' else NO_SEPARATOR
         self._forgives = one_line_each or self._mark in ("\t", NO_SEPARATOR)
@@ -51,7 +55,8 @@ class Splitter:
             if unfinished:
                 first, block = start, unfinished + block
             batch, start, unfinished = self._batch(first, block, wanted, is_last=False)
-            yield from [batch] * bool(len(batch.lines))
+            if len(batch.lines):
+                yield batch
         if unfinished:
             yield self._batch(start, unfinished, wanted, is_last=True)[0]
 
@@ -78,7 +83,10 @@ class Splitter:
         if not len(lines):
             return Batch(lines, []), start, rest
         if (columns := self._parsed(_as_block(records), wanted)) is None:
-            columns = self._parsed(_as_block(self._evened(records, lines, wanted, has_quotes)), wanted)
+            records, lines = self._evened(records, lines, wanted, has_quotes)
+            if not len(lines):
+                return Batch(lines, []), start, rest
+            columns = self._parsed(_as_block(records), wanted)
         if columns is None or len(columns[0]) != len(lines):
             raise InputError(f"lines {lines[0]} to {lines[-1]}: cannot be split into fields")
         return self._finished(lines, columns, records), start, rest
@@ -103,7 +111,7 @@ class Splitter:
             )
         except pa.ArrowInvalid:
             return None
-        return [_stripped(c.chunk(0) if c.num_chunks == 1 else c.combine_chunks()) for c in table.columns]
+        return [stripped(c.chunk(0) if c.num_chunks == 1 else c.combine_chunks()) for c in table.columns]
 
     @staticmethod
     def _may_be_blank(columns: list[Array]) -> bool:
@@ -170,8 +178,8 @@ class Splitter:
                 return end, f"a quote is never closed: text follows the next one, on line {lines[end]}"
         return len(texts), "a quote is never closed"
 
-    def _evened(self, records: Array, lines: Ints, wanted: Wanted, has_quotes: bool) -> Array:
-        """Empty fields past the header's are no fault, nor are unused ones left off."""
+    def _evened(self, records: Array, lines: Ints, wanted: Wanted, has_quotes: bool) -> tuple[Array, Ints]:
+        """Give all rows the wanted width. Empty fields past the header's are no fault, nor are unused ones left off."""
 
         def count(rows: Array) -> Ints:
             bare = self._by_field(rows, f"({_QUOTED})", r"\2\3") if has_quotes else rows
@@ -182,12 +190,16 @@ class Splitter:
             nothing = _EMPTY if has_quotes else r"\s*"
             records = pc.replace_substring_regex(records, f"(?:{self._s}{nothing})+$", "")
             fields = count(records)
-        if len(bad := np.flatnonzero((given < wanted.needed) | (fields > wanted.width))):
-            row = self._row(records, int(bad[0]))
-            cause = "is the file cut off?" if len(row) < wanted.width else "is a separator not quoted?"
-            raise BadRow(int(lines[bad[0]]), f"has {len(row)} fields, not {wanted.width}", cause, row)
+        if (is_bad := (given < wanted.needed) | (fields > wanted.width)).any():
+            if not self._bad_lines.skip:
+                row = self._row(records, int(is_bad.argmax()))
+                guess = "is the file cut off?" if len(row) < wanted.width else "is a separator not quoted?"
+                raise BadRow(int(lines[is_bad][0]), f"has {len(row)} fields, not {wanted.width}", guess, row)
+            self._bad_lines.add(lines[is_bad])
+            records, lines, fields = records.filter(~is_bad), lines[~is_bad], fields[~is_bad]
         limits.check_unpacked(int((wanted.width - fields).sum()), limits.MAX_JSON_BYTES)
-        return pc.binary_join_element_wise(records, pc.binary_repeat(self._mark, pa.array(wanted.width - fields)), "")
+        padding = pc.binary_repeat(self._mark, pa.array(wanted.width - fields))
+        return pc.binary_join_element_wise(records, padding, ""), lines
 
 
 class BadRow(InputError):
@@ -195,13 +207,8 @@ class BadRow(InputError):
 
     def __init__(self, line: int, fault: str, guess: str, row: Row) -> None:
         super().__init__(f"line {line}: {fault}; {guess}")
-        self.line, self.fault, self.row = line, fault, row
+        self.line, self.fault, self.guess, self.row = line, fault, guess, row
 
 
 def _as_block(records: Array) -> bytes:
     return characters(pc.binary_join_element_wise(records, "", "\n"))[0].tobytes()
-
-
-def _stripped(texts: Array) -> Array:
-    data = characters(texts)[0].view(np.int8)  # whatever is not ASCII is then below 0
-    return pc.utf8_trim_whitespace(texts) if data.min(initial=127) <= ord(" ") else texts

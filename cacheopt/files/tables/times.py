@@ -9,16 +9,17 @@ import pyarrow.compute as pc
 
 from cacheopt.arrays import Floats, Ints
 from cacheopt.errors import brief
-from cacheopt.files.tables.columns import TableOptions
 from cacheopt.files.tables.dates import Lacks, read_dates, read_iso, read_timestamps
-from cacheopt.files.tables.epochs import in_seconds
+from cacheopt.files.tables.epochs import in_seconds, in_stated_unit
 from cacheopt.files.tables.numbers import NumberReader, short_text
-from cacheopt.files.tables.sheet import Array, BadValue, is_number
+from cacheopt.files.tables.options import TableOptions
+from cacheopt.files.tables.sheet import Array, BadValue, Sheet, Unit, is_number
+from cacheopt.files.text import date
+from cacheopt.files.zones import split_zone
 
 _DOTTED = re.compile(r"[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{2,4}(,?\s|$)|[0-9]{4}\.[0-9]{1,2}\.[0-9]{1,2}(\s|$)")
 _COMPACT = re.compile(r"(19|20)[0-9]{2}[01][0-9][0-3][0-9] ?[0-2][0-9][0-5][0-9][0-5][0-9]([0-9]{3}|[0-9]{6})?")
 _DAY = 86400
-_NUMBER = -1  # in place of what a date lacks
 
 
 class TimeReader:
@@ -28,19 +29,26 @@ class TimeReader:
     """
 
     def __init__(self, options: TableOptions) -> None:
-        self._options, self._numbers = options, NumberReader(False, options.decimal)
+        self._options, self._numbers = options, NumberReader(False, options)
         orders = [options.date_order] if options.date_order else ["dmy", "mdy"]
         self._readings: dict[str, list[tuple[Floats, Ints]]] = {order: [] for order in orders}
         self._numeric: bool | None = None
+        self._may_mix = False
+        self._units: list[Unit | None] = []  # in place of what a date lacks, a number has -1 - the index of its unit
+        self._mark = -1
         self._doubt: tuple[int, str] | None = None
         self._rows = 0
         self.meaning = ""
         self.notes: list[str] = []
 
-    def start(self, separator: str) -> None:
-        """Begin a file, which may have numbers where another has dates."""
-        self._numbers.start(separator)
-        self._numeric = None
+    def start(self, sheet: Sheet, unit: Unit | None) -> None:
+        """Begin a file, which may have numbers where another has dates, and a unit in its header."""
+        self._numbers.start(sheet)
+        self._numeric, self._may_mix = None, sheet.is_nested
+        unit = unit and Unit(unit.name.lower(), unit.worth)
+        if unit not in self._units:
+            self._units.append(unit)
+        self._mark = -1 - self._units.index(unit)
 
     def add(self, values: Array, days: Array | None = None) -> None:
         if days is not None:
@@ -50,17 +58,62 @@ class TimeReader:
             ):
                 raise BadValue(blank[0], "lacks its date or its time of day")
             values, self._numeric = pc.binary_join_element_wise(day, short_text(values), " "), False
+        try:
+            self._add(values, self._is_numeric(values))
+        except BadValue:
+            if not self._may_mix or days is not None or not pa.types.is_string(values.type):
+                raise
+            self._add_mixed(values)
+        if self._rows == 0 or self._numeric is False:
+            self._confirm_options(values)
+        self._rows += len(values)
+
+    def _add(self, values: Array, is_numeric: bool) -> None:
         if pa.types.is_timestamp(values.type):
             if values.null_count:
                 raise BadValue(pc.index(values.is_null(), True).as_py(), "is empty")
             self._keep(read_timestamps(values))
-        elif self._is_numeric(values):
-            self._keep((self._numbers.parse(values), np.full(len(values), _NUMBER, dtype=np.int8)))
+        elif is_numeric:
+            self._keep((self._numbers.parse(values), np.full(len(values), self._mark, dtype=np.int8)))
         elif plain := read_iso(texts := short_text(values)):
             self._keep(plain)
         else:
             self._add_dates(texts)
-        self._rows += len(values)
+
+    def _add_mixed(self, texts: Array) -> None:
+        """Add numbers and dates that stand in one column, as they may in JSON."""
+        is_numeric = pc.match_substring_regex(texts, r"^[0-9.]+([eE][+-]?[0-9]+)?$").to_numpy(zero_copy_only=False)
+        kinds = [rows for rows in (np.flatnonzero(is_numeric), np.flatnonzero(~is_numeric)) if len(rows)]
+        for rows in kinds:
+            try:
+                self._add(texts.take(rows), bool(is_numeric[rows[0]]))
+            except BadValue as bad:
+                raise BadValue(rows[bad.index], bad.cause) from None
+        order = np.argsort(np.concatenate(kinds))
+        for parts in self._readings.values():
+            seconds, lacks = (np.concatenate(part)[order] for part in zip(*parts[-len(kinds) :]))
+            parts[-len(kinds) :] = [(seconds, lacks)]
+
+    def _confirm_options(self, values: Array) -> None:
+        """Count as applied the options that the first of these times shows to be true, though it needs none of them."""
+        options = self._options
+        if pa.types.is_timestamp(values.type):
+            if values.type.unit == options.time_unit:
+                options.applied.add("time_unit")
+            if values.type.tz == str(options.time_zone):
+                options.applied.add("time_zone")
+        elif self._numeric is False:
+            first = short_text(values[:1])[0].as_py()
+            if not re.match(r"\[?[0-9]{4}", first):
+                options.applied.add("date_order")
+            if options.time_unit == "date":
+                options.applied.add("time_unit")
+            zone = split_zone(re.sub(r"^.*?[0-9]:[0-9:.,]+", "", first))[1]
+            if zone is not None and options.time_zone is not None:
+                seconds = next(iter(self._readings.values()))[-1][0][0]
+                moment = datetime(1970, 1, 1) + timedelta(seconds=float(np.clip(seconds, 0, 2.5e11)))
+                if zone.given in (None, options.time_zone.utcoffset(moment)) and zone.name not in ("Z", "UTC", "GMT"):
+                    options.applied.add("time_zone")
 
     def finish(self) -> Floats:
         if len(self._readings) > 1 and self._doubt is not None:
@@ -73,18 +126,31 @@ class TimeReader:
         seconds, lacks = np.concatenate(next(parts), dtype=np.float64), np.concatenate(next(parts))
         del parts
         self._readings.clear()
-        if (is_number := lacks == _NUMBER).any():
-            rows = slice(None) if is_number.all() else np.flatnonzero(is_number)
-            try:
-                seconds[rows], self.meaning, self.notes = in_seconds(seconds[rows], self._options.time_unit)
-            except BadValue as bad:
-                raise BadValue(np.flatnonzero(is_number)[bad.index], bad.cause) from None
-            lacks[rows] = Lacks.ZONE * self.meaning.startswith(("dates", "a spreadsheet"))
-        return self._completed(seconds, lacks) if lacks.any() else seconds
+        for index, stated in enumerate(self._units):
+            if (is_number := lacks == -1 - index).any():
+                rows = slice(None) if is_number.all() else np.flatnonzero(is_number)
+                try:
+                    seconds[rows], self.meaning, notes = self._in_seconds(seconds[rows], stated)
+                except BadValue as bad:
+                    raise BadValue(np.flatnonzero(is_number)[bad.index], bad.cause) from None
+                self.notes += notes
+                lacks[rows] = Lacks.ZONE if self.meaning.startswith(("dates", "a spreadsheet")) else 0
+        seconds = self._completed(seconds, lacks) if lacks.any() else seconds
+        if self._options.year is not None and date(float(seconds.max())).startswith(f"{self._options.year}-"):
+            self._options.applied.add("year")
+        return seconds
+
+    def _in_seconds(self, numbers: Floats, stated: Unit | None) -> tuple[Floats, str, list[str]]:
+        self._options.applied.add("time_unit")
+        if stated is None or self._options.time_unit is not None:
+            return in_seconds(numbers, self._options.time_unit)
+        return in_stated_unit(numbers, stated)
 
     def _is_numeric(self, values: Array) -> bool:
         if pa.types.is_integer(values.type) or pa.types.is_floating(values.type):
             return True
+        if pa.types.is_timestamp(values.type):
+            return False
         if self._numeric is None:
             first = short_text(values[:1])[0].as_py()
             self._numeric = is_number(first) and not (_DOTTED.match(first) or _COMPACT.fullmatch(first))
@@ -123,8 +189,10 @@ class TimeReader:
         if no_date.any():
             raise BadValue(int(no_date.argmax()), "has no date, though other rows have one")
         if no_year.any():
+            self._options.applied.add("year")
             seconds[no_year] = _ending_in_its_year(seconds[no_year])
         if self._options.time_zone is not None:
+            self._options.applied.add("time_zone")
             seconds[no_zone] = _from_local(seconds[no_zone], self._options.time_zone)
         elif no_zone.any() and not no_zone.all():
             self.notes.append(

@@ -1,10 +1,12 @@
 """A sheet of an .xlsx workbook, through openpyxl."""
 
 import datetime
+import shlex
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 from itertools import islice
@@ -16,44 +18,70 @@ import pyarrow as pa
 from cacheopt.errors import InputError, brief, describe, unknown
 from cacheopt.files import limits
 from cacheopt.files.source import Empty, Source
-from cacheopt.files.tables.sheet import SAMPLE_ROWS, Array, Batch, Row, Sheet, Wanted, trimmed
+from cacheopt.files.tables.options import TableOptions
+from cacheopt.files.tables.sheet import SAMPLE_ROWS, Array, Batch, Row, Sheet, Wanted, some_of, trimmed
 
 _ROWS = 5000  # in a batch
 _LAST_ROW = 2**20  # that a sheet can have
 
 
 class Workbook(Sheet):
-    """The sheet called `title`, or else the first that has rows. A formula counts by its stored result."""
+    """The sheet that `options` names, or else the first that has rows. A formula counts by its stored result."""
 
     unit = "row"
+    separator = ""
 
-    def __init__(self, source: Source, title: str | None) -> None:
-        self._source = source
+    def __init__(self, source: Source, options: TableOptions) -> None:
+        self._source, self._options, title = source, options, options.sheet
+        if title is not None:
+            options.applied.add("sheet")
         with self._opened() as book:
             self._titles = [sheet.title for sheet in book.worksheets if next(_cells(sheet), None)]
             if not self._titles:
                 raise Empty("the workbook has no rows")
             if title is not None and title not in self._titles:
                 raise unknown("sheet", title, self._titles)
-            self._title, self._is_chosen = title or self._titles[0], title is not None
-            self.sample = [(number, _shown(row)) for number, row in islice(_cells(book[self._title]), SAMPLE_ROWS)]
+            self.title = title or self._titles[0]
+            self.sample = [(number, _shown(row)) for number, row in islice(_cells(book[self.title]), SAMPLE_ROWS)]
+
+    @property
+    def advice(self) -> str:
+        """The flag that chooses this sheet."""
+        return f"--sheet {shlex.quote(self.title)}"
+
+    @property
+    def other_sheets(self) -> str:
+        """What to append to an error about the first sheet, if the user could choose another."""
+        if len(self._titles) == 1 or self._options.prefix:
+            return ""
+        return f"; that is the first sheet, and --sheet names another: {some_of(self._titles[1:], 5)}"
+
+    def later_sheets(self) -> "Iterator[Workbook]":
+        """The next few sheets that have rows."""
+        for title in self._titles[1:10]:
+            yield Workbook(self._source, replace(self._options, sheet=title, applied=set()))
 
     def rows(self) -> Iterator[tuple[int, Row]]:
         with self._opened() as book:
-            yield from ((number, _shown(row)) for number, row in _cells(book[self._title]))
+            yield from ((number, _shown(row)) for number, row in _cells(book[self.title]))
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
         with self._opened() as book:
-            last = book[self._title].max_row or _LAST_ROW
-            rows = (entry for entry in _cells(book[self._title]) if entry[0] > wanted.after)
+            last = book[self.title].max_row or _LAST_ROW
+            rows = (entry for entry in _cells(book[self.title]) if entry[0] > wanted.after)
             while part := list(islice(rows, _ROWS)):
                 lines, cells = zip(*part)
-                columns = [_column([row[i] if i < len(row) else None for row in cells]) for i in wanted.positions]
+                columns = [
+                    _column([row[i] if i < len(row) else None for row in cells], i in wanted.numeric)
+                    for i in wanted.positions
+                ]
                 yield Batch(np.array(lines), columns, min(1, lines[-1] / last), partial(_row, cells))
 
     def notes(self) -> list[str]:
-        several = f"read the sheet {brief(self._title)}, the first of {len(self._titles)}; --sheet names another"
-        return [several] * (len(self._titles) > 1 and not self._is_chosen)
+        if len(self._titles) == 1 or self._options.sheet is not None:
+            return []
+        note = f"read the sheet {brief(self.title)}, the first of {len(self._titles)}"
+        return [note if self._options.prefix else f"{note}; --sheet names another"]
 
     @contextmanager
     def _opened(self) -> Iterator[Any]:
@@ -69,7 +97,7 @@ class Workbook(Sheet):
                 warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
                 with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)) as book:
                     yield book
-            except (InputError, MemoryError):
+            except (InputError, MemoryError, Warning):
                 raise
             except Exception as error:  # damaged XML can raise anything
                 raise InputError(f"is not a readable .xlsx workbook ({describe(error)[:100]})") from None
@@ -92,10 +120,20 @@ def _shown(row: tuple[Any, ...]) -> Row:
     return trimmed([_text(cell) for cell in row])
 
 
-def _column(cells: list[Any]) -> Array:
+def _column(cells: list[Any], is_numeric: bool) -> Array:
     if any(isinstance(cell, float) for cell in cells) and {*map(type, cells)} <= {int, float, type(None)}:
         return pa.array([None if cell is None else float(cell) for cell in cells], pa.float64())
+    if is_numeric:  # among numbers typed as text, true ones must have no say on the decimal mark
+        cells = [_without_mark(cell) if isinstance(cell, float) else cell for cell in cells]
     return pa.array([_text(cell).strip() for cell in cells], pa.string())
+
+
+def _without_mark(number: float) -> str:
+    """1.5 as 15e-1."""
+    if number.is_integer() or not np.isfinite(number):
+        return _text(number)
+    sign, digits, exponent = Decimal(repr(number)).as_tuple()
+    return f"{'-' if sign else ''}{''.join(map(str, digits))}e{exponent}"
 
 
 def _text(cell: Any) -> str:

@@ -1,0 +1,71 @@
+"""What a user says about the tables of one command."""
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, tzinfo
+
+from cacheopt.errors import InputError
+
+_WHY_IDLE = {
+    "date_order": "no date that was read starts with its day or its month",
+    "decimal": "no number was read from text",
+    "time_unit": "no time that was read is a number",
+    "encoding": "no file that was read is text that leaves its encoding open",
+    "time_zone": "no time that was read is a local time without its zone",
+    "year": "no date that was read lacks its year",
+    "sheet": "the table that it is for is no workbook",
+}
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What settles an ambiguous table: the flags of the same names.
+
+    Attributes:
+        columns: maps a role to a header, a number from 1, or "none".
+        prefix: what this table's roles start with on the command line.
+        applied: the options that have had an effect so far or were true of a table, and the roles that were looked
+            for. All tables of one command share this set.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    date_order: str | None = None
+    decimal: str | None = None
+    time_unit: str | None = None
+    encoding: str | None = None
+    time_zone: tzinfo | None = None
+    year: int | None = None
+    sheet: str | None = None
+    prefix: str = ""
+    applied: set[str] = field(default_factory=set, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"{self.encoding!r} is not an encoding such as utf-8 or cp1251") from None
+
+    def for_table(self, name: str) -> "TableOptions":
+        """The options for a table other than the log, which takes only the columns given as NAME.ROLE.
+
+        `sheet` is for a command's main table, which a graph's edges are.
+        """
+        prefix = f"{name}."
+        own = {role.removeprefix(prefix): column for role, column in self.columns.items() if role.startswith(prefix)}
+        return replace(self, columns=own, prefix=prefix, sheet=self.sheet if name == "edges" else None)
+
+    def refuse_idle(self) -> None:
+        """Raise an error for an option that had no effect. Call this once all tables are read.
+
+        An option that only states what is so, or what would be assumed anyway, passes.
+        """
+        for role, name in self.columns.items():
+            if role not in self.applied and name != "none":
+                raise InputError(f"--columns {role}={name} has no effect, as no table here has that role; leave it out")
+        assumed = {"decimal": ".", "time_zone": UTC}
+        is_utf_8 = codecs.lookup(self.encoding or "utf-8").name.startswith("utf-8")
+        for option, why in _WHY_IDLE.items():
+            is_assumed = getattr(self, option) in (None, assumed.get(option)) or (option == "encoding" and is_utf_8)
+            if not is_assumed and option not in self.applied:
+                raise InputError(f"--{option.replace('_', '-')} has no effect, as {why}; leave it out")

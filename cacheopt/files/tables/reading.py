@@ -1,0 +1,230 @@
+"""Reading the wanted columns of one file, or of several as one table."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from cacheopt.arrays import Bools, Ints
+from cacheopt.errors import InputError, brief, located
+from cacheopt.files.source import Empty, Source
+from cacheopt.files.tables.bad_lines import BadLines, is_missing
+from cacheopt.files.tables.columns import Column
+from cacheopt.files.tables.formats import open_sheet
+from cacheopt.files.tables.ids import IdReader
+from cacheopt.files.tables.layout import Headerless, Layout, find_layout
+from cacheopt.files.tables.numbers import NumberReader
+from cacheopt.files.tables.options import TableOptions
+from cacheopt.files.tables.search import DATE
+from cacheopt.files.tables.sheet import Array, BadValue, Batch, Sheet, some_of
+from cacheopt.files.tables.splitter import BadRow
+from cacheopt.files.tables.table import Table
+from cacheopt.files.tables.times import TimeReader
+from cacheopt.files.tables.workbook import Workbook
+from cacheopt.files.text import counted
+from cacheopt.runtime import threads
+from cacheopt.runtime.progress import bytes_read
+
+
+class _File(NamedTuple):
+    source: Source
+    sheet: Sheet
+    layout: Layout
+    bad_lines: BadLines
+
+
+def roles_in(source: Source, columns: Sequence[Column], options: TableOptions) -> set[str]:
+    """Which of these roles a table's first rows show. None if they show a fault, which reading will then name."""
+    options = replace(options, applied=set())
+    optional = [replace(column, required=False) for column in columns]
+    try:
+        sheet = open_sheet(source, options, BadLines(skip=True))
+        return set(find_layout(sheet, optional, options, {}, source.partition).roles)
+    except InputError:
+        return set()
+
+
+def read_table(
+    sources: Source | Sequence[Source],
+    columns: Sequence[Column],
+    options: TableOptions | None = None,
+    headerless: Headerless | None = None,
+    *,
+    skip_bad_lines: bool | None = None,
+) -> Table:
+    """Read `columns`. Every row is read or refused, unless `skip_bad_lines` has those that are no records counted.
+
+    Several files may differ in format and in the order of their columns, and some may be empty. The layouts of all are
+    found before any is read through. If `skip_bad_lines` is False rather than None, errors offer the flag.
+    """
+    options, sources = options or TableOptions(), [sources] if isinstance(sources, Source) else sources
+    files: list[_File] = []
+    for source in sources:
+        with located(source):
+            try:
+                files.append(_open(source, columns, options, headerless or {}, BadLines(skip_bad_lines)))
+            except Empty:
+                if source is sources[-1] and not files:
+                    raise
+    reading = _Reading(columns, options, files)
+    sizes = [file.source.stored / (1 if file.source.member is None else len(files)) for file in files]
+    with bytes_read(f"reading {sources[0].name}", sum(sizes)) as show:
+        for file, before, size in zip(files, np.cumsum([0, *sizes]).tolist(), sizes):
+            with located(file.source):
+                for share in reading.read(file):
+                    show(before + size * share)
+        return reading.finish()
+
+
+def _open(
+    source: Source, columns: Sequence[Column], options: TableOptions, headerless: Headerless, bad_lines: BadLines
+) -> _File:
+    """Find a file's format and layout. If a workbook's first sheet lacks the columns, look for one that has them."""
+    sheet = open_sheet(source, options, bad_lines)
+    try:
+        return _File(source, sheet, find_layout(sheet, columns, options, headerless, source.partition), bad_lines)
+    except InputError as error:
+        if not isinstance(sheet, Workbook) or options.sheet is not None:
+            raise
+        for other in sheet.later_sheets():
+            try:
+                layout = find_layout(other, columns, options, {}, source.partition)
+            except InputError:
+                continue
+            if not options.prefix:
+                raise InputError(f"the first sheet lacks the columns, but {other.advice} has them") from None
+            note = f"read the sheet {brief(other.title)} of {source.name}, the first that has the columns"
+            return _File(source, other, replace(layout, notes=[*layout.notes, note]), bad_lines)
+        raise InputError(f"{error}{sheet.other_sheets}") from None
+
+
+class _Reading:
+    """Hands each file's batches to one reader for each role."""
+
+    def __init__(self, columns: Sequence[Column], options: TableOptions, files: Sequence[_File]) -> None:
+        self._columns, self._options, self._files = {column.role: column for column in columns}, options, files
+        self._readers: dict[str, IdReader | NumberReader | TimeReader] = {}
+        for column in columns:
+            having = [file.source for file in files if column.role in file.layout.roles]
+            lacking = [file.source for file in files if column.role not in file.layout.roles]
+            if having and lacking and not column.blanks:
+                raise InputError(f"{lacking[0]}: has no {column.role} column, though {having[0]} has")
+            if having:
+                self._readers[column.role] = _reader(column, options)
+        self._lines: list[Ints] = []
+        self._ends: list[tuple[Source, str, int]] = []
+        self._rows = 0
+
+    def read(self, file: _File) -> Iterator[float]:
+        """Take in a file, and yield now and then the share of it that is done."""
+        source, sheet, layout, bad_lines = file
+        for role, reader in self._readers.items():
+            if not isinstance(reader, IdReader):
+                reader.start(sheet, layout.units.get(role))
+        before = self._rows
+        try:
+            with threads.ahead(sheet.batches(layout.wanted)) as batches:
+                for batch in batches:
+                    self._add(batch, file, is_first=self._rows == before)
+                    yield batch.share
+        except BadRow as bad:
+            cause = layout.diagnosis(bad.row, is_first=False) or bad.guess
+            raise InputError(f"line {bad.line}: {bad.fault}; {cause}{bad_lines.advice}") from None
+        if self._rows > before:
+            self._ends.append((source, sheet.unit, self._rows))
+
+    def _add(self, batch: Batch, file: _File, *, is_first: bool) -> None:
+        found = dict(zip(file.layout.found, batch.columns))
+        rows: Ints | range = range(len(batch.lines))
+        found |= {role: pa.repeat(value, len(rows)) for role, value in file.layout.constants.items()}
+        lines = batch.lines
+        if file.bad_lines.skip and (is_bad := self._is_no_record(found)).any():
+            file.bad_lines.add(lines[is_bad])
+            rows = np.flatnonzero(~is_bad)
+            found, lines = {role: values.take(rows) for role, values in found.items()}, lines[rows]
+        if not len(lines):
+            return
+        for role, reader in self._readers.items():
+            values = found[role] if role in found else pa.repeat("", len(lines))
+            try:
+                if isinstance(reader, TimeReader):
+                    reader.add(values, found.get(DATE))
+                else:
+                    reader.add(values)
+            except BadValue as bad:
+                cause = bad.cause
+                diagnosis = file.layout.diagnosis(batch.row(int(rows[bad.index])), is_first=is_first and bad.index == 0)
+                if diagnosis and "--" not in cause:
+                    cause += f"; {diagnosis}"
+                if self._is_no_record(found)[bad.index]:
+                    cause += file.bad_lines.advice
+                raise InputError(f"{file.sheet.unit} {lines[bad.index]}: {role} {cause}") from None
+        self._lines.append(lines.astype(np.uint32))
+        self._rows += len(lines)
+
+    def _is_no_record(self, found: dict[str, Array]) -> Bools:
+        """Which rows lack a required value."""
+        lacking = np.zeros(len(next(iter(found.values()))), dtype=bool)
+        for role, values in found.items():
+            if role == DATE or self._columns[role].required:
+                lacking |= is_missing(values, is_time=role in ("time", DATE))
+        return lacking
+
+    def finish(self) -> Table:
+        files = self._files
+        if not self._ends:
+            has_skipped = any(file.bad_lines.count for file in files)
+            fault = "none of its lines is a request" if has_skipped else "has a header but no rows"
+            raise InputError(f"{files[0].source}: {fault}")
+        table = Table(
+            values={},
+            ids={},
+            lines=np.concatenate(self._lines),
+            files=self._ends,
+            headings={role: name for file in files[::-1] for role, name in file.layout.headings.items()},
+            units={role: unit for file in files[::-1] for role, unit in file.layout.units.items()},
+            is_server_log=all(file.sheet.is_server_log for file in files),
+            prefix=self._options.prefix,
+            optional=[role for role, column in self._columns.items() if not column.required],
+            unused=list(dict.fromkeys(name for file in files for name in file.layout.unused)),
+        )
+
+        def finished(role: str) -> Any:
+            try:
+                return self._readers[role].finish()
+            except BadValue as bad:
+                raise InputError(f"{table.place(bad.index)}: {role} {bad.cause}") from None
+
+        roles = sorted(self._readers, key=lambda role: not isinstance(self._readers[role], IdReader))  # longest first
+        found = dict(zip(roles, threads.each(finished, roles)))
+        pa.default_memory_pool().release_unused()
+        readers = self._readers.values()
+        return replace(
+            table,
+            values={role: found[role] for role in self._readers},
+            ids={role: reader.ids for role, reader in self._readers.items() if isinstance(reader, IdReader)},
+            time_meaning=next((reader.meaning for reader in readers if isinstance(reader, TimeReader)), ""),
+            notes=list(dict.fromkeys(self._notes(table.unused))),
+        )
+
+    def _notes(self, unused: Sequence[str]) -> Iterator[str]:
+        if unused:
+            of = f" of the {self._options.prefix[:-1]}" if self._options.prefix else ""
+            yield f"columns{of} not used: {some_of(unused, 20)}"
+        if skipping := [file for file in self._files if file.bad_lines.count]:
+            count, first = sum(file.bad_lines.count for file in skipping), skipping[0]
+            where = f"{first.sheet.unit} {first.bad_lines.first} of {first.source.name}"
+            yield f"skipped {counted(count, 'line')} without a request, the first being {where}"
+        for file in self._files:
+            yield from (*file.sheet.notes(), *file.layout.notes)
+        for role, reader in self._readers.items():
+            if not self._columns[role].aside:
+                yield from reader.notes
+
+
+def _reader(column: Column, options: TableOptions) -> IdReader | NumberReader | TimeReader:
+    if column.kind == "id":
+        return IdReader(column)
+    return NumberReader(column.blanks, options) if column.kind == "number" else TimeReader(options)

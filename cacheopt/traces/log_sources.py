@@ -1,0 +1,93 @@
+"""Which files make up a log, among the files, folders and zips that a user names."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from cacheopt.errors import InputError, located
+from cacheopt.files.source import Source, is_partition
+from cacheopt.files.tables.sheet import some_of
+
+_LOGS = ("ratings.dat", "u.data", "ratings.csv", "requests.csv", "requests.tsv")
+_NOT_LOGS = re.compile(r"_|readme|licen[cs]e|(.*[._-])?error([._-]?log|$)")
+
+
+class LogSources(NamedTuple):
+    """The files with requests, all files of a data set that they belong to, and a note on what is passed over."""
+
+    logs: list[Source]
+    beside: list[Source]
+    notes: list[str]
+
+
+def log_sources(sources: Sequence[Source]) -> LogSources:
+    """Open folders and zips. Of a folder's subfolders only partitions, such as date=2024-03-01, are entered."""
+    logs, beside, notes = list[Source](), list[Source](), list[str]()
+    for source in sources:
+        with located(source):
+            inside = source.members()
+            if inside is None:
+                logs.append(source)
+                continue
+            below, others = _below(source.path) if source.path.is_dir() else ([], [])
+            inside += below
+            if known := find(inside, _LOGS):
+                logs += [member for member in inside if member.name == known.name]
+                beside = beside or inside
+            else:
+                logs += _logs_among(inside, others, notes)
+    _refuse_repeats(logs)
+    return LogSources(logs, beside, notes)
+
+
+def find(sources: Sequence[Source], names: Sequence[str]) -> Source | None:
+    """The first source with one of these names."""
+    return next((source for name in names for source in sources if source.name == name), None)
+
+
+def _below(folder: Path) -> tuple[list[Source], list[str]]:
+    """The files in a folder's partitions, and the names of its other subfolders."""
+    files, others = [], []
+    for child in sorted(folder.iterdir()):
+        if not child.is_dir() or child.name.startswith("."):
+            continue
+        if is_partition(child.name):
+            deeper, passed_over = _below(child)
+            files += [*(Source(child).members() or []), *deeper]
+            others += passed_over
+        else:
+            others.append(f"{child.name}/")
+    return files, others
+
+
+def _logs_among(inside: list[Source], folders: list[str], notes: list[str]) -> list[Source]:
+    """All but what is plainly no request log, with numbers in their names in rising order."""
+
+    def is_log(source: Source) -> bool:
+        if any(part.startswith("_") for part in Path(source.member or source.name).parts):
+            return len(inside) == 1 and not folders and source.name != "_success"
+        return len(inside) == 1 or not _NOT_LOGS.match(source.name)
+
+    logs = list(filter(is_log, inside))
+    if not logs and folders:
+        raise InputError(f"holds no log file, and its subfolders are read only if you name them: {some_of(folders, 3)}")
+    if not logs:
+        raise InputError("holds no log file")
+    others = [source.name for source in inside if not is_log(source) and source.name != "_success"]
+    if others or folders:
+        notes.append(f"not read: {some_of([*others, *folders], 5)}")
+    return sorted(logs, key=lambda source: re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), str(source)))
+
+
+def _refuse_repeats(logs: Sequence[Source]) -> None:
+    seen: dict[tuple[Path, Path, str], Source] = {}
+    for source in logs:
+        path = source.path.resolve()
+        key = (
+            (path, Path(source.member).parent, source.name)
+            if source.member
+            else (path.parent, path.parent, Source(path).name)
+        )
+        if seen.setdefault(key, source) is not source:
+            raise InputError(f"{source}: would count the requests of {seen[key]} again; name only one of them")

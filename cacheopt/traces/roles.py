@@ -1,0 +1,171 @@
+"""The columns of a request log: the names that they go by, and the checks that a name's values must pass.
+
+The names in `fallback` are those of nginx, the W3C, Caddy, Traefik, Cloudflare, Envoy, Google Cloud and Elastic.
+"""
+
+import re
+from collections.abc import Callable
+from itertools import pairwise
+
+from cacheopt.files.quantities import BYTE_UNITS
+from cacheopt.files.tables import Column
+from cacheopt.files.tables.columns import Candidate
+from cacheopt.files.tables.epochs import TIME_UNITS
+from cacheopt.files.tables.server_logs import ADDRESS, differs_on_every_line
+from cacheopt.files.tables.sheet import is_moment
+
+_TIMES = "timestamp ts t datetime date unixtime epoch"
+_SERVERS_TIMES = "timeiso8601 timelocal msec edgestarttimestamp startutc startlocal edgeendtimestamp eventtime logtime"
+_DURATIONS_TOO = "requesttime seconds"
+DATES_ONLY = "starttime createdat requestdate logdate minute hour day dt ds week month"
+"""Names that are a log's time only if their values are dates."""
+
+
+def _most(values: list[str], test: Callable[[str], object]) -> bool:
+    return 2 * sum(bool(test(value)) for value in values) > len(values)
+
+
+def _doubt_time(column: Candidate) -> str | None:
+    """Small numbers are a duration if they run in no order, and their name or the table says that they may be one."""
+    if column.key in DATES_ONLY.split():
+        return None if _most(column.values, is_moment) else "its values are no dates"
+    numbers = [float(value) for value in column.values if re.fullmatch(r"[0-9]*\.?[0-9]+(e-[0-9]+)?", value)]
+    if 2 * len(numbers) <= len(column.values) or max(numbers) > 1e7:
+        return None
+    steps = [later - earlier for earlier, later in pairwise(numbers) if later != earlier]
+    falls = sum(step < 0 for step in steps)
+    is_unordered = len(numbers) >= 4 and 5 * min(falls, len(steps) - falls) >= len(steps) > 0
+    is_brief = max(numbers) - min(numbers) < 1
+    if is_brief and (is_unordered or (column.key == "requesttime" and max(numbers) < 1)):
+        return "its values span under a second and look like durations"
+    has_dates = any(_most(column.table.get(key, []), is_moment) for key in f"time {_TIMES} {_SERVERS_TIMES}".split())
+    is_plain = column.key in f"time {_TIMES} seconds".split()
+    if (is_unordered and (has_dates or not is_plain)) or (has_dates and column.is_server_log):
+        return "its values look like durations"
+    return None
+
+
+def _doubt_item(column: Candidate) -> str | None:
+    if column.key in ("uri", "path") and column.table.get("requesturi"):
+        return "nginx's request_uri has the query too"
+    if column.is_server_log and column.key in ("file", "path") and len(set(column.values)) == 1:
+        return "it names the log itself" if column.values[0].endswith(".log") else None
+    return None
+
+
+def is_site_name(value: str) -> bool:
+    """Whether a host is given by name, and not by address."""
+    return not re.fullmatch(rf"\[?{ADDRESS}\]?(:[0-9]+)?", value)
+
+
+def _doubt_user(column: Candidate) -> str | None:
+    if column.key == "host" and column.is_server_log and _doubt_host(column) is None:
+        return "in a server's log it names the site"
+    return None
+
+
+def _doubt_host(column: Candidate) -> str | None:
+    if column.key != "host":
+        return None
+    if differs_on_every_line(column.values):
+        return "it differs on every line"
+    return None if _most(column.values, is_site_name) else "its values are addresses"
+
+
+def _doubt_count(column: Candidate) -> str | None:
+    values = column.values
+    if not _most(values, lambda value: re.fullmatch(r"-?[0-9]+([.,\s'][0-9]{3})*([.,]0+)?", value)):
+        return "its values are no whole numbers"
+    numbers = [int(value) for value in values if value.isdecimal() and len(value) < 20]
+    is_rising = len(numbers) >= 5 and 2 * sum(b - a == 1 for a, b in pairwise(numbers)) > len(numbers)
+    if column.key == "requestcount" and "downstreamstatus" in column.table:
+        return "Traefik numbers its requests with it"
+    if is_rising and (column.key == "n" or column.is_server_log):
+        return "it numbers the rows"
+    if column.key in ("hits", "hitcount") and ("misses" in column.table or set(numbers) == {0, 1}):
+        return "it seems to count a cache's hits"
+    return None
+
+
+TIME = Column(
+    "time",
+    "time",
+    _TIMES,
+    required=True,
+    fallback=f"{_SERVERS_TIMES} {_DURATIONS_TOO}",
+    units=TIME_UNITS,
+    doubt=_doubt_time,
+)
+USER = Column(
+    "user",
+    "id",
+    "userid uid client clientid clientip ip person",
+    blanks=True,
+    fallback="cip remoteaddr requestclientip requestremoteip requestremoteaddr clienthost remoteip remoteaddress "
+    "remotehost remote clientaddr clientaddress ipaddress sourceip srcip downstreamremoteaddress host",
+    doubt=_doubt_user,
+)
+ITEM = Column(
+    "item",
+    "id",
+    "itemid movieid movie file fileid url uri path objid object objectid content contentid video videoid key",
+    required=True,
+    fallback="csuristem csuri requesturi clientrequesturi requesturl urloriginal urlfull requestpath "
+    "httprequestrequesturl clientrequestpath urlpath httpurl request requestline "
+    "page pagepath pagetitle article filename",
+    alias="file",
+    doubt=_doubt_item,
+)
+SIZE = Column(
+    "size",
+    "number",
+    "bytes objsize objectsize filesize sizebytes contentlength",
+    blanks=True,
+    fallback="scbytes bodybytessent bytessent downstreamcontentsize edgeresponsebodybytes edgeresponsebytes "
+    "httpresponsebodybytes responsebodysize responsesize responsebytes responselength bytesout",
+    units=BYTE_UNITS,
+)
+CELL = Column("cell", "id", "cellid sbs site siteid station basestation")
+RATING = Column("rating", "number", "stars", blanks=True)
+_COUNTED = [
+    form.format(what)
+    for what in ("requests", "views", "pageviews", "downloads", "plays", "accesses", "visits", "hits")
+    for form in ("num{}", "n{}", "numberof{}", "total{}", "count{}", "sum{}", "{}total", "{}count", "daily{}")
+]
+COUNT = Column(
+    "count",
+    "number",
+    "counts requests views pageviews downloads plays accesses",
+    fallback=f"{' '.join(_COUNTED)} requestcount reqcount viewcount pageviewcount downloadcount playcount accesscount "
+    "visitcount hitcount totalcount doccount reqs hits visits clicks impressions frequency freq cnt occurrences "
+    "demand n",
+    alias="rate",
+    doubt=_doubt_count,
+)
+HOST = Column(
+    "host",
+    "id",
+    blanks=True,
+    preferred="vhost cshost requesthost clientrequesthost httphost",
+    fallback="xhostheader virtualhost authority urldomain domain domaincode servername ssitename",
+    aside=True,
+    doubt=_doubt_host,
+)
+QUERY = Column(
+    "query",
+    "id",
+    blanks=True,
+    preferred="csuriquery querystring uriquery urlquery requestquery args",
+    aside=True,
+)
+STATUS = Column(
+    "status",
+    "id",
+    "scstatus response statuscode responsecode httpstatus",
+    blanks=True,
+    fallback="downstreamstatus edgeresponsestatus responsestatus httpresponsestatuscode httpstatuscode code",
+    aside=True,
+)
+METHOD = Column(
+    "method", "id", "csmethod httpmethod requestmethod verb", blanks=True, fallback="clientrequestmethod", aside=True
+)
