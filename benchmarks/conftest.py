@@ -4,10 +4,9 @@ import statistics
 
 import pytest
 
-from cacheopt import optimize
-from cacheopt.files import text
+from cacheopt import optimize, text
+from cacheopt.formats import hashcode
 from cacheopt.harness.records import write_study
-from cacheopt.problem import hashcode
 
 TABLES = {"solvers": [], "targets": [], "hashcode": []}
 

@@ -11,8 +11,8 @@ from pyarrow import csv
 from scipy import sparse
 
 from cacheopt import Instance
-from cacheopt.problem.generate import draw_sizes
-from cacheopt.problem.topology import tree_paths
+from cacheopt.generators.generate import draw_sizes
+from cacheopt.generators.topology import tree_paths
 
 
 def _metres(path, columns):

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.networks import networks, write_log
 from benchmarks.processes import command
 from cacheopt import load, optimize, save
-from cacheopt.problem import hashcode
+from cacheopt.formats import hashcode
 
 full = pytest.mark.full
 GENERAL = "cbc", "cpsat", "highs"

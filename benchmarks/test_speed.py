@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.processes import command
 from cacheopt import load, optimize, save
-from cacheopt.problem.generate import Recipe, generate
+from cacheopt.generators.generate import Recipe, generate
 from tests.reference import knapsacks
 from tools.lp import lp_bound
 

@@ -9,8 +9,8 @@ from cacheopt.files.documents import Document
 from cacheopt.files.output import whole_file
 from cacheopt.harness.library import FOLDER, Entry, index
 from cacheopt.harness.records import write_study
-from cacheopt.problem.certificate import SUFFIX
-from cacheopt.problem.coverage import Coverage
+from cacheopt.ilp.coverage import Coverage
+from cacheopt.model.certificate import SUFFIX
 from cacheopt.solvers import flow
 from cacheopt.solvers.exact import is_too_large
 from tools.lp import lp_bound

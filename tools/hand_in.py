@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from cacheopt.errors import InputError, unknown
+from cacheopt.formats.solution_file import read_solution, write_solution
 from cacheopt.harness.library import FOLDER, Entry, read_index
-from cacheopt.problem.cost import as_lists, describe_overflow, evaluate
-from cacheopt.problem.solution_file import read_solution, write_solution
+from cacheopt.model.cost import as_lists, describe_overflow, evaluate
 from cacheopt.solvers.interface import SAME_COST, is_closed
 from tools.library import write_index
 

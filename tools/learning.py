@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import pandas as pd
 
 from cacheopt.files.documents import Document
-from cacheopt.files.tabular import Field, Tabular
-from cacheopt.files.text import byte_count, gap_percent, percent
+from cacheopt.presentation.tabular import Field, Tabular
 from cacheopt.studies.fills import FILL, WAITS
 from cacheopt.studies.frpl_accuracy import CALIBRATION_HOURS, END_HOURS, LATER_HOURS, TRAINING_HOURS
 from cacheopt.studies.paper.experiments import FIGURE_5_SIZE
+from cacheopt.text import byte_count, gap_percent, percent
 
 
 def _change(ratio: float) -> str:

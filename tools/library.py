@@ -13,13 +13,13 @@ import numpy as np
 from cacheopt import optimize
 from cacheopt.files.documents import write_document
 from cacheopt.files.quantities import Capacity
+from cacheopt.formats.instance_file import read_instance, write_instance
 from cacheopt.frpl.federation import Training
 from cacheopt.frpl.learn import by_frpl, to_instance
+from cacheopt.generators.generate import Ground, Recipe, draw_sizes, generate, rounded
+from cacheopt.generators.topology import HOP_PRICES, priced_by_hops, shortest_paths
 from cacheopt.harness.library import FOLDER, INDEX_FORMAT, Entry, read_index
-from cacheopt.problem.generate import Ground, Recipe, draw_sizes, generate, rounded
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.instance_file import read_instance, write_instance
-from cacheopt.problem.topology import HOP_PRICES, priced_by_hops, shortest_paths
+from cacheopt.model.instance import Instance
 from cacheopt.studies.gap.theory import greedy_trap
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import make_scenario

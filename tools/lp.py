@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from cacheopt.problem.ilp import build_ilp
-from cacheopt.problem.instance import Instance
+from cacheopt.ilp.build import build_ilp
+from cacheopt.model.instance import Instance
 
 
 def lp_bound(instance: Instance, seconds: float = math.inf) -> float | None:

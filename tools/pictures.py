@@ -1,7 +1,7 @@
 """Draw the example that opens docs/model.md: python -m tools.pictures"""
 
-from cacheopt.files.plots import figure
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
+from cacheopt.presentation.plots import figure
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.run import run_solver
 from tools.sections import ROOT

@@ -1,8 +1,8 @@
 """What RESULTS.md says about the differential campaign and the library's certificates."""
 
 from cacheopt.files.documents import Document
-from cacheopt.files.tabular import Field, Tabular
-from cacheopt.files.text import counted, gap_percent
+from cacheopt.presentation.tabular import Field, Tabular
+from cacheopt.text import counted, gap_percent
 
 
 def finding(study: Document) -> str:

@@ -10,12 +10,12 @@ import pandas as pd
 
 from cacheopt.files.documents import Document, to_json
 from cacheopt.files.output import whole_file, write_text
-from cacheopt.files.plots import figure, shared_legend
+from cacheopt.formats.solution_file import write_solution
 from cacheopt.harness import report
 from cacheopt.harness.library import FOLDER, Entry, read_index
 from cacheopt.harness.records import read_runs, write_study
 from cacheopt.harness.sweep_report import draw_sweep
-from cacheopt.problem.solution_file import write_solution
+from cacheopt.presentation.plots import figure, shared_legend
 from cacheopt.solvers.interface import is_closed
 from cacheopt.solvers.registry import SOLVERS
 from cacheopt.studies.gap import report as gap_report

@@ -8,15 +8,15 @@ from typing import Any
 import pandas as pd
 
 from cacheopt.files.documents import Document
-from cacheopt.files.tabular import Field, Tabular
-from cacheopt.files.text import counted, gap_percent, percent
 from cacheopt.harness import report, statistics
 from cacheopt.harness.library import FOLDER, Entry, read_index
 from cacheopt.harness.records import read_runs, read_study
+from cacheopt.presentation.tabular import Field, Tabular
 from cacheopt.solvers.run import relative_gap
 from cacheopt.studies.gap import report as gap_report
 from cacheopt.studies.gap import sweeps as gap_sweeps
 from cacheopt.studies.paper.claims import PAPER_RATIOS, claims
+from cacheopt.text import counted, gap_percent, percent
 from tools import learning, proofs
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -14,8 +14,8 @@ from cacheopt.api.solving import save_solution as save_solution
 from cacheopt.errors import CacheoptError as CacheoptError
 from cacheopt.errors import InputError as InputError
 from cacheopt.harness.library import load as load
-from cacheopt.problem.cost import Evaluation as Evaluation
-from cacheopt.problem.cost import evaluate as evaluate
-from cacheopt.problem.cost import route as route
-from cacheopt.problem.instance import Instance as Instance
+from cacheopt.model.cost import Evaluation as Evaluation
+from cacheopt.model.cost import evaluate as evaluate
+from cacheopt.model.cost import route as route
+from cacheopt.model.instance import Instance as Instance
 from cacheopt.solvers.run import Result as Result

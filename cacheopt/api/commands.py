@@ -19,7 +19,7 @@ from cacheopt.files.quantities import Capacity, are_bare, parse_duration
 from cacheopt.files.source import Source
 from cacheopt.files.zones import parse_zone
 from cacheopt.harness.library import load
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.plugins import Entrants
 from cacheopt.solvers.interface import Settings
 from cacheopt.tasks.changes import PRICES, changed, only_given

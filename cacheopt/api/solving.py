@@ -7,11 +7,11 @@ from typing import Any
 
 from cacheopt.arrays import Bools
 from cacheopt.errors import InputError, located
-from cacheopt.problem import verify
-from cacheopt.problem.certificate import Certificate, read_certificate, write_certificate
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.instance_file import write_instance
-from cacheopt.problem.solution_file import read_solution, write_solution
+from cacheopt.formats.instance_file import write_instance
+from cacheopt.formats.solution_file import read_solution, write_solution
+from cacheopt.model import verify
+from cacheopt.model.certificate import Certificate, read_certificate, write_certificate
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.crashes import show_traceback
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.run import Result, run_callable, run_solver

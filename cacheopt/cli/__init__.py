@@ -18,9 +18,9 @@ from typing import NoReturn
 
 from cacheopt.errors import CacheoptError, InputError, describe, unknown
 from cacheopt.files.output import protecting_inputs
-from cacheopt.files.text import printable
 from cacheopt.runtime.crashes import debugging, traceback_of
 from cacheopt.runtime.progress import showing_progress
+from cacheopt.text import printable
 from cacheopt.version import __version__
 
 COMMANDS = {

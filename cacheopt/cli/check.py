@@ -3,9 +3,9 @@
 import math
 from pathlib import Path
 
+from cacheopt import text
 from cacheopt.cli import instance_options, options, trace_options
 from cacheopt.cli.options import Arguments, Parser
-from cacheopt.files import text
 
 EXAMPLE = "cacheopt check k8_m500 solutions/k8_m500.greedy.csv"
 _COST_TOLERANCE = 1e-6  # for a stated cost that was rounded when written
@@ -33,12 +33,12 @@ def add_arguments(parser: Parser) -> None:
 
 def run(args: Arguments) -> int:
     from cacheopt.files.documents import to_json
+    from cacheopt.formats import hashcode
+    from cacheopt.formats.solution_file import read_solution
     from cacheopt.harness.library import known, new_record
-    from cacheopt.problem import hashcode
-    from cacheopt.problem.certificate import read_certificate
-    from cacheopt.problem.cost import describe_overflow, evaluate
-    from cacheopt.problem.solution_file import read_solution
-    from cacheopt.problem.verify import certified_bound
+    from cacheopt.model.certificate import read_certificate
+    from cacheopt.model.cost import describe_overflow, evaluate
+    from cacheopt.model.verify import certified_bound
     from cacheopt.solvers.run import relative_gap
 
     instance = instance_options.load(args.instance, args).instance
@@ -46,7 +46,7 @@ def run(args: Arguments) -> int:
     score = evaluate(instance, solution.placement)
     faults = describe_overflow(instance, score.overflow)
     if faults:
-        from cacheopt.problem.placement_table import numbering_hint
+        from cacheopt.formats.placement_table import numbering_hint
 
         if hint := numbering_hint(instance, solution.placement):
             faults[-1] += f"; {hint}"

@@ -17,8 +17,8 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: Arguments) -> None:
-    from cacheopt.problem.export import export
-    from cacheopt.problem.instance_file import write_instance
+    from cacheopt.formats.instance_file import write_instance
+    from cacheopt.ilp.export import export
 
     form = args.format or args.out.suffix[1:].lower()
     if form not in _FORMS:

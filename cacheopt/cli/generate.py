@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from cacheopt.cli import instance_options, options, trace_options
 from cacheopt.cli.options import UNSET, Arguments, Parser, count, number
 from cacheopt.files.output import check_output
-from cacheopt.files.text import percent, printable
+from cacheopt.text import percent, printable
 
 if TYPE_CHECKING:
-    from cacheopt.problem.instance import Instance
+    from cacheopt.model.instance import Instance
 
 EXAMPLE = "cacheopt generate --grid 4x4 --files 500 --sizes lognormal --capacity 5% -o grid.json"
 
@@ -116,7 +116,7 @@ def given_options(args: Arguments) -> dict[str, Any]:
 
 def run(args: Arguments) -> None:
     from cacheopt.files.documents import stem
-    from cacheopt.problem.instance_file import write_instance
+    from cacheopt.formats.instance_file import write_instance
     from cacheopt.tasks.generate import generate
 
     tables = trace_options.table_options(args) if args.sites or args.edges else None

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cacheopt.files.text import byte_count, counted, percent
+from cacheopt.text import byte_count, counted, percent
 
 _KEPT = 0.75  # of the promised hits: with fewer, the past predicts little
 

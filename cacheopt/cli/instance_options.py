@@ -9,11 +9,11 @@ from cacheopt.cli import options
 from cacheopt.cli.options import UNSET, Arguments, Parser, number
 from cacheopt.errors import located
 from cacheopt.files.quantities import Stay
-from cacheopt.files.text import counted, printable
+from cacheopt.text import counted, printable
 
 if TYPE_CHECKING:
-    from cacheopt.problem.instance import Instance
-    from cacheopt.problem.plan import OtherCopy
+    from cacheopt.model.instance import Instance
+    from cacheopt.model.plan import OtherCopy
 
 
 class Loaded(NamedTuple):
@@ -65,8 +65,8 @@ def prices(args: Arguments) -> dict[str, Any]:
 
 def load(source: str, args: Arguments) -> Loaded:
     """An instance by path or name, with the flags of `add_changes` applied."""
+    from cacheopt.formats.solution_file import read_solution
     from cacheopt.harness import library
-    from cacheopt.problem.solution_file import read_solution
     from cacheopt.tasks.changes import PRICES, changed, periods_of
 
     given, stay = library.load(source), None

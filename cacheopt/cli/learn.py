@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cacheopt import text
 from cacheopt.cli import instance_options, options, trace_options
 from cacheopt.cli.holdout import describe_holdout
 from cacheopt.cli.options import Arguments, Parser, count, number
 from cacheopt.errors import InputError
-from cacheopt.files import text
 from cacheopt.files.output import check_output
 
 if TYPE_CHECKING:
@@ -68,8 +68,8 @@ def add_arguments(parser: Parser) -> None:
 def run(args: Arguments) -> None:
     from cacheopt.files.documents import stem
     from cacheopt.files.source import Source
+    from cacheopt.formats.instance_file import write_instance
     from cacheopt.frpl.federation import Training
-    from cacheopt.problem.instance_file import write_instance
     from cacheopt.tasks.learn import FromLog, learn
 
     options.check_plot(args.plot, args.out)

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from cacheopt import text
 from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser
 from cacheopt.errors import unknown
-from cacheopt.files import text
 
 EXAMPLE = "cacheopt list solvers"
 _KINDS = ("instances", "solvers", "policies")
@@ -18,8 +18,8 @@ def add_arguments(parser: Parser) -> None:
 
 def run(args: Arguments) -> None:
     from cacheopt.files.documents import to_json
-    from cacheopt.files.tabular import Tabular
     from cacheopt.harness.library import index
+    from cacheopt.presentation.tabular import Tabular
     from cacheopt.replay import registry as policies
     from cacheopt.runtime.plugins import installed
     from cacheopt.solvers import registry as solvers

@@ -3,9 +3,9 @@
 import math
 from typing import TYPE_CHECKING, Any
 
+from cacheopt import text
 from cacheopt.cli import instance_options, options, trace_options
 from cacheopt.cli.options import Arguments, Parser, listed
-from cacheopt.files import text
 
 if TYPE_CHECKING:
     from cacheopt.tasks.replay import Replayed

@@ -7,8 +7,8 @@ from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser
 from cacheopt.errors import InputError
 from cacheopt.files.output import check_output
-from cacheopt.files.tabular import Labels
-from cacheopt.files.text import printable
+from cacheopt.presentation.tabular import Labels
+from cacheopt.text import printable
 
 EXAMPLE = "cacheopt report runs"
 

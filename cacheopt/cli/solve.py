@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cacheopt import text
 from cacheopt.cli import instance_options, options
 from cacheopt.cli.holdout import describe_holdout
 from cacheopt.cli.instance_options import Loaded
 from cacheopt.cli.options import Arguments, Parser
 from cacheopt.errors import InputError
-from cacheopt.files import text
 from cacheopt.files.output import check_output, safe_stem, write_csv
 from cacheopt.runtime.crashes import show_traceback
 from cacheopt.runtime.progress import working
@@ -88,7 +88,7 @@ def run(args: Arguments) -> int:
                 flush=True,
             )
         if args.plot and (best := _cheapest(results)):
-            from cacheopt.problem.plot import plot_placement
+            from cacheopt.presentation.placement import plot_placement
 
             plot_placement(args.plot, instance, best.placement)
     return int(failed)
@@ -100,8 +100,8 @@ def _cheapest(results: list["Result"]) -> Any:
 
 def _fields(loaded: Loaded, result: "Result") -> dict[str, Any]:
     """The result's own fields, the contest's score if there is one, and the changes from what is held."""
-    from cacheopt.problem import hashcode
-    from cacheopt.problem.plan import by_cell, changes
+    from cacheopt.formats import hashcode
+    from cacheopt.model.plan import by_cell, changes
 
     instance, fields = loaded.instance, result.to_dict()
     if hashcode.has_score(instance):
@@ -115,10 +115,10 @@ def _fields(loaded: Loaded, result: "Result") -> dict[str, Any]:
 
 
 def _save(folder: Path, loaded: Loaded, results: list["Result"], stems: set[str], for_matlab: bool) -> None:
-    from cacheopt.problem import hashcode
-    from cacheopt.problem.certificate import SUFFIX, write_certificate
-    from cacheopt.problem.plan import named_changes
-    from cacheopt.problem.solution_file import write_solution
+    from cacheopt.formats import hashcode
+    from cacheopt.formats.solution_file import write_solution
+    from cacheopt.model.certificate import SUFFIX, write_certificate
+    from cacheopt.model.plan import named_changes
 
     instance = loaded.instance
     for result in results:
@@ -139,9 +139,9 @@ def _save(folder: Path, loaded: Loaded, results: list["Result"], stems: set[str]
 
 
 def _table(loaded: Loaded, results: list["Result"]) -> str:
+    from cacheopt.formats import hashcode
     from cacheopt.harness.library import new_record
-    from cacheopt.problem import hashcode
-    from cacheopt.problem.cost import empty_cost
+    from cacheopt.model.cost import empty_cost
     from cacheopt.solvers.run import best_bound
 
     instance = loaded.instance
@@ -226,8 +226,8 @@ def _reference(results: list["Result"]) -> str:
 
 def _plan(loaded: Loaded, placement: Any, solver: str) -> list[str]:
     """What to add and drop, with the first few cells and files by name."""
-    from cacheopt.problem.cost import evaluate
-    from cacheopt.problem.plan import named_changes
+    from cacheopt.model.cost import evaluate
+    from cacheopt.model.plan import named_changes
 
     instance = loaded.instance
     rows, today = named_changes(instance, placement, loaded.other_copies), evaluate(instance, instance.held_matrix)

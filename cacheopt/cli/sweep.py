@@ -6,7 +6,7 @@ from typing import Any
 from cacheopt.cli import bench, generate, options, trace_options
 from cacheopt.cli.options import UNSET, Arguments, Parser
 from cacheopt.errors import InputError, brief, unknown
-from cacheopt.files.text import counted, proved_gap
+from cacheopt.text import counted, proved_gap
 
 EXAMPLE = "cacheopt sweep --vary capacity=1%,2%,5% --solver greedy,popular --seeds 3 --out sweep"
 

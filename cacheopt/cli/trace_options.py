@@ -10,8 +10,8 @@ from cacheopt.cli import options
 from cacheopt.cli.options import Arguments, Parser
 from cacheopt.errors import brief, unknown
 from cacheopt.files.quantities import are_bare
-from cacheopt.files.text import counted, date, printable
 from cacheopt.files.zones import parse_zone
+from cacheopt.text import counted, date, printable
 
 if TYPE_CHECKING:
     from cacheopt.files.tables import TableOptions

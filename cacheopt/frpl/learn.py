@@ -13,9 +13,9 @@ from cacheopt.frpl.blend import STRENGTHS, Blend
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.federation import Federation, History, Training
 from cacheopt.frpl.netflow import NetFlow
-from cacheopt.problem.entries import Entries
-from cacheopt.problem.generate import capacity_for, rounded
-from cacheopt.problem.instance import Instance, Peer
+from cacheopt.generators.generate import capacity_for, rounded
+from cacheopt.model.entries import Entries
+from cacheopt.model.instance import Instance, Peer
 from cacheopt.runtime import threads
 from cacheopt.runtime.progress import track
 from cacheopt.traces.counted import parts_in_time, weights

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from cacheopt.files.plots import figure
 from cacheopt.frpl.learn import Learned
+from cacheopt.presentation.plots import figure
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.scenario import Scenario
 

@@ -15,8 +15,8 @@ from cacheopt.errors import CacheoptError, describe
 from cacheopt.files.documents import Document, to_json
 from cacheopt.harness import library
 from cacheopt.harness.records import RUN_FORMAT, environment, open_journal
-from cacheopt.problem.cost import empty_cost
-from cacheopt.problem.instance import Instance
+from cacheopt.model.cost import empty_cost
+from cacheopt.model.instance import Instance
 from cacheopt.runtime import plugins
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.crashes import show_traceback, traceback_of
@@ -58,7 +58,7 @@ Runner = Callable[[Sequence[Task]], Generator[Finished, None, None]]
 def built_in_code() -> str:
     """A digest of the built-in solvers' source."""
     digest, package = hashlib.sha256(), Path(__file__).parent.parent
-    for path in sorted(path for part in ("problem", "solvers") for path in (package / part).rglob("*.py")):
+    for path in sorted(path for part in ("model", "ilp", "solvers") for path in (package / part).rglob("*.py")):
         digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()[:20]
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from cacheopt.errors import InputError, located, unknown
 from cacheopt.files.documents import check_format, read_document, stem
-from cacheopt.problem.generate import Recipe, generate
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.instance_file import read_instance
+from cacheopt.formats.instance_file import read_instance
+from cacheopt.generators.generate import Recipe, generate
+from cacheopt.model.instance import Instance
 from cacheopt.solvers.interface import SAME_COST
 
 INDEX_FORMAT = "cacheopt-index/1"

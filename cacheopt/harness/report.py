@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from cacheopt.files.output import write_text
-from cacheopt.files.plots import figure, look, shared_legend
-from cacheopt.files.tabular import Labels, escaped
-from cacheopt.files.text import counted, printable
 from cacheopt.harness import significance, statistics
 from cacheopt.harness.statistics import TIME_SHIFT
+from cacheopt.presentation.plots import figure, look, shared_legend
+from cacheopt.presentation.tabular import Labels, escaped
+from cacheopt.text import counted, printable
 
 GOOD_GAP = 0.01  # a run counts as a success in the performance profile within this gap
 _EXACT = 1e-4  # percent: where a gap axis turns from linear to logarithmic

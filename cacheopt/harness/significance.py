@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cacheopt.files.tabular import Field, Labels, Tabular
-from cacheopt.files.text import gap_percent
+from cacheopt.presentation.tabular import Field, Labels, Tabular
 from cacheopt.solvers.interface import PROOF_GAP
 from cacheopt.solvers.registry import SOLVERS
+from cacheopt.text import gap_percent
 
 LEVEL = 0.05
 FOR_PAPER = "solver", "rival", "verdict", "change", "p"

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cacheopt.files import text
+from cacheopt import text
 from cacheopt.files.documents import Document
-from cacheopt.files.tabular import Field, Labels, Tabular
 from cacheopt.harness.library import Entry
+from cacheopt.presentation.tabular import Field, Labels, Tabular
 from cacheopt.solvers.interface import PROOF_GAP
 from cacheopt.solvers.run import CLAIM, false_bound
 

@@ -10,7 +10,7 @@ import pandas as pd
 from cacheopt.harness.campaign import Runner, plan, run_campaign
 from cacheopt.harness.library import index
 from cacheopt.harness.statistics import is_proved, score_runs
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.plugins import Entrants
 from cacheopt.solvers.interface import Settings
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from cacheopt.files import text
+from cacheopt import text
 from cacheopt.files.output import write_csv
-from cacheopt.files.plots import figure, look, shared_legend
-from cacheopt.files.tabular import Field, Labels, Tabular
+from cacheopt.presentation.plots import figure, look, shared_legend
+from cacheopt.presentation.tabular import Field, Labels, Tabular
 
 MEASURES = {
     "cost": ("Cost", 1),

@@ -12,11 +12,10 @@ from cacheopt.arrays import Bools
 from cacheopt.errors import CacheoptError, describe, located
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
-from cacheopt.files.text import proved_gap
-from cacheopt.problem.cost import as_matrix, describe_overflow, empty_placement
-from cacheopt.problem.entries import pairs_of
-from cacheopt.problem.generate import capacity_for
-from cacheopt.problem.instance import Instance, Peer
+from cacheopt.generators.generate import capacity_for
+from cacheopt.model.cost import as_matrix, describe_overflow, empty_placement
+from cacheopt.model.entries import pairs_of
+from cacheopt.model.instance import Instance, Peer
 from cacheopt.replay import plugin
 from cacheopt.replay.outcome import Outcome, tally
 from cacheopt.replay.policy import Clairvoyant, Network, Period, Policy, Proof, hold
@@ -29,6 +28,7 @@ from cacheopt.runtime.crashes import show_traceback, traceback_of
 from cacheopt.runtime.progress import track
 from cacheopt.solvers.interface import PROOF_GAP, Settings, Skip, is_closed
 from cacheopt.solvers.run import false_bound, open_solver, relative_gap
+from cacheopt.text import proved_gap
 from cacheopt.traces.counted import can_write_out
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.problem.cost import evaluate
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.prices import ORIGIN
+from cacheopt.model.cost import evaluate
+from cacheopt.model.instance import Instance
+from cacheopt.model.prices import ORIGIN
 from cacheopt.replay.reactive import react
 from cacheopt.replay.single_requests import for_reacting
 from cacheopt.runtime.clock import Clock

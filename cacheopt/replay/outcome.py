@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.prices import ORIGIN
+from cacheopt.model.instance import Instance
+from cacheopt.model.prices import ORIGIN
 from cacheopt.runtime import threads
 from cacheopt.solvers.run import relative_gap
 from cacheopt.traces.counted import requests_before

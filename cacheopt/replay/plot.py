@@ -8,8 +8,8 @@ import numpy as np
 
 from cacheopt.arrays import Floats
 from cacheopt.files.output import write_csv
-from cacheopt.files.plots import figure, look, shared_legend
-from cacheopt.files.tabular import Labels
+from cacheopt.presentation.plots import figure, look, shared_legend
+from cacheopt.presentation.tabular import Labels
 from cacheopt.replay.outcome import Outcome
 
 

@@ -9,8 +9,8 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from cacheopt.arrays import Bools, Ints
-from cacheopt.problem.cost import Placement, as_matrix, empty_placement
-from cacheopt.problem.instance import Instance
+from cacheopt.model.cost import Placement, as_matrix, empty_placement
+from cacheopt.model.instance import Instance
 from cacheopt.replay.policies.counts import Counts
 from cacheopt.replay.policies.planned import Planned
 from cacheopt.replay.policy import Network, Period, Policy, hold

@@ -12,8 +12,8 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Id, Ints
-from cacheopt.problem.cost import Placement
-from cacheopt.problem.instance import Instance
+from cacheopt.model.cost import Placement
+from cacheopt.model.instance import Instance
 from cacheopt.replay.single_requests import SingleRequests
 from cacheopt.solvers.interface import Settings
 from cacheopt.traces.layout import Layout

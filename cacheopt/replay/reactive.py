@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.prices import ORIGIN
+from cacheopt.model.instance import Instance
+from cacheopt.model.prices import ORIGIN
 from cacheopt.replay.outcome import tally
 from cacheopt.replay.policy import REFUSED
 from cacheopt.replay.registry import POLICIES, Reacting

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from cacheopt.arrays import Floats
-from cacheopt.files.text import percent
-from cacheopt.problem.units import Units
+from cacheopt.model.units import Units
 from cacheopt.replay.outcome import Outcome
+from cacheopt.text import percent
 
 _AT_ONCE = 5  # capacities for a planned policy, which learns once for all of them
 _PRECISION = 0.005  # of a planned policy's capacity, as each try takes long

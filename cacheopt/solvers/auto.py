@@ -9,8 +9,8 @@ large for HiGHS to help gets our own search alone.
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats
-from cacheopt.problem.coverage import Coverage
-from cacheopt.problem.instance import Instance
+from cacheopt.ilp.coverage import Coverage
+from cacheopt.model.instance import Instance
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.worker import Failed

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cacheopt.arrays import Floats, Ints
-from cacheopt.problem.cost import empty_placement
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.prices import Links
+from cacheopt.model.cost import empty_placement
+from cacheopt.model.instance import Instance
+from cacheopt.model.prices import Links
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.interface import Answer, Settings
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from cacheopt.errors import CacheoptError
-from cacheopt.problem.cost import trimmed_to_fit
-from cacheopt.problem.coverage import Coverage
-from cacheopt.problem.ilp import count_nonzeros
-from cacheopt.problem.instance import Instance
+from cacheopt.ilp.build import count_nonzeros
+from cacheopt.ilp.coverage import Coverage
+from cacheopt.model.cost import trimmed_to_fit
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.clock import Clock, untimed
 from cacheopt.solvers import child, greedy
 from cacheopt.solvers.interface import Answer, Settings, Skip, grace

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Floats, Ints
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.solvers.lazy_greedy import Terms, terms_of
 

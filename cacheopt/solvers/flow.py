@@ -14,9 +14,9 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats
 from cacheopt.errors import CacheoptError
 from cacheopt.files import limits
-from cacheopt.problem.cost import empty_placement
-from cacheopt.problem.coverage import Coverage
-from cacheopt.problem.instance import Instance
+from cacheopt.ilp.coverage import Coverage
+from cacheopt.model.cost import empty_placement
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.clock import Clock, untimed
 from cacheopt.solvers import child
 from cacheopt.solvers.interface import Answer, Settings, Skip, grace

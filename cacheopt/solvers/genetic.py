@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.problem.entries import pairs_of
-from cacheopt.problem.instance import Instance
+from cacheopt.model.entries import pairs_of
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import kernel
 from cacheopt.solvers.expectation import Expectation

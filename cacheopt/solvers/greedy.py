@@ -3,8 +3,8 @@
 from functools import cache
 
 from cacheopt.arrays import Bools, Ints
-from cacheopt.problem.cost import empty_placement, evaluate
-from cacheopt.problem.instance import Instance
+from cacheopt.model.cost import empty_placement, evaluate
+from cacheopt.model.instance import Instance
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock, untimed
 from cacheopt.solvers import lazy_greedy

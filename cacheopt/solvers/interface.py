@@ -5,8 +5,8 @@ from typing import Protocol
 
 from cacheopt.arrays import Bools
 from cacheopt.errors import CacheoptError, InputError
-from cacheopt.problem.certificate import Certificate
-from cacheopt.problem.instance import Instance
+from cacheopt.model.certificate import Certificate
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.clock import Clock
 
 PROOF_GAP = 1e-7

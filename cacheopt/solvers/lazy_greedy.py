@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.problem.coverage import Coverage
-from cacheopt.problem.entries import starts
-from cacheopt.problem.instance import Instance
+from cacheopt.ilp.coverage import Coverage
+from cacheopt.model.entries import starts
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel, read_only
 

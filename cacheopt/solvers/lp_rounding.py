@@ -8,9 +8,9 @@ a small knapsack. The capacity that is then free is filled greedily.
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats
-from cacheopt.problem.coverage import Coverage
-from cacheopt.problem.ilp import build_ilp
-from cacheopt.problem.instance import Instance
+from cacheopt.ilp.build import build_ilp
+from cacheopt.ilp.coverage import Coverage
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.clock import Clock, untimed
 from cacheopt.solvers import child
 from cacheopt.solvers.baselines import first_fit, most_wanted

@@ -12,8 +12,8 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from cacheopt.errors import CacheoptError, InputError
-from cacheopt.problem.cost import as_matrix
-from cacheopt.problem.instance import Instance
+from cacheopt.model.cost import as_matrix
+from cacheopt.model.instance import Instance
 from cacheopt.runtime import plugins
 from cacheopt.runtime.clock import Clock, untimed
 from cacheopt.runtime.crashes import users_code

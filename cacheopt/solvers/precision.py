@@ -1,15 +1,15 @@
 """Solving again under a ceiling, where a few vast terms leave too few digits for a proof.
 
 Margins grow with the largest terms of the cost, and a proof needs them small beside the optimum. No term above a
-known cost matters, so they can be capped: see `problem.coverage`.
+known cost matters, so they can be capped: see `ilp.coverage`.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from cacheopt.problem.cost import evaluate
-from cacheopt.problem.instance import Instance
+from cacheopt.model.cost import evaluate
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.interface import SAME_COST, Answer
 

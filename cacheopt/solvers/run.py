@@ -8,10 +8,10 @@ from typing import Any
 
 from cacheopt.arrays import Bools
 from cacheopt.errors import describe
-from cacheopt.problem.certificate import Certificate
-from cacheopt.problem.cost import as_lists, describe_overflow, empty_cost, evaluate, trimmed_to_fit
-from cacheopt.problem.granularity import cost_unit, rounded_up
-from cacheopt.problem.instance import Instance
+from cacheopt.model.certificate import Certificate
+from cacheopt.model.cost import as_lists, describe_overflow, empty_cost, evaluate, trimmed_to_fit
+from cacheopt.model.granularity import cost_unit, rounded_up
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.crashes import traceback_of
 from cacheopt.solvers import plugin

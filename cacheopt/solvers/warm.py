@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from cacheopt.problem.coverage import Coverage
-from cacheopt.problem.instance import Instance
+from cacheopt.ilp.coverage import Coverage
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.worker import Failed
 from cacheopt.solvers import child
 from cacheopt.solvers.exact import load

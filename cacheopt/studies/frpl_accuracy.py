@@ -14,8 +14,8 @@ from cacheopt.frpl.federation import Federation, Training
 from cacheopt.frpl.learn import by_counts, by_frpl
 from cacheopt.frpl.netflow import NetFlow
 from cacheopt.harness.records import write_study
-from cacheopt.problem.cost import evaluate
-from cacheopt.problem.instance import Instance
+from cacheopt.model.cost import evaluate
+from cacheopt.model.instance import Instance
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.run import run_solver
 from cacheopt.traces.inputs import Inputs, load_scenario

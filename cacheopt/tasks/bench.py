@@ -13,7 +13,7 @@ from cacheopt.harness.cluster import dask_runner
 from cacheopt.harness.library import index
 from cacheopt.harness.statistics import score_runs
 from cacheopt.harness.suites import SUITES, USUAL
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.plugins import Entrants
 from cacheopt.solvers.interface import Settings
 

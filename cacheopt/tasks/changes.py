@@ -7,8 +7,8 @@ import numpy as np
 
 from cacheopt.errors import InputError, located, unknown
 from cacheopt.files.quantities import Capacity, Stay
-from cacheopt.problem.generate import capacity_for
-from cacheopt.problem.instance import Instance
+from cacheopt.generators.generate import capacity_for
+from cacheopt.model.instance import Instance
 
 PRICES = {"origin": "origin", "local": "beta_s", "storage": "alpha", "per": "per", "fill": "fill"}
 """Each flag's argument of Instance."""

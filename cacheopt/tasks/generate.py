@@ -8,9 +8,9 @@ from typing import Any
 
 from cacheopt.errors import InputError, brief, unknown
 from cacheopt.files import limits, matlab
-from cacheopt.problem.generate import Ground, Recipe, checked_areas
-from cacheopt.problem.generate import generate as from_recipe
-from cacheopt.problem.instance import Instance
+from cacheopt.generators.generate import Ground, Recipe, checked_areas
+from cacheopt.generators.generate import generate as from_recipe
+from cacheopt.model.instance import Instance
 from cacheopt.tasks.changes import only_given
 
 TOPOLOGIES = ("grid", "ring", "clusters", "geometric", "distance", "coverage", "tree")

@@ -11,7 +11,7 @@ from cacheopt.files.source import Source
 from cacheopt.files.tables import Table
 from cacheopt.frpl.federation import Training
 from cacheopt.frpl.learn import FORECASTS, Learned, by_counts, by_frpl, to_instance
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
 from cacheopt.replay.holdout import score_later
 from cacheopt.tasks.periods import load_periods
 from cacheopt.traces.demand import is_demand_table, read_demand

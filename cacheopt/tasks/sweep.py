@@ -10,13 +10,13 @@ import pandas as pd
 
 from cacheopt.errors import InputError, located, unknown
 from cacheopt.files.output import check_output
-from cacheopt.files.tabular import Labels, Tabular
+from cacheopt.generators.generate import Recipe
 from cacheopt.harness.campaign import Runner
 from cacheopt.harness.significance import FOR_PAPER, paired_tests
 from cacheopt.harness.sweep import Point, run_sweep
 from cacheopt.harness.sweep_report import shown, write_sweep
-from cacheopt.problem.generate import Recipe
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
+from cacheopt.presentation.tabular import Labels, Tabular
 from cacheopt.runtime.plugins import Entrants
 from cacheopt.solvers.interface import Settings
 from cacheopt.tasks.changes import CHANGES, changed

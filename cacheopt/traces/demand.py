@@ -11,9 +11,9 @@ from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
 from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, Table, read_table, roles_in
-from cacheopt.problem.entries import Entries
-from cacheopt.problem.generate import capacity_for
-from cacheopt.problem.instance import Instance
+from cacheopt.generators.generate import capacity_for
+from cacheopt.model.entries import Entries
+from cacheopt.model.instance import Instance
 from cacheopt.traces.inputs import Inputs
 from cacheopt.traces.layout import read_sites
 from cacheopt.traces.log_files import LOG_TIME, as_source

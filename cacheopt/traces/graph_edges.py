@@ -13,8 +13,8 @@ from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError, brief, unknown
 from cacheopt.files import limits
 from cacheopt.files.tables.columns import header_key
-from cacheopt.files.text import counted
-from cacheopt.problem.generate import HOP_PRICE
+from cacheopt.generators.generate import HOP_PRICE
+from cacheopt.text import counted
 
 PRICE_NAMES = "cost weight latency delay length distance"
 """What an edge's price may be called, beside "price"."""

@@ -10,9 +10,9 @@ from cacheopt.files import limits
 from cacheopt.files.graphs import graph_format, read_graph_file
 from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, TableOptions, lookalike_notes, read_table
-from cacheopt.files.text import counted
-from cacheopt.problem.generate import Ground
-from cacheopt.problem.topology import shortest_paths
+from cacheopt.generators.generate import Ground
+from cacheopt.generators.topology import shortest_paths
+from cacheopt.text import counted
 from cacheopt.traces.graph_edges import PRICE_NAMES, Edges, Lengths, edges_of, listed
 from cacheopt.traces.layout import read_site_table
 from cacheopt.traces.positions import COORDINATES, coordinates

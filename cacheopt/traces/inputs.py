@@ -13,8 +13,8 @@ from cacheopt.files import limits
 from cacheopt.files.output import note_input
 from cacheopt.files.source import Source
 from cacheopt.files.tables import TableOptions
-from cacheopt.problem.instance import CELL_PRICES, Instance
-from cacheopt.problem.topology import priced_by_distance, priced_by_hops
+from cacheopt.generators.topology import priced_by_distance, priced_by_hops
+from cacheopt.model.instance import CELL_PRICES, Instance
 from cacheopt.traces.layout import Layout, read_sites
 from cacheopt.traces.log import RequestLog, most_requested, restricted
 from cacheopt.traces.log_files import as_source, read_log, read_profiles

@@ -12,7 +12,7 @@ from cacheopt.errors import InputError, located
 from cacheopt.files import limits
 from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, TableOptions, read_table
-from cacheopt.problem.topology import grid_shape
+from cacheopt.generators.topology import grid_shape
 from cacheopt.traces.positions import COORDINATES, Anchor, Positions, coordinates
 
 SITE_COLUMNS = (Column("cell", "id", "cellid id site siteid sbs station", fallback="name"), *COORDINATES)

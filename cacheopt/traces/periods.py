@@ -7,7 +7,7 @@ import numpy as np
 from cacheopt.arrays import Floats, Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
-from cacheopt.files.text import counted
+from cacheopt.text import counted
 from cacheopt.traces.counted import moment_starts, requests_before
 from cacheopt.traces.log import ROW_ORDER, RequestLog, Requests
 

@@ -16,7 +16,7 @@ from cacheopt.files.tables.columns import header_key
 from cacheopt.files.tables.search import columns_flag
 from cacheopt.files.tables.server_logs import REQUEST, groups
 from cacheopt.files.tables.sheet import Array
-from cacheopt.files.text import counted
+from cacheopt.text import counted
 from cacheopt.traces.roles import is_site_name
 
 _URL = r"/|[a-z]+://|[\w.:-]+/"

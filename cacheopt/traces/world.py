@@ -15,7 +15,7 @@ from cacheopt.arrays import Floats, Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
 from cacheopt.files.output import write_csv
-from cacheopt.problem.generate import draw_sizes
+from cacheopt.generators.generate import draw_sizes
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.log import Profiles, RequestLog, Requests
 from cacheopt.traces.positions import Positions

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cacheopt
-from cacheopt.files import text
+from cacheopt import text
 from cacheopt.harness import library
 from tools.hand_in import hand_in
 from tools.library import write_index

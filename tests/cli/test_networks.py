@@ -156,5 +156,5 @@ def test_export_and_a_plug_in_in_a_campaign(cli):
     ],
 )
 def test_an_instance_over_a_limit_is_refused_before_it_is_drawn(refused, monkeypatch, flags, error):
-    monkeypatch.delattr("cacheopt.problem.generate.draw_sizes")
+    monkeypatch.delattr("cacheopt.generators.generate.draw_sizes")
     assert error in refused("generate", *flags.split())

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from cacheopt import InputError
 from cacheopt.files.output import as_text, from_text, whole_file
 from cacheopt.files.quantities import Capacity, parse_duration
-from cacheopt.files.tabular import Tabular
+from cacheopt.presentation.tabular import Tabular
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from cacheopt import InputError
-from cacheopt.files.plots import figure
 from cacheopt.harness.records import read_runs, read_study
 from cacheopt.harness.report import draw_gap_against_time
 from cacheopt.harness.significance import paired_tests
 from cacheopt.harness.statistics import groups, score_runs, solver_table
+from cacheopt.presentation.plots import figure
 from tests.cli.test_damaged_files import VALUES
 from tests.reference import DATA, ROOT
 

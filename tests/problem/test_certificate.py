@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from cacheopt import InputError, Instance, certified_bound, load, optimize, save_certificate
 from cacheopt.files.documents import read_document, write_document
-from cacheopt.problem import verify
-from cacheopt.problem.certificate import Certificate
-from cacheopt.problem.generate import Recipe, generate
-from cacheopt.problem.instance_file import from_document
+from cacheopt.formats.instance_file import from_document
+from cacheopt.generators.generate import Recipe, generate
+from cacheopt.model import verify
+from cacheopt.model.certificate import Certificate
 from tests.reference import DATA, FALSE_PROOFS, brute_force, instances, networks
 from tools.lp import lp_bound
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cacheopt import InputError, Instance, evaluate, route
-from cacheopt.problem.ilp import build_ilp
-from cacheopt.problem.instance_file import from_document
+from cacheopt.formats.instance_file import from_document
+from cacheopt.ilp.build import build_ilp
 from tests.reference import EXAMPLE, close, fits, instances, networks, plain_cost
 
 

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cacheopt import Instance
-from cacheopt.problem.digits import LARGEST, DigitRows, leading_digits
-from cacheopt.problem.ilp import build_ilp
+from cacheopt.ilp.build import build_ilp
+from cacheopt.ilp.digits import LARGEST, DigitRows, leading_digits
 
 
 @given(st.lists(st.integers(1, 10**12) | st.integers(2**30 - 2, 2**30 + 2), min_size=2, max_size=6), st.data())

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cacheopt.problem.generate import Recipe, generate
+from cacheopt.generators.generate import Recipe, generate
 
 
 def test_a_seed_decides_the_instance():

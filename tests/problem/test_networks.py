@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from cacheopt import InputError, Instance, evaluate, load, optimize, route, save
-from cacheopt.problem.ilp import build_ilp
-from cacheopt.problem.instance_file import from_document, to_document
+from cacheopt.formats.instance_file import from_document, to_document
+from cacheopt.ilp.build import build_ilp
 from tests.problem.test_files import loaded
 from tests.reference import AREAS, DATA, EXAMPLE, instances, networks, plain_price
 

@@ -4,7 +4,7 @@ import pytest
 
 import cacheopt
 from cacheopt import InputError, Instance
-from cacheopt.problem.placement_table import numbering_hint
+from cacheopt.formats.placement_table import numbering_hint
 
 
 def load(tmp_path, instance, files):

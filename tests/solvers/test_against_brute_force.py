@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 from cacheopt import Instance, optimize
-from cacheopt.problem.instance_file import from_document
+from cacheopt.formats.instance_file import from_document
 from cacheopt.solvers import flow, precision
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.registry import SOLVERS

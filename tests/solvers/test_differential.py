@@ -3,8 +3,8 @@
 import pytest
 
 from cacheopt import InputError, Instance, load
+from cacheopt.formats.instance_file import from_document
 from cacheopt.harness.records import read_study
-from cacheopt.problem.instance_file import from_document
 from cacheopt.solvers.interface import Answer
 from cacheopt.solvers.registry import SOLVERS, Entry
 from tests.reference import FALSE_PROOFS, ROOT, TINY

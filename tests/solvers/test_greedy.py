@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 
 from cacheopt import Instance, optimize
-from cacheopt.problem.generate import Recipe, generate
-from cacheopt.problem.instance_file import from_document
+from cacheopt.formats.instance_file import from_document
+from cacheopt.generators.generate import Recipe, generate
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import greedy, lazy_greedy
 from tests.reference import EXAMPLE, TINY, algorithm_2, instances, networks

@@ -8,8 +8,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from cacheopt import Instance, certified_bound, evaluate, optimize
-from cacheopt.problem.generate import Recipe, draw_sizes, generate
-from cacheopt.problem.granularity import cost_unit, rounded_up
+from cacheopt.generators.generate import Recipe, draw_sizes, generate
+from cacheopt.model.granularity import cost_unit, rounded_up
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import auto, flow, lagrangian
 from cacheopt.solvers.interface import Answer, Settings

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cacheopt import CacheoptError, Instance, optimize
-from cacheopt.problem.ilp import build_ilp
+from cacheopt.ilp.build import build_ilp
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.backends import highs
 from cacheopt.solvers.interface import Settings

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cacheopt.problem.instance_file import from_document
+from cacheopt.formats.instance_file import from_document
 from cacheopt.studies.gap import sweeps as gap_sweeps
 from cacheopt.studies.gap import theory as gap_theory
 from tests.reference import brute_force, close

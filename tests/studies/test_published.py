@@ -3,10 +3,10 @@
 import pytest
 
 from cacheopt import certified_bound, evaluate
+from cacheopt.formats.solution_file import read_solution
 from cacheopt.harness.library import FOLDER, index
 from cacheopt.harness.records import read_runs
-from cacheopt.problem.certificate import SUFFIX
-from cacheopt.problem.solution_file import read_solution
+from cacheopt.model.certificate import SUFFIX
 from cacheopt.studies.gap.sweeps import distinct
 from tools.results import with_best_values
 from tools.sections import RECORDS, ROOT, Records, render, with_findings

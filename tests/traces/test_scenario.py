@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cacheopt import InputError
-from cacheopt.problem.topology import grid_neighbours
+from cacheopt.generators.topology import grid_neighbours
 from cacheopt.traces.inputs import Inputs, load_scenario
 from cacheopt.traces.layout import Layout, usual_area
 from cacheopt.traces.periods import Periods

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
 
 
 def optimum(instance: Instance) -> Fraction:

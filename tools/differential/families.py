@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from cacheopt.arrays import Floats
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
 
 Rng = np.random.Generator
 

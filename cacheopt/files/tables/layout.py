@@ -11,7 +11,7 @@ from cacheopt.files.tables.columns import Column, header_key
 from cacheopt.files.tables.options import TableOptions
 from cacheopt.files.tables.search import DATE, Search
 from cacheopt.files.tables.sheet import Row, Sheet, Unit, Wanted, is_data
-from cacheopt.files.text import counted
+from cacheopt.text import counted
 
 Headerless = Mapping[int, Sequence[str]]
 """The roles in order for a file without a header, by its number of columns."""

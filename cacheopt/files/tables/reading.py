@@ -23,9 +23,9 @@ from cacheopt.files.tables.splitter import BadRow
 from cacheopt.files.tables.table import Table
 from cacheopt.files.tables.times import TimeReader
 from cacheopt.files.tables.workbook import Workbook
-from cacheopt.files.text import counted
 from cacheopt.runtime import threads
 from cacheopt.runtime.progress import bytes_read
+from cacheopt.text import counted
 
 
 class _File(NamedTuple):

@@ -14,8 +14,8 @@ from cacheopt.files.tables.epochs import in_seconds, in_stated_unit
 from cacheopt.files.tables.numbers import NumberReader, short_text
 from cacheopt.files.tables.options import TableOptions
 from cacheopt.files.tables.sheet import Array, BadValue, Sheet, Unit, is_number
-from cacheopt.files.text import date
 from cacheopt.files.zones import split_zone
+from cacheopt.text import date
 
 _DOTTED = re.compile(r"[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{2,4}(,?\s|$)|[0-9]{4}\.[0-9]{1,2}\.[0-9]{1,2}(\s|$)")
 _COMPACT = re.compile(r"(19|20)[0-9]{2}[01][0-9][0-3][0-9] ?[0-2][0-9][0-5][0-9][0-5][0-9]([0-9]{3}|[0-9]{6})?")

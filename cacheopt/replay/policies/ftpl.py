@@ -5,7 +5,7 @@ As in Mukhopadhyay and Sinha (2021), the noise is drawn once and grows with time
 
 import numpy as np
 
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
 from cacheopt.replay.policies.counts import Counts
 from cacheopt.replay.policies.planned import Planned, files_that_fit
 from cacheopt.replay.policy import Network

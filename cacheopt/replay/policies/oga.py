@@ -7,8 +7,8 @@ are taken by their fraction over that number, which never overfills a cell.
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats
-from cacheopt.problem.cost import empty_placement, trimmed_to_fit
-from cacheopt.problem.instance import Instance
+from cacheopt.model.cost import empty_placement, trimmed_to_fit
+from cacheopt.model.instance import Instance
 from cacheopt.replay.policies.planned import files_that_fit
 from cacheopt.replay.policy import Network, Period
 from cacheopt.solvers.baselines import first_fit, most_wanted

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from cacheopt.arrays import Bools, Floats
 from cacheopt.errors import CacheoptError
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
 from cacheopt.replay.policy import Network, Period, Predictor
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.interface import Solver

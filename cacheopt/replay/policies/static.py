@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from cacheopt.arrays import Bools
-from cacheopt.problem.entries import Entries
-from cacheopt.problem.instance import Instance
+from cacheopt.model.entries import Entries
+from cacheopt.model.instance import Instance
 from cacheopt.replay.policy import Network, Period, Proof
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.interface import Answer, Solver

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from cacheopt.arrays import Floats
-from cacheopt.problem.digits import DigitRows
-from cacheopt.problem.ilp import Ilp
+from cacheopt.ilp.build import Ilp
+from cacheopt.ilp.digits import DigitRows
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.interface import Settings
 

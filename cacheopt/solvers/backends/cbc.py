@@ -13,8 +13,8 @@ import numpy as np
 
 from cacheopt.arrays import Floats
 from cacheopt.errors import CacheoptError
-from cacheopt.problem.digits import LARGEST, DigitRows
-from cacheopt.problem.ilp import Ilp
+from cacheopt.ilp.build import Ilp
+from cacheopt.ilp.digits import LARGEST, DigitRows
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.backends import ABSOLUTE_GAP, Outcome, objective_scale, simplex_margin
 from cacheopt.solvers.interface import Settings

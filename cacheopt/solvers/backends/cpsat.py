@@ -8,7 +8,7 @@ from ortools.sat.python import cp_model
 
 from cacheopt.arrays import Floats
 from cacheopt.errors import CacheoptError
-from cacheopt.problem.ilp import Ilp
+from cacheopt.ilp.build import Ilp
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.backends import Outcome
 from cacheopt.solvers.interface import Settings

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cacheopt.arrays import Bools
-from cacheopt.problem.cost import evaluate, trimmed_to_fit
-from cacheopt.problem.digits import leading_digits
-from cacheopt.problem.ilp import Ilp, build_ilp
-from cacheopt.problem.instance import Instance
+from cacheopt.ilp.build import Ilp, build_ilp
+from cacheopt.ilp.digits import leading_digits
+from cacheopt.model.cost import evaluate, trimmed_to_fit
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.clock import Clock, untimed
 from cacheopt.solvers.backends import Backend
 from cacheopt.solvers.interface import Answer, Settings

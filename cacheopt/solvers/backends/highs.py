@@ -7,8 +7,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from cacheopt.arrays import Floats
 from cacheopt.errors import CacheoptError
-from cacheopt.problem.digits import DigitRows
-from cacheopt.problem.ilp import Ilp
+from cacheopt.ilp.build import Ilp
+from cacheopt.ilp.digits import DigitRows
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.backends import Outcome, objective_scale, simplex_margin
 from cacheopt.solvers.interface import Settings

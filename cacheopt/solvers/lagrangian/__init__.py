@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from cacheopt.problem.coverage import Coverage
-from cacheopt.problem.instance import Instance
+from cacheopt.ilp.coverage import Coverage
+from cacheopt.model.instance import Instance
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock, untimed
 from cacheopt.solvers.interface import Answer, Settings

@@ -3,10 +3,10 @@
 from typing import Protocol
 
 from cacheopt.arrays import Bools, Floats
-from cacheopt.problem.certificate import Certificate
-from cacheopt.problem.cost import empty_placement, evaluate, trimmed_to_fit
-from cacheopt.problem.coverage import Coverage
-from cacheopt.problem.granularity import cost_unit, rounded_up
+from cacheopt.ilp.coverage import Coverage
+from cacheopt.model.certificate import Certificate
+from cacheopt.model.cost import empty_placement, evaluate, trimmed_to_fit
+from cacheopt.model.granularity import cost_unit, rounded_up
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.interface import SAME_COST, Answer, is_closed
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.problem.coverage import ROUNDOFF
+from cacheopt.ilp.coverage import ROUNDOFF
 from cacheopt.runtime.jit import kernel, read_only
 
 QUICK = 200

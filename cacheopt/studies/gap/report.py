@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from cacheopt.files.output import write_csv, write_text
-from cacheopt.files.plots import figure, look, shared_legend
-from cacheopt.files.tabular import Tabular
-from cacheopt.files.text import gap_percent, percent
+from cacheopt.presentation.plots import figure, look, shared_legend
+from cacheopt.presentation.tabular import Tabular
 from cacheopt.studies.gap.sweeps import BASE, GREEDIES, MEDIAN_SIZE, SWEEPS, Rows, overall_table, sweep_table
+from cacheopt.text import gap_percent, percent
 
 LEGEND = (
     f"Each sweep varies one thing about a base of {BASE.cells} cells and {BASE.files} files, with log-normal "

@@ -9,13 +9,13 @@ import numpy as np
 
 from cacheopt.errors import CacheoptError
 from cacheopt.files.quantities import Capacity
-from cacheopt.files.tabular import Field, Tabular
+from cacheopt.generators.generate import LOGNORMAL_MEDIAN, Recipe, capacity_for, generate
 from cacheopt.harness.campaign import Runner
 from cacheopt.harness.records import RUNS
 from cacheopt.harness.sweep import Point, run_sweep
 from cacheopt.harness.sweep_report import shown
-from cacheopt.problem.generate import LOGNORMAL_MEDIAN, Recipe, capacity_for, generate
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
+from cacheopt.presentation.tabular import Field, Tabular
 from cacheopt.solvers.interface import Settings
 
 Rows = list[dict[str, Any]]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.problem.cost import empty_cost
-from cacheopt.problem.generate import generate
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.instance_file import to_document
+from cacheopt.formats.instance_file import to_document
+from cacheopt.generators.generate import generate
+from cacheopt.model.cost import empty_cost
+from cacheopt.model.instance import Instance
 from cacheopt.runtime.progress import track
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.run import Result, run_solver

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from cacheopt.arrays import Floats
-from cacheopt.files.tabular import Tabular
-from cacheopt.files.text import percent
+from cacheopt.presentation.tabular import Tabular
 from cacheopt.studies.paper.experiments import ALPHAS, RATIOS, SHARES, SIZES, Rows
+from cacheopt.text import percent
 
 PAPER_RATIOS = {
     "lru": 1.65,

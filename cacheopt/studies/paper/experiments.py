@@ -12,8 +12,8 @@ from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
 from cacheopt.frpl.federation import Training
 from cacheopt.frpl.learn import by_counts, by_frpl
-from cacheopt.problem.cost import evaluate
-from cacheopt.problem.instance import Instance, Peer
+from cacheopt.model.cost import evaluate
+from cacheopt.model.instance import Instance, Peer
 from cacheopt.replay.engine import Replay, run_policies
 from cacheopt.replay.outcome import Outcome
 from cacheopt.runtime.clock import Clock

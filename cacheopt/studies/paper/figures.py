@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cacheopt.files.plots import figure, look, shared_legend
+from cacheopt.presentation.plots import figure, look, shared_legend
 from cacheopt.studies.paper.claims import column
 from cacheopt.studies.paper.experiments import ALPHAS, FIGURE_5_SIZE, SHARES, Rows
 

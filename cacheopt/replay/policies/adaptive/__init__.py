@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Floats, Ints
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
 from cacheopt.replay.policies.adaptive.outlook import ENDS, Outlook
 from cacheopt.replay.policies.adaptive.predictor import NextPeriod
 from cacheopt.replay.policies.planned import Planned

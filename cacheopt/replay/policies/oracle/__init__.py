@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 from cacheopt.arrays import Bools
-from cacheopt.problem.cost import empty_placement, trimmed_to_fit
-from cacheopt.problem.instance import Instance
+from cacheopt.model.cost import empty_placement, trimmed_to_fit
+from cacheopt.model.instance import Instance
 from cacheopt.replay.policies.oracle.horizon import Schedule, schedule
 from cacheopt.replay.policy import Network, Period, Proof
 from cacheopt.runtime.clock import Clock

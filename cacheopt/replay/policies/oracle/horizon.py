@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cacheopt.arrays import Floats, Ints
-from cacheopt.problem.coverage import ROUNDOFF
-from cacheopt.problem.entries import Entries
-from cacheopt.problem.instance import Instance
+from cacheopt.ilp.coverage import ROUNDOFF
+from cacheopt.model.entries import Entries
+from cacheopt.model.instance import Instance
 from cacheopt.replay.policies.oracle.search import searched
 from cacheopt.runtime.jit import kernel
 

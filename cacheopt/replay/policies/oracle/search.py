@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Ints
-from cacheopt.problem.entries import ranges
+from cacheopt.model.entries import ranges
 
 _ENTRIES = 30_000  # in the ILP, at most
 _SECONDS = 3

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.problem.cost import empty_placement
-from cacheopt.problem.entries import pairs_of
-from cacheopt.problem.units import loads
+from cacheopt.model.cost import empty_placement
+from cacheopt.model.entries import pairs_of
+from cacheopt.model.units import loads
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.lagrangian.compact.newton import Choices, Dual
 from cacheopt.solvers.lagrangian.compact.relaxation import Problem, knapsack_bound, reduced_costs

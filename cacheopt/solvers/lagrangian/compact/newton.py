@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.problem.coverage import Coverage
+from cacheopt.ilp.coverage import Coverage
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import kernel, lean_kernel, read_only

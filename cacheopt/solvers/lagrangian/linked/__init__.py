@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats
-from cacheopt.problem.cost import evaluate
-from cacheopt.problem.units import loads
+from cacheopt.model.cost import evaluate
+from cacheopt.model.units import loads
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import greedy
 from cacheopt.solvers.lagrangian.incumbent import Incumbent

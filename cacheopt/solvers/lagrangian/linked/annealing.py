@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.problem.entries import starts
-from cacheopt.problem.units import loads
+from cacheopt.model.entries import starts
+from cacheopt.model.units import loads
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import kernel, lean_kernel, read_only

@@ -1,7 +1,7 @@
 """A linked problem in single precision, with sixteen files of like popularity side by side.
 
 All passes over the links work on a block's files at once. Nothing here is a bound or a cost: those come from
-`relaxation` and `problem.cost`, in double precision.
+`relaxation` and `model.cost`, in double precision.
 """
 
 import math

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.problem.certificate import Certificate
-from cacheopt.problem.cost import empty_placement
-from cacheopt.problem.coverage import Coverage
-from cacheopt.problem.entries import Entries
+from cacheopt.ilp.coverage import Coverage
+from cacheopt.model.certificate import Certificate
+from cacheopt.model.cost import empty_placement
+from cacheopt.model.entries import Entries
 from cacheopt.runtime import threads
 from cacheopt.runtime.jit import lean_kernel, read_only
 from cacheopt.solvers.lagrangian.knapsack import break_even, pack_each

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cacheopt.files import latex
 from cacheopt.files.output import write_csv, write_text
-from cacheopt.files.text import aligned, printable
+from cacheopt.presentation import latex
+from cacheopt.text import aligned, printable
 
 Field = tuple[str, str, Callable[[Any], str] | None]
 """A row's key, the column's heading, and how to show a value; None for text."""

@@ -9,10 +9,10 @@ import numpy as np
 from cacheopt.arrays import Bools, Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
-from cacheopt.problem.entries import pairs_of
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.prices import ORIGIN
-from cacheopt.problem.sparse_fields import placement_matrix
+from cacheopt.model.entries import pairs_of
+from cacheopt.model.instance import Instance
+from cacheopt.model.prices import ORIGIN
+from cacheopt.model.sparse_fields import placement_matrix
 
 Placement = np.ndarray | Sequence[Sequence[int]]
 """A K×M NumPy array of 0 and 1, or for each cell a list of the indices of its files."""

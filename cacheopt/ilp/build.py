@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.problem.cost import empty_placement
-from cacheopt.problem.coverage import Coverage
-from cacheopt.problem.entries import pairs_of, ranges
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.prices import Links
-from cacheopt.problem.units import loads
+from cacheopt.ilp.coverage import Coverage
+from cacheopt.model.cost import empty_placement
+from cacheopt.model.entries import pairs_of, ranges
+from cacheopt.model.instance import Instance
+from cacheopt.model.prices import Links
+from cacheopt.model.units import loads
 from cacheopt.runtime.clock import untimed
 
 if TYPE_CHECKING:

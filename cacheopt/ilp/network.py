@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cacheopt.arrays import Floats, Ints
-from cacheopt.problem.prices import Links, Prices
+from cacheopt.model.prices import Links, Prices
 
 
 @dataclass(frozen=True, eq=False)

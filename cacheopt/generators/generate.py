@@ -10,9 +10,9 @@ from cacheopt.arrays import Floats, Id
 from cacheopt.errors import InputError, unknown
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
-from cacheopt.problem import topology
-from cacheopt.problem.instance import Instance, Peer
-from cacheopt.problem.topology import HOP_PRICES
+from cacheopt.generators import topology
+from cacheopt.generators.topology import HOP_PRICES
+from cacheopt.model.instance import Instance, Peer
 
 SIZE_LAWS = ("equal", "small", "lognormal", "bytes")
 LOGNORMAL_MEDIAN = 700

@@ -8,8 +8,8 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.errors import InputError, brief, located, unknown
 from cacheopt.files import limits
-from cacheopt.problem import fields
-from cacheopt.problem.entries import Entries
+from cacheopt.model import fields
+from cacheopt.model.entries import Entries
 
 TOLERANCE = 1e-5
 """How far from 0 and 1 other people's LP and ILP solvers leave a placement."""

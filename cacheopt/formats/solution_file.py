@@ -14,11 +14,12 @@ from cacheopt.files.documents import check_format, check_keys, is_document, read
 from cacheopt.files.encoding import is_text
 from cacheopt.files.output import write_csv
 from cacheopt.files.source import Source
-from cacheopt.problem import fields, hashcode
-from cacheopt.problem.cost import as_matrix, empty_placement
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.plan import OtherCopy
-from cacheopt.problem.sol_file import is_sol, read_sol
+from cacheopt.formats import hashcode
+from cacheopt.formats.sol_file import is_sol, read_sol
+from cacheopt.model import fields
+from cacheopt.model.cost import as_matrix, empty_placement
+from cacheopt.model.instance import Instance
+from cacheopt.model.plan import OtherCopy
 
 if TYPE_CHECKING:
     from cacheopt.files.tables import TableOptions
@@ -79,7 +80,7 @@ def read_solution(
             return Solution(read_sol(source, instance))
         if is_text(source.head(64)) and hashcode.is_answer(source, instance):
             return Solution(hashcode.read_answer(source, instance))
-    from cacheopt.problem.placement_table import read_placement
+    from cacheopt.formats.placement_table import read_placement
 
     placement, other_copies = read_placement(source, instance, options, allow_other_files)
     return Solution(placement, other_copies=other_copies)

@@ -8,10 +8,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from cacheopt.arrays import Bools, Floats
-from cacheopt.files.plots import figure
-from cacheopt.files.text import printable
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.prices import ORIGIN
+from cacheopt.model.instance import Instance
+from cacheopt.model.prices import ORIGIN
+from cacheopt.presentation.plots import figure
+from cacheopt.text import printable
 
 _COLUMNS = 500  # of the picture of files: beyond, each stands for several
 _MOST_LINES = 5000

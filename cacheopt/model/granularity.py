@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from cacheopt.arrays import Floats
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
 
 _DIGITS = 6  # a finer unit gains nothing
 _ERROR = 2.0**-50  # a decimal's double, and a product or a sum of three of them, is this close to it

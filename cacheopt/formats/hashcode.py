@@ -18,8 +18,8 @@ from cacheopt.files import limits
 from cacheopt.files.encoding import read_text
 from cacheopt.files.output import write_text
 from cacheopt.files.source import Source
-from cacheopt.problem.cost import empty_placement
-from cacheopt.problem.instance import Instance
+from cacheopt.model.cost import empty_placement
+from cacheopt.model.instance import Instance
 
 SOURCE = "hashcode-2017"
 """In `meta`, the source of an instance that has the contest's score."""

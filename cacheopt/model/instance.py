@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from cacheopt.arrays import Bools, Floats, Id, Ints
 from cacheopt.errors import InputError, brief
 from cacheopt.files import limits
-from cacheopt.problem import fields, labels, sparse_fields
-from cacheopt.problem.entries import Entries
-from cacheopt.problem.prices import Links, Prices
-from cacheopt.problem.sparse_fields import LinkLists
-from cacheopt.problem.units import Units
+from cacheopt.model import fields, labels, sparse_fields
+from cacheopt.model.entries import Entries
+from cacheopt.model.prices import Links, Prices
+from cacheopt.model.sparse_fields import LinkLists
+from cacheopt.model.units import Units
 
 Peer = ArrayLike | Sequence[Sequence[float | None]] | None
 POPULARITY_TOLERANCE = 0.02  # for probabilities that were rounded when saved

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from cacheopt.errors import InputError
 from cacheopt.files.output import whole_text
-from cacheopt.problem.coverage import Coverage
-from cacheopt.problem.digits import DigitRows
-from cacheopt.problem.ilp import build_ilp, count_nonzeros
-from cacheopt.problem.instance import Instance
+from cacheopt.ilp.build import build_ilp, count_nonzeros
+from cacheopt.ilp.coverage import Coverage
+from cacheopt.ilp.digits import DigitRows
+from cacheopt.model.instance import Instance
 
 _MOST_NONZEROS = 150_000_000  # building takes about 100 bytes for each
 

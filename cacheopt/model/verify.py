@@ -13,8 +13,8 @@ from fractions import Fraction
 import numpy as np
 
 from cacheopt.arrays import Floats, Ints
-from cacheopt.problem.certificate import Certificate
-from cacheopt.problem.instance import Instance
+from cacheopt.model.certificate import Certificate
+from cacheopt.model.instance import Instance
 
 _UNDERFLOW = 1e-250  # far more than all products that are too small for a double can lose together
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from cacheopt.arrays import Floats, Ints
-from cacheopt.problem.ilp import Ilp
+from cacheopt.ilp.build import Ilp
 
 _BITS = 10
 BASE = 2**_BITS

@@ -16,10 +16,10 @@ from cacheopt.files.tables import Column, TableOptions, read_table
 from cacheopt.files.tables.columns import header_key
 from cacheopt.files.tables.formats import open_sheet
 from cacheopt.files.tables.sheet import Sheet, is_number
-from cacheopt.problem.cost import as_matrix, empty_placement, evaluate
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.plan import OtherCopy
-from cacheopt.problem.sparse_fields import TOLERANCE
+from cacheopt.model.cost import as_matrix, empty_placement, evaluate
+from cacheopt.model.instance import Instance
+from cacheopt.model.plan import OtherCopy
+from cacheopt.model.sparse_fields import TOLERANCE
 
 _PAIR = (
     Column("cell", "id", "cellid sbs station site k", required=True, verbatim=True),

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from cacheopt.arrays import Bools, Id
-from cacheopt.problem.cost import as_lists
-from cacheopt.problem.instance import Instance
+from cacheopt.model.cost import as_lists
+from cacheopt.model.instance import Instance
 
 OtherCopy = tuple[int, Id]
 """A copy that is held today of a file that the instance lacks: the cell's index, and the file's id."""

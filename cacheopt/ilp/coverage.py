@@ -18,11 +18,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from cacheopt.arrays import Floats, Ints
-from cacheopt.problem.certificate import Certificate
-from cacheopt.problem.entries import Entries, pairs_of
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.network import Network
-from cacheopt.problem.prices import Prices
+from cacheopt.ilp.network import Network
+from cacheopt.model.certificate import Certificate
+from cacheopt.model.entries import Entries, pairs_of
+from cacheopt.model.instance import Instance
+from cacheopt.model.prices import Prices
 
 ROUNDOFF = 2.0**-53
 """The largest relative error of one operation on doubles."""

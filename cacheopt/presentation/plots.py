@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from cacheopt.files.output import whole_file
-from cacheopt.files.tabular import Labels
+from cacheopt.presentation.tabular import Labels
 
 COLUMN = 3.5
 """Inches: the width of a column in IEEE's journals."""

@@ -11,9 +11,9 @@ from cacheopt.errors import InputError, located
 from cacheopt.files import matlab
 from cacheopt.files.documents import Document, Lists, check_format, check_keys, read_document, stem, write_document
 from cacheopt.files.source import Source
-from cacheopt.problem import hashcode
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.instance_matlab import from_variables, to_variables
+from cacheopt.formats import hashcode
+from cacheopt.formats.instance_matlab import from_variables, to_variables
+from cacheopt.model.instance import Instance
 
 FORMAT, FORMAT_2 = "cacheopt-instance/1", "cacheopt-instance/2"
 """Version 2 adds areas, sparse demand, prices by size and fills. It is written only where they are used."""

@@ -7,7 +7,7 @@ import numpy as np
 from cacheopt.errors import InputError
 from cacheopt.files import limits, matlab
 from cacheopt.files.documents import Document, parse_json, to_json
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
 
 _PRICES = ("alpha", "beta_s", "beta_mk", "beta_m", "peer", "origin", "per", "fill")
 

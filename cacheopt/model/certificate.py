@@ -8,7 +8,7 @@ import numpy as np
 from cacheopt.arrays import Floats
 from cacheopt.errors import InputError, brief, located
 from cacheopt.files.documents import Document, check_format, check_keys, read_document, write_document
-from cacheopt.problem.instance import Instance
+from cacheopt.model.instance import Instance
 
 FORMAT = "cacheopt-certificate/1"
 SUFFIX = ".bound.npz"

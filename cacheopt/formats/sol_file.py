@@ -10,9 +10,9 @@ from cacheopt.errors import InputError, brief
 from cacheopt.files import limits
 from cacheopt.files.encoding import is_text, read_text
 from cacheopt.files.source import Source
-from cacheopt.problem.cost import empty_placement
-from cacheopt.problem.instance import Instance
-from cacheopt.problem.sparse_fields import TOLERANCE
+from cacheopt.model.cost import empty_placement
+from cacheopt.model.instance import Instance
+from cacheopt.model.sparse_fields import TOLERANCE
 
 _COLUMN = re.compile(r"\bx_([0-9]{1,12})_([0-9]{1,12})\b")
 _CONSTANT_COLUMN = re.compile(r'\bone\s+\*?\s*1|name="one"')

@@ -1,0 +1,1 @@
+"""Seeded synthetic instances, and the shapes of their networks."""

@@ -1,0 +1,1 @@
+"""Figures and tables for people: plots, and tables as plain text, Markdown, CSV and LaTeX."""

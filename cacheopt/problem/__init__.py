@@ -1,1 +1,0 @@
-"""The placement problem: instances, prices, exact fit, the ILP and their files."""
