@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cacheopt.text import byte_count, counted, percent
+from cacheopt.text import percent
 
 _KEPT = 0.75  # of the promised hits: with fewer, the past predicts little
 
@@ -30,8 +30,8 @@ def describe_holdout(meta: Mapping[str, Any]) -> list[str]:
     else:
         line += f", where LRU hits {percent(lru)} if requests with the same time come in random order."
     if origin is not None:
-        line += f" Origin traffic in that part is {_traffic(origin, scores)} for the plan"
-        line += "." if lru_origin is None else f" and {_traffic(lru_origin, scores)} for LRU."
+        line += f" Origin traffic in that part is {describe_size(origin)} for the plan"
+        line += "." if lru_origin is None else f" and {describe_size(lru_origin)} for LRU."
 
     if later < _KEPT * promised:
         line += " The past predicts little here: compare policies with `cacheopt replay`."
@@ -56,10 +56,6 @@ def _number(scores: Mapping[str, Any], key: str, most: float = 1e300) -> float |
     return float(value) if isinstance(value, int | float) and 0 <= value <= most else None
 
 
-def _traffic(amount: float, scores: Mapping[str, Any]) -> str:
-    """A log's sizes are taken for bytes. Older instances do not say whether their log had sizes."""
-    if scores.get("sized") is True:
-        return byte_count(amount) if amount >= 1 else f"{amount:.3g} B"
-    if scores.get("sized") is False:
-        return counted(round(amount), "file")
-    return f"{amount:,.0f}"
+def describe_size(size: float) -> str:
+    """A sum of sizes. It has no unit, as a log's sizes may be bytes, megabytes or 1 for every file."""
+    return f"{size:,.0f}" if size >= 1000 else f"{size:.6g}"

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from cacheopt import text
 from cacheopt.cli import instance_options, options, trace_options
+from cacheopt.cli.holdout import describe_size
 from cacheopt.cli.options import Arguments, Parser, listed
 
 if TYPE_CHECKING:
@@ -117,15 +118,11 @@ def _describe_bytes(log: "RequestLog") -> list[str]:
     logged, counted = _byte_totals(log).values()
     if logged is None or counted is None:
         return []
-    line = f"The whole log has {_amount(logged)} bytes as logged and {_amount(counted)} as counted here"
+    line = f"The whole log's traffic is {describe_size(logged)} as logged and {describe_size(counted)} as counted"
     if math.isclose(logged, counted, rel_tol=1e-9):
         return [f"{line}."]
     change = f" ({100 * (counted / logged - 1):+.1f}%)" if logged else ""
     return [f"{line}{change}, as every request counts its file's full size."]
-
-
-def _amount(size: float) -> str:
-    return f"{size:,.0f}" if size >= 1000 else f"{size:.6g}"
 
 
 def _table(rows: list[dict[str, Any]]) -> str:

@@ -56,7 +56,6 @@ def score_later(
         "lru_hit_ratio": lru_hit_ratio,
         "origin_bytes": float((instance.size[item] * weight)[missed].sum()),
         "lru_origin_bytes": lru_origin_bytes,
-        "sized": scenario.log.sized,
     }
     if requests.count is not None:
         scores["counted_share"] = later / requests.total

@@ -174,7 +174,7 @@ def test_the_held_out_line_shows_a_plan_with_more_hits_that_draws_more_bytes(cli
     Path("log.csv").write_text("time,item,size\n" + "".join(f"{i},{row}\n" for i, row in enumerate(turn * 4)))
     out = cli("learn", "log.csv", "--capacity", 1000, "--method", "counts", "-o", "x.json").out
     assert "75.0% in the last quarter, where LRU hits 62.5%" in out
-    assert "2 kB for the plan and 1 kB for LRU. The plan draws more from the origin than LRU." in out
+    assert "2,000 for the plan and 1,002 for LRU. The plan draws more from the origin than LRU." in out
 
 
 def test_a_held_out_check_without_traffic_still_prints():
