@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cacheopt.model.instance import Instance
 
 EXAMPLE = "cacheopt generate --grid 4x4 --files 500 --sizes lognormal --capacity 5% -o grid.json"
+_TABLE_FLAGS = "columns", "date_order", "time_unit", "decimal", "time_zone", "year", "encoding", "sheet"
 
 
 def add_library_options(parser: Parser, sizes: str) -> None:
@@ -119,7 +120,8 @@ def run(args: Arguments) -> None:
     from cacheopt.formats.instance_file import write_instance
     from cacheopt.tasks.generate import generate
 
-    tables = trace_options.table_options(args) if args.sites or args.edges else None
+    reads_tables = any(getattr(args, flag) for flag in ("sites", "edges", *_TABLE_FLAGS))  # they need PyArrow
+    tables = trace_options.table_options(args) if reads_tables else None
     check_output(args.out)
     instance = generate(given_options(args), args.name or stem(args.out), tables, args.out)
     write_instance(instance, args.out)

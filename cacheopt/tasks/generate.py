@@ -58,6 +58,8 @@ def generate(
             ground = reading.read_places(files["sites"], files.get("places"), tables)
     elif columns:
         raise InputError("columns needs edges, sites or places to read")
+    if tables is not None:
+        tables.refuse_idle()
     recipe = _recipe(given, ground, files.get("sites", files.get("edges", "--grid")))
     check_file = partial(_check_file, out, recipe, checked_areas(recipe, ground))
     check_file(0)

@@ -9,31 +9,31 @@ from cacheopt.errors import InputError, brief, located
 from cacheopt.files import limits
 from cacheopt.files.graphs import graph_format, read_graph_file
 from cacheopt.files.source import Source
-from cacheopt.files.tables import Column, TableOptions, lookalike_notes, read_table
+from cacheopt.files.tables import Column, Table, TableOptions, lookalike_notes, read_table
 from cacheopt.generators.generate import Ground
 from cacheopt.generators.topology import shortest_paths
 from cacheopt.text import counted
-from cacheopt.traces.graph_edges import PRICE_NAMES, Edges, Lengths, edges_of, listed
+from cacheopt.traces.graph_edges import PRICE_NAMES, Edges, Lengths, by_hops, edges_of, listed
 from cacheopt.traces.layout import read_site_table
 from cacheopt.traces.positions import COORDINATES, coordinates
 
 _EDGE = (
     Column("from", "id", "source src u a node1", required=True),
     Column("to", "id", "target dst dest destination v b node2", required=True),
-    Column("price", "number", PRICE_NAMES, required=True),
+    Column("price", "number", PRICE_NAMES),
 )
 
 
 def read_places(sites: Source, places: Source | None, options: TableOptions) -> Ground:
     """Base stations, and the users' places if given. Degrees become metres."""
-    xy, ids, anchor, _ = read_site_table(sites, None, options)
+    xy, ids, anchor, _, notes = read_site_table(sites, None, options)
     if places is None:
-        return Ground(xy, cell_ids=ids)
+        return Ground(xy, cell_ids=ids, about={"notes": list(notes)})
     table = read_table(places, COORDINATES, options.for_table("places"), {2: ("x", "y")})
     users, own_anchor = coordinates(table, anchor)
     if (anchor is None) != (own_anchor is None):
         raise InputError(f"{places}: sites and places must both have x and y, or both latitude and longitude")
-    return Ground(xy, users, cell_ids=ids)
+    return Ground(xy, users, cell_ids=ids, about={"notes": [*notes, *table.notes]})
 
 
 def read_edges(given: Source | Any, options: TableOptions) -> Edges:
@@ -45,6 +45,7 @@ def read_edges(given: Source | Any, options: TableOptions) -> Edges:
         source = _unzipped(given)
         if kind := graph_format(source, options.encoding):
             attribute = _price_attribute(options)
+            options.applied.add("encoding")
             graph, notes = read_graph_file(source, kind, options.encoding)
             edges = edges_of(graph, attribute)
             return replace(edges, notes=[*notes, *edges.notes])
@@ -54,6 +55,7 @@ def read_edges(given: Source | Any, options: TableOptions) -> Edges:
 def _price_attribute(options: TableOptions) -> str | None:
     if others := sorted(options.columns.keys() - {"price"}):
         raise InputError(f"is a graph and no table, so --columns edges.{others[0]} has no effect; leave it out")
+    options.applied.add("edges.price")
     return options.columns.get("price")
 
 
@@ -68,20 +70,31 @@ def _unzipped(source: Source) -> Source:
 
 
 def _table_of_edges(source: Source, options: TableOptions) -> Edges:
-    table = read_table(source, _EDGE, options, {3: ("from", "to", "price")})
-    table.refuse(table.values["price"] < 0, "price", "is negative")
+    table = read_table(source, _EDGE, options, {2: ("from", "to"), 3: ("from", "to", "price")})
+    lengths = _lengths_in(table, is_waived=options.columns.get("price") == "none")
     both = [*table.ids["from"], *table.ids["to"]]
     ids = sorted(set(both)) if all(isinstance(name, int) for name in both) else sorted(set(map(str, both)))
     with located(source):
         limits.check_shape(len(ids), 1)
     number = {str(name): k for k, name in enumerate(ids)}
     one, other = (np.array([number[str(name)] for name in table.ids[end]])[table.values[end]] for end in ("from", "to"))
-    heading = table.headings["price"]
-    lengths = Lengths(
-        table.values["price"], heading if heading.startswith("column ") else f"the column {brief(heading)}"
-    )
     notes = [note for note in table.notes if not note.startswith(("from ids", "to ids"))]  # said once, of the cells
     return Edges(ids, one, other, lengths, notes)
+
+
+def _lengths_in(table: Table, *, is_waived: bool) -> Lengths:
+    """The column of prices, or hops where the table has no column that could be it."""
+    if "price" in table.values:
+        table.refuse(table.values["price"] < 0, "price", "is negative")
+        heading = table.headings["price"]
+        origin = heading if heading.startswith("column ") else f"the column {brief(heading)}"
+        return Lengths(table.values["price"], origin)
+    if table.unused and not is_waived:
+        raise InputError(
+            f"{table.source}: no price column among {listed(table.unused)}; name it with --columns edges.price=NAME, "
+            "or go by hops with --columns edges.price=none"
+        )
+    return by_hops(len(table.lines))
 
 
 def priced_paths(edges: Edges, unit_price: float | None) -> Ground:

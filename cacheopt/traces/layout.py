@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,11 +21,15 @@ _RASTER = 256  # even, so that no sample lies on the border of a uniform grid
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Base stations at `sites` (K×2), in an `area` given by its lower left and upper right corner."""
+    """Base stations at `sites` (K×2), in an `area` given by its lower left and upper right corner.
+
+    `notes` is what reading the sites had to decide, or did not use.
+    """
 
     sites: Floats
     area: Floats
     ids: Sequence[Id]
+    notes: Sequence[str] = ()
 
     @classmethod
     def uniform(cls, area: Floats, cells: int) -> "Layout":
@@ -77,24 +81,32 @@ def usual_area(xy: Floats) -> Floats:
     return area + np.array([[-0.5], [0.5]]) * (area[0] == area[1])
 
 
-def read_site_table(
-    path: Source, anchor: Anchor | None, options: TableOptions
-) -> tuple[Floats, Sequence[Id], Anchor | None, Ints]:
-    """The sites in order of their ids, those ids, the anchor if the table has degrees, and each site's line."""
+class SiteTable(NamedTuple):
+    """The sites in order of their ids, with each one's line. There is an `anchor` if the table has degrees."""
+
+    sites: Floats
+    ids: Sequence[Id]
+    anchor: Anchor | None
+    lines: Ints
+    notes: Sequence[str]
+
+
+def read_site_table(path: Source, anchor: Anchor | None, options: TableOptions) -> SiteTable:
+    """Read base stations. Degrees become metres around `anchor`, or around the table's own."""
     table = read_table(path, SITE_COLUMNS, options.for_table("sites"), {2: ("x", "y")})
     sites, anchor = coordinates(table, anchor)
     with located(path):
         limits.check_shape(len(sites), 1)
     if "cell" not in table.values:
-        return sites, range(len(sites)), anchor, table.lines
+        return SiteTable(sites, range(len(sites)), anchor, table.lines, table.notes)
     table.refuse_repeats("cell")
     order = np.argsort(table.values["cell"])
-    return sites[order], table.ids["cell"], anchor, table.lines[order]
+    return SiteTable(sites[order], table.ids["cell"], anchor, table.lines[order], table.notes)
 
 
 def read_sites(path: Source, positions: Positions | None, options: TableOptions | None = None) -> Layout:
     """Read base stations, in the same kind of coordinates as `positions`."""
-    sites, ids, anchor, lines = read_site_table(
+    sites, ids, anchor, lines, notes = read_site_table(
         path, positions.anchor if positions else None, options or TableOptions()
     )
     if positions is not None and (anchor is None) != (positions.anchor is None):
@@ -106,4 +118,4 @@ def read_sites(path: Source, positions: Positions | None, options: TableOptions 
         raise InputError(f"{path}: line {line}: a second site at the same place")
     margin = 0.25 * np.ptp(sites, axis=0).max() + 0.5
     corners = [sites - margin, sites + margin] if positions is None else [sites, usual_area(positions.xy)]
-    return Layout(sites, np.array([np.vstack(corners).min(axis=0), np.vstack(corners).max(axis=0)]), ids)
+    return Layout(sites, np.array([np.vstack(corners).min(axis=0), np.vstack(corners).max(axis=0)]), ids, notes)

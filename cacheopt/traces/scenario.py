@@ -52,6 +52,8 @@ def make_scenario(
     """Put requests in cells: by position, else by the log's cell column, else by zip code, else by hash."""
     count = len(layout) if layout is not None else cells or log.cells
     limits.check_shape(count, log.files, dense=False)
+    if layout is not None:
+        log = replace(log, notes=(*log.notes, *layout.notes))
     if positions is not None:
         log = replace(log, notes=(*log.notes, *(f"positions: {note}" for note in positions.notes)))
         if log.cell_ids is not None:

@@ -206,3 +206,34 @@ def test_ids_that_look_alike_are_noted_across_both_columns(made):
     out, price = made("from,to,price\nhub,North,1\nnorth,south,2\n")
     assert "differ only in case are kept apart, as 'North' and 'north'" in out and price("hub", "south") == np.inf
     assert made("from,to,price\nNorth,hub,1\nnorth,hub,2\n")[0].count("differ only in case") == 1
+
+
+def test_a_bad_price_on_the_first_edge_is_named_and_the_edge_is_kept(made, refused):
+    Path("x").write_text(text := "from,to,price\na,b,n/a\nb,c,2\n")
+    error = refused(*GENERATE)
+    assert "line 2: price is 'n/a', not a finite number" in error and "delete" not in error
+    assert made(text.replace("n/a", "5"))[1]("a", "c") == 7
+
+
+def test_a_tables_unused_columns_are_named_and_one_without_prices_goes_by_hops(made, refused):
+    assert "not used: owner" in made("from,to,price,owner\na,b,1,us\n")[0]
+    assert made("source,target\nx,y\ny,z\n")[1]("x", "z") == made("1 2\n2 3\n")[1](1, 3) == 120
+    Path("x").write_text(text := "from,to,ms\na,b,7\n")
+    error = refused(*GENERATE)
+    assert "no price column among 'ms'" in error
+    named, hops = (advice.replace("NAME", "ms").split() for advice in re.findall(r"--columns [\w.=]+", error))
+    assert (made(text, *named)[1]("a", "b"), made(text, *hops)[1]("a", "b")) == (7, 60)
+
+
+def test_a_flag_without_effect_is_refused(refused):
+    Path("x").write_text(WRITERS["GML"](equator()))
+    for flags in ("--sheet", "links"), ("--columns", "edges.from=a"), ("--columns", "sites.x=1"):
+        assert "has no effect" in refused(*GENERATE, *flags)
+    assert "has no effect" in refused("generate", "--columns", "edges.price=ms", "-o", "out.json")
+
+
+def test_unused_columns_of_sites_are_named(cli):
+    Path("sites.csv").write_text("x,y,height\n0,0,5\n9,9,5\n")
+    Path("log.csv").write_text("time,item\n1,a\n2,b\n")
+    for command in ["generate"], ["learn", "log.csv", "--capacity", 1]:
+        assert "columns of the sites not used: height" in cli(*command, "--sites", "sites.csv", "-o", "x.json").out
