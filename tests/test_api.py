@@ -79,7 +79,7 @@ def test_solvers_and_policies_may_be_defined_in_place(tmp_path):
         (lambda: cacheopt.learn(LOG, 3, perid="1h"), "did you mean 'period'"),
         (lambda: cacheopt.learn(LOG.assign(bytes=np.arange(40) - 1), 3), "log: row 1: size -1 is negative"),
         (lambda: cacheopt.learn(np.ones(3), 3), "a path or a DataFrame"),
-        (lambda: cacheopt.replay_log(LOG), "--capacity or --target"),
+        (lambda: cacheopt.replay_log(LOG), "either capacity or target"),
         (lambda: cacheopt.bench("k2_m12", [lambda i: None, lambda i: None]), "rename one"),
     ],
 )

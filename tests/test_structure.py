@@ -26,6 +26,7 @@ LAYERS = [
     "generators",
     "formats",
     "ilp",
+    "options",
     "model",
     "files",
     "runtime",

@@ -6,6 +6,7 @@ from cacheopt.api.commands import learn as learn
 from cacheopt.api.commands import replay_log as replay_log
 from cacheopt.api.commands import sweep as sweep
 from cacheopt.api.solving import certified_bound as certified_bound
+from cacheopt.api.solving import load as load
 from cacheopt.api.solving import load_solution as load_solution
 from cacheopt.api.solving import optimize as optimize
 from cacheopt.api.solving import save as save
@@ -13,7 +14,6 @@ from cacheopt.api.solving import save_certificate as save_certificate
 from cacheopt.api.solving import save_solution as save_solution
 from cacheopt.errors import CacheoptError as CacheoptError
 from cacheopt.errors import InputError as InputError
-from cacheopt.harness.library import load as load
 from cacheopt.model.cost import Evaluation as Evaluation
 from cacheopt.model.cost import evaluate as evaluate
 from cacheopt.model.cost import route as route

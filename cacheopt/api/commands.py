@@ -1,239 +1,171 @@
-"""Five commands as functions. Each turns Python's values into what its task takes, as the command does with flags.
+"""Five commands as functions. Their parameters are declared in `cacheopt.options`, together with the flags.
 
-Options have the names of the flags. The tasks are imported when called, as they bring pandas and PyArrow.
+The tasks are imported when called, as they bring pandas and PyArrow.
 """
 
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import fields
-from os import PathLike
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence  # noqa: F401 (the signatures name these two)
+from os import PathLike  # noqa: F401
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from cacheopt.errors import InputError, brief, located, unknown
-from cacheopt.files.output import protecting_inputs
-from cacheopt.files.quantities import Capacity, are_bare, parse_duration
-from cacheopt.files.source import Source
-from cacheopt.files.zones import parse_zone
-from cacheopt.harness.library import load
+from cacheopt.api.signatures import takes
 from cacheopt.model.instance import Instance
-from cacheopt.runtime.plugins import Entrants
-from cacheopt.solvers.interface import Settings
-from cacheopt.tasks.changes import PRICES, changed, only_given
+from cacheopt.options.campaigns import BenchOptions, SweepOptions
+from cacheopt.options.generate import GenerateOptions
+from cacheopt.options.learn import LearnOptions
+from cacheopt.options.replay import ReplayOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cacheopt.traces.inputs import Inputs
-
-Folder = str | PathLike[str] | None
-_RUN_COLUMNS = (
-    "instance solver seed status cost lower_bound gap local_hit_ratio network_hit_ratio seconds message bound_is_claim"
-)
-_NO_OPTIONS = "trace", "tables", "keeps_size_unit", "prefix", "applied"
-_CHOICES: dict[str, tuple[Any, ...]] = {
-    "requests": ("all", "cacheable"),
-    "query": ("keep", "drop"),
-    "skip_bad_lines": (False, True),
-    "date_order": ("dmy", "mdy"),
-    "decimal": ("point", "comma"),
-    "time_unit": ("s", "ms", "us", "ns", "ticks", "day", "date"),
-}
+_RUN_COLUMNS = [
+    *("instance", "solver", "seed", "status", "cost", "lower_bound", "gap"),
+    *("local_hit_ratio", "network_hit_ratio", "seconds", "message", "bound_is_claim"),
+]
 
 
-def generate(*, name: str | None = None, **options: Any) -> Instance:
-    """A seeded synthetic instance, as from `cacheopt generate`."""
+@takes(GenerateOptions)
+def generate(options: GenerateOptions) -> Instance:
+    """Make a synthetic instance, as `cacheopt generate` does. The same arguments always give the same instance.
+
+    A table may be a path or a DataFrame, and `edges` also a NetworkX graph. `grid` is a pair, and `columns` a dict.
+
+    Args:
+
+    Returns:
+        The instance. Its `meta` has the recipe.
+
+    Raises:
+        InputError: an argument or a file cannot be used, or the instance would be over a limit.
+
+    Example:
+        >>> import cacheopt
+        >>> cacheopt.generate(grid=(2, 3), files=40, capacity="10%", name="town")
+        <Instance 'town': 6 cells, 40 files>
+    """
     from cacheopt.tasks import generate as task
 
-    return task.generate(_recipe(options), name)
+    return task.generate(options, options.name)
 
 
-def learn(log: Any, capacity: float | str, *, method: str = "frpl", name: str = "instance", **options: Any) -> Instance:
-    """An instance from a request log or a table of demand, as from `cacheopt learn`."""
+@takes(LearnOptions)
+def learn(options: LearnOptions) -> Instance:
+    """Make an instance from a request log or from a table of demand, as `cacheopt learn` does.
+
+    The log, and any other table, may be a path or a DataFrame. The log may also be a list of them. `columns` is a dict.
+
+    Args:
+
+    Returns:
+        The instance, whose demand is that of one period. Its `meta` has the notes on reading the log, and under
+        "holdout" how a placement made on the log's first part did on the rest.
+
+    Raises:
+        InputError: an argument or a file cannot be used.
+
+    Example:
+        >>> import cacheopt
+        >>> import pandas as pd
+        >>> log = pd.DataFrame({"time": range(8), "item": list("aabaaaba")})
+        >>> instance = cacheopt.learn(log, capacity=1, method="counts", periods=2)
+        >>> instance.file_ids, instance.demand.tolist()
+        (('a', 'b'), [[3.0, 1.0]])
+    """
     from cacheopt.tasks import learn as task
 
-    links, prices = options.pop("links", None), _prices(options)
-    links = None if links is None else _source(links, "links")
-    room = _capacity(capacity)
-    return task.learn(_inputs(log, options, [room]), room, name, method=method, links=links, prices=prices).instance
+    return task.learn(options, options.name or "instance").instance
 
 
-def replay_log(
-    log: Any,
-    capacity: float | str | Sequence[float | str] | None = None,
-    policies: Entrants | None = None,
-    *,
-    target: float | None = None,
-    solver: str | None = None,
-    stop: int | None = None,
-    time_limit: float = Settings.time_limit,
-    out: Folder = None,
-    labels: Mapping[str, str] | None = None,
-    **options: Any,
-) -> "pd.DataFrame":
-    """A row for each policy and capacity, as from `cacheopt replay`."""
+@takes(ReplayOptions)
+def replay_log(options: ReplayOptions) -> "pd.DataFrame":
+    """Replay a request log against caching policies, as `cacheopt replay` does.
+
+    The log, and any other table, may be a path or a DataFrame. The log may also be a list of them. A policy may be a
+    class or a function of your own, which then runs in this process with no deadline; a dict gives such code names.
+    `columns` and `labels` are dicts.
+
+    Args:
+
+    Returns:
+        A DataFrame with a row for each policy and capacity, and the fields of `cacheopt replay --json` as columns. A
+        policy that fails has the status "error". `attrs` has the log's `columns` and the `notes` on reading it.
+
+    Raises:
+        InputError: an argument or a file cannot be used.
+
+    Example:
+        >>> import cacheopt
+        >>> import pandas as pd
+        >>> log = pd.DataFrame({"time": range(8), "item": list("aabaaaba")})
+        >>> cacheopt.replay_log(log, capacity=[1, 2], policies=["lru"])[["policy", "capacity", "local_hit_ratio"]]
+          policy  capacity  local_hit_ratio
+        0    lru         1            0.375
+        1    lru         2            0.750
+    """
     import pandas as pd
 
     from cacheopt.tasks import replay as task
 
-    if not (target is None or 0 <= target <= 1) or not (stop is None or stop >= 1):
-        raise InputError("target must be a share from 0 to 1, and stop 1 or more")
-    prices = _prices(options)
-    with protecting_inputs():
-        capacities = [] if capacity is None else list(map(_capacity, _listed(capacity)))
-        inputs = _inputs(log, options, capacities)
-        done = task.replay_log(
-            inputs,
-            capacities,
-            policies,
-            target=target,
-            prices=prices,
-            settings=Settings(time_limit, inputs.seed),
-            solver=solver,
-            stop=stop,
-            out=None if out is None else Path(out),
-            labels=labels,
-        )
-    frame, read = pd.DataFrame(done.rows), done.replay.scenario.log
-    frame.attrs.update(columns=dict(read.headings), notes=list(read.notes))
+    replayed = task.replay_log(options)
+    frame, log = pd.DataFrame(replayed.rows), replayed.replay.scenario.log
+    frame.attrs.update(columns=dict(log.headings), notes=list(log.notes))
     return frame
 
 
-def bench(
-    instances: Any,
-    solvers: Entrants | None = None,
-    *,
-    seeds: int | None = None,
-    time_limit: float | None = None,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    out: Folder = None,
-    labels: Mapping[str, str] | None = None,
-    **options: Any,
-) -> "pd.DataFrame":
-    """A row for each run, as from `cacheopt bench`. With `out` it resumes, and writes the report there."""
+@takes(BenchOptions)
+def bench(options: BenchOptions) -> "pd.DataFrame":
+    """Run solvers on instances, as `cacheopt bench` does. With `out` it resumes, and writes the report there.
+
+    An instance may also be an Instance. A solver may be a function of your own, which then runs in this process with
+    no deadline, and again at every call; a dict gives such functions names. `labels` is a dict.
+
+    Args:
+
+    Returns:
+        A DataFrame with a row for each run. Its `gap` is to the best proved bound of any run or of the library. A
+        solver that fails has the status "error".
+
+    Raises:
+        InputError: an argument or a file cannot be used.
+
+    Example:
+        >>> import cacheopt
+        >>> cacheopt.bench("greedy_trap", ["greedy-density"])[["instance", "solver", "status", "gap"]]
+              instance          solver    status  gap
+        0  greedy_trap  greedy-density  feasible  0.0
+    """
     from cacheopt.harness.report import write_report
     from cacheopt.tasks import bench as task
 
-    if not (instances := _listed(instances)) or (seeds or 1) < 1:
-        raise InputError("bench needs an instance and a seed")
-    with _folder(out) as folder:
-        frame, _ = task.bench(
-            instances,
-            lambda source: changed(_instance(source), options),
-            solvers,
-            seeds=seeds,
-            time_limit=time_limit,
-            settings=Settings(),
-            out=folder,
-            runner=task.runner(jobs, scheduler),
-        )
-    if out is not None:
-        write_report(frame, folder, labels)
-    return frame[_RUN_COLUMNS.split()]
+    runs, _ = task.bench(options)
+    if options.out is not None:
+        write_report(runs, options.out, options.labels)
+    return runs[_RUN_COLUMNS]
 
 
-def sweep(
-    instance: Instance | str | PathLike[str] | None = None,
-    *,
-    vary: Mapping[str, Sequence[Any]],
-    solvers: Entrants | None = None,
-    seeds: int = 5,
-    time_limit: float = Settings.time_limit,
-    reference_time: float = 1,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    out: Folder = None,
-    labels: Mapping[str, str] | None = None,
-    **options: Any,
-) -> "pd.DataFrame":
-    """A row for each run, as from `cacheopt sweep`. With `out` it resumes, and writes the figures there."""
+@takes(SweepOptions)
+def sweep(options: SweepOptions) -> "pd.DataFrame":
+    """Compare solvers with the optimum while one or two parameters vary, as `cacheopt sweep` does.
+
+    Without `instance`, each seed draws an instance as `generate` does. With `out` the sweep resumes, and writes its
+    figures and tables there. A solver may be a function of your own, which then runs in this process with no deadline,
+    and again at every call; a dict gives such functions names. `vary`, `columns` and `labels` are dicts.
+
+    Args:
+
+    Returns:
+        A DataFrame with a row for each run: the varied values, then the columns of sweep.csv.
+
+    Raises:
+        InputError: an argument or a file cannot be used.
+
+    Example:
+        >>> import cacheopt
+        >>> runs = cacheopt.sweep(vary={"capacity": [1, 2]}, solvers=["greedy"], seeds=1, cells=1, files=5)
+        >>> runs[["capacity", "solver", "gap", "proved"]]
+           capacity  solver  gap  proved
+        0         1  greedy  0.0    True
+        1         2  greedy  0.0    True
+    """
     from cacheopt.tasks import sweep as task
-    from cacheopt.tasks.bench import runner
 
-    with _folder(out) as folder:
-        done = task.sweep(
-            None if instance is None else _instance(instance),
-            _recipe(options),
-            {key: _listed(values) for key, values in vary.items()},
-            solvers,
-            seeds=seeds,
-            settings=Settings(time_limit),
-            reference_time=reference_time,
-            out=folder,
-            runner=runner(jobs, scheduler),
-            labels=labels,
-            writes=out is not None,
-        )
-    return done.runs.drop(columns="scored_cost").infer_objects()
-
-
-def _listed(values: Any) -> list[Any]:
-    is_many = np.iterable(values) and not isinstance(values, str)
-    return [value.item() if isinstance(value, np.generic) else value for value in (values if is_many else [values])]
-
-
-def _capacity(value: float | str) -> Capacity:
-    return Capacity.parse(str(value))
-
-
-def _instance(source: Any) -> Instance:
-    return source if isinstance(source, Instance) else load(source)
-
-
-def _source(given: Any, name: str) -> Source:
-    if hasattr(given, "axes"):
-        return Source.of_frame(given, name)
-    if not isinstance(given, str | PathLike):
-        raise InputError(f"{name} is {brief(given)}; it must be a path or a DataFrame")
-    with located(given):
-        return Source.of(Path(given))
-
-
-def _recipe(options: Mapping[str, Any]) -> dict[str, Any]:
-    is_graph = hasattr(options.get("edges"), "is_multigraph")  # one of NetworkX's, which is passed on as it is
-    files = ("sites", "places") if is_graph else ("sites", "places", "edges")
-    tables = {key: _source(options[key], key) for key in files if options.get(key) is not None}
-    return {key: value.item() if isinstance(value, np.generic) else value for key, value in options.items()} | tables
-
-
-def _prices(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: options[flag] for flag, name in PRICES.items() if options.get(flag) is not None}
-
-
-def _inputs(log: Any, options: Mapping[str, Any], capacities: list[Capacity]) -> "Inputs":
-    from cacheopt.files.tables import TableOptions
-    from cacheopt.traces.inputs import Inputs
-
-    own, of_tables = ([f.name for f in fields(kind) if f.name not in _NO_OPTIONS] for kind in (Inputs, TableOptions))
-    given = only_given(options)
-    for key, value in given.items():
-        if key not in (*own, *of_tables, *PRICES):
-            raise unknown("option", key, [*own, *of_tables, *PRICES])
-        if key in _CHOICES and value not in _CHOICES[key]:
-            raise unknown(key, str(value), map(str, _CHOICES[key]))
-        if key in ("cells", "files", "periods") and not (hasattr(value, "__index__") and value >= 1):
-            raise InputError(f"{key} is {brief(value)}; it must be a whole number of 1 or more")
-    readers: dict[str, Any] = {
-        "period": lambda value: parse_duration(str(value)),
-        "time_zone": lambda value: parse_zone(str(value)),
-        "decimal": {"point": ".", "comma": ","}.get,
-        "columns": lambda value: {role: str(column) for role, column in value.items()},
-    }
-    given |= {key: readers[key](given[key]) for key in readers.keys() & given.keys()}
-    given |= {key: _source(given[key], key) for key in {"users", "positions", "sites"} & given.keys()}
-    return Inputs(
-        [_source(part, "log") for part in (log if isinstance(log, list | tuple) and log else [log])],
-        keeps_size_unit=are_bare(capacities),
-        tables=TableOptions(**{key: given[key] for key in of_tables if key in given}),
-        **{key: given[key] for key in own if key in given},
-    )
-
-
-@contextmanager
-def _folder(out: Folder) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="cacheopt-") as temporary, protecting_inputs():
-        yield Path(temporary if out is None else out)
+    return task.sweep(options).runs.drop(columns="scored_cost").infer_objects()

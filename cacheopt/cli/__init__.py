@@ -1,9 +1,8 @@
-"""The `cacheopt` command. Each subcommand is a module with `EXAMPLE`, `add_arguments` and `run`.
+"""The `cacheopt` command. Each subcommand is a module with an `EXAMPLE`, its `Flags` and `run`.
 
 A command's module imports what it needs inside `run`, so that help answers at once.
 """
 
-import argparse
 import atexit
 import gc
 import io
@@ -14,8 +13,8 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from types import ModuleType
-from typing import NoReturn
 
+from cacheopt.cli.parser import Parser
 from cacheopt.errors import CacheoptError, InputError, describe, unknown
 from cacheopt.files.output import protecting_inputs
 from cacheopt.runtime.crashes import debugging, traceback_of
@@ -38,11 +37,6 @@ COMMANDS = {
     "report": "turn a campaign's records into tables and plots",
     "gap": "measure how far the greedy is from the optimum, over many instances",
 }
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -98,15 +92,18 @@ def _dispatch(arguments: Sequence[str]) -> int:
         name = arguments[0]
         if name not in COMMANDS:
             raise unknown("command", name, COMMANDS)
+        from cacheopt.cli.flags import parse
+
         command = _module(name)
-        parser = _new_parser(f"cacheopt {name}", COMMANDS[name], f"example:\n  {command.EXAMPLE}")
-        command.add_arguments(parser)
-        return command.run(parser.parse_intermixed_args(arguments[1:])) or 0
+        return (
+            command.run(parse(arguments[1:], command.Flags, f"cacheopt {name}", COMMANDS[name], command.EXAMPLE)) or 0
+        )
     listing = "".join(f"  {name:<11}{summary}\n" for name, summary in COMMANDS.items())
     about = "cache placement in small-cell networks, measured against proven optima"
-    parser = _new_parser("cacheopt", about, f"commands:\n{listing}\nexample:\n  cacheopt solve k8_m500")
-    parser.usage = "cacheopt COMMAND [--help] ..."
-    parser.add_argument("--version", action="version", version=f"cacheopt {__version__}")
+    epilog = f"commands:\n{listing}\nexample:\n  cacheopt solve k8_m500"
+    parser = Parser("cacheopt", "COMMAND [--help] ...", about, epilog)
+    general = parser.add_general_flags()
+    general.add_argument("--version", action="version", version=f"cacheopt {__version__}", help="show the release")
     parser.parse_args(arguments)
     parser.print_help(sys.stderr)
     return 2
@@ -131,18 +128,6 @@ def _module(command: str) -> ModuleType:
 
     modules = bench, check, export, gap, generate, learn, list, replay, report, reproduce, solve, sweep, world
     return next(module for module in modules if module.__name__.endswith(f".{command}"))
-
-
-def _new_parser(program: str, summary: str, epilog: str) -> argparse.ArgumentParser:
-    parser = _Parser(
-        program,
-        description=f"{summary[0].upper()}{summary[1:]}.",
-        epilog=epilog,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,  # or a new flag could break a script that abbreviates an old one
-    )
-    parser.add_argument("--debug", action="store_true", help="show the traceback of any error")
-    return parser
 
 
 def _silence_output() -> None:

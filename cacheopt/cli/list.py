@@ -3,29 +3,30 @@
 from typing import Any
 
 from cacheopt import text
-from cacheopt.cli import options
-from cacheopt.cli.options import Arguments, Parser
-from cacheopt.errors import unknown
+from cacheopt.options.common import JsonOptions
+from cacheopt.options.declaration import POSITIONAL, option
 
 EXAMPLE = "cacheopt list solvers"
-_KINDS = ("instances", "solvers", "policies")
 
 
-def add_arguments(parser: Parser) -> None:
-    parser.add_argument("kind", nargs="?", metavar="KIND", help="instances, solvers or policies (default: all three)")
-    options.add_json(parser)
+class Flags(JsonOptions):
+    kind: str | None = option(
+        default=None,
+        shown_default="all three",
+        choices=("instances", "solvers", "policies"),
+        flag=POSITIONAL,
+        metavar="KIND",
+        help="instances, solvers or policies",
+    )
 
 
-def run(args: Arguments) -> None:
+def run(flags: Flags) -> None:
     from cacheopt.files.documents import to_json
     from cacheopt.harness.library import index
     from cacheopt.presentation.tabular import Tabular
     from cacheopt.replay import registry as policies
     from cacheopt.runtime.plugins import installed
     from cacheopt.solvers import registry as solvers
-
-    if args.kind not in (None, *_KINDS):
-        raise unknown("kind", args.kind, _KINDS)
 
     def named(built_in: dict[str, Any], group: str) -> list[dict[str, str]]:
         plugins = {name: f"plug-in: {target}" for name, target in installed(group).items() if name not in built_in}
@@ -37,8 +38,8 @@ def run(args: Arguments) -> None:
         "solvers": named(solvers.SOLVERS, solvers.ENTRY_POINTS),
         "policies": named(policies.POLICIES, policies.ENTRY_POINTS),
     }
-    listed = {kind: rows for kind, rows in listed.items() if args.kind in (None, kind)}
-    if args.json:
+    listed = {kind: rows for kind, rows in listed.items() if flags.kind in (None, kind)}
+    if flags.json:
         print(to_json(listed))
         return
     tables = [

@@ -3,37 +3,44 @@
 from pathlib import Path
 from typing import Any
 
-from cacheopt.cli import options
-from cacheopt.cli.options import Arguments, Parser
 from cacheopt.errors import InputError
 from cacheopt.files.output import check_output
+from cacheopt.options import kinds
+from cacheopt.options.common import LabelOptions
+from cacheopt.options.declaration import POSITIONAL, option
 from cacheopt.presentation.tabular import Labels
 from cacheopt.text import printable
 
 EXAMPLE = "cacheopt report runs"
 
 
-def add_arguments(parser: Parser) -> None:
-    parser.add_argument("runs", type=Path, metavar="DIR", help="a campaign's folder, or its runs.jsonl")
-    options.add_out(parser, "DIR", "where the report goes (default: beside the runs)", required=False)
-    options.add_labels(parser)
+class Flags(LabelOptions):
+    runs: Path = option(kinds.path, flag=POSITIONAL, metavar="DIR", help="a campaign's folder, or its runs.jsonl")
+    out: Path | None = option(
+        kinds.path,
+        default=None,
+        shown_default="beside the runs",
+        metavar="DIR",
+        is_main=True,
+        help="a folder for the report",
+    )
 
 
-def run(args: Arguments) -> None:
+def run(flags: Flags) -> None:
     from cacheopt.harness.library import index
     from cacheopt.harness.records import RUNS, read_runs
     from cacheopt.harness.report import write_report
     from cacheopt.harness.statistics import score_runs
 
-    path = args.runs / RUNS if args.runs.is_dir() else args.runs
+    path = flags.runs / RUNS if flags.runs.is_dir() else flags.runs
     runs = read_runs(path)
     if not runs:
         raise InputError(f"{path}: has no finished runs")
-    folder = args.out or path.parent
+    folder = flags.out or path.parent
     check_output(folder, folder=True)
     frame = score_runs(runs, index())
-    write_report(frame, folder, dict(args.label))
-    print_summary(frame, dict(args.label))
+    write_report(frame, folder, flags.labels)
+    print_summary(frame, flags.labels)
     print(f"\nwrote {folder / 'report.md'}, with its plots, and its tables as Markdown, CSV and LaTeX")
 
 

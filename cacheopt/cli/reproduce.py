@@ -1,43 +1,56 @@
 """`cacheopt reproduce`."""
 
-from cacheopt.cli import options, trace_options
-from cacheopt.cli.options import Arguments, Parser
+from pathlib import Path
+from typing import Any
+
+from cacheopt.cli.summaries import describe_log
 from cacheopt.files.output import check_output, write_csv
+from cacheopt.options import kinds
+from cacheopt.options.common import PEER_HELP
+from cacheopt.options.declaration import POSITIONAL, option
+from cacheopt.options.reading import LOG_HELP, SYNTHETIC, Logs, TraceOptions
 
 EXAMPLE = "cacheopt reproduce --out figures"
 
 
-def add_arguments(parser: Parser) -> None:
-    options.add_out(parser, "DIR", "for the figures, their numbers and the table of claims")
-    parser.add_argument("--cells", type=options.count, metavar="K", help="in Figs. 6 to 8 (default: the log's, else 4)")
-    parser.add_argument(
-        "--periods",
-        type=options.count,
-        metavar="N",
-        help="in Figs. 4 and 5 (default: 3400, or fewer for a short log)",
+class Flags(TraceOptions):
+    log: Logs = option(
+        kinds.logs, default=SYNTHETIC, flag=POSITIONAL, metavar="TRACE", is_many=True, kw_only=False, help=LOG_HELP
     )
-    options.add_peer(parser, 0)
-    trace_options.add_trace(parser, optional=True)
+    out: Path = option(
+        kinds.path, metavar="DIR", help="a folder for the figures, their numbers and the table of claims"
+    )
+    cells: int | None = option(
+        kinds.count, default=None, shown_default="the log's, else 4", metavar="K", help="the cells in Figs. 6 to 8"
+    )
+    periods: int | None = option(
+        kinds.count,
+        default=None,
+        shown_default="3400, or fewer for a short log",
+        metavar="N",
+        help="the periods in Figs. 4 and 5",
+    )
+    peer: Any = option(kinds.peer, default=0, metavar="X", help=PEER_HELP)
 
 
-def run(args: Arguments) -> None:
+def run(flags: Flags) -> None:
     from cacheopt.harness.records import write_study
     from cacheopt.studies.paper.claims import claims
     from cacheopt.studies.paper.experiments import Experiments, synthetic_log
     from cacheopt.studies.paper.figures import draw_figures
     from cacheopt.traces.inputs import load_log
 
-    check_output(args.out, folder=True)
-    log = load_log(trace_options.inputs(args), lambda: synthetic_log(args.seed))
-    tables = Experiments(log, args.cells, args.peer, args.periods, args.seed).run()
-    write_study(args.out / "paper.json", tables)
+    flags.protect_inputs()
+    check_output(flags.out, folder=True)
+    log = load_log(flags, lambda: synthetic_log(flags.seed))
+    tables = Experiments(log, flags.cells, flags.peer, flags.periods, flags.seed).run()
+    write_study(flags.out / "paper.json", tables)
     for name, rows in tables.items():
         if name != "setting":
-            write_csv(args.out / f"fig{name}.csv", list(rows[0]), (row.values() for row in rows))
-    draw_figures(args.out, tables)
+            write_csv(flags.out / f"fig{name}.csv", list(rows[0]), (row.values() for row in rows))
+    draw_figures(flags.out, tables)
     table = claims(tables)
-    table.write(args.out, "claims")
-    print(trace_options.describe_log(log, tables["setting"][0]["cells"], tables["setting"][0]["periods"]))
-    print(
-        f"\n{table.plain()}\n\nwrote fig4 to fig8 (PNG, PDF and CSV) and claims (Markdown, CSV and LaTeX) in {args.out}"
-    )
+    table.write(flags.out, "claims")
+    print(describe_log(log, tables["setting"][0]["cells"], tables["setting"][0]["periods"]))
+    print(f"\n{table.plain()}\n")
+    print(f"wrote fig4 to fig8 (PNG, PDF and CSV) and claims (Markdown, CSV and LaTeX) in {flags.out}")

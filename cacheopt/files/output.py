@@ -34,8 +34,10 @@ def note_input(path: Path) -> None:
         inputs.add(path.resolve())
 
 
-def check_output(path: Path, *, folder: bool = False) -> None:
+def check_output(path: Path, *, folder: bool = False, apart_from: Path | None = None) -> None:
     """Fail now, rather than after long work, if `path` cannot take a file (or a folder of them)."""
+    if path == apart_from:
+        raise InputError(f"{path}: is named for two outputs; choose another for one of them")
     if any(len(os.fsencode(part)) > _NAME_BYTES for part in path.parts):
         raise InputError(f"{path}: cannot be written: a name may have {_NAME_BYTES} bytes at most")
     if path.exists() and path.is_dir() != folder:

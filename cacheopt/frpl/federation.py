@@ -13,6 +13,7 @@ from cacheopt.frpl.clusters import SMALLEST_CLUSTER, Border, Centroids, approach
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.requests import popularity
 from cacheopt.frpl.station import Station
+from cacheopt.options.learn import FrplOptions
 from cacheopt.runtime.progress import track
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.log import Requests
@@ -34,10 +35,10 @@ class Training:
     """
 
     eta: float | None = None
-    alpha: float = 100.0
-    rounds: int = 200
-    local_steps: int = 1
-    tolerance: float = 1e-6
+    alpha: float = FrplOptions.ridge
+    rounds: int = FrplOptions.rounds
+    local_steps: int = FrplOptions.local_steps
+    tolerance: float = FrplOptions.tolerance
 
 
 @dataclass

@@ -13,8 +13,8 @@ from cacheopt.files.quantities import Capacity
 from cacheopt.generators import topology
 from cacheopt.generators.topology import HOP_PRICES
 from cacheopt.model.instance import Instance, Peer
+from cacheopt.options.generate import SIZE_LAWS, RecipeOptions
 
-SIZE_LAWS = ("equal", "small", "lognormal", "bytes")
 LOGNORMAL_MEDIAN = 700
 METRE_PRICE, HOP_PRICE = 0.25, 60.0
 _SITE_SPACING = 150.0  # metres between random sites, about
@@ -40,21 +40,21 @@ class Recipe:
         origin, local, storage, per: the instance's origin, β_S, α and `per`.
     """
 
-    cells: int = 8
-    files: int = 500
-    zipf: float = 0.8
-    diversity: float = 0.5
-    sizes: str = "equal"
-    sigma: float = 0.8
-    capacity: str = "5%"
+    cells: int = RecipeOptions.cells
+    files: int = RecipeOptions.files
+    zipf: float = RecipeOptions.zipf
+    diversity: float = RecipeOptions.diversity
+    sizes: str = RecipeOptions.sizes
+    sigma: float = RecipeOptions.sigma
+    capacity: str = RecipeOptions.capacity
     peer: float | None = 0.0
     topology: str | None = None
     rows: int | None = None
     hop_prices: tuple[float, ...] = HOP_PRICES
-    seed: int = 0
+    seed: int = RecipeOptions.seed
     areas: int | None = None
     reach: float | None = None
-    branching: int = 4
+    branching: int = RecipeOptions.branching
     distance_price: float | None = None
     origin: float | None = None
     local: float = 180

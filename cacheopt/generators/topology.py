@@ -8,8 +8,9 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
+from cacheopt.options.generate import NetworkOptions
 
-HOP_PRICES = (240.0, 330.0)
+HOP_PRICES = tuple(NetworkOptions.tiers)
 """Our usual prices at one and two hops: β_S = 180 plus links of 60 and 150."""
 
 

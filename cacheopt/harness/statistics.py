@@ -10,7 +10,7 @@ from cacheopt import text
 from cacheopt.files.documents import Document
 from cacheopt.harness.library import Entry
 from cacheopt.presentation.tabular import Field, Labels, Tabular
-from cacheopt.solvers.interface import PROOF_GAP
+from cacheopt.solvers.interface import PROOF_GAP, SAME_COST
 from cacheopt.solvers.run import CLAIM, false_bound
 
 TIME_SHIFT = 0.01  # seconds; it keeps the fastest runs from deciding a geometric mean
@@ -66,6 +66,7 @@ def score_runs(runs: Sequence[Document], index: Mapping[str, Entry]) -> pd.DataF
     scored = frame["cost"].fillna(frame["empty_cost"]).where(frame["status"] != "skipped")
     frame["scored_cost"] = scored
     excess, possible = (scored - reference).clip(lower=0), frame["empty_cost"] - reference
+    excess = excess.mask(excess <= SAME_COST * reference, 0.0)
     frame["gap"] = (excess / reference.where(reference > 0)).mask(excess == 0, 0.0)
     frame["saving"] = (1 - excess / possible.where(possible > 0)).mask(excess == 0, 1.0)
     return frame

@@ -1,7 +1,6 @@
 """Tracebacks: always for a crash in a user's solver or policy, and for our own errors under --debug."""
 
 import os
-import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,6 +32,8 @@ def users_code(context: str = "") -> Iterator[None]:
 
 def _users_traceback(error: BaseException) -> str | None:
     """The traceback from the user's first frame on, or None if the error came before that frame."""
+    import traceback
+
     frames = error.__traceback__
     while frames is not None and _is_ours(frames.tb_frame.f_code.co_filename):
         frames = frames.tb_next
@@ -71,6 +72,8 @@ def traceback_of(error: BaseException) -> str | None:
 
 def full_traceback(error: BaseException) -> str:
     """All frames, with the errors that led to this one, also those that a one-line message leaves out."""
+    import traceback
+
     earlier: BaseException | None = error
     while earlier is not None:
         earlier.__suppress_context__ = False

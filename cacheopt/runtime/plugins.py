@@ -7,7 +7,6 @@ import importlib.machinery
 import importlib.util
 import sys
 from collections.abc import Callable, Iterable, Mapping
-from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -16,11 +15,15 @@ from cacheopt.errors import CacheoptError, InputError, unknown
 from cacheopt.runtime.crashes import users_code
 
 LOAD_LIMIT = 30.0  # seconds that importing a plug-in may take
-Entrants = str | Callable[..., Any] | Iterable[str | Callable[..., Any]] | Mapping[str, Callable[..., Any]]
+Entrant = str | Callable[..., Any]
+Entrants = Entrant | Iterable[Entrant] | Mapping[str, Callable[..., Any]]
+"""Solvers or policies: names, functions or classes, or a dict that gives names to functions or classes."""
 
 
 def installed(group: str) -> dict[str, str]:
     """Names that installed packages offer in an entry-point group, with their "module:name"."""
+    from importlib.metadata import entry_points
+
     return {point.name: point.value for point in entry_points(group=group)}
 
 

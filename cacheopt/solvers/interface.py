@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from cacheopt.arrays import Bools
-from cacheopt.errors import CacheoptError, InputError
+from cacheopt.errors import CacheoptError
 from cacheopt.model.certificate import Certificate
 from cacheopt.model.instance import Instance
+from cacheopt.options.common import SeedOptions
+from cacheopt.options.solving import SolverOptions
 from cacheopt.runtime.clock import Clock
 
 PROOF_GAP = 1e-7
@@ -28,20 +30,16 @@ class Settings:
         cbc_path: a CBC program to use in place of the one that is installed.
     """
 
-    time_limit: float = 10.0
-    seed: int = 0
-    gap: float = 0.0
-    warm_start: bool = False
-    epsilon: float = 0.1
+    time_limit: float = SolverOptions.time_limit
+    seed: int = SeedOptions.seed
+    gap: float = SolverOptions.gap
+    warm_start: bool = SolverOptions.warm_start
+    epsilon: float = SolverOptions.epsilon
     cbc_path: str | None = None
 
-    def __post_init__(self) -> None:
-        if not 0 < self.time_limit <= 1e9:
-            raise InputError(f"time_limit is {self.time_limit}; it must be above 0 and finite")
-        if not 0 <= self.epsilon <= 1:
-            raise InputError(f"epsilon is {self.epsilon}; it must be from 0 to 1")
-        if not (self.gap >= 0 and 0 <= self.seed < 2**31):
-            raise InputError("gap must be 0 or more, and seed from 0 to 2^31 - 1")
+    @classmethod
+    def of(cls, options: SolverOptions, seed: int = 0) -> "Settings":
+        return cls(options.time_limit, seed, options.gap, options.warm_start, options.epsilon, options.cbc_path)
 
 
 @dataclass(frozen=True, eq=False)

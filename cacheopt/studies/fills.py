@@ -9,12 +9,11 @@ import pandas as pd
 
 from cacheopt.files.quantities import Capacity
 from cacheopt.harness.records import write_study
+from cacheopt.options.replay import ReplayOptions
 from cacheopt.replay.engine import Replay
 from cacheopt.replay.policies.oracle.horizon import schedule
 from cacheopt.replay.registry import POLICIES
-from cacheopt.solvers.interface import Settings
 from cacheopt.tasks.replay import replay_log
-from cacheopt.traces.inputs import Inputs
 
 FILL = 383
 """The backhaul's price in the paper, and so just what a hit saves."""
@@ -32,9 +31,7 @@ def measured(data: Path, trace: str) -> Iterator[dict[str, Any]]:
     """A row for each policy and capacity. `oracle`'s also has `limits_of_planning`."""
     path, sizes, periods = TRACES[trace]
     capacities, names = list(map(Capacity.parse, sizes)), [name for name in POLICIES if name not in _LEFT_OUT]
-    done = replay_log(
-        Inputs(data / path, periods=periods), capacities, names, prices={"fill": FILL}, settings=Settings()
-    )
+    done = replay_log(ReplayOptions(data / path, sizes, names, periods=periods, fill=FILL))
     for number, row in enumerate(done.rows):
         row |= {"trace": trace, "size": sizes[number % len(sizes)]}
         if row["policy"] == "oracle":

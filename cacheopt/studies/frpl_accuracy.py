@@ -16,9 +16,10 @@ from cacheopt.frpl.netflow import NetFlow
 from cacheopt.harness.records import write_study
 from cacheopt.model.cost import evaluate
 from cacheopt.model.instance import Instance
+from cacheopt.options.reading import LogOptions
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.run import run_solver
-from cacheopt.traces.inputs import Inputs, load_scenario
+from cacheopt.traces.inputs import load_scenario
 from cacheopt.traces.layout import Layout, usual_area
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Positions, read_positions
@@ -70,7 +71,7 @@ def synthetic(rates: Sequence[float], seeds: Sequence[int]) -> Iterator[Row]:
 
 def movielens(folder: Path) -> Iterator[Row]:
     """Learn from the first half of the requests, and score on the second."""
-    log = load_scenario(Inputs(str(folder), cells=8)).log
+    log = load_scenario(LogOptions(str(folder), cells=8)).log
     half = len(log.requests) // 2
     past = replace(log, requests=log.requests.take(np.arange(half)))
     periods = Periods.of(past.requests.time)

@@ -1,7 +1,8 @@
 """Running solvers on many instances."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,37 +14,46 @@ from cacheopt.harness.cluster import dask_runner
 from cacheopt.harness.library import index
 from cacheopt.harness.statistics import score_runs
 from cacheopt.harness.suites import SUITES, USUAL
-from cacheopt.model.instance import Instance
-from cacheopt.runtime.plugins import Entrants
+from cacheopt.options.campaigns import BenchOptions, CampaignOptions
 from cacheopt.solvers.interface import Settings
+from cacheopt.tasks.changes import load_changed
 
 
-def runner(jobs: int, scheduler: str | None) -> Runner:
-    return dask_runner(scheduler) if scheduler else local_runner(max(1, jobs))
-
-
-def bench(
-    instances: Sequence[Any],
-    load: Callable[[Any], Instance],
-    solvers: Entrants | None,
-    *,
-    seeds: int | None,
-    time_limit: float | None,
-    settings: Settings,
-    out: Path,
-    runner: Runner,
-) -> tuple[pd.DataFrame, int]:
-    """The scored runs, and how many were new. A suite among `instances` gives the defaults; `load` takes the others."""
-    check_output(out, folder=True)
-    suites = [name for name in instances if isinstance(name, str) and name in SUITES]
-    suite = SUITES[suites[0]] if suites else USUAL
-    sources = [
-        source
-        for name in instances
-        for source in ([e.name for e in index().values() if name in e.suites] if name in suites else [name])
-    ]
-    settings = replace(settings, time_limit=time_limit or suite.time_limit)
-    runs, new = run_campaign(
-        plan(map(load, sources), solvers or suite.solvers, range(seeds or suite.seeds), settings), out, runner
-    )
+def bench(options: BenchOptions) -> tuple[pd.DataFrame, int]:
+    """The scored runs, and how many of them were new. The first suite among the instances gives the defaults."""
+    suite = next((SUITES[name] for name in options.instances if _is_suite(name)), USUAL)
+    settings = Settings.of(options.with_values(time_limit=options.time_limit or suite.time_limit))
+    with campaign_folder(options) as folder:
+        instances = (load_changed(source, options).instance for source in _sources(options.instances))
+        tasks = plan(instances, options.solvers or suite.solvers, range(options.seeds or suite.seeds), settings)
+        runs, new = run_campaign(tasks, folder, runner(options))
     return score_runs(runs, index()), new
+
+
+def runner(options: CampaignOptions) -> Runner:
+    """What carries out a campaign's runs: a Dask cluster, or processes on this machine."""
+    return dask_runner(options.scheduler) if options.scheduler else local_runner(options.jobs)
+
+
+@contextmanager
+def campaign_folder(options: CampaignOptions) -> Iterator[Path]:
+    """The folder for a campaign's records. If the user names none, it lasts for the block alone."""
+    if options.out is not None:
+        check_output(options.out, folder=True)
+        yield options.out
+        return
+    with tempfile.TemporaryDirectory(prefix="cacheopt-") as folder:
+        yield Path(folder)
+
+
+def _is_suite(source: Any) -> bool:
+    return isinstance(source, str) and source in SUITES
+
+
+def _sources(instances: list[Any]) -> Iterator[Any]:
+    """The instances as given, with each suite replaced by its members' names."""
+    for source in instances:
+        if _is_suite(source):
+            yield from (entry.name for entry in index().values() if source in entry.suites)
+        else:
+            yield source

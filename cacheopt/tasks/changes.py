@@ -1,39 +1,71 @@
-"""Changing a given instance by the names of the flags."""
+"""Loading an instance, and changing it as the options say."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
 
 import numpy as np
 
-from cacheopt.errors import InputError, located, unknown
+from cacheopt.errors import InputError, located
 from cacheopt.files.quantities import Capacity, Stay
+from cacheopt.formats.solution_file import read_solution
 from cacheopt.generators.generate import capacity_for
+from cacheopt.harness import library
 from cacheopt.model.instance import Instance
+from cacheopt.model.plan import OtherCopy
+from cacheopt.options.common import ChangeOptions, PriceOptions
 
-PRICES = {"origin": "origin", "local": "beta_s", "storage": "alpha", "per": "per", "fill": "fill"}
-"""Each flag's argument of Instance."""
-CHANGES = (*PRICES, "peer", "capacity")
-
-
-def only_given(options: Mapping[str, Any]) -> dict[str, Any]:
-    """An option that is None is not given, but for `peer`, where None means no links."""
-    return {key: value for key, value in options.items() if value is not None or key == "peer"}
+CHANGES = ("origin", "local", "storage", "per", "fill", "peer", "capacity")
+"""The options that can change any instance, and not only one that is being generated."""
 
 
-def changed(instance: Instance, options: Mapping[str, Any]) -> Instance:
-    """A capacity is every cell's."""
-    given = only_given(options)
-    for key in given:
-        if key not in CHANGES:
-            raise unknown("option", key, CHANGES)
-        if key in ("local", "peer") and instance.links is not None:
-            raise InputError(f"--{key} is for cells without areas; here each link has its own price")
+@dataclass(frozen=True)
+class Loaded:
+    """An instance with the options applied.
+
+    Attributes:
+        source: what the user called it.
+        other_copies: today's copies of files that the instance lacks.
+        stay: the number of periods over which its fills have been spread, if the user gave one.
+    """
+
+    instance: Instance
+    source: str
+    other_copies: Sequence[OtherCopy] = ()
+    stay: float | None = None
+    notes: Sequence[str] = ()
+
+
+def load_changed(source: Instance | str | PathLike[str], options: ChangeOptions) -> Loaded:
+    """Load an instance by path or name, set its prices, and read what its cells hold today."""
+    original, name = (source, source.name) if isinstance(source, Instance) else (library.load(source), str(source))
+    with located(name):
+        instance = changed(original, options)
+        stay = None if options.stay is None else _periods_of(options.stay, instance)
+    if stay is not None:
+        instance = instance.replace(fill=instance.fill / stay)
+    if options.today is None:
+        return Loaded(instance, name, stay=stay)
+    today, notes = read_solution(options.today, instance, allow_other_files=True), []
+    if today.other_copies:
+        notes.append(f"the plan drops {len(today.other_copies):,} of today's copies as this instance lacks their files")
+    if instance.file_ids and today.instance_hash not in (None, original.content_hash):
+        notes.append(f"{options.today} has positions, not ids; if its files were others, give its .csv instead")
+    return Loaded(instance.replace(held=today.placement), name, today.other_copies, stay, notes)
+
+
+def changed(instance: Instance, options: PriceOptions) -> Instance:
+    """The instance with those of CHANGES that the user gave. A capacity applies to every cell."""
+    given, arguments = options.values_given(*CHANGES), options.prices
+    for name in "local", "peer":
+        if name in given and instance.links is not None:
+            raise InputError(f"--{name} is for cells without areas; here each link has its own price")
     if "capacity" in given:
-        given["capacity"] = np.full(instance.cells, capacity_for(Capacity.parse(str(given["capacity"])), instance.size))
+        arguments["capacity"] = np.full(instance.cells, capacity_for(Capacity.parse(given["capacity"]), instance.size))
     if "peer" in given:
         with located("--peer"):
-            instance = instance.replace(peer=given.pop("peer"))
-    return instance.replace(**{PRICES.get(key, key): value for key, value in given.items()}) if given else instance
+            instance = instance.replace(peer=given["peer"])
+    return instance.replace(**arguments) if arguments else instance
 
 
 def period_seconds(instance: Instance) -> float | None:
@@ -42,7 +74,7 @@ def period_seconds(instance: Instance) -> float | None:
     return float(seconds) if isinstance(seconds, int | float) and 0 < seconds < 1e30 else None
 
 
-def periods_of(stay: Stay, instance: Instance) -> float:
+def _periods_of(stay: Stay, instance: Instance) -> float:
     """The number of periods over which a plan that stays so long spreads its fills."""
     if not instance.fill.any():
         raise InputError("--stay spreads the price of fills, and here they are free; give --fill too")

@@ -1,23 +1,22 @@
-"""Making a synthetic instance from the options of `generate`, by the names of its flags."""
+"""Making a synthetic instance from the options of `generate`."""
 
-from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cacheopt.errors import InputError, brief, unknown
+from cacheopt.errors import InputError
 from cacheopt.files import limits, matlab
 from cacheopt.generators.generate import Ground, Recipe, checked_areas
 from cacheopt.generators.generate import generate as from_recipe
 from cacheopt.model.instance import Instance
-from cacheopt.tasks.changes import only_given
+from cacheopt.options.generate import TOPOLOGIES_BY_HOPS, RecipeOptions
+from cacheopt.options.reading import TableReadingOptions
 
-TOPOLOGIES = ("grid", "ring", "clusters", "geometric", "distance", "coverage", "tree")
 FILES = ("sites", "places", "edges")
-OPTIONS = (*(f.name for f in fields(Recipe) if f.name not in ("rows", "hop_prices")), "grid", "tiers", *FILES)
+_AS_IN_RECIPE = [field.name for field in fields(Recipe) if field.name in RecipeOptions.declared]
 _NEEDS = {
-    "tiers": TOPOLOGIES[:4],
+    "tiers": TOPOLOGIES_BY_HOPS,
     "places": ("coverage",),
     "areas": ("coverage",),
     "branching": ("tree",),
@@ -25,42 +24,24 @@ _NEEDS = {
     "reach": ("coverage", "distance"),
     "distance_price": ("distance", "coverage", "tree"),
 }
-"""The topologies that each flag is for."""
-_RANGES = {"zipf": 10, "diversity": 10, "sigma": 3, "seed": 2**31 - 2} | dict.fromkeys(
-    ("reach", "distance_price"), 10**30
-)
-_COUNTS = ("cells", "files", "areas", "branching")
-_ROLES = {"sites": "cell x y lat lon", "places": "x y lat lon", "edges": "from to price"}
+"""The topologies that each option is for."""
 _BYTES_PER_LINK = 24  # in an .npz: its area, its cell and its price
 
 
-def generate(
-    options: Mapping[str, Any], name: str | None = None, tables: Any = None, out: Path | None = None
-) -> Instance:
-    """Make the instance. One that is too large for the file `out` is refused before it is drawn.
-
-    Files are Sources, and `edges` may also be a NetworkX graph. `tables`, or the option `columns`, says how to
-    read them.
-    """
-    given = only_given(options)
-    columns = given.pop("columns", None)
-    _check(given)
-    given["topology"], ground, edges = _topology(given), Ground(), None
-    files = {key: given.pop(key) for key in FILES if key in given}
-    if files:
+def generate(options: RecipeOptions, name: str | None = None, out: Path | None = None) -> Instance:
+    """Make the instance. One that is too large for the file `out` is refused before it is drawn."""
+    topology, ground, edges = _topology(options), Ground(), None
+    if options.given.intersection(FILES):
         from cacheopt.traces import ground as reading
 
-        tables = tables or _table_options(columns or {}, files)
-        if "edges" in files:
-            edges = reading.read_edges(files["edges"], tables)
-            ground = Ground(cell_ids=edges.ids)
+        if options.sites is not None:
+            ground = reading.read_places(options.sites, options.places, options.tables)
         else:
-            ground = reading.read_places(files["sites"], files.get("places"), tables)
-    elif columns:
-        raise InputError("columns needs edges, sites or places to read")
-    if tables is not None:
-        tables.refuse_idle()
-    recipe = _recipe(given, ground, files.get("sites", files.get("edges", "--grid")))
+            edges = reading.read_edges(options.edges, options.tables)
+            ground = Ground(cell_ids=edges.ids)
+    if options.given.intersection(TableReadingOptions.declared):
+        options.tables.refuse_idle()
+    recipe = _recipe(options, topology, ground)
     check_file = partial(_check_file, out, recipe, checked_areas(recipe, ground))
     check_file(0)
     if edges is not None:
@@ -68,26 +49,17 @@ def generate(
     return from_recipe(recipe, name, ground, check_file)
 
 
-def _table_options(columns: Any, files: Mapping[str, Any]) -> Any:
-    from cacheopt.files.tables import TableOptions
-
-    known = [f"{table}.{role}" for table in files for role in _ROLES[table].split()]
-    if not isinstance(columns, Mapping):
-        raise InputError(f"columns is {brief(columns)}; it must be a dict, as in {{{known[-1]!r}: NAME}}")
-    for role in columns:
-        if role not in known:
-            raise unknown("role", str(role), known)
-    return TableOptions({role: str(column) for role, column in columns.items()})
-
-
-def _recipe(given: dict[str, Any], ground: Ground, origin_of_cells: object) -> Recipe:
-    grid, tiers = given.pop("grid", None), given.pop("tiers", Recipe.hop_prices)
-    cells = grid[0] * grid[1] if grid else len(ground.cell_ids or ()) or given.get("cells", Recipe.cells)
-    if given.get("cells", cells) != cells:
-        raise InputError(f"--cells is {given['cells']}, but {origin_of_cells} has {cells}")
-    given |= {"cells": cells, "rows": grid and grid[0], "hop_prices": tuple(tiers)}
-    given["capacity"] = str(given.get("capacity", Recipe.capacity))
-    return Recipe(**given)
+def _recipe(options: RecipeOptions, topology: str | None, ground: Ground) -> Recipe:
+    rows, cells = None, options.cells
+    if options.grid is not None:
+        rows, cells = options.grid[0], options.grid[0] * options.grid[1]
+    elif ground.cell_ids:
+        cells = len(ground.cell_ids)
+    if "cells" in options.given and options.cells != cells:
+        other = "--grid" if options.grid else options.sites or options.edges
+        raise InputError(f"--cells is {options.cells}, but {other} has {cells}")
+    as_given = Recipe(**options.values_given(*_AS_IN_RECIPE))
+    return replace(as_given, cells=cells, rows=rows, topology=topology, hop_prices=tuple(options.tiers))
 
 
 def _check_file(out: Path | None, recipe: Recipe, areas: int, links: int) -> None:
@@ -115,43 +87,34 @@ def _check_file(out: Path | None, recipe: Recipe, areas: int, links: int) -> Non
 
 
 def options_of(recipe: Recipe) -> dict[str, Any]:
-    """Options that give this recipe."""
-    options = {key: value for key, value in vars(recipe).items() if key in OPTIONS and value != getattr(Recipe, key)}
+    """The values of the options that give this recipe, where they are not the defaults."""
+    values = {name: getattr(recipe, name) for name in _AS_IN_RECIPE if getattr(recipe, name) != getattr(Recipe, name)}
     if recipe.rows and recipe.topology == "grid":
-        options |= {"grid": (recipe.rows, recipe.cells // recipe.rows), "topology": None}
-    return options | ({} if tuple(recipe.hop_prices) == Recipe.hop_prices else {"tiers": recipe.hop_prices})
+        del values["topology"]
+        values["grid"] = recipe.rows, recipe.cells // recipe.rows
+    if tuple(recipe.hop_prices) != Recipe.hop_prices:
+        values["tiers"] = recipe.hop_prices
+    return values
 
 
-def _check(given: Mapping[str, Any]) -> None:
-    for key, value in given.items():
-        if key not in OPTIONS:
-            raise unknown("option", key, OPTIONS)
-        low, high = (1, 10**18) if key in _COUNTS else (0, _RANGES.get(key))
-        is_whole = key in (*_COUNTS, "seed")
-        if high and not (hasattr(value, "__index__" if is_whole else "__float__") and low <= value <= high):
-            raise InputError(
-                f"{key} is {brief(value)}; it must be a {'whole ' * is_whole}number from {low} to {high:g}"
-            )
-    if given.get("topology", TOPOLOGIES[0]) not in TOPOLOGIES:
-        raise unknown("topology", str(given["topology"]), TOPOLOGIES)
-    links = [key for key in ("grid", "topology", "edges") if key in given] + ["peer"] * (given.get("peer", 0) != 0)
-    if len(links) > 1:
-        raise InputError(f"--{links[0]} and --{links[1]} both set the links; give one")
-
-
-def _topology(given: Mapping[str, Any]) -> str | None:
-    """As named, or else the first that all the flags given fit."""
-    named = "grid" if "grid" in given else "graph" if "edges" in given else given.get("topology")
-    flags = [flag for flag in _NEEDS if flag in given]
-    if named is None and flags and flags[0] != "tiers" and given.get("peer", 0) == 0:
-        named = next((kind for kind in _NEEDS[flags[0]] if all(kind in _NEEDS[flag] for flag in flags)), None)
-    for flag in flags:
-        if named == "graph" and flag == "distance_price":
+def _topology(options: RecipeOptions) -> str | None:
+    """The topology that the options name, or else the first that all of those given fit."""
+    topology = options.topology
+    if options.grid is not None:
+        topology = "grid"
+    elif options.edges is not None:
+        topology = "graph"
+    shaping = [name for name in _NEEDS if name in options.given]
+    has_peer = not isinstance(options.peer, int | float) or options.peer != 0
+    if topology is None and shaping and "tiers" not in shaping and not has_peer:
+        fitting = (kind for kind in _NEEDS[shaping[0]] if all(kind in _NEEDS[name] for name in shaping))
+        topology = next(fitting, None)
+    for name in shaping:
+        if topology in _NEEDS[name] or (topology == "graph" and name == "distance_price"):
             continue
-        if flag == "tiers" and named not in _NEEDS[flag]:
+        if name == "tiers":
             raise InputError("--tiers needs --grid or --topology by hops")
-        if named not in _NEEDS[flag]:
-            raise InputError(f"--{flag.replace('_', '-')} needs --topology {' or '.join(_NEEDS[flag])}")
-    if "places" in given and "sites" not in given:
+        raise InputError(f"{options.declared[name].flag} needs --topology {' or '.join(_NEEDS[name])}")
+    if options.places is not None and options.sites is None:
         raise InputError("--places needs --sites, in the same coordinates")
-    return named
+    return topology

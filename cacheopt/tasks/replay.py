@@ -3,24 +3,23 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from cacheopt.errors import InputError, located
 from cacheopt.files.output import check_output
 from cacheopt.files.quantities import Capacity
+from cacheopt.options.replay import ReplayOptions
 from cacheopt.replay import reactive, registry
 from cacheopt.replay.engine import Replay, run_policies, variants
 from cacheopt.replay.outcome import Outcome
 from cacheopt.replay.single_requests import refusal
 from cacheopt.replay.sizing import least_capacity
 from cacheopt.runtime import threads
-from cacheopt.runtime.plugins import Entrants, by_name
+from cacheopt.runtime.plugins import by_name
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.registry import plugin_target
 from cacheopt.tasks.periods import load_periods
 from cacheopt.traces.counted import can_write_out, moment_starts
-from cacheopt.traces.inputs import Inputs
 from cacheopt.traces.periods import Periods
 
 _LARGE = 2**24  # bytes of log, from which Numba is loaded during the reading
@@ -46,54 +45,44 @@ class Replayed:
         ]
 
 
-def replay_log(
-    inputs: Inputs,
-    capacities: Sequence[Capacity],
-    policies: Entrants | None = None,
-    *,
-    target: float | None = None,
-    prices: Mapping[str, Any],
-    settings: Settings,
-    solver: str | None = None,
-    epsilons: Sequence[float] = (Settings.epsilon,),
-    stop: int | None = None,
-    out: Path | None = None,
-    labels: Mapping[str, str] | None = None,
-) -> Replayed:
-    """At each of the capacities, or else at the least that reaches the hit ratio `target`."""
+def replay_log(options: ReplayOptions) -> Replayed:
+    """Replay each policy at each capacity, or else at the least capacity with which it reaches the target."""
+    capacities, target, out = options.capacity or [], options.target, options.out
     if bool(capacities) == (target is not None):
         raise InputError("give either --capacity or --target")
-    named = by_name(policies or registry.DEFAULT)
+    named = by_name(options.policies or registry.DEFAULT)
     names, defined = list(named), {name: code for name, code in named.items() if code}
     if taken := set(defined) & set(registry.POLICIES):
         raise InputError(f"{min(taken)} is the name of a built-in policy; give yours another")
     for name in named.keys() - defined.keys():
         registry.plugin_target(name)
-    if solver is not None:
-        plugin_target(solver)
-    inputs.protect()
+    if options.solver is not None:
+        plugin_target(options.solver)
+    options.protect_inputs()
     if out:
         check_output(out, folder=True)
         check_output(out / "periods.csv")
-    if sum(source.stored for source in inputs.sources) > _LARGE:
+    if sum(source.stored for source in options.log) > _LARGE:
         threads.beside(reactive.prepare)
-    scenario, periods, peer = load_periods(inputs)
-    replay = Replay(scenario, periods.first(stop), settings, solver, defined)
+    scenario, periods, peer = load_periods(options)
+    replay = Replay(
+        scenario, periods.first(options.stop), Settings(options.time_limit, options.seed), options.solver, defined
+    )
     if replay.requests.count is not None:
-        with located(inputs.sources[0]):
+        with located(options.log[0]):
             replay = _with_order_settled(replay, names)
 
     def caches(amounts: Sequence[float | Capacity]) -> list[Any]:
-        return [replay.caches(a if isinstance(a, Capacity) else Capacity(a), peer, **prices) for a in amounts]
+        return [replay.caches(a if isinstance(a, Capacity) else Capacity(a), peer, **options.prices) for a in amounts]
 
     def run(own: Replay, name: str, amounts: Sequence[float]) -> list[Outcome]:
         return own.run(name, caches(amounts))
 
     if target is None:
-        outcomes = run_policies(replay, names, caches(capacities), epsilons)
+        outcomes = run_policies(replay, names, caches(capacities), options.epsilon)
     else:
         outcomes = []
-        for name, label, own in variants(replay, names, epsilons):
+        for name, label, own in variants(replay, names, options.epsilon):
             is_quick = isinstance(registry.POLICIES.get(name), registry.Reacting)
             found = least_capacity(partial(run, own, name), scenario.log.size, target, is_quick=is_quick)
             outcomes.append(replace(found, policy=label))
@@ -104,7 +93,7 @@ def replay_log(
     if out:
         from cacheopt.replay.plot import write_series
 
-        write_series(out, outcomes, sized=scenario.log.sized, is_curve=target is None, labels=labels)
+        write_series(out, outcomes, sized=scenario.log.sized, is_curve=target is None, labels=options.labels)
     return Replayed(replay, periods, outcomes, lru)
 
 

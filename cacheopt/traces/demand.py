@@ -14,9 +14,10 @@ from cacheopt.files.tables import Column, Table, read_table, roles_in
 from cacheopt.generators.generate import capacity_for
 from cacheopt.model.entries import Entries
 from cacheopt.model.instance import Instance
-from cacheopt.traces.inputs import Inputs
+from cacheopt.options.reading import LogOptions
+from cacheopt.traces.inputs import peer_prices
 from cacheopt.traces.layout import read_sites
-from cacheopt.traces.log_files import LOG_TIME, as_source
+from cacheopt.traces.log_files import LOG_TIME
 from cacheopt.traces.log_sources import log_sources
 from cacheopt.traces.roles import CELL, COUNT, ITEM, SIZE, TIME
 from cacheopt.traces.sizes import file_sizes, with_checked_sizes
@@ -34,34 +35,34 @@ _PRICE = Column("price", "number", "cost latency delay", required=True)
 _FOR_LOGS = "users", "positions", "lay_on_tracks", "periods", "period", "files", "requests", "query", "skip_bad_lines"
 
 
-def is_demand_table(inputs: Inputs) -> bool:
+def is_demand_table(options: LogOptions) -> bool:
     """Whether the trace has rates and no times. With times, it takes --columns rate=NAME and no flag for logs."""
-    if inputs.is_synthetic:
+    if options.is_synthetic:
         return False
-    source = log_sources(inputs.sources).logs[0]
-    if any(getattr(inputs, flag) for flag in _FOR_LOGS) and roles_in(source, [LOG_TIME], inputs.tables):
+    source = log_sources(options.log).logs[0]
+    if any(getattr(options, flag) for flag in _FOR_LOGS) and roles_in(source, [LOG_TIME], options.tables):
         return False
-    is_named = inputs.tables.columns.get("rate", "none") != "none"
-    return is_named or roles_in(source, (TIME, _RATE), inputs.tables) == {"rate"}
+    is_named = options.tables.columns.get("rate", "none") != "none"
+    return is_named or roles_in(source, (TIME, _RATE), options.tables) == {"rate"}
 
 
 def read_demand(
-    inputs: Inputs, links: Source | None, capacity: Capacity, name: str, **prices: Any
+    options: LogOptions, links: Source | None, capacity: Capacity, name: str, **prices: Any
 ) -> tuple[Instance, Table]:
     """Rows of one cell or area and one file add up. Without `links`, each area is a cell."""
     for flag in _FOR_LOGS:
-        if getattr(inputs, flag):
-            raise InputError(f"{inputs.sources[0]}: is a table of demand, and --{flag.replace('_', '-')} is for logs")
-    if links and (inputs.sites or inputs.tiers or inputs.distance_price or inputs.peer != 0 or "beta_s" in prices):
+        if getattr(options, flag):
+            raise InputError(f"{options.log[0]}: is a table of demand, and --{flag.replace('_', '-')} is for logs")
+    if links and (options.sites or options.tiers or options.distance_price or options.peer != 0 or "beta_s" in prices):
         raise InputError("--links gives each link its price, so --peer, --local and the geometry do not apply")
-    layout = None if inputs.sites is None else read_sites(as_source(inputs.sites), None, inputs.tables)
-    network: dict[str, Any] = {"peer": inputs.peer_prices(layout)}
-    linked = None if links is None else _read_links(links, inputs)
-    sources, _, passed_over = log_sources(inputs.sources)
-    table = read_table(sources, (ITEM, _RATE, CELL, _AREA, SIZE), inputs.tables)
-    inputs.tables.refuse_idle()
+    layout = None if options.sites is None else read_sites(options.sites, None, options.tables)
+    network: dict[str, Any] = {"peer": peer_prices(options, layout)}
+    linked = None if links is None else _read_links(links, options)
+    sources, _, passed_over = log_sources(options.log)
+    table = read_table(sources, (ITEM, _RATE, CELL, _AREA, SIZE), options.tables)
+    options.tables.refuse_idle()
     table.refuse(table.values["rate"] < 0, "rate", "is negative")
-    table = with_checked_sizes(table, inputs.keeps_size_unit)
+    table = with_checked_sizes(table, options.keeps_size_unit)
 
     order = ("cell", "area") if linked is None else ("area", "cell")
     role = next((role for role in order if role in table.ids), None)
@@ -91,8 +92,8 @@ def read_demand(
         rows = cells = list(layout.ids)
     else:
         cells = rows
-    if inputs.cells not in (None, len(cells)):
-        raise InputError(f"{table.source}: has {len(cells)} cells, not {inputs.cells}; leave out --cells")
+    if options.cells not in (None, len(cells)):
+        raise InputError(f"{table.source}: has {len(cells)} cells, not {options.cells}; leave out --cells")
 
     files = table.ids["item"]
     size, notes = (
@@ -123,9 +124,9 @@ def read_demand(
     return instance, table
 
 
-def _read_links(source: Source, inputs: Inputs) -> Table:
+def _read_links(source: Source, options: LogOptions) -> Table:
     columns = replace(_AREA, required=True), replace(CELL, required=True, fallback="cache"), _PRICE
-    table = read_table(source, columns, inputs.tables.for_table("links"), {3: ("area", "cell", "price")})
+    table = read_table(source, columns, options.tables.for_table("links"), {3: ("area", "cell", "price")})
     table.refuse(table.values["price"] < 0, "price", "is negative")
     pair = table.values["area"].astype(np.int64) * len(table.ids["cell"]) + table.values["cell"]
     table.refuse_repeats("cell", pair, "is linked twice to one area")

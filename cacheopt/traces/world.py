@@ -16,6 +16,7 @@ from cacheopt.errors import InputError
 from cacheopt.files import limits
 from cacheopt.files.output import write_csv
 from cacheopt.generators.generate import draw_sizes
+from cacheopt.options.generate import WorldOptions
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.log import Profiles, RequestLog, Requests
 from cacheopt.traces.positions import Positions
@@ -35,14 +36,14 @@ _TASTE_SPREAD = (0.5, 0.7, 0.7, 0.4)  # σ of each attribute's effect on a file'
 class World:
     """`rate` is in requests per person per hour, and `step` is the seconds between two positions."""
 
-    people: int = 800
-    files: int = 500
-    hours: float = 4.0
-    rate: float = 6.0
-    sizes: str = "small"
-    zipf: float = 0.8
-    step: float = 60.0
-    seed: int = 0
+    people: int = WorldOptions.people
+    files: int = WorldOptions.files
+    hours: float = WorldOptions.duration / 3600
+    rate: float = WorldOptions.rate
+    sizes: str = WorldOptions.sizes
+    zipf: float = WorldOptions.zipf
+    step: float = WorldOptions.step
+    seed: int = WorldOptions.seed
 
     def __post_init__(self) -> None:
         limits.check_shape(1, self.people * self.files)

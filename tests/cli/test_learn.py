@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from cacheopt import load, optimize
-from cacheopt.cli.holdout import describe_holdout
+from cacheopt.cli.summaries import describe_holdout
 from tests.reference import ROOT
 
 LOG = "time,user,item,cell,size\n0,a,x,n,2\n1,a,x,n,2\n2,b,007,s,3\n3600,a,007,n,3\n"

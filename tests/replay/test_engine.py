@@ -5,11 +5,12 @@ import pytest
 
 from cacheopt import evaluate
 from cacheopt.files.quantities import Capacity
+from cacheopt.options.reading import LogOptions
 from cacheopt.replay.engine import Replay
 from cacheopt.replay.outcome import Outcome
 from cacheopt.replay.policies.adaptive import followups
 from cacheopt.replay.registry import POLICIES, Planning
-from cacheopt.traces.inputs import Inputs, load_scenario
+from cacheopt.traces.inputs import load_scenario
 from cacheopt.traces.log import RequestLog, Requests
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import make_scenario
@@ -134,7 +135,7 @@ def test_a_capacity_gives_the_same_alone_and_in_a_list():
 
 
 def test_movielens_in_the_papers_periods(data):
-    scenario = load_scenario(Inputs(str(data("ml-1m"))))
+    scenario = load_scenario(LogOptions(str(data("ml-1m"))))
     replay, start = (Replay(scenario, Periods.of(scenario.log.requests.time, 3400).first(n)) for n in (2500, 400))
     ratio = {name: hit_ratio(replay, name, 200) for name in ("oracle", "counts", "adaptive")}
     assert len(replay.requests) == 735_448
@@ -145,7 +146,7 @@ def test_movielens_in_the_papers_periods(data):
 
 @pytest.mark.parametrize("trace", ["nasa-http/nasa_19950801.tsv", "cloudphysics/cloudPhysicsIO.oracleGeneral.bin"])
 def test_traces_with_sizes(data, trace):
-    replay = replay_of(load_scenario(Inputs(str(data(trace)))), 20)
+    replay = replay_of(load_scenario(LogOptions(str(data(trace)))), 20)
     caches = [replay.caches(Capacity(5, "%"))]
     oracle, *others = (replay.run(name, caches)[0] for name in ("oracle", "adaptive", "frpl", "lru"))
     assert replay.scenario.log.sized and replay.run("belady", caches)[0].status == "skipped"

@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from cacheopt.files.quantities import Capacity
+from cacheopt.options.reading import LogOptions
 from cacheopt.replay.engine import Replay
 from cacheopt.replay.policies.oga import projected
 from cacheopt.replay.policies.oracle.horizon import schedule
 from cacheopt.replay.sizing import least_capacity
-from cacheopt.traces.inputs import Inputs, load_scenario
+from cacheopt.traces.inputs import load_scenario
 from cacheopt.traces.log import RequestLog, Requests
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import make_scenario
@@ -123,7 +124,7 @@ def test_adaptive_follows_a_drift_and_keeps_still_without_one(cells, peer):
 
 
 def test_with_fills_adaptive_beats_lru_on_movielens(data):
-    scenario = load_scenario(Inputs(str(data("ml-1m"))))
+    scenario = load_scenario(LogOptions(str(data("ml-1m"))))
     replay = Replay(scenario, Periods.of(scenario.log.requests.time, 3400).first(400))
     ours, *others = (
         replay.run(name, [replay.caches(Capacity(200), fill=383)])[0] for name in ("adaptive", "lru", "sieve")

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from cacheopt import InputError
 from cacheopt.generators.topology import grid_neighbours
-from cacheopt.traces.inputs import Inputs, load_scenario
+from cacheopt.options.reading import LogOptions
+from cacheopt.traces.inputs import load_scenario
 from cacheopt.traces.layout import Layout, usual_area
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Positions, read_positions
@@ -38,7 +39,7 @@ def test_timed_periods_may_be_empty_but_not_countless():
 def test_users_go_to_cells_by_zip_code_else_by_a_stable_hash(write):
     log = write("log.csv", "time,user,item\n1,a,x\n2,b,x\n3,c,x\n4,d,x\n5,e,x\n")
     users = write("users.csv", "user,zip\na,90210\nb,02139\nc,94301\nd,10001\n")
-    cells = load_scenario(Inputs(str(log), cells=2, users=users)).log.requests.cell
+    cells = load_scenario(LogOptions(str(log), cells=2, users=users)).log.requests.cell
     assert cells.tolist() == [1, 0, 1, 0, stable_hash("e") % 2]
 
 
@@ -46,7 +47,7 @@ def test_a_request_is_in_the_cell_where_its_user_was_last_seen(write):
     log = write("log.csv", "time,user,item\n5,a,x\n19,a,x\n20,a,x\n")
     positions = write("p.csv", "user,time,lat,lon\na,20,48.0,9.01\na,0,48.0,9.0\n")
     sites = write("s.csv", "name,latitude,longitude\nwest,48,9.001\neast,48,9.009\n")
-    scenario = load_scenario(Inputs(str(log), positions=positions, sites=sites))
+    scenario = load_scenario(LogOptions(str(log), positions=positions, sites=sites))
     assert [scenario.log.cell_ids[k] for k in scenario.log.requests.cell] == ["west", "west", "east"]
     assert np.ptp(scenario.positions.xy[:, 0]) == pytest.approx(744, abs=1)  # 0.01 degrees at 48 north
 
@@ -90,7 +91,7 @@ def test_the_worlds_requests_follow_its_true_demand():
 def test_the_world_reads_back_from_its_files(tmp_path):
     world = World(people=30, files=400, hours=0.5, rate=30)
     world.write(tmp_path)
-    read, made = load_scenario(Inputs(str(tmp_path), cells=4)), make_scenario(world.log(), 4, world.positions)
+    read, made = load_scenario(LogOptions(str(tmp_path), cells=4)), make_scenario(world.log(), 4, world.positions)
     for name, column in vars(made.log.requests).items():
         assert np.array_equal(getattr(read.log.requests, name), column), name
     assert read.log.profiles == made.log.profiles and (read.log.size == made.log.size).all()

@@ -40,12 +40,6 @@ class TableOptions:
     prefix: str = ""
     applied: set[str] = field(default_factory=set, compare=False, repr=False)
 
-    def __post_init__(self) -> None:
-        try:
-            codecs.lookup(self.encoding or "utf-8")
-        except LookupError:
-            raise InputError(f"{self.encoding!r} is not an encoding such as utf-8 or cp1251") from None
-
     def for_table(self, name: str) -> "TableOptions":
         """The options for a table other than the log, which takes only the columns given as NAME.ROLE.
 

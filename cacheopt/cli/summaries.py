@@ -1,11 +1,61 @@
-"""What `learn` and `solve` say of an instance's score on later requests."""
+"""What several commands say of an instance, of a log, and of an instance's score on later requests."""
 
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from cacheopt.text import percent
+from cacheopt.text import counted, date, percent, printable
 
+if TYPE_CHECKING:
+    from cacheopt.model.instance import Instance
+    from cacheopt.traces.log import RequestLog
+
+PEER_0_REMARK = (
+    "With peer 0, as in the paper's eq. (14), a peer's copy is free, so local hits are low: try --peer 240, "
+    "or --peer null for separate sites, which never serve each other."
+)
 _KEPT = 0.75  # of the promised hits: with fewer, the past predicts little
+
+
+def describe_instance(instance: "Instance") -> str:
+    """The line that heads a table."""
+    peer = instance.peer
+    if instance.links is not None:
+        model = f"{counted(instance.areas, 'area')} with {counted(len(instance.links.cell), 'link')}"
+    elif peer is not None and peer.ndim == 2:
+        model = f"peer matrix with {len(instance.prices.links.cell):,} links"
+    elif peer is None or (peer == peer[0]).all():
+        model = f"peer {peer[0]:g}" if peer is not None and math.isfinite(peer[0]) else "isolated cells"
+    else:
+        model = "a peer price per cell"
+    parts = [counted(instance.cells, "cell"), counted(instance.files, "file"), model]
+    if instance.per == "size":
+        parts.append("prices by size")
+    if instance.fill.any():
+        parts.append("with fills")
+    return f"{printable(instance.name)}: {', '.join(parts)}"
+
+
+def describe_log(log: "RequestLog", cells: int, periods: int) -> str:
+    """What was read, and every decision that reading took."""
+    from cacheopt.traces.log import ROW_ORDER
+
+    users = f" by {counted(len(log.user_ids), 'user')}" if log.user_ids else ""
+    lines = [
+        f"{log.name}: {counted(log.requests.total, 'request')}{users} for {counted(log.files, 'file')}; "
+        f"{counted(cells, 'cell')}, {counted(periods, 'period')}"
+    ]
+    if log.time_meaning == ROW_ORDER:
+        lines += [describe_columns(log.headings), "times: none; the requests are taken in row order"]
+    elif log.headings:
+        meaning = f", read as {log.time_meaning}" if log.time_meaning else ""
+        first, last = map(date, log.requests.time[[0, -1]].tolist())
+        lines += [describe_columns(log.headings), f"times: {first} to {last} UTC{meaning}"]
+    return "\n".join(map(printable, [*lines, *(f"note: {note}" for note in log.notes)]))
+
+
+def describe_columns(headings: Mapping[str, str]) -> str:
+    return "columns: " + ", ".join(f"{role}={heading}" for role, heading in headings.items())
 
 
 def describe_holdout(meta: Mapping[str, Any]) -> list[str]:

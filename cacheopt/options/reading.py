@@ -1,0 +1,191 @@
+"""The options that say how to read tables and request logs, and how to divide a log into cells and periods."""
+
+from collections.abc import Mapping, Sequence
+from datetime import tzinfo
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cacheopt.errors import InputError, unknown
+from cacheopt.files.output import note_input
+from cacheopt.files.quantities import are_bare
+from cacheopt.options import kinds
+from cacheopt.options.common import PEER_HELP, PriceOptions, SeedOptions
+from cacheopt.options.declaration import POSITIONAL, Converted, Options, option
+
+if TYPE_CHECKING:
+    from cacheopt.files.source import Source  # noqa: F401 (two aliases name it)
+    from cacheopt.files.tables import TableOptions
+
+SYNTHETIC = "synthetic"
+"""The name of the synthetic world where a log is asked for."""
+OptionalTable = Converted[kinds.Table | None, "Source | None"]
+Logs = Converted[kinds.Table | Sequence[kinds.Table], "list[Source]"]
+LOG_HELP = (
+    "tables of requests (CSV, JSON lines, Parquet, .xlsx), web servers' and Squid's logs or oracleGeneral files, "
+    "packed or not; a folder or zip of them, or MovieLens's; - for standard input; or `synthetic` for our own world"
+)
+_TABLE_ROLES = {
+    "": "time date item user cell size rating count status method host query file area rate",
+    "users.": "user gender age occupation zip",
+    "positions.": "user time date x y lat lon",
+    "sites.": "cell x y lat lon",
+    "places.": "x y lat lon",
+    "edges.": "from to price",
+    "links.": "area cell price",
+}
+ROLES = [prefix + role for prefix, roles in _TABLE_ROLES.items() for role in roles.split()]
+
+
+def _columns(value: Any) -> dict[str, str]:
+    """For each role, the header or the number of its column."""
+    if not isinstance(value, Mapping):
+        value = dict(kinds.assignments(kinds.items(value), "ROLE=NAME, as in time=created"))
+    for role in value:
+        if str(role).lower() in ROLES:
+            continue
+        if meant := [repr(known) for known in ROLES if known.endswith(f".{role}")]:
+            raise InputError(f"unknown role {role!r}; did you mean {' or '.join(meant)}?")
+        raise unknown("role", str(role), ROLES)
+    return {role.lower(): str(column) for role, column in value.items()}
+
+
+class TableReadingOptions(Options, group="reading tables"):
+    columns: Mapping[str, str | int] | None = option(
+        _columns,
+        default=None,
+        metavar="ROLE=NAME,...",
+        is_many=True,
+        help=f"which column has which role, by header, by number from 1, or none. The roles are {', '.join(ROLES)}",
+    )
+    date_order: str | None = option(default=None, choices=("dmy", "mdy"), help="how to read dates such as 01/02/2024")
+    time_unit: str | None = option(
+        default=None, choices=("s", "ms", "us", "ns", "ticks", "day", "date"), help="the unit of times that are numbers"
+    )
+    decimal: str | None = option(
+        {"point": ".", "comma": ","}.get,
+        default=None,
+        choices=("point", "comma"),
+        help="the decimal mark in numbers such as 1,234",
+    )
+    time_zone: Converted[str | tzinfo | None, tzinfo | None] = option(
+        kinds.zone,
+        default=None,
+        shown_default="UTC",
+        metavar="ZONE",
+        help="the zone of times that have none, as Europe/Berlin or UTC+05:30",
+    )
+    year: int | None = option(
+        kinds.number(1900, 2200, whole=True),
+        default=None,
+        metavar="Y",
+        help="the year in which a log ends whose dates have none",
+    )
+    encoding: str | None = option(
+        kinds.encoding,
+        default=None,
+        shown_default="UTF-8, else Windows-1252",
+        metavar="NAME",
+        help="the encoding of text, such as cp1251 or shift_jis",
+    )
+    sheet: str | None = option(default=None, shown_default="the first", metavar="NAME", help="the sheet of a workbook")
+
+    @cached_property
+    def tables(self) -> "TableOptions":
+        """These options as the readers take them."""
+        from cacheopt.files.tables import TableOptions
+
+        return TableOptions(**self.values_given(*TableReadingOptions.declared))
+
+
+class TraceOptions(TableReadingOptions, SeedOptions, group="reading a log"):
+    """A log, and which of its requests count."""
+
+    log: Logs = option(kinds.logs, flag=POSITIONAL, metavar="TRACE", is_many=True, kw_only=False, help=LOG_HELP)
+    requests: str | None = option(
+        default=None,
+        shown_default="cacheable for a web server's own log, else all",
+        choices=("all", "cacheable"),
+        help="which requests count; cacheable leaves out failures and methods other than GET",
+    )
+    query: str | None = option(
+        default=None,
+        shown_default="keep",
+        choices=("keep", "drop"),
+        help="whether /a?x=1 and /a?x=2 are two files (keep) or one (drop)",
+    )
+    skip_bad_lines: bool = option(kinds.switch, default=False, help="skip and count the lines that are not requests")
+    users: OptionalTable = option(
+        kinds.table("users"), default=None, metavar="FILE", help="a table of user, gender, age, occupation and zip"
+    )
+    files: int | None = option(kinds.count, default=None, metavar="M", help="keep only so many most requested files")
+
+    @property
+    def is_synthetic(self) -> bool:
+        return [str(source) for source in self.log] == [SYNTHETIC] and not Path(SYNTHETIC).exists()
+
+    @property
+    def keeps_size_unit(self) -> bool:
+        """Whether sizes under a header such as "size (MB)" stay in that unit, as the capacity is a bare number."""
+        return are_bare(getattr(self, "capacity", None))
+
+    def protect_inputs(self) -> None:
+        """Count the files as read already, so that an output which is one of them is refused at once."""
+        for source in *self.log, *self.values_given("users", "positions", "sites", "links").values():
+            note_input(source.path)
+
+
+class LogOptions(TraceOptions, PriceOptions, group="cells and periods"):
+    """A log, with the cells that it is served by and the periods that it is cut into."""
+
+    cells: int | None = option(
+        kinds.count,
+        default=None,
+        shown_default="those of the log or the sites, else 1",
+        metavar="K",
+        help="the number of cells",
+    )
+    positions: OptionalTable = option(
+        kinds.table("positions"),
+        default=None,
+        metavar="PATH",
+        help="where the users were: a table of user, time and place, or a folder of tracks",
+    )
+    sites: OptionalTable = option(
+        kinds.table("sites"),
+        default=None,
+        shown_default="equal parts of the area",
+        metavar="FILE",
+        help="a table of the cells' places",
+    )
+    lay_on_tracks: bool = option(kinds.switch, default=False, help="give users random tracks, even if their ids match")
+    peer: Any = option(kinds.peer, default=0, metavar="X", sets="the links", help=PEER_HELP)
+    tiers: Sequence[float] | None = option(
+        kinds.listed(kinds.price, distinct=False),
+        default=None,
+        metavar="A,B",
+        sets="the links",
+        help="peer prices by the geometry: the first from a neighbour, the second from two cells away, and so on",
+    )
+    distance_price: float | None = option(
+        kinds.price,
+        default=None,
+        metavar="X",
+        sets="the links",
+        help="peer prices by the geometry: the local price, plus this for each metre between the two sites",
+    )
+    periods: int | None = option(
+        kinds.count,
+        default=None,
+        shown_default="300 requests each",
+        metavar="N",
+        sets="the periods",
+        help="cut the log into so many periods of equally many requests",
+    )
+    period: Converted[float | str | None, float | None] = option(
+        kinds.duration,
+        default=None,
+        metavar="TIME",
+        sets="the periods",
+        help="cut the log into periods of equal time, such as 4h",
+    )

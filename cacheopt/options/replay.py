@@ -1,0 +1,60 @@
+"""The options of `replay`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from cacheopt.files.quantities import Capacity
+from cacheopt.options import kinds
+from cacheopt.options.common import FillOptions, LabelOptions, Seconds
+from cacheopt.options.declaration import Converted, option
+from cacheopt.options.reading import LogOptions
+from cacheopt.options.solving import SolverOptions
+from cacheopt.runtime.plugins import Entrants
+
+
+class ReplayOptions(LogOptions, FillOptions, LabelOptions):
+    capacity: Converted[float | str | Sequence[float | str] | None, list[Capacity] | None] = option(
+        kinds.listed(kinds.capacity),
+        default=None,
+        metavar="C,D",
+        is_main=True,
+        kw_only=False,
+        help="one capacity for each cell, or several to compare: 200, 200MB or 5% of the library",
+    )
+    policies: Entrants | None = option(
+        kinds.entrants,
+        default=None,
+        shown_default="nine of them",
+        flag="--policy",
+        metavar="A,B",
+        is_main=True,
+        is_many=True,
+        kw_only=False,
+        help="the policies: names from `cacheopt list`, or file.py:Class",
+    )
+    target: Converted[float | str | None, float | None] = option(
+        kinds.share(1),
+        default=None,
+        metavar="H",
+        is_main=True,
+        help="in place of --capacity, find each policy's least capacity for this hit ratio, as 0.6 or 60%",
+    )
+    out: Converted[kinds.FilePath | None, Path | None] = option(
+        kinds.path, default=None, metavar="DIR", is_main=True, help="a folder for each period's figures, and for plots"
+    )
+    stop: int | None = option(kinds.count, default=None, metavar="T", help="replay only the first so many periods")
+    solver: str | None = option(
+        default=None,
+        shown_default="greedy for frpl and counts, else greedy-density",
+        metavar="NAME",
+        help="the solver that places a policy's predicted demand",
+    )
+    epsilon: Converted[float | Sequence[float], list[float]] = option(
+        kinds.listed(kinds.number(0, 1)),
+        default=SolverOptions.epsilon,
+        metavar="E,F",
+        help="the chance that eps-greedy fills a cell at random, or several to compare",
+    )
+    time_limit: Seconds = option(
+        kinds.time_limit, default=SolverOptions.time_limit, metavar="S", help="seconds for each period's plan"
+    )

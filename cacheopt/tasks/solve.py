@@ -1,0 +1,94 @@
+"""Solving instances with several solvers, and saving what they find."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from cacheopt.errors import InputError
+from cacheopt.files.output import check_output, safe_stem, write_csv
+from cacheopt.formats import hashcode
+from cacheopt.formats.solution_file import write_solution
+from cacheopt.harness.library import known
+from cacheopt.model.certificate import SUFFIX, write_certificate
+from cacheopt.model.plan import named_changes
+from cacheopt.options.solving import SolveOptions
+from cacheopt.runtime.crashes import show_traceback
+from cacheopt.runtime.progress import working
+from cacheopt.solvers.interface import Settings
+from cacheopt.solvers.registry import DEFAULT, plugin_target
+from cacheopt.solvers.run import Result, compare, run_solver
+from cacheopt.solvers.warm import warm_up
+from cacheopt.tasks.changes import Loaded, load_changed
+from cacheopt.text import printable
+
+
+@dataclass(frozen=True)
+class Solved:
+    """One instance's results, each with its gap to the best bound among them."""
+
+    loaded: Loaded
+    results: list[Result]
+
+    @property
+    def cheapest(self) -> Result | None:
+        found = [result for result in self.results if result.cost is not None]
+        return min(found, key=lambda result: result.cost or 0, default=None)
+
+
+def solve(options: SolveOptions) -> Iterator[Solved]:
+    """Solve the instances one after another. All input is checked before the first solver starts."""
+    solvers = list(dict.fromkeys(options.solvers or DEFAULT))
+    for name in solvers:
+        plugin_target(name)
+    if options.plot and len(options.instances) > 1:
+        raise InputError("--plot draws one instance; give only one")
+    instances = [load_changed(source, options) for source in options.instances]
+    if options.plot:
+        check_output(options.plot, apart_from=options.out)
+    if options.out:
+        check_output(options.out, folder=True)
+    with working("preparing the solvers"):
+        warm_up(solvers, instances[0].instance)
+    stems: set[str] = set()
+    for loaded in instances:
+        solved = _run_each(loaded, solvers, Settings.of(options, options.seed))
+        if options.out:
+            for result in solved.results:
+                _save(options.out, loaded, result, stems)
+        yield solved
+        if options.plot and (best := solved.cheapest) and best.placement is not None:
+            from cacheopt.presentation.placement import plot_placement
+
+            plot_placement(options.plot, loaded.instance, best.placement)
+
+
+def _run_each(loaded: Loaded, solvers: list[str], settings: Settings) -> Solved:
+    instance, results = loaded.instance, []
+    for number, name in enumerate(solvers, 1):
+        with working(printable(f"{instance.name}: {name} ({number}/{len(solvers)})")):
+            results.append(run_solver(instance, name, settings))
+        show_traceback(name, results[-1].traceback)
+    entry = known(instance.content_hash)
+    return Solved(loaded, compare(results, entry.best_cost if entry else None))
+
+
+def _save(folder: Path, loaded: Loaded, result: Result, stems: set[str]) -> None:
+    """Write a result's files under a stem that is not among `stems` yet, and add it to them."""
+    if result.placement is None:
+        return
+    instance = loaded.instance
+    stem = safe_stem(instance.name, Path(result.solver).name)
+    while stem.lower() in stems:  # two instances of one name
+        stem += "+"
+    stems.add(stem.lower())
+    write_solution(folder / f"{stem}.json", instance, result.to_dict())
+    write_solution(folder / f"{stem}.csv", instance, result.to_dict())
+    if loaded.source.lower().endswith(".mat"):
+        write_solution(folder / f"{stem}.mat", instance, result.to_dict())
+    if result.certificate is not None:
+        write_certificate(folder / f"{stem}{SUFFIX}", instance, result.certificate)
+    if instance.meta.get("source") == hashcode.SOURCE:
+        hashcode.write_answer(folder / f"{stem}.out", result.placement)
+    if instance.held is not None:
+        rows = named_changes(instance, result.placement, loaded.other_copies)
+        write_csv(folder / f"{stem}.changes.csv", ("cell", "action", "file"), rows)
