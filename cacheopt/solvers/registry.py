@@ -9,28 +9,28 @@ from cacheopt.solvers.interface import Solver
 ENTRY_POINTS = "cacheopt.solvers"
 
 
-class Entry(NamedTuple):
+class BuiltIn(NamedTuple):
     solve: Solver
     summary: str
 
 
 SOLVERS = {
-    "auto": Entry(auto.solve, "ours: the best placement and bound within the time limit"),
-    "lagrangian": Entry(lagrangian.solve, "ours: multipliers on capacity give a placement and a bound"),
-    "flow": Entry(flow.solve, "ours: exact min-cost flow, for equal sizes and one price for all peers"),
-    "cbc": Entry(exact.cbc, "the ILP through PuLP and CBC"),
-    "cpsat": Entry(exact.cpsat, "the ILP through OR-Tools CP-SAT"),
-    "highs": Entry(exact.highs, "the ILP through SciPy's HiGHS"),
-    "greedy": Entry(greedy.solve, "the paper's Algorithm 2, until no pair lowers the cost"),
-    "greedy-fill": Entry(greedy.solve_fill, "the paper's Algorithm 2, until nothing fits"),
-    "greedy-density": Entry(greedy.solve_density, "by saving per unit of size, or greedy if better"),
-    "lp-rounding": Entry(lp_rounding.solve, "the ILP's relaxation, then pipage rounding"),
-    "genetic": Entry(genetic.solve, "a plain genetic algorithm with repair"),
-    "popular": Entry(baselines.popular, "baseline: every cell keeps the network's most requested files"),
-    "local": Entry(baselines.local, "baseline: each cell keeps its own most requested files"),
-    "eps-greedy": Entry(baselines.eps_greedy, "baseline: local, but random with probability epsilon"),
-    "lru": Entry(baselines.lru, "baseline: what LRU holds after a stream drawn from the demand"),
-    "random": Entry(baselines.random, "baseline: a random set of files in each cell"),
+    "auto": BuiltIn(auto.solve, "ours: the best placement and bound within the time limit"),
+    "lagrangian": BuiltIn(lagrangian.solve, "ours: multipliers on capacity give a placement and a bound"),
+    "flow": BuiltIn(flow.solve, "ours: exact min-cost flow, for equal sizes and one price for all peers"),
+    "cbc": BuiltIn(exact.cbc, "the ILP through PuLP and CBC"),
+    "cpsat": BuiltIn(exact.cpsat, "the ILP through OR-Tools CP-SAT"),
+    "highs": BuiltIn(exact.highs, "the ILP through SciPy's HiGHS"),
+    "greedy": BuiltIn(greedy.solve, "the paper's Algorithm 2, until no pair lowers the cost"),
+    "greedy-fill": BuiltIn(greedy.solve_fill, "the paper's Algorithm 2, until nothing fits"),
+    "greedy-density": BuiltIn(greedy.solve_density, "by saving per unit of size, or greedy if better"),
+    "lp-rounding": BuiltIn(lp_rounding.solve, "the ILP's relaxation, then pipage rounding"),
+    "genetic": BuiltIn(genetic.solve, "a plain genetic algorithm with repair"),
+    "popular": BuiltIn(baselines.popular, "baseline: every cell keeps the network's most requested files"),
+    "local": BuiltIn(baselines.local, "baseline: each cell keeps its own most requested files"),
+    "eps-greedy": BuiltIn(baselines.eps_greedy, "baseline: local, but random with probability epsilon"),
+    "lru": BuiltIn(baselines.lru, "baseline: what LRU holds after a stream drawn from the demand"),
+    "random": BuiltIn(baselines.random, "baseline: a random set of files in each cell"),
 }
 DEFAULT = ("auto", "cbc", "cpsat", "greedy", "greedy-density", "local", "eps-greedy", "lru", "random")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import cacheopt
-from cacheopt.solvers.registry import SOLVERS, Entry
+from cacheopt.solvers.registry import SOLVERS, BuiltIn
 
 CODE = """import ctypes
 
@@ -69,7 +69,7 @@ def test_debug_shows_our_frames(cli, caplog, monkeypatch):
     status, _, err = cli("solve", "bad.json", "--debug")
     assert status == 2 and "in parse_json" in err and err.splitlines()[-1].startswith("cacheopt: bad.json")
     assert "Traceback" not in cli("solve", "bad.json").err
-    monkeypatch.setitem(SOLVERS, "greedy", Entry(lambda *_: 1 / 0, ""))
+    monkeypatch.setitem(SOLVERS, "greedy", BuiltIn(lambda *_: 1 / 0, ""))
     cli("solve", "k2_m12", "--solver", "greedy")
     assert not caplog.text
     cli("--debug", "solve", "k2_m12", "--solver", "greedy")

@@ -6,7 +6,7 @@ from cacheopt import InputError, Instance, load
 from cacheopt.formats.instance_file import from_document
 from cacheopt.harness.records import read_study
 from cacheopt.solvers.interface import Answer
-from cacheopt.solvers.registry import SOLVERS, Entry
+from cacheopt.solvers.registry import SOLVERS, BuiltIn
 from tests.reference import FALSE_PROOFS, ROOT, TINY
 from tools import proofs
 from tools.differential import campaign
@@ -32,7 +32,7 @@ def test_a_false_proof_is_caught_shrunk_and_saved(monkeypatch, tmp_path):
     def cache_nothing(instance, *_):
         return Answer(instance.demand < 0, float(instance.demand.sum(axis=1) @ instance.prices.origin))
 
-    monkeypatch.setitem(SOLVERS, "lagrangian", Entry(cache_nothing, ""))
+    monkeypatch.setitem(SOLVERS, "lagrangian", BuiltIn(cache_nothing, ""))
     assert "optimal" in try_case((True, 3), ["lagrangian"], tmp_path)[0].fault
     (saved,) = map(load, tmp_path.iterdir())
     assert (saved.cells, saved.files, saved.meta["run"]) == (1, 1, "lagrangian")

@@ -19,7 +19,7 @@ _WRITTEN = 1e-12  # costs reach CBC with 13 digits
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class IlpAnswer:
     """The columns' values if any solution was found, and the solver's bound on cost·z.
 
     Its tolerances may have made that bound too high by `margin`.
@@ -35,7 +35,7 @@ class Backend(Protocol):
 
     LARGEST: int
 
-    def solve(self, ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome: ...
+    def solve(self, ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> IlpAnswer: ...
 
 
 def objective_scale(model: DigitRows) -> float:

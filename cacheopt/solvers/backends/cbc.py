@@ -16,7 +16,7 @@ from cacheopt.errors import CacheoptError
 from cacheopt.ilp.build import Ilp
 from cacheopt.ilp.digits import LARGEST, DigitRows
 from cacheopt.runtime.clock import Clock
-from cacheopt.solvers.backends import ABSOLUTE_GAP, Outcome, objective_scale, simplex_margin
+from cacheopt.solvers.backends import ABSOLUTE_GAP, IlpAnswer, objective_scale, simplex_margin
 from cacheopt.solvers.interface import Settings
 
 # PuLP imports highspy if it can, and OR-Tools then fails to load: each has its own libhighs, under one name.
@@ -39,7 +39,7 @@ def installed() -> str | None:
     return shutil.which("cbc")
 
 
-def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome:
+def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> IlpAnswer:
     model = DigitRows.of(ilp, LARGEST)
     scale = objective_scale(model)
     # CBC 2.10's preprocessing can cut off the optimum of these models, and gains no time on them. Where there
@@ -80,9 +80,9 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> O
         found = report.has_solution
     solution = np.array([column.varValue or 0.0 for column in columns]) if found else None
     if solution is not None and "Result - Optimal solution found" in log:
-        return Outcome(solution, float(model.cost @ solution.round()), simplex_margin(model, scale))
+        return IlpAnswer(solution, float(model.cost @ solution.round()), simplex_margin(model, scale))
     bound = logged_bound(log)
-    return Outcome(solution, None if bound is None else bound / scale, simplex_margin(model, scale))
+    return IlpAnswer(solution, None if bound is None else bound / scale, simplex_margin(model, scale))
 
 
 def logged_bound(log: str) -> float | None:

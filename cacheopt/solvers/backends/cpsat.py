@@ -10,7 +10,7 @@ from cacheopt.arrays import Floats
 from cacheopt.errors import CacheoptError
 from cacheopt.ilp.build import Ilp
 from cacheopt.runtime.clock import Clock
-from cacheopt.solvers.backends import Outcome
+from cacheopt.solvers.backends import IlpAnswer
 from cacheopt.solvers.interface import Settings
 
 LARGEST = 2**62  # it computes in whole numbers
@@ -20,7 +20,7 @@ _WORKERS = 8  # with fewer, even on two cores, its portfolio lacks the searches 
 _PRESOLVE_SUM = 2**30
 
 
-def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome:
+def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> IlpAnswer:
     # Costs are rounded down, so a bound for the whole numbers is one for the true costs.
     scale = 2.0 ** min(1000, 48 - math.ceil(math.log2(np.abs(ilp.cost).sum())))
     model = cp_model.CpModel()
@@ -47,9 +47,9 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> O
         solver.parameters.presolve_inclusion_work_limit = 0
     status = solver.solve(model)
     if status == cp_model.UNKNOWN:  # its objective and bound mean nothing then
-        return Outcome(None, None)
+        return IlpAnswer(None, None)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         raise CacheoptError(f"CP-SAT answered {solver.status_name(status)} {model.validate()[:200]}".strip())
     solution = np.array(list(solver.response_proto.solution), dtype=float)
     rounded_away = len(columns) / scale
-    return Outcome(solution, solver.best_objective_bound / scale + rounded_away, rounded_away)
+    return IlpAnswer(solution, solver.best_objective_bound / scale + rounded_away, rounded_away)

@@ -10,7 +10,7 @@ from cacheopt.errors import CacheoptError
 from cacheopt.ilp.build import Ilp
 from cacheopt.ilp.digits import DigitRows
 from cacheopt.runtime.clock import Clock
-from cacheopt.solvers.backends import Outcome, objective_scale, simplex_margin
+from cacheopt.solvers.backends import IlpAnswer, objective_scale, simplex_margin
 from cacheopt.solvers.interface import Settings
 
 LARGEST = 2**17  # its tolerances of 1e-6 then stay under a seventh of a unit of size
@@ -20,7 +20,7 @@ _INFEASIBLE = (
 )
 
 
-def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> Outcome:
+def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> IlpAnswer:
     """SciPy takes no starting point, so `start` serves as a cutoff: only better solutions are sought."""
     model = DigitRows.of(ilp, LARGEST)
     scale = objective_scale(model)
@@ -48,5 +48,5 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> O
     else:
         raise CacheoptError(f"HiGHS answered: {result.message}")
     if bound is None or not np.isfinite(bound):
-        return Outcome(result.x, None)
-    return Outcome(result.x, min(bound, cutoff) / scale, simplex_margin(model, scale))
+        return IlpAnswer(result.x, None)
+    return IlpAnswer(result.x, min(bound, cutoff) / scale, simplex_margin(model, scale))
