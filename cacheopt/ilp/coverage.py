@@ -90,8 +90,8 @@ class Coverage:
             extra += rate * network.surcharge[area]
         pairs = self.demand._replace(value=extra)
         is_held = instance.held is not None and instance.fill.any()
-        if instance.links is not None or is_held:
-            if instance.links is not None:
+        if instance.prices.has_areas or is_held:
+            if instance.prices.has_areas:
                 cell = np.append(links.cell, 0)[links.start[area]]
             held = pairs_of(instance.held_matrix) if is_held else (area[:0], area[:0])
             kept = extra != 0
@@ -129,7 +129,7 @@ class Coverage:
 
     def compact_certificate(self, mu: Floats, share: Floats) -> Certificate:
         """In a compact network, where each copy earns `share` of its file's value. Without links μ is enough."""
-        if self.instance.links is None and not len(self.instance.prices.links.cell):
+        if not self.instance.prices.has_areas and not self.instance.prices.has_links:
             return Certificate(mu / self.instance.units.unit)
         paid = np.divide(share, self._full_value, out=np.zeros(len(share)), where=self._full_value > 0)
         step = self.network.origin - self.network.top

@@ -196,12 +196,8 @@ class Instance:
         """What each area pays for a request, by who serves it."""
         origin = self.beta_m + self.beta_mk + self.beta_s if self.origin is None else self.origin.copy()
         if self.links is not None:
-            return Prices.of(self.cells, origin, Links.of(*self.links, self.areas), None, None)
-        has_matrix = self.peer is not None and self.peer.ndim == 2
-        matrix = self.peer if self.peer is not None and has_matrix else np.empty((0, 0))
-        requester, holder = np.nonzero(np.isfinite(matrix))
-        links = Links.of(requester, holder, matrix[requester, holder], self.cells)
-        return Prices.of(self.cells, origin, links, None if has_matrix or self.cells == 1 else self.peer, self.beta_s)
+            return Prices.of_areas(origin, Links.of(*self.links, self.areas), self.cells)
+        return Prices.of_cells(origin, self.beta_s, self.peer)
 
     @cached_property
     def units(self) -> Units:
