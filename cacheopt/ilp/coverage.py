@@ -18,7 +18,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from cacheopt.arrays import Floats, Ints
-from cacheopt.ilp.network import Network
+from cacheopt.ilp.network import ReducedNetwork
 from cacheopt.model.certificate import Certificate
 from cacheopt.model.entries import Entries, pairs_of
 from cacheopt.model.instance import Instance
@@ -26,7 +26,7 @@ from cacheopt.model.prices import Prices
 
 ROUNDOFF = 2.0**-53
 """The largest relative error of one operation on doubles."""
-_networks: WeakKeyDictionary[Prices, Network] = WeakKeyDictionary()  # a replay's periods share their prices
+_networks: WeakKeyDictionary[Prices, ReducedNetwork] = WeakKeyDictionary()  # a replay's periods share their prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +34,14 @@ class Coverage:
     """The terms of the formula above. `demand` has the network's areas, and is scaled if prices are per size."""
 
     instance: Instance
-    network: Network
+    network: ReducedNetwork
     demand: Entries
     ceiling: float
 
     @classmethod
     def of(cls, instance: Instance, ceiling: float = math.inf) -> "Coverage":
         if (network := _networks.get(instance.prices)) is None:
-            network = _networks[instance.prices] = Network.of(instance.prices)
+            network = _networks[instance.prices] = ReducedNetwork.of(instance.prices)
         demand = instance.entries
         if instance.per == "size":
             demand = demand._replace(value=demand.value * instance.size[demand.file])

@@ -9,7 +9,7 @@ from cacheopt.model.prices import Links, Prices
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class ReducedNetwork:
     """Areas with the same links and origin are merged into one.
 
     A cell always uses its own copy, even where a peer's is cheaper. Here that copy is a link at the lower of the
@@ -31,7 +31,7 @@ class Network:
     is_compact: bool
 
     @classmethod
-    def of(cls, prices: Prices) -> "Network":
+    def of(cls, prices: Prices) -> "ReducedNetwork":
         origin, links, surcharge = prices.origin, prices.links, None
         merged: Ints = np.arange(len(origin))
         top = np.minimum(prices.anywhere, origin)
