@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,7 @@ Peer = ArrayLike | Sequence[Sequence[float | None]] | None
 POPULARITY_TOLERANCE = 0.02  # for probabilities that were rounded when saved
 CELL_PRICES = {"beta_s": 180, "beta_mk": 370, "beta_m": 13, "peer": 0}
 """The prices that only cells without areas have, with the values of the paper's Table III."""
+_Kind = TypeVar("_Kind", bound="Instance")
 _PAPERS: Any = type("Default", (), {"__repr__": lambda _: "<the paper's>"})()
 
 
@@ -265,13 +266,21 @@ class Instance:
         The fill price is spread over a `stay` of so many periods.
         """
         checked = fields.matrix(fields.numbers(demand, "demand"), "demand", self.areas, self.files)
-        copy = object.__new__(Instance)
-        kept = {key: value for key, value in vars(self).items() if key not in ("content_hash", "entries")}
-        copy.__dict__.update(
-            kept, demand=checked, popularity=None, is_sparse=False, prices=self.prices, units=self.units
-        )
-        copy.__dict__["fill"] = fields.numbers(self.fill / stay, "fill")
+        fill = fields.numbers(self.fill / stay, "fill")
+        copy = self._copy_as(Instance, without=("entries",))
+        copy._set(demand=checked, popularity=None, is_sparse=False, fill=fill, prices=self.prices, units=self.units)
         return copy
+
+    def _copy_as(self, kind: type[_Kind], without: tuple[str, ...] = ()) -> _Kind:
+        """Make a `kind` with the same fields and cached properties, but for the hash and those in `without`."""
+        copy = object.__new__(kind)
+        copy._set(**{name: value for name, value in vars(self).items() if name not in ("content_hash", *without)})
+        return copy
+
+    def _set(self, **values: Any) -> None:
+        """Set fields or cached properties, which the frozen class refuses to plain assignment."""
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
 
     def __getstate__(self) -> dict[str, Any]:
         foreign = ("is_sparse", "areas") if self.links is None else ("is_sparse", *CELL_PRICES)
