@@ -1,4 +1,4 @@
-"""Task 1, pedestrian density, as the paper has it: clusters in transition regions, eq. (3) and (4).
+"""Task 1, as the paper has it, forecasts pedestrian density from clusters in transition regions, by eq. (3) and (4).
 
 A transition region is the strip along the border of two cells, and each of the two sees its own side.
 A point is a pedestrian's position now and one step before, so a centroid also says where it was.
@@ -13,16 +13,19 @@ from cacheopt.arrays import Floats, Ints
 from cacheopt.traces.layout import Layout
 
 Border = tuple[int, int]
-"""Two neighbouring cells, the lower first."""
+"""A border is named by its two cells, the lower first."""
 
 STRIP = 0.25  # a side's depth, as a share of the distance between the two stations
-CLUSTERS = 3  # κ for each side
+CLUSTERS = 3  # the most clusters on each side, the paper's κ
 SMALLEST_CLUSTER = 2  # people
 
 
 @dataclass(frozen=True, eq=False)
 class Centroids:
-    """A cell's model for one region, with how many of its points and people each centroid has."""
+    """These are one cell's centroids for one region, with how many of its points and people each centroid has.
+
+    `loss` is the sum of the squared distances from the points to their centroids.
+    """
 
     centre: Floats
     points: Floats
@@ -31,13 +34,13 @@ class Centroids:
 
 
 class Side:
-    """The pedestrians that one cell sees in one transition region."""
+    """A side holds the pedestrians that one cell sees in one transition region."""
 
     def __init__(self, points: Floats, people: Floats) -> None:
         self._points, self._people = points, people
 
     def propose(self, rng: np.random.Generator) -> Floats:
-        """Starting centroids, from k-means on this side alone."""
+        """Return starting centroids, from k-means on this side alone."""
         from scipy.cluster.vq import kmeans2
 
         distinct = np.unique(self._points, axis=0)
@@ -49,7 +52,7 @@ class Side:
             return kmeans2(self._points, count, minit="++", rng=rng, check_finite=False)[0]
 
     def refine(self, centre: Floats) -> Centroids:
-        """One k-means step from the shared centroids."""
+        """Take one k-means step from the shared centroids."""
         from scipy.cluster.vq import vq
 
         label, distance = vq(self._points, centre, check_finite=False)
@@ -61,7 +64,7 @@ class Side:
 
 
 def border_distances(layout: Layout, cell: int, xy: Floats) -> tuple[Ints, Floats, Floats]:
-    """A cell's neighbours, the unit vectors towards them, and how far each place is from each border."""
+    """Return a cell's neighbours, the unit vectors towards them, and how far each place is from each border."""
     others = np.flatnonzero(layout.neighbours[cell])
     towards = layout.sites[others] - layout.sites[cell]
     apart = np.linalg.norm(towards, axis=1)
@@ -70,7 +73,7 @@ def border_distances(layout: Layout, cell: int, xy: Floats) -> tuple[Ints, Float
 
 
 def split_into_sides(layout: Layout, cell: int, now: Floats, before: Floats, people: Floats) -> dict[Border, Side]:
-    """A cell's pedestrians by transition region. Each counts at the nearest border only."""
+    """Group a cell's pedestrians by transition region. Each counts at the nearest border only."""
     others, _, distance = border_distances(layout, cell, now)
     sides = {}
     for i, other in enumerate(others.tolist()):
@@ -82,11 +85,15 @@ def split_into_sides(layout: Layout, cell: int, now: Floats, before: Floats, peo
 
 
 def approaching(centre: Floats, site: Floats) -> np.ndarray:
-    """Eq. (3): whether each centroid is nearer to the station than it was, by more than rounding."""
+    """Say whether each centroid is nearer to the station than it was, by more than rounding. This is eq. (3)."""
     now, before = (np.linalg.norm(place - site, axis=1) for place in (centre[:, :2], centre[:, 2:]))
     return now < before * (1 - 1e-9)
 
 
 def literal_density(present: Floats, moving: Floats) -> Floats:
-    """Eq. (4). moving[j, k] people approach cell k from j: N⁺ for k, and N⁻ for j. It never falls."""
+    """Forecast the people in each cell by eq. (4): those present, plus the net inflow from each neighbour.
+
+    `moving[j, k]` people approach cell k from cell j. The paper counts them as N⁺ for k, and as N⁻ for j. A net outflow
+    is left out, so this forecast never falls.
+    """
     return present + np.maximum(moving - moving.T, 0).sum(axis=0)

@@ -1,5 +1,7 @@
-"""The context of a request as one-hot features: the gender, age, occupation and region of who
-asked, and the rating that they gave."""
+"""This module encodes a request's context: the gender, age, occupation and region of who asked, and their rating.
+
+The features are one-hot: each value of an attribute has a feature of its own, which is either on or off.
+"""
 
 from bisect import bisect_right
 from collections import Counter
@@ -19,7 +21,9 @@ _MOST_CATEGORIES = 32  # of one attribute; rarer values count as unknown
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """Feature 0 is always on. The index `width` stands for "unknown", and turns no feature on.
+    """A context numbers the features, and says which of them each request turns on.
+
+    Feature 0 is always on. The index `width` stands for "unknown", and turns no feature on.
 
     Attributes:
         attributes: the names of the attributes in use.
@@ -37,7 +41,10 @@ class Context:
 
     @classmethod
     def of(cls, profiles: Profiles, user_ids: Sequence[Id], cells: int, files: int, rated: bool = False) -> "Context":
-        columns, width = [np.zeros(len(user_ids) + 1, dtype=np.int16)], 1
+        """Number the features: first the constant, then the users' attributes, the cells and the ratings."""
+        attributes = list(profiles)
+        columns = [np.zeros(len(user_ids) + 1, dtype=np.int16)]
+        width = 1
         for attribute, values in profiles.items():
             category = {user: _category(attribute, value) for user, value in values.items()}
             counts = Counter(category.values())
@@ -46,14 +53,23 @@ class Context:
             own = (feature.get(category.get(str(user), ""), -1) for user in user_ids)
             columns.append(np.array([*own, -1], dtype=np.int16))
             width += len(common)
-        by_cell = "zip" not in profiles and 1 < cells <= _MOST_CATEGORIES and cells**2 * files <= limits.MAX_PAIRS
-        first_rating = width + cells * by_cell
-        total, table = first_rating + _STARS * rated, np.column_stack(columns)
-        attributes = (*profiles, *["cell"] * by_cell, *["rating"] * rated)
-        return cls(attributes, total, np.where(table < 0, total, table), width if by_cell else None, first_rating)
+
+        first_cell = None
+        if "zip" not in profiles and 1 < cells <= _MOST_CATEGORIES and cells**2 * files <= limits.MAX_PAIRS:
+            attributes.append("cell")
+            first_cell = width
+            width += cells
+
+        first_rating = width
+        if rated:
+            attributes.append("rating")
+            width += _STARS
+
+        table = np.column_stack(columns)
+        return cls(tuple(attributes), width, np.where(table < 0, width, table), first_cell, first_rating)
 
     def features(self, user: Ints, cell: int, rating: Floats | None = None) -> Ints:
-        """A row of feature indices for each user, who is in `cell`. User -1 and rating NaN are unknown."""
+        """Return a row of feature indices for each user, who is in `cell`. User -1 and rating NaN are unknown."""
         columns = [self.of_user.take(np.where(user < len(self.of_user), user, -1), axis=0)]
         if self.first_cell is not None:
             columns.append(np.full(len(user), self.first_cell + cell))
@@ -64,6 +80,7 @@ class Context:
 
 
 def _category(attribute: str, value: str) -> str:
+    """Return the group that a value falls in: a zip code's first character, an age's band, or else the value."""
     if attribute == "zip":
         return value[:1].upper()
     if attribute == "age" and value.replace(".", "", 1).isdecimal():

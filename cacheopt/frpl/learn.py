@@ -1,6 +1,6 @@
-"""From a scenario to demand, by plain counts or by FRPL, and on to an instance."""
+"""This module estimates a scenario's demand, by plain counts or by FRPL, and makes an instance of it."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,14 +25,17 @@ from cacheopt.traces.positions import Crowd
 from cacheopt.traces.scenario import Scenario
 
 FORECASTS = ("net-flow", "literal")
-_CALIBRATION_MOMENTS = 200
-_TRIALS_APART = 5  # of those moments
-_FOLDS = 4
+_CALIBRATION_MOMENTS = 200  # the past moments from which the forecast learns
+_TRIALS_APART = 5  # the forecast is then tried on every fifth of those moments
+_FOLDS = 4  # the parts of its requests that a cell holds out in turn
 
 
 @dataclass(frozen=True, eq=False)
 class Learned:
-    """λ per period and ψ, with what `meta` records and what the plot shows."""
+    """This is what was learnt: the requests in a period (`demand`), and the people in each cell (`psi`).
+
+    `meta` goes into the instance. The other fields are FRPL's, and are kept for the plot.
+    """
 
     demand: Any  # a K×M array, or Entries
     psi: Floats
@@ -43,8 +46,12 @@ class Learned:
 
 
 def by_counts(scenario: Scenario, periods: Periods, *, may_be_sparse: bool = False) -> Learned:
-    """Each cell's own requests over the number of periods. If allowed, they are sparse where that is much smaller."""
-    log, psi = scenario.log, active_people(scenario, periods)
+    """Estimate demand as each cell's own requests over the number of periods.
+
+    With `may_be_sparse`, the demand is sparse where that is much smaller.
+    """
+    log = scenario.log
+    psi = active_people(scenario, periods)
     counts = Entries.of_lists(log.requests.cell, log.requests.item, weights(log.requests), log.files)
     demand = counts._replace(value=counts.value / len(periods))
     is_sparse = may_be_sparse and demand.is_worth_keeping(log.cells)
@@ -53,10 +60,12 @@ def by_counts(scenario: Scenario, periods: Periods, *, may_be_sparse: bool = Fal
 
 
 def active_people(scenario: Scenario, periods: Periods) -> Floats:
-    """The mean number of users with a request in each cell in a period. An unnamed request is one user."""
+    """Return the mean number of users with a request in each cell in a period. An unnamed request is one user."""
     log, requests = scenario.log, scenario.log.requests
     named = requests.user >= 0
-    visits = np.unique(((periods.index * len(log.user_ids) + requests.user) * log.cells + requests.cell)[named])
+    # One number stands for each visit: a period, a user and a cell.
+    visit = (periods.index * len(log.user_ids) + requests.user) * log.cells + requests.cell
+    visits = np.unique(visit[named])
     unnamed = np.bincount(requests.cell[~named], weights(requests)[~named], minlength=log.cells)
     return (np.bincount(visits % log.cells, minlength=log.cells) + unnamed) / len(periods)
 
@@ -70,62 +79,105 @@ def by_frpl(
     *,
     blends: bool = False,
 ) -> Learned:
-    """λ* = ψ*·p by eq. (6), times the measured requests per person, for the period after the log.
+    """Estimate the demand of the period after the log by FRPL.
 
-    If it `blends`, each cell's p and its number of requests also lean on its own past.
+    By eq. (6), demand is the people in a cell times each file's popularity among them. We multiply that by the measured
+    requests per person. If it `blends`, each cell's popularity and its number of requests also lean on its own past.
     """
-    log, layout = scenario.log, scenario.layout
+    log = scenario.log
     with located(log.name):
         limits.check_shape(log.cells, log.files)
     context = Context.of(log.profiles, log.user_ids, log.cells, log.files, log.rated)
     federation = Federation(log.cells, log.files, context, seed)
     federation.record(log.requests)
-    meta: dict[str, Any] = {
-        "method": "frpl" if blends else "frpl-paper",
-        "context": list(context.attributes),
-        **asdict(training),
-    }
     crowd = _last_crowd(scenario)
     if crowd is not None:
-        assert layout is not None and scenario.track is not None
-        federation.watch(layout, crowd, scenario.track)
+        assert scenario.layout is not None and scenario.track is not None
+        federation.watch(scenario.layout, crowd, scenario.track)
     with threads.one_blas_thread():
         history = federation.train(training, losses=True)
 
-    per_period, staying, trust = log.requests.total / len(periods), 0.0, 1.0
-    usual_requests = log.requests.totals_by(log.requests.cell, log.cells) / len(periods)
     if crowd is None:
-        psi = active_people(scenario, periods)
-        rate, meta["forecast"] = per_period / psi.sum(), "mean active users"
-        requests = usual_requests  # rates differ by cell
+        activity = _usual_activity(scenario, periods)
     else:
-        assert layout is not None
-        horizon = periods.seconds or float(np.ptp(log.requests.time)) / len(periods)
-        flow, usual, crowds = _calibrated(scenario, crowd, horizon)
-        psi = federation.literal_density(layout) if forecast == "literal" else flow.forecast(crowd, horizon)
-        rate, meta["forecast"], meta["horizon_seconds"] = per_period / usual, forecast, horizon
-        if blends:
-            meta["forecast_weight"] = trust = _trust(scenario, flow, crowds, horizon, rate)
-        requests, staying = trust * psi * rate + (1 - trust) * usual_requests, trust * flow.staying
-    popularity = federation.popularity(staying)
+        activity = _forecast_activity(scenario, periods, federation, crowd, forecast, blends=blends)
+    meta: dict[str, Any] = {
+        "method": "frpl" if blends else "frpl-paper",
+        "context": list(context.attributes),
+        **training.to_meta(),
+        **activity.meta,
+    }
+    popularity = federation.popularity(activity.staying)
     if blends:
         popularity, meta["blend_strength"] = _blended(federation, log.requests, popularity, seed)
     meta |= {
-        "rate": float(rate),
+        "rate": float(activity.rate),
         "rounds_run": history.rounds,
         "converged": history.converged,
         "exchanged_bytes": federation.exchanged_bytes,
         "raw_bytes": federation.raw_bytes,
     }
-    return Learned(requests[:, None] * popularity, psi, meta, federation, history, crowd)
+    return Learned(activity.requests[:, None] * popularity, activity.psi, meta, federation, history, crowd)
+
+
+@dataclass(frozen=True, eq=False)
+class _Activity:
+    """An activity says how busy each cell will be in the coming period.
+
+    Attributes:
+        psi: the people in each cell.
+        requests: the requests in each cell.
+        rate: the requests per person in a period, over all cells.
+        staying: the share of a cell's requests that will come from the people who are there now.
+        meta: what the instance records of how this was found.
+    """
+
+    psi: Floats
+    requests: Floats
+    rate: float
+    staying: float
+    meta: dict[str, Any]
+
+
+def _usual_activity(scenario: Scenario, periods: Periods) -> _Activity:
+    """Expect each cell's mean users and requests, for want of positions. So each cell keeps its own rate."""
+    psi = active_people(scenario, periods)
+    rate = scenario.log.requests.total / len(periods) / psi.sum()
+    return _Activity(psi, _usual_requests(scenario, periods), rate, 0.0, {"forecast": "mean active users"})
+
+
+def _forecast_activity(
+    scenario: Scenario, periods: Periods, federation: Federation, crowd: Crowd, forecast: str, *, blends: bool
+) -> _Activity:
+    """Forecast each cell's people and requests from where the last `crowd` is heading."""
+    assert scenario.layout is not None
+    past = scenario.log.requests
+    horizon = periods.seconds or float(np.ptp(past.time)) / len(periods)
+    flow, mean_people, past_crowds = _calibrated(scenario, crowd, horizon)
+    psi = federation.literal_density(scenario.layout) if forecast == "literal" else flow.forecast(crowd, horizon)
+    rate = past.total / len(periods) / mean_people
+    meta: dict[str, Any] = {"forecast": forecast, "horizon_seconds": horizon}
+    trust = 1.0
+    if blends:
+        trust = _trust(scenario, flow, past_crowds, horizon, rate)
+        meta["forecast_weight"] = trust
+    requests = trust * psi * rate + (1 - trust) * _usual_requests(scenario, periods)
+    return _Activity(psi, requests, rate, trust * flow.staying, meta)
+
+
+def _usual_requests(scenario: Scenario, periods: Periods) -> Floats:
+    requests = scenario.log.requests
+    return requests.totals_by(requests.cell, scenario.log.cells) / len(periods)
 
 
 def _last_crowd(scenario: Scenario) -> Crowd | None:
-    """The crowd at the last request, or at the last position before it if by then all have gone."""
+    """Return the crowd at the last request, or at the last position before it if by then all have gone."""
     if scenario.positions is None or scenario.layout is None:
         return None
-    end, times = float(scenario.log.requests.time[-1]), scenario.positions.time
-    for moment in end, float(times[times <= end].max(initial=times.min())):
+    last_request = float(scenario.log.requests.time[-1])
+    times = scenario.positions.time
+    last_position = float(times[times <= last_request].max(initial=times.min()))
+    for moment in (last_request, last_position):
         crowd = scenario.crowd(moment)
         if crowd is not None and crowd.people[scenario.layout.locate(crowd.now) >= 0].any():
             return crowd
@@ -133,10 +185,15 @@ def _last_crowd(scenario: Scenario) -> Crowd | None:
 
 
 def _calibrated(scenario: Scenario, last: Crowd, horizon: float) -> tuple[NetFlow, float, list[Crowd]]:
-    """Our forecast, calibrated before `last`; the mean number of people in the area; and some past crowds."""
-    layout, first = scenario.layout, float(scenario.log.requests.time[0])
+    """Calibrate our forecast on the time before the crowd `last`.
+
+    Returns the forecast, the mean number of people in the area, and some past crowds to try the forecast on.
+    """
+    layout = scenario.layout
     assert layout is not None
-    flow, people = NetFlow(layout), [last.people[layout.locate(last.now) >= 0].sum()]
+    flow = NetFlow(layout)
+    people = [last.people[layout.locate(last.now) >= 0].sum()]
+    first = float(scenario.log.requests.time[0])
     count = _CALIBRATION_MOMENTS if last.time - horizon >= first else 0
     moments = np.linspace(first, last.time - horizon, count)
     crowds = []
@@ -144,18 +201,23 @@ def _calibrated(scenario: Scenario, last: Crowd, horizon: float) -> tuple[NetFlo
         earlier, later = scenario.crowd(moment), scenario.crowd(moment + horizon)
         assert earlier is not None and later is not None
         flow.calibrate(earlier, later)
-        crowds += [earlier] * (number % _TRIALS_APART == 0)
+        if number % _TRIALS_APART == 0:
+            crowds.append(earlier)
         people.append(earlier.people[layout.locate(earlier.now) >= 0].sum())
     return flow, float(np.mean(people)), crowds
 
 
 def _trust(scenario: Scenario, flow: NetFlow, crowds: list[Crowd], horizon: float, rate: float) -> float:
-    """The weight of ψ's forecast against a cell's usual requests that best fits past periods, by least squares."""
+    """Return the weight, from 0 to 1, to give the forecast against each cell's usual number of requests.
+
+    It is the weight that best fits the periods after the past `crowds`, by least squares.
+    """
     requests, cells = scenario.log.requests, scenario.log.cells
     usual = requests.totals_by(requests.cell, cells) * horizon / max(float(np.ptp(requests.time)), 1e-9)
     fit = spread = 0.0
     for crowd in crowds:
-        later = requests.take(np.arange(*np.searchsorted(requests.time, [crowd.time, crowd.time + horizon])))
+        start, stop = np.searchsorted(requests.time, [crowd.time, crowd.time + horizon])
+        later = requests.take(np.arange(start, stop))
         change = flow.forecast(crowd, horizon) * rate - usual
         fit += float(change @ (later.totals_by(later.cell, cells) - usual))
         spread += float(change @ change)
@@ -165,15 +227,24 @@ def _trust(scenario: Scenario, flow: NetFlow, crowds: list[Crowd], horizon: floa
 def _blended(
     federation: Federation, requests: Requests, coming: Floats, seed: int
 ) -> tuple[Floats, list[float | None]]:
-    """Each cell holds out each part of its time in turn. Also its strength, or None for the shared model alone."""
-    shared, files, strengths = federation.popularity(), coming.shape[1], list[float | None]()
+    """Blend each cell's own requests into the popularity `coming`, in place.
+
+    A cell picks its strength by holding out each part of its time in turn. Returns the popularity and each cell's
+    strength, which is None where the shared model alone did best.
+    """
+    cells, files = coming.shape
+    shared = federation.popularity()
     rng = np.random.default_rng(seed)
-    for k, own in enumerate(map(requests.take, requests.by_cell(len(coming)))):
-        blend, counts = Blend(), own.totals_by(own.item, files)
-        for held_out in parts_in_time(own, _FOLDS, rng) if own.total >= _FOLDS else ():
-            if 0 < held_out.total < own.total:
-                later = held_out.totals_by(held_out.item, files)
-                blend.score(federation.popularity_without(k, held_out), counts - later, later)
+    strengths: list[float | None] = []
+    for k, rows in enumerate(requests.by_cell(cells)):
+        own = requests.take(rows)
+        counts = own.totals_by(own.item, files)
+        blend = Blend()
+        if own.total >= _FOLDS:
+            for held_out in parts_in_time(own, _FOLDS, rng):
+                if 0 < held_out.total < own.total:
+                    held_counts = held_out.totals_by(held_out.item, files)
+                    blend.score(federation.popularity_without(k, held_out), counts - held_counts, held_counts)
         coming[k] = blend.popularity(shared[k], counts, coming[k])
         strengths.append(None if blend.strength == STRENGTHS[0] else blend.strength)
     return coming, strengths
@@ -182,8 +253,14 @@ def _blended(
 def to_instance(
     scenario: Scenario, learned: Learned, capacity: Capacity, peer: Peer, name: str, meta: dict[str, Any], **prices: Any
 ) -> Instance:
-    """An instance with the log's own ids, and the paper's prices where `prices` has none."""
-    log, demand, digits = scenario.log, learned.demand, 10 if learned.federation is None else 7
+    """Make an instance of the learnt demand, with the log's own ids, and the paper's prices where `prices` has none."""
+    log = scenario.log
+    digits = 10 if learned.federation is None else 7
+    demand: Any
+    if isinstance(learned.demand, Entries):
+        demand = learned.demand._replace(value=rounded(learned.demand.value, digits))
+    else:
+        demand = rounded(learned.demand, digits)
     about: dict[str, Any] = {
         "requests": log.requests.total,
         "laid_on_tracks": scenario.laid_on_tracks,
@@ -194,9 +271,7 @@ def to_instance(
     return Instance(
         log.size,
         np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized)),
-        demand._replace(value=rounded(demand.value, digits))
-        if isinstance(demand, Entries)
-        else rounded(demand, digits),
+        demand,
         psi=rounded(learned.psi, 10),
         peer=peer,
         name=name,

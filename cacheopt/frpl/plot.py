@@ -1,4 +1,4 @@
-"""The picture of a learning run: each task's loss, and a map of cells, clusters and ψ."""
+"""This module draws a learning run: each task's loss, and a map of the cells, the clusters and the people."""
 
 from pathlib import Path
 from typing import Any
@@ -11,26 +11,23 @@ from cacheopt.presentation.plots import figure
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.scenario import Scenario
 
-_LOSS_AT_ZERO = 0.5  # before the first round
+_LOSS_AT_ZERO = 0.5  # task 2's loss before the first round
+_MOST_LABELS = 16  # a map of more cells has no room for their numbers of people
 
 
 def plot_learning(path: Path, scenario: Scenario, learned: Learned) -> None:
-    """Without positions there is no task 1 and no map, and ψ is shown as bars."""
+    """Draw a learning run to `path`. Without positions there is no task 1 and no map, and ψ is shown as bars."""
     history = learned.history
-    curves = [
-        (history.cluster_loss, "task 1: pedestrian clusters", "Loss (m²)"),
-        (
-            [_LOSS_AT_ZERO, *history.request_loss] if history.request_loss else [],
-            "task 2: request density",
-            "Mean loss, eq. (5)",
-        ),
-    ]
-    curves = [curve for curve in curves if curve[0]]
+    curves = []  # each has its first round, its losses, its task and its axis label
+    if history.cluster_loss:
+        curves.append((1, history.cluster_loss, "task 1: pedestrian clusters", "Loss (m²)"))
+    if history.request_loss:
+        curves.append((0, [_LOSS_AT_ZERO, *history.request_loss], "task 2: request density", "Mean loss, eq. (5)"))
     with figure(path, rows=len(curves) + 1, height=1.7 if curves else 2.4) as axes:
         if scenario.layout is not None:
             axes[0].get_gridspec().set_height_ratios([1] * len(curves) + [1.15])
-        for ax, (loss, title, label) in zip(axes, curves):
-            ax.plot(np.arange(len(loss)) + (loss is history.cluster_loss), loss, marker="o")
+        for ax, (first_round, loss, title, label) in zip(axes, curves):
+            ax.plot(first_round + np.arange(len(loss)), loss, marker="o")
             ax.set(xlabel=f"Round of {title}", ylabel=label)
             ax.locator_params(axis="x", integer=True)
         if scenario.layout is None:
@@ -42,6 +39,7 @@ def plot_learning(path: Path, scenario: Scenario, learned: Learned) -> None:
 
 
 def _draw_map(ax: Any, layout: Layout, learned: Learned) -> None:
+    """Shade each cell by its forecast of people, and mark the pedestrians, clusters and stations."""
     extent = layout.area.T.ravel()
     image = ax.imshow(learned.psi[layout.raster], origin="lower", extent=extent, cmap="Blues", vmin=0, alpha=0.6)
     ax.figure.colorbar(image, ax=ax, label="ψ (people)", shrink=0.6)
@@ -54,8 +52,9 @@ def _draw_map(ax: Any, layout: Layout, learned: Learned) -> None:
         centres = np.vstack([np.empty((0, 4)), *kept])
         ax.scatter(*centres[:, :2].T, s=25, facecolors="none", edgecolors="#D55E00", label="cluster")
     ax.scatter(*layout.sites.T, marker="^", s=16, color="black", label="station")
-    for site, psi in zip(layout.sites, learned.psi if len(layout) <= 16 else ()):
-        ax.annotate(f"{psi:.0f}", site, xytext=(0, 4), ha="center", textcoords="offset points")
+    if len(layout) <= _MOST_LABELS:
+        for site, psi in zip(layout.sites, learned.psi):
+            ax.annotate(f"{psi:.0f}", site, xytext=(0, 4), ha="center", textcoords="offset points")
     ax.set(xlabel="x (m)", ylabel="y (m)", xlim=extent[:2], ylim=extent[2:])
     ax.grid(False)
     ax.figure.legend(loc="outside lower center", ncols=3, handlelength=1)

@@ -1,4 +1,4 @@
-"""A small-cell base station: it keeps its own data, and hands out only parameters and counts."""
+"""This is a small-cell base station's side of Algorithm 1."""
 
 import numpy as np
 
@@ -11,7 +11,11 @@ from cacheopt.traces.log import Requests
 
 
 class Station:
-    """`raw_numbers` counts what it would have had to upload without federation."""
+    """A station keeps its cell's requests and pedestrians, and hands out only parameters and counts.
+
+    `present` is the number of people in the cell. `raw_numbers` counts what the station would have had to upload
+    without federation.
+    """
 
     def __init__(self, cell: int, context: Context, files: int) -> None:
         self.cell = cell
@@ -25,7 +29,7 @@ class Station:
 
     @property
     def samples(self) -> int:
-        """Q_i of eq. (8) for task 2."""
+        """Return the number of requests taken in. It is the station's weight in task 2, Q_i of eq. (8)."""
         return self._samples.count
 
     def record(self, user: Ints, item: Ints, rating: Floats, memory: float, count: Ints | None = None) -> None:
@@ -43,18 +47,23 @@ class Station:
         self.raw_numbers += now.size + before.size
 
     def mean_context(self, staying: float) -> Floats:
-        """The coming requests' mean context: the share `staying` as the users here now, the rest as of late."""
-        if self._requesters[0] > 1e-100:
+        """Return the mean context of the coming requests.
+
+        The share `staying` of them is taken to come from the users here now, and the rest to be like recent requests.
+        """
+        if self._requesters[0] > 1e-100:  # feature 0 is always on, so it counts the requests
             mix = self._requesters / self._requesters[0]
         else:
-            mix, staying = np.eye(1, self._context.width)[0], 1.0
+            mix = self._unknown_context()
+            staying = 1.0
         if self._visitors[0]:
-            who = slice(self._context.first_rating)
+            who = slice(self._context.first_rating)  # a visitor has given no rating yet
             mix[who] += staying * (self._visitors[who] / self._visitors[0] - mix[who])
         return mix
 
     def overall_context(self) -> Floats:
-        return self.feature_counts()[0] / self.samples if self.samples else np.eye(1, self._context.width)[0]
+        """Return the mean context of all the requests that the station has had."""
+        return self.feature_counts()[0] / self.samples if self.samples else self._unknown_context()
 
     def feature_counts(self) -> Floats:
         return self._samples.feature_counts
@@ -66,20 +75,28 @@ class Station:
         return self._samples.loss(model, penalty)
 
     def density_without(self, model: Floats, curvature: Floats, held_out: Requests) -> Floats:
-        """The ridge solution is linear in the samples, so a station can take its own out of the shared model."""
-        out = self._context.features(held_out.user, self.cell, held_out.rating)
-        pairs = pair_counts(out, self._context.width + 1, held_out.count)[:-1, :-1]
+        """Predict for the rest of the cell's requests what a model trained without `held_out` would.
+
+        The ridge solution is linear in the samples, so a station can take its own out of the shared model.
+        """
+        features = self._context.features(held_out.user, self.cell, held_out.rating)
+        pairs = pair_counts(features, self._context.width + 1, held_out.count)[:-1, :-1]
         rest = self.feature_counts()[0] - pairs[0]
-        weight = np.linalg.pinv(curvature - pairs, hermitian=True, rtol=1e-10) @ rest / rest[0]
-        each = np.append(weight, 0)[out] @ np.ones(out.shape[1])
-        own = np.bincount(held_out.item, each if held_out.count is None else each * held_out.count, model.shape[1])
-        return weight @ curvature @ model - own
+        feature_weight = np.linalg.pinv(curvature - pairs, hermitian=True, rtol=1e-10) @ rest / rest[0]
+        row_weight = np.append(feature_weight, 0)[features] @ np.ones(features.shape[1])
+        if held_out.count is not None:
+            row_weight = row_weight * held_out.count
+        return feature_weight @ curvature @ model - np.bincount(held_out.item, row_weight, model.shape[1])
 
     def propose_centroids(self, rng: np.random.Generator) -> dict[Border, Floats]:
         return {border: side.propose(rng) for border, side in self._sides.items()}
 
     def local_centroids(self, shared: dict[Border, Floats]) -> dict[Border, Centroids]:
         return {border: side.refine(shared[border]) for border, side in self._sides.items() if border in shared}
+
+    def _unknown_context(self) -> Floats:
+        """Return the context of someone of whom nothing is known: only the constant feature is on."""
+        return np.eye(1, self._context.width)[0]
 
     def _summed(self, features: Ints, count: Ints | None = None) -> Floats:
         return feature_totals(features, self._context.width + 1, count)[:-1]
