@@ -59,7 +59,8 @@ class Replay:
         """Cells of this capacity, with the paper's prices where `prices` has none, as an instance without demand."""
         log = self.scenario.log
         capacities = np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized))
-        return Instance(log.size, capacities, {"row": [], "file": [], "rate": []}, peer=peer, **prices)
+        network = prices if "links" in prices else prices | {"peer": peer}
+        return Instance(log.size, capacities, {"row": [], "file": [], "rate": []}, **network)
 
     def run(self, name: str, caches: Sequence[Instance]) -> list[Outcome]:
         """One policy on each set of caches. Its failure is an Outcome, not an exception."""
@@ -108,7 +109,15 @@ class Replay:
     def _network(self) -> Network:
         scenario, log = self.scenario, self.scenario.log
         return Network(
-            log.cells, log.files, log.user_ids, log.profiles, scenario.layout, scenario.track, self.settings, log.rated
+            log.cells,
+            log.areas,
+            log.files,
+            log.user_ids,
+            log.profiles,
+            scenario.layout,
+            scenario.track,
+            self.settings,
+            log.rated,
         )
 
     @contextmanager
@@ -145,7 +154,7 @@ class _Ledger:
         if overflow := caches.units.overflow(placement):
             fault = describe_overflow(caches, {cell: float(amount) for cell, amount in overflow.items()})[0]
             raise CacheoptError(f"infeasible in period {number}: {fault}")
-        self._source[first : first + len(requests)] = caches.prices.route(placement, requests.cell, requests.item)
+        self._source[first : first + len(requests)] = caches.prices.route(placement, requests.area, requests.item)
         cell, file = pairs_of(placement)
         self._copies[number] = caches.copy_cost(cell, file).sum()
         self._fetched[number] = caches.size[file[~caches.held_matrix[cell, file]]].sum()

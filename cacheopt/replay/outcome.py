@@ -81,8 +81,9 @@ def tally(
 
     def add_up(first: int) -> tuple[Ints, list[Floats]]:
         part = slice(first, first + _CHUNK)
-        cell, own, size = requests.cell[part].astype(np.intp), source[part], caches.size.take(requests.item[part])
-        local, start, price = own == cell, np.clip(periods.start - first, 0, len(own)), caches.prices.price(cell, own)
+        cell, own, size = requests.area[part].astype(np.intp), source[part], caches.size.take(requests.item[part])
+        start, price = np.clip(periods.start - first, 0, len(own)), caches.prices.price(cell, own)
+        local = caches.prices.is_local(cell, own, price)
         taken, filled = ~local if admissible is None else ~local & admissible[part], np.flatnonzero(np.diff(start))
         cost, far = price * size if caches.per == "size" else price, own == ORIGIN
         columns = [local, ~far, size, size * local, size * taken, cost, size * far, taken]

@@ -29,6 +29,7 @@ class Network:
     """What is known before the first request. `track` is each user's row in a Crowd, or -1."""
 
     cells: int
+    areas: int
     files: int
     user_ids: Sequence[Id]
     profiles: Profiles

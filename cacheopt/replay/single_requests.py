@@ -57,6 +57,10 @@ class SingleRequests:
         """K×M: how often each cell asked for each file."""
         return self._rows.counts(cells, files)
 
+    def demand(self, areas: int, files: int) -> Floats:
+        """How often each area asked for each file."""
+        return self._rows.demand(areas, files)
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Id, Ints
+from cacheopt.model.instance import Instance
 
 Profiles = Mapping[str, Mapping[str, str]]
 """What is known of people: for each attribute (gender, age, occupation, zip), each user's value by id."""
@@ -24,10 +25,12 @@ class Requests:
     Attributes:
         time: seconds.
         item: the index of the file.
-        cell: the index of the cell that the request was made in.
+        cell: the index of the cell that the request was made in. On a network with areas it is the cell of the
+            area's cheapest link, or cell 0 if the area has none.
         user: the index of the user, or -1 if unknown.
         rating: the user's rating of the file, or NaN.
         count: how many requests the row stands for, at least 1; None if every row is one request.
+        network_area: on a network with areas, the index of the request's area; else None. Read `area`.
     """
 
     time: Floats
@@ -36,6 +39,7 @@ class Requests:
     user: Ints
     rating: Floats
     count: Ints | None = None
+    network_area: Ints | None = None
 
     @classmethod
     def in_order(
@@ -77,6 +81,11 @@ class Requests:
         return len(self.time)
 
     @property
+    def area(self) -> Ints:
+        """The index of the area that each request comes from. Without areas of its own, a network has its cells."""
+        return self.cell if self.network_area is None else self.network_area
+
+    @property
     def total(self) -> int:
         """The number of requests that the rows stand for."""
         return len(self) if self.count is None else int(self.count.sum())
@@ -101,7 +110,10 @@ class Requests:
 
     def _rows(self, rows: Ints | slice) -> "Requests":
         count = None if self.count is None else self.count[rows]
-        return Requests(self.time[rows], self.item[rows], self.cell[rows], self.user[rows], self.rating[rows], count)
+        area = None if self.network_area is None else self.network_area[rows]
+        return Requests(
+            self.time[rows], self.item[rows], self.cell[rows], self.user[rows], self.rating[rows], count, area
+        )
 
     def by_cell(self, cells: int) -> list[Ints]:
         """The indices of each cell's rows, in order of time."""
@@ -109,9 +121,15 @@ class Requests:
         return np.split(order, np.cumsum(np.bincount(self.cell, minlength=cells))[:-1])
 
     def counts(self, cells: int, files: int) -> Floats:
-        """K×M: how often each cell asked for each file."""
-        pair = self.cell.astype(np.int64) * files + self.item
-        return self.totals_by(pair, cells * files).reshape(cells, files)
+        """How often each cell asked for each file, as a cells × files array."""
+        return self._table(self.cell, cells, files)
+
+    def demand(self, areas: int, files: int) -> Floats:
+        """How often each area asked for each file, as an areas × files array like an instance's demand."""
+        return self._table(self.area, areas, files)
+
+    def _table(self, row: Ints, rows: int, files: int) -> Floats:
+        return self.totals_by(row.astype(np.int64) * files + self.item, rows * files).reshape(rows, files)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +139,7 @@ class RequestLog:
     Attributes:
         size: of each file in the library; all 1 unless `sized`.
         cell_ids: None while requests have not been put in cells.
+        area_ids: None unless the requests have been put in the areas of a network.
         notes: what reading had to decide, for the summary and for `meta`.
         headings: for a log that was read, the name of each role's column.
         time_meaning: what its times were taken for, if they are numbers; ROW_ORDER if it has none.
@@ -140,6 +159,7 @@ class RequestLog:
     headings: Mapping[str, str] = field(default_factory=dict)
     time_meaning: str = ""
     logged_bytes: Floats | None = None
+    area_ids: Sequence[Id] | None = None
 
     @property
     def files(self) -> int:
@@ -148,6 +168,10 @@ class RequestLog:
     @property
     def cells(self) -> int:
         return 1 if self.cell_ids is None else len(self.cell_ids)
+
+    @property
+    def areas(self) -> int:
+        return self.cells if self.area_ids is None else len(self.area_ids)
 
     @property
     def rated(self) -> bool:
@@ -160,6 +184,15 @@ class RequestLog:
         """The same log with each request put in a cell."""
         log = replace(self, requests=replace(self.requests, cell=cell.astype(np.int32, copy=False)), cell_ids=cell_ids)
         return log.noting(note) if note else log
+
+    def in_areas(self, area: Ints, network: Instance) -> "RequestLog":
+        """The same log with each request put in one of the network's areas, and in that area's nearest cell."""
+        area, links = area.astype(np.int32, copy=False), network.prices.links
+        has_link = np.diff(links.start) > 0
+        nearest = np.where(has_link, np.append(links.cell, 0)[links.start[:-1]], 0).astype(np.int32)
+        requests = replace(self.requests, cell=nearest[area], network_area=area)
+        area_ids = network.area_ids or range(network.areas)
+        return replace(self, requests=requests, cell_ids=network.names[0], area_ids=area_ids)
 
 
 def bytes_by_file(item: Ints, size: Floats, files: int, count: Ints | Floats | None = None) -> Floats:

@@ -66,7 +66,7 @@ def test_changing_later_requests_changes_no_earlier_plan(name, fill):
     changed = {
         key: np.append(column[:cut], column[cut:][::-1])
         for key, column in vars(log.requests).items()
-        if key not in ("time", "count")
+        if key not in ("time", "count", "network_area")
     }
     changed["item"][cut:] = (changed["item"][cut:] + 17) % 50
     other = replace(
