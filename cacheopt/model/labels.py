@@ -12,6 +12,7 @@ _AXES = {
     "demand": ("row", "file"),
     "popularity": ("row", "file"),
     "size": ("file",),
+    "storage": ("file",),
     "alpha": ("file",),
     "capacity": ("cell",),
     "psi": ("row",),
