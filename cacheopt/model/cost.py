@@ -1,7 +1,7 @@
 """The one cost function. Every reported cost comes from here."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,15 +20,28 @@ Placement = np.ndarray | Sequence[Sequence[int]]
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A placement's score.
+    """The cost and the hit ratios of a placement, as `evaluate` returns them.
 
     Attributes:
-        cost: eq. (14), with the instance's own prices, and its fills.
-        local_hit_ratio: the share of demand that the requester's own cell serves; with areas, the share
-            served at the area's cheapest link price.
-        network_hit_ratio: the share that any cell serves.
-        overflow: for each overfull cell's index, by how much.
-        byte_hit_ratio: the share of requested size that any cell serves.
+        cost: what the copies and the requests of one period cost, with any fills. It is the paper's eq. (14), at the
+            instance's own prices.
+        local_hit_ratio: the share of requests that the requester's own cell serves. With areas, it is the share
+            served at the price of the area's cheapest link.
+        network_hit_ratio: the share of requests that any cell serves.
+        network_byte_hit_ratio: the share of requested size that any cell serves.
+        byte_hit_ratio: another name for `network_byte_hit_ratio`. In a replay's figures, this name counts only the
+            requester's own cell.
+        overflow: by how much each overfull cell is over its capacity, by the cell's index.
+        feasible: whether the placement fits in every cell.
+
+    Example:
+        >>> import cacheopt
+        >>> instance = cacheopt.Instance(size=[3, 1], capacity=[2], demand=[[1, 1]])
+        >>> score = cacheopt.evaluate(instance, [[0]])
+        >>> score.network_hit_ratio, score.network_byte_hit_ratio
+        (0.5, 0.75)
+        >>> score.feasible, score.overflow
+        (False, {0: 1.0})
     """
 
     cost: float
@@ -36,57 +49,114 @@ class Evaluation:
     network_hit_ratio: float
     overflow: Mapping[int, float]
     byte_hit_ratio: float = 0.0
+    network_byte_hit_ratio: float = field(init=False)  # a field, so that `asdict` and the JSON have both names
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "network_byte_hit_ratio", self.byte_hit_ratio)
 
     @property
     def feasible(self) -> bool:
+        """Whether the placement fits in every cell."""
         return not self.overflow
 
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
-    """Score a placement, whether or not it fits."""
+    """Work out the cost and the hit ratios of a placement, whether or not it fits.
+
+    Args:
+        instance: the instance whose demand and prices count.
+        placement: a K×M NumPy array of 0 and 1, or a list with each cell's file indices.
+
+    Returns:
+        The cost, the hit ratios, and which cells are overfull.
+
+    Raises:
+        InputError: the placement has the wrong shape, or lists a file twice or one that the instance lacks.
+
+    Example:
+        >>> import cacheopt
+        >>> instance = cacheopt.Instance([1, 1, 1], [1, 1], [[10, 4, 1], [6, 5, 2]], peer=240)
+        >>> score = cacheopt.evaluate(instance, [[0], [1]])
+        >>> score.cost, score.feasible
+        (6792.0, True)
+    """
     matrix, prices = as_matrix(instance, placement), instance.prices
-    cost, requests, local, network, size, size_hit = float(instance.copy_cost(*pairs_of(matrix)).sum()), *[0.0] * 5
+    cost = float(instance.copy_cost(*pairs_of(matrix)).sum())
+    requests = local_hits = network_hits = 0.0
+    size_requested = size_hit = 0.0
     for area, file, rate in instance.entries.chunks():
         source = prices.route(matrix, area, file)
-        price, hit, volume = prices.price(area, source), source != ORIGIN, rate * instance.size[file]
-        cost += float(((volume if instance.per == "size" else rate) * price).sum())
-        requests, size = requests + float(rate.sum()), size + float(volume.sum())
-        local += float(rate[prices.is_local(area, source, price)].sum())
-        network, size_hit = network + float(rate[hit].sum()), size_hit + float(volume[hit].sum())
+        price = prices.price(area, source)
+        is_hit = source != ORIGIN
+        volume = rate * instance.size[file]
+        charged = volume if instance.per == "size" else rate
+        cost += float((charged * price).sum())
+        requests += float(rate.sum())
+        local_hits += float(rate[prices.is_local(area, source, price)].sum())
+        network_hits += float(rate[is_hit].sum())
+        size_requested += float(volume.sum())
+        size_hit += float(volume[is_hit].sum())
     return Evaluation(
         cost=cost,
-        local_hit_ratio=min(1.0, local / (requests or 1.0)),
-        network_hit_ratio=min(1.0, network / (requests or 1.0)),
+        local_hit_ratio=_share(local_hits, requests),
+        network_hit_ratio=_share(network_hits, requests),
         overflow={cell: float(amount) for cell, amount in instance.units.overflow(matrix).items()},
-        byte_hit_ratio=min(1.0, size_hit / (size or 1.0)),
+        byte_hit_ratio=_share(size_hit, size_requested),
     )
 
 
+def _share(part: float, whole: float) -> float:
+    """Divide `part` by `whole`. A share of nothing is 0, and rounding must not lift one above 1."""
+    return min(1.0, part / whole) if whole else 0.0
+
+
 def route(instance: Instance, placement: Placement) -> Ints:
-    """For each area (or cell) and file, the index of the cell that serves those requests, or -1 for the origin."""
-    matrix, files = as_matrix(instance, placement), np.arange(instance.files)
-    if instance.areas * instance.files > limits.MAX_PLACEMENT:
-        raise InputError(
-            f"a routing of {instance.areas:,} x {instance.files:,} is over {limits.MAX_PLACEMENT:,} values"
-        )
-    source = np.empty((instance.areas, instance.files), dtype=np.int16)
-    for part in np.array_split(files, min(instance.files, source.size // 1_000_000 + 1)):
-        area, file = np.repeat(np.arange(instance.areas), len(part)), np.tile(part, instance.areas)
-        source[:, part] = instance.prices.route(matrix, area, file).reshape(instance.areas, -1)
+    """Find which cell serves each area's requests for each file.
+
+    A cell uses its own copy if it has one. Any other request goes to the cheapest source. A cell wins a tie with the
+    origin, and the lowest index wins a tie among cells.
+
+    Args:
+        instance: the instance whose prices count.
+        placement: a K×M NumPy array of 0 and 1, or a list with each cell's file indices.
+
+    Returns:
+        An array with a row for each area (or cell) and a column for each file. It holds the index of the cell that
+        serves, or -1 for the origin.
+
+    Raises:
+        InputError: the placement is not one for this instance, or the array would pass a billion values.
+
+    Example:
+        >>> import cacheopt
+        >>> instance = cacheopt.Instance([1, 1, 1], [1, 1], [[10, 4, 1], [6, 5, 2]], peer=240)
+        >>> cacheopt.route(instance, [[0], [1]]).tolist()
+        [[0, 1, -1], [0, 1, -1]]
+    """
+    matrix = as_matrix(instance, placement)
+    areas, files = instance.areas, instance.files
+    if areas * files > limits.MAX_PLACEMENT:
+        raise InputError(f"a routing of {areas:,} x {files:,} is over {limits.MAX_PLACEMENT:,} values")
+    source = np.empty((areas, files), dtype=np.int16)
+    parts = min(files, source.size // 1_000_000 + 1)  # about a million requests at a time
+    for part in np.array_split(np.arange(files), parts):
+        area, file = np.repeat(np.arange(areas), len(part)), np.tile(part, areas)
+        source[:, part] = instance.prices.route(matrix, area, file).reshape(areas, -1)
     return source
 
 
 def empty_cost(instance: Instance) -> float:
-    """The cost with nothing cached."""
+    """Return the cost with nothing cached."""
     return evaluate(instance, empty_placement(instance)).cost
 
 
 def empty_placement(instance: Instance) -> Bools:
+    """Return the K×M placement in which no cell holds anything."""
     return np.zeros((instance.cells, instance.files), dtype=bool)
 
 
 def describe_overflow(instance: Instance, overflow: Mapping[int, float]) -> list[str]:
-    """One phrase for each overfull cell."""
+    """Say by how much each overfull cell is over, in one phrase for each."""
     names = instance.cell_ids or range(instance.cells)
     return [
         f"cell {names[cell]} is overfull by {amount:.15g} (capacity {instance.capacity[cell]:.15g})"
@@ -106,10 +176,10 @@ def trimmed_to_fit(instance: Instance, placement: Bools) -> Bools:
 
 
 def as_lists(placement: Bools) -> list[list[int]]:
-    """Each cell's file indices."""
+    """Turn a K×M placement into a list of each cell's file indices."""
     return [np.flatnonzero(row).tolist() for row in placement]
 
 
 def as_matrix(instance: Instance, placement: Any) -> Bools:
-    """A placement in either form as a K×M boolean matrix."""
+    """Check a placement in either form, and return it as a K×M boolean matrix."""
     return placement_matrix(placement, instance.cells, instance.files)
