@@ -20,7 +20,7 @@ from tests.reference import ROOT
 
 FUNCTIONS = {"generate": "generate", "learn": "learn", "replay": "replay_log", "bench": "bench", "sweep": "sweep"}
 PUBLIC = [name for name in cacheopt.__all__ if name != "__version__"]
-EXPLAINED = [name for name in PUBLIC if name[0].islower() and name not in ("evaluate", "route")]
+EXPLAINED = [name for name in PUBLIC if name != "Result"]
 
 
 @pytest.mark.parametrize("command", FUNCTIONS)
