@@ -28,6 +28,8 @@ Path = tuple[str, ...]
 _SPREAD = 500  # lines, beyond the first ones, from which the fields are learnt
 _MOST_FIELDS = 1000
 _LONGEST_KEY = 200
+_SQUARE_AS_CURLY = bytes.maketrans(b"[]", b"{}")
+_NO_MARKS = bytes(set(range(256)) - set(b'[]{}"\n'))
 _OPENING = re.compile(r'\s*\{\s*"(?:[^"\\]|\\.){0,200}"\s*:')
 
 
@@ -135,11 +137,23 @@ def _check_limits(block: bytes, starts: Ints, ends: Ints, first: int) -> None:
         raise InputError(f"line {first + long[0]}: is over the limit of {most} MiB for a line of JSON")
     is_opening = (np.frombuffer(block, np.uint8) | 0x20) == ord("{")  # [ differs from { in that one bit
     openings = np.diff(np.searchsorted(np.flatnonzero(is_opening), ends), prepend=0)
-    for at in np.flatnonzero(openings > limits.MAX_NESTING).tolist():
-        unescaped = block[starts[at] : ends[at]].replace(b"\\\\", b"").replace(b'\\"', b"")
-        marks = np.frombuffer(b"".join(unescaped.split(b'"')[::2]), np.uint8) | 0x20
-        if np.cumsum((marks == ord("{")).astype(np.int8) - (marks == ord("}"))).max(initial=0) > limits.MAX_NESTING:
-            raise InputError(f"line {first + at}: is nested over the limit of {limits.MAX_NESTING} levels")
+    if openings.max() > limits.MAX_NESTING and len(deep := np.flatnonzero(_depths(block) > limits.MAX_NESTING)):
+        raise InputError(f"line {first + deep[0]}: is nested over the limit of {limits.MAX_NESTING} levels")
+
+
+def _depths(block: bytes) -> Ints:
+    """How deeply each line is nested. Brackets within strings do not count."""
+    unescaped = block.replace(b"\\\\", b"").replace(b'\\"', b"") if b"\\" in block else block
+    marks = np.frombuffer(b"\n" + unescaped.translate(_SQUARE_AS_CURLY, _NO_MARKS), np.uint8)
+    starts = np.flatnonzero(marks == ord("\n"))
+
+    def running_sum(steps: Any) -> Ints:
+        sums = np.cumsum(steps, dtype=np.int32)
+        return sums - np.repeat(sums[starts], np.diff(starts, append=len(marks)))
+
+    is_outside = running_sum(marks == ord('"')) & 1 == 0
+    steps = (marks == ord("{")).astype(np.int8) - (marks == ord("}"))
+    return np.maximum.reduceat(running_sum(steps * is_outside), starts)
 
 
 def _parsed(block: bytes, paths: Sequence[Path], types: Sequence[Any]) -> list[Array] | None:

@@ -1,5 +1,6 @@
 """Logs whose lines have a fixed form and no header: the common and combined logs of Apache and nginx, and Squid's."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,7 +21,8 @@ ADDRESS = r"(?:(?:[0-9]{1,3}\.){3}[0-9]{1,3}|[0-9a-fA-F]*:[0-9a-fA-F]*:[0-9a-fA-
 REQUEST = r"^(?P<method>[A-Z][A-Z-]*) +(?P<url>[^ ].*?)(?: +HTTP/[0-9.]+)? *$"
 """The first line of an HTTP request."""
 _CLIENT = r"^(?:(?P<prefix>.*?) +)??(?P<host>[^ ,]+)(?:, ?[^ ,]+)* "
-_CLIENTS = _CLIENT + r"(?P<ident>-) (?P<authuser>.+)$", _CLIENT + r"(?P<ident>[^ ]+) (?P<authuser>[^ ]+)$"
+_USUAL_CLIENT = _CLIENT + r"(?P<ident>-) (?P<authuser>.+)$"
+_CLIENT_WITH_IDENT = _CLIENT + r"(?P<ident>[^ ]+) (?P<authuser>[^ ]+)$"
 _FORWARDED = rf"^(?P<first>{ADDRESS})(?:, ?[^ ,]+)*$"
 _SITE = r"(?:^| )(?P<site>(?:[\pL0-9_*-]+\.)+\pL[\pL0-9-]*\.?|[a-z_][a-z0-9_-]{0,23}|[^ :]+:[0-9]{1,5})$"
 _BROWSER = r'^(?: "(?P<referer>(?:[^"\\]|\\.)*)" "(?P<agent>(?:[^"\\]|\\.)*)")? *(?P<extra>.*)$'
@@ -101,6 +103,8 @@ class CommonLog(_FixedLog):
     @classmethod
     def starts(cls, head: list[str]) -> bool:
         """Whether any of the first lines is an entry, and not just a field of a table's row."""
+        if not any('] "' in line for line in head):  # a table is spared the patterns, and with them importing pandas
+            return False
         in_table = pc.match_substring_regex(cls._entries_in(head)["client"], r'[\t;"|]|,\S')
         return not all(in_table.to_pylist())
 
@@ -154,8 +158,11 @@ class SquidLog(_FixedLog):
     @classmethod
     def starts(cls, head: list[str]) -> bool:
         """Whether any of the first lines is an entry. Under a header of its own, it is a table like any other."""
-        words = head[0].lower().split() if head else []
-        return len(cls._entries_in(head)["url"]) > 0 and not (len(words) >= 9 and {"url", "uri"} & set(words))
+        if not any(re.search(r"[A-Z]/[0-9]", line) for line in head):
+            return False
+        words = head[0].lower().split()
+        has_header = len(words) >= 9 and not {"url", "uri"}.isdisjoint(words)
+        return len(cls._entries_in(head)["url"]) > 0 and not has_header
 
 
 def differs_on_every_line(values: list[str]) -> bool:
@@ -170,7 +177,9 @@ def groups(matches: Array, otherwise: str = "") -> dict[str, Array]:
 
 def _clients(starts: Array) -> dict[str, Array]:
     """Split what stands before the time. Where that is too short to split, all of it is the client."""
-    who = pc.coalesce(*(pc.extract_regex(starts, form) for form in _CLIENTS))
+    who = pc.extract_regex(starts, _USUAL_CLIENT)
+    if who.null_count:
+        who = pc.coalesce(who, pc.extract_regex(starts, _CLIENT_WITH_IDENT))
     found = groups(who)
     return found | {"host": pc.if_else(who.is_null(), starts, found["host"])}
 
