@@ -50,11 +50,15 @@ _PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 
 @dataclass(frozen=True)
 class Source:
-    """A file, or one member of a zip file. Errors from its methods leave naming it to the caller."""
+    """A file, or one member of a zip file. Errors from its methods leave naming it to the caller.
+
+    `is_part` says that it is one part of a table, so that the names of its folders may be columns.
+    """
 
     path: Path
     member: str | None = None
     copy: "_Copy | None" = None
+    is_part: bool = False
 
     @classmethod
     def of(cls, path: Path) -> "Source":
@@ -90,7 +94,7 @@ class Source:
     @property
     def partition(self) -> dict[str, str]:
         """The columns that the folders right above the file name, as Hive and Spark write them: cell=east/."""
-        folders = Path(self.member or self.path).parent.parts
+        folders = Path(self.member or self.path).parent.parts if self.is_part else ()
         pairs = [folder.split("=", 1) for folder in takewhile(is_partition, reversed(folders))]
         return {key: unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "").strip() for key, value in pairs[::-1]}
 

@@ -31,8 +31,9 @@ PROFILE_COLUMNS = (
 _USERS = ("users.dat", "u.user", "users.csv", "users.tsv")
 _CATALOGUES = ("movies.dat", "u.item", "movies.csv", "files.csv")
 _LIKE_A_COUNT = re.compile(
-    r"(^|[\W_])(counts?|cnt|views|hits|requests|reqs|downloads|plays|visits|num|total|weight|qty|quantity)([\W_]|$)"
-    r"|^(rate|lambda|popularity)$"
+    r"(?!.*(bytes|size|time|duration|connection))"
+    r"(.*[\W_])?(counts?|cnt|views|hits|requests|reqs|downloads|plays|visits|num|total|weight|qty|quantity)([\W_]|$)"
+    r"|(rate|lambda|popularity)$"
 )
 
 
@@ -104,11 +105,13 @@ def _with_checked_counts(table: Table) -> Table:
     if "count" not in table.values:
         for name in table.unused:
             is_explained = any(note.startswith(brief(name)) for note in table.notes)
-            if _LIKE_A_COUNT.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()) and not is_explained:
+            if _LIKE_A_COUNT.match(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).lower()) and not is_explained:
                 flag = columns_flag("count", [name], 0)
                 return table.noting(f"each row counts as one request; if {brief(name)} counts requests, give {flag}")
         return table
     count, otherwise = table.values["count"], "--columns count=none takes each row as one request"
+    if np.isnan(count).any():
+        raise InputError(f"{table.place(int(np.isnan(count).argmax()))}: count is missing; {otherwise}")
     table.refuse(count < 0, "count", f"is negative; {otherwise}")
     table.refuse(
         count % 1 != 0, "count", f"is not a whole number; {otherwise}, and --decimal comma reads 1.500 as 1500"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,6 +39,8 @@ def log_sources(sources: Sequence[Source]) -> LogSources:
             else:
                 logs += _logs_among(inside, others, notes)
     _refuse_repeats(logs)
+    if len(logs) > 1 or logs != list(sources):
+        logs = [replace(source, is_part=True) for source in logs]
     return LogSources(logs, beside, notes)
 
 

@@ -46,11 +46,15 @@ def _doubt_time(column: Candidate) -> str | None:
 
 
 def _doubt_item(column: Candidate) -> str | None:
-    if column.key in ("uri", "path") and column.table.get("requesturi"):
-        return "nginx's request_uri has the query too"
-    if column.is_server_log and column.key in ("file", "path") and len(set(column.values)) == 1:
-        return "it names the log itself" if column.values[0].endswith(".log") else None
-    return None
+    """Pass over a path that has lost its query, and in a server's log the name of some file of the server's."""
+    has_lines = _most(column.table.get("request", []), lambda value: " HTTP/" in value)
+    if column.key in ("uri", "path") and (has_lines or column.table.get("requesturi")):
+        return "another column has the whole URL"
+    has_urls = any(values for key, values in column.table.items() if re.search("ur[il]|^request(path)?$", key))
+    if column.is_server_log and column.key in ("file", "key") and has_urls:
+        return "another column has the URL"
+    is_own_name = len(set(column.values)) == 1 and column.values[0].endswith(".log")
+    return "it names the log itself" if column.is_server_log and is_own_name else None
 
 
 def is_site_name(value: str) -> bool:
@@ -82,8 +86,10 @@ def _doubt_count(column: Candidate) -> str | None:
         return "Traefik numbers its requests with it"
     if is_rising and (column.key == "n" or column.is_server_log):
         return "it numbers the rows"
-    if column.key in ("hits", "hitcount") and ("misses" in column.table or set(numbers) == {0, 1}):
-        return "it seems to count a cache's hits"
+    if column.key in ("hits", "hitcount"):
+        has_answers = column.is_server_log or "status" in column.table
+        if "misses" in column.table or (0 in numbers and (max(numbers) <= 1 or has_answers)):
+            return "it seems to count a cache's hits"
     return None
 
 
@@ -114,6 +120,7 @@ ITEM = Column(
     "httprequestrequesturl clientrequestpath urlpath httpurl request requestline "
     "page pagepath pagetitle article filename",
     alias="file",
+    excuse=("status", "^[45][0-9][0-9]$"),  # nginx logs a request that it could not parse without its URL
     doubt=_doubt_item,
 )
 SIZE = Column(
@@ -139,6 +146,7 @@ COUNT = Column(
     fallback=f"{' '.join(_COUNTED)} requestcount reqcount viewcount pageviewcount downloadcount playcount accesscount "
     "visitcount hitcount totalcount doccount reqs hits visits clicks impressions frequency freq cnt occurrences "
     "demand n",
+    blanks=True,
     alias="rate",
     doubt=_doubt_count,
 )

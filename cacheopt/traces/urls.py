@@ -97,7 +97,9 @@ def _with_queries(table: Table) -> Table:
     if urls and all(url.endswith("?") for url in urls):
         return table.noting(f"the server has cut the query off {counted(len(urls), 'URL')}; each may be several files")
     if urls:
-        return table.noting(f"a URL's query counts as part of its file ({len(urls):,} have one); see --query drop")
+        return table.noting(
+            f"a URL's query counts as part of its file (URLs with one: {len(urls):,}); see --query drop"
+        )
     return table
 
 
@@ -113,6 +115,8 @@ def _with_sites(table: Table) -> Table:
     slash = pc.if_else(pc.starts_with(paths, "/"), "", "/")
     is_whole = pc.or_(pc.match_substring_regex(paths, "^[a-z]+://"), pc.equal(hosts, ""))
     table = table.with_ids("item", pc.if_else(is_whole, paths, pc.binary_join_element_wise(hosts, paths, slash)), index)
+    if len(sites) == 1:
+        return table.noting(f"the word before the client, {brief(min(sites))}, is taken for the site")
     what = "the word before the client" if is_common_log else brief(heading)
     return table.noting(
         f"{what} names {counted(len(sites), 'site')}, such as {brief(min(sites, default='-'))}, and each has its own "

@@ -57,7 +57,7 @@ def test_a_column_that_only_sounds_like_a_count(replay, name, values):
     assert done.requests == 5 and f"'{name}' is not taken for the count" in done.notes
 
 
-@pytest.mark.parametrize("value", ["-1", "2.5", "1e16"])
+@pytest.mark.parametrize("value", ["-1", "2.5", "1e16", ""])
 def test_a_count_that_cannot_be(replay, not_replayed, advice, value):
     content = f"time,item,views\n1,a,2\n1,b,2\n2,a,{value}\n"
     assert replay(content, advice(not_replayed(content))).requests == 3
@@ -198,6 +198,20 @@ def test_a_partition_gives_the_date(replay, folder, columns, clock):
     write({f"t/{folder.format(day)}/p.parquet": parquet({"url": ["/a"]} | columns) for day in (3, 4)})
     done = replay(Path("t")).whole
     assert (done["first_time"], done["last_time"]) == (1709424000 + clock, 1709510400 + clock)
+
+
+def test_a_file_named_alone_takes_no_columns_from_its_folders(replay):
+    write({"runs/cell=9/log.csv": ISO})
+    assert "cell" not in replay(Path("runs/cell=9/log.csv")).columns and "cell" in replay(Path("runs")).columns
+
+
+def test_parquet_columns_of_lists_take_no_role(replay):
+    assert "not used: query" in replay(parquet({"time": [1], "url": ["/a"], "query": [["x"]]})).notes
+
+
+def test_the_advice_without_a_header_finds_the_time_and_the_url(replay, not_replayed, advice):
+    content = "7 1709460000 x /a\n8 1709460001 y /a\n"
+    assert replay(content, advice(not_replayed(content))).columns == {"time": "column 2", "item": "column 4"}
 
 
 def test_other_subfolders_are_named(replay, not_replayed):

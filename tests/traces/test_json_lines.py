@@ -84,6 +84,27 @@ def test_each_server_gives_the_same_log(tmp_path, replay, server):
     assert (log.size.tolist(), log.user_ids) == ([100] * 4, ["192.0.2.0", "192.0.2.1", "192.0.2.2"])
 
 
+def test_caddys_own_messages_give_no_column(replay):
+    start = {"level": "info", "ts": START, "msg": "using config from file", "file": "/etc/Caddyfile"}
+    done = replay(lines([start, caddy(*REQUESTS[0])]), "--skip-bad-lines")
+    assert (done.requests, done.columns["item"]) == (1, "request.uri")
+
+
+def test_a_request_that_nginx_could_not_parse_has_failed(replay, not_replayed):
+    records = [nginx(*request) | {"uri": "/a"} for request in REQUESTS[:4]]
+    done = replay(lines([*records, records[0] | {"request": "", "status": "400"}]))
+    assert done[:2] == (4, 0) and "left out" in done.notes
+    assert "line 5: item is empty" in not_replayed(lines([*records, records[0] | {"request": ""}]))
+
+
+def test_a_caches_own_hits_are_no_count(replay):
+    assert replay(lines({"time": t, "url": "/a", "status": 200, "hits": t * t} for t in range(6))).requests == 6
+
+
+def test_dockers_wrapping_is_named(not_replayed):
+    assert "Docker" in not_replayed(lines([{"log": "GET /a\n", "stream": "stdout", "time": iso(0)}]))
+
+
 def test_a_table_saved_as_json_lines_keeps_its_rows_and_counts(replay):
     records = [{"date": f"2024-03-0{1 + i}", "key": i % 2, "method": "read", "views": 10} for i in range(4)]
     assert replay(lines(records))[:2] == (40, 38)

@@ -36,6 +36,8 @@ class Column:
         aside: whether it is only of interest, and so never a reason to refuse the table.
         row_order: for a required time, whether a table that has no other column may go without.
         verbatim: for ids, whether 7.0 stays apart from 7, and accents stay as they are written.
+        excuse: another role and a pattern. In a server's log, a row that matches there may leave this one empty, and
+            then has "-" for it.
         units: the units that a header may state, in lower case, each with its worth in the reader's own unit.
         doubt: checks a column that was found by its name. It returns why the values do not fit the role, or None.
     """
@@ -51,6 +53,7 @@ class Column:
     aside: bool = False
     row_order: bool = False
     verbatim: bool = False
+    excuse: tuple[str, str] | None = None
     units: Mapping[str, float] = field(default_factory=dict, compare=False)
     doubt: Callable[[Candidate], str | None] | None = None
 

@@ -55,6 +55,8 @@ class JsonLines(TextSheet):
         if not records:
             raise InputError(f"line 1: {brief(head[0].strip())} is not a whole JSON object")
         seen = dict.fromkeys(path for _, fields in records for path in fields)
+        if {("log",), ("stream",)} <= seen.keys() and len(seen) <= 4:
+            raise InputError("is Docker's wrapping of a log; unwrap it with `jq -j .log`, or use `docker logs`")
         self._paths = sorted(seen, key=len)[:_MOST_FIELDS]
         self._known = {".".join(path) for path in seen}
         keys = {header_key(".".join(path)) for path in self._paths}

@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from itertools import count
 
 from cacheopt.errors import InputError, brief, located
 from cacheopt.files.tables.columns import Column, header_key
 from cacheopt.files.tables.options import TableOptions
 from cacheopt.files.tables.search import DATE, Search
-from cacheopt.files.tables.sheet import Row, Sheet, Unit, Wanted, is_data
+from cacheopt.files.tables.sheet import Row, Sheet, Unit, Wanted, is_data, is_moment
 from cacheopt.text import counted
 
 Headerless = Mapping[int, Sequence[str]]
@@ -208,11 +209,19 @@ def _header(
         if any(map(is_data, header)) or len(sheet.sample) == 1 or _is_repeated(header, sheet):
             roles = list(headerless.get(width, ())) if not any(map(str.isdecimal, chosen.values())) else []
             if not roles and not chosen:
-                needed = [column.role for column in columns if column.required]
-                example = ",".join(f"{prefix}{role}={i}" for i, role in enumerate(needed, 1))
+                example = _likely_columns(header, columns, prefix)
                 raise InputError(f"{sheet.unit} {line}: no header row; name the columns, as in --columns {example}")
             return line - 1, [""] * width, roles
     return line, _whole_names(header, sheet, line) if sheet.separator == " " else header, []
+
+
+def _likely_columns(row: Row, columns: Sequence[Column], prefix: str) -> str:
+    """A value for --columns that numbers the required roles: a date or a URL by its look, and the others in order."""
+    looks = {"time": is_moment, "item": lambda value: bool(re.match(r"/|https?://", value))}
+    needed = [column.role for column in columns if column.required]
+    seen = {role: at for role in needed if role in looks for at in range(len(row))[::-1] if looks[role](row[at])}
+    free = (at for at in count() if at not in seen.values())
+    return ",".join(f"{prefix}{role}={(seen[role] if role in seen else next(free)) + 1}" for role in needed)
 
 
 def _is_repeated(first: Row, sheet: Sheet) -> bool:

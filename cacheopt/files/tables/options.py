@@ -12,7 +12,7 @@ _WHY_IDLE = {
     "decimal": "no number was read from text",
     "time_unit": "no time that was read is a number",
     "encoding": "no file that was read is text that leaves its encoding open",
-    "time_zone": "no time that was read is a local time without its zone",
+    "time_zone": "no date that was read lacks its zone",
     "year": "no date that was read lacks its year",
     "sheet": "the table that it is for is no workbook",
 }

@@ -31,6 +31,7 @@ class Parquet(Sheet):
         self._source = source
         with self._opened() as file:
             self.names = file.schema_arrow.names
+            self.unreadable = [field.name for field in file.schema_arrow if pa.types.is_nested(field.type)]
             if not file.metadata.num_rows or not self.names:
                 raise Empty("has a header but no rows")
             first = next(file.iter_batches(min(SAMPLE_ROWS, _batch_rows(file.metadata)), use_threads=False))
@@ -41,7 +42,7 @@ class Parquet(Sheet):
         names, done, unpacked = [self.names[i] for i in wanted.positions], 0, 0
         with self._opened() as file:
             for name in names:
-                if self.names.count(name) > 1 or pa.types.is_nested(file.schema_arrow.field(name).type):
+                if self.names.count(name) > 1 or name in self.unreadable:
                     raise InputError(f"column {brief(name)} does not hold one plain value for each row")
             rows = _batch_rows(file.metadata)
             for batch in _gathered(file.iter_batches(rows, columns=names, use_threads=False)):

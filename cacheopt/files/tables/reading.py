@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cacheopt.arrays import Bools, Ints
 from cacheopt.errors import InputError, brief, located
@@ -15,7 +16,7 @@ from cacheopt.files.tables.columns import Column
 from cacheopt.files.tables.formats import open_sheet
 from cacheopt.files.tables.ids import IdReader
 from cacheopt.files.tables.layout import Headerless, Layout, find_layout
-from cacheopt.files.tables.numbers import NumberReader
+from cacheopt.files.tables.numbers import NumberReader, short_text
 from cacheopt.files.tables.options import TableOptions
 from cacheopt.files.tables.search import DATE
 from cacheopt.files.tables.sheet import Array, BadValue, Batch, Sheet, some_of
@@ -140,6 +141,8 @@ class _Reading:
         rows: Ints | range = range(len(batch.lines))
         found |= {role: pa.repeat(value, len(rows)) for role, value in file.layout.constants.items()}
         lines = batch.lines
+        if file.sheet.is_server_log:
+            found |= {role: _excused(self._columns[role], found) for role in found if role != DATE}
         if file.bad_lines.skip and (is_bad := self._is_no_record(found)).any():
             file.bad_lines.add(lines[is_bad])
             rows = np.flatnonzero(~is_bad)
@@ -222,6 +225,17 @@ class _Reading:
         for role, reader in self._readers.items():
             if not self._columns[role].aside:
                 yield from reader.notes
+
+
+def _excused(column: Column, found: dict[str, Array]) -> Array:
+    """A column's values, with "-" for the blanks that its `excuse` covers."""
+    values = found[column.role]
+    if column.excuse is None or column.excuse[0] not in found or not pa.types.is_string(values.type):
+        return values
+    role, pattern = column.excuse
+    if not (is_blank := pc.equal(values, "")).true_count:
+        return values
+    return pc.if_else(pc.and_(is_blank, pc.match_substring_regex(short_text(found[role]), pattern)), "-", values)
 
 
 def _reader(column: Column, options: TableOptions) -> IdReader | NumberReader | TimeReader:

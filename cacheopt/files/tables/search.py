@@ -96,7 +96,7 @@ class Search:
         The file's own names count first as they are, then without a unit, and if nested then by their last part.
         The names of folders come last, and never give a number: size=10 is more likely an experiment than a column.
         """
-        own = [at for at in self._unused() if at < self._width]
+        own = [at for at in self._unused() if at < self._width and self._header[at] not in self._sheet.unreadable]
         readings = [{at: self._keys[at] for at in own}]
         if column.units:
             readings.append({at: column.split_unit(self._header[at])[0] for at in own})

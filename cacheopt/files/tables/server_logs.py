@@ -23,8 +23,13 @@ REQUEST = r"^(?P<method>[A-Z][A-Z-]*) +(?P<url>[^ ].*?)(?: +HTTP/[0-9.]+)? *$"
 _CLIENT = r"^(?:(?P<prefix>.*?) +)??(?P<host>[^ ,]+)(?:, ?[^ ,]+)* "
 _USUAL_CLIENT = _CLIENT + r"(?P<ident>-) (?P<authuser>.+)$"
 _CLIENT_WITH_IDENT = _CLIENT + r"(?P<ident>[^ ]+) (?P<authuser>[^ ]+)$"
-_FORWARDED = rf"^(?P<first>{ADDRESS})(?:, ?[^ ,]+)*$"
-_SITE = r"(?:^| )(?P<site>(?:[\pL0-9_*-]+\.)+\pL[\pL0-9-]*\.?|[a-z_][a-z0-9_-]{0,23}|[^ :]+:[0-9]{1,5})$"
+_CHAIN = rf'"?(?P<first>{ADDRESS})(?::[0-9]{{5}})?(?:, ?[^ ,]+)*"?'
+_FORWARDED = f"^{_CHAIN}$"
+_SITE = (
+    r"(?:^| )(?P<site>(?:[\pL0-9_*-]+\.)+\pL[\pL0-9-]*\.?|[a-z_][a-z0-9_-]{0,23}|[^ :]+:[0-9]{1,4}|[^ :]*\pL:[0-9]{5})"
+    rf"(?: -| {_CHAIN})?$"
+)
+_WRAPPED = r'^(?:[\w.-]+[-_][0-9]+ +\| |"[0-9a-fA-F.:, -]+" )'  # by Docker Compose's name, or a quoted address
 _BROWSER = r'^(?: "(?P<referer>(?:[^"\\]|\\.)*)" "(?P<agent>(?:[^"\\]|\\.)*)")? *(?P<extra>.*)$'
 
 
@@ -105,7 +110,8 @@ class CommonLog(_FixedLog):
         """Whether any of the first lines is an entry, and not just a field of a table's row."""
         if not any('] "' in line for line in head):  # a table is spared the patterns, and with them importing pandas
             return False
-        in_table = pc.match_substring_regex(cls._entries_in(head)["client"], r'[\t;"|]|,\S')
+        clients = pc.replace_substring_regex(cls._entries_in(head)["client"], _WRAPPED, "")
+        in_table = pc.match_substring_regex(clients, r'[\t;"|]|,\S')
         return not all(in_table.to_pylist())
 
     def _columns(self, found: dict[str, Array], names: Row) -> dict[str, Array]:
@@ -166,8 +172,8 @@ class SquidLog(_FixedLog):
 
 
 def differs_on_every_line(values: list[str]) -> bool:
-    """Whether there are enough values to tell, and no two are the same."""
-    return len(values) >= 5 and len(set(values)) == len(values)
+    """Whether there are enough values to tell, and hardly any two are the same."""
+    return len(values) >= 5 and len(set(values)) > 0.8 * len(values)
 
 
 def groups(matches: Array, otherwise: str = "") -> dict[str, Array]:

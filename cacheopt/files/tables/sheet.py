@@ -63,6 +63,7 @@ class Sheet:
         is_server_log: whether it is a web server's own log.
         is_nested: whether its rows are JSON objects, in which a.b is the field b within a.
         unlisted: the names that are not worth listing among the unused columns.
+        unreadable: the names of columns that can have no role, as they hold lists or the like.
     """
 
     sample: list[tuple[int, Row]]
@@ -72,6 +73,7 @@ class Sheet:
     is_server_log = False
     is_nested = False
     unlisted: Collection[str] = ()
+    unreadable: Collection[str] = ()
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
         """Every row that is not blank. Text has no spaces around it, and no nulls."""
