@@ -257,6 +257,34 @@ def test_parquet_with_delta_coded_text(replay, encoding):
     assert replay(parquet(columns, use_dictionary=False, column_encoding={"item": encoding}))[:2] == (3000, 2000)
 
 
+def test_parquet_whose_text_turns_out_delta_coded_after_some_rows(tmp_path, monkeypatch):
+    """As Spark writes it once a dictionary has grown too large. PyArrow cannot, so its refusal is played here."""
+    real = pq.ParquetFile.iter_batches
+
+    def refusing(file, rows, **options):
+        for number, batch in enumerate(real(file, rows, **options)):
+            if number == 2 and pyarrow.types.is_dictionary(batch.schema.field("item").type):
+                raise OSError("Not yet implemented: DecodeArrow of DictAccumulator for DeltaByteArrayDecoder.")
+            yield batch
+
+    monkeypatch.setattr(pq.ParquetFile, "iter_batches", refusing)
+    monkeypatch.setattr("cacheopt.files.tables.parquet._ROWS", 3)
+    (tmp_path / "log").write_bytes(parquet({"time": range(10), "item": list("abcdefghij")}))
+    assert read_log(tmp_path / "log").requests.item.tolist() == list(range(10))
+
+
+def test_any_flipped_byte_in_parquets_footer_is_a_result_or_an_error(tmp_path):
+    whole = parquet({"time": [1, 2], "item": ["a", "b"]}, store_schema=False)
+    refused = 0
+    for at in range(len(whole) - 8 - int.from_bytes(whole[-8:-4], "little"), len(whole)):
+        (tmp_path / "log").write_bytes(whole[:at] + bytes([whole[at] ^ 2]) + whole[at + 1 :])
+        try:
+            read_log(tmp_path / "log")
+        except InputError:
+            refused += 1
+    assert refused > 10
+
+
 @pytest.mark.parametrize(
     "ids", [[b"a ", b" a", b"a\t", b"\na"], [b"/a", b"/b", b"/c", b"/a "], [b"fe", b"\xfe", b"\xc3\xa9", b"e\xcc\x81"]]
 )

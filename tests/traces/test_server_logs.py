@@ -171,6 +171,10 @@ def test_zero_bytes_are_skipped_and_counted_on_request(replay, not_replayed, adv
     assert done.requests == 5 and "skipped 5,000,000 zero bytes" in done.notes
 
 
+def test_a_last_line_that_is_cut_off_within_a_quote_can_be_skipped(replay):
+    assert replay('time\titem\n1\ta\n"cut', "--skip-bad-lines").requests == 1
+
+
 def test_the_flag_is_offered_only_where_it_helps(not_replayed):
     for flags in "", "--skip-bad-lines":
         assert not_replayed("time,item,size\n1,a,much\n", flags).endswith("size is 'much', not a finite number\n")

@@ -1,8 +1,9 @@
 """Parquet files."""
 
+import re
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
@@ -28,91 +29,105 @@ class Parquet(Sheet):
     names: list[str]
 
     def __init__(self, source: Source) -> None:
-        self._source = source
+        self._source, self._is_delta_coded = source, False
         with self._opened() as file:
             self.names = file.schema_arrow.names
             self.unreadable = [field.name for field in file.schema_arrow if pa.types.is_nested(field.type)]
             if not file.metadata.num_rows or not self.names:
                 raise Empty("has a header but no rows")
-            first = next(file.iter_batches(min(SAMPLE_ROWS, _batch_rows(file.metadata)), use_threads=False))
+            self._rows = file.metadata.num_rows
+        with closing(self._read(None, SAMPLE_ROWS)) as batches:
+            first = next(batches, None)
+        if first is None:
+            raise InputError(f"is damaged: it has none of its {self._rows:,} rows")
+        with _arrows_errors():
             self._hashes = {name for name, column in zip(self.names, first.columns) if _holds_hashes(column)}
             self.sample = list(enumerate(map(list, zip(*map(_shown, first.columns))), 1))
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
         names, done, unpacked = [self.names[i] for i in wanted.positions], 0, 0
-        with self._opened() as file:
-            for name in names:
-                if self.names.count(name) > 1 or name in self.unreadable:
-                    raise InputError(f"column {brief(name)} does not hold one plain value for each row")
-            rows = _batch_rows(file.metadata)
-            for batch in _gathered(file.iter_batches(rows, columns=names, use_threads=False)):
-                lines, done = np.arange(done, done + len(batch)) + 1, done + len(batch)
+        for name in names:
+            if self.names.count(name) > 1 or name in self.unreadable:
+                raise InputError(f"column {brief(name)} does not hold one plain value for each row")
+        for batch in self._read(names, _ROWS):
+            lines, done = np.arange(done, done + len(batch)) + 1, done + len(batch)
+            with _arrows_errors():
                 columns = [_plain(batch.column(name), name in self._hashes) for name in names]
-                unpacked += sum(column.nbytes for column in columns)
-                is_swollen = rows < _ROWS and unpacked > _LONGEST * done
-                limits.check_unpacked(unpacked, limits.MAX_TABLE_BYTES, self._source.stored if is_swollen else None)
-                if len(batch):
-                    yield Batch(lines, columns, done / file.metadata.num_rows)
-            if done != file.metadata.num_rows:
-                raise InputError(f"is damaged: it has {done:,} of its {file.metadata.num_rows:,} rows")
+            unpacked += sum(column.nbytes for column in columns)
+            is_swollen = self._is_delta_coded and unpacked > _LONGEST * done
+            limits.check_unpacked(unpacked, limits.MAX_TABLE_BYTES, self._source.stored if is_swollen else None)
+            if len(batch):
+                yield Batch(lines, columns, done / self._rows)
+        if done != self._rows:
+            raise InputError(f"is damaged: it has {done:,} of its {self._rows:,} rows")
+
+    def _read(self, names: list[str] | None, rows: int) -> Generator[Any, None, None]:
+        """Arrow's batches, with text as dictionaries until it turns out to be delta-coded, which Arrow must spell out.
+
+        The metadata would tell beforehand, but asking a damaged file for a column's metadata aborts the process.
+        """
+        done = 0
+        with self._opened() as file:
+            try:
+                for batch in file.iter_batches(rows, columns=names, use_threads=False):
+                    done += len(batch)
+                    yield batch
+                return
+            except (OSError, pa.ArrowNotImplementedError) as error:
+                if not re.search("not yet implemented|not implemented", str(error), re.IGNORECASE):
+                    raise
+        self._is_delta_coded = True
+        with self._opened(as_dictionaries=False) as file:
+            # Such a value can be as long as its whole row group, on every row.
+            longest = max(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups))
+            few = min(rows, max(_FEW_ROWS, 2**27 // max(longest, 1)))
+            for batch in _gathered(file.iter_batches(few, columns=names, use_threads=False), rows):
+                yield batch[done:]
+                done = max(0, done - len(batch))
 
     @contextmanager
-    def _opened(self) -> Iterator[Any]:
+    def _opened(self, *, as_dictionaries: bool = True) -> Iterator[Any]:
         with self._source.seekable() as stream:
-            try:
+            stream.seek(-4, 2)
+            if stream.read() != b"PAR1":
+                raise InputError("the Parquet file is cut off, or still being written: it lacks its footer")
+            with _arrows_errors():
                 about = pq.read_metadata(stream)
                 stated = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
                 as_text = 2 * about.num_rows * about.num_columns  # at least: a run of equal values takes no space
                 limits.check_unpacked(max(stated, as_text), limits.MAX_TABLE_BYTES, self._source.stored)
-                texts = {column.path for column in about.schema if column.physical_type == "BYTE_ARRAY"}
-                texts -= {chunk.path_in_schema for chunk in _delta_coded(about)}
+                texts = [column.path for column in about.schema if column.physical_type == "BYTE_ARRAY"]
                 yield pq.ParquetFile(
                     stream,
                     metadata=about,
-                    read_dictionary=list(texts),
+                    read_dictionary=texts if as_dictionaries else None,
                     pre_buffer=False,
                     page_checksum_verification=True,
                 )
-            except (InputError, MemoryError):
-                raise
-            except (pa.ArrowException, OSError, ValueError, KeyError, StopIteration) as error:
-                raise _not_read(stream, error) from None
 
 
-def _not_read(stream: Any, error: Exception) -> InputError:
-    """Say that a file is cut off or damaged only where that is known, and else give Arrow's reason."""
-    stream.seek(-4, 2)
-    if stream.read() != b"PAR1":
-        return InputError("the Parquet file is cut off, or still being written: it lacks its footer")
-    cause = describe(error).partition(": ")[2][:150]
-    if "checksum" in cause:
-        return InputError(f"the Parquet file is damaged ({cause})")
-    return InputError(f"PyArrow cannot read this Parquet file ({cause})")
+@contextmanager
+def _arrows_errors() -> Iterator[None]:
+    """Say that a file is damaged only where a checksum shows it, and else give Arrow's reason."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+        cause = describe(error).partition(": ")[2][:150]
+        verdict = "the Parquet file is damaged" if "checksum" in cause else "PyArrow cannot read this Parquet file"
+        raise InputError(f"{verdict} ({cause})") from None
 
 
-def _delta_coded(about: Any) -> Iterator[Any]:
-    """The chunks of text that Arrow cannot read as a dictionary."""
-    for group in map(about.row_group, range(about.num_row_groups)):
-        for chunk in map(group.column, range(group.num_columns)):
-            if {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"} & set(chunk.encodings):
-                yield chunk
-
-
-def _batch_rows(about: Any) -> int:
-    """How many rows to read at a time. A delta-coded value can be as long as its chunk, on every row."""
-    longest = max((chunk.total_uncompressed_size for chunk in _delta_coded(about)), default=1)
-    return int(np.clip(2**27 // max(longest, 1), _FEW_ROWS, _ROWS))
-
-
-def _gathered(batches: Iterator[Any]) -> Iterator[Any]:
-    """Join small batches, as each one costs time further on."""
-    waiting, size = [], 0
+def _gathered(batches: Iterator[Any], rows: int) -> Iterator[Any]:
+    """Join small batches up to that many rows or a few megabytes, as each batch costs time further on."""
+    waiting, size, count = [], 0, 0
     for batch in batches:
         waiting.append(batch)
-        size += batch.get_total_buffer_size()
-        if size > 2**21:
+        size, count = size + batch.get_total_buffer_size(), count + len(batch)
+        if size > 2**21 or count >= rows:
             yield from pa.Table.from_batches(waiting).combine_chunks().to_batches()
-            waiting, size = [], 0
+            waiting, size, count = [], 0, 0
     if waiting:
         yield from pa.Table.from_batches(waiting).combine_chunks().to_batches()
 
@@ -123,6 +138,7 @@ def _is_bytes(kind: Any) -> bool:
 
 def _holds_hashes(column: Array) -> bool:
     """Whether a column's first values are mostly bytes that are no text. Older programs store text as bytes too."""
+    column.validate(full=True)
     if pa.types.is_dictionary(column.type):
         column = column.dictionary.take(pc.unique(column.indices))
     if not _is_bytes(column.type):
@@ -169,6 +185,7 @@ def _plain(column: Array, as_hash: bool = False) -> Array:
 
 
 def _shown(column: Array) -> list[str]:
+    """A column's first values as text."""
     if pa.types.is_nested(column.type):
         return [""] * len(column)
     plain = _plain(column)

@@ -58,7 +58,9 @@ class Splitter:
             if len(batch.lines):
                 yield batch
         if unfinished:
-            yield self._batch(start, unfinished, wanted, is_last=True)[0]
+            batch = self._batch(start, unfinished, wanted, is_last=True)[0]
+            if len(batch.lines):
+                yield batch
 
     def _batch(self, first: int, given: bytes, wanted: Wanted, *, is_last: bool) -> tuple[Batch, int, bytes]:
         block = given if self._given == self._mark.encode() else given.replace(self._given, self._mark.encode())
