@@ -20,7 +20,6 @@ from tests.reference import ROOT
 
 FUNCTIONS = {"generate": "generate", "learn": "learn", "replay": "replay_log", "bench": "bench", "sweep": "sweep"}
 PUBLIC = [name for name in cacheopt.__all__ if name != "__version__"]
-EXPLAINED = [name for name in PUBLIC if name != "Result"]
 
 
 @pytest.mark.parametrize("command", FUNCTIONS)
@@ -82,7 +81,7 @@ def test_the_ridge_penalty_keeps_its_first_flag():
         assert parse(["x.csv", "--capacity", "1", "-o", "x.json", flag, "7"], flags, "learn", "it", "").ridge == 7
 
 
-@pytest.mark.parametrize("name", EXPLAINED)
+@pytest.mark.parametrize("name", PUBLIC)
 def test_everything_public_explains_each_parameter_and_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     thing = getattr(cacheopt, name)

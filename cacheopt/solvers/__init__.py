@@ -1,1 +1,1 @@
-"""The solvers, one module each, behind the interface in `interface`."""
+"""This package holds the solvers, one module each. `interface` says what they are given and what they return."""

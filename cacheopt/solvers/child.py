@@ -1,4 +1,4 @@
-"""The child process in which library solvers run, since none of them keeps a time limit reliably."""
+"""Library solvers run in a child process, since none of them keeps a time limit reliably."""
 
 import os
 import threading
@@ -13,7 +13,7 @@ _local = threading.local()
 
 
 class _Lease:
-    """Only its thread refers to it, so the child is closed when the thread ends, or else at exit."""
+    """A lease ties a child to one thread, so that the child is closed when the thread ends, or else at exit."""
 
     def __init__(self) -> None:
         self.pid, self.worker = os.getpid(), Worker(apart=True)
@@ -21,7 +21,7 @@ class _Lease:
 
 
 def worker() -> Worker:
-    """This thread's worker. It is kept between runs, as starting one takes most of a second."""
+    """Return this thread's worker. It is kept between runs, as starting one takes most of a second."""
     if not hasattr(_local, "lease") or _local.lease.pid != os.getpid():  # a forked copy must not share its parent's
         _local.lease = _Lease()
     return _local.lease.worker
@@ -33,7 +33,7 @@ def _close(child: Worker, owner: int) -> None:
 
 
 def answer(target: str, *arguments: Any, timeout: float, fallback: Bools | None = None) -> Answer:
-    """What "module:function" answers in the child, or `fallback` if the child overruns and is killed."""
+    """Call "module:function" in the child. If the child overruns it is killed, and `fallback` is the placement."""
     try:
         return worker().call(target, *arguments, timeout=timeout)
     except Overdue:

@@ -1,4 +1,4 @@
-"""The ILP solvers: `cbc`, `cpsat` and `highs`."""
+"""The solvers `cbc`, `cpsat` and `highs` hand the integer linear program (ILP) to a general solver in a child."""
 
 import os
 import shutil
@@ -17,7 +17,7 @@ from cacheopt.solvers import child, greedy
 from cacheopt.solvers.interface import Answer, Settings, Skip, grace
 
 LOAD, SOLVE = f"{__name__}:load", f"{__name__}:solve_here"
-"""What a child process is asked to call. Only there are the libraries imported."""
+"""A child process is asked to call these. Only there are the libraries imported."""
 MAX_ENTRIES = 4_000_000  # past this, building the model in Python outlasts any usual time limit
 
 
@@ -26,11 +26,13 @@ def is_too_large(form: Coverage) -> bool:
 
 
 def require_small(form: Coverage) -> None:
+    """Skip the solver if the ILP is too large to build."""
     if is_too_large(form):
         raise Skip(f"the ILP is too large to build: about {count_nonzeros(form):,} entries, over {MAX_ENTRIES:,}")
 
 
 def _solve(backend: str, instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    """Solve the ILP with one back end, starting from `greedy-density` if the settings ask for that."""
     require_small(Coverage.of(instance))
     start = greedy.solve_density(instance, settings, clock).placement if settings.warm_start else None
     if start is not None:  # in coarse units it may overflow by a hair, and would then cut off all that truly fit
@@ -44,7 +46,7 @@ def cbc(instance: Instance, settings: Settings, clock: Clock) -> Answer:
 
 
 def find_cbc(named: str | None = None) -> str:
-    """The CBC program that the user names; else cbcbox's, the one that PuLP 3 bundles, or one on the PATH."""
+    """Return the CBC program that the user names; else cbcbox's, the one that PuLP 3 bundles, or one on the PATH."""
     if named := named or os.environ.get("CACHEOPT_CBC"):
         if (program := shutil.which(named)) is None:
             raise CacheoptError(f"no CBC program at {named}")
@@ -68,12 +70,14 @@ def load(backend: str) -> None:
 
 
 def solve_here(*arguments: Any) -> Answer:
+    """Run `driver.solve` in this process, which is the child."""
     with untimed():
         from cacheopt.solvers.backends import driver
     return driver.solve(*arguments)
 
 
 def installed_cbc() -> str | None:
+    """Look for a CBC program in this process, which is the child."""
     from cacheopt.solvers.backends.cbc import installed
 
     return installed()

@@ -1,6 +1,7 @@
-"""Each file's expected cost if cells hold it by independent chances: the multilinear extension of the cost.
+"""This module works out each file's expected cost if cells hold it by independent chances.
 
-For chances of 0 and 1 it is the cost itself. `lp-rounding` and `genetic` search with it; neither is scored by it.
+That is the multilinear extension of the cost, and for chances of 0 and 1 it is the cost itself. `lp-rounding` and
+`genetic` search with it; neither is scored by it.
 """
 
 from typing import Any
@@ -14,17 +15,19 @@ from cacheopt.solvers.lazy_greedy import Terms, terms_of
 
 
 class Expectation:
+    """An Expectation gives the expected costs and gains of one instance's files."""
+
     def __init__(self, instance: Instance) -> None:
-        self._terms = terms_of(instance)[0]
+        self._terms = terms_of(instance).gain
 
     def costs(self, files: Ints, chances: Any) -> Floats:
-        """Of these files, with a row of K chances for each. A file may come several times."""
+        """Return the expected cost of each file, given a row of K chances for each. A file may come several times."""
         costs = np.empty(len(files))
         _costs(self._terms, files.astype(np.int64), np.ascontiguousarray(chances, dtype=np.float64), costs)
         return costs
 
     def gains(self, cell: int, files: Ints, chances: Any) -> Floats:
-        """What a copy in this cell saves, given the others' chances."""
+        """Return what a copy of each file in this cell is expected to save, given the other cells' chances."""
         both = np.array([chances, chances], dtype=np.float64)
         both[:, :, cell] = [[0], [1]]
         return self.costs(files, both[0]) - self.costs(files, both[1])
@@ -32,6 +35,7 @@ class Expectation:
 
 @lean_kernel
 def _costs(terms: Terms, files: Ints, chances: Floats, costs: Floats) -> None:
+    """Write each file's expected cost of storage, fills and requests into `costs`."""
     start, area, rate, link_start, link_cell, price, origin, top, surcharge, alpha, fill, scale, held = terms
     for i in range(len(files)):
         f, cost, nowhere = files[i], 0.0, 1.0

@@ -1,4 +1,4 @@
-"""`flow`: with equal sizes in a compact network the problem is a min-cost flow, and so not NP-hard.
+"""`flow` solves a compact network with equal sizes exactly. It is then a min-cost flow, and so not NP-hard.
 
 A unit of flow is a slot in a cache. It goes from its cell to a file at the pair's weight, and on to the
 sink: the first unit earns the file's value, later ones nothing. Or it goes straight to the sink, unused.
@@ -27,7 +27,7 @@ QUICK_PAIRS = 200_000
 
 
 def obstacle(instance: Instance) -> str | None:
-    """Why the instance is no flow problem, if it is not."""
+    """Say why the instance is no flow problem, or return None if it is one."""
     if not (instance.size == instance.size[0]).all():
         return "it needs files of equal size"
     if instance.cells * instance.files > limits.MAX_PAIRS:
@@ -38,7 +38,7 @@ def obstacle(instance: Instance) -> str | None:
 
 
 def is_quick(instance: Instance) -> bool:
-    """Whether the instance is a flow problem, and a small one."""
+    """Say whether the instance is a flow problem, and a small one."""
     return instance.cells * instance.files <= QUICK_PAIRS and obstacle(instance) is None
 
 
@@ -52,22 +52,24 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
 
 @cache
 def _has_highspy() -> bool:
-    """A process can load highspy or OR-Tools, not both, and the caller's may need highspy."""
+    """Say whether highspy is installed. A process can load it or OR-Tools, and the caller's may need highspy."""
     return find_spec("highspy") is not None
 
 
 def optimum(instance: Instance) -> Answer:
-    """The optimal placement, however long it takes."""
+    """Return the optimal placement, however long it takes."""
     return solve_precisely(instance, partial(_min_cost_flow, instance), Clock())
 
 
 def _min_cost_flow(instance: Instance, ceiling: float) -> Answer:
-    """Costs are rounded down to whole numbers, so the flow's cost is a true bound."""
+    """Build the flow network and solve it. Costs are rounded down to whole numbers, so its cost is a true bound."""
     with untimed():
         from ortools.graph.python import min_cost_flow
 
-    form, cells, files = Coverage.of(instance, ceiling), instance.cells, instance.files
-    weight, value, unit = form.weight(np.arange(files)), form.value, instance.units.size[0]
+    form = Coverage.of(instance, ceiling)
+    cells, files = instance.cells, instance.files
+    weight, value = form.weight(np.arange(files)), form.value
+    unit = instance.units.size[0]
     slots = instance.units.capacity // unit if unit else np.full(cells, files)
     useful = (weight < value) & (slots > 0)[:, None]
     # Some optimum takes no pair that is beaten, in its own cell, by more first copies than there are slots
@@ -81,13 +83,15 @@ def _min_cost_flow(instance: Instance, ceiling: float) -> Answer:
         return _answer(form, weight, placement, form.constant, 0.0)
 
     used, sink = np.flatnonzero(useful.any(axis=0)), cells + files
+    # Each kind of arc is its tails, heads, limits and costs.
     arcs: list[tuple[Any, ...]] = [
         (cell, cells + file, 1, weight[useful]),
         (cells + used, sink, 1, -value[used]),
         (cells + used, sink, cells, 0.0),
         (np.arange(cells), sink, slots, 0.0),
     ]
-    tail, head, limit, cost = (np.concatenate(part) for part in zip(*(np.broadcast_arrays(*arc) for arc in arcs)))
+    columns = zip(*(np.broadcast_arrays(*kind) for kind in arcs))
+    tail, head, limit, cost = (np.concatenate(column) for column in columns)
     # The solver multiplies costs by the number of nodes, and then needs room for its own prices.
     scale = 2.0 ** min(1000, math.floor(57 - math.log2(np.abs(cost).max()) - math.log2(sink + total + 2)))
     whole = np.floor(cost * scale).astype(np.int64)
@@ -97,12 +101,12 @@ def _min_cost_flow(instance: Instance, ceiling: float) -> Answer:
     if (status := network.solve()) != network.OPTIMAL:
         raise CacheoptError(f"the min-cost flow solver answered {status.name}")
     placement[useful] = network.flows(numbers[: len(cell)]) > 0
-    return _answer(
-        form, weight, placement, form.constant + network.optimal_cost() / scale, 2 * int(placement.sum()) / scale
-    )
+    bound = form.constant + network.optimal_cost() / scale
+    return _answer(form, weight, placement, bound, rounded_away=2 * int(placement.sum()) / scale)
 
 
 def _answer(form: Coverage, weight: Floats, placement: Bools, bound: float, rounded_away: float) -> Answer:
+    """Return the answer with a certificate, which is worked out from the optimal placement."""
     unit, mu = form.instance.units.size[0], np.zeros(len(weight))
     if unit and (fits := np.isfinite(weight[:, 0])).any():
         mu[fits] = _slot_multipliers(weight[fits], form.value, placement[fits], form.margin) / unit
@@ -111,7 +115,7 @@ def _answer(form: Coverage, weight: Floats, placement: Bools, bound: float, roun
 
 
 def _slot_multipliers(weight: Floats, value: Floats, placement: Bools, noise: float) -> Floats:
-    """What one more slot in each cell would save: longest paths in the residual network, by Bellman-Ford.
+    """Return what one more slot in each cell would save, as longest paths in the residual network (Bellman-Ford).
 
     The slot takes a new copy, or takes over another cell's, which frees a slot there.
     """

@@ -1,4 +1,4 @@
-"""The paper's Algorithm 2 and two variants."""
+"""The greedy solvers are the paper's Algorithm 2, which adds one copy at a time, and two variants of it."""
 
 from functools import cache
 
@@ -19,7 +19,7 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
 
 
 def solve_fill(instance: Instance, settings: Settings, clock: Clock) -> Answer:
-    """The other reading of Algorithm 2: go on until nothing fits, even where the cost rises."""
+    """Follow the other reading of Algorithm 2: go on until nothing fits, even where the cost rises."""
     return _answer(placement_of(instance, picks(instance, clock, fill=True)), clock)
 
 
@@ -31,7 +31,7 @@ def solve_density(instance: Instance, settings: Settings, clock: Clock) -> Answe
 
 
 def both_ways(instance: Instance, clock: Clock) -> list[Bools]:
-    """By density, and by gain. On a large instance they run side by side."""
+    """Return the greedy's placements by density and by gain. On a large instance the two run side by side."""
     terms, seconds = lazy_greedy.terms_of(instance), clock.remaining
 
     def run(by_density: bool, own: Clock | None = None) -> Bools:
@@ -54,11 +54,12 @@ def _answer(placement: Bools, clock: Clock) -> Answer:
 
 
 def placement_of(instance: Instance, picked: Ints) -> Bools:
+    """Return the placement that holds the pairs that `picks` gave."""
     placement = empty_placement(instance)
     placement.ravel()[picked] = True
     return placement
 
 
 def picks(instance: Instance, clock: Clock, *, fill: bool = False, by_density: bool = False) -> Ints:
-    """The pairs in the order picked, each as cell·M + file. Ties go to the lowest cell, then file."""
+    """Return the pairs in the order picked, each as cell·M + file. Ties go to the lowest cell, then file."""
     return lazy_greedy.picks(instance, lazy_greedy.terms_of(instance), clock, fill, by_density)

@@ -1,4 +1,4 @@
-"""What a solver is given and what it returns. It never scores itself: `run` does."""
+"""A solver is given an instance, Settings and a Clock, and returns an Answer. `run` scores that, never the solver."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -19,7 +19,7 @@ SAME_COST = 1e-9
 
 @dataclass(frozen=True)
 class Settings:
-    """The options of a run. Each solver uses those that concern it.
+    """Settings are the options of a run. Each solver uses those that concern it.
 
     Attributes:
         time_limit: seconds, with model building.
@@ -44,10 +44,10 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """A placement, if one was found, and a lower bound on every placement's cost, if one was proved.
+    """An Answer holds a placement if one was found, and a lower bound on every placement's cost if one was proved.
 
-    `margin` is what has been taken off the bound for rounding and tolerances. A `certificate` proves
-    the bound, or a part of it.
+    `margin` is what has been taken off the bound for rounding and tolerances. A `certificate` proves the bound, or a
+    part of it.
     """
 
     placement: Bools | None
@@ -58,18 +58,20 @@ class Answer:
 
 
 class Skip(CacheoptError):
-    """Raised by a solver that does not apply to the instance, with the reason."""
+    """A solver raises this, with the reason, if it does not apply to the instance."""
 
 
 class Solver(Protocol):
+    """A solver is a function that answers for an instance before the clock expires."""
+
     def __call__(self, instance: Instance, settings: Settings, clock: Clock, /) -> Answer: ...
 
 
 def is_closed(cost: float, bound: float, gap: float = PROOF_GAP) -> bool:
-    """Whether `cost` is within the relative `gap` of `bound`."""
+    """Say whether `cost` is within the relative `gap` of `bound`."""
     return cost - bound <= gap * bound or cost <= 0
 
 
 def grace(time_limit: float) -> float:
-    """How long past its limit a child process may run before it is killed."""
+    """Return how long past its limit a child process may run before it is killed."""
     return max(1.5, 0.15 * time_limit)

@@ -1,11 +1,11 @@
-"""The greedy's picks, by lazy evaluation (Minoux 1978).
+"""This module finds the greedy's picks by lazy evaluation (Minoux 1978).
 
 A pair's gain only falls, and only when its own file is placed. So a heap of files, each keyed by its best pair when
 last looked at, gives the same picks as trying every pair at every step. A file with many links also keeps its last
 gains, and works out again only those that might still be the best.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,11 +22,22 @@ _KEPT_PAIRS = 12_000_000  # at most, at 9 bytes each
 Terms = tuple[Any, ...]
 
 
-def terms_of(instance: Instance) -> tuple[Terms, Terms | None, Ints]:
-    """What a gain depends on; each cell's links; and for each file that keeps its gains, its number of links.
+class GreedyTerms(NamedTuple):
+    """These are an instance's arrays as the kernels take them.
 
-    A compact network keeps none. It gets None for the cells' links, which spares Numba the kernel that uses them.
+    Attributes:
+        gain: all that a gain depends on: the demand, the links, the prices, and the cost of a copy.
+        by_cell: each cell's links. A compact network has None, which spares Numba the kernel that uses them.
+        kept_links: for each file that keeps its gains, its number of links, and 0 for any other file.
     """
+
+    gain: Terms
+    by_cell: Terms | None
+    kept_links: Ints
+
+
+def terms_of(instance: Instance) -> GreedyTerms:
+    """Gather the arrays that the kernels need. In a compact network no file keeps its gains."""
     form = Coverage.of(instance)
     network, links = form.network, form.network.links
     surcharge = np.empty(0) if network.surcharge is None else network.surcharge
@@ -42,24 +53,25 @@ def terms_of(instance: Instance) -> tuple[Terms, Terms | None, Ints]:
         work = form.demand.sum_by_file(np.diff(links.start)[form.demand.row].astype(float)).astype(np.int64)
         work[np.argsort(-work, kind="stable")[_KEPT_PAIRS // instance.cells :]] = 0
         work[work < _HEAVY * instance.cells] = 0
-    return read_only(*demand, *by_area, network.origin, network.top, surcharge, *copies), by_cell, work
+    gain = read_only(*demand, *by_area, network.origin, network.top, surcharge, *copies)
+    return GreedyTerms(gain, by_cell, work)
 
 
-def picks(
-    instance: Instance, terms: tuple[Terms, Terms | None, Ints], clock: Clock, fill: bool, by_density: bool
-) -> Ints:
-    """The pairs in the order picked, each as cell·M + file. Ties go to the lowest cell, then file."""
+def picks(instance: Instance, terms: GreedyTerms, clock: Clock, fill: bool, by_density: bool) -> Ints:
+    """Return the pairs in the order picked, each as cell·M + file. Ties go to the lowest cell, then file."""
     cells, files, size = instance.cells, instance.files, instance.units.size
     per = 1 / np.maximum(size, 1e-100) if by_density else np.ones(files)
-    floor, residual = -np.inf if fill else 0.0, instance.units.capacity.copy()
+    floor = -np.inf if fill else 0.0  # a pair is picked only if it gains more
+    residual = instance.units.capacity.copy()
+    # A file's key is the gain of its best pair when it was last looked at, and `cell` has that pair's cell.
     key, cell = np.full(files, -np.inf), np.zeros(files, dtype=np.int64)
     # Row 0 of the gains is for any file that keeps none.
-    row = np.cumsum(terms[2] > 0) * (terms[2] > 0)
+    row = np.where(terms.kept_links > 0, np.cumsum(terms.kept_links > 0), 0)
     gain = np.empty((row.max() + 1, cells))
     kept = row, gain, np.zeros(gain.shape, dtype=bool), np.zeros(cells, dtype=bool)
     looked = 0
     while looked < files and not (looked and clock.expired):
-        looked = _first_looks(looked, key, cell, per, size, residual, kept, terms[0])
+        looked = _first_looks(looked, key, cell, per, size, residual, kept, terms.gain)
     heap = np.flatnonzero(key > floor)
 
     # Each pick is kept with the number of its file's pick before it, and `latest` has each file's last.
@@ -79,7 +91,7 @@ def picks(
 
 @lean_kernel
 def _all_gains(f: int, has: Bools, placed: bool, gain: Floats, terms: Terms) -> int:
-    """What one more copy of f saves in each cell, given the cells that have it. Returns the work done."""
+    """Work out what one more copy of f saves in each cell, given the cells that have it. Returns the work done."""
     start, area, rate, link_start, link_cell, price, origin, top, surcharge, alpha, fill, scale, held = terms
     cells, first_copy = len(gain), 0.0
     work = cells + 20
@@ -107,7 +119,7 @@ def _all_gains(f: int, has: Bools, placed: bool, gain: Floats, terms: Terms) -> 
 
 @lean_kernel
 def _one_gain(f: int, k: int, has: Bools, terms: Terms, by_cell: Terms) -> tuple[float, int]:
-    """`_all_gains` for one cell of a file that some cell has."""
+    """Return what a copy of f in cell k saves, where some cell has f already, and the work done."""
     start, area, rate, link_start, link_cell, price, _, top, surcharge, alpha, fill, scale, held = terms
     cell_start, cell_area, cell_price = by_cell
     gain, work = -alpha[f] - (fill[k] * scale[f] if len(held) and not held[k, f] else 0.0), 20
@@ -132,6 +144,7 @@ def _one_gain(f: int, k: int, has: Bools, terms: Terms, by_cell: Terms) -> tuple
 
 @lean_kernel
 def _best_cell(gain: Floats, size: int, residual: Ints, has: Bools) -> tuple[float, int]:
+    """Return the largest gain among the cells that lack the file and have room for it, and that cell."""
     best, where = -np.inf, 0
     for k in range(len(gain)):
         if gain[k] > best and size <= residual[k] and not has[k]:
@@ -158,7 +171,7 @@ def _first_looks(
 def _look(
     f: int, size: int, residual: Ints, placed: bool, kept: Terms, terms: Terms, by_cell: Terms | None, links: int
 ) -> tuple[float, int, int]:
-    """The best next copy of f, its cell, and the work done. Stale gains are too high, never too low."""
+    """Return the gain of the best next copy of f, its cell, and the work done. Stale gains are never too low."""
     row, gains, stales, has = kept
     gain, stale, work = gains[row[f]], stales[row[f]], 0
     if by_cell is not None:
@@ -246,6 +259,7 @@ def _sift(heap: Ints, count: int, at: int | np.int64, key: Floats, cell: Ints) -
 
 @lean_kernel
 def _before(f: int, g: int, key: Floats, cell: Ints) -> bool:
+    """Say whether file f is picked before file g."""
     if key[f] != key[g]:
         return key[f] > key[g]
     return cell[f] < cell[g] if cell[f] != cell[g] else f < g

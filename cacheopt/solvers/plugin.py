@@ -1,7 +1,23 @@
-"""A user's function as a solver.
+"""This module runs a user's function, a plug-in, as a solver.
 
-It takes a read-only instance, and `seed` and `time_limit` if it has parameters of those names. It
-returns a placement, or a pair of a placement and a lower bound.
+The function is handed:
+    instance: its first argument, an `Instance` with K cells and M files, whose arrays are read-only. `size` has
+        each file's size, `capacity` each cell's, and `demand` the requests of each cell, or area, for each file.
+    seed: the run's seed for all random choices, if it has a parameter of that name.
+    time_limit: the seconds that it may take, if it has a parameter of that name. A plug-in that is given by its
+        name runs in a process of its own, which is killed shortly after that.
+
+It returns a placement: a K×M array of 0 and 1, or for each cell a list of the indices of its files. It may instead
+return a pair of a placement and a lower bound, which is reported as its own claim, or None if it found nothing.
+It never reports a cost, since cacheopt checks the placement's fit and scores it.
+
+Example:
+    >>> import cacheopt
+    >>> def most_requested(instance):
+    ...     return [[int(requests.argmax())] for requests in instance.demand]
+    >>> instance = cacheopt.Instance(size=[1, 1], capacity=[1], demand=[[2, 5]], alpha=0)
+    >>> cacheopt.optimize(instance, most_requested).cost
+    2026.0
 """
 
 import inspect
@@ -22,11 +38,12 @@ from cacheopt.solvers.interface import Answer, Settings, Solver, grace
 
 
 def call(function: Callable[..., Any], instance: Instance, settings: Settings) -> Answer:
-    """Run the function in this process."""
+    """Run the function in this process, and check the form of what it returns."""
     wanted = inspect.signature(function).parameters
     extras = {name: getattr(settings, name) for name in ("seed", "time_limit") if name in wanted}
     with users_code():
-        placement, bound = function(instance, **extras), None
+        placement = function(instance, **extras)
+    bound = None
     if isinstance(placement, tuple) and len(placement) == 2 and isinstance(placement[1], numbers.Real | None):
         placement, bound = placement
     if bound is not None and not math.isfinite(bound):
@@ -38,12 +55,13 @@ def call(function: Callable[..., Any], instance: Instance, settings: Settings) -
 
 
 def call_target(target: str, instance: Instance, settings: Settings) -> Answer:
+    """Load the plug-in that `target` names, and run it in this process."""
     return call(plugins.load(target), instance, settings)
 
 
 @contextmanager
 def isolated(target: str) -> Iterator[Solver]:
-    """A solver that runs the plug-in in a process of its own, so that a crash or a hang costs one row."""
+    """Give a solver that runs the plug-in in a process of its own, so that a crash or a hang costs one row."""
 
     def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
         with untimed():

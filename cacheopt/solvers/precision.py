@@ -1,4 +1,4 @@
-"""Solving again under a ceiling, where a few vast terms leave too few digits for a proof.
+"""Where a few vast terms of the cost leave too few digits for a proof, we cap them at a ceiling and solve again.
 
 Margins grow with the largest terms of the cost, and a proof needs them small beside the optimum. No term above a
 known cost matters, so they can be capped: see `ilp.coverage`.
@@ -15,7 +15,7 @@ from cacheopt.solvers.interface import SAME_COST, Answer
 
 
 def lower_ceiling(instance: Instance, answer: Answer, ceiling: float) -> float | None:
-    """A ceiling that would shrink the answer's margin by half or more, if that margin matters."""
+    """Return a ceiling that would shrink the answer's margin by half or more, or None if that gains nothing."""
     if answer.placement is None or answer.margin <= SAME_COST * (answer.lower_bound or 0):
         return None
     cost = evaluate(instance, answer.placement).cost
@@ -26,7 +26,7 @@ def lower_ceiling(instance: Instance, answer: Answer, ceiling: float) -> float |
 
 
 def solve_precisely(instance: Instance, solve: Callable[[float], Answer], clock: Clock) -> Answer:
-    """The best of what `solve` gives with no ceiling, and with lower ones for as long as they help."""
+    """Call `solve` with no ceiling, then with lower ones while they help, and return the best of its answers."""
     ceiling, best = math.inf, solve(math.inf)
     while not clock.expired and (lower := lower_ceiling(instance, best, ceiling)):
         ceiling, again = lower, solve(lower)

@@ -1,4 +1,4 @@
-"""The built-in solvers. Their modules import nothing heavy until they run."""
+"""This module lists the built-in solvers. Their modules import nothing heavy until they run."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ ENTRY_POINTS = "cacheopt.solvers"
 
 
 class BuiltIn(NamedTuple):
+    """A built-in solver is its function, and the line that `cacheopt list` prints about it."""
+
     solve: Solver
     summary: str
 
@@ -36,5 +38,5 @@ DEFAULT = ("auto", "cbc", "cpsat", "greedy", "greedy-density", "local", "eps-gre
 
 
 def plugin_target(name: str) -> str | None:
-    """Where a plug-in's code is, or None for a built-in solver. An unknown name is an InputError."""
+    """Return where a plug-in's code is, or None for a built-in solver. An unknown name is an InputError."""
     return None if name in SOLVERS else plugins.locate(name, ENTRY_POINTS, "solver", SOLVERS)

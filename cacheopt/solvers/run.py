@@ -1,8 +1,8 @@
-"""Running a solver and scoring what it returns."""
+"""This module runs a solver, times it, and scores what it returns."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
@@ -19,26 +19,47 @@ from cacheopt.solvers.interface import PROOF_GAP, SAME_COST, Answer, Settings, S
 from cacheopt.solvers.registry import SOLVERS, plugin_target
 
 CLAIM = "its bound is its own claim"
-"""How the message of a plug-in with a bound begins. Records of earlier releases have no other mark of a claim."""
+"""The message of a plug-in with a bound begins so. Records of earlier releases have no other mark of a claim."""
 _ONLY_IF_SET = ("message", "bound_is_claim", "traceback")
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """One solver's outcome on one instance, scored from its placement.
+    """A Result says what one solver achieved on one instance.
+
+    The cost and the hit ratios are computed from the placement. Like it, they are None if the solver found none.
 
     Attributes:
-        status: "optimal" (proved to a relative 1e-7), "feasible", "no-solution", "skipped" or "error".
-        lower_bound: this solver's own bound on the optimum, if it has one.
-        gap: (cost − B)/B for the best bound B among the results compared.
+        solver: the solver's name, as it was given.
+        status: "optimal" (proved to a relative 1e-7), "feasible", "no-solution", "skipped" (the solver does not
+            apply to the instance) or "error".
+        cost: what the placement costs in one period: its requests, its storage and its fills.
+        lower_bound: a cost that this solver says no placement can beat, or None if it has no bound.
+        gap: (cost − B)/B, the most by which the cost can exceed the optimum. B is this solver's bound, or where
+            several solvers are compared, the best of theirs. It is None without a bound.
+        local_hit_ratio: the share of requests that the requester's own cell serves; with areas, the share that is
+            served at the price of the area's cheapest link.
+        network_hit_ratio: the share of requests that any cell serves.
+        network_byte_hit_ratio: the share of requested size that any cell serves.
+        byte_hit_ratio: the older name of `network_byte_hit_ratio`.
         seconds: wall time with model building, without imports, compilation and scoring.
-        placement: a K×M boolean matrix.
+        placement: a K×M boolean matrix that is true where cell k holds file f.
         message: why it was skipped or failed, or a remark.
-        byte_hit_ratio: the share of requested size that any cell serves.
         certificate: multipliers from which a bound can be checked, if the solver has them.
         bound_is_claim: whether `lower_bound` is a plug-in's own word, which nobody has checked. Such a bound makes
             no result optimal, and sets no other solver's gap.
         traceback: where a plug-in crashed, through its own code.
+
+    Example:
+        >>> import cacheopt
+        >>> instance = cacheopt.Instance(size=[3, 1], capacity=[1], demand=[[1, 3]], alpha=0)
+        >>> result = cacheopt.optimize(instance)
+        >>> result.status, result.cost, result.gap
+        ('optimal', 1103.0, 0.0)
+        >>> result.network_hit_ratio, result.network_byte_hit_ratio
+        (0.75, 0.5)
+        >>> result.to_dict()["placement"]
+        [[1]]
     """
 
     solver: str
@@ -57,15 +78,22 @@ class Result:
     traceback: str | None = None
 
     @property
+    def network_byte_hit_ratio(self) -> float | None:
+        """This is the share of requested size that any cell serves."""
+        return self.byte_hit_ratio
+
+    @property
     def proved_bound(self) -> float | None:
-        """`lower_bound`, unless that is only a claim."""
+        """This is `lower_bound`, or None where that is only a claim."""
         return None if self.bound_is_claim else self.lower_bound
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as `solve --json` prints them, with each cell's files as a list of indices."""
-        fields = vars(self) | {"placement": None if self.placement is None else as_lists(self.placement)}
-        del fields["certificate"]
-        return {key: value for key, value in fields.items() if value or key not in _ONLY_IF_SET}
+        """Return the fields as `solve --json` prints them, with each cell's files as a list of indices."""
+        document = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "certificate"}
+        document["network_byte_hit_ratio"] = self.network_byte_hit_ratio
+        if self.placement is not None:
+            document["placement"] = as_lists(self.placement)
+        return {key: value for key, value in document.items() if value or key not in _ONLY_IF_SET}
 
 
 def run_solver(instance: Instance, name: str, settings: Settings) -> Result:
@@ -77,20 +105,24 @@ def run_solver(instance: Instance, name: str, settings: Settings) -> Result:
 def run_callable(instance: Instance, function: Callable[..., Any], settings: Settings) -> Result:
     """Run a plug-in function in this process, with no deadline."""
     name = getattr(function, "__name__", "plug-in")
-    return run_function(instance, name, lambda i, s, _: plugin.call(function, i, s), settings, built_in=False)
+
+    def solver(instance: Instance, settings: Settings, _: Clock) -> Answer:
+        return plugin.call(function, instance, settings)
+
+    return run_function(instance, name, solver, settings, built_in=False)
 
 
 def open_solver(name: str) -> AbstractContextManager[Solver]:
-    """The solver of that name, for as many calls as the block makes."""
+    """Give the solver of that name, for as many calls as the `with` block makes."""
     if target := plugin_target(name):
         return plugin.isolated(target)
     return nullcontext(partial(_finished, SOLVERS[name].solve))
 
 
 def _finished(solver: Solver, instance: Instance, settings: Settings, clock: Clock) -> Answer:
-    """What every built-in solver's answer needs: its bound rounded up to a possible cost, and an exact fit.
+    """Run a built-in solver, round its bound up to a possible cost, and make its placement fit exactly.
 
-    They count sizes in 64 bits. Where those are too coarse, a cell may hold a hair too much.
+    Solvers count sizes in 64 bits. Where those are too coarse, a cell may hold a hair too much.
     """
     answer = solver(instance, settings, clock)
     if answer.lower_bound is not None:
@@ -119,14 +151,14 @@ def run_function(instance: Instance, name: str, solver: Solver, settings: Settin
 
 
 def _as_claim(result: Result) -> Result:
-    """A plug-in's result, whose bound we cannot check."""
+    """Mark a plug-in's bound, which we cannot check, as its own claim."""
     if result.status == "optimal":
         return replace(result, status="feasible", bound_is_claim=True, message=f"{CLAIM}, and so is its optimality")
     return replace(result, bound_is_claim=True, message=CLAIM)
 
 
 def _score(instance: Instance, name: str, answer: Answer, seconds: float, excused: float) -> Result:
-    """A bound may pass its own placement's cost by `excused` before it counts as false."""
+    """Turn an answer into a Result. A bound may pass its own placement's cost by `excused` before it is false."""
     bound = None if answer.lower_bound is None else max(0.0, float(answer.lower_bound))
     if answer.placement is None:
         return Result(name, "no-solution", lower_bound=bound, seconds=seconds, message=answer.message)
@@ -144,23 +176,23 @@ def _score(instance: Instance, name: str, answer: Answer, seconds: float, excuse
             message = f"no proof: rounding and tolerances leave the bound uncertain by {answer.margin:.2g}"
     status = "optimal" if bound is not None and is_closed(score.cost, bound) else "feasible"
     return Result(
-        name,
-        status,
-        score.cost,
-        bound,
-        relative_gap(score.cost, bound),
-        score.local_hit_ratio,
-        score.network_hit_ratio,
-        seconds,
-        answer.placement,
-        message,
-        score.byte_hit_ratio,
-        answer.certificate and replace(answer.certificate, instance_hash=instance.content_hash),
+        solver=name,
+        status=status,
+        cost=score.cost,
+        lower_bound=bound,
+        gap=relative_gap(score.cost, bound),
+        local_hit_ratio=score.local_hit_ratio,
+        network_hit_ratio=score.network_hit_ratio,
+        seconds=seconds,
+        placement=answer.placement,
+        message=message,
+        byte_hit_ratio=score.byte_hit_ratio,
+        certificate=answer.certificate and replace(answer.certificate, instance_hash=instance.content_hash),
     )
 
 
 def _leaves_no_other_cost(instance: Instance, bound: float, cost: float) -> bool:
-    """Whether all costs are multiples of one unit, and `cost` is the first of them from `bound` on."""
+    """Say whether all costs are multiples of one unit, and `cost` is the first of them from `bound` on."""
     if not is_closed(cost, bound, SAME_COST):
         return False
     unit = cost_unit(instance)
@@ -168,7 +200,7 @@ def _leaves_no_other_cost(instance: Instance, bound: float, cost: float) -> bool
 
 
 def _unless_disproved(result: Result, known_cost: float | None) -> Result:
-    """The result, or an error if its bound is above the cost of a known placement."""
+    """Return the result, or an error if its bound is above the cost of a known placement."""
     if known_cost is not None and result.lower_bound is not None and result.lower_bound > known_cost * (1 + PROOF_GAP):
         message = false_bound(result.lower_bound, known_cost)
         return Result(result.solver, "error", seconds=result.seconds, message=message)
@@ -184,12 +216,12 @@ def compare(results: Sequence[Result], known_cost: float | None = None) -> list[
 
 
 def best_bound(results: Sequence[Result]) -> float | None:
-    """The highest bound that is more than a claim."""
-    return max((r.proved_bound for r in results if r.proved_bound is not None), default=None)
+    """Return the highest bound that is more than a claim."""
+    return max((result.proved_bound for result in results if result.proved_bound is not None), default=None)
 
 
 def relative_gap(cost: float | None, bound: float | None) -> float | None:
-    """(cost − bound)/bound, or None where that has no value. A gap below SAME_COST is given as 0."""
+    """Return (cost − bound)/bound, or None where that has no value. A gap below SAME_COST is given as 0."""
     if cost is None or bound is None or (bound <= 0 < cost):
         return None
     return 0.0 if is_closed(cost, bound, SAME_COST) else cost / bound - 1

@@ -1,4 +1,4 @@
-"""Getting several solvers ready on two cores, before any of them is timed. It saves waiting, nothing else."""
+"""This module gets several solvers ready on two cores, before any is timed. It saves waiting, nothing else."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -27,6 +27,7 @@ def warm_up(names: Sequence[str], instance: Instance) -> None:
 
 
 def prepare(backends: Sequence[str], solvers: Sequence[str]) -> None:
+    """Import these back ends, and compile these solvers by running them on a tiny instance."""
     for backend in backends:
         load(backend)
     for name in solvers:

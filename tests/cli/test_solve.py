@@ -45,7 +45,7 @@ def test_json_has_the_documented_fields(cli, example):
     assert cbc | {"seconds": 0} == {
         "solver": "cbc", "status": "optimal", "cost": 17622, "lower_bound": 17622, "gap": 0, "seconds": 0,
         "local_hit_ratio": pytest.approx(0.55), "network_hit_ratio": pytest.approx(0.55), "placement": [[1, 2], [1]],
-        "byte_hit_ratio": pytest.approx(27.5 / 70),
+        "byte_hit_ratio": pytest.approx(27.5 / 70), "network_byte_hit_ratio": pytest.approx(27.5 / 70),
     }  # fmt: skip
     assert (greedy["lower_bound"], greedy["gap"]) == (None, pytest.approx(20684.5 / 17622 - 1))
     assert (flow["status"], flow["cost"], outcome.status) == ("skipped", None, 0)

@@ -1,5 +1,6 @@
 """`popular`, `lp-rounding` and `genetic`, beyond the tests of all solvers against brute force."""
 
+import doctest
 from itertools import product
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 import cacheopt
 from cacheopt.runtime.clock import Clock
+from cacheopt.solvers import plugin
 from cacheopt.solvers.expectation import Expectation
 from cacheopt.solvers.lp_rounding import rounded
 from tests.reference import brute_force
@@ -59,3 +61,8 @@ def test_lp_rounding_is_exact_where_the_lp_is_a_flow():
 def test_popular_goes_by_the_whole_networks_demand():
     instance = cacheopt.Instance([2, 1, 1], [1, 3], [[9, 0, 1], [0, 5, 3]])
     assert cacheopt.optimize(instance, "popular").to_dict()["placement"] == [[1], [0, 1]]
+
+
+def test_the_example_of_a_plug_in_runs():
+    failed, attempted = doctest.testmod(plugin)
+    assert attempted and not failed

@@ -1,4 +1,4 @@
-"""Thin adapters from the one ILP to general solvers. They run in a child process (see `exact`)."""
+"""The back ends are thin adapters from the one ILP to general solvers. They run in a child process (see `exact`)."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _WRITTEN = 1e-12  # costs reach CBC with 13 digits
 
 @dataclass(frozen=True, eq=False)
 class IlpAnswer:
-    """The columns' values if any solution was found, and the solver's bound on cost·z.
+    """A back end answers with the columns' values, if it found a solution, and with its bound on the ILP's cost.
 
     Its tolerances may have made that bound too high by `margin`.
     """
@@ -31,7 +31,7 @@ class IlpAnswer:
 
 
 class Backend(Protocol):
-    """An adapter's module. LARGEST is the greatest coefficient that its solver treats exactly."""
+    """A back end is a module with these names. LARGEST is the greatest coefficient that its solver treats exactly."""
 
     LARGEST: int
 
@@ -39,7 +39,7 @@ class Backend(Protocol):
 
 
 def objective_scale(model: DigitRows) -> float:
-    """A power of ten that brings the largest cost to at least 1e6, and up to 1e9 where the margin needs it.
+    """Return a power of ten that brings the largest cost to at least 1e6, and up to 1e9 where the margin needs it.
 
     The solvers' tolerances are absolute, so unscaled they would mean anything from no proof to no end.
     """
@@ -48,15 +48,15 @@ def objective_scale(model: DigitRows) -> float:
 
 
 def simplex_margin(model: DigitRows, scale: float) -> float:
-    """How far a bound from branching on LPs can be too high.
+    """Return how far a bound from branching on LPs can be too high.
 
-    An LP passes as solved while each column, and each row's slack, could still gain the dual tolerance for
-    each unit that it moves.
+    An LP passes as solved while each column, and each row's slack, could still gain the dual tolerance for each unit
+    that it moves.
     """
     return (ABSOLUTE_GAP + _DUAL_TOLERANCE * _moves(model)) / scale + _WRITTEN * float(np.abs(model.cost).sum())
 
 
 def _moves(model: DigitRows) -> float:
-    """The ranges of all columns and of all slacks, added up."""
+    """Add up the ranges of all columns and of all slacks."""
     upper = model.upper.astype(float)
     return float(upper.sum() + model.limit.sum(dtype=np.float64) - (model.rows.minimum(0) @ upper).sum())

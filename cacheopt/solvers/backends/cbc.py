@@ -1,4 +1,4 @@
-"""CBC through PuLP 3 or 4."""
+"""This back end runs CBC through PuLP 3 or 4."""
 
 import contextlib
 import re
@@ -28,7 +28,7 @@ _NUMBER = r"(-?[0-9.]+(?:e[+-]?[0-9]+)?)"
 
 
 def installed() -> str | None:
-    """The program for a user who names none."""
+    """Return the CBC program for a user who names none, or None if there is none."""
     with contextlib.suppress(ImportError):
         import cbcbox
 
@@ -40,11 +40,14 @@ def installed() -> str | None:
 
 
 def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> IlpAnswer:
+    """Run CBC on the ILP, and read its status and its bound from its log."""
     model = DigitRows.of(ilp, LARGEST)
     scale = objective_scale(model)
     # CBC 2.10's preprocessing can cut off the optimum of these models, and gains no time on them. Where there
     # are carries, so can its probing, and its cuts from a simplex tableau that then has numbers like 1/1024².
-    switched_off = ["preprocess", *["gomory", "twomir", "probing"] * bool(model.split)]
+    switched_off = ["preprocess"]
+    if model.split:
+        switched_off += ["gomory", "twomir", "probing"]
     problem, columns = _problem(model, scale)
     if start is not None:
         for column, value in zip(columns, model.with_carries(start).tolist()):
@@ -86,13 +89,14 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> I
 
 
 def logged_bound(log: str) -> float | None:
-    """The best bound in CBC's log, less one unit of its last printed digit."""
+    """Return the best bound in CBC's log, less one unit of its last printed digit."""
     printed = map(Decimal, re.findall(rf"(?:Lower bound:|Continuous objective value is)\s+{_NUMBER}", log))
     bounds = (float(number) - 10.0 ** int(number.as_tuple().exponent) for number in printed if abs(number) < 10**40)
     return max(bounds, default=None)
 
 
 def _problem(model: DigitRows, scale: float) -> tuple[pulp.LpProblem, list[pulp.LpVariable]]:
+    """Write the model as a PuLP problem, and return that with its variables."""
     linear = pulp.LpAffineExpression if _IS_PULP_3 else pulp.lpSum_vars_coefs
     problem = pulp.LpProblem("placement", pulp.LpMinimize)
     columns = [problem.add_variable(f"z{j}", 0, most, pulp.LpInteger) for j, most in enumerate(model.upper.tolist())]

@@ -1,4 +1,4 @@
-"""OR-Tools CP-SAT."""
+"""This back end runs OR-Tools' CP-SAT."""
 
 import math
 import os
@@ -21,6 +21,7 @@ _PRESOLVE_SUM = 2**30
 
 
 def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> IlpAnswer:
+    """Run CP-SAT on the ILP, with `start` as a hint."""
     # Costs are rounded down, so a bound for the whole numbers is one for the true costs.
     scale = 2.0 ** min(1000, 48 - math.ceil(math.log2(np.abs(ilp.cost).sum())))
     model = cp_model.CpModel()

@@ -1,4 +1,4 @@
-"""Building the ILP, handing it to a back end and checking the answer's fit exactly."""
+"""The driver builds the ILP, hands it to a back end, and checks the answer's fit exactly."""
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from cacheopt.solvers.precision import solve_precisely
 
 
 def adapter_of(backend: str) -> Backend:
+    """Import the back end of that name, and return it."""
     with untimed():
         if backend == "cbc":
             from cacheopt.solvers.backends import cbc
@@ -37,7 +38,11 @@ def solve(
     fixed: Bools | None = None,
     free: Bools | None = None,
 ) -> Answer:
-    """The best placement found, no worse than `start`. With `fixed` or `free` the bound is for that part."""
+    """Return the best placement found, which is no worse than `start`.
+
+    The copies in `fixed` are kept, and only the pairs in `free` may be added. The bound then holds for that part of the
+    problem alone.
+    """
     adapter, clock = adapter_of(backend), Clock(seconds)
 
     def attempt(ceiling: float) -> Answer:

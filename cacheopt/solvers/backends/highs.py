@@ -1,4 +1,4 @@
-"""HiGHS through SciPy. The highspy package is avoided: it clashes with OR-Tools in one process."""
+"""This back end runs HiGHS through SciPy. It avoids the highspy package, which clashes with OR-Tools."""
 
 import warnings
 
@@ -15,13 +15,12 @@ from cacheopt.solvers.interface import Settings
 
 LARGEST = 2**17  # its tolerances of 1e-6 then stay under a seventh of a unit of size
 _OPTIMAL, _LIMIT = 0, 1
-_INFEASIBLE = (
-    "HiGHS Status 8:"  # in SciPy's message. Its own status for this also stands for a model that HiGHS refuses
-)
+# This is looked for in SciPy's message. SciPy's own status for it also stands for a model that HiGHS refuses.
+_INFEASIBLE = "HiGHS Status 8:"
 
 
 def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> IlpAnswer:
-    """SciPy takes no starting point, so `start` serves as a cutoff: only better solutions are sought."""
+    """Run HiGHS on the ILP. SciPy takes no starting point, so the cost of `start` serves as a cutoff."""
     model = DigitRows.of(ilp, LARGEST)
     scale = objective_scale(model)
     cutoff = np.inf if start is None else float(ilp.cost @ start) * scale

@@ -1,7 +1,8 @@
-"""`lagrangian`: Lagrangian relaxation of the capacities (Fisher 1981), with a local search.
+"""`lagrangian` relaxes the capacities (Fisher 1981), and then searches for a placement.
 
-The multipliers give a lower bound, and guide the cells to a placement. docs/method.md explains it. The work done
-depends on the instance and the seed alone, unless the time limit is too short for it.
+A multiplier μ is a rent for each unit of a cell's capacity. The multipliers give a lower bound, and guide the cells to
+a placement; docs/method.md explains how. The work done depends on the instance and the seed alone, unless the time
+limit is too short for it.
 """
 
 import math
@@ -23,7 +24,7 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
 
 
 def run(instance: Instance, settings: Settings, clock: Clock) -> Method:
-    """Multipliers, a placement from them, and a fixed amount of search; again under a ceiling, if need be."""
+    """Find multipliers and a placement, with a fixed amount of search. Do so again under a ceiling, if need be."""
     method = _run(Incumbent(Coverage.of(instance, math.inf), settings.gap), settings, clock)
     while not clock.expired and (ceiling := lower_ceiling(instance, method.best.answer(), method.best.form.ceiling)):
         earlier, best = method.best, Incumbent(Coverage.of(instance, ceiling), settings.gap)
@@ -34,6 +35,7 @@ def run(instance: Instance, settings: Settings, clock: Clock) -> Method:
 
 
 def _run(best: Incumbent, settings: Settings, clock: Clock) -> Method:
+    """Run the method that suits the network."""
     rng = np.random.default_rng(settings.seed)
     if best.form.network.is_compact:
         with threads.one_blas_thread():

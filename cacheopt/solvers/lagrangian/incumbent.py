@@ -1,4 +1,4 @@
-"""The incumbent and the best bound, and what `auto` asks of a method that improves them."""
+"""This module keeps the best placement and bound so far, and says what `auto` asks of a method that improves them."""
 
 from typing import Protocol
 
@@ -12,7 +12,10 @@ from cacheopt.solvers.interface import SAME_COST, Answer, is_closed
 
 
 class Incumbent:
-    """`bound` always holds for the whole problem, with `margin` taken off already. `placement` always fits."""
+    """The incumbent is the best placement so far, with the best bound.
+
+    `placement` always fits. `bound` always holds for the whole problem, with `margin` taken off already.
+    """
 
     def __init__(self, form: Coverage, gap: float) -> None:
         self.form, self.gap, self.unit = form, max(gap, SAME_COST), cost_unit(form.instance)
@@ -23,7 +26,7 @@ class Incumbent:
 
     @property
     def done(self) -> bool:
-        """Whether the gap asked for is proved, or all that is left of it is rounding."""
+        """Say whether the gap asked for is proved, or all that is left of it is rounding."""
         rounding = 2 * self.form.margin
         return is_closed(self.cost, self.bound, self.gap) or is_closed(self.cost, self.bound + rounding, SAME_COST)
 
@@ -50,21 +53,21 @@ class Incumbent:
             self.bound, self.margin = bound, margin
 
     def offer_own_bound(self, bound: float, certificate: Certificate | None = None) -> None:
-        """`offer_bound` for one that was computed from `form`, with no margin taken off yet."""
+        """Offer a bound that was computed from `form`, with no margin taken off yet."""
         self.offer_bound(bound - self.form.margin, self.form.margin, certificate)
 
 
 class Method(Protocol):
-    """A relaxation with its search, which has done its fixed amount of work on `best`."""
+    """A method is a relaxation with its search. Once it is made, it has done its fixed amount of work on `best`."""
 
     best: Incumbent
 
     def resume(self, clock: Clock, *, briefly: bool) -> bool:
-        """Go on for a short turn, or else for as long as pays within the clock. False if it can do no more."""
+        """Go on for a short turn, or else for as long as pays within the clock. Returns False if it can do no more."""
 
     def reduced_costs(self) -> tuple[Floats, float] | None:
-        """K×M, and their bound; unless the instance is too large for a general solver to help.
+        """Return the K×M reduced costs and their bound, or None if the instance is too large for a general solver.
 
-        A placement with a pair whose reduced cost is positive, or without one whose reduced cost is negative,
-        costs at least the bound plus its absolute value. It is infinite for a pair that cannot fit or save anything.
+        A placement with a pair whose reduced cost is positive, or without one whose reduced cost is negative, costs at
+        least the bound plus its absolute value. It is infinite for a pair that cannot fit or save anything.
         """

@@ -1,4 +1,4 @@
-"""The 0-1 knapsack by dynamic programming on an expanding core, after Pisinger's minknap (1997).
+"""This module solves the 0-1 knapsack by dynamic programming on an expanding core, after Pisinger's minknap (1997).
 
 At the break-even rate r of the LP solution, changing item i's LP choice loses |profit − r·size|, and
 each unit of residual capacity loses r. Items are tried from the least loss up, keeping a list of
@@ -15,11 +15,11 @@ from cacheopt.ilp.coverage import ROUNDOFF
 from cacheopt.runtime.jit import kernel, read_only
 
 QUICK = 200
-"""States kept while searching for placements. More give better packings and bounds, and take longer in proportion."""
+"""A search keeps this many states. More give better packings and bounds, and take longer in proportion."""
 
 
 def pack(profit: Floats, size: Ints, capacity: int, states: int = QUICK) -> tuple[Bools, float]:
-    """The items to take, and an upper bound on any packing's profit.
+    """Return the items to take, and an upper bound on any packing's profit.
 
     The bound is the packing's own profit unless more than `states` states were needed.
     """
@@ -43,13 +43,13 @@ def pack(profit: Floats, size: Ints, capacity: int, states: int = QUICK) -> tupl
 
 
 def pack_each(profit: Floats, size: Ints, capacity: Ints) -> tuple[Bools, float]:
-    """`pack` for each row of `profit`, and the sum of the bounds."""
+    """Pack a knapsack for each row of `profit`, and return the packings with the sum of their bounds."""
     packings = [pack(row, size, own) for row, own in zip(profit, capacity)]
     return np.array([take for take, _ in packings]), sum(bound for _, bound in packings)
 
 
 def break_even(profit: Floats, size: Ints, capacity: int) -> float:
-    """The profit per unit of size at which the LP runs out of capacity; 0 if it never does."""
+    """Return the profit per unit of size at which the LP runs out of capacity, or 0 if it never does."""
     items = np.flatnonzero((profit > 0) & (size > 0))
     return _break_even(items, profit[items] / size[items], len(items), read_only(size)[0], int(capacity))
 
@@ -74,7 +74,7 @@ def _candidates(
 
 @kernel
 def _break_even(items: Ints, ratio: Floats, count: int, size: Ints, residual: int) -> float:
-    """A weighted quickselect. It reorders `items` and `ratio`."""
+    """Find the break-even rate by a weighted quickselect, which reorders `items` and `ratio`."""
     low, high, rate = 0, count, 0.0
     while low < high:
         pivot = ratio[(low + high) // 2]
@@ -211,7 +211,7 @@ def _merge(
     best: float, margin: float, rate: float, item: int, shift: int, change: float, next_add: float,
     next_remove: float, largest: int,
 ) -> tuple[int, int, int, float, float]:  # fmt: skip
-    """The old states with and without the item's change, less those that are dominated or cannot win."""
+    """List the old states with and without the item's change, less those that are dominated or cannot win."""
     fill_rate, shed_rate = min(rate, next_add / largest), next_remove / largest
     made, kept, moved, end, richest, unexplored = 0, old, old, old + alive, -np.inf, np.inf
     for _ in range(2 * alive):

@@ -1,5 +1,6 @@
-"""`lagrangian` for a compact network: Newton's multipliers, one knapsack for each cell, and a local search.
+"""In a compact network `lagrangian` finds μ by Newton's method, packs a knapsack for each cell, and then searches.
 
+A network is compact if a file's first copy saves the same wherever it is, apart from what its own cell gains.
 Where the gap stays wide, subgradient steps of Polyak's length (Held, Wolfe and Crowder 1974) raise the bound.
 """
 
@@ -28,17 +29,23 @@ _STATES = 20_000, 200_000  # for isolated cells, at first and later: more prove 
 
 
 class Compact:
-    """A `Method`. Beyond _DENSE_PAIRS, the files that the multipliers settle best are fixed by rounding."""
+    """This is the `Method` for compact networks.
+
+    Beyond _DENSE_PAIRS, the files that the multipliers settle best are fixed by rounding.
+    """
 
     def __init__(self, best: Incumbent, rng: np.random.Generator, clock: Clock) -> None:
         form = best.form
-        self.best, self._rng, self._dual = best, rng, Dual(form)
+        self.best, self._rng = best, rng
+        self._dual = Dual(form)
         self._mu = self._dual.maximise(Clock(0.7 * clock.remaining), max(1e-6, best.gap / 10))
         self._choices = self._dual.choices(self._mu)
         share = np.clip(self._choices.cheapest, 0, form.value)
         best.offer_own_bound(self._choices.bound, form.compact_certificate(self._mu, share))
         self._is_whole = form.instance.cells * form.instance.files <= _DENSE_PAIRS
-        self._is_isolated, self._stride, self._states = not form.value.any(), 1.0, list(_STATES)
+        self._is_isolated = not form.value.any()
+        self._stride = 1.0
+        self._states = list(_STATES)
         if self._is_isolated:
             self._pack_isolated(clock)
             return
@@ -71,7 +78,7 @@ class Compact:
         return (self._relaxed[0], self._choices.bound) if self._is_whole else None
 
     def _pack_isolated(self, clock: Clock) -> None:
-        """Cells that share nothing are separate knapsacks."""
+        """Pack cells that share nothing, which are separate knapsacks."""
         form, states = self.best.form, self._states.pop(0)
         units, placement = form.instance.units, empty_placement(form.instance)
         cost = bound = form.constant
@@ -83,7 +90,9 @@ class Compact:
 
     @cached_property
     def _core(self) -> tuple[Ints, Bools, Problem]:
-        """The files that get dense matrices, the placement of the others, and the problem that is left."""
+        """Choose the files that get dense matrices. Returns them, the others' placement, and the problem that is
+        left.
+        """
         form, cells = self.best.form, len(self._mu)
         size, capacity = form.instance.units.size, form.instance.units.capacity
         files: Ints = np.arange(len(size))
@@ -111,7 +120,7 @@ class Compact:
             self.best.offer(placement, cost)
 
     def _fill_dearest_first(self, states: int) -> Bools:
-        """The cheapest cells come last, since what they leave unused costs least."""
+        """Fill the cells by falling μ. The cheapest come last, since what they leave unused costs least."""
         problem, order = self._core[2], np.argsort(-self._mu, kind="stable")
         placement = np.empty(problem.weight.shape, dtype=bool)
         placement[order] = fill(
@@ -120,6 +129,7 @@ class Compact:
         return placement
 
     def _pack_separately(self) -> tuple[float, Bools]:
+        """Let each cell pack for itself at the files' shares, and offer the bound and the placement that result."""
         bound, placement = knapsack_bound(self._core[2], self._share)
         self._offer(placement)
         self.best.offer_own_bound(bound)
@@ -144,7 +154,7 @@ class Compact:
         self._offer(placement)
 
     def _raise_bound(self, steps: int, clock: Clock) -> None:
-        """Subgradient steps on the shares in `knapsack_bound`, which can pass the LP's bound."""
+        """Take subgradient steps on the shares in `knapsack_bound`, which can pass the LP's bound."""
         value, top, stalled = self._core[2].value, -np.inf, 0
         for step in range(steps if self._is_whole else 0):
             if self.best.done or clock.expired:
@@ -165,7 +175,7 @@ class Compact:
 
 
 def _least_settled(choices: Choices, value: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Half are the files nearest to gaining or losing a copy, and the rest those nearest to moving one."""
+    """Choose `count` files: half are the nearest to gaining or losing a copy, the rest the nearest to moving one."""
     shuffled = rng.permutation(len(value))  # so that ties are spread over the cells
     cheapest, second, value = choices.cheapest[shuffled], choices.second[shuffled], value[shuffled]
     marginal = np.minimum(np.abs(np.maximum(cheapest, 0) - value), np.abs(second))

@@ -1,7 +1,7 @@
-"""Capacity multipliers of a compact network: Newton's method on a dual smoothed by entropy (Nesterov 2005).
+"""This module finds a compact network's μ by Newton's method, on a dual smoothed by entropy (Nesterov 2005).
 
-At multipliers μ a copy of f in cell k costs r = w + μ·g, and each file picks its cheapest set of cells by
-itself. Smoothing that choice into a Gibbs distribution makes the dual differentiable: its gradient is
+A copy of weight w and size g costs r = w + μ·g, and each file picks its cheapest set of cells by itself.
+Smoothing that choice into a Gibbs distribution makes the dual differentiable: its gradient is
 expected load minus capacity, and its Hessian the covariance of the loads. The temperature then falls.
 Smoothing only steers the search; the bound is computed exactly at the end.
 """
@@ -29,7 +29,7 @@ _SHARED = 100_000  # pairs from which a pass is worth a second thread
 
 
 class Choices(NamedTuple):
-    """At some μ: the bound, and the two lowest costs of a copy of each file. The second may be too low."""
+    """These are the bound at some μ, and the two lowest costs of a copy of each file. The second may be too low."""
 
     bound: float
     cheapest: Floats
@@ -37,7 +37,7 @@ class Choices(NamedTuple):
 
 
 class Dual:
-    """The dual of a compact problem. Its work and memory follow the pairs that have demand."""
+    """This is the dual of a compact problem. Its work and memory follow the pairs that have demand."""
 
     def __init__(self, form: Coverage) -> None:
         instance = form.instance
@@ -50,7 +50,7 @@ class Dual:
         self.temperature = 0.0
 
     def own_copies(self) -> Iterator[tuple[Ints, Floats]]:
-        """For each cell, the files whose copy pays for itself even if another cell has one, and what it saves."""
+        """Yield for each cell the files whose copy pays for itself even if another cell has one, and what it saves."""
         pairs = self._form.pairs
         paying = np.flatnonzero(pairs.value < 0)
         paying = paying[np.argsort(pairs.row[paying].astype(np.int16), kind="stable")]
@@ -58,12 +58,13 @@ class Dual:
             yield np.searchsorted(pairs.start, own, side="right") - 1, -pairs.value[own]
 
     def choices(self, mu: Floats) -> Choices:
+        """Let each file pick its cheapest cells at μ, with no smoothing."""
         cheapest, second, cost = np.empty((3, len(self._size)))
         _choose(self._terms, mu, cheapest, second, cost, *_scratch(len(mu)))
         return Choices(self._form.constant + float(cost.sum() - mu @ self._capacity), cheapest, second)
 
     def maximise(self, clock: Clock, precision: float) -> Floats:
-        """The best μ. It stops once a stage raises the bound by less than the share `precision`."""
+        """Return the best μ. It stops once a stage raises the bound by less than the share `precision`."""
         size, value, capacity = self._size, self._form.value, self._capacity.astype(float)
         mu = np.array([break_even(gain, size[files], c) for (files, gain), c in zip(self.own_copies(), self._capacity)])
         if not value.any():
@@ -85,13 +86,13 @@ class Dual:
         return mu
 
     def rounded(self, files: Ints, mu: Floats) -> Bools:
-        """A K×M placement of these files that fits, with loads as near as can be to those that μ gives on average."""
+        """Return a K×M placement of these files that fits, with loads near to those that μ gives on average."""
         placement = np.zeros((len(mu), len(self._size)), dtype=bool)
         _round(self._terms, files, self.temperature, mu, placement)
         return placement
 
     def _stage(self, files: Ints, mu: Floats, clock: Clock) -> tuple[Floats, float]:
-        """The best multipliers at one temperature, and the unsmoothed value of these files at them."""
+        """Return the best multipliers at one temperature, and the unsmoothed value of these files at them."""
         temperature = self.temperature
         parts = [files] if len(files) * len(mu) < _SHARED else [files[0::2].copy(), files[1::2].copy()]
         radius = 4 * temperature
@@ -114,33 +115,18 @@ class Dual:
         return mu, exact
 
     def _smoothed(self, parts: list[Ints], mu: Floats) -> tuple[float, float, Floats, Floats]:
-        """The smoothed value and the exact one, the gradient, and the Hessian's negative."""
+        """Return the smoothed value and the exact one, the gradient, and the Hessian's negative."""
         cells = len(mu)
 
         def run(files: Ints) -> tuple[Any, ...]:
             every = len(files) * cells // _SAMPLE + 1
-            odds, coupling = np.empty((len(files) // every + 1, cells)), np.empty(len(files) // every + 1)
+            sampled = len(files) // every + 1
+            odds, coupling = np.empty((sampled, cells)), np.empty(sampled)
             load, variance, direct = np.zeros(cells), np.zeros(cells), np.zeros((cells, cells))
-            value, exact, rows = _gibbs(
-                self._terms,
-                files,
-                self.temperature,
-                mu,
-                load,
-                variance,
-                direct,
-                every,
-                odds,
-                coupling,
-                *_scratch(cells),
-            )
-            return (
-                value,
-                exact,
-                load,
-                variance,
-                direct + direct.T + (odds[:rows].T * (every * coupling[:rows])) @ odds[:rows],
-            )
+            sums = load, variance, direct, every, odds, coupling
+            value, exact, rows = _gibbs(self._terms, files, self.temperature, mu, *sums, *_scratch(cells))
+            covariance = direct + direct.T + (odds[:rows].T * (every * coupling[:rows])) @ odds[:rows]
+            return value, exact, load, variance, covariance
 
         value, exact, load, variance, curvature = (np.sum(own, axis=0) for own in zip(*threads.each(run, parts)))
         np.fill_diagonal(curvature, 0)
@@ -155,7 +141,7 @@ def _scratch(cells: int) -> tuple[Ints, Floats]:
 
 @lean_kernel
 def _lowest(terms: Any, mu: Floats) -> tuple[float, float]:
-    """The least μ and the least fill among the cells that can hold anything."""
+    """Return the least μ and the least fill among the cells that can hold anything."""
     capacity, fill, least_mu, least_fill = terms[5], terms[7], 1e300, np.inf
     for k in range(len(mu)):
         least_mu = min(least_mu, mu[k] if capacity[k] else 1e300)
@@ -284,7 +270,7 @@ def _gibbs(
 
 @kernel
 def _round(terms: Any, files: Ints, temperature: float, mu: Floats, placement: Bools) -> None:
-    """Error diffusion: a file that is torn goes to the cell that is furthest behind its expected load."""
+    """Round by error diffusion: a file that is torn goes to the cell that is furthest behind its expected load."""
     value, size, residual, lowest = terms[3], terms[4], terms[5].copy(), _lowest(terms, mu)
     where, q, owed = np.empty(len(mu), dtype=np.uint32), np.empty(len(mu)), np.zeros(len(mu))
     for f in files:

@@ -1,4 +1,4 @@
-"""A compact problem as dense matrices, and its Lagrangian relaxation (Geoffrion 1974): what multipliers prove."""
+"""This module holds a compact problem as dense matrices, and says what multipliers prove (Geoffrion 1974)."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,10 @@ from cacheopt.solvers.lagrangian.knapsack import pack_each
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """cost = constant + Σ weight·x − Σ value·[some cell holds the file]. A pair that cannot fit has infinite weight."""
+    """A placement x costs constant + Σ weight·x − Σ value·[some cell holds the file].
+
+    A pair that cannot fit has infinite weight.
+    """
 
     constant: float
     weight: Floats
@@ -26,7 +29,7 @@ class Problem:
         return self.constant - float(self.value[placement.any(axis=0)].sum() - self.weight[placement].sum())
 
     def only(self, files: Ints, placement: Bools) -> "Problem":
-        """The problem on some of the files, with the others as in `placement`."""
+        """Return the problem on some of the files, with the others as in `placement`."""
         others = placement.copy()
         others[:, files] = False
         weight, residual = self.weight.take(files, axis=1), self.capacity - others @ self.size
@@ -34,7 +37,7 @@ class Problem:
 
 
 def reduced_costs(problem: Problem, mu: Floats) -> tuple[Floats, Floats]:
-    """What forcing each pair the other way would add to the bound at μ. Also each file's share u.
+    """Return what forcing each pair the other way would add to the bound at μ, and each file's share u.
 
     The share is the part of its value that a file pays for each copy: here midway between its two cheapest.
     """
@@ -50,10 +53,10 @@ def reduced_costs(problem: Problem, mu: Floats) -> tuple[Floats, Floats]:
 
 
 def knapsack_bound(problem: Problem, share: Floats) -> tuple[float, Bools]:
-    """A bound from letting each cell pack its own knapsack when files pay `share`, and those packings.
+    """Let each cell pack its own knapsack when files pay `share`, and return the bound and the packings.
 
-    A held file saves its value v ≤ (v − u) + u·(its copies), and any other saves 0 ≤ v − u. So no
-    placement saves more than Σ(v − u) plus the knapsacks' profits. It is never below the LP's bound at u.
+    A held file saves its value v ≤ (v − u) + u·(its copies), and any other saves 0 ≤ v − u. So no placement saves more
+    than Σ(v − u) plus the knapsacks' profits. It is never below the LP's bound at u.
     """
     placement, profit = pack_each(share - problem.weight, problem.size, problem.capacity)
     return problem.constant - float((problem.value - share).sum()) - profit, placement

@@ -1,4 +1,4 @@
-"""Iterated local search (Lourenço, Martin and Stützle 2003), in which a move repacks a cell as a knapsack."""
+"""This is iterated local search (Lourenço, Martin and Stützle 2003), whose move repacks a cell as a knapsack."""
 
 import numpy as np
 
@@ -7,10 +7,7 @@ from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.lagrangian.compact.relaxation import Problem
 from cacheopt.solvers.lagrangian.knapsack import QUICK, pack
 
-_MU_NOISE = (
-    -3.0,
-    -1.0,
-)  # range of log10 of a perturbation's relative error in μ: more strays further, and fails more often
+_MU_NOISE = -3.0, -1.0  # log10 of a perturbation's relative error in μ: more strays further, and fails more often
 _MOST_CELLS = 5  # in one perturbation: more reach further, and each costs a knapsack
 _RANK_SPREAD = 4.0  # how far apart in order of μ its cells tend to be
 
@@ -32,7 +29,7 @@ def fill(weight: Floats, value: Floats, size: Ints, capacity: Ints, mu: Floats, 
 
 
 class Search:
-    """A placement that only gets better."""
+    """A Search holds a placement that only gets better."""
 
     def __init__(self, problem: Problem, placement: Bools, mu: Floats, rng: np.random.Generator) -> None:
         self.problem, self.placement, self.cost = problem, placement.copy(), problem.cost(placement)
@@ -69,17 +66,18 @@ class Search:
             self._accept(cells, new, gain)
 
     def _few_cells(self) -> Ints:
-        """Mostly ones of like μ, since those trade files most easily."""
+        """Draw a few cells, mostly of like μ, since those trade files most easily."""
         cells, rng = self.problem.cells, self._rng
         count = min(cells, int(rng.integers(2, _MOST_CELLS + 1)))
         distance = np.abs(self._rank - rng.integers(cells)) + rng.exponential(_RANK_SPREAD, cells)
         return rng.permutation(np.argsort(distance)[:count])
 
     def _marginal_value(self, own: Ints | Bools) -> Floats:
-        """The value of each file of which `own` copies are the only ones."""
+        """Return the value of each file of which `own` copies are the only ones, and 0 for any other."""
         return self.problem.value * (self._copies == own)
 
     def _accept(self, cells: Ints | list[int], rows: Bools, gain: float) -> bool:
+        """Give these cells these rows if that gains anything, and say whether it did."""
         if gain <= self._noise:
             return False
         self._copies += rows.sum(axis=0) - self.placement[cells].sum(axis=0)
