@@ -1,4 +1,4 @@
-"""The five commands as functions, the example notebook, and a program written for the first release."""
+"""The five commands as functions, the example notebook, and a program written for each release."""
 
 import json
 import os
@@ -11,6 +11,9 @@ import pandas as pd
 import pytest
 
 import cacheopt
+from cacheopt.harness.records import read_study
+from cacheopt.studies.gap.report import findings
+from cacheopt.studies.gap.sweeps import overall_table
 from tests.reference import DATA, ROOT
 
 LOG = pd.DataFrame({"url": list("aabacabd") * 5, "cell": [1, 2] * 20, "bytes": [1, 1, 2, 1, 3, 1, 2, 1] * 5})
@@ -99,9 +102,10 @@ def test_the_notebook_goes_from_a_heuristic_to_its_figure(tmp_path, monkeypatch)
     )
 
 
-def test_a_program_for_the_first_release_gives_what_it_gave_then(tmp_path):
-    """program.json is what program.py printed at d867efd. Later releases may add fields, and no more."""
-    script = DATA / "v1" / "program.py"
+@pytest.mark.parametrize("folder", ["v1", "v2"], ids=["d867efd", "259973b"])
+def test_a_program_for_a_release_gives_what_it_gave_then(tmp_path, folder):
+    """program.json is what program.py printed at that release. Later releases may add fields, and no more."""
+    script = DATA / folder / "program.py"
     done = subprocess.run(
         [sys.executable, script],
         cwd=tmp_path,
@@ -123,3 +127,9 @@ def test_a_program_for_the_first_release_gives_what_it_gave_then(tmp_path):
             assert now == (pytest.approx(then, rel=1e-6, abs=1e-7) if isinstance(then, float) else then), place
 
     check(json.loads(done.stdout), json.loads(script.with_suffix(".json").read_text()), "")
+
+
+def test_a_study_stored_by_release_259973b_still_opens():
+    study = read_study(DATA / "v2" / "stored" / "gap.json")
+    assert "10.1% at n = 10," in findings(study)[1]
+    assert [row["greedy"] for row in overall_table(study["sweeps"]).rows] == ["greedy", "greedy-fill", "greedy-density"]
