@@ -7,6 +7,7 @@ import pytest
 from cacheopt import optimize, text
 from cacheopt.formats import hashcode
 from cacheopt.harness.records import write_study
+from cacheopt.presentation.tabular import aligned
 
 TABLES = {"solvers": [], "targets": [], "hashcode": []}
 
@@ -86,7 +87,7 @@ def pytest_terminal_summary(terminalreporter, config):
         ]
         header = "instance", "solver", "status", "cost", "gap", "local hits", "network hits", "seconds"
         terminalreporter.section("solution quality")
-        terminalreporter.line(text.aligned(header, rows, 3))
+        terminalreporter.line(aligned(header, rows, 3))
     if TABLES["targets"]:
         from tools.sections import target_table
 

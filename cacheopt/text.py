@@ -1,6 +1,5 @@
-"""Tables and numbers for people to read."""
+"""These functions write numbers, dates and a user's text for people to read."""
 
-from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
@@ -10,17 +9,6 @@ _NO_GAP = 5e-10
 def printable(text: object) -> str:
     """Text from a user's file on one line, with no character that a terminal would act on."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
-
-
-def aligned(
-    header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1, style: str = "simple"
-) -> str:
-    """A table whose first `text_columns` are aligned left and the others right. Nothing is parsed."""
-    from tabulate import tabulate
-
-    cells = [[printable(cell) for cell in row] for row in rows]
-    align = ["left" if i < text_columns else "right" for i in range(len(header))]
-    return tabulate(cells, header, style, disable_numparse=True, colalign=align if cells else None)
 
 
 def counted(count: int, noun: str) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 from cacheopt import text
 from cacheopt.options.common import JsonOptions
 from cacheopt.options.declaration import POSITIONAL, option
+from cacheopt.presentation.tabular import aligned
 
 EXAMPLE = "cacheopt list solvers"
 
@@ -64,4 +65,4 @@ def _instances() -> str:
         )
         for entry in index().values()
     ]
-    return text.aligned(("instances", "", "cells", "files", "best cost", "open gap"), rows, 2)
+    return aligned(("instances", "", "cells", "files", "best cost", "open gap"), rows, 2)

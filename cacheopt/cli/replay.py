@@ -7,6 +7,7 @@ from cacheopt import text
 from cacheopt.cli.summaries import PEER_0_REMARK, describe_log, describe_size
 from cacheopt.options.common import JsonOptions
 from cacheopt.options.replay import ReplayOptions
+from cacheopt.presentation.tabular import aligned
 
 if TYPE_CHECKING:
     from cacheopt.tasks.replay import Replayed
@@ -89,7 +90,7 @@ def _table(rows: list[dict[str, Any]]) -> str:
         )
         for row in sorted(rows, key=lambda row: row["capacity"])
     ]
-    return text.aligned((*header, *["regret"] * has_regret, "seconds"), cells)
+    return aligned((*header, *["regret"] * has_regret, "seconds"), cells)
 
 
 def _remarks(flags: Flags, replayed: "Replayed") -> list[str]:

@@ -1,14 +1,14 @@
 """One table as Markdown, CSV and LaTeX, with names from users' files staying text in each."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cacheopt.files.output import write_csv, write_text
 from cacheopt.presentation import latex
-from cacheopt.text import aligned, printable
+from cacheopt.text import printable
 
 Field = tuple[str, str, Callable[[Any], str] | None]
 """A row's key, the column's heading, and how to show a value; None for text."""
@@ -22,6 +22,17 @@ def escaped(text: object) -> str:
     """Text that Markdown will show as it is."""
     entities = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
     return _MARKDOWN.sub(lambda match: entities.get(match[0], "\\" + match[0]), printable(text))
+
+
+def aligned(
+    header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1, style: str = "simple"
+) -> str:
+    """A table whose first `text_columns` are aligned left and the others right. Nothing is parsed."""
+    from tabulate import tabulate
+
+    cells = [[printable(cell) for cell in row] for row in rows]
+    align = ["left" if i < text_columns else "right" for i in range(len(header))]
+    return tabulate(cells, header, style, disable_numparse=True, colalign=align if cells else None)
 
 
 @dataclass(frozen=True)
