@@ -7,7 +7,7 @@ from pathlib import Path
 from cacheopt import certified_bound, optimize, save_certificate
 from cacheopt.files.documents import Document
 from cacheopt.files.output import whole_file
-from cacheopt.harness.library import FOLDER, Entry, index
+from cacheopt.harness.library import FOLDER, LibraryEntry, index
 from cacheopt.harness.records import write_study
 from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.certificate import SUFFIX
@@ -20,7 +20,7 @@ MOST_BYTES = 100_000
 LP_SECONDS = 60
 
 
-def certify(entry: Entry) -> Document:
+def certify(entry: LibraryEntry) -> Document:
     instance = entry.load()
     result = optimize(instance, "flow" if flow.is_quick(instance) else "lagrangian", time_limit=600)
     with tempfile.TemporaryDirectory() as folder:

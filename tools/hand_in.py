@@ -6,13 +6,13 @@ from pathlib import Path
 
 from cacheopt.errors import InputError, unknown
 from cacheopt.formats.solution_file import read_solution, write_solution
-from cacheopt.harness.library import FOLDER, Entry, read_index
+from cacheopt.harness.library import FOLDER, LibraryEntry, read_index
 from cacheopt.model.cost import as_lists, describe_overflow, evaluate
 from cacheopt.solvers.interface import SAME_COST, is_closed
 from tools.library import write_index
 
 
-def hand_in(name: str, solution: Path, finder: str, folder: Path = FOLDER) -> Entry:
+def hand_in(name: str, solution: Path, finder: str, folder: Path = FOLDER) -> LibraryEntry:
     """Score the placement, and store it and its cost if it fits and is cheaper than the best so far."""
     index = read_index(folder)
     if name not in index:

@@ -18,7 +18,7 @@ from cacheopt.frpl.federation import Training
 from cacheopt.frpl.learn import by_frpl, to_instance
 from cacheopt.generators.generate import Ground, Recipe, draw_sizes, generate, rounded
 from cacheopt.generators.topology import HOP_PRICES, priced_by_hops, shortest_paths
-from cacheopt.harness.library import FOLDER, INDEX_FORMAT, Entry, read_index
+from cacheopt.harness.library import FOLDER, INDEX_FORMAT, LibraryEntry, read_index
 from cacheopt.model.instance import Instance
 from cacheopt.studies.gap.theory import greedy_trap
 from cacheopt.traces.periods import Periods
@@ -129,7 +129,7 @@ def networks() -> Iterator[tuple[Instance, str]]:
     yield refill.replace(name="refill10_m200"), "a ring whose demand has drifted, with fills"
 
 
-def write_index(entries: Iterable[Entry], folder: Path = FOLDER) -> None:
+def write_index(entries: Iterable[LibraryEntry], folder: Path = FOLDER) -> None:
     lines = {
         e.name: {key: value for key, value in vars(e).items() if key != "name" and value is not None} for e in entries
     }
@@ -141,7 +141,9 @@ def main() -> None:
 
     def enter(instance: Instance, about: str, **where: Any) -> None:
         suites = ["full", "quick"] if instance.name in QUICK else ["networks" if instance.name in NETWORKS else "full"]
-        entry = Entry(instance.name, about, instance.cells, instance.files, instance.content_hash, suites, **where)
+        entry = LibraryEntry(
+            instance.name, about, instance.cells, instance.files, instance.content_hash, suites, **where
+        )
         known = old.get(entry.name)
         entries.append(replace(known, about=about, suites=suites) if known and known.hash == entry.hash else entry)
 

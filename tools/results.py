@@ -12,7 +12,7 @@ from cacheopt.files.documents import Document, to_json
 from cacheopt.files.output import whole_file, write_text
 from cacheopt.formats.solution_file import write_solution
 from cacheopt.harness import report
-from cacheopt.harness.library import FOLDER, Entry, read_index
+from cacheopt.harness.library import FOLDER, LibraryEntry, read_index
 from cacheopt.harness.records import read_runs, write_study
 from cacheopt.harness.sweep_report import draw_sweep
 from cacheopt.presentation.plots import figure, shared_legend
@@ -24,17 +24,17 @@ from tools.library import write_index
 from tools.sections import RECORDS, ROOT, Records, main_group, render, with_findings
 
 
-def best_run(entry: Entry, runs: Sequence[Document]) -> Document:
+def best_run(entry: LibraryEntry, runs: Sequence[Document]) -> Document:
     """The cheapest run, and of equals the fastest."""
     own = [run for run in runs if run["instance_hash"] == entry.hash and run["cost"] is not None]
     return min(own, key=lambda run: (run["cost"], run["seconds"]))
 
 
-def _is_cheaper(entry: Entry, run: Document) -> bool:
+def _is_cheaper(entry: LibraryEntry, run: Document) -> bool:
     return entry.best_cost is not None and entry.best_cost < run["cost"] * (1 - 1e-12)
 
 
-def with_best_values(entry: Entry, runs: Sequence[Document]) -> Entry:
+def with_best_values(entry: LibraryEntry, runs: Sequence[Document]) -> LibraryEntry:
     """Bounds come from these runs alone. A cheaper placement from earlier ones stays, as anyone can check it."""
     cheapest = best_run(entry, runs)
     if _is_cheaper(entry, cheapest):

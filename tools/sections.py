@@ -9,7 +9,7 @@ import pandas as pd
 
 from cacheopt.files.documents import Document
 from cacheopt.harness import report, statistics
-from cacheopt.harness.library import FOLDER, Entry, read_index
+from cacheopt.harness.library import FOLDER, LibraryEntry, read_index
 from cacheopt.harness.records import read_runs, read_study
 from cacheopt.presentation.tabular import Field, Tabular
 from cacheopt.solvers.run import relative_gap
@@ -30,7 +30,7 @@ _GENERAL = ["cbc", "cpsat", "highs"]
 
 @dataclass(frozen=True)
 class Records:
-    index: Mapping[str, Entry]
+    index: Mapping[str, LibraryEntry]
     frame: pd.DataFrame
     gap: Document
     speed: Document

@@ -20,7 +20,7 @@ FOLDER = _PACKAGE / "instances" if (_PACKAGE / "instances").is_dir() else _PACKA
 
 
 @dataclass(frozen=True)
-class Entry:
+class LibraryEntry:
     """A line of the index. The instance is in `file`, or is made from `recipe`."""
 
     name: str
@@ -44,21 +44,21 @@ class Entry:
         return generate(Recipe(**self.recipe), self.name)
 
 
-def read_index(folder: Path) -> dict[str, Entry]:
+def read_index(folder: Path) -> dict[str, LibraryEntry]:
     path = folder / "index.json"
     with located(path):
         document = read_document(path)
         check_format(document, INDEX_FORMAT)
-    return {name: Entry(name, **fields) for name, fields in document.items() if name != "format"}
+    return {name: LibraryEntry(name, **fields) for name, fields in document.items() if name != "format"}
 
 
 @cache
-def index() -> dict[str, Entry]:
+def index() -> dict[str, LibraryEntry]:
     """The shipped library, by name."""
     return read_index(FOLDER)
 
 
-def known(content_hash: str) -> Entry | None:
+def known(content_hash: str) -> LibraryEntry | None:
     """The library's entry for an instance with this content, under whatever name."""
     return next((entry for entry in index().values() if entry.hash == content_hash), None)
 

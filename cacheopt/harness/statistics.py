@@ -8,7 +8,7 @@ import pandas as pd
 
 from cacheopt import text
 from cacheopt.files.documents import Document
-from cacheopt.harness.library import Entry
+from cacheopt.harness.library import LibraryEntry
 from cacheopt.presentation.tabular import Field, Labels, Tabular
 from cacheopt.solvers.interface import PROOF_GAP, SAME_COST
 from cacheopt.solvers.run import CLAIM, false_bound
@@ -30,7 +30,7 @@ SOLVER_FIELDS: list[Field] = [
 ]
 
 
-def score_runs(runs: Sequence[Document], index: Mapping[str, Entry]) -> pd.DataFrame:
+def score_runs(runs: Sequence[Document], index: Mapping[str, LibraryEntry]) -> pd.DataFrame:
     """A row for each run, with its `gap` and `saving` against the best that the library or any run knows.
 
     Both are taken to the best bound that is more than a plug-in's claim, so they never flatter. Where there is no
