@@ -1,1 +1,1 @@
-"""Figures and tables for people: plots, and tables as plain text, Markdown, CSV and LaTeX."""
+"""This package shows results to people: as plots, and as tables in plain text, Markdown, CSV and LaTeX."""

@@ -1,4 +1,4 @@
-"""The picture of a placement: a map where the instance has places, and else which files sit where."""
+"""This module draws a placement: as a map where the instance has places, and else as which files sit where."""
 
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,11 @@ from cacheopt.presentation.plots import figure
 from cacheopt.text import printable
 
 _COLUMNS = 500  # of the picture of files: beyond, each stands for several
-_MOST_LINES = 5000
+_MOST_LINES = 5000  # a map of more links is drawn without them
 
 
 def plot_placement(path: Path, instance: Instance, placement: Bools) -> None:
+    """Draw a placement to `path`, on a map if the instance's `meta` has the places for one."""
     cells = _places(instance, "cells", instance.cells)
     areas = cells if instance.links is None else _places(instance, "areas", instance.areas)
     with figure(path, height=2.9) as (ax,):
@@ -28,7 +29,7 @@ def plot_placement(path: Path, instance: Instance, placement: Bools) -> None:
 
 
 def _places(instance: Instance, key: str, count: int) -> Floats | None:
-    """`meta` is free, so what it has under "places" may be anything."""
+    """Return the places of the "cells" or the "areas", or None. `meta` is free, so it may hold anything there."""
     try:
         places = np.array(instance.meta["places"][key], dtype=float)
     except (KeyError, TypeError, ValueError, IndexError):
@@ -37,14 +38,13 @@ def _places(instance: Instance, key: str, count: int) -> Floats | None:
 
 
 def _draw_map(ax: Any, instance: Instance, placement: Bools, cells: Floats, areas: Floats) -> None:
-    """With areas, each is coloured by its hits in any cell. Without, each cell is coloured by its own hits."""
+    """Draw the areas, each coloured by its hits in any cell. Without areas, each cell is coloured by its own hits."""
     requests, hits = np.zeros((2, instance.areas))
     for area, file, rate in instance.entries.chunks():
         source = instance.prices.route(placement, area, file)
         requests += np.bincount(area, rate, instance.areas)
-        hits += np.bincount(
-            area, rate * (source == area if instance.links is None else source != ORIGIN), instance.areas
-        )
+        is_hit = source == area if instance.links is None else source != ORIGIN
+        hits += np.bincount(area, rate * is_hit, instance.areas)
     ratio = np.divide(hits, requests, out=np.zeros_like(hits), where=requests > 0)
     dot = float(np.clip(3000 / instance.areas, 2, 50))
     dots = ax.scatter(*areas.T, c=ratio, s=dot, cmap="viridis", zorder=2, label="area" if instance.links else None)
@@ -61,6 +61,7 @@ def _draw_map(ax: Any, instance: Instance, placement: Bools, cells: Floats, area
 
 
 def _draw_files(ax: Any, instance: Instance, placement: Bools) -> None:
+    """Draw a row for each cell, shaded where it holds a file. Files go by falling demand, up to the last held."""
     order = np.argsort(-instance.entries.sum_by_file(instance.entries.value), kind="stable")
     last = int(np.flatnonzero(np.take(placement.any(axis=0), order)).max(initial=0))
     order = order[: int(1.05 * last) + 2]

@@ -1,4 +1,4 @@
-"""One look for every figure, fit for a column of a paper, and one style for each solver or policy throughout."""
+"""This module gives every figure one look, fit for a column of a paper, and each solver or policy one style."""
 
 import math
 import warnings
@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from cacheopt.files.output import whole_file
-from cacheopt.presentation.tabular import Labels
+from cacheopt.presentation.tabular import Labels, label_of
 
 COLUMN = 3.5
-"""Inches: the width of a column in IEEE's journals."""
+"""A column in IEEE's journals is this many inches wide."""
 _CREATOR = "cacheopt"
 _STYLE: Any = {
     **dict.fromkeys(("font.size", "axes.titlesize", "legend.fontsize"), 8),
@@ -66,14 +66,23 @@ _LOOKS = {
     )
     for name in names.split()
 }
-"""Solvers and policies never share a figure, so they share styles. In grey, the marker tells any two apart."""
+"""Each built-in name has a colour, a marker and an index into _LINES.
+
+Solvers and policies never share a figure, so they share styles. In grey, the marker tells any two apart.
+"""
+# Users' own solvers and policies take these colours and markers in turn.
 _OWN = ("#C00000", "o"), ("#5B00A8", "s"), ("#006400", "D"), ("#B0006D", "^"), ("#7A4B00", "v"), ("#005F6B", "P")
-_drawn: ContextVar[list[str]] = ContextVar("drawn")
+_drawn: ContextVar[list[str]] = ContextVar("drawn")  # the names in the current figure so far
+_UNDATED = {"pdf": {"CreationDate": None, "Creator": _CREATOR}, "svg": {"Date": None}}  # so that a file repeats exactly
 
 
 def look(name: str) -> dict[str, Any]:
-    """Within `figure`: a name's style. A user's own is bold, solid and on top; "eps-greedy 0.8" is a variant."""
-    drawn, base = _drawn.get(), name.partition(" ")[0]
+    """Return the style in which to draw a solver or policy, as arguments of `plot`. Call it inside a `figure`.
+
+    A user's own is bold, solid and on top. A name such as "eps-greedy 0.8" gets a variant of its first word's style.
+    """
+    base = name.partition(" ")[0]
+    drawn = _drawn.get()
     if name not in drawn:
         drawn.append(name)
     earlier = [other.partition(" ")[0] for other in drawn[: drawn.index(name)]]
@@ -92,7 +101,7 @@ def look(name: str) -> dict[str, Any]:
     return {
         "color": colour,
         "marker": marker,
-        "linestyle": _LINES[turn % 6],
+        "linestyle": _LINES[turn % len(_LINES)],
         "linewidth": 2,
         "markersize": 5,
         "zorder": 3,
@@ -101,15 +110,17 @@ def look(name: str) -> dict[str, Any]:
 
 @contextmanager
 def figure(path: Path, *, rows: int = 1, columns: int = 1, height: float | None = None) -> Iterator[Any]:
-    """A flat array of axes, COLUMN wide in all and `height` inches for each row, saved when the block ends.
+    """Yield a flat array of axes to draw on, and save the figure to `path` when the block ends.
 
-    Without a suffix, the figure is saved as PNG and as PDF. A named PNG gets a PDF beside it too, unless that would
-    replace one that is not ours.
+    The figure is COLUMN wide, and `height` inches high for each row. Without a suffix, it is saved as PNG and as PDF. A
+    named PNG gets a PDF beside it too, unless that would replace one that is not ours.
     """
+    if height is None:
+        height = 2.2 if rows == 1 else 1.6
     token = _drawn.set([])
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in a script that the font lacks
-        canvas = Figure((COLUMN, rows * (height or (2.2 if rows == 1 else 1.6))), layout="constrained")
+        canvas = Figure((COLUMN, rows * height), layout="constrained")
         axes = canvas.subplots(rows, columns, squeeze=False).ravel()
         try:
             yield axes
@@ -119,12 +130,12 @@ def figure(path: Path, *, rows: int = 1, columns: int = 1, height: float | None 
             _plain_ticks(ax)
         for target in _targets(path):
             form = target.suffix[1:].lower()
-            undated = {"pdf": {"CreationDate": None, "Creator": _CREATOR}, "svg": {"Date": None}}.get(form)
             with whole_file(target) as stream:
-                canvas.savefig(stream, format=form, dpi=300, metadata=undated)
+                canvas.savefig(stream, format=form, dpi=300, metadata=_UNDATED.get(form))
 
 
 def _targets(path: Path) -> list[Path]:
+    """List the files to which a figure of this name is saved."""
     pdf = path.with_suffix(".pdf")
     if not path.suffix:
         return [path.with_suffix(".png"), pdf]
@@ -133,11 +144,13 @@ def _targets(path: Path) -> list[Path]:
 
 
 def shared_legend(axes: Any, labels: Labels = None) -> None:
-    """One legend above all the axes, in as many columns as fit. The figure grows by its height."""
-    drawn = (artist for ax in axes for artist in (*ax.lines, *ax.collections) if artist.get_label()[:6] != "_child")
-    entries = {artist.get_label(): artist for artist in drawn}
-    names = [(labels or {}).get(name, name) for name in entries]
-    names = ["\u200b" * name.startswith("_") + (name if len(name) < 48 else f"...{name[-44:]}") for name in names]
+    """Put one legend above all the axes, in as many columns as fit. The figure grows by its height."""
+    entries = {}
+    for ax in axes:
+        for artist in (*ax.lines, *ax.collections):
+            if not artist.get_label().startswith("_child"):  # Matplotlib's label for what was given none
+                entries[artist.get_label()] = artist
+    names = [_legend_text(label_of(name, labels)) for name in entries]
     canvas = axes[0].figure
     for columns in range(min(4, len(names)), 0, -1):
         legend = canvas.legend(entries.values(), names, loc="outside upper center", ncols=columns)
@@ -148,8 +161,14 @@ def shared_legend(axes: Any, labels: Labels = None) -> None:
         legend.remove()
 
 
+def _legend_text(name: str) -> str:
+    """Cut a long name short, and keep Matplotlib from hiding one that starts with an underscore."""
+    text = name if len(name) < 48 else f"...{name[-44:]}"
+    return f"\N{ZERO WIDTH SPACE}{text}" if name.startswith("_") else text
+
+
 def _plain_ticks(ax: Any) -> None:
-    """With no formula and no common factor, as in 20k and 1.5M."""
+    """Label the ticks with no formula and no common factor, as in 20k and 1.5M."""
     for axis in ax.xaxis, ax.yaxis:
         low, high = sorted(axis.get_view_interval())
         if axis.get_scale() == "log" and high < 30 * low and type(axis.get_major_locator()) is LogLocator:
@@ -163,8 +182,9 @@ def _plain_ticks(ax: Any) -> None:
 
 
 def _short(value: float, largest: float | None) -> str:
+    """Write a tick's value with the prefix that suits the `largest` on its axis, or else the value itself."""
     scale = abs(value) if largest is None else largest
     power = min(4, int(math.log10(scale) // 3)) if scale >= 1e4 and value else 0
-    return f"{0 if abs(value) < 1e-9 * scale else value / 1000**power:.7g}{' kMGT'[power]}".strip().replace(
-        "-", "\u2212"
-    )
+    number = 0 if abs(value) < 1e-9 * scale else value / 1000**power
+    prefix = ("", "k", "M", "G", "T")[power]
+    return f"{number:.7g}{prefix}".replace("-", "\N{MINUS SIGN}")

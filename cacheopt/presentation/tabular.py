@@ -1,4 +1,4 @@
-"""One table as Markdown, CSV and LaTeX, with names from users' files staying text in each."""
+"""This module lays out a table as plain text, Markdown, CSV or LaTeX. Names from users' files stay text in each."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,15 +11,20 @@ from cacheopt.presentation import latex
 from cacheopt.text import printable
 
 Field = tuple[str, str, Callable[[Any], str] | None]
-"""A row's key, the column's heading, and how to show a value; None for text."""
+"""A field is a column: its key in each row, its heading, and a function that shows a value, or None for text."""
 Labels = Mapping[str, str] | None
-"""What to call a solver or policy, by its name."""
+"""Labels say what to call a solver or policy, by its name."""
 
 _MARKDOWN = re.compile(r"[\\`*\[\]|<>&~$]|(?<![A-Za-z0-9])_|_(?![A-Za-z0-9])")
 
 
+def label_of(name: str, labels: Labels) -> str:
+    """Return what to call a solver or policy: its label if it has one, and else its name."""
+    return labels.get(name, name) if labels else name
+
+
 def escaped(text: object) -> str:
-    """Text that Markdown will show as it is."""
+    """Escape text so that Markdown shows it as it is."""
     entities = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
     return _MARKDOWN.sub(lambda match: entities.get(match[0], "\\" + match[0]), printable(text))
 
@@ -27,7 +32,7 @@ def escaped(text: object) -> str:
 def aligned(
     header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1, style: str = "simple"
 ) -> str:
-    """A table whose first `text_columns` are aligned left and the others right. Nothing is parsed."""
+    """Lay out a table whose first `text_columns` are aligned left and the others right. Nothing is parsed."""
     from tabulate import tabulate
 
     cells = [[printable(cell) for cell in row] for row in rows]
@@ -37,7 +42,10 @@ def aligned(
 
 @dataclass(frozen=True)
 class Tabular:
-    """Text columns come first. A missing value is None."""
+    """A table is rows of values, with the fields that say how to show them.
+
+    Text columns come first. A missing value is None.
+    """
 
     fields: Sequence[Field]
     rows: Sequence[Mapping[str, Any]]
@@ -52,10 +60,18 @@ class Tabular:
         return latex.table(*self._shown(printable))
 
     def only(self, *keys: str) -> "Tabular":
+        """Return the table with only these columns."""
         return Tabular([field for field in self.fields if field[0] in keys], self.rows)
 
+    def without(self, *keys: str) -> "Tabular":
+        """Return the table with all but these columns."""
+        return Tabular([field for field in self.fields if field[0] not in keys], self.rows)
+
     def write(self, folder: Path, name: str, for_paper: "Tabular | None" = None) -> None:
-        """NAME.md and NAME.tex for reading, and NAME.csv with unrounded numbers."""
+        """Write NAME.md and NAME.tex for reading, and NAME.csv with unrounded numbers.
+
+        If a narrower table is given `for_paper`, NAME.tex shows that.
+        """
         write_text(folder / f"{name}.md", self.markdown() + "\n")
         write_text(folder / f"{name}.tex", (for_paper or self).latex() + "\n")
         self.write_csv(folder / f"{name}.csv")
@@ -65,9 +81,14 @@ class Tabular:
         write_csv(path, keys, ([row.get(key) for key in keys] for row in self.rows))
 
     def _shown(self, protect: Callable[[object], str]) -> tuple[list[str], list[list[str]], int]:
-        cells = [
-            ["-" if row.get(key) is None else (show or protect)(row[key]) for key, _, show in self.fields]
-            for row in self.rows
-        ]
-        leading = next((i for i, field in enumerate(self.fields) if field[2]), len(self.fields))
-        return [protect(heading) for _, heading, _ in self.fields], cells, leading
+        """Return the headings, the rows as text, and the number of text columns. `protect` escapes a user's text."""
+
+        def cell(value: Any, show: Callable[[Any], str] | None) -> str:
+            if value is None:
+                return "-"
+            return show(value) if show else protect(value)
+
+        headings = [protect(heading) for _, heading, _ in self.fields]
+        rows = [[cell(row.get(key), show) for key, _, show in self.fields] for row in self.rows]
+        text_columns = next((i for i, (_, _, show) in enumerate(self.fields) if show), len(self.fields))
+        return headings, rows, text_columns
