@@ -14,6 +14,7 @@ from cacheopt.formats.solution_file import write_solution
 from cacheopt.harness import report
 from cacheopt.harness.library import FOLDER, LibraryEntry, read_index
 from cacheopt.harness.records import read_runs, write_study
+from cacheopt.harness.statistics import solver_table
 from cacheopt.harness.sweep_report import draw_sweep
 from cacheopt.presentation.plots import figure, shared_legend
 from cacheopt.solvers.interface import is_closed
@@ -72,7 +73,7 @@ def draw(records: Records) -> None:
     """As PNG alone: the pages show no other."""
     group = main_group(records.frame)
     with figure(RECORDS / "solvers.png", rows=2, height=2) as axes:
-        report.draw_gap_against_time(axes[0], group)
+        report.draw_gap_against_time(axes[0], group, solver_table(group))
         report.draw_growth(axes[1], group)
         shared_legend(axes)
     with figure(RECORDS / "paper.png", rows=3, height=1.8) as axes:

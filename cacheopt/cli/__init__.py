@@ -1,4 +1,4 @@
-"""The `cacheopt` command. Each subcommand is a module with an `EXAMPLE`, its `Flags` and `run`.
+"""This is the `cacheopt` command. Each subcommand is a module of its name, with an `EXAMPLE`, its `Flags` and `run`.
 
 A command's module imports what it needs inside `run`, so that help answers at once.
 """
@@ -52,6 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(words: Sequence[str]) -> int:
+    """Run a command, and turn each failure that a user can cause into one line and an exit status."""
     try:
         try:
             with _exiting_on_signals(), protecting_inputs(), showing_progress():
@@ -88,6 +89,7 @@ def _exiting_on_signals() -> Iterator[None]:
 
 
 def _dispatch(arguments: Sequence[str]) -> int:
+    """Run the subcommand that the first word names. Without one, show the help or the version."""
     if arguments and not arguments[0].startswith("-"):
         name = arguments[0]
         if name not in COMMANDS:
@@ -95,9 +97,8 @@ def _dispatch(arguments: Sequence[str]) -> int:
         from cacheopt.cli.flags import parse
 
         command = _module(name)
-        return (
-            command.run(parse(arguments[1:], command.Flags, f"cacheopt {name}", COMMANDS[name], command.EXAMPLE)) or 0
-        )
+        flags = parse(arguments[1:], command.Flags, f"cacheopt {name}", COMMANDS[name], command.EXAMPLE)
+        return command.run(flags) or 0
     listing = "".join(f"  {name:<11}{summary}\n" for name, summary in COMMANDS.items())
     about = "cache placement in small-cell networks, measured against proven optima"
     epilog = f"commands:\n{listing}\nexample:\n  cacheopt solve k8_m500"
@@ -110,6 +111,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
 
 
 def _module(command: str) -> ModuleType:
+    """Return a subcommand's module."""
     from cacheopt.cli import (
         bench,
         check,
@@ -131,7 +133,7 @@ def _module(command: str) -> ModuleType:
 
 
 def _silence_output() -> None:
-    """Python flushes standard output again at exit, and would complain again."""
+    """Discard what standard output cannot take. Python flushes it again at exit, and would complain again."""
     try:
         sys.stdout.flush()
     except OSError:

@@ -1,4 +1,4 @@
-"""`cacheopt gap`."""
+"""`cacheopt gap` measures how far the paper's greedy is from the optimum, over many instances."""
 
 from cacheopt.files.output import check_output
 from cacheopt.options import kinds
@@ -38,5 +38,6 @@ def run(flags: Flags) -> None:
         write_document(flags.out / f"{row['instance']['name']}.json", row["instance"])
     gap_report.write_gap_report(flags.out, study)
     print(gap_sweeps.overall_table(study["sweeps"]).plain(), end="\n\n")
-    print(*(line.replace("**", "") for line in gap_report.findings(study)), sep="\n")
+    for finding in gap_report.findings(study):
+        print(finding.replace("**", ""))
     print(f"\nwrote {flags.out / 'gap.md'}, with each sweep, a plot and the worst instances")

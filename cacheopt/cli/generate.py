@@ -1,4 +1,4 @@
-"""`cacheopt generate`."""
+"""`cacheopt generate` makes a seeded synthetic instance."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,23 +28,28 @@ def run(flags: Flags) -> None:
     check_output(flags.out)
     instance = generate(flags, flags.name or stem(flags.out), flags.out)
     write_instance(instance, flags.out)
+    notes = list(instance.meta.get("notes", ()))
     if flags.edges:
         print(printable(f"{flags.edges}: {instance.meta['graph']}"))
-    for note in *instance.meta.get("notes", ()), *(_dear_paths(instance) if flags.edges else ()):
+        notes += _dear_paths(instance)
+    for note in notes:
         print(printable(f"note: {note}"))
     print(f"wrote {flags.out} ({describe_instance(instance)})")
-    if instance.links is not None and (alone := instance.areas - len(set(instance.links.area.tolist()))):
-        print(f"note: {alone:,} of the areas are in reach of no cell")
+    if instance.links is not None:
+        unlinked = instance.areas - len(set(instance.links.area.tolist()))
+        if unlinked:
+            print(f"note: {unlinked:,} of the areas are in reach of no cell")
 
 
 def _dear_paths(instance: "Instance") -> list[str]:
-    """A note if many paths cost no less than the origin, as they do where lengths are in too small a unit."""
+    """Return a note if most paths cost no less than the origin, as they do where lengths are in too small a unit."""
     import numpy as np
 
     assert instance.peer is not None
     origin = instance.prices.origin[0]
     prices = instance.peer[np.isfinite(instance.peer)]
-    if not len(prices) or (share := float(np.mean(prices >= origin))) < 0.5:
+    share = float(np.mean(prices >= origin)) if len(prices) else 0.0
+    if share < 0.5:
         return []
     return [
         f"{percent(share, 0)} of the paths cost at least the origin's {origin:g}, so they save nothing; "

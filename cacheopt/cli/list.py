@@ -1,5 +1,6 @@
-"""`cacheopt list`."""
+"""`cacheopt list` shows the library's instances, the solvers and the policies."""
 
+from dataclasses import asdict
 from typing import Any
 
 from cacheopt import text
@@ -35,7 +36,7 @@ def run(flags: Flags) -> None:
         return [{"name": name, "about": summary} for name, summary in about.items()]
 
     listed: dict[str, list[dict[str, Any]]] = {
-        "instances": [vars(entry) for entry in index().values()],
+        "instances": [asdict(entry) for entry in index().values()],
         "solvers": named(solvers.SOLVERS, solvers.ENTRY_POINTS),
         "policies": named(policies.POLICIES, policies.ENTRY_POINTS),
     }
@@ -43,14 +44,17 @@ def run(flags: Flags) -> None:
     if flags.json:
         print(to_json(listed))
         return
-    tables = [
-        _instances() if kind == "instances" else Tabular([("name", kind, None), ("about", "", None)], rows).plain()
-        for kind, rows in listed.items()
-    ]
+    tables = []
+    for kind, rows in listed.items():
+        if kind == "instances":
+            tables.append(_instances())
+        else:
+            tables.append(Tabular([("name", kind, None), ("about", "", None)], rows).plain())
     print("\n\n".join(tables))
 
 
 def _instances() -> str:
+    """Lay out the library's instances, with the best cost of each and how far that may be from the optimum."""
     from cacheopt.harness.library import index
     from cacheopt.solvers.run import relative_gap
 

@@ -1,15 +1,17 @@
-"""`cacheopt report`."""
+"""`cacheopt report` turns a campaign's records into tables and plots."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from cacheopt.errors import InputError
 from cacheopt.files.output import check_output
 from cacheopt.options import kinds
 from cacheopt.options.common import LabelOptions
 from cacheopt.options.declaration import POSITIONAL, option
-from cacheopt.presentation.tabular import Labels
 from cacheopt.text import printable
+
+if TYPE_CHECKING:
+    from cacheopt.harness.report import CampaignSummary
 
 EXAMPLE = "cacheopt report runs"
 
@@ -38,35 +40,28 @@ def run(flags: Flags) -> None:
         raise InputError(f"{path}: has no finished runs")
     folder = flags.out or path.parent
     check_output(folder, folder=True)
-    frame = score_runs(runs, index())
-    write_report(frame, folder, flags.labels)
-    print_summary(frame, flags.labels)
+    summary = write_report(score_runs(runs, index()), folder, flags.labels)
+    print_summary(summary)
     print(f"\nwrote {folder / 'report.md'}, with its plots, and its tables as Markdown, CSV and LaTeX")
 
 
-def print_summary(frame: Any, labels: Labels = None) -> None:
+def print_summary(summary: "CampaignSummary") -> None:
+    """Print the rankings of a campaign's solvers, and what a reader must know to judge them."""
     from cacheopt.harness import significance
-    from cacheopt.harness.report import describe_group
-    from cacheopt.harness.statistics import describe_claims, failure_table, groups, solver_table
 
-    compared = groups(frame)
-    tables = (
-        f"{printable(describe_group(g, compared[0], labels))}:\n{solver_table(g, labels).plain()}" for g in compared
-    )
-    unused = frame[frame.groupby("solver")["status"].transform(lambda own: (own == "skipped").all()).astype(bool)]
-    skipped = (
-        printable(f"{run.solver} skipped every instance: {run.message}")
-        for run in unused.drop_duplicates("solver").itertuples()
-    )
-    print(*tables, *skipped, sep="\n\n")
-    for sentence in describe_claims(frame, labels):
-        print(f"\n{printable(sentence)}")
-    if (tests := significance.paired_tests(frame, "instance", labels)).rows:
-        print(f"\n{tests.plain()}\n{significance.legend('instance')}")
-    if unbounded := frame.loc[~frame["bounded"] & frame["cost"].notna(), "instance"].nunique():
-        print(
-            f"\nNo bound is known for {unbounded} of the instances, so gaps there are to the best cost: add auto to "
+    runs = summary.runs
+    paragraphs = [f"{printable(ranking.heading)}:\n{ranking.table.plain()}" for ranking in summary.rankings]
+    for name, own in runs.groupby("solver", sort=False):
+        if (own["status"] == "skipped").all():
+            paragraphs.append(printable(f"{name} skipped every instance: {own['message'].iloc[0]}"))
+    paragraphs += map(printable, summary.claims)
+    if summary.tests.rows:
+        paragraphs.append(f"{summary.tests.plain()}\n{significance.legend('instance')}")
+    if unbounded := runs.loc[~runs["bounded"] & runs["cost"].notna(), "instance"].nunique():
+        paragraphs.append(
+            f"No bound is known for {unbounded} of the instances, so gaps there are to the best cost: add auto to "
             "--solver."
         )
-    if (failures := failure_table(frame)).rows:
-        print(f"\nFailed runs count as empty caches:\n{failures.plain()}")
+    if summary.failures.rows:
+        paragraphs.append(f"Failed runs count as empty caches:\n{summary.failures.plain()}")
+    print("\n\n".join(paragraphs))

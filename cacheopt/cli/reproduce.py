@@ -1,4 +1,4 @@
-"""`cacheopt reproduce`."""
+"""`cacheopt reproduce` runs the paper's experiments, draws its figures and tests its claims."""
 
 from pathlib import Path
 from typing import Any
@@ -51,6 +51,7 @@ def run(flags: Flags) -> None:
     draw_figures(flags.out, tables)
     table = claims(tables)
     table.write(flags.out, "claims")
-    print(describe_log(log, tables["setting"][0]["cells"], tables["setting"][0]["periods"]))
+    setting = tables["setting"][0]
+    print(describe_log(log, setting["cells"], setting["periods"]))
     print(f"\n{table.plain()}\n")
     print(f"wrote fig4 to fig8 (PNG, PDF and CSV) and claims (Markdown, CSV and LaTeX) in {flags.out}")

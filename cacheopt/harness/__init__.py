@@ -1,1 +1,4 @@
-"""The benchmark suite: the instance library, campaigns, studies and reports."""
+"""This package is the benchmark suite: the library of instances, campaigns and sweeps, and their reports.
+
+A run is one solver on one instance with one seed. A campaign is many runs, which are kept on disk as records.
+"""

@@ -1,4 +1,4 @@
-"""Running every solver on every instance for every seed, and only what is not on record yet."""
+"""A campaign runs every solver on every instance for every seed, but for the runs that are on record already."""
 
 import hashlib
 import queue
@@ -32,43 +32,51 @@ _SCORING_SECONDS = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """One run. `target` is a plug-in's place, and `code` a digest of the solver's source."""
+    """A task is a run that is yet to be carried out.
+
+    Attributes:
+        solver: the solver's name, as the user gave it.
+        target: where a plug-in is, as "file.py:function" or "module:function"; None for any other solver.
+        code: a digest of the solver's source.
+        function: a solver that was handed over from Python. It runs in this process.
+    """
 
     instance: Instance
     solver: str
     target: str | None
     code: str
     settings: Settings
-    function: Callable[..., Any] | None = None  # runs in this process
+    function: Callable[..., Any] | None = None
 
     @property
     def key(self) -> str:
-        """The same for two runs that would do the same, whatever their files are called."""
+        """Return a digest that is the same for two runs that would do the same, whatever their files are called."""
         function = self.solver.rpartition(":")[2]
         content = to_json([self.instance.content_hash, function, self.code, asdict(self.settings)])
         return hashlib.sha256(content.encode()).hexdigest()[:20]
 
 
 Finished = tuple[Task, Result, Document]
-"""A task, its result, and the environment that it ran in."""
+"""A finished run is its task, its result, and the environment that it ran in."""
 Runner = Callable[[Sequence[Task]], Generator[Finished, None, None]]
+"""A runner carries out tasks, and yields each as it finishes."""
 
 
 @cache
 def built_in_code() -> str:
-    """A digest of the built-in solvers' source."""
-    digest, package = hashlib.sha256(), Path(__file__).parent.parent
+    """Return a digest of the built-in solvers' source."""
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256()
     for path in sorted(path for part in ("model", "ilp", "solvers") for path in (package / part).rglob("*.py")):
         digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()[:20]
 
 
 def plan(instances: Iterable[Instance], solvers: Entrants, seeds: Sequence[int], settings: Settings) -> list[Task]:
-    """The tasks of a campaign, each once. Nothing tells whether a function has changed, so it is new at each call."""
+    """List the tasks of a campaign, each once."""
     functions = plugins.by_name(solvers)
     targets = {name: None if function else plugin_target(name) for name, function in functions.items()}
-    codes = {name: plugins.code_digest(target) if target else built_in_code() for name, target in targets.items()}
-    codes |= {name: uuid.uuid4().hex[:20] for name, function in functions.items() if function}
+    codes = {name: _code_digest(targets[name], function) for name, function in functions.items()}
     tasks: dict[str, Task] = {}
     for instance in instances:
         for name, target in targets.items():
@@ -78,29 +86,37 @@ def plan(instances: Iterable[Instance], solvers: Entrants, seeds: Sequence[int],
     return list(tasks.values())
 
 
+def _code_digest(target: str | None, function: Callable[..., Any] | None) -> str:
+    """Return a digest of a solver's source. Nothing tells whether a function has changed, so it is new at each call."""
+    if function:
+        return uuid.uuid4().hex[:20]
+    return plugins.code_digest(target) if target else built_in_code()
+
+
 def run_campaign(tasks: Sequence[Task], folder: Path, runner: Runner) -> tuple[list[Document], int]:
-    """The records of these tasks, and how many of them had to be run now."""
+    """Run those tasks that the folder has no record of. Return the records of all tasks, and how many are new."""
     with open_journal(folder) as journal:
         done = {run["key"] for run in journal.runs}
         missing = [task for task in tasks if task.key not in done]
         cheapest = {entry.hash: entry.best_cost for entry in library.index().values()}
         for run in journal.runs:
             _note_cost(cheapest, run)
-        shown: set[str | None] = set()
+        shown_tracebacks: set[str | None] = set()
         if missing:
             with closing(_run_all(missing, runner)) as finished:
-                for task, result, where in track(finished, "runs", len(missing), " runs"):
+                for task, result, ran_in in track(finished, "runs", len(missing), " runs"):
                     checked = compare([result], cheapest.get(task.instance.content_hash))[0]
-                    journal.append(_record(task, checked) | where)
+                    journal.append(_record(task, checked) | ran_in)
                     _note_cost(cheapest, journal.runs[-1])
-                    if result.traceback not in shown:  # one fault tends to crash every run alike
-                        shown.add(result.traceback)
+                    if result.traceback not in shown_tracebacks:  # one fault tends to crash every run alike
+                        shown_tracebacks.add(result.traceback)
                         show_traceback(f"{task.solver} on {task.instance.name}", result.traceback)
         wanted = {task.key for task in tasks}
         return [run for run in journal.runs if run["key"] in wanted], len(missing)
 
 
 def _run_all(tasks: Sequence[Task], runner: Runner) -> Generator[Finished, None, None]:
+    """Hand the tasks to the runner, but for those with a Python function, which run here afterwards."""
     if elsewhere := [task for task in tasks if task.function is None]:
         yield from runner(elsewhere)
     for task in tasks:
@@ -109,15 +125,21 @@ def _run_all(tasks: Sequence[Task], runner: Runner) -> Generator[Finished, None,
 
 
 def _note_cost(cheapest: dict[str, float | None], run: Document) -> None:
+    """Keep the least cost of each instance, against which later runs' bounds are checked."""
     costs = [cost for cost in (cheapest.get(run["instance_hash"]), run["cost"]) if cost is not None]
     cheapest[run["instance_hash"]] = min(costs, default=None)
 
 
 def _record(task: Task, result: Result) -> Document:
-    instance, entry = task.instance, library.known(task.instance.content_hash)
+    """Make a run's record. Its gap is to the better of its own proved bound and the library's."""
+    instance = task.instance
+    entry = library.known(instance.content_hash)
     bounds = [bound for bound in (result.proved_bound, entry.best_bound if entry else None) if bound is not None]
+    gap = relative_gap(result.cost, max(bounds, default=None))
     settings = asdict(task.settings)
-    settings["cbc_path"] = task.settings.cbc_path and Path(task.settings.cbc_path).name
+    seed = settings.pop("seed")
+    if task.settings.cbc_path:
+        settings["cbc_path"] = Path(task.settings.cbc_path).name
     return {
         "format": RUN_FORMAT,
         "key": task.key,
@@ -126,18 +148,19 @@ def _record(task: Task, result: Result) -> Document:
         "cells": instance.cells,
         "files": instance.files,
         "empty_cost": empty_cost(instance),
-        "seed": settings.pop("seed"),
+        "seed": seed,
         "settings": settings,
         "code": task.code,
-        **replace(result, solver=task.solver, gap=relative_gap(result.cost, max(bounds, default=None))).to_dict(),
+        **replace(result, solver=task.solver, gap=gap).to_dict(),
     }
 
 
 def execute(task: Task, worker: Worker) -> tuple[Result, Document]:
     """Run a task in `worker`, which is killed if the solver's own deadline fails."""
-    limit, clock = task.settings.time_limit, Clock()
+    limit = task.settings.time_limit
+    timeout = limit + grace(limit) + _SCORING_SECONDS
+    clock = Clock()
     try:
-        timeout = limit + grace(limit) + _SCORING_SECONDS
         result = worker.call(f"{__name__}:run_task", task, timeout=timeout)
     except CacheoptError as error:
         result = Result(
@@ -147,14 +170,17 @@ def execute(task: Task, worker: Worker) -> tuple[Result, Document]:
 
 
 def run_task(task: Task) -> Result:
+    """Run a task in this process. It is what `execute` has its worker call."""
     return run_solver(task.instance, task.target or task.solver, task.settings)
 
 
 def local_runner(jobs: int) -> Runner:
-    """Run tasks in `jobs` processes on this machine."""
+    """Return a runner that uses `jobs` processes on this machine."""
 
     def run(tasks: Sequence[Task]) -> Generator[Finished, None, None]:
-        waiting, lock, stopped = iter(tasks), threading.Lock(), threading.Event()
+        waiting = iter(tasks)
+        lock = threading.Lock()
+        stopped = threading.Event()
         finished: queue.SimpleQueue[Finished | Exception] = queue.SimpleQueue()
 
         def serve(worker: Worker) -> None:

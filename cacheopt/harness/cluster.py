@@ -1,4 +1,4 @@
-"""Running a campaign's tasks on a Dask cluster. Records are still written here, by one process."""
+"""This module runs a campaign's tasks on a Dask cluster. Records are still written here, by one process."""
 
 import logging
 import sys
@@ -20,7 +20,7 @@ _local = threading.local()
 
 
 def dask_runner(address: str) -> Runner:
-    """Dask gives the tasks of a worker that dies to another."""
+    """Return a runner that uses the cluster at `address`. Dask gives the tasks of a worker that dies to another."""
 
     def run(tasks: Sequence[Task]) -> Generator[Finished, None, None]:
         try:
@@ -35,7 +35,7 @@ def dask_runner(address: str) -> Runner:
         with client:
             waiting = iter(tasks)
             running: dict[Any, Task] = {}
-            idle = False
+            was_idle = False
             try:
                 while True:
                     threads = sum(client.nthreads().values())
@@ -44,14 +44,14 @@ def dask_runner(address: str) -> Runner:
                         running[client.submit(run_on_worker, task, pure=False)] = task
                     if not running:
                         return
-                    if not (threads or idle):
+                    if not threads and not was_idle:
                         print(f"cacheopt: {address} has no workers; waiting for one (Ctrl-C stops)", file=sys.stderr)
-                    idle = not threads
+                    was_idle = not threads
                     with suppress(TimeoutError), client.as_current():
                         distributed.wait(list(running), _LOOK_SECONDS, "FIRST_COMPLETED")
                     for future in [future for future in running if future.done()]:
-                        result, where = future.result()
-                        yield running.pop(future), result, where
+                        result, ran_in = future.result()
+                        yield running.pop(future), result, ran_in
             except Exception as error:
                 raise CacheoptError(f"the cluster failed ({describe(error)}); run again to go on") from None
 
@@ -59,7 +59,7 @@ def dask_runner(address: str) -> Runner:
 
 
 def run_on_worker(task: Task) -> tuple[Result, Document]:
-    """Each of a Dask worker's threads keeps a child process, which ends when the worker does."""
+    """Run a task on a Dask worker. Each of its threads keeps a child process, which ends when the worker does."""
     if task.target is None and task.code != built_in_code():
         raise CacheoptError("a worker has another version of cacheopt")
     if not hasattr(_local, "worker"):

@@ -1,4 +1,4 @@
-"""The named instances that ship with cacheopt, and the best values known for them."""
+"""The library is the named instances that ship with cacheopt, and the best values known for them."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -16,12 +16,16 @@ from cacheopt.solvers.interface import SAME_COST
 INDEX_FORMAT = "cacheopt-index/1"
 _PACKAGE = Path(__file__).resolve().parent.parent
 FOLDER = _PACKAGE / "instances" if (_PACKAGE / "instances").is_dir() else _PACKAGE.parent / "instances"
-"""Inside an installed package, and beside it in a checkout."""
+"""The library's folder is inside an installed package, and beside the package in a checkout."""
 
 
 @dataclass(frozen=True)
 class LibraryEntry:
-    """A line of the index. The instance is in `file`, or is made from `recipe`."""
+    """An entry is what the library's index says of one instance.
+
+    The instance is in `file`, or is made from `recipe`. `hash` is its content hash. `cost_by` and `bound_by` name the
+    solvers that found the best cost and the best lower bound, and `proved` says that the two meet.
+    """
 
     name: str
     about: str
@@ -38,6 +42,7 @@ class LibraryEntry:
     proved: bool = False
 
     def load(self, folder: Path = FOLDER) -> Instance:
+        """Read or generate the instance."""
         if self.file is not None:
             return read_instance(folder / self.file)
         assert self.recipe is not None
@@ -45,6 +50,7 @@ class LibraryEntry:
 
 
 def read_index(folder: Path) -> dict[str, LibraryEntry]:
+    """Read the entries of the library in `folder`, by name."""
     path = folder / "index.json"
     with located(path):
         document = read_document(path)
@@ -54,12 +60,12 @@ def read_index(folder: Path) -> dict[str, LibraryEntry]:
 
 @cache
 def index() -> dict[str, LibraryEntry]:
-    """The shipped library, by name."""
+    """Return the entries of the shipped library, by name."""
     return read_index(FOLDER)
 
 
 def known(content_hash: str) -> LibraryEntry | None:
-    """The library's entry for an instance with this content, under whatever name."""
+    """Return the library's entry for an instance with this content, under whatever name."""
     return next((entry for entry in index().values() if entry.hash == content_hash), None)
 
 
@@ -75,13 +81,14 @@ def load(source: str | PathLike[str]) -> Instance:
             raise InputError(f"{source}: no such file; for the library's instance write just {stem(path)}")
         if str(source) == stem(path):
             hint = str(unknown("instance", str(source), index())).partition("; ")[2]
-            hint = hint if hint.startswith("did") else "`cacheopt list` shows those"
+            if not hint.startswith("did you mean"):
+                hint = "`cacheopt list` shows those"
             raise InputError(f"{source}: no such file or library instance; {hint}")
     return read_instance(path)
 
 
 def new_record(instance: Instance, cost: float) -> str | None:
-    """What to tell someone whose placement, which must fit, costs less than the library's best. None if it does not."""
+    """Return what to tell someone whose placement, which must fit, costs less than the library's best, or else None."""
     entry = known(instance.content_hash)
     if entry is None or entry.best_cost is None or cost >= entry.best_cost * (1 - SAME_COST):
         return None

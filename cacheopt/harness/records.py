@@ -1,4 +1,4 @@
-"""Stored measurements: a campaign's runs, one JSON line each, and a study's tables."""
+"""This module stores measurements: a campaign's runs, as one JSON line each, and a study's tables."""
 
 import os
 import platform
@@ -26,18 +26,19 @@ from cacheopt.version import __version__
 RUN_FORMAT = "cacheopt-run/1"
 STUDY_FORMAT = "cacheopt-study/1"
 RUNS = "runs.jsonl"
-_NUMBER, _MAYBE = (int, float), (int, float, type(None))
+_NUMBER = (int, float)
+_NUMBER_OR_NULL = (int, float, type(None))
 _RUN_FIELDS: dict[str, Any] = {
     **dict.fromkeys(("key", "instance", "instance_hash", "solver", "code", "status"), str),
     **dict.fromkeys(("cells", "files", "seed", "empty_cost", "seconds"), _NUMBER),
-    **dict.fromkeys(("cost", "lower_bound", "local_hit_ratio", "network_hit_ratio"), _MAYBE),
+    **dict.fromkeys(("cost", "lower_bound", "local_hit_ratio", "network_hit_ratio"), _NUMBER_OR_NULL),
     **dict.fromkeys(("settings", "versions", "machine"), dict),
 }
 
 
 @cache
 def environment() -> dict[str, dict[str, Any]]:
-    """The versions and the machine that a measurement was taken with. It names no host or user."""
+    """Describe the versions and the machine that a measurement is taken with. This names no host or user."""
     processor = platform.processor() or platform.machine()
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
@@ -50,20 +51,22 @@ def environment() -> dict[str, dict[str, Any]]:
 
 
 def read_runs(path: Path) -> list[Document]:
-    """Every finished run. A last line that a kill cut short is not one."""
+    """Read the record of every finished run. A last line that a kill cut short is left out."""
     if path.is_file() and path.stat().st_size == 0:
         return []
     runs = []
     with located(path):
         lines = "".join(read_text(Source(path), limits.MAX_TABLE_BYTES, watch_expansion=True)).split("\n")
         for number, line in enumerate(lines, 1):
-            if line.strip() and not (number == len(lines) and _is_torn(line)):
+            is_cut_short = number == len(lines) and _is_torn(line)
+            if line.strip() and not is_cut_short:
                 with located(f"line {number}"):
                     runs.append(_checked(parse_json(line, whole_file=False)))
     return runs
 
 
 def _is_torn(line: str) -> bool:
+    """Say whether a line begins a record and does not finish it."""
     try:
         parse_json(line)
     except InputError:
@@ -72,6 +75,7 @@ def _is_torn(line: str) -> bool:
 
 
 def _checked(run: Any) -> Document:
+    """Return a run's record, if it has every field that a report needs, with a value of the right kind."""
     if not isinstance(run, dict):
         raise InputError("is not a JSON object")
     check_format(run, RUN_FORMAT)
@@ -79,17 +83,18 @@ def _checked(run: Any) -> Document:
         if key not in run:
             raise InputError(f'"{key}" is missing')
         value = run[key]
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, kind)
-            or (isinstance(value, _NUMBER) and not 0 <= value < 1e99)
-        ):
-            raise InputError(f'"{key}" is {brief(run[key])}')
+        is_wrong_kind = isinstance(value, bool) or not isinstance(value, kind)
+        is_out_of_range = isinstance(value, _NUMBER) and not 0 <= value < 1e99
+        if is_wrong_kind or is_out_of_range:
+            raise InputError(f'"{key}" is {brief(value)}')
     return run
 
 
 class Journal:
-    """A campaign's file, open for appending. `runs` holds all that is in it."""
+    """A journal is a campaign's file, open for appending. `runs` holds all that is in it.
+
+    Opening it removes a last line that a kill cut short.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -104,7 +109,7 @@ class Journal:
                 stream.write(b"\n")
 
     def append(self, run: Document) -> None:
-        """Once this returns, the run is on the disk."""
+        """Add a run's record. Once this returns, it is on the disk."""
         with self._path.open("ab") as stream:
             stream.write(to_json(run).encode() + b"\n")
             stream.flush()
@@ -114,7 +119,7 @@ class Journal:
 
 @contextmanager
 def open_journal(folder: Path) -> Iterator[Journal]:
-    """The folder's journal, for one campaign at a time. The system frees the lock if we are killed."""
+    """Open the folder's journal, for one campaign at a time. The system frees the lock if we are killed."""
     from filelock import FileLock, Timeout
 
     folder.mkdir(parents=True, exist_ok=True)
@@ -132,6 +137,7 @@ def write_study(path: Path, tables: Mapping[str, Any]) -> None:
 
 
 def read_study(path: Path) -> Document:
+    """Read what `write_study` has stored."""
     with located(path):
         study = read_document(path)
         check_format(study, STUDY_FORMAT)

@@ -1,8 +1,9 @@
-"""A campaign's report: tables in three forms, plots, and a page that shows them."""
+"""This module writes a campaign's report: tables as Markdown, CSV and LaTeX, plots, and a page that shows them."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from cacheopt.files.output import write_text
 from cacheopt.harness import significance, statistics
 from cacheopt.harness.statistics import TIME_SHIFT
 from cacheopt.presentation.plots import figure, look, shared_legend
-from cacheopt.presentation.tabular import Labels, escaped
+from cacheopt.presentation.tabular import Labels, Tabular, escaped, label_of
 from cacheopt.text import counted, printable
 
 GOOD_GAP = 0.01  # a run counts as a success in the performance profile within this gap
@@ -23,46 +24,91 @@ LEGEND = (
     "their share of failures, then by mean gap. +/- is the standard deviation between seeds. Seconds are a geometric "
     f"mean, shifted by {TIME_SHIFT} s."
 )
-_FOR_PAPER = "solver", "failed", "proved", "median_gap", "gap", "seconds"
+_FOR_PAPER = "solver", "failed", "proved", "median_gap", "gap", "seconds"  # the columns of the LaTeX table
 
 
-def write_report(frame: pd.DataFrame, folder: Path, labels: Labels = None) -> None:
-    groups, parts = statistics.groups(frame), ["# Benchmark report"]
-    plots = {
-        "gap_time": (draw_gap_against_time, "Gap against time: each run faintly, and the table's means"),
-        "profile": (draw_profile, f"Performance profile: runs that end within {GOOD_GAP:.0%}"),
-        "growth": (draw_growth, "Growth with size"),
-    }
-    for number, group in enumerate(groups, 1):
-        suffix, table = f"_{number}" * (number > 1), statistics.solver_table(group, labels)
-        table.write(folder, f"solvers{suffix}", table.only(*_FOR_PAPER))
-        parts += [
-            f"## {escaped(describe_group(group, groups[0], labels))}",
-            table.markdown(),
-            *[LEGEND] * (number == 1),
-        ]
-        for name, (draw, caption) in plots.items() if group["cost"].notna().any() else ():
-            with figure(folder / f"{name}{suffix}") as axes:
-                draw(axes[0], group)
-                shared_legend(axes, labels)
-            parts += [f"{caption}:", f"![{caption}]({name}{suffix}.png)"]
-    parts += map(escaped, statistics.describe_claims(frame, labels))
-    statistics.every_solver(frame, labels).write_csv(folder / "solvers.csv")
-    if (tests := significance.paired_tests(frame, "instance", labels)).rows:
-        tests.write(folder, "tests", tests.only(*significance.FOR_PAPER))
-        parts += ["## Do they differ?", tests.markdown(), significance.legend("instance")]
-    instances = statistics.instance_table(frame, labels)
-    instances.write(folder, "instances", instances.only(*(key for key, _, _ in instances.fields if key != "value")))
+class Ranking(NamedTuple):
+    """A ranking is the table of the solvers that ran on one set of instances, with their runs."""
+
+    heading: str
+    runs: pd.DataFrame
+    table: Tabular
+
+
+@dataclass(frozen=True, eq=False)
+class CampaignSummary:
+    """A summary holds what both the terminal and the written report say of a campaign's scored runs."""
+
+    runs: pd.DataFrame
+    rankings: list[Ranking]
+    claims: list[str]
+    tests: Tabular
+    failures: Tabular
+
+
+def summarise(runs: pd.DataFrame, labels: Labels = None) -> CampaignSummary:
+    """Rank the solvers, test the plug-ins against the others, and list unchecked claims and failures."""
+    groups = statistics.groups(runs)
+    rankings = [
+        Ranking(_heading(group, groups[0], labels), group, statistics.solver_table(group, labels)) for group in groups
+    ]
+    claims = statistics.describe_claims(runs, labels)
+    tests = significance.paired_tests(runs, "instance", labels)
+    return CampaignSummary(runs, rankings, claims, tests, statistics.failure_table(runs))
+
+
+def write_report(runs: pd.DataFrame, folder: Path, labels: Labels = None) -> CampaignSummary:
+    """Write report.md with its tables and plots into `folder`, and return the summary that it shows."""
+    summary = summarise(runs, labels)
+    parts = ["# Benchmark report"]
+    for number, ranking in enumerate(summary.rankings, 1):
+        suffix = "" if number == 1 else f"_{number}"
+        ranking.table.write(folder, f"solvers{suffix}", ranking.table.only(*_FOR_PAPER))
+        parts += [f"## {escaped(ranking.heading)}", ranking.table.markdown()]
+        if number == 1:
+            parts.append(LEGEND)
+        if ranking.runs["cost"].notna().any():
+            parts += _write_plots(ranking, folder, suffix, labels)
+    parts += map(escaped, summary.claims)
+    statistics.every_solver(runs, labels).write_csv(folder / "solvers.csv")
+
+    if summary.tests.rows:
+        summary.tests.write(folder, "tests", summary.tests.only(*significance.FOR_PAPER))
+        parts += ["## Do they differ?", summary.tests.markdown(), significance.legend("instance")]
+
+    instances = statistics.instance_table(runs, labels)
+    instances.write(folder, "instances", instances.without("value"))
     parts += ["## Mean gap on each instance", instances.markdown()]
-    if (failures := statistics.failure_table(frame)).rows:
-        parts += ["## Failures", failures.markdown(), *_tracebacks(frame)]
-    setups = dict.fromkeys(describe_environment(run) for _, run in frame[["machine", "versions"]].iterrows())
+
+    if summary.failures.rows:
+        parts += ["## Failures", summary.failures.markdown(), *_tracebacks(runs)]
+    setups = dict.fromkeys(describe_environment(run) for _, run in runs[["machine", "versions"]].iterrows())
     parts += ["## Machine", *map(escaped, setups)]
     write_text(folder / "report.md", "\n\n".join(parts) + "\n")
+    return summary
+
+
+def _write_plots(ranking: Ranking, folder: Path, suffix: str, labels: Labels) -> list[str]:
+    """Draw a ranking's three plots, and return the paragraphs that show them."""
+    with figure(folder / f"gap_time{suffix}") as axes:
+        draw_gap_against_time(axes[0], ranking.runs, ranking.table)
+        shared_legend(axes, labels)
+    with figure(folder / f"profile{suffix}") as axes:
+        draw_profile(axes[0], ranking.runs)
+        shared_legend(axes, labels)
+    with figure(folder / f"growth{suffix}") as axes:
+        draw_growth(axes[0], ranking.runs)
+        shared_legend(axes, labels)
+    captions = {
+        "gap_time": "Gap against time: each run faintly, and the table's means",
+        "profile": f"Performance profile: runs that end within {GOOD_GAP:.0%}",
+        "growth": "Growth with size",
+    }
+    return [f"{caption}:\n\n![{caption}]({name}{suffix}.png)" for name, caption in captions.items()]
 
 
 def _tracebacks(frame: pd.DataFrame) -> Iterator[str]:
-    """Each solver's first traceback, as an indented block, in which Markdown interprets nothing."""
+    """Yield each solver's first traceback, as an indented block, in which Markdown interprets nothing."""
     if "traceback" not in frame:
         return
     for run in frame.dropna(subset="traceback").drop_duplicates("solver").itertuples():
@@ -70,21 +116,29 @@ def _tracebacks(frame: pd.DataFrame) -> Iterator[str]:
         yield "\n".join(f"    {printable(line)}" for line in str(run.traceback).splitlines())
 
 
-def describe_group(group: pd.DataFrame, first: pd.DataFrame, labels: Labels = None) -> str:
+def _heading(group: pd.DataFrame, first: pd.DataFrame, labels: Labels) -> str:
+    """Say which instances a group has. A later group is named by the solvers that the `first` lacks."""
     count = counted(group["instance"].nunique(), "instance")
-    only = [(labels or {}).get(name, name) for name in group["solver"].unique() if name not in set(first["solver"])]
-    return f"On {count}" if group is first else f"On the {count} that {', '.join(only) or 'these'} ran on"
+    if group is first:
+        return f"On {count}"
+    added = [label_of(name, labels) for name in group["solver"].unique() if name not in set(first["solver"])]
+    return f"On the {count} that {', '.join(added) or 'these'} ran on"
 
 
 def describe_environment(record: Any) -> str:
+    """Say on which machine and with which versions a run or a study was measured."""
     machine = record["machine"]
     versions = ", ".join(f"{name} {number}" for name, number in record["versions"].items())
     return f"{machine.get('processor')}, {machine.get('cores')} cores, {machine.get('system')}; {versions}."
 
 
-def draw_gap_against_time(ax: Any, group: pd.DataFrame) -> None:
-    for row in (row for row in statistics.solver_table(group).rows if row["gap"] is not None):
-        style, own = look(row["name"]) | {"linestyle": "none"}, group[group["solver"] == row["name"]]
+def draw_gap_against_time(ax: Any, group: pd.DataFrame, table: Tabular) -> None:
+    """Draw each of a group's runs as a faint dot, and the means in its `solver_table` as large ones."""
+    for row in table.rows:
+        if row["gap"] is None:
+            continue
+        style = look(row["name"]) | {"linestyle": "none"}
+        own = group[group["solver"] == row["name"]]
         ax.plot(own["seconds"], 100 * own["gap"], alpha=0.2, **style | {"markersize": 2})
         ax.plot(row["seconds"], 100 * row["gap"], label=row["name"], markeredgewidth=1.2, **style | {"markersize": 6})
     ax.set_yscale("symlog", linthresh=_EXACT, linscale=0.5)
@@ -93,7 +147,10 @@ def draw_gap_against_time(ax: Any, group: pd.DataFrame) -> None:
 
 
 def draw_profile(ax: Any, frame: pd.DataFrame) -> None:
-    """Dolan and Moré's profile of the time to a placement within GOOD_GAP."""
+    """Draw Dolan and Moré's performance profile of the time to a placement within GOOD_GAP.
+
+    A solver's curve is the share of its runs that got there within a given multiple of the fastest run's time.
+    """
     seconds = (frame["seconds"] + TIME_SHIFT).where((frame["gap"] <= GOOD_GAP) & frame["cost"].notna())
     ratio = seconds / seconds.groupby([frame["instance"], frame["seed"]]).transform("min")
     end = max(10.0, 2 * float(ratio.fillna(1).max()))
@@ -110,6 +167,7 @@ def draw_profile(ax: Any, frame: pd.DataFrame) -> None:
 
 
 def draw_growth(ax: Any, frame: pd.DataFrame) -> None:
+    """Draw each solver's median time against the size of the instances, which are pooled in bands of like size."""
     solved = frame.dropna(subset="cost")
     for name, own in solved.groupby("solver", sort=False):
         pairs = (own["cells"] * own["files"]).clip(lower=1)

@@ -1,66 +1,109 @@
-"""Whether the user's solver really differs from each rival."""
+"""This module tests whether the user's solver really differs from each rival."""
 
-from collections.abc import Iterator
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cacheopt.presentation.tabular import Field, Labels, Tabular
+from cacheopt.arrays import Floats
+from cacheopt.presentation.tabular import Field, Labels, Tabular, label_of
 from cacheopt.solvers.interface import PROOF_GAP
 from cacheopt.solvers.registry import SOLVERS
 from cacheopt.text import gap_percent
 
-LEVEL = 0.05
-FOR_PAPER = "solver", "rival", "verdict", "change", "p"
-_FEWEST = 3  # pairs
+LEVEL = 0.05  # a difference counts if its p-value is below this
+FOR_PAPER = "solver", "rival", "verdict", "change", "p"  # the columns of the LaTeX table
+_FEWEST_PAIRS = 3
 
 
 def paired_tests(frame: pd.DataFrame, unit: str, labels: Labels = None) -> Tabular:
-    """Each plug-in against each other solver, by a two-sided t-test on the logarithms of their costs.
+    """Test each plug-in against each other solver, by a two-sided paired t-test on the logarithms of their costs.
 
-    Only instances that both ran on count. Runs of one `unit` are averaged first, as they are not independent. A
-    plug-in's p-values are adjusted by Holm's method.
+    Only instances that both ran on count. `unit` is the column of `frame` that gives one pair for each of its values.
+    Runs of one unit are averaged first, as they are not independent. Holm's method adjusts a plug-in's p-values.
     """
     costs = frame.groupby([unit, "instance_hash", "solver"], sort=False)["scored_cost"].mean().unstack()
-    names, rows = list(frame["solver"].unique()), []
-    for name in (name for name in names if name.partition(" ")[0] not in SOLVERS):
-        own = sorted(_compared(costs, name, names, labels or {}), key=lambda row: 2 if row["p"] is None else row["p"])
-        tested, highest = sum(row["p"] is not None for row in own), 0.0
-        for number, row in enumerate(own[:tested]):
-            row["p"] = highest = max(highest, min(1.0, (tested - number) * row["p"]))
-            row["verdict"] = "no clear difference" if highest >= LEVEL else "cheaper" if row["change"] < 0 else "dearer"
-        rows += sorted(own, key=lambda row: row["change"])
+    names = list(frame["solver"].unique())
+    plugins = [name for name in names if name.partition(" ")[0] not in SOLVERS]
+    rows = []
+    for plugin in plugins:
+        tests = []
+        for rival in names:
+            if rival != plugin and len(log_ratios := _log_ratios(costs, plugin, rival)):
+                tests.append({"solver": label_of(plugin, labels), "rival": label_of(rival, labels)} | _test(log_ratios))
+        tested = sorted((test for test in tests if test["p"] is not None), key=lambda test: test["p"])
+        untested = [test for test in tests if test["p"] is None]
+        _adjust_by_holm(tested)
+        for test in tests:
+            test["verdict"] = _verdict(test)
+        rows += sorted(tested + untested, key=lambda test: test["change"])
     fields: list[Field] = [
-        *((key, heading, None) for key, heading in (("solver", "solver"), ("rival", "against"), ("verdict", "it is"))),
-        ("change", "cost", lambda change: f"{'+' if change > 0 else '-' * (change < 0)}{gap_percent(abs(change))}"),
-        *((key, key, str) for key in ("wins", "ties", "losses")),
+        ("solver", "solver", None),
+        ("rival", "against", None),
+        ("verdict", "it is", None),
+        ("change", "cost", _signed_percent),
+        ("wins", "wins", str),
+        ("ties", "ties", str),
+        ("losses", "losses", str),
         ("p", "p", lambda p: "<0.001" if p < 0.001 else f"{p:.3f}"),
     ]
     return Tabular(fields, rows)
 
 
 def legend(unit: str) -> str:
+    """Return the sentences that explain the table of `paired_tests`."""
     return (
         f"A paired t-test on log costs, with one pair for each {unit}, adjusted by Holm's method; p below {LEVEL} "
         "counts. Cost is the geometric mean change."
     )
 
 
-def _compared(costs: pd.DataFrame, name: str, names: list[str], labels: Any) -> Iterator[dict[str, Any]]:
-    from scipy.special import stdtr
+def _log_ratios(costs: pd.DataFrame, plugin: str, rival: str) -> Floats:
+    """Return, for each unit, the logarithm of the plug-in's cost over the rival's. A tie is exactly 0."""
+    both = costs[[plugin, rival]].dropna()
+    tiny = 1e-12 * both.max(axis=1) + 1e-300  # a cost may be 0
+    logs = np.log((both[plugin] + tiny) / (both[rival] + tiny)).groupby(level=0).mean().to_numpy()
+    return np.where(np.abs(logs) <= PROOF_GAP, 0, logs)
 
-    for rival in (rival for rival in names if rival != name):
-        both = costs[[name, rival]].dropna()
-        tiny = 1e-12 * both.max(axis=1) + 1e-300  # a cost may be 0
-        logs = np.log((both[name] + tiny) / (both[rival] + tiny)).groupby(level=0).mean().to_numpy()
-        logs = np.where(np.abs(logs) <= PROOF_GAP, 0, logs)
-        if not len(logs):
-            continue
-        p, verdict = None, "the same" if not logs.any() else "too few to tell"
-        if len(logs) >= _FEWEST and logs.any():
-            error = logs.std(ddof=1) / np.sqrt(len(logs))
-            p = float(2 * stdtr(len(logs) - 1, -abs(logs.mean()) / error)) if error else 0.0
-        counts = {"wins": int((logs < 0).sum()), "ties": int((logs == 0).sum()), "losses": int((logs > 0).sum())}
-        about = {"solver": labels.get(name, name), "rival": labels.get(rival, rival), "verdict": verdict}
-        yield about | counts | {"change": float(np.expm1(logs.mean())), "p": p}
+
+def _test(log_ratios: Floats) -> dict[str, Any]:
+    """Count wins, ties and losses, and test them. The p-value is None if all are ties, or if they are too few."""
+    p = None
+    if len(log_ratios) >= _FEWEST_PAIRS and log_ratios.any():
+        from scipy.stats import ttest_1samp
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # of ratios that are all alike, whose p is rightly 0
+            p = float(ttest_1samp(log_ratios, 0).pvalue)
+    return {
+        "wins": int((log_ratios < 0).sum()),
+        "ties": int((log_ratios == 0).sum()),
+        "losses": int((log_ratios > 0).sum()),
+        "change": float(np.expm1(log_ratios.mean())),
+        "p": p,
+    }
+
+
+def _adjust_by_holm(tests: list[dict[str, Any]]) -> None:
+    """Raise each p-value for the number of tests made, by Holm's method. The tests must come by rising p-value."""
+    highest = 0.0
+    for rank, test in enumerate(tests):
+        highest = max(highest, min(1.0, (len(tests) - rank) * test["p"]))
+        test["p"] = highest
+
+
+def _verdict(test: dict[str, Any]) -> str:
+    if test["p"] is None:
+        return "too few to tell" if test["wins"] or test["losses"] else "the same"
+    if test["p"] >= LEVEL:
+        return "no clear difference"
+    return "cheaper" if test["change"] < 0 else "dearer"
+
+
+def _signed_percent(change: float) -> str:
+    if change > 0:
+        return f"+{gap_percent(change)}"
+    if change < 0:
+        return f"-{gap_percent(-change)}"
+    return gap_percent(change)

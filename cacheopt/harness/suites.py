@@ -1,4 +1,4 @@
-"""Named campaigns. The library's index says which instances each has."""
+"""A suite is a campaign with a name. The library's index says which instances each has."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ from cacheopt.solvers.registry import SOLVERS
 
 
 class Suite(NamedTuple):
-    """The defaults of `bench`; its flags override them."""
+    """A suite gives the defaults of `bench`, whose flags override them."""
 
     solvers: tuple[str, ...]
     seeds: int

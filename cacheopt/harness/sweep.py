@@ -1,4 +1,4 @@
-"""A campaign over instances that differ in a parameter or two, with a reference for the optimum of each."""
+"""A sweep is a campaign over instances that differ in a parameter or two, with a reference for each optimum."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -26,17 +26,18 @@ COLUMNS = [
     "gap",
     "local_hit_ratio",
     "network_hit_ratio",
+    "network_byte_hit_ratio",
     "byte_hit_ratio",
     "seconds",
     "empty_cost",
     "instance_hash",
     "message",
 ]
-"""Of a sweep's table, after the varied values. `lower_bound` and `best_cost` are the best that any run has."""
+"""A sweep's table has these after the varied values. `lower_bound` and `best_cost` are the best that any run has."""
 
 
 class Point(NamedTuple):
-    """An instance, the varied values that give it, and the seed for it and its solvers."""
+    """A point is an instance, with the varied values that give it, and the seed for it and its solvers."""
 
     values: Mapping[str, Any]
     seed: int
@@ -46,24 +47,26 @@ class Point(NamedTuple):
 def run_sweep(
     points: Sequence[Point], solvers: Entrants, settings: Settings, reference_time: float, folder: Path, runner: Runner
 ) -> tuple[pd.DataFrame, int]:
-    """A scored row for each point and solver, and how many runs were new.
+    """Run each solver at each point. Return a table with a scored row for each run, and how many runs were new.
 
     Unless it is among the solvers, `auto` gets `reference_time` for each instance. Its runs give no rows.
     """
-    first = plan([points[0].instance], solvers, [0], settings)
-    cells = [
-        (point, replace(task, instance=point.instance, settings=replace(settings, seed=point.seed)))
-        for point in points
-        for task in first
-    ]
-    has_reference = any(task.solver == REFERENCE and task.function is None for task in first)
-    references = (
-        [] if has_reference else plan((point.instance for point in points), REFERENCE, [0], Settings(reference_time))
-    )
-    tasks = {task.key: task for task in (*references, *(task for _, task in cells))}
-    runs, new = run_campaign(list(tasks.values()), folder, runner)
-    frame = score_runs(runs, index()).set_index("key").loc[[task.key for _, task in cells]].reset_index(drop=True)
-    frame["solver"], frame["proved"] = [task.solver for _, task in cells], frame.apply(is_proved, axis=1)
+    templates = plan([points[0].instance], solvers, [0], settings)
+    tasks, values = [], []
+    for point in points:
+        for template in templates:
+            tasks.append(replace(template, instance=point.instance, settings=replace(settings, seed=point.seed)))
+            values.append(point.values)
+    references = []
+    if not any(task.solver == REFERENCE and task.function is None for task in templates):
+        references = plan((point.instance for point in points), REFERENCE, [0], Settings(reference_time))
+    distinct = {task.key: task for task in (*references, *tasks)}
+    runs, new = run_campaign(list(distinct.values()), folder, runner)
+
+    scored = score_runs(runs, index()).set_index("key")
+    frame = scored.loc[[task.key for task in tasks]].reset_index(drop=True)
+    frame["solver"] = [task.solver for task in tasks]
+    frame["proved"] = frame.apply(is_proved, axis=1)
     frame["lower_bound"] = frame["bound"].where(frame["bounded"])
-    values = pd.DataFrame([point.values for point, _ in cells], dtype=object)
-    return pd.concat([values, frame[[*COLUMNS, "scored_cost"]]], axis=1), new
+    frame["network_byte_hit_ratio"] = frame["byte_hit_ratio"]  # older records have only that name for it
+    return pd.concat([pd.DataFrame(values, dtype=object), frame[[*COLUMNS, "scored_cost"]]], axis=1), new

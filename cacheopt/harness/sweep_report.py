@@ -1,7 +1,9 @@
-"""A sweep's table and figures. Both are drawn from `summary`, so they show the same numbers."""
+"""This module writes a sweep's tables and figures. All come from its `summary`, so they show the same numbers."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from scipy.special import stdtrit
 from cacheopt import text
 from cacheopt.files.output import write_csv
 from cacheopt.presentation.plots import figure, look, shared_legend
-from cacheopt.presentation.tabular import Field, Labels, Tabular
+from cacheopt.presentation.tabular import Field, Labels, Tabular, label_of
 
 MEASURES = {
     "cost": ("Cost", 1),
@@ -20,7 +22,8 @@ MEASURES = {
     "network_hit_ratio": ("Network hit ratio (%)", 100),
     "seconds": ("Seconds", 1),
 }
-"""Each has a figure of its name, with this label and factor."""
+"""Each measure has a figure of its name, with this label on the y axis and its values multiplied by this factor."""
+_TICK_ROOM = 48  # characters that fit along the x axis
 _AXES = {
     "capacity": "Capacity of each cell",
     "cells": "Number of cells",
@@ -35,80 +38,113 @@ _AXES = {
 
 
 def shown(value: Any) -> str:
-    """A varied value as it would be typed."""
+    """Write a varied value as it would be typed."""
+    if value is None:
+        return "null"
     if isinstance(value, tuple | list):
         return "x".join(map(shown, value))
-    return "null" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def summary(runs: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
-    """For each point and solver, the means over seeds, and as NAME_band half of their 95% confidence intervals.
+    """Return the means over seeds for each point and solver, and as NAME_band half of their 95% confidence intervals.
 
     A failed run counts as empty caches. A solver that skipped a seed has no mean there, as it would be of other
     instances.
     """
-    scored = runs.assign(cost=runs["scored_cost"], **{key: runs[key].map(shown) for key in varied})
-    failed, measures = runs["cost"].isna() & (runs["status"] != "skipped"), list(MEASURES)
+    skipped = runs["status"] == "skipped"
+    failed = runs["cost"].isna() & ~skipped
+    scored = _with_values_shown(runs, varied).assign(cost=runs["scored_cost"], failed=failed, skipped=skipped)
     scored.loc[failed, ["local_hit_ratio", "network_hit_ratio"]] = 0.0
-    groups = scored.assign(failed=failed, skipped=runs["status"] == "skipped").groupby([*varied, "solver"], sort=False)
-    seeds, is_whole = groups.size(), ~groups["skipped"].any()
-    bands = groups[measures].sem().mul(stdtrit(np.maximum(seeds - 1, 1), 0.975), axis=0).add_suffix("_band")
-    means = pd.concat([groups[measures].mean(), bands], axis=1).where(is_whole, axis=0)
+    groups = scored.groupby([*varied, "solver"], sort=False)
+    measures = groups[list(MEASURES)]
+    seeds = groups.size()
+    students_t = stdtrit(np.maximum(seeds - 1, 1), 0.975)  # as scipy.stats.t.ppf, which is far slower to import
+    bands = measures.sem().mul(students_t, axis=0).add_suffix("_band")
+    means = pd.concat([measures.mean(), bands], axis=1).where(~groups["skipped"].any(), axis=0)
     known = groups.agg(
         {"lower_bound": lambda own: own.mean(skipna=False), "best_cost": "mean", "proved": "all", "failed": "sum"}
     )
     return pd.concat([means, known], axis=1).assign(seeds=seeds).reset_index()
 
 
+def _with_values_shown(runs: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
+    return runs.assign(**{key: runs[key].map(shown) for key in varied})
+
+
 def gap_table(means: pd.DataFrame, varied: Sequence[str], labels: Labels = None) -> Tabular:
-    """A row for each solver, with its mean gap at each value. A second parameter repeats the rows."""
-    values, rows = list(means[varied[0]].unique()), []
-    for _, own in means.groupby([*varied[1:], "solver"], sort=False):
+    """Make a row for each solver, with its mean gap at each value. A second parameter repeats the rows."""
+    along, *others = varied
+    rows = []
+    for _, own in means.groupby([*others, "solver"], sort=False):
         first = own.iloc[0]
-        gaps = {f"gap at {value}": None if np.isnan(gap) else gap for value, gap in zip(own[varied[0]], own["gap"])}
-        name = (labels or {}).get(first["solver"], first["solver"])
-        rows.append({"solver": name, **{key: first[key] for key in varied[1:]}, **gaps, "failed": own["failed"].sum()})
-    fields: list[Field] = [(key, key, None) for key in (*varied[1:], "solver")]
-    fields += [(f"gap at {value}", value, text.gap_percent) for value in values]
-    return Tabular(fields + [("failed", "failed", str)] * bool(means["failed"].any()), rows)
+        row = {key: first[key] for key in others}
+        row["solver"] = label_of(first["solver"], labels)
+        row["failed"] = own["failed"].sum()
+        for value, gap in zip(own[along], own["gap"]):
+            row[f"gap at {value}"] = None if np.isnan(gap) else gap
+        rows.append(row)
+    fields: list[Field] = [(key, key, None) for key in (*others, "solver")]
+    fields += [(f"gap at {value}", value, text.gap_percent) for value in means[along].unique()]
+    if means["failed"].any():
+        fields.append(("failed", "failed", str))
+    return Tabular(fields, rows)
 
 
-def write_sweep(folder: Path, runs: pd.DataFrame, varied: Sequence[str], labels: Labels = None) -> None:
-    means = summary(runs, varied)
-    rows = runs.drop(columns="scored_cost").assign(**{key: runs[key].map(shown) for key in varied})
-    for name, frame in ("sweep", rows), ("summary", means):
-        write_csv(
-            folder / f"{name}.csv", list(frame), frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-        )
+def write_sweep(
+    folder: Path, runs: pd.DataFrame, means: pd.DataFrame, varied: Sequence[str], labels: Labels = None
+) -> None:
+    """Write a sweep's runs, their `summary` (the `means`), the table of gaps, and a figure for each measure."""
+    _write_frame(folder / "sweep.csv", _with_values_shown(runs, varied).drop(columns="scored_cost"))
+    _write_frame(folder / "summary.csv", means)
     gap_table(means, varied, labels).write(folder, "gaps")
     for measure in MEASURES:
         draw_sweep(folder / measure, means, varied, measure, labels)
 
 
+def _write_frame(path: Path, frame: pd.DataFrame) -> None:
+    without_nan = frame.astype(object).where(frame.notna(), None)
+    write_csv(path, list(frame), without_nan.to_numpy().tolist())
+
+
 def draw_sweep(path: Path, means: pd.DataFrame, varied: Sequence[str], measure: str, labels: Labels = None) -> None:
-    """A second parameter gives a panel for each of its values."""
+    """Draw one measure against the first varied parameter. A second parameter gives a panel for each of its values."""
     panels = list(means.groupby(varied[1], sort=False)) if len(varied) > 1 else [(None, means)]
-    (label, factor), proved = MEASURES[measure], means["proved"].all()
+    ylabel, factor = MEASURES[measure]
+    proved = means["proved"].all()
     with figure(path, rows=len(panels), height=2.1 if len(panels) == 1 else 1.75) as axes:
-        for letter, (ax, (value, panel)) in enumerate(zip(axes, panels)):
+        for number, (ax, (value, panel)) in enumerate(zip(axes, panels)):
             place, xlabel = _x_axis(ax, varied[0], list(panel[varied[0]].unique()))
             panel = panel.assign(x=panel[varied[0]].map(place)).sort_values("x", kind="stable")
             for name in means["solver"].unique():
-                own, style = panel[panel["solver"] == name], look(name)
-                y, band = factor * own[measure], factor * own[f"{measure}_band"]
-                ax.plot(own["x"], y, label=name, **style)
-                low = np.maximum(y - band, y / 10 if measure == "seconds" else 0)
-                ax.fill_between(own["x"], low, y + band, color=style["color"], alpha=0.1, linewidth=0)
+                _draw_solver(ax, name, panel[panel["solver"] == name], measure)
             if measure in ("cost", "gap"):
                 _draw_optimum(ax, panel.drop_duplicates("x"), proved, as_gap=measure == "gap")
-            ax.set(xlabel=xlabel + f"\n({chr(97 + letter % 26)}) {varied[-1]} {value}" * (value is not None))
-            ax.set(ylabel=label.format("optimum" if proved else "lower bound"))
+            if value is not None:
+                xlabel += f"\n({ascii_lowercase[number % 26]}) {varied[1]} {value}"
+            ax.set(xlabel=xlabel, ylabel=ylabel.format("optimum" if proved else "lower bound"))
             _y_axis(ax, measure, factor * panel[measure].dropna())
         shared_legend(axes, labels)
 
 
+def _draw_solver(ax: Any, name: str, points: pd.DataFrame, measure: str) -> None:
+    """Draw a solver's means as a line, inside the band of their confidence intervals."""
+    _, factor = MEASURES[measure]
+    style = look(name)
+    mean = factor * points[measure]
+    band = factor * points[f"{measure}_band"]
+    floor = mean / 10 if measure == "seconds" else 0  # a logarithmic axis cannot show 0
+    ax.plot(points["x"], mean, label=name, **style)
+    ax.fill_between(
+        points["x"], np.maximum(mean - band, floor), mean + band, color=style["color"], alpha=0.1, linewidth=0
+    )
+
+
 def _x_axis(ax: Any, key: str, values: list[str]) -> tuple[dict[str, float], str]:
-    """Numbers stand at their places, on a logarithmic axis if that spaces them more evenly. Others stand in a row."""
+    """Set up the x axis for a parameter, and return each value's place on it, and its label.
+
+    Numbers stand at their places, on a logarithmic axis if that spaces them more evenly. Other values stand in a row.
+    """
     is_share = all(value.endswith("%") for value in values)
     ticks = [value.removesuffix("%") if is_share else value for value in values]
     try:
@@ -122,14 +158,16 @@ def _x_axis(ax: Any, key: str, values: list[str]) -> tuple[dict[str, float], str
     if len(places) > 2 and places.min() > 0 and np.ptp(places) and evenness(np.log(places)) > 1.5 * evenness(places):
         ax.set_xscale("log")
         ax.minorticks_off()
-    every = -(-sum(len(tick) + 2 for tick in ticks) // 48)
+    every = math.ceil(sum(len(tick) + 2 for tick in ticks) / _TICK_ROOM)
     ax.set_xticks(places[::every], ticks[::every])
-    return dict(zip(values, places)), _AXES.get(
-        key, key.replace("_", " ").capitalize()
-    ) + " (% of the library)" * is_share
+    label = _AXES.get(key, key.replace("_", " ").capitalize())
+    if is_share:
+        label += " (% of the library)"
+    return dict(zip(values, places)), label
 
 
 def _y_axis(ax: Any, measure: str, values: pd.Series) -> None:
+    """Make the y axis logarithmic for times, and for gaps of which the widest would dwarf the others."""
     if measure == "seconds" and len(values):
         ax.set_yscale("log")
     elif measure == "gap" and values.max() > 30 * max(values.quantile(0.3), 0.1):
@@ -138,10 +176,11 @@ def _y_axis(ax: Any, measure: str, values: pd.Series) -> None:
 
 
 def _draw_optimum(ax: Any, points: pd.DataFrame, proved: bool, *, as_gap: bool) -> None:
-    """The optimum, or the band in which it lies: from the bound to the best cost."""
+    """Draw the optimum, or the band in which it lies: from the bound to the best cost."""
     low, high = points["lower_bound"], points["best_cost"]
     if as_gap:
-        low, high = 0 * low, 100 * (high / low.where(low > 0) - 1).fillna(0)
+        high = 100 * (high / low.where(low > 0) - 1).fillna(0)
+        low = 0 * low
     ax.plot(points["x"], low, color="black", linewidth=0.8, zorder=4, label="optimum" if proved else "lower bound")
     if not proved:
         ax.fill_between(

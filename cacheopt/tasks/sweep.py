@@ -12,7 +12,7 @@ from cacheopt.generators.generate import Recipe
 from cacheopt.harness import library
 from cacheopt.harness.significance import FOR_PAPER, paired_tests
 from cacheopt.harness.sweep import Point, run_sweep
-from cacheopt.harness.sweep_report import shown, write_sweep
+from cacheopt.harness.sweep_report import shown, summary, write_sweep
 from cacheopt.model.instance import Instance
 from cacheopt.options.campaigns import SweepOptions
 from cacheopt.options.generate import RecipeOptions
@@ -34,6 +34,7 @@ class Swept(NamedTuple):
     """A finished sweep, with the number of `new` runs. The paired `tests` have one pair for each `unit`."""
 
     runs: pd.DataFrame
+    means: pd.DataFrame
     tests: Tabular
     unit: str
     new: int
@@ -58,11 +59,12 @@ def sweep(options: SweepOptions) -> Swept:
         runs, new = run_sweep(points, solvers, settings, options.reference_time, folder, runner(options))
     unit = "seed" if base is None else "point"
     tests = paired_tests(runs.assign(point=runs["instance_hash"]), unit, options.labels)
+    means = summary(runs, list(varied))
     if options.out is not None:
-        write_sweep(options.out, runs, list(varied), options.labels)
+        write_sweep(options.out, runs, means, list(varied), options.labels)
         if tests.rows:
             tests.write(options.out, "tests", tests.only(*FOR_PAPER))
-    return Swept(runs, tests, unit, new)
+    return Swept(runs, means, tests, unit, new)
 
 
 def _varied_values(options: SweepOptions) -> dict[str, list[Any]]:

@@ -69,7 +69,7 @@ def test_giving_up_counts_as_empty_caches_and_ranks_last(tmp_path):
     rows = solver_table(frame).rows
     assert [(row["solver"], row["gap"]) for row in rows] == [("greedy", 0.5), ("shy", pytest.approx(1 / 3))]
     with figure(tmp_path / "x.svg") as (ax,):
-        draw_gap_against_time(ax, frame)
+        draw_gap_against_time(ax, frame, solver_table(frame))
     assert [tuple(line.get_xydata()[0]) for line in ax.lines[1::2]] == [
         (row["seconds"], 100 * row["gap"]) for row in rows
     ]
@@ -106,6 +106,14 @@ def test_the_paired_test_is_scipys_with_holms_adjustment():
         "no clear difference",
         "the same",
     ]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("count", "p", "verdict"), [(3, 0, "cheaper"), (2, None, "too few to tell")])
+def test_a_plugin_that_is_cheaper_by_the_same_share_everywhere(count, p, verdict):
+    runs = [on(str(i), name, cost) for name, cost in (("mine", 100), ("greedy", 110)) for i in range(count)]
+    (row,) = paired_tests(score_runs(records(*runs), {}), "instance").rows
+    assert (row["p"], row["verdict"]) == (pytest.approx(p), verdict)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex with IEEEtran")

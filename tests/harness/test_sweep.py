@@ -65,6 +65,19 @@ def test_two_parameters_give_panels_and_a_given_instance_keeps_its_demand(tmp_pa
     assert [ax.get_xlabel().splitlines()[1] for ax in drawn[0].axes] == ["(a) peer 0", "(b) peer null"]
 
 
+def test_the_byte_hit_ratio_has_both_names_also_from_records_with_the_older_one(tmp_path):
+    def sweep():
+        return cacheopt.sweep("k2_m12", vary={"capacity": [4]}, solvers="greedy", seeds=1, out=tmp_path)
+
+    expected = cacheopt.optimize(cacheopt.load("k2_m12").replace(capacity=[4, 4]), "greedy").network_byte_hit_ratio
+    fresh, journal = sweep(), tmp_path / "runs.jsonl"
+    older, removed = re.subn(r', "network_byte_hit_ratio": [^,}]+', "", journal.read_text())
+    journal.write_text(older)
+    for runs in fresh, sweep(), pd.read_csv(tmp_path / "sweep.csv"):
+        assert runs["network_byte_hit_ratio"][0] == runs["byte_hit_ratio"][0] == pytest.approx(expected)
+    assert removed == 2 and journal.read_text() == older
+
+
 def test_a_generated_instance_can_be_varied_by_its_recipe_and_a_failure_counts():
     def shy(instance):
         return None if instance.cells > 2 else cacheopt.optimize(instance).placement
