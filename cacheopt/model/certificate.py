@@ -1,4 +1,4 @@
-"""Multipliers that prove a lower bound, and their file. `verify` turns them into the bound."""
+"""A certificate holds multipliers that prove a lower bound. `verify` turns them into the bound."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,13 +16,15 @@ SUFFIX = ".bound.npz"
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Any numbers give a valid bound, and good ones give the LP's.
+    """The Lagrange multipliers from which a lower bound on an instance's cost can be worked out.
+
+    Any numbers give a valid bound, and the best ones give that of the linear relaxation.
 
     Attributes:
         mu: μ, the multiplier of each cell's capacity, per unit of the instance's sizes.
         t: the multiplier of each demand entry above 0, by file and then by area. It is needed only where
             the price depends on which cell serves.
-        instance_hash: of the instance that was solved. A solver leaves it to `run`.
+        instance_hash: the content hash of the instance that was solved. A solver leaves it empty, for `run` to set.
     """
 
     mu: Floats
@@ -30,29 +32,34 @@ class Certificate:
     instance_hash: str = ""
 
     def belonging_to(self, instance: Instance) -> "Certificate":
-        """This certificate, unless it is for another instance or has the wrong shape."""
+        """Return this certificate, or raise an InputError if it is for another instance or has the wrong shape."""
         if self.instance_hash != instance.content_hash:
             raise InputError(
                 "is a certificate for another instance, or for other prices: it has the hash "
                 f"{brief(self.instance_hash)}, and {instance.name} has {instance.content_hash!r}"
             )
-        entries = len(instance.entries.value)
-        for key, array, count, what in (
-            ("mu", self.mu, instance.cells, "cells"),
-            ("t", self.t, entries, "demand entries"),
-        ):
-            if array is not None and len(array) != count:
-                raise InputError(f'"{key}" has {len(array):,} values, but the instance has {count:,} {what}')
+        _check_length("mu", self.mu, instance.cells, "cells")
+        if self.t is not None:
+            _check_length("t", self.t, len(instance.entries.value), "demand entries")
         return self
 
 
+def _check_length(key: str, array: Floats, count: int, what: str) -> None:
+    if len(array) != count:
+        raise InputError(f'"{key}" has {len(array):,} values, but the instance has {count:,} {what}')
+
+
 def write_certificate(path: Path, instance: Instance, certificate: Certificate) -> None:
-    fields = {key: value for key, value in vars(certificate).items() if value is not None}
-    write_document(path, {"format": FORMAT, "instance": instance.name} | fields)
+    """Write a certificate in the form that the file's name asks for."""
+    document: Document = {"format": FORMAT, "instance": instance.name, "mu": certificate.mu}
+    if certificate.t is not None:
+        document["t"] = certificate.t
+    document["instance_hash"] = certificate.instance_hash
+    write_document(path, document)
 
 
 def read_certificate(path: Path, instance: Instance) -> Certificate:
-    """A certificate for this very instance."""
+    """Read a certificate, which must be for this very instance."""
     with located(path):
         document = read_document(path)
         check_format(document, FORMAT)
@@ -62,6 +69,7 @@ def read_certificate(path: Path, instance: Instance) -> Certificate:
 
 
 def _numbers(document: Document, key: str) -> Floats:
+    """Return a list of any numbers at all, as even infinite or negative ones give a valid bound."""
     try:
         array = np.asarray(document.get(key))
     except ValueError:  # ragged lists

@@ -1,4 +1,7 @@
-"""Turning what a user wrote into checked, read-only arrays, with errors that point at the value."""
+"""These functions turn what a user wrote into checked, read-only arrays, with errors that point at the value.
+
+In each, `key` is the field's name for a message, and `what` is "cell", "area" or "file".
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,7 +15,7 @@ from cacheopt.files import limits
 
 
 def numbers(value: Any, key: str, *, gaps: bool = False, exact: bool = False) -> Floats:
-    """Non-negative finite numbers of any shape.
+    """Return `value` as a read-only array of any shape, whose numbers must be finite and not negative.
 
     With `gaps`, null or infinity stands for "no link" and becomes infinity. With `exact`, a whole
     number that a double would round is refused, and a float32 fraction stands for its own shortest decimal.
@@ -34,21 +37,32 @@ def numbers(value: Any, key: str, *, gaps: bool = False, exact: bool = False) ->
         good |= array == np.inf
     if not good.all():
         where = np.unravel_index(np.argmin(good), array.shape)
-        bad = array[where]
-        cause = "finite" if not np.isfinite(bad) else "0 or more" if bad < 0 else "at most 1e30"
-        shown = "NaN" if np.isnan(bad) else f"{bad:g}"
-        raise InputError(f"{key}{''.join(f'[{i}]' for i in where)} is {shown}; it must be {cause}")
+        raise _out_of_range(key + "".join(f"[{i}]" for i in where), array[where])
     if exact and array.size and array.max() >= 2**53:
-        for given, held in zip(np.array(value, dtype=object).ravel(), array.ravel().tolist()):
-            if given != held:
+        for given, kept in zip(np.array(value, dtype=object).ravel(), array.ravel().tolist()):
+            if given != kept:
                 raise InputError(f"{key} holds {given}, too many digits to keep exactly; use a larger unit")
     array += 0.0  # turns -0.0 into 0.0, which hashes differently
     array.flags.writeable = False
     return array
 
 
+def _out_of_range(place: str, number: float) -> InputError:
+    if not np.isfinite(number):
+        rule = "finite"
+    elif number < 0:
+        rule = "0 or more"
+    else:
+        rule = "at most 1e30"
+    shown = "NaN" if np.isnan(number) else f"{number:g}"
+    return InputError(f"{place} is {shown}; it must be {rule}")
+
+
 def _widened(value: Any) -> Any:
-    """float32's 0.1 becomes the double 0.1, not 0.10000000149. Whole numbers are exact as they are."""
+    """Turn short floats into the doubles of their decimals: float32's 0.1 becomes 0.1, not 0.10000000149.
+
+    Whole numbers are exact as they are.
+    """
     if isinstance(value, list | tuple) and not set(map(type, value)) <= {int, float}:
         return [_widened(item) for item in value]
     if isinstance(value, np.ndarray | np.floating) and value.dtype.kind == "f" and value.dtype.itemsize < 8:
@@ -57,6 +71,7 @@ def _widened(value: Any) -> Any:
 
 
 def _checked(value: Any, place: str, gaps: bool) -> Any:
+    """Return nested lists of numbers, after making sure that they hold nothing else and are not ragged."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if isinstance(value, list | tuple | range):
@@ -66,7 +81,7 @@ def _checked(value: Any, place: str, gaps: bool) -> Any:
         lengths = [len(row) if isinstance(row, Sequence) else None for row in rows]
         for i, length in enumerate(lengths):
             if length != lengths[0]:
-                this, first = ("a bare number" if n is None else f"{n} values" for n in (length, lengths[0]))
+                this, first = _row_length(length), _row_length(lengths[0])
                 raise InputError(f"{place} is ragged: {place}[{i}] has {this} and {place}[0] has {first}")
         return rows
     if value is None and gaps:
@@ -76,8 +91,12 @@ def _checked(value: Any, place: str, gaps: bool) -> Any:
     return value
 
 
+def _row_length(length: int | None) -> str:
+    return "a bare number" if length is None else f"{length} values"
+
+
 def vector(array: Floats, key: str) -> Floats:
-    """A list of at least one number. A bare number, a row and a column all count."""
+    """Return `array` as a flat list of at least one number. A bare number, a row and a column all count."""
     if array.size == 0:
         raise InputError(f"{key} is empty")
     if array.size != max(array.shape, default=1) or array.ndim > 2:
@@ -86,7 +105,7 @@ def vector(array: Floats, key: str) -> Floats:
 
 
 def one_each(array: Floats, key: str, count: int, what: str, *, shared: bool = True) -> Floats:
-    """One number for each of `count` cells or files. If `shared`, a bare number stands for all."""
+    """Return one number for each of `count` cells, areas or files. If `shared`, a bare number stands for all."""
     if array.ndim == 0 and shared:
         array = np.full(count, array)
         array.flags.writeable = False
@@ -96,31 +115,31 @@ def one_each(array: Floats, key: str, count: int, what: str, *, shared: bool = T
     return array
 
 
-def matrix(array: Floats, key: str, cells: int, files: int, what: str = "cell") -> Floats:
-    """A row for each cell, or area, and a column for each file. A single row or column may be written flat."""
-    if array.ndim < 2 and min(cells, files) == 1 and array.size == cells * files:
-        return array.reshape(cells, files)
-    if array.shape == (cells, files):
+def matrix(array: Floats, key: str, rows: int, files: int, what: str = "cell") -> Floats:
+    """Return a row for each cell or area and a column for each file. A single row or column may be written flat."""
+    if array.ndim < 2 and min(rows, files) == 1 and array.size == rows * files:
+        return array.reshape(rows, files)
+    if array.shape == (rows, files):
         return array
-    if array.shape == (files, cells):
+    if array.shape == (files, rows):
         raise InputError(f"{key} is {_shape(array)} and looks transposed: it needs one row per {what}")
-    raise InputError(f"{key} has shape {_shape(array)}, but {_counted(cells, what)} and {_counted(files, 'file')}")
+    raise InputError(f"{key} has shape {_shape(array)}, but {_counted(rows, what)} and {_counted(files, 'file')}")
 
 
 def indices(value: Any, key: str, count: int | None, what: str) -> Ints:
-    """A list, perhaps empty, of whole numbers from 0 and below `count`."""
+    """Return a list, perhaps empty, of whole numbers from 0 and below `count`, or below the limit for areas."""
     array = numbers(value, key)
     array = vector(array, key) if array.size else array.reshape(-1)
-    bad = (array != np.floor(array)) | (array >= (limits.MAX_AREAS if count is None else count))
+    end = limits.MAX_AREAS if count is None else count
+    bad = (array != np.floor(array)) | (array >= end)
     if bad.any():
         at = int(bad.argmax())
-        last = f"{(count or limits.MAX_AREAS) - 1:,}"
-        raise InputError(f"{key}[{at}] is {array[at]:.15g}, but {what}s are numbered from 0 to {last}")
+        raise InputError(f"{key}[{at}] is {array[at]:.15g}, but {what}s are numbered from 0 to {end - 1:,}")
     return array.astype(np.int64)
 
 
 def ids(value: Any, key: str, count: int, what: str) -> tuple[Id, ...] | None:
-    """Distinct names, text or whole numbers, one for each cell or file."""
+    """Return a distinct name, which is text or a whole number, for each cell, area or file. None stays None."""
     if value is None:
         return None
     items = value.tolist() if hasattr(value, "tolist") else value
@@ -145,5 +164,7 @@ def _shape(array: Floats) -> str:
 
 
 def _counted(count: int, what: str) -> str:
+    """Say how many there are and which field tells so, as in "capacity lists 2 cells"."""
     teller = {"cell": "capacity lists", "file": "size lists", "area": "the network has"}[what]
-    return f"{teller} {count} {what}{'s' * (count != 1)}"
+    noun = what if count == 1 else f"{what}s"
+    return f"{teller} {count} {noun}"

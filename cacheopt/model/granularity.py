@@ -14,31 +14,37 @@ _ERROR = 2.0**-50  # a decimal's double, and a product or a sum of three of them
 
 
 def cost_unit(instance: Instance) -> float:
-    """The greatest unit that we can see in all terms of the cost, or 0."""
-    if (rate := _unit(instance.entries.value)) is None:
+    """Return the greatest unit of which every term of the cost is seen to be a multiple, or 0 if there is none."""
+    rate = _unit(instance.entries.value)
+    if rate is None:
         return 0.0
     prices = instance.prices
-    local = [] if prices.local is None else [prices.local]
-    price = _unit(
-        np.concatenate([prices.origin, prices.links.price, prices.anywhere[prices.anywhere < np.inf], *local])
-    )
-    scale, alpha, fill = _unit(instance.price_scale), _unit(instance.alpha), _unit(instance.fill)
-    if price is None or scale is None or alpha is None or fill is None:
+    all_prices = [prices.origin, prices.links.price, prices.anywhere[prices.anywhere < np.inf]]
+    if prices.local is not None:
+        all_prices.append(prices.local)
+    price = _unit(np.concatenate(all_prices))
+    scale, storage, fill = _unit(instance.price_scale), _unit(instance.storage), _unit(instance.fill)
+    if price is None or scale is None or storage is None or fill is None:
         return 0.0
-    return float(reduce(_gcd, (rate * price * scale, fill * scale, alpha)))
+    return float(reduce(_gcd, (rate * price * scale, fill * scale, storage)))
 
 
 def rounded_up(bound: float, unit: float) -> float:
-    """The least multiple of `unit` that a cost of at least `bound` can be."""
+    """Return the least multiple of `unit` that a cost of at least `bound` can be, allowing for rounding."""
     if not 0 < bound < unit * 2**45:
         return bound
-    return max(bound, math.ceil(bound * (1 - 2 * _ERROR) / unit) * unit * (1 - (0 if unit.is_integer() else _ERROR)))
+    multiple = math.ceil(bound * (1 - 2 * _ERROR) / unit) * unit
+    if not unit.is_integer():
+        multiple *= 1 - _ERROR
+    return max(bound, multiple)
 
 
 def _unit(values: Floats) -> Fraction | None:
+    """Return the greatest decimal that divides all `values`, or None if they have too many digits."""
     for digits in range(_DIGITS + 1):
-        if all(_is_whole(part, 10.0**digits) for part in (values[:50], values)):
-            return Fraction(int(np.gcd.reduce(np.rint(values * 10.0**digits).astype(np.int64))), 10**digits)
+        scale = 10.0**digits
+        if _is_whole(values[:50], scale) and _is_whole(values, scale):  # the first few usually settle it
+            return Fraction(int(np.gcd.reduce(np.rint(values * scale).astype(np.int64))), 10**digits)
     return None
 
 

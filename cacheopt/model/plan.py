@@ -1,4 +1,4 @@
-"""A plan: the copies to add and to drop, to get from what is held today to a placement."""
+"""A plan lists the copies to add and to drop, to get from what is held today to a placement."""
 
 from collections.abc import Sequence
 
@@ -11,12 +11,12 @@ OtherCopy = tuple[int, Id]
 
 
 def changes(instance: Instance, placement: Bools) -> dict[str, list[list[int]]]:
-    """The indices of each cell's files to add, and of those to drop."""
+    """Return the indices of each cell's files to add, and of those to drop."""
     return {"add": as_lists(placement & ~instance.held_matrix), "drop": as_lists(instance.held_matrix & ~placement)}
 
 
 def by_cell(instance: Instance, other_copies: Sequence[OtherCopy]) -> list[list[Id]]:
-    """For each cell, the ids of its files among `other_copies`."""
+    """Return, for each cell, the ids of its files among `other_copies`."""
     files: list[list[Id]] = [[] for _ in range(instance.cells)]
     for cell, file in other_copies:
         files[cell].append(file)
@@ -24,12 +24,13 @@ def by_cell(instance: Instance, other_copies: Sequence[OtherCopy]) -> list[list[
 
 
 def named_changes(instance: Instance, placement: Bools, other_copies: Sequence[OtherCopy]) -> list[tuple[Id, str, Id]]:
-    """Rows of cell, action and file, by their ids. A cell's drops come first, to make room.
+    """Return the plan as rows of cell, action and file, by their ids. A cell's drops come first, to make room.
 
     The placement counts on the room that `other_copies` take, so all of those are dropped.
     """
     cell_names, file_names = instance.names
-    indices, others = changes(instance, placement), by_cell(instance, other_copies)
+    indices = changes(instance, placement)
+    others = by_cell(instance, other_copies)
     rows = []
     for k, cell in enumerate(cell_names):
         rows += [(cell, "drop", file) for file in others[k]]

@@ -1,4 +1,4 @@
-"""Exact fit: sizes and capacities as whole numbers of one unit.
+"""Fit is exact, because sizes and capacities are compared as whole numbers of one unit.
 
 A number stands for the shortest decimal that reads back as it, so 0.1 + 0.2 is exactly 0.3.
 """
@@ -32,50 +32,52 @@ class Units:
 
     @classmethod
     def of(cls, size: Floats, capacity: Floats) -> "Units":
+        """Express sizes and capacities in the greatest unit that divides the size of every file that can fit."""
         whole, digits = _whole_numbers(np.concatenate([size, capacity]))
         sizes, capacities = whole[: len(size)], whole[len(size) :].tolist()
-        small = sizes.max() < _MOST // len(sizes)
-        sizes = sizes.astype(np.int64 if small else object)
+        sums_fit = sizes.max() < _MOST // len(sizes)
+        sizes = sizes.astype(np.int64 if sums_fit else object)
 
         # Files that fit nowhere have no say in the unit.
         most = min(max(capacities), int(sizes.sum()))
         usable = sizes <= most
         divisor = int(np.gcd.reduce(sizes[usable])) if sizes[usable].any() else 1
         total = int(sizes[usable].sum())
-        coarser = total // divisor // _MOST + 1
+        coarser = total // divisor // _MOST + 1  # above 1 only if the sizes are still too large for 64 bits
         divisor *= coarser
-        limit = np.array([min(limit, total) // divisor for limit in capacities], dtype=np.int64)
+        limit = np.array([min(room, total) // divisor for room in capacities], dtype=np.int64)
         scaled = np.where(usable, sizes // divisor, limit.max() + 1).astype(np.int64)
         scaled.flags.writeable = limit.flags.writeable = False
         return cls(
-            scaled,
-            limit,
-            coarser == 1,
-            float(Fraction(divisor, 10**digits)),
-            sizes,
-            capacities,
-            Fraction(1, 10**digits),
+            size=scaled,
+            capacity=limit,
+            exact=coarser == 1,
+            unit=float(Fraction(divisor, 10**digits)),
+            _whole_size=sizes,
+            _whole_capacity=capacities,
+            _unit=Fraction(1, 10**digits),
         )
 
     def overflow(self, placement: Bools) -> dict[int, Fraction]:
-        """The overfull cells, and by how much, in the instance's own unit."""
+        """Return by how much each overfull cell is over, in the instance's own unit."""
         over = (int(self._whole_size[row].sum()) - limit for row, limit in zip(placement, self._whole_capacity))
         return {cell: amount * self._unit for cell, amount in enumerate(over) if amount > 0}
 
 
 def loads(placement: Bools, size: Ints) -> Ints:
-    """Each cell's total size. A matrix product would first copy the placement at eight bytes a pair."""
+    """Return each cell's total size. A matrix product would first copy the placement at eight bytes a pair."""
     return np.array([size[row].sum() for row in placement], dtype=np.int64)
 
 
 def _whole_numbers(values: Floats) -> tuple[Ints, int]:
-    """`values` times the least power of ten that makes them all whole, and that power."""
+    """Return `values` times the least power of ten that makes them all whole, and that power's exponent."""
     for digits in range(16):
         scaled = np.rint(values * 10.0**digits)
         if scaled.max() >= 1e15:
             break
         if np.array_equal(scaled / 10.0**digits, values):
             return scaled.astype(np.int64), digits
+    # Doubles cannot hold the scaled numbers, so Python's integers do.
     decimals = [Decimal(int(value)) if value.is_integer() else Decimal(repr(value)) for value in values.tolist()]
     digits = max(0, *(-int(number.as_tuple().exponent) for number in decimals))
     ratios = (number.as_integer_ratio() for number in decimals)

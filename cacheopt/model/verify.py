@@ -1,4 +1,6 @@
-"""The lower bound that a certificate proves. It reads the instance's own fields, and shares no code with a solver.
+"""This module works out the lower bound that a certificate proves.
+
+It is an independent check: it reads the instance's own fields, not `Instance.prices`, and shares no code with a solver.
 
 Charging μ[k] ≥ 0 for each unit of size in cell k, and refunding μ[k]·C[k], makes no placement that fits dearer.
 After that the files are independent, and each has a bound of its own.
@@ -20,62 +22,110 @@ _UNDERFLOW = 1e-250  # far more than all products that are too small for a doubl
 
 
 def certified_bound(instance: Instance, certificate: Certificate) -> float:
-    """No placement costs less, whatever numbers the certificate holds."""
+    """Return a cost that no placement undercuts, whatever numbers the certificate holds."""
     mu = np.clip(np.nan_to_num(certificate.mu), 0, 1e200)
-    start, area, rate = instance.entries
-    file = np.repeat(np.arange(instance.files), np.diff(start))
-    scale = instance.size if instance.per == "size" else np.ones(instance.files)
-    rate = rate * scale[file]
     error = (instance.areas + instance.cells + instance.files + 16) * 2.0**-52
-    origin = instance.beta_m + instance.beta_mk + instance.beta_s if instance.origin is None else instance.origin
-    cheapest = origin.copy()  # from any cell but the area's own
-    for k in range(instance.cells):
-        np.minimum(cheapest, _prices_of(instance, k), out=cheapest)
-    by_area = np.split(np.argsort(area, kind="stable"), np.cumsum(np.bincount(area, minlength=instance.areas))[:-1])
-
-    def per_file(values: Floats, entries: Ints | slice = slice(None)) -> Floats:
-        return np.bincount(file[entries], values, instance.files).astype(float)
-
-    def copy_cost(k: int) -> Floats:
-        fill = instance.fill[k] * scale
-        fill[[] if instance.held is None else instance.held[k]] = 0
-        return np.where(instance.size <= instance.capacity[k], instance.alpha + fill + mu[k] * instance.size, np.inf)
-
+    charged = _ChargedProblem(instance, mu)
     refund = float(mu @ _usable_capacity(instance))
     if certificate.t is None:
-        # With every other cell at the area's cheapest price, each file's best copies are plain to see. Either
-        # there is none. Or each cell takes one if that is cheaper than asking, and if none would, the one
-        # that loses least does.
-        some, least_loss = np.zeros(instance.files), np.full(instance.files, np.inf)
-        if instance.links is not None:
-            some += per_file(rate * cheapest[area])
-        for k in range(instance.cells):
-            holding, asking = copy_cost(k), np.zeros(instance.files)
-            if instance.links is None:
-                own = per_file(rate[by_area[k]], by_area[k])
-                holding, asking = holding + own * instance.beta_s[k], own * cheapest[k]
-            some += np.minimum(holding, asking)
-            np.minimum(least_loss, holding - asking, out=least_loss)
-        paid = float(np.minimum(per_file(rate * origin[area]), some + np.maximum(0, least_loss)).sum())
+        paid = charged.cost_at_cheapest_prices()
     else:
         # A request pays at least t, less max(0, t − price) for each copy in its reach: what that copy earns.
-        # A cell must use its own copy even where a peer is cheaper. So that copy counts at the lower price,
-        # and the difference is added to its cost.
-        t = np.clip(np.nan_to_num(certificate.t), 0, origin[area])
-        paid = float(per_file(rate * t).sum())
+        t = np.clip(np.nan_to_num(certificate.t), 0, charged.origin[charged.area])
+        paid = float(charged.per_file(charged.rate * t).sum())
         for k in range(instance.cells):
-            price, cost = _prices_of(instance, k), copy_cost(k)
-            if instance.links is None:
-                price[k] = min(instance.beta_s[k], cheapest[k])
-                cost += per_file(rate[by_area[k]], by_area[k]) * (instance.beta_s[k] - price[k])
-            near = np.concatenate([by_area[a] for a in np.flatnonzero(price < origin)] or [by_area[0][:0]])
-            earned = per_file(rate[near] * np.maximum(0, t[near] - price[area[near]]), near)
+            earned, cost = charged.earnings_and_cost(k, t)
             refund += float(np.maximum(0, earned * (1 + error) - cost * (1 - error)).sum())
     return max(0.0, paid * (1 - error) - refund * (1 + error) - _UNDERFLOW)
 
 
+class _ChargedProblem:
+    """The problem in which cell k has no capacity, but charges μ[k] for each unit of size.
+
+    Attributes:
+        area, file, rate: the demand entries. A rate is multiplied by its file's size if prices are per size.
+        by_area: the positions of each area's entries.
+        origin: each area's price when no cell serves.
+        cheapest: the least that each area can pay to the origin or to any cell but its own.
+    """
+
+    def __init__(self, instance: Instance, mu: Floats) -> None:
+        self.instance = instance
+        self.mu = mu
+        start, self.area, rate = instance.entries
+        self.file = np.repeat(np.arange(instance.files), np.diff(start))
+        self.scale = instance.size if instance.per == "size" else np.ones(instance.files)
+        self.rate = rate * self.scale[self.file]
+        ends = np.cumsum(np.bincount(self.area, minlength=instance.areas))
+        self.by_area = np.split(np.argsort(self.area, kind="stable"), ends[:-1])
+        if instance.origin is None:
+            self.origin = instance.beta_m + instance.beta_mk + instance.beta_s
+        else:
+            self.origin = instance.origin
+        self.cheapest = self.origin.copy()
+        for k in range(instance.cells):
+            np.minimum(self.cheapest, _prices_of(instance, k), out=self.cheapest)
+
+    def per_file(self, values: Floats, entries: Ints | slice = slice(None)) -> Floats:
+        """Add up `values`, which has a number for each of `entries`, by file."""
+        return np.bincount(self.file[entries], values, self.instance.files).astype(float)
+
+    def own_demand(self, k: int) -> Floats:
+        """Return cell k's own demand for each file, in a network without areas."""
+        return self.per_file(self.rate[self.by_area[k]], self.by_area[k])
+
+    def copy_cost(self, k: int) -> Floats:
+        """Return the storage, fill and charge of a copy of each file in cell k, or infinity if it cannot fit."""
+        instance = self.instance
+        fill = instance.fill[k] * self.scale
+        if instance.held is not None:
+            fill[instance.held[k]] = 0
+        cost = instance.alpha + fill + self.mu[k] * instance.size
+        return np.where(instance.size <= instance.capacity[k], cost, np.inf)
+
+    def cost_at_cheapest_prices(self) -> float:
+        """Return the least cost if every cell but an area's own served it at the area's cheapest price.
+
+        Each file's best copies are then plain to see. Either there is none. Or each cell takes one if that is
+        cheaper than asking, and if none would, the one that loses least does.
+        """
+        instance = self.instance
+        with_copies = np.zeros(instance.files)
+        least_loss = np.full(instance.files, np.inf)
+        if instance.links is not None:
+            with_copies += self.per_file(self.rate * self.cheapest[self.area])
+        for k in range(instance.cells):
+            holding = self.copy_cost(k)
+            asking = np.zeros(instance.files)
+            if instance.links is None:
+                own = self.own_demand(k)
+                holding = holding + own * instance.beta_s[k]
+                asking = own * self.cheapest[k]
+            with_copies += np.minimum(holding, asking)
+            np.minimum(least_loss, holding - asking, out=least_loss)
+        without_copies = self.per_file(self.rate * self.origin[self.area])
+        return float(np.minimum(without_copies, with_copies + np.maximum(0, least_loss)).sum())
+
+    def earnings_and_cost(self, k: int, t: Floats) -> tuple[Floats, Floats]:
+        """Return what a copy of each file in cell k earns from the requests in its reach, and what it costs.
+
+        A cell must use its own copy even where a peer is cheaper. So that copy counts at the lower price, and the
+        difference is added to its cost.
+        """
+        instance = self.instance
+        price = _prices_of(instance, k)
+        cost = self.copy_cost(k)
+        if instance.links is None:
+            price[k] = min(instance.beta_s[k], self.cheapest[k])
+            cost += self.own_demand(k) * (instance.beta_s[k] - price[k])
+        in_reach = [self.by_area[area] for area in np.flatnonzero(price < self.origin)]
+        near = np.concatenate(in_reach) if in_reach else np.empty(0, dtype=np.int64)
+        earned = self.per_file(self.rate[near] * np.maximum(0, t[near] - price[self.area[near]]), near)
+        return earned, cost
+
+
 def _prices_of(instance: Instance, cell: int) -> Floats:
-    """What each area pays when this cell serves it, or infinity. A cell is not its own peer."""
+    """Return what each area pays when this cell serves it, or infinity. A cell is not its own peer."""
     price = np.full(instance.areas, np.inf)
     if instance.links is not None:
         linked = instance.links.cell == cell
@@ -87,16 +137,21 @@ def _prices_of(instance: Instance, cell: int) -> Floats:
 
 
 def _usable_capacity(instance: Instance) -> Floats:
-    """Where all sizes are multiples of one unit, so is any load. No load is above the files' total either."""
+    """Return the most that each cell can be filled to.
+
+    Where all sizes are multiples of one unit, so is any load. No load is above the files' total either.
+    """
     size = instance.size[instance.size <= instance.capacity.max()]
     capacity = np.minimum(instance.capacity, size.sum())
-    if (unit := _common_unit(size[size > 0])) is None:
+    unit = _common_unit(size[size > 0])
+    if unit is None:
         return capacity
-    return np.minimum(capacity, [float(math.floor(_decimal(c) / unit) * unit) for c in instance.capacity.tolist()])
+    rounded_down = [float(math.floor(_decimal(room) / unit) * unit) for room in instance.capacity.tolist()]
+    return np.minimum(capacity, rounded_down)
 
 
 def _common_unit(size: Floats) -> Fraction | None:
-    """The files' one size, or else the greatest decimal of few digits that divides all sizes."""
+    """Return the files' one size, or else the greatest decimal of few digits that divides all sizes."""
     if not len(size):
         return None
     if size.min() == size.max():
@@ -109,5 +164,5 @@ def _common_unit(size: Floats) -> Fraction | None:
 
 
 def _decimal(number: float) -> Fraction:
-    """A size or capacity stands for the shortest decimal that reads back as it."""
+    """Return the shortest decimal that reads back as `number`, which is what a size or a capacity stands for."""
     return Fraction(number) if number.is_integer() else Fraction(repr(number))
