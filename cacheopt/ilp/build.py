@@ -1,4 +1,7 @@
-"""The one ILP. CBC, CP-SAT, HiGHS and the exporters are adapters over it."""
+"""This module builds the one integer linear program (ILP), which docs/model.md derives.
+
+CBC, CP-SAT, HiGHS and the exporters are adapters over it.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -22,7 +25,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Ilp:
-    """Minimise constant + cost·z subject to rows·z ≤ limit and z binary.
+    """The program to minimise constant + cost·z subject to rows·z ≤ limit and z binary.
 
     The first columns are the pairs x: whether `cell[j]` holds `file[j]`. The others are y: whether a
     group of cells holds a file, with y ≤ Σ x. Rows and limits are exact integers. The first rows
@@ -42,17 +45,18 @@ class Ilp:
 
     @property
     def pairs(self) -> int:
+        """The number of x columns."""
         return len(self.cell)
 
     def placement(self, solution: Floats) -> Bools:
-        """The K×M placement that a solution stands for."""
+        """Return the K×M placement that a solution stands for."""
         chosen = solution[: self.pairs] > 0.5
         placement = self.fixed.copy()
         placement[self.cell[chosen], self.file[chosen]] = True
         return placement
 
     def solution(self, placement: Bools) -> Floats:
-        """The columns' values for a placement, leaving out pairs that have no column."""
+        """Return the columns' values for a placement, leaving out pairs that have no column."""
         z = np.zeros(len(self.cost))
         z[: self.pairs] = placement[self.cell, self.file]
         first = len(self.limited)
@@ -64,7 +68,7 @@ class Ilp:
             z[self.pairs :] = y
 
     def at_most(self, count: int, cell: int, files: Bools) -> "Ilp":
-        """The same ILP with a row that lets `cell` add at most `count` of `files`."""
+        """Return the same ILP with a row that lets `cell` add at most `count` of `files`."""
         from scipy import sparse
 
         row = np.zeros((1, len(self.cost)), dtype=np.int64)
@@ -74,7 +78,7 @@ class Ilp:
 
 
 def count_nonzeros(form: Coverage) -> int:
-    """About how many entries the ILP's matrix has at most, without building it."""
+    """Estimate how many entries the ILP's matrix has at most, without building it."""
     entries = np.bincount(form.demand.row, minlength=len(form.network.origin))
     if form.network.is_compact:
         return max(2 * form.instance.cells * int(np.count_nonzero(form.value)), len(form.demand.row))
@@ -83,9 +87,13 @@ def count_nonzeros(form: Coverage) -> int:
 
 
 class _Levels(NamedTuple):
-    """The rows y ≤ y[parent] + Σ x of some groups and files, in order of `key`, group·M + file.
+    """The rows y ≤ y[parent] + Σ x, one for each y, which says that a group of cells holds a file.
 
-    Row `row[i]` has the pair `member[i]`, as cell·M + file. A parent is a row, or -1.
+    Attributes:
+        key: each row's group·M + file, in rising order.
+        value: what each row's y saves.
+        parent: the row of the next smaller group within each row's own, or -1.
+        row, member: the x terms. Row row[i] has the pair member[i], as cell·M + file.
     """
 
     key: Ints
@@ -95,43 +103,66 @@ class _Levels(NamedTuple):
     member: Ints
 
 
+class _Candidates(NamedTuple):
+    """All that could go into the ILP, before what cannot fit or cannot pay is left out.
+
+    Attributes:
+        levels: the rows of the y columns.
+        pair: every pair that might pay, as cell·M + file, in rising order.
+        gain: the most that each pair can save, beside its weight.
+        saved: what the fixed copies save.
+    """
+
+    levels: _Levels
+    pair: Ints
+    gain: Floats
+    saved: float
+
+
 def build_ilp(
     instance: Instance, fixed: Bools | None = None, free: Bools | None = None, ceiling: float = math.inf
 ) -> Ilp:
-    """The ILP of an instance; or of what remains once `fixed` is held and only `free` may be added.
+    """Build the ILP of an instance, or of what remains once `fixed` is held and only `free` may be added.
 
     Pairs that cannot fit, or could not lower the cost even as a file's next copy, get no column. For `ceiling`, see
     `coverage`.
     """
-    form, size, files = Coverage.of(instance, ceiling), instance.units.size, instance.files
+    form = Coverage.of(instance, ceiling)
+    size = instance.units.size
     fixed = empty_placement(instance) if fixed is None else fixed
     residual = instance.units.capacity - loads(fixed, size)
-    levels, pair, gain, saved = (_compact if form.network.is_compact else _linked)(form, fixed)
-    cell, file = np.divmod(pair, files)
+    levels, pair, gain, saved = _compact(form, fixed) if form.network.is_compact else _linked(form, fixed)
+    cell, file = np.divmod(pair, instance.files)
     weight = form.weight_of(cell, file)
     useful = (gain > weight) & (size[file] <= residual[cell]) & ~fixed[cell, file]
     if free is not None:
         useful &= free[cell, file]
     pair, cell, file, weight = pair[useful], cell[useful], file[useful], weight[useful]
 
-    # A y stays if some column can cover it, directly or through its parents.
+    # A y stays if some column can cover it, directly or through its parents. `needed` ends in an extra False, which
+    # is what the parent -1 finds.
     x = np.searchsorted(pair, levels.member)
     exists = np.append(pair, -1)[x] == levels.member
     needed = np.append(np.bincount(levels.row[exists], minlength=len(levels.key)) > 0, False)
     while (grown := needed[levels.parent] & ~needed[:-1]).any():
         needed[:-1] |= grown
-    y, kept = np.cumsum(needed) - 1, np.flatnonzero(needed)
+    y = np.cumsum(needed) - 1  # each row's number among those that stay
+    kept = np.flatnonzero(needed)
     nested = kept[needed[levels.parent[kept]]]
 
+    # Only a cell that its columns could overfill needs a capacity row.
     load = np.zeros(instance.cells, dtype=np.int64)
     np.add.at(load, cell, size[file])
     limited = np.flatnonzero(load > residual)
     sized = np.flatnonzero(np.isin(cell, limited) & (size[file] > 0))
+
+    # The matrix's entries as rows, columns and coefficients: the sizes, and then y − y[parent] − Σ x ≤ 0 term by term.
+    y_row, y_column = len(limited) + y, len(pair) + y
     entries = [
         (np.searchsorted(limited, cell[sized]), sized, size[file[sized]]),
-        (len(limited) + y[kept], len(pair) + y[kept], np.full(len(kept), 1)),
-        (len(limited) + y[nested], len(pair) + y[levels.parent[nested]], np.full(len(nested), -1)),
-        (len(limited) + y[levels.row[exists]], x[exists], np.full(exists.sum(), -1)),
+        (y_row[kept], y_column[kept], np.full(len(kept), 1)),
+        (y_row[nested], y_column[levels.parent[nested]], np.full(len(nested), -1)),
+        (y_row[levels.row[exists]], x[exists], np.full(exists.sum(), -1)),
     ]
     cost = np.concatenate([weight, -levels.value[kept]])
     limit = np.concatenate([residual[limited], np.zeros(len(kept), dtype=np.int64)])
@@ -143,29 +174,37 @@ def build_ilp(
     return Ilp(constant, form.margin, cost, rows, limit, cell, file, levels.key[kept], limited, fixed)
 
 
-def _compact(form: Coverage, fixed: Bools) -> tuple[_Levels, Ints, Floats, float]:
-    """The levels, every pair that might pay, the most that it can save beside its weight, and what `fixed` saves."""
+def _compact(form: Coverage, fixed: Bools) -> _Candidates:
+    """Find the candidates of a compact network, where a file has one y, for the group of all cells."""
     cells, files = fixed.shape
     value = np.where(fixed.any(axis=0), 0, form.value)
     wanted = np.flatnonzero(value)
     member = (np.arange(cells)[:, None] * files + wanted).ravel()
-    levels = _Levels(wanted, value[wanted], np.full(len(wanted), -1), np.tile(np.arange(len(wanted)), cells), member)
+    row = np.tile(np.arange(len(wanted)), cells)
+    levels = _Levels(key=wanted, value=value[wanted], parent=np.full(len(wanted), -1), row=row, member=member)
     pair = np.union1d(member, form.pairs.row.astype(np.int64) * files + form.pairs.file)
-    return levels, pair, value[pair % files], float((form.value - value).sum())
+    return _Candidates(levels, pair, gain=value[pair % files], saved=float((form.value - value).sum()))
 
 
-def _linked(form: Coverage, fixed: Bools) -> tuple[_Levels, Ints, Floats, float]:
-    """As `_compact`. An entry pays each step from one of its prices to the next, unless the links up to there
-    have a copy. Those cells are a group, and areas with the same group share its y."""
+def _linked(form: Coverage, fixed: Bools) -> _Candidates:
+    """Find the candidates of a network that is not compact.
+
+    A demand entry pays each step from one of its prices to the next, unless the links up to there have a copy. Those
+    cells are a group, and areas with the same group share its y.
+    """
     links, demand, files = form.network.links, form.demand, form.instance.files
     top, file = form.top(demand), demand.file
+
+    # List each entry with each of its links, and keep those that undercut what it pays with the fixed copies.
     entry = np.repeat(np.arange(len(top)), np.diff(links.start)[demand.row])
     link = ranges(links.start[demand.row], links.start[demand.row + 1])
-    paid, is_fixed = top.copy(), fixed[links.cell[link], file[entry]]
+    paid = top.copy()
+    is_fixed = fixed[links.cell[link], file[entry]]
     np.minimum.at(paid, entry[is_fixed], links.price[link[is_fixed]])
     cheaper = links.price[link] < paid[entry]
     entry, link = entry[cheaper], link[cheaper]
-    member, price, rate = links.cell[link] * files + file[entry], links.price[link], demand.value[entry]
+    member = links.cell[link] * files + file[entry]
+    price, rate = links.price[link], demand.value[entry]
     pair, which = np.unique(member, return_inverse=True)
     gain = np.bincount(which, rate * (paid[entry] - price), len(pair)).astype(float)
 
@@ -181,13 +220,15 @@ def _linked(form: Coverage, fixed: Bools) -> tuple[_Levels, Ints, Floats, float]
     # Each row is written as the first entry that has it sees it: its step before, and its links since.
     parent = np.where((first > 0) & (entry[last[first - 1]] == entry[last[first]]), row[first - 1], -1)
     own: Bools = first[row[step]] == step
-    return _Levels(key, value, parent, row[step[own]], member[own]), pair, gain, float(demand.value @ (top - paid))
+    levels = _Levels(key, value, parent, row[step[own]], member[own])
+    return _Candidates(levels, pair, gain, saved=float(demand.value @ (top - paid)))
 
 
 def _groups(links: Links) -> Ints:
-    """For each link, a number for the set of its area's cells up to it."""
+    """Number the groups. Each link gets the number of the set of its area's cells up to and including its own."""
     known: dict[int, int] = {}  # a set of cells, as bits, to its number
-    numbers, cells = [], links.cell.tolist()
+    numbers = []
+    cells = links.cell.tolist()
     for begin, end in pairwise(links.start.tolist()):
         bits = 0
         for cell in cells[begin:end]:

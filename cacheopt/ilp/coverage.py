@@ -1,8 +1,9 @@
-"""The cost as a coverage function, the form that the ILP and our own solvers share.
+"""This module writes the cost as a coverage function, the form that the ILP and our own solvers share.
 
     cost = constant + Σ weight[k, f]·x[k, f] − Σ value[f]·[some cell holds f] − Σ rate[e]·(top[e] − price paid)
 
-The last sum is over the demand entries, and the price paid is that of the cheapest link with a copy, or top[e].
+Here x[k, f] is 1 if cell k holds file f. The last sum is over the demand entries e, each an area and a file. The price
+paid is that of the cheapest link with a copy, or else top[e]. `ReducedNetwork` explains `top` and "compact".
 In a compact network each entry has one link at most, so its saving is part of that pair's weight, and the last
 sum is gone. In any other network `value` is 0.
 
@@ -31,7 +32,10 @@ _networks: WeakKeyDictionary[Prices, ReducedNetwork] = WeakKeyDictionary()  # a 
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """The terms of the formula above. `demand` has the network's areas, and is scaled if prices are per size."""
+    """The terms of the formula above, for one instance.
+
+    `demand` has a row for each of the reduced network's areas, and is multiplied by size if prices are per size.
+    """
 
     instance: Instance
     network: ReducedNetwork
@@ -40,7 +44,9 @@ class Coverage:
 
     @classmethod
     def of(cls, instance: Instance, ceiling: float = math.inf) -> "Coverage":
-        if (network := _networks.get(instance.prices)) is None:
+        """Put an instance into this form, with each saving capped at `ceiling`."""
+        network = _networks.get(instance.prices)
+        if network is None:
             network = _networks[instance.prices] = ReducedNetwork.of(instance.prices)
         demand = instance.entries
         if instance.per == "size":
@@ -50,7 +56,7 @@ class Coverage:
         return cls(instance, network, demand, ceiling)
 
     def top(self, demand: Entries) -> Floats:
-        """For all of `demand` or some of its files: the most that each entry pays for a file that is held."""
+        """Return the most that each entry pays for a file that is held. `demand` is ours, or some of its files."""
         top = self.network.top[demand.row]
         if self.ceiling == math.inf:
             return top
@@ -64,6 +70,7 @@ class Coverage:
 
     @cached_property
     def _full_value(self) -> Floats:
+        """The same as `value`, without the ceiling."""
         step = self.network.origin - self.network.top
         return self.demand.sum_by_file(self.demand.value * step[self.demand.row])
 
@@ -81,54 +88,67 @@ class Coverage:
 
     @cached_property
     def pairs(self) -> Entries:
-        """By cell, the weight of each pair that is held today, or whose weight depends on demand."""
-        instance, network, (_, area, rate) = self.instance, self.network, self.demand
-        links, cell, extra = network.links, area, np.zeros(len(rate))
+        """The weights that differ from the plain cost of a new copy, with a row for each cell.
+
+        They are those of the pairs of cell and file that are held today, or whose weight depends on demand.
+        """
+        instance, network = self.instance, self.network
+        area, rate = self.demand.row, self.demand.value
+        extra = np.zeros(len(rate))
         if network.is_compact:
             extra = rate * (network.least[area] - self.top(self.demand))
         if network.surcharge is not None:
             extra += rate * network.surcharge[area]
         pairs = self.demand._replace(value=extra)
-        is_held = instance.held is not None and instance.fill.any()
-        if instance.prices.has_areas or is_held:
-            if instance.prices.has_areas:
-                cell = np.append(links.cell, 0)[links.start[area]]
-            held = pairs_of(instance.held_matrix) if is_held else (area[:0], area[:0])
+
+        held_matters = instance.held is not None and instance.fill.any()
+        if instance.prices.has_areas or held_matters:
+            cell = network.links.cheapest_cell()[area] if instance.prices.has_areas else area
             kept = extra != 0
-            cell, file = np.append(cell[kept], held[0]), np.append(self.demand.file[kept], held[1])
-            pairs = Entries.of_lists(cell, file, np.append(extra[kept], np.zeros(len(held[0]))), instance.files)
+            cell, file, extra = cell[kept], self.demand.file[kept], extra[kept]
+            if held_matters:
+                held_cell, held_file = pairs_of(instance.held_matrix)
+                cell, file = np.append(cell, held_cell), np.append(file, held_file)
+                extra = np.append(extra, np.zeros(len(held_cell)))
+            pairs = Entries.of_lists(cell, file, extra, instance.files)
         for cell, file, weight in pairs.chunks():
             weight += instance.copy_cost(cell, file)
         return pairs
 
     def weight(self, files: Ints) -> Floats:
-        """Cells × these files. It is infinite where the file cannot fit."""
+        """Return the weights of these files, with a row for each cell, and infinity where a file cannot fit."""
         instance, units = self.instance, self.instance.units
         if len(self.pairs.row) == instance.cells * instance.files:
             weight = self.pairs.value.reshape(-1, instance.cells).T.take(files, axis=1)
         else:
-            pairs, weight = self.pairs.take(files), instance.copy_cost(np.arange(instance.cells)[:, None], files)
+            weight = instance.copy_cost(np.arange(instance.cells)[:, None], files)
+            pairs = self.pairs.take(files)
             weight[pairs.row, pairs.file] = pairs.value
         weight[units.size[files] > units.capacity[:, None]] = np.inf
         return weight
 
     def weight_of(self, cell: Ints, file: Ints) -> Floats:
-        """The weights of some pairs, whether or not they fit."""
+        """Return the weights of some pairs of cell and file, whether or not they fit."""
         cells = self.instance.cells
-        keys, wanted = np.append(self.pairs.file * cells + self.pairs.row, -1), file * cells + cell
+        keys = np.append(self.pairs.file * cells + self.pairs.row, -1)  # the -1 is for searches that run off the end
+        wanted = file * cells + cell
         at = np.searchsorted(keys[:-1], wanted)
         return np.where(keys[at] == wanted, np.append(self.pairs.value, 0)[at], self.instance.copy_cost(cell, file))
 
     def certificate(self, mu: Floats, t: Floats) -> Certificate:
-        """From μ in the solvers' unit of size, and a t for each entry of `demand`."""
-        own, areas = self.instance.entries, len(self.network.origin)
-        if areas < self.instance.areas:
+        """Make the instance's certificate from μ in the solvers' unit of size, and a t for each entry of `demand`."""
+        areas = len(self.network.origin)
+        if areas < self.instance.areas:  # areas that were merged share their t
+            own = self.instance.entries
             keys = self.demand.file * areas + self.demand.row
             t = t[np.searchsorted(keys, own.file * areas + self.network.merged[own.row])]
         return Certificate(mu / self.instance.units.unit, t)
 
     def compact_certificate(self, mu: Floats, share: Floats) -> Certificate:
-        """In a compact network, where each copy earns `share` of its file's value. Without links μ is enough."""
+        """Make the certificate of a compact network, in which each copy earns `share` of its file's value.
+
+        Without links, μ is enough.
+        """
         if not self.instance.prices.has_areas and not self.instance.prices.has_links:
             return Certificate(mu / self.instance.units.unit)
         paid = np.divide(share, self._full_value, out=np.zeros(len(share)), where=self._full_value > 0)

@@ -1,4 +1,4 @@
-"""The ILP's rows in small whole numbers, for solvers that compute in floating point.
+"""This module writes the ILP's rows in small whole numbers, for solvers that compute in floating point.
 
 Such a solver accepts a column within about 1e-6 of 0 or 1, and that much of a size of millions is more than a
 byte. It then overfills caches, and cuts off optima, however the row is scaled. So a row of large numbers is
@@ -26,7 +26,7 @@ and here that is a sixth of a unit of size."""
 
 @dataclass(frozen=True, eq=False)
 class DigitRows:
-    """rows·z ≤ limit, for whole z from 0 to `upper`.
+    """The program with large rows split into digits: rows·z ≤ limit, for whole z from 0 to `upper`.
 
     The ILP's own columns and rows come first; a row that was split keeps its top digit there. Then each lower
     digit has a row and the column of its carry. `split` has their ILP row and digit.
@@ -40,52 +40,59 @@ class DigitRows:
 
     @classmethod
     def of(cls, ilp: Ilp, largest: int = LARGEST) -> "DigitRows":
-        """Only rows with a coefficient above `largest` are split."""
-        top, limit, (height, width) = ilp.rows.copy(), ilp.limit.copy(), ilp.rows.shape
+        """Split each of the ILP's rows that has a coefficient above `largest`."""
+        top, limit = ilp.rows.copy(), ilp.limit.copy()  # digits are shifted out of these, until the top one is left
+        height, width = ilp.rows.shape
         entries: list[tuple[Ints, ...]] = []
         split: list[tuple[int, int]] = []
         limits, uppers = [], []
         for row in _large_rows(top, largest):
             span = slice(top.indptr[row], top.indptr[row + 1])
-            size, columns, carry, digit = top.data[span], top.indices[span], 0, 0
+            size, columns = top.data[span], top.indices[span]
+            most_carry = digit = 0
             while size.max() > largest:
-                here, low = len(split), size % BASE
+                digit_row, carry_column = height + len(split), width + len(split)
+                low = size % BASE
                 split.append((int(row), digit))
                 limits.append(limit[row] % BASE)
-                uppers.append(carry := (int(low.sum()) + carry) // BASE + 1)
+                most_carry = (int(low.sum()) + most_carry) // BASE + 1
+                uppers.append(most_carry)
                 size >>= _BITS
                 limit[row] >>= _BITS
                 digit += 1
-                above = height + here + 1 if size.max() > largest else row
-                entries.append((np.full(len(low), height + here), columns, low))
-                entries.append((np.array([height + here, above]), np.full(2, width + here), np.array([-BASE, 1])))
+                next_row = digit_row + 1 if size.max() > largest else row
+                entries.append((np.full(len(low), digit_row), columns, low))
+                entries.append((np.array([digit_row, next_row]), np.full(2, carry_column), np.array([-BASE, 1])))
         if split:
             whole = top.tocoo()
             at_row, at_column, data = map(np.concatenate, zip((whole.row, whole.col, whole.data), *entries))
             top = sparse.csr_array((data, (at_row, at_column)), shape=(height + len(split), width + len(split)))
             top.eliminate_zeros()
         return cls(
-            np.append(ilp.cost, np.zeros(len(split))),
-            top,
-            np.array([*limit, *limits], dtype=np.int64),
-            np.array([1] * width + uppers, dtype=np.int64),
-            split,
+            cost=np.append(ilp.cost, np.zeros(len(split))),
+            rows=top,
+            limit=np.array([*limit, *limits], dtype=np.int64),
+            upper=np.array([1] * width + uppers, dtype=np.int64),
+            split=split,
         )
 
     def with_carries(self, solution: Floats) -> Floats:
-        """A solution of the ILP, followed by its least carries."""
+        """Return a solution of the ILP, followed by its least carries."""
         z = np.append(solution, np.zeros(len(self.split)))
-        for column, row in enumerate(range(len(self.limit) - len(self.split), len(self.limit)), len(solution)):
-            z[column] = max(0, np.ceil(((self.rows[[row]] @ z)[0] - self.limit[row]) / BASE))
+        first_row = len(self.limit) - len(self.split)
+        for i in range(len(self.split)):
+            excess = (self.rows[[first_row + i]] @ z)[0] - self.limit[first_row + i]
+            z[len(solution) + i] = max(0, np.ceil(excess / BASE))
         return z
 
 
 def leading_digits(ilp: Ilp, largest: int = LARGEST) -> Ilp:
-    """A relaxation that needs no carries: large rows are divided by a power of two and rounded down.
+    """Return a relaxation that needs no carries: large rows are divided by a power of two and rounded down.
 
     Whatever fits still fits, so its bounds hold, and a solution of it that truly fits is as good as any.
     """
-    if not len(large := _large_rows(ilp.rows, largest)):
+    large = _large_rows(ilp.rows, largest)
+    if not len(large):
         return ilp
     rows, limit = ilp.rows.copy(), ilp.limit.copy()
     for row in large:
@@ -97,4 +104,5 @@ def leading_digits(ilp: Ilp, largest: int = LARGEST) -> Ilp:
 
 
 def _large_rows(rows: sparse.csr_array, largest: int) -> Ints:
+    """Return the rows that have a coefficient above `largest`."""
     return np.unique(np.searchsorted(rows.indptr, np.flatnonzero(rows.data > largest), side="right") - 1)

@@ -10,16 +10,17 @@ from cacheopt.model.prices import Links, Prices
 
 @dataclass(frozen=True, eq=False)
 class ReducedNetwork:
-    """Areas with the same links and origin are merged into one.
+    """A network reduced to what solvers need: a price for each link, and no special rule for a cell's own copy.
 
-    A cell always uses its own copy, even where a peer's is cheaper. Here that copy is a link at the lower of the
-    two prices, and the difference is a surcharge on the copy.
+    Areas with the same links and origin are merged into one. A cell always uses its own copy, even where a peer's is
+    cheaper. Here that copy is a link at the lower of the two prices, and the difference is a surcharge on the copy.
 
     Attributes:
         merged: for each of the instance's areas, its area here.
-        top: the price when the file is held, but by none of the links. It is below `origin` only if compact.
-        links: those that are cheaper than `top`.
-        surcharge: where the areas are cells and some have one, for each request.
+        origin: each area's price when no cell holds the file.
+        top: each area's price when the file is held, but by none of its links. It is below `origin` only if compact.
+        links: the links that are cheaper than `top`.
+        surcharge: what each cell pays on top for a request that its own copy serves, or None if no cell does.
         is_compact: whether no area has more than one link. Cells then differ only in their own copies' savings.
     """
 
@@ -32,26 +33,32 @@ class ReducedNetwork:
 
     @classmethod
     def of(cls, prices: Prices) -> "ReducedNetwork":
-        origin, links, surcharge = prices.origin, prices.links, None
+        """Reduce an instance's prices."""
+        origin, links = prices.origin, prices.links
+        surcharge = None
         merged: Ints = np.arange(len(origin))
         top = np.minimum(prices.anywhere, origin)
-        if prices.local is not None:
-            own = np.minimum(prices.local, np.minimum(top, links.cheapest()))
-            surcharge = prices.local - own if (prices.local > own).any() else None
+        if not prices.has_areas:  # each cell gets a link to itself
+            own = np.minimum(prices.own, np.minimum(top, links.cheapest()))
+            if (prices.own > own).any():
+                surcharge = prices.own - own
             area, cell = np.append(links.area, merged), np.append(links.cell, merged)
             links = Links.of(area, cell, np.append(links.price, own), len(origin))
         links = links.only(links.price < top[links.area])
-        if prices.local is None:
+        if prices.has_areas:  # the first area of each kind stands for all of that kind
             merged, first = _alike(links, origin)
             is_first = np.isin(links.area, first)
             links = Links.of(merged[links.area[is_first]], links.cell[is_first], links.price[is_first], len(first))
             origin = top = origin[first]
+
         # An area that reaches every cell pays at most its dearest link's price for a file held anywhere.
         reaches_all = (np.diff(links.start) == prices.cells) & (prices.cells > 1)
-        lower = np.where(reaches_all, np.append(links.price, 0)[links.start[1:] - 1], top)
-        fewer = links.only(links.price < lower[links.area])
-        if is_compact := bool((np.diff(fewer.start) <= 1).all()):
-            links, top = fewer, lower
+        dearest = np.append(links.price, 0)[links.start[1:] - 1]
+        lower_top = np.where(reaches_all, dearest, top)
+        fewer_links = links.only(links.price < lower_top[links.area])
+        is_compact = bool((np.diff(fewer_links.start) <= 1).all())
+        if is_compact:
+            links, top = fewer_links, lower_top
         return cls(merged, origin, top, links, surcharge, is_compact)
 
     @property
@@ -61,12 +68,11 @@ class ReducedNetwork:
 
 
 def _alike(links: Links, origin: Floats) -> tuple[Ints, Ints]:
-    """For each area the number of its kind, and the first area of each kind."""
+    """Sort the areas into kinds with equal links and origin. Return each area's kind, and each kind's first area."""
     kinds: dict[tuple[bytes, bytes, float], int] = {}
     start = links.start.tolist()
-    keys = (
-        (links.cell[begin:end].tobytes(), links.price[begin:end].tobytes(), price)
-        for begin, end, price in zip(start, start[1:], origin.tolist())
-    )
-    merged = np.array([kinds.setdefault(key, len(kinds)) for key in keys])
-    return merged, np.unique(merged, return_index=True)[1]
+    merged = []
+    for begin, end, price in zip(start, start[1:], origin.tolist()):
+        key = links.cell[begin:end].tobytes(), links.price[begin:end].tobytes(), price
+        merged.append(kinds.setdefault(key, len(kinds)))
+    return np.array(merged), np.unique(merged, return_index=True)[1]
