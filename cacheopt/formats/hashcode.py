@@ -1,6 +1,6 @@
-"""Google's Hash Code 2017, "Streaming videos": its instance files, its answer files and its score.
+"""This module reads and scores the instances and answers of Google's Hash Code 2017, "Streaming videos".
 
-Endpoints are areas, latencies are prices, and α is 0.
+Videos are files, caches are cells, endpoints are areas, latencies are prices, and storage is free.
 """
 
 import math
@@ -26,7 +26,7 @@ SOURCE = "hashcode-2017"
 
 
 def _text_lines(source: Source) -> Iterator[str]:
-    """The file's lines, read only as far as they are asked for."""
+    """Yield the file's lines, which are read only as far as they are asked for."""
     unfinished: list[str] = []
     for block in read_text(source, limits.MAX_JSON_BYTES):
         unfinished.append(block)
@@ -38,7 +38,7 @@ def _text_lines(source: Source) -> Iterator[str]:
 
 
 class _Lines:
-    """The lines of a file that are not blank, as whole numbers, with errors that name the line."""
+    """A reader of the lines that are not blank, as whole numbers. Its errors name the line last read."""
 
     def __init__(self, source: Source) -> None:
         lines = enumerate(_text_lines(source), 1)
@@ -46,11 +46,13 @@ class _Lines:
         self.number = 0
 
     def read(self, what: str, count: int | None = None) -> list[int]:
+        """Read the next line, which holds `what`, in `count` numbers if that is given."""
         self.number, words = next(self._lines, (self.number, None))
         if words is None:
             raise InputError(f"is cut off after line {self.number}, before {what}")
         for word in words:
-            self.require(word.isascii() and word.isdecimal() and len(word) < 16, f"{brief(word)} is not a whole number")
+            if not (word.isascii() and word.isdecimal() and len(word) < 16):
+                raise InputError(f"line {self.number}: {brief(word)} is not a whole number")
         self.require(count in (None, len(words)), f"has {len(words)} numbers, where {what} takes {count}")
         return list(map(int, words))
 
@@ -62,46 +64,53 @@ class _Lines:
         self.require(count <= limit, f"{count:,} {what} is over the limit of {limit:,}")
 
     def index(self, value: int, count: int, what: str) -> int:
+        """Return `value`, which must be the index of one of `count` things."""
         if value >= count:
             raise InputError(f"line {self.number}: there is no {what} {value}; they run from 0 to {count - 1}")
         return value
 
     def end(self, after: str) -> None:
+        """Require the file to end here."""
         self.number, words = next(self._lines, (self.number, None))
         self.require(words is None, f"goes on after {after}")
 
 
 def _first_words(source: Source) -> list[str]:
-    if source.head(2) == b"PK":
+    """Return the words of the first line that is not blank."""
+    if source.head(2) == b"PK":  # a zip archive, such as .npz
         return []
     text = next(read_text(source, limits.MAX_JSON_BYTES)).lstrip()
     return re.split(r"[\r\n]", text[:200])[0].split()
 
 
 def is_instance(source: Source) -> bool:
+    """Tell whether the file starts as the contest's instances do, with a line of several whole numbers."""
     words = _first_words(source)
     return len(words) > 1 and all(map(str.isdecimal, words))
 
 
 def is_answer(source: Source, instance: Instance) -> bool:
+    """Tell whether the instance is the contest's, and the file starts as an answer does, with one number."""
     words = _first_words(source)
     return has_score(instance) and len(words) == 1 and words[0].isdecimal()
 
 
 def has_score(instance: Instance) -> bool:
-    """Whether the instance is one of the contest's kind, with its costs unchanged."""
-    plain = instance.per == "request" and not instance.alpha.any() and not instance.fill.any()
+    """Tell whether the instance is one of the contest's kind, with its costs unchanged."""
+    plain = instance.per == "request" and not instance.storage.any() and not instance.fill.any()
     return instance.meta.get("source") == SOURCE and plain
 
 
 def read_instance(source: Source, name: str) -> Instance:
+    """Read one of the contest's instances."""
     lines = _Lines(source)
     files, areas, requests, cells, capacity = lines.read("Hash Code's videos, endpoints, requests, caches, capacity", 5)
     lines.require(min(files, areas, cells) > 0, "there must be a video, an endpoint and a cache")
     limits.check_shape(cells, files, dense=False)
     lines.require_at_most(areas, limits.MAX_AREAS, "endpoints")
     lines.require_at_most(requests, limits.MAX_PAIRS, "requests")
-    size, origin = lines.read("the sizes", files), []
+    size = lines.read("the sizes", files)
+    origin = []
     links, demand = array("q"), array("q")  # three numbers for each, without Python's object for every number
     for area in range(areas):
         latency, count = lines.read(f"endpoint {area}", 2)
@@ -124,14 +133,17 @@ def read_instance(source: Source, name: str) -> Instance:
         areas=areas,
         links=tuple(np.reshape(links, (-1, 3)).T),
         origin=origin,
-        alpha=0,
+        storage=0,
         name=name,
         meta={"source": SOURCE},
     )
 
 
 def score(instance: Instance, cost: float) -> int:
-    """Microseconds saved for a request, rounded down. For a lower bound on the cost, an upper bound on that."""
+    """Return the contest's score for a cost: the microseconds saved for a request, rounded down.
+
+    A lower bound on the cost gives an upper bound on the score.
+    """
     area, rate = instance.entries.row, instance.entries.value
     requests = np.bincount(area, rate, instance.areas).tolist()
     empty = sum(Fraction(count) * Fraction(price) for count, price in zip(requests, instance.prices.origin.tolist()))
@@ -139,12 +151,19 @@ def score(instance: Instance, cost: float) -> int:
 
 
 def write_answer(path: Path, placement: Bools) -> None:
-    used = [" ".join(map(str, [cell, *np.flatnonzero(row)])) for cell, row in enumerate(placement) if row.any()]
+    """Write the number of caches that are used, and then a line for each with its index and its videos."""
+    used = []
+    for cell, row in enumerate(placement):
+        if row.any():
+            used.append(" ".join(map(str, [cell, *np.flatnonzero(row)])))
     write_text(path, "\n".join([str(len(used)), *used, ""]))
 
 
 def read_answer(source: Source, instance: Instance) -> Bools:
-    lines, placement, seen = _Lines(source), empty_placement(instance), set()
+    """Read the placement from an answer in the form that `write_answer` writes."""
+    lines = _Lines(source)
+    placement = empty_placement(instance)
+    seen = set()
     (count,) = lines.read("the number of caches", 1)
     for _ in range(count):
         cell, *files = lines.read("a cache's videos")

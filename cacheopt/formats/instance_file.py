@@ -1,4 +1,7 @@
-"""The instance file: .json, .json.gz, .npz or .mat; and for reading, Hash Code's."""
+"""This module reads and writes instance files: .json, .json.gz, .npz and .mat. It also reads Hash Code's.
+
+Each of ours holds one document, a dict with the keys that docs/formats.md lists.
+"""
 
 from os import PathLike
 from pathlib import Path
@@ -19,17 +22,19 @@ FORMAT, FORMAT_2 = "cacheopt-instance/1", "cacheopt-instance/2"
 """Version 2 adds areas, sparse demand, prices by size and fills. It is written only where they are used."""
 _KEYS = ("format", "name", "size", "capacity", "demand", "psi", "popularity", "cost", "cell_ids", "file_ids", "meta")
 _COST_KEYS = ("alpha", "beta_s", "beta_mk", "beta_m", "peer", "origin")
-_KEYS_2, _COST_KEYS_2 = ("areas", "links", "area_ids", "held"), ("per", "fill")
+_KEYS_2 = ("areas", "links", "area_ids", "held")
+_COST_KEYS_2 = ("per", "fill")
 
 
 def read_instance(path: str | PathLike[str]) -> Instance:
     """Read an instance of ours, or of Hash Code's. Without a `name` it takes its file's."""
     with located(path):
-        if matlab.is_mat(Source(Path(path))):
-            return from_document(from_variables(matlab.read_mat(Source(Path(path))), FORMAT_2), stem(Path(path)))
-        if hashcode.is_instance(Source(Path(path))):
-            return hashcode.read_instance(Source(Path(path)), stem(Path(path)))
-        return from_document(read_document(Path(path)), stem(Path(path)))
+        source, name = Source(Path(path)), stem(Path(path))
+        if matlab.is_mat(source):
+            return from_document(from_variables(matlab.read_mat(source), FORMAT_2), name)
+        if hashcode.is_instance(source):
+            return hashcode.read_instance(source, name)
+        return from_document(read_document(Path(path)), name)
 
 
 def write_instance(instance: Instance, path: str | PathLike[str]) -> None:
@@ -42,6 +47,16 @@ def write_instance(instance: Instance, path: str | PathLike[str]) -> None:
 
 
 def from_document(document: Document, name: str = "instance") -> Instance:
+    """Make the instance that a document describes. It is called `name` unless the document has a name."""
+    _check_layout(document)
+    arguments = {key: value for key, value in document.items() if key not in ("format", "cost")}
+    if arguments.get("name") is None:
+        arguments["name"] = name
+    return Instance(**arguments, **document.get("cost", {}))
+
+
+def _check_layout(document: Document) -> None:
+    """Require the keys that the document's version needs and allows, each in its place. `Instance` checks values."""
     if "format" in document:  # before the keys: a newer version may have new ones
         check_format(document, FORMAT, FORMAT_2)
     for key in *_COST_KEYS, *_COST_KEYS_2:
@@ -59,18 +74,16 @@ def from_document(document: Document, name: str = "instance") -> Instance:
         raise InputError('"held" belongs beside "cost", not inside it')
     check_keys(cost, (*_COST_KEYS, *_COST_KEYS_2), "cost key")
     newer = [key for key in (*document, *cost) if key in (*_KEYS_2, *_COST_KEYS_2)]
-    newer += ["sparse demand"] * isinstance(document.get("demand"), dict)
+    if isinstance(document.get("demand"), dict):
+        newer.append("sparse demand")
     if newer and document["format"] == FORMAT:
         raise InputError(f'{newer[0]} needs "format": "{FORMAT_2}"')
     if "links" in document and "areas" not in document:
         raise InputError('"areas" is missing: it is the number of areas that "links" has')
-    arguments = {key: value for key, value in document.items() if key not in ("format", "cost")}
-    if arguments.get("name") is None:
-        arguments["name"] = name
-    return Instance(**arguments, **cost)
 
 
 def to_document(instance: Instance) -> Document:
+    """Describe an instance as a document, in the lowest version that can hold it."""
     cost: Document = {"alpha": _shortest(instance.alpha)}
     if instance.links is None:
         cost |= {
@@ -85,12 +98,14 @@ def to_document(instance: Instance) -> Document:
         cost["per"] = instance.per
     if instance.fill.any():
         cost["fill"] = _shortest(instance.fill)
-    demand = instance.demand if instance.popularity is None and not instance.is_sparse else None
+    demand: Any = None
     if instance.is_sparse:
         demand = Lists(row=instance.entries.row, file=instance.entries.file, rate=instance.entries.value)
-    is_new = instance.links is not None or instance.held is not None or instance.is_sparse or cost.keys() & _COST_KEYS_2
+    elif instance.popularity is None:
+        demand = instance.demand
+    has_newer_keys = instance.links is not None or instance.held is not None or any(key in cost for key in _COST_KEYS_2)
     document = {
-        "format": FORMAT_2 if is_new else FORMAT,
+        "format": FORMAT_2 if has_newer_keys or instance.is_sparse else FORMAT,
         "name": instance.name,
         "cost": cost,
         "meta": dict(instance.meta) or None,
@@ -110,7 +125,7 @@ def to_document(instance: Instance) -> Document:
 
 
 def _shortest(prices: Floats) -> Any:
-    """One number where all are the same, and null for no link."""
+    """Return prices as a file has them: one number where all are the same, and null for no link."""
     if np.isinf(prices).any():
         return np.where(np.isinf(prices), np.array(None), prices).tolist()
     return prices[0] if prices.ndim == 1 and (prices == prices[0]).all() else prices

@@ -1,4 +1,4 @@
-"""A placement from a table: pairs of cell and file ids, or a K×M matrix of 0 and 1."""
+"""This module reads a placement from a table: pairs of cell and file ids, or a K×M matrix of 0 and 1."""
 
 import re
 from collections import Counter
@@ -16,6 +16,7 @@ from cacheopt.files.tables import Column, TableOptions, read_table
 from cacheopt.files.tables.columns import header_key
 from cacheopt.files.tables.formats import open_sheet
 from cacheopt.files.tables.sheet import Sheet, is_number
+from cacheopt.files.tables.table import Table
 from cacheopt.model.cost import as_matrix, empty_placement, evaluate
 from cacheopt.model.instance import Instance
 from cacheopt.model.plan import OtherCopy
@@ -30,7 +31,7 @@ _PAIR = (
 def read_placement(
     source: Source, instance: Instance, options: TableOptions | None, allow_other_files: bool
 ) -> tuple[Bools, list[OtherCopy]]:
-    """The placement, and the copies of files that the instance lacks, where those are allowed."""
+    """Return the placement, and the copies of files that the instance lacks, where those are allowed."""
     options = options or TableOptions()
     with located(source):
         rows = open_sheet(source, options)
@@ -44,21 +45,30 @@ def read_placement(
 
 
 def _is_matrix(rows: Sheet, instance: Instance) -> bool:
-    """Rows of numbers are a matrix, except that two columns are pairs unless they are K×2 of 0 and 1."""
+    """Tell a matrix from a table of pairs.
+
+    Rows of numbers are a matrix, unless a header names the cells or there are two columns. Two columns are a matrix
+    only if they hold 0 and 1, and either have the placement's shape or repeat a row, as pairs would not.
+    """
     body = [row for _, row in rows.sample if all(map(is_number, row))]
-    if rows.names or not body or any(header_key(row[0]) in ("cell", *_PAIR[0].names.split()) for _, row in rows.sample):
+    cell_headers = ("cell", *_PAIR[0].names.split())
+    if rows.names or not body or any(header_key(row[0]) in cell_headers for _, row in rows.sample):
         return False
     if len(body[0]) != 2:
         return True
-    binary = all(_bit(text) is not None for row in body for text in row)
-    shape, needed = (len(body), 2), (instance.cells, instance.files)
-    return binary and (shape in (needed, needed[::-1]) or len(body) > len(set(map(tuple, body))))
+    is_binary = all(_bit(text) is not None for row in body for text in row)
+    has_the_shape = (len(body), 2) in ((instance.cells, instance.files), (instance.files, instance.cells))
+    repeats_a_row = len(body) > len(set(map(tuple, body)))
+    return is_binary and (has_the_shape or repeats_a_row)
 
 
 def _read_matrix(rows: Sheet) -> Bools:
+    """Read the rows of 0 and 1, from the first that holds only numbers."""
     first = next(line for line, row in rows.sample if all(map(is_number, row)))
     matrix: list[Bools] = []
-    for line, row in (entry for entry in rows.rows() if entry[0] >= first):
+    for line, row in rows.rows():
+        if line < first:
+            continue
         bits = {text: _bit(text) for text in dict.fromkeys(row)}
         for text, bit in bits.items():
             if bit is None:
@@ -70,6 +80,7 @@ def _read_matrix(rows: Sheet) -> Bools:
 
 
 def _bit(text: str) -> bool | None:
+    """Read a 0 or a 1, with either decimal mark and within a solver's tolerance. Anything else gives None."""
     try:
         value = float(text.replace(",", "."))
     except ValueError:
@@ -80,32 +91,39 @@ def _bit(text: str) -> bool | None:
 def _read_pairs(
     source: Source, instance: Instance, options: TableOptions, allow_other_files: bool
 ) -> tuple[Bools, list[OtherCopy]]:
+    """Do the work of `read_placement` for a table with a row for each copy."""
     table = read_table(source, _PAIR, options, headerless={2: ("cell", "file")})
     options.refuse_idle()
-    index = []
-    for role, names in zip(("cell", "file"), instance.names):
-        places = _places(table.ids[role], names)
-        index.append(places[table.values[role]])
-        if (places >= 0).all():
-            continue
-        if role == "file" and allow_other_files and instance.file_ids and _are_ids(table.ids[role], places, len(names)):
-            continue
-        known = f"numbered 0 to {len(names) - 1}" if isinstance(names, range) else f"listed in {role}_ids"
-        cause = f"is not in the instance, whose {role}s are {known}"
-        if hint := _hint_for_unknown(role, table.ids[role], names):
-            cause += f"; {hint}"
-        table.refuse(index[-1] < 0, role, cause)
-    ours = index[1] >= 0
-    pair = np.where(ours, index[0] * instance.files + index[1], -1 - np.arange(len(ours)))
+    cell_names, file_names = instance.names
+    cell = _indices(table, "cell", cell_names, allow_others=False)
+    file = _indices(table, "file", file_names, allow_others=allow_other_files and bool(instance.file_ids))
+    is_known = file >= 0
+    distinct_negatives = -1 - np.arange(len(file))  # so that other files never count as repeats
+    pair = np.where(is_known, cell * instance.files + file, distinct_negatives)
     table.refuse_repeats("file", pair, "is listed twice for one cell")
     placement = empty_placement(instance)
-    placement[index[0][ours], index[1][ours]] = True
-    others = zip(index[0][~ours].tolist(), table.values["file"][~ours].tolist())
-    return placement, [(cell, table.ids["file"][file]) for cell, file in others]
+    placement[cell[is_known], file[is_known]] = True
+    others = zip(cell[~is_known].tolist(), table.values["file"][~is_known].tolist())
+    return placement, [(k, table.ids["file"][code]) for k, code in others]
+
+
+def _indices(table: Table, role: str, names: Sequence[Id], *, allow_others: bool) -> Ints:
+    """Return the index in `names` of each row's cell or file. An unknown one is an error, or -1 if that is allowed."""
+    written = table.ids[role]
+    places = _places(written, names)
+    index = places[table.values[role]]
+    if (places >= 0).all() or (allow_others and _are_ids(written, places, len(names))):
+        return index
+    known = f"numbered 0 to {len(names) - 1}" if isinstance(names, range) else f"listed in {role}_ids"
+    cause = f"is not in the instance, whose {role}s are {known}"
+    if hint := _hint_for_unknown(role, written, names):
+        cause += f"; {hint}"
+    table.refuse(index < 0, role, cause)
+    return index
 
 
 def _are_ids(written: Sequence[Id], places: Ints, count: int) -> bool:
-    """Whether a column names files. If none of them is known and all are small numbers, they may be positions."""
+    """Tell whether a column names files. If none of them is known and all are small numbers, they may be positions."""
     return bool(places.max() >= 0) or not all(str(name).isdecimal() and int(name) <= count for name in written)
 
 
@@ -126,7 +144,7 @@ def _places(written: Sequence[Id], names: Sequence[Id]) -> Ints:
 
 
 def _plainest(name: str) -> str:
-    """An id with its accents composed, with no protecting apostrophe, and with 7 for 7.0 or 7.000e+00."""
+    """Spell an id with its accents composed, with no protecting apostrophe, and with 7 for 7.0 or 7.000e+00."""
     if re.fullmatch(r"-?(0|[1-9][0-9]{0,19})\.0+|-?[0-9]\.[0-9]{1,30}[eE][+-][0-9]{1,3}", name):
         number = Decimal(name)
         if number == int(number) and int(number.as_tuple().exponent) <= 0:  # or digits have been lost
@@ -135,12 +153,15 @@ def _plainest(name: str) -> str:
 
 
 def _first_number(names: Sequence[Id]) -> int | None:
-    """0 or 1 if the names count up from there, and else None."""
-    return next((first for first in (0, 1) if all(str(name) == str(i) for i, name in enumerate(names, first))), None)
+    """Return 0 or 1 if the names count up from there, and else None."""
+    for first in 0, 1:
+        if all(str(name) == str(i) for i, name in enumerate(names, first)):
+            return first
+    return None
 
 
 def _hint_for_unknown(role: str, written: Sequence[Id], names: Sequence[Id]) -> str | None:
-    """Say so if all the written ids are positions in `names`, counted from the other of 0 and 1."""
+    """Return a hint if all the written ids are positions in `names`, counted from the other of 0 and 1."""
     own = _first_number(names)
     numbers = {_plainest(str(name)) for name in written}
     if own is not None and numbers <= {str(i + 1 - own) for i in range(len(names))}:
@@ -154,7 +175,7 @@ def _renumbering(role: str, own: int) -> str:
 
 
 def numbering_hint(instance: Instance, placement: Bools) -> str | None:
-    """For a placement that overfills a cell: say so if it would fit with its files or cells renumbered by one.
+    """Return a hint if an overfull placement would fit with its files or cells renumbered by one.
 
     That is what a table of pairs looks like which counts from 0 where the instance counts from 1, or the reverse.
     """

@@ -1,6 +1,7 @@
-"""A MIP solver's solution of the exported ILP, in which x_k_f says that cell k holds file f, both counted from 0.
+"""This module reads the solution that a mixed-integer (MIP) solver wrote for the exported ILP.
 
-Solvers have no common format, but all name each column and give its value beside it.
+Column x_k_f says that cell k holds file f, both counted from 0. Solvers have no common format, but all name each column
+and give its value beside it.
 """
 
 import re
@@ -17,12 +18,12 @@ from cacheopt.model.sparse_fields import TOLERANCE
 _COLUMN = re.compile(r"\bx_([0-9]{1,12})_([0-9]{1,12})\b")
 _CONSTANT_COLUMN = re.compile(r'\bone\s+\*?\s*1|name="one"')
 _VALUE_AFTER = re.compile(r'[\s,;=*]+([^\s,;]+)|".*?\bvalue="([^"]*)"')
-"""As CBC, Gurobi, HiGHS, SCIP and GLPK write it, the last with a star in between; or in CPLEX's XML."""
+"""The value after a column's name, as CBC, Gurobi, HiGHS, SCIP, GLPK (with a star between) and CPLEX's XML have it."""
 _END_OF_VALUES = ("# Rows", "# Dual", "# Basis", "</CPLEXSolution>")
 
 
 def is_sol(source: Source, instance: Instance) -> bool:
-    """Whether the file has the exported ILP's columns, rather than ids of the instance that look like them."""
+    """Tell whether the file has the exported ILP's columns, rather than ids of the instance that look like them."""
     if not is_text(source.head(64)):
         return False
     head = next(read_text(source, limits.MAX_JSON_BYTES))
@@ -34,13 +35,14 @@ def is_sol(source: Source, instance: Instance) -> bool:
 
 
 def read_sol(source: Source, instance: Instance) -> Bools:
-    """The placement. A column that the file leaves out is 0."""
+    """Read the placement. A column that the file leaves out is 0."""
     placement = empty_placement(instance)
     lines = "".join(read_text(source, limits.MAX_JSON_BYTES)).splitlines()
     for number, line in enumerate(lines, 1):
         if line.strip().startswith(_END_OF_VALUES):
             break
-        if line.startswith("#") or not (column := _COLUMN.search(line)):
+        column = _COLUMN.search(line)
+        if line.startswith("#") or not column:
             continue
         cell, file = int(column[1]), int(column[2])
         if cell >= instance.cells or file >= instance.files:
@@ -57,6 +59,7 @@ def read_sol(source: Source, instance: Instance) -> Bools:
 
 
 def _value(line: str, column: re.Match[str]) -> str:
+    """Find the text of the column's value in its line."""
     if after := _VALUE_AFTER.match(line, column.end()):
         return after[1] or after[2]
     before = line[: column.start()].split()  # the table that HiGHS calls pretty ends in value, type and name

@@ -1,4 +1,4 @@
-"""Solution files: our JSON, MATLAB's .mat, a table, a MIP solver's .sol, or Hash Code's answer."""
+"""This module writes solutions, and reads them as JSON, .mat, a table, a MIP solver's .sol or Hash Code's answer."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -52,8 +52,10 @@ def write_solution(path: Path, instance: Instance, result: Mapping[str, Any]) ->
 
 
 def _ids_used(instance: Instance, placement: Any) -> dict[str, Any]:
-    """The ids behind a placement's indices, by which it can be read for a later instance with other files."""
-    ids: dict[str, Any] = {} if instance.cell_ids is None else {"cell_ids": instance.cell_ids}
+    """Return the ids behind a placement's indices, by which it can be read for a later instance with other files."""
+    ids: dict[str, Any] = {}
+    if instance.cell_ids is not None:
+        ids["cell_ids"] = instance.cell_ids
     if instance.file_ids is not None:
         used = sorted({int(file) for files in placement for file in files})
         ids["file_ids"] = {str(file): instance.file_ids[file] for file in used}
@@ -87,14 +89,17 @@ def read_solution(
 
 
 def _by_ids(document: dict[str, Any], instance: Instance) -> Solution:
-    """Our own solution of an earlier instance, whose indices may mean other cells and files than this one's."""
+    """Read our own solution of an earlier instance, whose indices may mean other cells and files than this one's."""
     check_format(document, FORMAT)
     rows, file_ids = document.get("placement"), document["file_ids"]
     if not (isinstance(rows, list) and all(isinstance(row, list) for row in rows)):
         raise InputError("the placement must list the files of each cell")
     cell_ids = fields.ids(document.get("cell_ids"), "cell_ids", len(rows), "cell") or range(len(rows))
-    cell_index, file_index = ({str(name): i for i, name in enumerate(names)} for names in instance.names)
-    placement, other_copies = empty_placement(instance), []
+    cell_names, file_names = instance.names
+    cell_index = {str(name): k for k, name in enumerate(cell_names)}
+    file_index = {str(name): f for f, name in enumerate(file_names)}
+    placement = empty_placement(instance)
+    other_copies = []
     for cell_id, row in zip(cell_ids, rows):
         if str(cell_id) not in cell_index:
             raise InputError(f"cell {brief(cell_id)} is not in the instance")
@@ -111,7 +116,7 @@ def _by_ids(document: dict[str, Any], instance: Instance) -> Solution:
 
 
 def _from_matlab(variables: dict[str, Any]) -> dict[str, Any]:
-    """The matrix is called `placement`, or is the only variable."""
+    """Make a document from MATLAB's variables. The matrix is called `placement`, or is the only variable."""
     if len(variables) == 1:
         variables = {"placement": next(iter(variables.values()))}
     if "placement" not in variables:
@@ -120,6 +125,7 @@ def _from_matlab(variables: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_document(document: dict[str, Any], instance: Instance) -> Solution:
+    """Read a solution whose indices are this instance's."""
     if "format" in document:
         check_format(document, FORMAT)
     if "placement" not in document:
@@ -129,9 +135,12 @@ def _from_document(document: dict[str, Any], instance: Instance) -> Solution:
         raise InputError('"placement" is missing')
     if instance.cells == 1 and not isinstance(placement, np.ndarray):  # MATLAB drops the outer list
         nested = isinstance(placement, list) and any(isinstance(row, list) for row in placement)
-        placement = placement if nested else [placement]
-    cost = None if document.get("cost") is None else fields.numbers(document["cost"], "cost")
-    if cost is not None and cost.size != 1:
-        raise InputError("cost must be one number")
-    claimed = None if cost is None else cost.item()
+        if not nested:
+            placement = [placement]
+    claimed = None
+    if document.get("cost") is not None:
+        cost = fields.numbers(document["cost"], "cost")
+        if cost.size != 1:
+            raise InputError("cost must be one number")
+        claimed = cost.item()
     return Solution(as_matrix(instance, placement), claimed, document.get("instance_hash"))
