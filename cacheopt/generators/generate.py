@@ -1,4 +1,4 @@
-"""Seeded synthetic instances."""
+"""This module makes synthetic instances. The same recipe, which includes a seed, always gives the same one."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -16,7 +16,8 @@ from cacheopt.model.instance import Instance, Peer
 from cacheopt.options.generate import SIZE_LAWS, RecipeOptions
 
 LOGNORMAL_MEDIAN = 700
-METRE_PRICE, HOP_PRICE = 0.25, 60.0
+METRE_PRICE = 0.25
+HOP_PRICE = 60.0
 _SITE_SPACING = 150.0  # metres between random sites, about
 
 
@@ -28,13 +29,16 @@ class Recipe:
         zipf: the skew of popularity: the file of rank r has weight r^-zipf.
         diversity: σ of the log-normal factor by which each cell's taste for each file differs.
         sizes: one of SIZE_LAWS; see `draw_sizes`.
-        capacity: of each cell, as typed: "200", "200MB" or "5%".
+        sigma: σ of the log-normal sizes.
+        capacity: the capacity of each cell, as typed: "200", "200MB" or "5%".
         peer: the peer price, or None for isolated cells. A `topology` takes its place.
-        rows: of a grid, or the number of clusters. The default is the squarest.
+        rows: the rows of a grid, or the number of clusters. The default is the squarest.
         topology: one by hops (see `peer_matrix`); "distance" or "graph", which give a peer matrix too; or
             "coverage" or "tree", which give areas.
-        areas: of a coverage network, if no places are given. The default is four for each cell.
-        reach: in metres, of a coverage network or of peers by distance.
+        hop_prices: the peer prices at one hop, at two hops and so on.
+        branching: the children of each cell in a tree.
+        areas: the areas of a coverage network, if no places are given. The default is four for each cell.
+        reach: the longest link in metres, in a coverage network or among peers by distance.
         distance_price: what a link costs above `local`, for each metre, each hop of a tree, or each unit of a
             graph's edge.
         origin, local, storage, per: the instance's origin, β_S, α and `per`.
@@ -66,7 +70,12 @@ class Recipe:
 class Ground:
     """What a user's files say about the network, in place of random geometry.
 
-    `paths` is a graph's K×K prices, and `about` is what the instance's `meta` records of reading the files.
+    Attributes:
+        sites: the x and y of each cell, in metres.
+        places: the x and y of each area, in metres.
+        paths: the K×K prices of a graph's shortest paths.
+        cell_ids: the names that the files give to the cells.
+        about: what the instance's `meta` records of reading the files.
     """
 
     sites: Floats | None = None
@@ -77,10 +86,12 @@ class Ground:
 
 
 def checked_areas(recipe: Recipe, ground: Ground) -> int:
-    """The number of areas that the instance will have. One that would pass a limit is refused before it is drawn."""
+    """Return the number of areas that the instance will have, and refuse one that would pass a limit."""
     limits.check_shape(recipe.cells, recipe.files)
+    if recipe.topology == "tree":
+        return len(topology.tree_leaves(recipe.cells, recipe.branching))
     if recipe.topology != "coverage":
-        return recipe.cells if recipe.topology != "tree" else len(topology.tree_leaves(recipe.cells, recipe.branching))
+        return recipe.cells
     areas = (recipe.areas or 4 * recipe.cells) if ground.places is None else len(ground.places)
     if areas > limits.MAX_AREAS:
         raise InputError(f"{areas:,} areas is over the limit of {limits.MAX_AREAS:,}")
@@ -94,7 +105,7 @@ def generate(
     ground: Ground | None = None,
     check_links: Callable[[int], None] | None = None,
 ) -> Instance:
-    """The instance of a recipe, with ψ between 20 and 200.
+    """Make the instance of a recipe, with between 20 and 200 pedestrians (ψ) in each area.
 
     `check_links` is told how many links a coverage network will have, and may refuse them before they are made.
     """
@@ -107,17 +118,20 @@ def generate(
     if recipe.diversity > 0:
         popularity = popularity * tastes.lognormal(0, recipe.diversity, (rows, recipe.files))
     popularity /= popularity.sum(axis=-1, keepdims=True)
+    meta = {"source": "generate", "recipe": asdict(recipe), **ground.about}
+    if places:
+        meta["places"] = places
     return Instance(
         size,
         np.full(recipe.cells, capacity_for(Capacity.parse(recipe.capacity), size)),
         psi=people.integers(20, 201, rows),
         popularity=rounded(popularity),
-        alpha=recipe.storage,
+        storage=recipe.storage,
         origin=recipe.origin,
         per=recipe.per,
         name=name or f"k{recipe.cells}_m{recipe.files}_{recipe.sizes}_s{recipe.seed}",
         cell_ids=ground.cell_ids,
-        meta={"source": "generate", "recipe": asdict(recipe), **ground.about} | ({"places": places} if places else {}),
+        meta=meta,
         **network,
     )
 
@@ -125,60 +139,92 @@ def generate(
 def _network(
     recipe: Recipe, ground: Ground, areas: int, rng: np.random.Generator, check_links: Callable[[int], None] | None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The instance's arguments that say who can serve whom, and the places of cells and areas, if they have any."""
-    kind, cells, local = recipe.topology, recipe.cells, recipe.local
-    price = (HOP_PRICE if kind == "tree" else METRE_PRICE) if recipe.distance_price is None else recipe.distance_price
+    """Return the instance's arguments that say who can serve whom, and the places of cells and areas, if any."""
+    kind, local = recipe.topology, recipe.local
+    price = recipe.distance_price
+    if price is None:
+        price = HOP_PRICE if kind == "tree" else METRE_PRICE
     if kind == "tree":
-        area, cell, hops = topology.tree_paths(cells, recipe.branching)
+        area, cell, hops = topology.tree_paths(recipe.cells, recipe.branching)
         return {"areas": areas, "links": (area, cell, local + price * hops)}, {}
-    peer: Peer = recipe.peer
-    if kind in ("coverage", "distance"):
-        side = _SITE_SPACING * cells**0.5
-        sites = rng.uniform(0, side, (cells, 2)).round(1) if ground.sites is None else ground.sites
-        if kind == "distance":
-            peer = topology.priced_by_distance(sites, local, price, recipe.reach)
-            return {"beta_s": local, "peer": peer}, {"cells": sites.round(1).tolist()}
-        places = ground.places
-        if places is None:
-            low, high = (np.zeros(2), np.full(2, side)) if ground.sites is None else (sites.min(0), sites.max(0))
-            places = rng.uniform(low, high, (areas, 2)).round(1)
+    if kind == "coverage":
+        sites = _sites(recipe, ground, rng)
+        places = _places(recipe, ground, areas, rng)
         area, cell, metres = topology.within_reach(places, sites, recipe.reach, check_links)
         links = area, cell, (local + price * metres).round(2)
-        return {"areas": areas, "links": links}, {
-            "cells": sites.round(1).tolist(),
-            "areas": places.round(1).tolist(),
-        }
-    if kind == "graph":
+        return {"areas": areas, "links": links}, {"cells": sites.round(1).tolist(), "areas": places.round(1).tolist()}
+    if kind == "distance":
+        sites = _sites(recipe, ground, rng)
+        peer = topology.priced_by_distance(sites, local, price, recipe.reach)
+        return {"beta_s": local, "peer": peer}, {"cells": sites.round(1).tolist()}
+    return {"beta_s": local, "peer": _peer(recipe, ground, rng)}, {}
+
+
+def _side(cells: int) -> float:
+    """Return the side, in metres, of the square in which so many random sites lie."""
+    return _SITE_SPACING * cells**0.5
+
+
+def _sites(recipe: Recipe, ground: Ground, rng: np.random.Generator) -> Floats:
+    """Return where the cells are: as given, or at random."""
+    if ground.sites is not None:
+        return ground.sites
+    return rng.uniform(0, _side(recipe.cells), (recipe.cells, 2)).round(1)
+
+
+def _places(recipe: Recipe, ground: Ground, areas: int, rng: np.random.Generator) -> Floats:
+    """Return where the areas are: as given, or at random in the rectangle of the sites."""
+    if ground.places is not None:
+        return ground.places
+    if ground.sites is None:
+        low, high = np.zeros(2), np.full(2, _side(recipe.cells))
+    else:
+        low, high = ground.sites.min(axis=0), ground.sites.max(axis=0)
+    return rng.uniform(low, high, (areas, 2)).round(1)
+
+
+def _peer(recipe: Recipe, ground: Ground, rng: np.random.Generator) -> Peer:
+    """Return the peer prices of a network whose cells have no places."""
+    if recipe.topology is None:
+        return recipe.peer
+    if recipe.topology == "graph":
         assert ground.paths is not None
-        peer = local + ground.paths
-    elif kind is not None:
-        rows = recipe.rows or topology.grid_shape(cells)[0]
-        if cells % rows:
-            raise InputError(f"{cells} cells do not divide into {rows} rows")
-        peer = topology.peer_matrix(kind, (rows, cells // rows), recipe.hop_prices, rng)
-    return {"beta_s": local, "peer": peer}, {}
+        return recipe.local + ground.paths
+    rows = recipe.rows or topology.grid_shape(recipe.cells)[0]
+    if recipe.cells % rows:
+        raise InputError(f"{recipe.cells} cells do not divide into {rows} rows")
+    return topology.peer_matrix(recipe.topology, (rows, recipe.cells // rows), recipe.hop_prices, rng)
 
 
 def draw_sizes(law: str, count: int, rng: np.random.Generator, sigma: float = 0.8) -> Floats:
-    """All 1 (equal), 1 to 4 (small), or whole and log-normal with median 700 (lognormal) or 700e6 (bytes)."""
+    """Draw `count` whole sizes by a law.
+
+    They are all 1 for "equal", 1 to 4 for "small", and log-normal with median 700 for "lognormal" or 700e6 for "bytes".
+    """
     if law == "equal":
         return np.ones(count)
     if law == "small":
         return rng.integers(1, 5, count).astype(float)
     if law not in SIZE_LAWS:
         raise unknown("size law", law, SIZE_LAWS)
-    return np.maximum(
-        1, np.rint(rng.lognormal(np.log(LOGNORMAL_MEDIAN * (1e6 if law == "bytes" else 1)), sigma, count))
-    )
+    median = LOGNORMAL_MEDIAN * 1e6 if law == "bytes" else LOGNORMAL_MEDIAN
+    return np.maximum(1, np.rint(rng.lognormal(np.log(median), sigma, count)))
 
 
 def capacity_for(capacity: Capacity, size: Floats, *, sized: bool | None = None) -> float:
-    """A cell's capacity for these files. Where all sizes are whole, so is a percentage of them."""
-    amount = capacity.resolve(float(size.sum()), sized=bool(size.max() > 1e4) if sized is None else sized)
-    return float(np.floor(amount)) if capacity.unit == "%" and (size == np.floor(size)).all() else amount
+    """Return a cell's capacity for files of these sizes. Where all sizes are whole, so is a percentage of them.
+
+    `sized` says whether the sizes are bytes. By default they are if any is above 10,000.
+    """
+    if sized is None:
+        sized = bool(size.max() > 1e4)
+    amount = capacity.resolve(float(size.sum()), sized=sized)
+    if capacity.unit == "%" and (size == np.floor(size)).all():
+        return float(np.floor(amount))
+    return amount
 
 
 def rounded(values: Floats, digits: int = 6) -> Floats:
-    """To `digits` significant digits: files stay small, and a last bit that differs by machine is lost."""
+    """Round to `digits` significant digits, so that files stay small and a last bit that differs by machine is lost."""
     scale = 10.0 ** np.minimum(22, digits - 1 - np.floor(np.log10(np.maximum(values, 1e-30))))
     return np.rint(values * scale) / scale

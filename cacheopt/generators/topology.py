@@ -1,4 +1,4 @@
-"""Peer matrices and links from the shape of a network."""
+"""These functions make peer matrices and links from the shape of a network."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,27 +15,28 @@ HOP_PRICES = tuple(NetworkOptions.tiers)
 
 
 def grid_shape(cells: int) -> tuple[int, int]:
-    """The squarest rows × columns that make `cells`."""
+    """Return the squarest rows × columns that make `cells`."""
     rows = max(n for n in range(1, math.isqrt(cells) + 1) if cells % n == 0)
     return rows, cells // rows
 
 
 def grid_neighbours(rows: int, columns: int) -> Bools:
-    """Which cells of a grid, numbered row by row, share a side."""
+    """Tell which cells of a grid, numbered row by row, share a side."""
     row, column = np.divmod(np.arange(rows * columns), columns)
     return np.abs(row[:, None] - row) + np.abs(column[:, None] - column) == 1
 
 
 def priced_by_hops(neighbours: Bools, prices: Sequence[float]) -> Floats:
-    """A peer matrix with prices[h - 1] for cells h hops apart, and no link further out."""
+    """Return a peer matrix with prices[h - 1] for cells h hops apart, and no link further out."""
     from scipy.sparse.csgraph import shortest_path
 
     hops = shortest_path(neighbours, unweighted=True)
-    return np.array([np.inf, *prices, np.inf])[np.minimum(hops, len(prices) + 1).astype(int)]
+    by_hops = np.array([np.inf, *prices, np.inf])  # a cell is not its own peer
+    return by_hops[np.minimum(hops, len(prices) + 1).astype(int)]
 
 
 def peer_matrix(topology: str, shape: tuple[int, int], prices: Sequence[float], rng: np.random.Generator) -> Floats:
-    """A peer matrix for shape[0] × shape[1] cells as a grid, a ring, clusters, or "geometric"."""
+    """Return a peer matrix for shape[0] × shape[1] cells as a grid, a ring, clusters, or "geometric"."""
     cells = shape[0] * shape[1]
     index = np.arange(cells)
     if topology == "grid":
@@ -51,11 +52,14 @@ def peer_matrix(topology: str, shape: tuple[int, int], prices: Sequence[float], 
 
 
 def distances(here: Floats, there: Floats) -> Floats:
-    return np.hypot(*(here[:, None, axis] - there[None, :, axis] for axis in (0, 1)))
+    """Return the distance from each point of `here` to each point of `there`."""
+    east = here[:, None, 0] - there[None, :, 0]
+    north = here[:, None, 1] - there[None, :, 1]
+    return np.hypot(east, north)
 
 
 def priced_by_distance(sites: Floats, local: float, price: float, reach: float | None = None) -> Floats:
-    """A peer matrix: the local price, plus `price` for each unit of distance. There is no link beyond `reach`."""
+    """Return a peer matrix of the local price plus `price` for each unit of distance, with no link beyond `reach`."""
     distance = distances(sites, sites)
     return np.where(distance <= (reach or np.inf), (local + price * distance).round(6), np.inf)
 
@@ -63,15 +67,18 @@ def priced_by_distance(sites: Floats, local: float, price: float, reach: float |
 def within_reach(
     places: Floats, sites: Floats, reach: float | None, check: Callable[[int], None] | None = None
 ) -> tuple[Ints, Ints, Floats]:
-    """The place, the site and the distance of each pair within `reach`. By default that is about four sites.
+    """Return the place, the site and the distance of each pair within `reach`.
 
-    `check` is first told the number of pairs.
+    By default a place reaches about four sites. `check` is first told the number of pairs.
     """
     from scipy.spatial import KDTree
 
     here, there = KDTree(places), KDTree(sites)
-    reach = reach or float(np.median(there.query(places, [min(4, len(sites))])[0]))
-    if (count := here.count_neighbors(there, reach)) > limits.MAX_PAIRS:
+    if not reach:
+        to_fourth_site, _ = there.query(places, [min(4, len(sites))])
+        reach = float(np.median(to_fourth_site))
+    count = here.count_neighbors(there, reach)
+    if count > limits.MAX_PAIRS:
         raise InputError(f"a reach of {reach:g} gives {count:,} links, over the limit of {limits.MAX_PAIRS:,}")
     if check:
         check(int(count))
@@ -80,12 +87,16 @@ def within_reach(
 
 
 def tree_leaves(cells: int, branching: int) -> Ints:
-    """The cells without children, in a tree that is filled level by level."""
+    """Return the cells without children, in a tree that is filled level by level."""
     return np.flatnonzero(np.arange(cells) * min(branching, cells) + 1 >= cells)
 
 
 def tree_paths(cells: int, branching: int) -> tuple[Ints, Ints, Floats]:
-    """A tree filled level by level from its root, cell 0, with an area at each leaf: area, ancestor and hops."""
+    """Return the area, the cell and the hops between them, for each link of a tree.
+
+    The tree is filled level by level from its root, cell 0. Each leaf has an area, which is linked to the leaf and to
+    all its ancestors.
+    """
     node = tree_leaves(cells, branching)
     area = np.arange(len(node))
     parts: list[tuple[Ints, Ints, Floats]] = []
@@ -97,7 +108,7 @@ def tree_paths(cells: int, branching: int) -> tuple[Ints, Ints, Floats]:
 
 
 def shortest_paths(cells: int, one: Ints, other: Ints, price: Floats) -> Floats:
-    """K×K: the price of the cheapest path along edges that serve both ways, or infinity."""
+    """Return the K×K prices of the cheapest paths, or infinity. Edge i joins one[i] and other[i], both ways."""
     from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
     direct = np.full((cells, cells), np.inf)
