@@ -277,7 +277,7 @@ class Instance:
             # Neither `fill` nor `held` matters then, so neither may stand in the way of other cells or files.
             arguments["fill"] = 0
             for key, count in ("size", self.files), ("capacity", self.cells):
-                if key in changed and np.size(changed[key]) != count:
+                if self.held is not None and key in changed and fields.numbers(changed[key], key).size != count:
                     arguments["held"] = None
         if "demand" in changed:
             arguments["popularity"] = None

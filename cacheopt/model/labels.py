@@ -45,6 +45,7 @@ def aligned(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
     plain = dict(arguments)
     row_kind = "cell" if arguments["links"] is None else "area"
+    files = np.array(arguments["size"], dtype=object).size  # as objects, since nothing is checked yet
     # For each kind of thing, the arguments that list it, and along which of their axes.
     uses: dict[str, list[tuple[str, int]]] = {"file": [], "cell": [], "area": []}
     for key, axes in _AXES.items():
@@ -52,7 +53,7 @@ def aligned(arguments: Mapping[str, Any]) -> dict[str, Any]:
         if key == "links" and isinstance(value, pd.DataFrame) and set(value) == {"area", "cell", "price"}:
             plain[key] = {name: value[name].to_numpy() for name in value}
         elif isinstance(value, pd.Series | pd.DataFrame):
-            value, axes = _shaped(key, value, axes, np.size(arguments["size"]))
+            value, axes = _shaped(key, value, axes, files)
             plain[key] = value
             for axis, kind in enumerate(axes):
                 uses[row_kind if kind == "row" else kind].append((key, axis))
@@ -90,7 +91,7 @@ def _line_up(plain: dict[str, Any], places: list[tuple[str, int]], kind: str) ->
     # The leader is the argument whose order the others take.
     first_labelled = is_default.index(False)
     leader, order = places[first_labelled][0], indexes[first_labelled]
-    if given_ids is not None and np.ndim(given_ids) == 1:
+    if given_ids is not None and np.array(given_ids, dtype=object).ndim == 1:
         leader, order = f"{kind}_ids", pd.Index(list(given_ids))
     elif is_default[0] and set(_names(order)) == set(_names(indexes[0])):
         leader, order = places[0][0], indexes[0]

@@ -64,3 +64,12 @@ def test_mypy_checks_the_arguments_of_replace(tmp_path):
         if ": error" in line
     ]
     assert len(errors) == 2 and '"capcity"' in errors[0] and '"name"' in errors[1], errors
+
+
+@pytest.mark.parametrize("key", ["size", "capacity", "file_ids"])
+def test_a_ragged_list_is_an_input_error_in_replace_and_beside_pandas(key):
+    ragged = {key: [[1], [1, 2]]}
+    with pytest.raises(InputError, match=key):
+        Instance(**SMALL, held=[[0]]).replace(**ragged)
+    with pytest.raises(InputError, match=key):
+        Instance(**SMALL | {"demand": pd.DataFrame({"a": [1], "b": [1]})} | ragged)
