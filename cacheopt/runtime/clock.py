@@ -1,4 +1,7 @@
-"""The stopwatch behind every reported time and every time limit."""
+"""This is the stopwatch behind every reported time and every time limit.
+
+It does not count set-up, which is the time spent on imports, compilation and starting child processes.
+"""
 
 import math
 import threading
@@ -8,7 +11,7 @@ from contextlib import contextmanager
 
 
 class _SetUp(threading.local):
-    """Total time this thread has spent on imports, compilation and starting children."""
+    """This adds up the time that one thread has spent on set-up. Spans of set-up may be nested."""
 
     def __init__(self) -> None:
         self.total = 0.0
@@ -43,7 +46,7 @@ def untimed() -> Iterator[None]:
 
 
 class Clock:
-    """Wall time since creation, without set-up, against an optional limit in seconds."""
+    """A clock measures the wall time since it was made, without set-up, against an optional limit in seconds."""
 
     def __init__(self, limit: float = math.inf) -> None:
         self.limit = limit
@@ -58,9 +61,10 @@ class Clock:
         return max(0.0, self.limit - self.elapsed)
 
     def progress(self, done: float, reserve: float = 0.0) -> float:
-        """How far a schedule has come: the share of its work that is `done`, or of the time if that runs out sooner.
+        """Say how far a schedule has come: the share of its work that is `done`, or of the time if that is larger.
 
-        The first twentieth of the time does not count, so that with time to spare a schedule repeats exactly.
+        The last `reserve` seconds are kept for other work. The first twentieth of the time does not count, so that with
+        time to spare a schedule repeats exactly.
         """
         used = (self.elapsed + 1e-9) / max(self.limit - reserve, 1e-9)
         return done if used < 0.05 else max(done, used)

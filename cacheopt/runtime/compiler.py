@@ -1,4 +1,4 @@
-"""Numba, set up to cache on disk and to compile off the clock. `jit` imports this when a kernel is first used.
+"""This module sets Numba up to cache on disk and to compile off the clock. `jit` imports it for the first kernel.
 
 Some of what we use is private to Numba: the event for its compiler's lock, three options, and its cache's classes. Each
 only saves time. If a version of Numba lacks one, kernels still give the same results, and we say so once.
@@ -24,7 +24,7 @@ _LEAN_OPTIONS = {"_nrt": False, "forceinline": True}
 
 
 def compile_kernel(kernel: Kernel) -> Callable[..., Any]:
-    """A function that compiles the kernel for each new signature, or loads that from the disk."""
+    """Return a function that compiles the kernel for each new signature, or loads that from the disk."""
     if numba.config.DISABLE_JIT or _needs_interpreter(kernel):
         return np.errstate(all="ignore")(kernel.function)  # compiled code overflows in silence too
     options = _known_options({"no_cfunc_wrapper": True} | (_LEAN_OPTIONS if kernel.is_lean else {}))
@@ -42,12 +42,12 @@ def compile_kernel(kernel: Kernel) -> Callable[..., Any]:
 
 @typeof_impl.register(Kernel)
 def _type_of_kernel(kernel: Kernel, _: Any) -> Any:
-    """How Numba sees a kernel when it compiles another that calls it."""
+    """Tell Numba how to see a kernel when it compiles another that calls it."""
     return numba.typeof(kernel.compiled)
 
 
 def _globals_used(kernel: Kernel) -> Iterator[Any]:
-    """The constants, functions and kernels that a kernel refers to by name."""
+    """Yield the constants, functions and kernels that a kernel refers to by name."""
     scope = kernel.function.__globals__
     for name in kernel.function.__code__.co_names:
         if name in scope and scope[name] is not kernel:
@@ -55,7 +55,7 @@ def _globals_used(kernel: Kernel) -> Iterator[Any]:
 
 
 def _needs_interpreter(kernel: Kernel) -> bool:
-    """Whether the kernel calls on `lanes` in their plain NumPy form, which Numba cannot compile."""
+    """Say whether the kernel calls on `lanes` in their plain NumPy form, which Numba cannot compile."""
     for used in _globals_used(kernel):
         if isinstance(used, Kernel) and _needs_interpreter(used):
             return True
@@ -65,7 +65,7 @@ def _needs_interpreter(kernel: Kernel) -> bool:
 
 
 def _fingerprint(kernel: Kernel) -> str:
-    """A digest of all that goes into a kernel's machine code, wherever it is defined."""
+    """Return a digest of all that goes into a kernel's machine code, wherever it is defined."""
     digest = hashlib.sha256(_toolchain() + Path(kernel.function.__code__.co_filename).read_bytes())
     for used in _globals_used(kernel):
         if isinstance(used, Kernel):
@@ -77,14 +77,14 @@ def _fingerprint(kernel: Kernel) -> str:
 
 @cache
 def _toolchain() -> bytes:
-    """The versions of the compiler's parts, and our own source that shapes every kernel."""
+    """Return the versions of the compiler's parts, and our own source that shapes every kernel."""
     here = Path(__file__)
     versions = f"{numba.__version__} {llvmlite.__version__} {np.__version__}"
     return versions.encode() + here.read_bytes() + (here.parent / "lanes" / "vectors.py").read_bytes()
 
 
 def _known_options(options: dict[str, bool]) -> dict[str, bool]:
-    """Those of the options that this version of Numba has."""
+    """Keep those of the options that this version of Numba has."""
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
@@ -97,7 +97,7 @@ def _known_options(options: dict[str, bool]) -> dict[str, bool]:
 
 
 def _stop_clocks_while_compiling() -> None:
-    """Numba holds its compiler's lock while it compiles a kernel or loads one, and tells listeners of that."""
+    """Stop the clocks whenever Numba holds its compiler's lock, which it does to compile a kernel or to load one."""
     try:
         from numba.core import event
 

@@ -1,4 +1,4 @@
-"""Tracebacks: always for a crash in a user's solver or policy, and for our own errors under --debug."""
+"""This module shows tracebacks: always for a crash in a user's solver or policy, and for ours under --debug."""
 
 import os
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ def users_code(context: str = "") -> Iterator[None]:
 
 
 def _users_traceback(error: BaseException) -> str | None:
-    """The traceback from the user's first frame on, or None if the error came before that frame."""
+    """Return the traceback from the user's first frame on, or None if the error came before that frame."""
     import traceback
 
     frames = error.__traceback__
@@ -63,7 +63,7 @@ def is_debugging() -> bool:
 
 
 def traceback_of(error: BaseException) -> str | None:
-    """The traceback that the user should see for this error, if any."""
+    """Return the traceback that the user should see for this error, if any."""
     users = error.traceback if isinstance(error, Crash) else None
     if not is_debugging():
         return users
@@ -71,7 +71,7 @@ def traceback_of(error: BaseException) -> str | None:
 
 
 def full_traceback(error: BaseException) -> str:
-    """All frames, with the errors that led to this one, also those that a one-line message leaves out."""
+    """Return all frames, with the errors that led to this one, also those that a one-line message leaves out."""
     import traceback
 
     earlier: BaseException | None = error

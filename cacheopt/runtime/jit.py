@@ -1,4 +1,7 @@
-"""Hot loops as compiled kernels. Defining one imports nothing, so any module can be imported at start-up."""
+"""This module turns hot loops into compiled functions, which we call kernels.
+
+Defining a kernel imports nothing, so any module can be imported at start-up.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -10,10 +13,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Kernel:
-    """A function that Numba compiles when it is first called. It may call other kernels, of any module."""
+    """A kernel is a function that Numba compiles when it is first called. It may call other kernels, of any module."""
 
     def __init__(self, function: Callable[..., Any], *, is_lean: bool) -> None:
-        self.function, self.is_lean = function, is_lean
+        self.function = function
+        self.is_lean = is_lean
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)
@@ -27,21 +31,21 @@ class Kernel:
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use."""
+    """Make a function a kernel, which is compiled on first use."""
     return cast(Function, Kernel(function, is_lean=False))
 
 
 def lean_kernel(function: Function) -> Function:
-    """A kernel that makes no arrays, and so counts no references. It is inlined where another calls it.
+    """Make a kernel of a function that makes no arrays. It counts no references, and is inlined where it is called.
 
-    Those counts are atomic. Where threads share the arrays, or small kernels are handed many, they cost more than
+    Reference counts are atomic. Where threads share the arrays, or small kernels are handed many, they cost more than
     the work itself.
     """
     return cast(Function, Kernel(function, is_lean=True))
 
 
 def read_only(*arrays: Any) -> tuple[Any, ...]:
-    """Views that cannot be written. A kernel is compiled anew for each mix of arrays that can and cannot."""
+    """Return views that cannot be written. A kernel is compiled anew for each mix of arrays that can and cannot."""
     views = tuple(array.view() for array in arrays)
     for view in views:
         view.flags.writeable = False

@@ -1,4 +1,4 @@
-"""Compiled kernels on disk, one file for each kernel and signature.
+"""This module keeps compiled kernels on disk, with one file for each kernel and signature.
 
 Numba's own cache has an index of numbered files, which it writes first and without a lock. After a failed write, or
 two processes at once, the index can name the code of another signature, and running that crashes. Here a file's name is
@@ -26,7 +26,7 @@ _CHECKSUM_BYTES = 32
 
 
 class _Files:
-    """One kernel's files. It takes the place of Numba's index, and so has the same three methods."""
+    """This holds one kernel's files. It takes the place of Numba's index, and so has the same three methods."""
 
     def __init__(self, folder: Path, function: Callable[..., Any], fingerprint: str) -> None:
         module = function.__module__.rpartition(".")[2]
@@ -35,7 +35,7 @@ class _Files:
         self._version = f"{self._kernel}.{fingerprint}"
 
     def load(self, key: Any) -> Any:
-        """The compiled code for `key`, or None if there is none or its checksum is wrong."""
+        """Return the compiled code for `key`, or None if there is none or its checksum is wrong."""
         try:
             content = self._path(key).read_bytes()
         except OSError:
@@ -68,7 +68,7 @@ class _Files:
 
 
 class KernelCache(FunctionCache):
-    """A cache whose failure only costs the time to compile again.
+    """This cache stores and loads one kernel. If it fails, that only costs the time to compile again.
 
     Numba chooses the folder: beside the source, or the user's cache folder if the installation is read-only.
     `fingerprint` must change whenever the kernel's code would. A lean kernel is one that makes no arrays.
@@ -95,7 +95,7 @@ class KernelCache(FunctionCache):
             say_once("cache", f"compiled code cannot be stored, so the next run compiles again ({describe(error)})")
 
     def _has_quick_load(self) -> bool:
-        """Numba sets up its whole compiler before it loads a kernel, in 0.3 s. A lean kernel can skip that."""
+        """Say whether a lean kernel can be loaded without the 0.3 s in which Numba sets up its whole compiler."""
         if hasattr(self, "_load_overload"):
             return True
         say_once("quick-load", "this version of Numba has no _load_overload, so commands start more slowly")

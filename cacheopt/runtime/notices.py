@@ -1,4 +1,4 @@
-"""Remarks on standard error about the machine or the installation, each made once."""
+"""This module makes remarks on standard error about the machine or the installation, each only once."""
 
 import logging
 import os

@@ -1,4 +1,7 @@
-"""Finding a user's own solver or policy: "file.py:name", "module:name" or an entry point."""
+"""This module finds and loads a plug-in, which is a user's own solver or policy.
+
+A user names one as "file.py:name", as "module:name" or by an entry point. The first two forms are called its target.
+"""
 
 import ast
 import hashlib
@@ -17,18 +20,21 @@ from cacheopt.runtime.crashes import users_code
 LOAD_LIMIT = 30.0  # seconds that importing a plug-in may take
 Entrant = str | Callable[..., Any]
 Entrants = Entrant | Iterable[Entrant] | Mapping[str, Callable[..., Any]]
-"""Solvers or policies: names, functions or classes, or a dict that gives names to functions or classes."""
+"""Entrants are solvers or policies: names, functions or classes, or a dict that names functions or classes."""
 
 
 def installed(group: str) -> dict[str, str]:
-    """Names that installed packages offer in an entry-point group, with their "module:name"."""
+    """Return the names that installed packages offer in an entry-point group, each with its target."""
     from importlib.metadata import entry_points
 
     return {point.name: point.value for point in entry_points(group=group)}
 
 
 def locate(name: str, group: str, kind: str, built_in: Iterable[str]) -> str:
-    """The "where:name" of a plug-in, checked to exist but not yet run."""
+    """Return the target of the plug-in that a user has named. It is checked to exist, but not yet run.
+
+    `group` is the group of entry points to look in. `kind` and the `built_in` names are for the error message.
+    """
     if ":" not in name:
         offered = installed(group)
         if name.endswith(".py"):
@@ -42,7 +48,7 @@ def locate(name: str, group: str, kind: str, built_in: Iterable[str]) -> str:
 
 
 def code_file(target: str) -> Path:
-    """The file that defines a plug-in, found without running any of it."""
+    """Find the file that defines a plug-in, without running any of it."""
     where = target.rpartition(":")[0]
     if where.endswith(".py"):
         if not Path(where).is_file():
@@ -71,10 +77,10 @@ def load(target: str) -> Any:
 
 
 def code_digest(target: str) -> str:
-    """A digest of a plug-in's file, and of the Python files beside it that it imports by name."""
-    digest, first = hashlib.sha256(), code_file(target)
-    files = [first]
-    for path in files:
+    """Return a digest of a plug-in's file, and of the Python files beside it that it imports by name."""
+    digest = hashlib.sha256()
+    files = [code_file(target)]
+    for path in files:  # the list grows as imports are found
         code = path.read_bytes()
         digest.update(code)
         try:
@@ -89,13 +95,14 @@ def code_digest(target: str) -> str:
 
 
 def _import_file(path: Path) -> ModuleType:
-    """As under `python FILE`, its folder comes first and it has no arguments.
+    """Import a file as `python FILE` would run it: its folder comes first on the path, and it has no arguments.
 
     It gets the name that an import would give it, unless a loaded module has that. Pickles, process pools and Numba's
     cache then find it again.
     """
     name = path.stem
-    if "." in name or getattr(sys.modules.get(name), "__file__", name in sys.modules) not in (False, str(path)):
+    is_taken = name in sys.modules and getattr(sys.modules[name], "__file__", None) != str(path)
+    if is_taken or "." in name:
         name = f"cacheopt_plugin_{hashlib.sha256(str(path).encode()).hexdigest()[:12]}"
     if name not in sys.modules:
         sys.path.insert(0, str(path.parent))
@@ -112,19 +119,27 @@ def _import_file(path: Path) -> ModuleType:
 
 
 def _search(folder: Path) -> None:
+    """Let imports look in `folder` too, after all others."""
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
 
 
 def by_name(given: Entrants) -> dict[str, Callable[..., Any] | None]:
-    """Solvers or policies as Python gives them: each name, with its function or class unless the name alone says it."""
+    """Map each entrant's name to its function or class, or to None if it was given by name alone."""
     if isinstance(given, Mapping):
         if not all(map(callable, given.values())):
             raise InputError("a dict of solvers or policies maps names to functions or classes")
         return {str(name): code for name, code in given.items()}
+    if isinstance(given, str):
+        given = given.split(",")
+    elif callable(given):
+        given = [given]
     named: dict[str, Callable[..., Any] | None] = {}
-    for entry in given.split(",") if isinstance(given, str) else [given] if callable(given) else given:
-        name, code = (entry.strip(), None) if isinstance(entry, str) else (getattr(entry, "__name__", "plug-in"), entry)
+    for entrant in given:
+        if isinstance(entrant, str):
+            name, code = entrant.strip(), None
+        else:
+            name, code = getattr(entrant, "__name__", "plug-in"), entrant
         if named.setdefault(name, code) is not code:
             raise InputError(f"two solvers or policies are called {name!r}; rename one, or give a dict of names")
     return named

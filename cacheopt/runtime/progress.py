@@ -1,4 +1,4 @@
-"""Progress on standard error, shown to a terminal and never sent into a pipe."""
+"""This module shows progress on standard error, if that is a terminal. It never sends any into a pipe."""
 
 import shutil
 import sys
@@ -30,7 +30,7 @@ def _bar(**options: Any) -> Any:
 
 
 def track(items: Iterable[Item], label: str, total: int | None = None, unit: str = "it") -> Iterable[Item]:
-    """`items`, with a bar that appears if they take a while."""
+    """Pass the `items` on, with a bar that appears if they take a while."""
     if not _shown.get():
         return items
     return _bar(iterable=items, desc=label, total=total, unit=unit, delay=0.3)
@@ -38,7 +38,7 @@ def track(items: Iterable[Item], label: str, total: int | None = None, unit: str
 
 @contextmanager
 def bytes_read(label: str, total: float) -> Iterator[Callable[[float], None]]:
-    """A bar of bytes and time left, and a function to tell it how many have been read."""
+    """Show a bar of bytes and time left, and yield a function to tell it how many have been read."""
     if not _shown.get():
         yield lambda _: None
         return

@@ -1,4 +1,4 @@
-"""Running kernels side by side. They release the interpreter's lock, so threads are enough."""
+"""This module runs kernels side by side. They release the interpreter's lock, so threads are enough."""
 
 import os
 import threading
@@ -15,8 +15,8 @@ Value = TypeVar("Value")
 
 
 @cache
-def _pool(_: int) -> ThreadPoolExecutor:
-    """One for each process: a forked copy has none of its parent's threads."""
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    """Return this process's pool of threads. A forked copy needs its own, as it has none of its parent's threads."""
     return ThreadPoolExecutor(thread_name_prefix="cacheopt")
 
 
@@ -26,15 +26,17 @@ def beside(function: Callable[[], Value]) -> Future[Value]:
 
 
 def each(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
-    """The function's value for each item: the first in this thread, the others beside it."""
-    others = [_pool(os.getpid()).submit(function, item) for item in items[1:]]
-    first = function(items[0])
-    # What no thread has taken up is done here, as all of them may be waiting in this very function.
-    return [first, *(function(item) if future.cancel() else future.result() for item, future in zip(items[1:], others))]
+    """Return the function's value for each item. The first is worked out in this thread, and the others beside it."""
+    futures = [_pool(os.getpid()).submit(function, item) for item in items[1:]]
+    values = [function(items[0])]
+    for item, future in zip(items[1:], futures):
+        # What no thread has taken up is done here, as all of them may be waiting in this very function.
+        values.append(function(item) if future.cancel() else future.result())
+    return values
 
 
 def shared_out(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
-    """`each` for many items, of which only two are worked on at a time."""
+    """Return the function's value for each of many items. Two threads share them, each taking every other one."""
     if len(items) < 2:
         return [function(item) for item in items]
     halves = each(lambda first: [function(item) for item in items[first::2]], [0, 1])
@@ -43,7 +45,7 @@ def shared_out(function: Callable[[Item], Value], items: Sequence[Item]) -> list
 
 @contextmanager
 def ahead(items: Iterator[Item]) -> Iterator[Iterator[Item]]:
-    """The items, none of which may be None. Each is made in another thread while the one before it is used."""
+    """Pass the items on, making each in another thread while the one before it is used. None of them may be None."""
     with ThreadPoolExecutor(1, "cacheopt") as pool:
 
         def taken() -> Iterator[Item]:
@@ -68,9 +70,10 @@ _limiting = threading.Lock()
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """BLAS's own threads spin between small products. On a busy machine that makes ours several times slower.
+    """Keep NumPy's linear algebra (BLAS) to one thread within the block.
 
-    The limit is the whole process's, so only one thread at a time sets it and takes it back.
+    Its own threads spin between small products, and on a busy machine that makes ours several times slower. The limit
+    is the whole process's, so only one thread at a time sets it and takes it back.
     """
     with ExitStack() as stack:
         if _limiting.acquire(blocking=False):

@@ -1,7 +1,11 @@
-"""A child process for work that may overrun, hang or crash.
+"""A worker is a child process for work that may overrun, hang or crash.
 
 The child leads its own process group and has its own temporary folder. Both go when the parent closes
 the worker, and also when the parent dies by any signal: the child then sees its input end.
+
+Calls and replies travel as pickles through the child's standard input and output. A reply is a pair of a kind and a
+value: "returned" with the result, "raised" with the error, or "set-up" with whether the clocks are stopped. When a pipe
+closes, its reader gets the kind "ended".
 """
 
 import faulthandler
@@ -44,7 +48,7 @@ class Overdue(Failed):
 
 
 class Worker:
-    """Runs one call at a time. It starts when first needed, and again after being killed."""
+    """A worker runs one call at a time. Its process starts when first needed, and again after being killed."""
 
     def __init__(self, *, apart: bool = False) -> None:
         """The child shares our working folder and standard error, unless it is kept `apart`."""
@@ -56,7 +60,7 @@ class Worker:
         self._setting_up = False
 
     def call(self, target: str, *arguments: Any, timeout: float) -> Any:
-        """The result of "module:function" on the arguments, within `timeout` seconds plus set-up."""
+        """Call the `target`, "module:function", and return its result. It has `timeout` seconds, plus its set-up."""
         self.submit(target, *arguments)
         return self.result(timeout)
 
@@ -68,20 +72,22 @@ class Worker:
         with self._closing_on_error(), untimed():
             process = self._process or self._start()
             assert process.stdin is not None
-            self._reply, self._setting_up = None, True
+            self._reply = None
+            self._setting_up = True
             with suppress(OSError):  # a dead child is reported by `result`
                 pickle.dump(request, process.stdin)
                 process.stdin.flush()
 
     def ready(self) -> bool:
-        """Whether `result` would return at once."""
+        """Say whether `result` would return at once."""
         while self._receive(0):
             pass
         return self._reply is not None
 
     def result(self, timeout: float) -> Any:
-        """Wait for the submitted call."""
-        clock, began = Clock(timeout), time.monotonic()
+        """Wait for the submitted call, and return its result or raise its error."""
+        clock = Clock(timeout)
+        began = time.monotonic()
         with self._closing_on_error():
             while not self.ready():
                 if clock.expired or time.monotonic() - began > timeout + SET_UP_LIMIT:
@@ -112,14 +118,7 @@ class Worker:
     def _start(self) -> subprocess.Popen[bytes]:
         self._folder = tempfile.mkdtemp(prefix="cacheopt-")
         self._process = process = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-c",
-                _BOOT.format(__name__),
-                json.dumps(_import_path()),
-                self._folder,
-            ],
+            [sys.executable, "-P", "-c", _BOOT.format(__name__), json.dumps(_import_path()), self._folder],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL if self._apart else None,
@@ -132,6 +131,7 @@ class Worker:
         return process
 
     def _receive(self, timeout: float) -> bool:
+        """Take in one message from the child, and say whether one came within `timeout` seconds."""
         if self._reply is not None:
             return False
         try:
@@ -145,6 +145,7 @@ class Worker:
         return True
 
     def _death(self) -> Died:
+        """Clean up after a child that has died, and return the error that says why it did."""
         assert self._process is not None
         process = self._process
         with suppress(subprocess.TimeoutExpired):
@@ -167,7 +168,7 @@ class Worker:
 
 
 def _import_path() -> list[str]:
-    """sys.path as it reads from any folder."""
+    """Return sys.path in a form that holds from any working folder."""
     folders = []
     for folder in sys.path:
         with suppress(FileNotFoundError):  # relative to a working folder that is gone
@@ -176,6 +177,7 @@ def _import_path() -> list[str]:
 
 
 def _listen(stream: IO[bytes], inbox: "queue.SimpleQueue[Any]") -> None:
+    """Put each message from a pipe into the `inbox`, until the pipe closes."""
     with stream, suppress(Exception):
         while True:
             inbox.put(pickle.load(stream))
@@ -191,8 +193,9 @@ def _kill_tree(leader: int) -> None:
 
 
 def serve(folder: str) -> None:
-    """The child's main loop."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    """Answer the parent's calls until it goes. This is the child's main loop."""
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # the called code must not touch the two pipes
     os.dup2(2, 1)
     with suppress(OSError):

@@ -1,4 +1,4 @@
-"""Lanes: sixteen single-precision numbers as one value inside a kernel, which the processor works on at once.
+"""Lanes are sixteen single-precision numbers as one value inside a kernel, which the processor works on at once.
 
 Numba vectorises only long plain loops. Ours are short, and carry their state from link to link, which this type keeps
 in registers. LLVM splits it up where registers are narrower. Lanes take +, −, × and /, and a plain number stands for

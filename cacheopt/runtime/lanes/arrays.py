@@ -1,4 +1,4 @@
-"""Lanes as NumPy arrays of sixteen, for kernels that run in the interpreter."""
+"""This module implements lanes as NumPy arrays of sixteen, for kernels that run in the interpreter."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ WIDTH = 16
 
 
 class _Value(np.ndarray):
-    """An array that `+=` and its like replace, as they do a number. Two names may then share one."""
+    """This is an array that `+=` and its like replace, as they do a number. Two names may then share one."""
 
     def __iadd__(self, other: Any) -> Any:  # type: ignore[misc]
         return self + other
@@ -25,7 +25,7 @@ def _as_value(numbers: Any) -> _Value:
 
 
 def load(array: Any, index: Any) -> Any:
-    """The index-th sixteen numbers of a contiguous float32 array of any shape."""
+    """Return the index-th sixteen numbers of a contiguous float32 array of any shape."""
     return _as_value(array.reshape(-1, WIDTH)[int(index)])
 
 
@@ -35,20 +35,20 @@ def store(array: Any, index: Any, value: Any) -> None:
 
 
 def least(one: Any, other: Any) -> Any:
-    """The smaller value in each lane, and `other` where either is NaN."""
+    """Return the smaller value in each lane, and `other` where either is NaN."""
     return _as_value(np.where(one < other, one, other))
 
 
 def most(one: Any, other: Any) -> Any:
-    """The greater value in each lane, and `other` where either is NaN."""
+    """Return the greater value in each lane, and `other` where either is NaN."""
     return _as_value(np.where(one > other, one, other))
 
 
 def above(one: Any, other: Any) -> Any:
-    """1 in the lanes where `one` is greater, and 0 in the others."""
+    """Return 1 in the lanes where `one` is greater, and 0 in the others."""
     return _as_value(np.greater(one, other))
 
 
 def any_above(one: Any, other: Any) -> bool:
-    """Whether `one` is greater in any lane."""
+    """Say whether `one` is greater in any lane."""
     return bool(np.any(one > other))

@@ -1,4 +1,7 @@
-"""Lanes as LLVM's vectors, for compiled kernels. `arrays` says what each operation does."""
+"""This module implements lanes as LLVM's vectors, for compiled kernels. `arrays` says what each operation does.
+
+Numba calls an intrinsic with the types of its arguments. It returns its signature, and a function that emits its code.
+"""
 
 import operator
 from collections.abc import Callable
@@ -32,7 +35,7 @@ _LANES = _Lanes()
 
 
 def _as_vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """A number stands for itself in every lane."""
+    """Emit a value as a vector. A number stands for itself in every lane."""
     if kind == _LANES:
         return value
     first = builder.insert_element(_VECTOR(None), context.cast(builder, value, kind, types.float32), ir.IntType(32)(0))
@@ -40,6 +43,7 @@ def _as_vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the address of the index-th sixteen numbers, where the first two arguments are an array and the index."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     index = context.cast(builder, arguments[1], signature.args[1], types.int64)
     return builder.gep(data, [builder.mul(index, index.type(WIDTH))])
@@ -65,6 +69,8 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any], result: Any = _LANES) -> Any:
+    """Make an intrinsic of two lanes or numbers, whose code `emit` writes from a builder and the two vectors."""
+
     @intrinsic
     def operation(_: Any, one: Any, other: Any) -> Any:
         def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -80,13 +86,14 @@ def _any_above(builder: Any, one: Any, other: Any) -> Any:
     return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
-least = _binary(lambda b, one, other: b.select(b.fcmp_ordered("<", one, other), one, other))
-most = _binary(lambda b, one, other: b.select(b.fcmp_ordered(">", one, other), one, other))
-above = _binary(lambda b, one, other: b.uitofp(b.fcmp_ordered(">", one, other), _VECTOR))
+least = _binary(lambda builder, one, other: builder.select(builder.fcmp_ordered("<", one, other), one, other))
+most = _binary(lambda builder, one, other: builder.select(builder.fcmp_ordered(">", one, other), one, other))
+above = _binary(lambda builder, one, other: builder.uitofp(builder.fcmp_ordered(">", one, other), _VECTOR))
 any_above = _binary(_any_above, types.boolean)
 
 
 def _overload(instruction: str, *symbols: Any) -> None:
+    """Make Python's operators `symbols` stand for an LLVM instruction, wherever an operand is lanes."""
     operation = _binary(lambda builder, one, other: getattr(builder, instruction)(one, other))
 
     def choose(one, other):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202 (Numba compares the two signatures)
