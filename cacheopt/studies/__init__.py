@@ -1,1 +1,1 @@
-"""What we publish: the paper's figures and claims, the gap study, and FRPL's accuracy."""
+"""This package has the studies that we publish: the paper's claims, the greedy's gap, fills, and FRPL's accuracy."""

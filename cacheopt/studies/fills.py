@@ -1,7 +1,8 @@
-"""Every policy on three real traces, with fills paid for: python -m cacheopt.studies.fills DATA OUT."""
+"""Replay every policy on three real traces, with fills paid for: python -m cacheopt.studies.fills DATA OUT."""
 
 import argparse
 from collections.abc import Iterator
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -16,39 +17,46 @@ from cacheopt.replay.registry import POLICIES
 from cacheopt.tasks.replay import replay_log
 
 FILL = 383
-"""The backhaul's price in the paper, and so just what a hit saves."""
+"""A fill costs the backhaul's price in the paper, and so just what a hit saves."""
 TRACES = {
     "MovieLens 1M": ("ml-1m", ("100", "200", "400"), 3400),
     "NASA": ("nasa-http/nasa_19950801.tsv", ("5%",), None),
     "CloudPhysics": ("cloudphysics/cloudPhysicsIO.oracleGeneral.bin", ("5%",), None),
 }
+"""Each trace has its path within DATA, the capacities to try, and its number of periods if that is not the default."""
 WAITS = 1, 3, 4
-"""The requests for a file that a plan waits for before it may hold it."""
+"""A plan that waits may hold a file only after this many requests for it."""
 _LEFT_OUT = ("frpl-paper",)  # in one cell it is `frpl`
 
 
 def measured(data: Path, trace: str) -> Iterator[dict[str, Any]]:
-    """A row for each policy and capacity. `oracle`'s also has `limits_of_planning`."""
+    """Replay a trace, and yield a row for each policy and capacity. `oracle`'s also has `limits_of_planning`."""
     path, sizes, periods = TRACES[trace]
-    capacities, names = list(map(Capacity.parse, sizes)), [name for name in POLICIES if name not in _LEFT_OUT]
-    done = replay_log(ReplayOptions(data / path, sizes, names, periods=periods, fill=FILL))
-    for number, row in enumerate(done.rows):
-        row |= {"trace": trace, "size": sizes[number % len(sizes)]}
+    policies = [name for name in POLICIES if name not in _LEFT_OUT]
+    done = replay_log(ReplayOptions(data / path, sizes, policies, periods=periods, fill=FILL))
+    for row, size in zip(done.rows, cycle(sizes)):
+        row |= {"trace": trace, "size": size}
         if row["policy"] == "oracle":
-            row |= limits_of_planning(done.replay, capacities[number % len(sizes)])
+            row |= limits_of_planning(done.replay, Capacity.parse(size))
         yield row
 
 
 def limits_of_planning(replay: Replay, capacity: Capacity) -> dict[str, float]:
-    """Bounds for plans that wait, and the mean requests still to come for a file that ends a period on 1 or 2."""
-    caches, item = replay.caches(capacity, fill=FILL), replay.requests.item
-    when = replay.periods.index, len(replay.periods)
-    visits = pd.DataFrame({"file": item, "period": when[0]}).groupby(["file", "period"]).size().groupby("file")
+    """Measure what holds a planned policy back.
+
+    `bound_after_N` is a lower bound on the cost of plans that wait for N requests. `requests_after_N` is the mean
+    number of requests still to come for a file that has had N when a period ends.
+    """
+    caches = replay.caches(capacity, fill=FILL)
+    item, period = replay.requests.item, replay.periods.index
+    limits = {}
+    for wait in WAITS:
+        limits[f"bound_after_{wait}"] = schedule(caches, 0, item, period, len(replay.periods), wait=wait).lower_bound
+    visits = pd.DataFrame({"file": item, "period": period}).groupby(["file", "period"]).size().groupby("file")
     so_far, total = visits.cumsum(), visits.transform("sum")
-    return {
-        **{f"bound_after_{wait}": schedule(caches, 0, item, *when, wait=wait).lower_bound for wait in WAITS},
-        **{f"requests_after_{seen}": float(total[so_far == seen].mean() - seen) for seen in (1, 2)},
-    }
+    for seen in (1, 2):
+        limits[f"requests_after_{seen}"] = float(total[so_far == seen].mean() - seen)
+    return limits
 
 
 def main() -> None:

@@ -33,18 +33,24 @@ CALIBRATION_HOURS, END_HOURS = 3, 9  # of the KAIST tracks
 
 
 def demands(scenario: Scenario, periods: Periods) -> tuple[dict[str, Floats], Row]:
-    """λ by FRPL blended and plain, by each cell's own counts, and by the network's at each cell's volume."""
-    own, frpl = by_counts(scenario, periods).demand, by_frpl(scenario, periods, Training(), blends=True)
-    return {
+    """Estimate demand in four ways, and return the estimates with what FRPL records of its training.
+
+    They are FRPL with the blend, FRPL as in the paper, each cell's own counts, and the whole network's counts scaled to
+    each cell's number of requests.
+    """
+    own = by_counts(scenario, periods).demand
+    frpl = by_frpl(scenario, periods, Training(), blends=True)
+    estimates = {
         "frpl": frpl.demand,
         "paper": by_frpl(scenario, periods, Training()).demand,
         "own": own,
         "global": np.outer(own.sum(axis=1), own.sum(axis=0)) / own.sum(),
-    }, frpl.meta
+    }
+    return estimates, frpl.meta
 
 
 def regrets(truth: Instance, estimates: dict[str, Floats]) -> Row:
-    """How much more than the true optimum each estimate's own optimum costs under the true demand."""
+    """Return by what share each estimate's own optimum costs more than the true optimum, under the true demand."""
 
     def true_cost(demand: Floats) -> float:
         result = run_solver(truth.replace(demand=demand), "auto", Settings())
@@ -56,6 +62,7 @@ def regrets(truth: Instance, estimates: dict[str, Floats]) -> Row:
 
 
 def synthetic(rates: Sequence[float], seeds: Sequence[int]) -> Iterator[Row]:
+    """Yield the regrets on the synthetic world, whose true demand is known, for each rate of requests and seed."""
     for rate in rates:
         for seed in seeds:
             world = World(hours=TRAINING_HOURS + LATER_HOURS, rate=rate, sizes="equal", seed=seed)
@@ -64,9 +71,8 @@ def synthetic(rates: Sequence[float], seeds: Sequence[int]) -> Iterator[Row]:
             true = world.true_demand(scenario.layout, TRAINING_HOURS * 3600, world.hours * 3600)
             estimates, _ = demands(scenario, Periods.of(scenario.log.requests.time, seconds=3600))
             truth = Instance(scenario.log.size, np.full(8, 25), true, peer=240)
-            yield {"rate": rate, "seed": seed, "requests_per_cell": len(scenario.log.requests) / 8} | regrets(
-                truth, estimates
-            )
+            about = {"rate": rate, "seed": seed, "requests_per_cell": len(scenario.log.requests) / 8}
+            yield about | regrets(truth, estimates)
 
 
 def movielens(folder: Path) -> Iterator[Row]:
@@ -77,25 +83,30 @@ def movielens(folder: Path) -> Iterator[Row]:
     periods = Periods.of(past.requests.time)
     future = log.requests.take(np.arange(half, len(log.requests))).counts(log.cells, log.files) / len(periods)
     estimates, meta = demands(Scenario(past), periods)
-    yield regrets(Instance(log.size, np.full(8, 200), future, peer=240), estimates) | {
-        key: meta[key] for key in ("rounds_run", "exchanged_bytes", "raw_bytes")
-    }
+    truth = Instance(log.size, np.full(8, 200), future, peer=240)
+    training = {key: meta[key] for key in ("rounds_run", "exchanged_bytes", "raw_bytes")}
+    yield regrets(truth, estimates) | training
 
 
 def pedestrians(positions: Positions, minutes: int, cells: int = 9) -> Iterator[Row]:
-    """Calibrate on the first hours, then forecast every minute of the later ones."""
-    layout, horizon, split = Layout.uniform(usual_area(positions.xy), cells), 60 * minutes, CALIBRATION_HOURS * 3600
-    flow, federation = NetFlow(layout), Federation(cells, 1, Context.of({}, (), cells, 1))
+    """Yield each forecast's error `minutes` ahead. It is calibrated on the first hours, and tried on the later ones."""
+    layout = Layout.uniform(usual_area(positions.xy), cells)
+    horizon = 60 * minutes
+    split = CALIBRATION_HOURS * 3600
+    flow = NetFlow(layout)
+    federation = Federation(cells, 1, Context.of({}, (), cells, 1))
     for moment in np.arange(0, split - horizon, positions.step):
         flow.calibrate(positions.crowd(moment), positions.crowd(moment + horizon))
     errors: dict[str, list[Floats]] = {"same as now": [], "literal": [], "net-flow": []}
     for moment in range(split, END_HOURS * 3600, 60):
-        crowd, later = positions.crowd(moment), layout.locate(positions.crowd(moment + horizon).now)
+        crowd = positions.crowd(moment)
+        later_cell = layout.locate(positions.crowd(moment + horizon).now)
+        truth = np.bincount(later_cell[later_cell >= 0], minlength=cells)
         federation.watch(layout, crowd, np.empty(0, dtype=int))
         federation.train(Training())
-        forecasts = federation.present(), federation.literal_density(layout), flow.forecast(crowd, horizon)
-        for own, forecast in zip(errors.values(), forecasts):
-            own.append(forecast - np.bincount(later[later >= 0], minlength=cells))
+        errors["same as now"].append(federation.present() - truth)
+        errors["literal"].append(federation.literal_density(layout) - truth)
+        errors["net-flow"].append(flow.forecast(crowd, horizon) - truth)
     for name, own in errors.items():
         yield {
             "minutes": minutes,

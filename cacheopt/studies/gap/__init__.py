@@ -1,1 +1,1 @@
-"""How far the greedy is from the optimum: sweeps, worst cases and their report."""
+"""The gap study measures how far the paper's greedy is from the optimum, by sweeps and by a search for worst cases."""

@@ -1,4 +1,4 @@
-"""The gap study's sweeps: each greedy against the optimum, as one thing at a time is varied."""
+"""The gap study's sweeps hold each greedy against the optimum, as one thing at a time is varied."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cacheopt.arrays import Floats
 from cacheopt.errors import CacheoptError
 from cacheopt.files.quantities import Capacity
 from cacheopt.generators.generate import LOGNORMAL_MEDIAN, Recipe, capacity_for, generate
@@ -31,11 +32,17 @@ SWEEPS: dict[str, tuple[str, Sequence[Any]]] = {
     "peer": ("Peer price", (0, 180, 240, 400, None)),
     "ratio": ("β_Mk / β_S", (1, 2, 3, 5)),
 }
+"""Each sweep has a label and values. `ratio` is the price of the backhaul to a cell over that of its own link."""
 
 
 def sweep_instance(sweep: str, value: Any, seed: int) -> Instance:
-    """Sizes are rounded to small whole numbers, which lets most optima be proved within a second."""
-    recipe = replace(BASE, seed=seed, **({} if sweep == "ratio" else {sweep: value}))
+    """Make the instance for one value of a sweep.
+
+    Sizes are rounded to small whole numbers, which lets most optima be proved within a second.
+    """
+    recipe = replace(BASE, seed=seed)
+    if sweep != "ratio":
+        recipe = replace(recipe, **{sweep: value})
     instance = generate(recipe, f"{sweep}={value} seed={seed}")
     size = np.maximum(1, np.rint(instance.size * MEDIAN_SIZE / LOGNORMAL_MEDIAN))
     return instance.replace(
@@ -46,7 +53,7 @@ def sweep_instance(sweep: str, value: Any, seed: int) -> Instance:
 
 
 def run_sweeps(seeds: Sequence[int], time_limit: float, folder: Path, runner: Runner) -> Rows:
-    """A row for each point and seed, with `auto`'s cost and bound and each greedy's cost."""
+    """Run all sweeps. Return a row for each point and seed, with `auto`'s cost and bound and each greedy's cost."""
     points = [
         Point({"sweep": sweep, "value": shown(value)}, seed, sweep_instance(sweep, value, seed))
         for sweep, (_, values) in SWEEPS.items()
@@ -64,32 +71,33 @@ def run_sweeps(seeds: Sequence[int], time_limit: float, folder: Path, runner: Ru
         "best_cost": "best",
     }
     known = runs[:: len(GREEDIES)][["sweep", "value", "seed", *names]].rename(columns=names)
-    return known.assign(**{name: runs.loc[runs["solver"] == name, "cost"].to_numpy() for name in GREEDIES}).to_dict(
-        "records"
-    )
+    costs = {name: runs.loc[runs["solver"] == name, "cost"].to_numpy() for name in GREEDIES}
+    return known.assign(**costs).to_dict("records")
 
 
 def distinct(rows: Rows) -> Rows:
-    """Each instance once: the base point is in most sweeps."""
+    """Keep one row for each instance, as the base point is in most sweeps."""
     return list({row["hash"]: row for row in rows}.values())
 
 
 def summarise(rows: Rows, greedy: str) -> dict[str, Any]:
-    """Median, 95th percentile and worst, each as an interval that holds the true value.
+    """Return the median, 95th percentile and worst of a greedy's cost ratio and of its share of the optimal saving.
 
-    The optimum lies between the bound and the best cost, which are the same where it is proved.
+    Each is an interval that holds the true value, because the optimum lies between the bound and the best cost. Those
+    are the same where it is proved.
     """
     cost, empty, best, bound = (np.array([row[key] for row in rows]) for key in (greedy, "empty", "best", "bound"))
     ratio = np.array([cost / best, cost / bound])
     saving = np.array([(empty - cost + 1e-12) / (empty - optimum + 1e-12) for optimum in (bound, best)])
     summary = {"greedy": greedy, "instances": len(rows), "proved": sum(row["proved"] for row in rows)}
     for name, level in ("median", 50), ("p95", 95), ("worst", 100):
-        for measure, values in (
-            ("cost", np.percentile(ratio, level, axis=1)),
-            ("saving", np.percentile(saving, 100 - level, axis=1)),
-        ):
-            summary[f"{measure}_{name}"] = (float(values.min()), float(values.max()))
+        summary[f"cost_{name}"] = _ends(np.percentile(ratio, level, axis=1))
+        summary[f"saving_{name}"] = _ends(np.percentile(saving, 100 - level, axis=1))
     return summary
+
+
+def _ends(values: Floats) -> tuple[float, float]:
+    return float(values.min()), float(values.max())
 
 
 def interval(ends: tuple[float, float]) -> str:
@@ -110,15 +118,16 @@ _FIELDS: list[Field] = [
 
 
 def overall_table(rows: Rows) -> Tabular:
+    """Summarise each greedy over all instances."""
     return Tabular(_FIELDS, [summarise(distinct(rows), greedy) for greedy in GREEDIES])
 
 
 def sweep_table(rows: Rows) -> Tabular:
-    points = dict.fromkeys((row["sweep"], row["value"]) for row in rows)
-    summaries = [
-        {"sweep": sweep, "value": value}
-        | summarise([r for r in rows if (r["sweep"], r["value"]) == (sweep, value)], greedy)
-        for sweep, value in points
-        for greedy in GREEDIES
-    ]
+    """Summarise each greedy at each value of each sweep."""
+    by_point: dict[tuple[str, str], Rows] = {}
+    for row in rows:
+        by_point.setdefault((row["sweep"], row["value"]), []).append(row)
+    summaries = []
+    for (sweep, value), own in by_point.items():
+        summaries += [{"sweep": sweep, "value": value} | summarise(own, greedy) for greedy in GREEDIES]
     return Tabular([("sweep", "sweep", None), ("value", "value", None), *_FIELDS], summaries)

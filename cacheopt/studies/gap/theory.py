@@ -1,4 +1,4 @@
-"""The gap study's worst cases, and its tests of the paper's Theorem 1 and Proposition 2."""
+"""This module finds the greedy's worst cases, and tests the paper's Theorem 1 and Proposition 2."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,12 +25,10 @@ def _solved(instance: Instance, solver: str) -> tuple[Result, float]:
 
 
 def against_optimum(instance: Instance, greedy: str) -> dict[str, Any]:
-    """A greedy's cost over the optimum's, and its share of the optimal saving."""
-    (best, optimum), (_, cost), empty = (
-        _solved(instance, "auto"),
-        _solved(instance, greedy),
-        empty_cost(instance),
-    )
+    """Return a greedy's cost over the optimum's, and its share of the optimal saving."""
+    best, optimum = _solved(instance, "auto")
+    _, cost = _solved(instance, greedy)
+    empty = empty_cost(instance)
     saving = (empty - cost) / (empty - optimum) if optimum < empty else 1.0
     return {
         "greedy": greedy,
@@ -43,15 +41,15 @@ def against_optimum(instance: Instance, greedy: str) -> dict[str, Any]:
 def search_worst(greedy: str, steps: int, seed: int) -> dict[str, Any]:
     """Climb, by random changes to sizes, capacities and demand, towards the least share of the saving."""
     rng = np.random.default_rng(seed)
-    size, capacity = rng.integers(1, _LARGEST + 1, _FILES), rng.integers(1, _LARGEST + 1, _CELLS)
+    size = rng.integers(1, _LARGEST + 1, _FILES)
+    capacity = rng.integers(1, _LARGEST + 1, _CELLS)
     instance = Instance(size, capacity, rng.integers(1, 20, (_CELLS, _FILES)), peer=240, name=f"worst_{greedy}")
     worst = against_optimum(instance, greedy)
     for _ in track(range(steps), f"searching {greedy}'s worst case"):
         arrays = {key: getattr(instance, key).copy() for key in ("size", "capacity", "demand")}
         for key in rng.choice(list(arrays), rng.integers(1, 4), p=(0.3, 0.1, 0.6)):
-            arrays[key].flat[rng.integers(arrays[key].size)] = (
-                rng.integers(0, 21) if key == "demand" else rng.integers(1, _LARGEST + 1)
-            )
+            value = rng.integers(0, 21) if key == "demand" else rng.integers(1, _LARGEST + 1)
+            arrays[key].flat[rng.integers(arrays[key].size)] = value
         trial = instance.replace(**arrays)
         outcome = against_optimum(trial, greedy)
         if outcome["proved"] and outcome["saving"] <= worst["saving"]:
@@ -60,16 +58,20 @@ def search_worst(greedy: str, steps: int, seed: int) -> dict[str, Any]:
 
 
 def greedy_trap(n: int) -> Instance:
-    """One cell of capacity n. The greedy takes a file that fills it over n that are each a little less wanted."""
+    """Make a cell of capacity n, where the greedy takes one file that fills it over n that are a little less wanted."""
     return Instance([n] + [1] * n, [n], [1.01] + [1] * n, name=f"greedy_trap_{n}")
 
 
 def vanishing_family() -> Rows:
+    """Show that the greedy's share of the saving falls towards 0 as its trap grows."""
     return [{"n": n} | against_optimum(greedy_trap(n), "greedy") for n in (2, 10, 100, 1000, 10_000)]
 
 
 def theorem_1(seeds: Sequence[int]) -> Rows:
-    """With d = 0 a request that the own cell does not serve is free. Is the cost within L of the optimum?"""
+    """Measure both sides of Theorem 1, which says that with d = 0 the greedy costs at most L times the optimum.
+
+    d is the price of a request that its own cell does not serve, and L is the most users that any cell has.
+    """
     rows = []
     for seed in seeds:
         instance = generate(replace(BASE, sizes="equal", seed=seed)).replace(origin=0, peer=0)
@@ -80,20 +82,19 @@ def theorem_1(seeds: Sequence[int]) -> Rows:
 
 
 def proposition_2(seeds: Sequence[int]) -> Rows:
-    """Both sides of eq. (17), with each of a cell's ψ users making one request.
+    """Measure both sides of eq. (17), which Proposition 2 says are equal, with each user making one request.
 
-    The left is α for every cached file; the right only for those that a user of that cell asks for.
+    The left is the price of storage for every cached file. The right is that only for the files which a user of their
+    cell asks for.
     """
     rows = []
     for peer in 0, 240:
         for seed in seeds:
             instance = generate(replace(BASE, cells=8, files=500, sizes="equal", peer=peer, seed=seed))
-            held, rng = _solved(instance, "greedy")[0].placement, np.random.default_rng(seed)
+            held = _solved(instance, "greedy")[0].placement
             assert held is not None and instance.psi is not None
-            asked = (
-                rng.multinomial(instance.psi.astype(int), instance.demand / instance.demand.sum(axis=1, keepdims=True))
-                > 0
-            )
+            popularity = instance.demand / instance.demand.sum(axis=1, keepdims=True)
+            asked = np.random.default_rng(seed).multinomial(instance.psi.astype(int), popularity) > 0
             left, right = (float(pairs.sum(axis=0) @ instance.alpha) for pairs in (held, held & asked))
             rows.append({"peer": peer, "seed": seed, "left": left, "right": right})
     return rows
