@@ -1,1 +1,1 @@
-"""Maintainers' commands that build instances/, results/ and RESULTS.md. They are not installed."""
+"""These are the maintainers' commands, which build instances/, results/ and RESULTS.md. They are not installed."""

@@ -16,19 +16,24 @@ from cacheopt.solvers.exact import is_too_large
 from tools.lp import lp_bound
 
 MOST_BYTES = 100_000
-"""Of a certificate that ships with the library."""
+"""A larger certificate does not ship with the library."""
 LP_SECONDS = 60
 
 
 def certify(entry: LibraryEntry) -> Document:
+    """Make an instance's certificate, time its check, and put it into the library if it is small enough."""
     instance = entry.load()
     result = optimize(instance, "flow" if flow.is_quick(instance) else "lagrangian", time_limit=600)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / f"{entry.name}{SUFFIX}"
         save_certificate(instance, result, path)
-        fresh, began = entry.load(), time.perf_counter()
-        bound, seconds, data = certified_bound(fresh, path), time.perf_counter() - began, path.read_bytes()
-    if is_shipped := len(data) <= MOST_BYTES:
+        fresh = entry.load()  # so that the check profits from nothing that the solver worked out
+        began = time.perf_counter()
+        bound = certified_bound(fresh, path)
+        seconds = time.perf_counter() - began
+        data = path.read_bytes()
+    is_shipped = len(data) <= MOST_BYTES
+    if is_shipped:
         with whole_file(FOLDER / "best" / path.name) as stream:
             stream.write(data)
     lp = None if is_too_large(Coverage.of(instance)) else lp_bound(instance, LP_SECONDS)

@@ -17,7 +17,8 @@ def hand_in(name: str, solution: Path, finder: str, folder: Path = FOLDER) -> Li
     index = read_index(folder)
     if name not in index:
         raise unknown("library instance", name, index)
-    entry, instance = index[name], index[name].load(folder)
+    entry = index[name]
+    instance = entry.load(folder)
     placement = read_solution(solution, instance).placement
     score = evaluate(instance, placement)
     if not score.feasible:

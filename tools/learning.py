@@ -1,4 +1,4 @@
-"""What RESULTS.md says about the replayed policies and about FRPL's accuracy."""
+"""This module writes what RESULTS.md says about the replayed policies and about FRPL's accuracy."""
 
 from collections.abc import Mapping
 
@@ -17,35 +17,36 @@ def _change(ratio: float) -> str:
 
 
 def _cases(study: Document) -> dict[str, dict[str, Document]]:
-    """The rows by trace and capacity, then by policy."""
+    """Group the rows of the study of fills by trace and capacity, and then by policy."""
     cases: dict[str, dict[str, Document]] = {}
-    for row in (row for row in study["policies"] if row["status"] == "ok"):
-        cases.setdefault(f"{row['trace']}, {row['size']}", {})[row["policy"]] = row
+    for row in study["policies"]:
+        if row["status"] == "ok":
+            cases.setdefault(f"{row['trace']}, {row['size']}", {})[row["policy"]] = row
     return cases
 
 
 def _best_rival(rows: Mapping[str, Document]) -> Document:
-    return min(
-        (row for row in rows.values() if not row["foresight"] and row["policy"] != "adaptive"),
-        key=lambda row: row["cost"],
-    )
+    """Return the row of the cheapest policy that has no foresight and is not `adaptive`."""
+    rivals = [row for row in rows.values() if not row["foresight"] and row["policy"] != "adaptive"]
+    return min(rivals, key=lambda row: row["cost"])
 
 
 def findings(quoted: Mapping[str, Document], study: Document) -> list[str]:
+    """Return the two headline findings on policies: with free fills, and with fills that are paid for."""
+
     def free(name: str) -> str:
         row = quoted[name]
-        return (
-            f"{percent(row['hits'] / row['requests'])} ({_change(row['origin_bytes'] / quoted['lru']['origin_bytes'])})"
-        )
+        traffic = row["origin_bytes"] / quoted["lru"]["origin_bytes"]
+        return f"{percent(row['hits'] / row['requests'])} ({_change(traffic)})"
 
     cases = _cases(study)
     ours = cases[f"MovieLens 1M, {FIGURE_5_SIZE}"]["adaptive"]
-    against = (
-        f"{_change(rows['adaptive']['cost'] / _best_rival(rows)['cost'])} against `{_best_rival(rows)['policy']}` on "
-        f"{rows['lru']['trace']}"
-        for name, rows in cases.items()
-        if name.endswith(("%", str(FIGURE_5_SIZE)))
-    )
+    against = []
+    for name, rows in cases.items():
+        if name.endswith(("%", str(FIGURE_5_SIZE))):  # one capacity of each trace
+            rival = _best_rival(rows)
+            change = _change(rows["adaptive"]["cost"] / rival["cost"])
+            against.append(f"{change} against `{rival['policy']}` on {rival['trace']}")
     return [
         f"On MovieLens 1M with {FIGURE_5_SIZE} films cached and free fills, LRU hits "
         f"{percent(quoted['lru']['hits'] / quoted['lru']['requests'])} of requests. With origin traffic against LRU's "
@@ -56,6 +57,7 @@ def findings(quoted: Mapping[str, Document], study: Document) -> list[str]:
 
 
 def free_fills(quoted: Mapping[str, Document]) -> list[str]:
+    """Return the paragraphs on each policy's hits and origin traffic in the paper's setting."""
     rows = [
         row | {"hits": row["hits"] / row["requests"], "over": row["origin_bytes"] / quoted["lru"]["origin_bytes"]}
         for row in quoted.values()
@@ -74,6 +76,7 @@ def free_fills(quoted: Mapping[str, Document]) -> list[str]:
 
 
 def paid_fills(study: Document) -> list[str]:
+    """Return the paragraphs on each policy's cost when fills are paid for, and on what bounds a planned policy."""
     cases = _cases(study)
     rows: dict[str, Document] = {}
     for case, own in cases.items():
@@ -81,20 +84,9 @@ def paid_fills(study: Document) -> list[str]:
             figures = (
                 f"{_change(row['cost_over_lru'])}; {percent(row['local_hit_ratio'])}; {_change(row['origin_over_lru'])}"
             )
-            rows.setdefault(name, {"policy": name + " (foresight)" * row["foresight"]})[case] = figures
-    bounds = [
-        {
-            "case": case,
-            "rival": _best_rival(own)["policy"],
-            **{name: own[name]["cost"] / _best_rival(own)["cost"] for name in ("adaptive", "static")},
-            **{
-                key: own["oracle"][key] / _best_rival(own)["cost"]
-                for key in ("lower_bound", *(f"bound_after_{wait}" for wait in WAITS))
-            },
-            "later": "{requests_after_1:,.2f}; {requests_after_2:,.2f}".format(**own["oracle"]),
-        }
-        for case, own in cases.items()
-    ]
+            label = f"{name} (foresight)" if row["foresight"] else name
+            rows.setdefault(name, {"policy": label})[case] = figures
+    bounds = [{"case": case} | _against_best_rival(own) for case, own in cases.items()]
     fields: list[Field] = [
         ("case", "trace, capacity", None),
         ("rival", "best rival", None),
@@ -117,8 +109,22 @@ def paid_fills(study: Document) -> list[str]:
     ]
 
 
+def _against_best_rival(rows: Mapping[str, Document]) -> Document:
+    """Return the costs of the planned policies, and the bounds on them, as multiples of the best rival's cost."""
+    rival, oracle = _best_rival(rows), rows["oracle"]
+    compared = {"rival": rival["policy"]}
+    for name in ("adaptive", "static"):
+        compared[name] = rows[name]["cost"] / rival["cost"]
+    for key in ("lower_bound", *(f"bound_after_{wait}" for wait in WAITS)):
+        compared[key] = oracle[key] / rival["cost"]
+    compared["later"] = f"{oracle['requests_after_1']:,.2f}; {oracle['requests_after_2']:,.2f}"
+    return compared
+
+
 def accuracy(study: Document) -> list[str]:
-    world, lens = pd.DataFrame(study["synthetic"]), study["movielens"][0]
+    """Return the paragraphs on how well FRPL estimates demand and forecasts pedestrians."""
+    world = pd.DataFrame(study["synthetic"])
+    lens = study["movielens"][0]
     estimates = {"frpl": "FRPL", "paper": "without the blend", "own": "own counts", "global": "global counts"}
     means = world.groupby("rate")[["requests_per_cell", *estimates]].mean()
     means["ratio"] = means["frpl"] / means[["own", "global"]].min(axis=1)

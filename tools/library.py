@@ -33,9 +33,10 @@ NETWORKS = (
     "coverage60_m500", "femto40_m300", "tree21_m2000", "distance50_m1000", "graph24_m400", "sparse30_m20000",
     "refill10_m200",
 )  # fmt: skip
-"""A suite of their own: a plug-in that knows only cells can still run `full`."""
+"""The networks have a suite of their own, so that a plug-in that knows only cells can still run `full`."""
 SIZES = {"small": "sizes 1-4", "equal": "equal sizes", "lognormal": "log-normal sizes", "bytes": "sizes in bytes"}
 PEERS = {"": (0, "peer 0"), "coop": (240, "peer 240"), "iso": (None, "isolated"), "tiers": (None, "tiers 240, 330")}
+# Each line gives cells, files, a key of SIZES, the capacity, and the keys of PEERS to make an instance for.
 LEARNED = (
     (2, 12, "small", "25%", ("",)),
     (4, 50, "small", "10%", ("", "coop")),
@@ -73,7 +74,7 @@ RECIPES = {
 
 
 def learned() -> Iterator[tuple[Instance, str]]:
-    """ψ and λ from FRPL on the synthetic world, with 5-minute periods."""
+    """Yield the instances that FRPL learns from the synthetic world in 5-minute periods, each with its description."""
     for cells, files, sizes, capacity, models in LEARNED:
         world = World(files=files, sizes=sizes, rate=6 if files <= 500 else 48)
         scenario = make_scenario(world.log(), cells, world.positions)
@@ -82,14 +83,18 @@ def learned() -> Iterator[tuple[Instance, str]]:
         for model in models:
             peer, words = PEERS[model]
             prices = priced_by_hops(scenario.layout.neighbours, HOP_PRICES) if model == "tiers" else peer
-            name = "_".join(filter(None, (f"k{cells}_m{files}", sizes if sizes != "small" else "", model)))
+            name = f"k{cells}_m{files}"
+            if sizes != "small":
+                name += f"_{sizes}"
+            if model:
+                name += f"_{model}"
             meta = {"source": "learn", "trace": "synthetic", "world": asdict(world), "period_seconds": 300}
             instance = to_instance(scenario, demand, Capacity.parse(capacity), prices, name, meta)
             yield instance, f"FRPL: {SIZES[sizes]}, {words}"
 
 
 def awkward() -> Iterator[tuple[Instance, str]]:
-    """Built to hurt the greedies or our own solvers."""
+    """Yield the instances that are built to hurt the greedies or our own solvers, each with its description."""
     rng = np.random.default_rng(0)
     yield greedy_trap(100).replace(name="greedy_trap"), "hurts greedy: one large file hides 100 small"
     size = np.tile([51, 50, 50], 8)
@@ -107,10 +112,11 @@ def awkward() -> Iterator[tuple[Instance, str]]:
 
 
 def networks() -> Iterator[tuple[Instance, str]]:
-    """The kinds that `generate` needs a file for, or does not make."""
+    """Yield the networks that `generate` needs a file for, or does not make, each with its description."""
     rng = np.random.default_rng(1)
     node = np.arange(24)
-    one, other = np.append(node, rng.integers(24, size=12)), np.append(np.roll(node, 1), rng.integers(24, size=12))
+    one = np.append(node, rng.integers(24, size=12))
+    other = np.append(np.roll(node, 1), rng.integers(24, size=12))
     ground = Ground(paths=shortest_paths(24, one, other, rng.integers(20, 120, 36).astype(float)))
     graph = Recipe(24, 400, sizes="lognormal", capacity="2%", topology="graph")
     yield generate(graph, "graph24_m400", ground), "a ring with chords, by shortest paths"
@@ -130,17 +136,25 @@ def networks() -> Iterator[tuple[Instance, str]]:
 
 
 def write_index(entries: Iterable[LibraryEntry], folder: Path = FOLDER) -> None:
-    lines = {
-        e.name: {key: value for key, value in vars(e).items() if key != "name" and value is not None} for e in entries
-    }
+    """Write the library's index, without the fields that have no value."""
+    lines = {}
+    for entry in entries:
+        lines[entry.name] = {key: value for key, value in asdict(entry).items() if key != "name" and value is not None}
     write_document(folder / "index.json", {"format": INDEX_FORMAT, **lines})
 
 
+def _suites_of(name: str) -> list[str]:
+    if name in NETWORKS:
+        return ["networks"]
+    return ["full", "quick"] if name in QUICK else ["full"]
+
+
 def main() -> None:
-    old, entries = read_index(FOLDER), []
+    old = read_index(FOLDER)
+    entries = []
 
     def enter(instance: Instance, about: str, **where: Any) -> None:
-        suites = ["full", "quick"] if instance.name in QUICK else ["networks" if instance.name in NETWORKS else "full"]
+        suites = _suites_of(instance.name)
         entry = LibraryEntry(
             instance.name, about, instance.cells, instance.files, instance.content_hash, suites, **where
         )

@@ -1,4 +1,4 @@
-"""The LP bound by a general solver: the yardstick for our multipliers."""
+"""This module finds the LP bound with a general solver, as the yardstick for our own bounds."""
 
 import math
 
@@ -11,7 +11,7 @@ from cacheopt.model.instance import Instance
 
 
 def lp_bound(instance: Instance, seconds: float = math.inf) -> float | None:
-    """The optimum of the ILP's relaxation, by HiGHS; None if it does not get there."""
+    """Return the optimum of the ILP's relaxation, by HiGHS, or None if it does not get there in time."""
     ilp = build_ilp(instance)
     scale = 1 / np.maximum(ilp.limit, 1)
     rows = sparse.diags_array(scale) @ ilp.rows

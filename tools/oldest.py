@@ -7,10 +7,10 @@ from pathlib import Path
 
 def main() -> None:
     project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    for line in (
-        *project["dependencies"],
-        *(line for extra in project["optional-dependencies"].values() for line in extra),
-    ):
+    requirements = list(project["dependencies"])
+    for extra in project["optional-dependencies"].values():
+        requirements += extra
+    for line in requirements:
         if match := re.match(r"([\w-]+)>=([\d.]+)", line):
             print(f"{match[1]}=={match[2]}")
 

@@ -10,7 +10,8 @@ EXAMPLE = Instance([1, 1, 1], [1, 1], [[10, 4, 1], [6, 5, 2]], peer=240, file_id
 
 
 def main() -> None:
-    placement, names = run_solver(EXAMPLE, "auto", Settings()).placement, EXAMPLE.names[1]
+    placement = run_solver(EXAMPLE, "auto", Settings()).placement
+    _, names = EXAMPLE.names
     assert placement is not None and EXAMPLE.peer is not None
     path = ROOT / "docs" / "model.png"
     with figure(path, height=2.1) as (ax,):

@@ -1,4 +1,4 @@
-"""What RESULTS.md says about the differential campaign and the library's certificates."""
+"""This module writes what RESULTS.md says about the differential campaign and the library's certificates."""
 
 from cacheopt.files.documents import Document
 from cacheopt.presentation.tabular import Field, Tabular
@@ -6,6 +6,7 @@ from cacheopt.text import counted, gap_percent
 
 
 def finding(study: Document) -> str:
+    """Return the headline finding of the differential campaign."""
     setting, counts = study["setting"][0], study["counts"]
     claims = (
         f"On {setting['tiny']:,} tiny and {setting['middle']:,} middle-sized instances built to trip them up, the "
@@ -18,14 +19,14 @@ def finding(study: Document) -> str:
 
 
 def _is_fresh(study: Document) -> bool:
-    """Whether the record is of one whole run, on cases that no earlier run had."""
+    """Say whether the record is of one whole run, on cases that no earlier run had."""
     setting = study["setting"][0]
     used = (run["first"] + max(run["tiny"], run["middle"]) for run in study.get("earlier", []))
     return "code" in setting and setting["first"] >= max(used, default=0)
 
 
 def _provenance(study: Document) -> str:
-    """Which seeds and code the counts are of, and what earlier runs found."""
+    """Say which seeds and code the counts are of, and what earlier runs found."""
     setting = study["setting"][0]
     if "code" not in setting:
         return (
@@ -43,6 +44,7 @@ def _provenance(study: Document) -> str:
 
 
 def campaign(study: Document) -> list[str]:
+    """Return the paragraphs on the differential campaign, with each solver's runs, proofs and untrue claims."""
     rows: dict[str, Document] = {}
     for row in study["counts"]:
         own = rows.setdefault(row["run"], {"run": row["run"], "untrue": 0})
@@ -60,9 +62,11 @@ def campaign(study: Document) -> list[str]:
 
 
 def certificates(study: Document) -> str:
+    """Say how near the certified bounds come to the LP's, and how long they take to check."""
     rows = study["certificates"]
     short = {row["instance"]: max(0, 1 - row["certified"] / row["lp"]) for row in rows if row["lp"]}
-    worst, slowest = max(short, key=short.__getitem__), max(rows, key=lambda row: row["seconds"])
+    worst = max(short, key=lambda name: short[name])
+    slowest = max(rows, key=lambda row: row["seconds"])
     return (
         f"`python -m tools.certificates` certifies a bound for all {len(rows)} library instances, and "
         f"{sum(row['shipped'] for row in rows)} of the certificates are small enough to ship. HiGHS solves the LP of "

@@ -26,24 +26,29 @@ from tools.sections import RECORDS, ROOT, Records, main_group, render, with_find
 
 
 def best_run(entry: LibraryEntry, runs: Sequence[Document]) -> Document:
-    """The cheapest run, and of equals the fastest."""
+    """Return the cheapest run on an instance, and of equals the fastest."""
     own = [run for run in runs if run["instance_hash"] == entry.hash and run["cost"] is not None]
     return min(own, key=lambda run: (run["cost"], run["seconds"]))
 
 
 def _is_cheaper(entry: LibraryEntry, run: Document) -> bool:
+    """Say whether the library's best placement costs less than the run's."""
     return entry.best_cost is not None and entry.best_cost < run["cost"] * (1 - 1e-12)
 
 
 def with_best_values(entry: LibraryEntry, runs: Sequence[Document]) -> LibraryEntry:
-    """Bounds come from these runs alone. A cheaper placement from earlier ones stays, as anyone can check it."""
+    """Return the entry with the best cost and the best bound that the runs give.
+
+    Bounds come from these runs alone. A cheaper placement from earlier ones stays, as anyone can check it.
+    """
     cheapest = best_run(entry, runs)
     if _is_cheaper(entry, cheapest):
         cheapest = {"cost": entry.best_cost, "solver": entry.cost_by}
     bounded = [run for run in runs if run["instance_hash"] == entry.hash and run["lower_bound"] is not None]
     bounded = [run for run in bounded if run["solver"] in SOLVERS]  # a plug-in's bound is only its claim
     highest = max(bounded, key=lambda run: (min(run["lower_bound"], cheapest["cost"]), -run["seconds"]))
-    cost, bound = cheapest["cost"], min(highest["lower_bound"], cheapest["cost"])
+    cost = cheapest["cost"]
+    bound = min(highest["lower_bound"], cost)
     found = {"cost_by": cheapest["solver"], "bound_by": highest["solver"]}
     return replace(entry, best_cost=cost, best_bound=bound, proved=is_closed(cost, bound), **found)
 
@@ -70,7 +75,7 @@ def take_sweep(folder: Path) -> None:
 
 
 def draw(records: Records) -> None:
-    """As PNG alone: the pages show no other."""
+    """Draw the plots of RESULTS.md and the README. Only the PNGs are kept, as the pages show no other form."""
     group = main_group(records.frame)
     with figure(RECORDS / "solvers.png", rows=2, height=2) as axes:
         report.draw_gap_against_time(axes[0], group, solver_table(group))

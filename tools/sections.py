@@ -1,4 +1,4 @@
-"""The text of RESULTS.md. Every measured figure in it is computed here from the stored records."""
+"""This module writes the text of RESULTS.md. Every measured figure in it is computed from the stored records."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,11 +25,13 @@ SWEEP = (
     "cacheopt sweep --sizes lognormal --peer 240 --vary capacity=1%,2%,5%,10%,20% "
     "--solver greedy,greedy-density,popular,local,lru"
 )
-_GENERAL = ["cbc", "cpsat", "highs"]
+_GENERAL = ["cbc", "cpsat", "highs"]  # the general-purpose solvers
 
 
 @dataclass(frozen=True)
 class Records:
+    """The records are all that is stored in results/: the library's scored runs as `frame`, and each study."""
+
     index: Mapping[str, LibraryEntry]
     frame: pd.DataFrame
     gap: Document
@@ -46,43 +48,53 @@ class Records:
     def read(cls) -> "Records":
         index = read_index(FOLDER)
         frame = statistics.score_runs(read_runs(RECORDS / "runs.jsonl.gz"), index)
-        names = "gap.json.gz speed.json frpl.json paper.json.gz networks.json differential.json certificates.json"
-        return cls(index, frame, *(read_study(RECORDS / name) for name in (*names.split(), "fills.json", "sweep.json")))
+        return cls(
+            index,
+            frame,
+            gap=read_study(RECORDS / "gap.json.gz"),
+            speed=read_study(RECORDS / "speed.json"),
+            frpl=read_study(RECORDS / "frpl.json"),
+            paper=read_study(RECORDS / "paper.json.gz"),
+            networks=read_study(RECORDS / "networks.json"),
+            differential=read_study(RECORDS / "differential.json"),
+            certificates=read_study(RECORDS / "certificates.json"),
+            fills=read_study(RECORDS / "fills.json"),
+            sweep=read_study(RECORDS / "sweep.json"),
+        )
 
     @property
     def quoted(self) -> dict[str, Document]:
-        """Each policy's hits at the period where the paper quotes its ratios."""
+        """Return each policy's hits at the period where the paper quotes its ratios."""
         return {row["policy"]: row for row in self.paper["5"] if row["quoted"]}
 
 
 def render(records: Records) -> str:
+    """Return the whole of RESULTS.md. Each section is a function that returns its paragraphs."""
     sections = _findings, _solvers, _outside, _networks, _proofs, _gap, _replay, _frpl, _paper, _speed, _method
     head = "# Results", "Written by `python -m tools.results` from the records in [results/](results)."
     return "\n\n".join([*head, *(part for section in sections for part in section(records))]) + "\n"
 
 
 def with_findings(readme: str, records: Records) -> str:
-    """The README with the findings between its two marks brought up to date."""
+    """Return the README with the findings between its two marks brought up to date."""
     before, _, rest = readme.partition("<!-- findings -->")
     after = rest.partition("<!-- /findings -->")[2]
     return f"{before}<!-- findings -->\n{_findings(records)[1]}\n<!-- /findings -->{after}"
 
 
 def _findings(records: Records) -> list[str]:
-    frame, quoted = records.frame.dropna(subset="cost"), records.quoted
-    gaps = (
-        frame.groupby(["instance", "solver"])["gap"]
-        .mean()
-        .unstack()
-        .assign(general=lambda own: own[_GENERAL].min(axis=1))
-    )
-    gaps = gaps.dropna(subset="general").drop([e.name for e in records.index.values() if e.proved], errors="ignore")
+    frame = records.frame.dropna(subset="cost")
+    quoted = records.quoted
+    proved = [entry.name for entry in records.index.values() if entry.proved]
+    gaps = frame.groupby(["instance", "solver"])["gap"].mean().unstack()
+    gaps["general"] = gaps[_GENERAL].min(axis=1)
+    gaps = gaps.dropna(subset="general").drop(proved, errors="ignore")
     seconds = frame.loc[frame["solver"] == "lagrangian", "seconds"].median()
     rows = gap_sweeps.distinct(records.gap["sweeps"])
     greedy, density = (gap_sweeps.summarise(rows, name) for name in ("greedy", "greedy-density"))
     verdicts = [row["holds"] == "yes" for row in claims(records.paper).rows]
     lines = [
-        f"Of the library's {len(records.index)} instances, {sum(e.proved for e in records.index.values())} have a "
+        f"Of the library's {len(records.index)} instances, {len(proved)} have a "
         f"proven optimum. On the {len(gaps)} open ones where a general solver finds a placement in 5 s, the best of "
         f"them has a median gap of {gap_percent(gaps['general'].median())}, and `lagrangian` "
         f"{gap_percent(gaps['lagrangian'].median())}. A median run of `lagrangian` takes {seconds:.2f} s.",
@@ -114,14 +126,16 @@ def _network_finding(records: Records) -> str:
 
 
 def main_group(frame: pd.DataFrame) -> pd.DataFrame:
-    """The runs on the instances that every solver but `flow` takes on."""
+    """Return the runs on the instances that every solver but `flow` takes on."""
     return max(statistics.groups(frame[frame["solver"] != "flow"]), key=lambda group: group["solver"].nunique())
 
 
 def _solvers(records: Records) -> list[str]:
-    frame, group = records.frame, main_group(records.frame)
-    open_ = [(relative_gap(e.best_cost, e.best_bound) or 0, e.name) for e in records.index.values() if not e.proved]
-    widest = ", ".join(f"`{name}` ({gap_percent(gap)})" for gap, name in sorted(open_, reverse=True)[:3])
+    frame = records.frame
+    group = main_group(frame)
+    unproved = [entry for entry in records.index.values() if not entry.proved]
+    open_gaps = [(relative_gap(entry.best_cost, entry.best_bound) or 0, entry.name) for entry in unproved]
+    widest = ", ".join(f"`{name}` ({gap_percent(gap)})" for gap, name in sorted(open_gaps, reverse=True)[:3])
     cost = frame.groupby(["instance", "solver"])["cost"].mean().unstack()
     lost = [f"`{name}`" for name in cost.index[cost[_GENERAL].min(axis=1) < cost["auto"] * (1 - 1e-7)]]
     table = statistics.solver_table(group)
@@ -195,7 +209,7 @@ def _gap(records: Records) -> list[str]:
 
 
 def target_table(targets: Sequence[Mapping[str, Any]]) -> Tabular:
-    """A row for each target, with the range over its runs."""
+    """Make a row for each target of the benchmarks, with the range over its runs."""
     rows = []
     for what in dict.fromkeys(row["what"] for row in targets):
         own = [row for row in targets if row["what"] == what]
@@ -214,13 +228,13 @@ def target_table(targets: Sequence[Mapping[str, Any]]) -> Tabular:
 
 
 def _significant(value: float) -> str:
-    return (
-        f"{value:,.0f}"
-        if abs(value) >= 100
-        else f"{float(f'{value:.2g}'):.7f}".rstrip("0").rstrip(".")
-        if abs(value) < 1
-        else f"{value:.3g}"
-    )
+    """Write a number whole if it is large, with two significant digits if it is below 1, and else with three."""
+    if abs(value) >= 100:
+        return f"{value:,.0f}"
+    if abs(value) >= 1:
+        return f"{value:.3g}"
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:.7f}".rstrip("0").rstrip(".")
 
 
 def _speed(records: Records) -> list[str]:

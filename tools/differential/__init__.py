@@ -1,1 +1,1 @@
-"""A campaign that tries to catch a solver in a false claim: python -m tools.differential"""
+"""The differential campaign tries to catch a solver in a false claim: python -m tools.differential"""

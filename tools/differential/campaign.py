@@ -1,4 +1,4 @@
-"""One whole run of the campaign: every solver on a range of numbered cases, by one version of the code."""
+"""This module makes one whole run of the campaign: every solver on a range of cases, by one version of the code."""
 
 import hashlib
 import json
@@ -19,11 +19,11 @@ from tools.differential.families import FAMILIES
 from tools.differential.trial import RUNS, Verdict, try_case
 
 Case = tuple[bool, int]
-"""Whether an instance is tiny, and its number, which gives its family and its seed."""
+"""A case says whether an instance is tiny, and has its number, which gives its family and its seed."""
 
 
 class Setting(NamedTuple):
-    """So many tiny and middle-sized cases, each numbered from `first`."""
+    """A setting says how many tiny and middle-sized cases to try. Both kinds are numbered from `first`."""
 
     tiny: int
     middle: int
@@ -34,14 +34,14 @@ class Setting(NamedTuple):
         return middle + [(True, self.first + number) for number in range(self.tiny)]
 
     def described(self) -> Document:
-        """With all else that decides the verdicts. Each family takes every seed from the first to the last."""
+        """Return the setting with all else that decides the verdicts. Each family takes every seed in the range."""
         last = self.first + max(self.tiny, self.middle) - 1
         seeds = [self.first // len(FAMILIES), last // len(FAMILIES)]
         return self._asdict() | {"seeds": seeds, "families": list(FAMILIES), "code": code_digest()}
 
 
 def code_digest() -> str:
-    """A digest of the solvers' source and of this campaign's."""
+    """Return a digest of the solvers' source and of this campaign's."""
     digest = hashlib.sha256(built_in_code().encode())
     for path in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(path.read_text(encoding="utf-8").encode())
@@ -49,7 +49,7 @@ def code_digest() -> str:
 
 
 def history(record: Path) -> list[Document]:
-    """The settings of a record's run and of all before it, each with its number of untrue claims."""
+    """Return the settings of a record's run and of all before it, each with its number of untrue claims."""
     study = read_study(record)
     untrue = sum(row["untrue"] for row in study["counts"])
     return [*study.get("earlier", []), study["setting"][0] | {"untrue": untrue}]
@@ -61,7 +61,8 @@ def first_unused_case(record: Path) -> int:
 
 def run_campaign(setting: Setting, folder: Path, after: Path, jobs: int) -> list[Document]:
     """Try the cases that the folder's journal lacks, write differential.json there, and return its counts."""
-    earlier, described = history(after), setting.described()
+    earlier = history(after)
+    described = setting.described()
     journal = folder / "verdicts.jsonl"
     verdicts = _resume(journal, described | environment())
     missing = [case for case in setting.cases() if case not in verdicts]
@@ -77,7 +78,7 @@ def run_campaign(setting: Setting, folder: Path, after: Path, jobs: int) -> list
 
 
 def _resume(journal: Path, heading: Document) -> dict[Case, list[Verdict]]:
-    """The verdicts so far. The journal's first line says what they are of, and each later one has a case."""
+    """Return the verdicts so far. The journal's first line says what they are of, and each later one has a case."""
     if not journal.exists():
         journal.parent.mkdir(parents=True, exist_ok=True)
         journal.write_text(json.dumps(heading) + "\n", encoding="utf-8")
@@ -91,6 +92,7 @@ def _resume(journal: Path, heading: Document) -> dict[Case, list[Verdict]]:
 
 
 def _tried(cases: list[Case], folder: Path, jobs: int) -> Iterator[list[Verdict]]:
+    """Yield the verdicts on each case in order, from `jobs` processes."""
     attempt = partial(try_case, runs=list(RUNS), folder=folder)
     if jobs == 1:
         yield from map(attempt, cases)
@@ -103,6 +105,7 @@ def _tried(cases: list[Case], folder: Path, jobs: int) -> Iterator[list[Verdict]
 
 
 def _counted(tried: Iterable[tuple[Case, list[Verdict]]]) -> list[Document]:
+    """Count the runs, proofs and untrue claims of each solver, for tiny and for middle-sized instances."""
     tally: dict[tuple[str, str], Counter[str]] = {}
     for (tiny, _), verdicts in tried:
         for run, status, fault in verdicts:

@@ -1,4 +1,4 @@
-"""Seeded instances of the kinds on which arithmetic goes wrong.
+"""This module draws seeded instances of the kinds on which arithmetic goes wrong.
 
 A family fixes one trait. All else is drawn afresh, so the traits also meet each other, and meet areas, sparse
 demand, prices by size and fills.
@@ -41,7 +41,7 @@ FAMILIES = (*SIZES, "mixed demand", "mixed prices", "identical cells", "one shor
 
 
 def draw(family: str, seed: int, *, tiny: bool) -> Instance:
-    """A tiny instance has up to 18 cell-file pairs, and a middle-sized one 30 to 480."""
+    """Draw an instance of a family. A tiny one has up to 18 cell-file pairs, and a middle-sized one 30 to 480."""
     rng = np.random.default_rng([FAMILIES.index(family), seed, tiny])
 
     def has(trait: str) -> bool:
@@ -77,6 +77,8 @@ def draw(family: str, seed: int, *, tiny: bool) -> Instance:
 
 
 def _prices(rng: Rng, areas: int | None, cells: int, files: int, *, mixed: bool) -> dict[str, Any]:
+    """Draw the prices of links if there are areas, and else of peers. `mixed` ones differ by many powers of ten."""
+
     def some(usual: Any, *shape: int) -> Any:
         return usual * 10.0 ** rng.integers(-6, 14, shape) if mixed and rng.random() < 0.5 else usual
 

@@ -1,4 +1,4 @@
-"""Holding every solver's claims on one instance against the truth, and shrinking an instance that breaks one."""
+"""This module holds every solver's claims on an instance against the truth, and shrinks one that breaks a claim."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -14,23 +14,26 @@ from cacheopt.solvers.interface import PROOF_GAP
 from tools.differential.exact import optimum
 from tools.differential.families import FAMILIES, draw
 
-RUNS = (
-    *("auto", "lagrangian", "flow"),
-    *(f"{solver}{start}" for solver in ("cbc", "cpsat", "highs") for start in ("", " warm")),
-)
-"""Every solver that gives a bound. Only the ILP solvers can start warm."""
-_SECONDS = {True: 10.0, False: 0.4}
+RUNS = ("auto", "lagrangian", "flow", "cbc", "cbc warm", "cpsat", "cpsat warm", "highs", "highs warm")
+"""These are all the solvers that give a bound. Only the ILP solvers can start warm."""
+_TINY_SECONDS = 10.0
+_MIDDLE_SECONDS = 0.4
 _SCORING = 1e-13  # a placement's cost is itself a sum of doubles
 
 
 class Verdict(NamedTuple):
+    """A verdict has a run's status, and what was untrue in its result, if anything."""
+
     run: str
     status: str
     fault: str | None
 
 
 def try_case(case: tuple[bool, int], runs: list[str], folder: Path) -> list[Verdict]:
-    """The families take turns, so a case's number names its instance."""
+    """Judge the runs on one case, and save a shrunk instance into `folder` for each that fails.
+
+    The families take turns, so a case's number names its instance.
+    """
     tiny, number = case
     seed, family = divmod(number, len(FAMILIES))
     instance = draw(FAMILIES[family], seed, tiny=tiny)
@@ -38,21 +41,26 @@ def try_case(case: tuple[bool, int], runs: list[str], folder: Path) -> list[Verd
     for run, _, fault in verdicts:
         if fault:
             small = shrink(instance, partial(_fails, run=run, runs=[run] if tiny else runs, tiny=tiny, seed=seed))
-            path = folder / f"{safe_name(f'{instance.name} {run}' + ' middle' * (not tiny))}.json"
+            name = f"{instance.name} {run}" if tiny else f"{instance.name} {run} middle"
+            path = folder / f"{safe_name(name)}.json"
             save(small.replace(meta={"run": run, "seed": seed, "fault before shrinking": fault}), path)
             print(f"{path}: {fault}", file=sys.stderr)
     return verdicts
 
 
 def _fails(instance: Instance, run: str, runs: list[str], tiny: bool, seed: int) -> bool:
-    return any(v.fault and v.run == run for v in judge(instance, tiny=tiny, runs=runs, seed=seed))
+    verdicts = judge(instance, tiny=tiny, runs=runs, seed=seed)
+    return any(verdict.fault for verdict in verdicts if verdict.run == run)
 
 
 def judge(instance: Instance, *, tiny: bool, runs: Sequence[str] = RUNS, seed: int = 0) -> list[Verdict]:
-    """A tiny instance's truth is its optimum. Otherwise it is that no bound is above any solver's cost."""
+    """Solve an instance in each way, and hold the results against the truth.
+
+    A tiny instance's truth is its optimum. Otherwise it is that no bound is above any solver's cost.
+    """
+    seconds = _TINY_SECONDS if tiny else _MIDDLE_SECONDS
     results = {
-        run: optimize(instance, run.split()[0], warm_start="warm" in run, time_limit=_SECONDS[tiny], seed=seed)
-        for run in runs
+        run: optimize(instance, run.split()[0], warm_start="warm" in run, time_limit=seconds, seed=seed) for run in runs
     }
     costs = [result.cost for result in results.values() if result.cost is not None]
     best = float(optimum(instance)) if tiny else min(costs, default=np.inf)
@@ -60,6 +68,7 @@ def judge(instance: Instance, *, tiny: bool, runs: Sequence[str] = RUNS, seed: i
 
 
 def _fault(instance: Instance, result: Result, best: float) -> str | None:
+    """Say what is untrue in a result, given the `best` cost that is known, or return None."""
     if result.status == "error":
         return result.message
     if result.cost is not None and result.cost < best * (1 - _SCORING):
@@ -81,28 +90,37 @@ def shrink(instance: Instance, fails: Callable[[Instance], bool]) -> Instance:
 
 
 def _simpler(instance: Instance) -> Iterator[Instance]:
-    demand, peer, links = instance.demand, instance.peer, instance.links
+    """Yield each instance that is one step simpler than this one."""
+    demand = instance.demand
     if instance.held is not None or instance.per == "size":
         yield instance.replace(held=None, fill=0, per="request")
 
-    def held(axis: int, index: int) -> Any:
-        return None if instance.held is None else np.delete(instance.held_matrix, index, axis)
-
-    for f in range(instance.files if instance.files > 1 else 0):
-        own = {key: np.delete(getattr(instance, key), f, axis=-1) for key in ("size", "alpha", "demand")}
-        yield instance.replace(**own, held=held(1, f))
-    for k in range(instance.cells if instance.cells > 1 else 0):
-        kept = np.delete(np.arange(instance.cells), k)
-        keys = ("capacity", "fill", *(("demand", "beta_s", "beta_mk") if links is None else ()))
-        own = {key: getattr(instance, key)[kept] for key in keys}
-        if links is None:
-            yield instance.replace(
-                **own, held=held(0, k), peer=None if peer is None else peer[np.ix_(*[kept] * peer.ndim)]
-            )
-        else:
-            area, cell, price = (array[links.cell != k] for array in links)
-            yield instance.replace(**own, held=held(0, k), links=(area, cell - (cell > k), price))
-    if peer is not None:
+    if instance.files > 1:
+        yield from (_without_file(instance, f) for f in range(instance.files))
+    if instance.cells > 1:
+        yield from (_without_cell(instance, k) for k in range(instance.cells))
+    if instance.peer is not None:
         yield instance.replace(peer=None)
     if (demand != demand.round()).any():
         yield instance.replace(demand=demand.round())
+
+
+def _without_file(instance: Instance, file: int) -> Instance:
+    changes = {key: np.delete(getattr(instance, key), file, axis=-1) for key in ("size", "alpha", "demand")}
+    if instance.held is not None:
+        changes["held"] = np.delete(instance.held_matrix, file, axis=1)
+    return instance.replace(**changes)
+
+
+def _without_cell(instance: Instance, cell: int) -> Instance:
+    kept = np.delete(np.arange(instance.cells), cell)
+    changes: dict[str, Any] = {"capacity": instance.capacity[kept], "fill": instance.fill[kept]}
+    if instance.held is not None:
+        changes["held"] = instance.held_matrix[kept]
+    if instance.links is not None:
+        area, linked, price = (array[instance.links.cell != cell] for array in instance.links)
+        return instance.replace(**changes, links=(area, linked - (linked > cell), price))
+    changes |= {key: getattr(instance, key)[kept] for key in ("demand", "beta_s", "beta_mk")}
+    if instance.peer is not None:
+        changes["peer"] = instance.peer[np.ix_(kept, kept)] if instance.peer.ndim == 2 else instance.peer[kept]
+    return instance.replace(**changes)
