@@ -91,6 +91,11 @@ def test_bad_arguments(call, said):
         call()
 
 
+def test_a_log_may_be_a_list_of_dataframes():
+    whole, parts = (cacheopt.learn(log, 3, method="counts", periods=4) for log in (LOG, [LOG[:15], LOG[15:]]))
+    assert parts.content_hash == whole.content_hash and parts.meta["requests"] == 40
+
+
 def test_the_notebook_goes_from_a_heuristic_to_its_figure(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cells, names = json.loads((ROOT / "examples" / "heuristic.ipynb").read_text(encoding="utf-8"))["cells"], {}

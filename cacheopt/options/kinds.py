@@ -234,7 +234,8 @@ def table(name: str) -> Callable[[Any], "Source"]:
 
 def logs(value: Any) -> list["Source"]:
     """One table of requests or several."""
-    return list(map(table("log"), value if isinstance(value, list | tuple) and value else [value]))
+    first, *others = value if isinstance(value, list | tuple) and value else [value]
+    return [table("log")(first), *(table(f"log {number}")(part) for number, part in enumerate(others, 2))]
 
 
 def graph(value: Any) -> Any:
