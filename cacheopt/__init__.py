@@ -9,10 +9,14 @@ from cacheopt.version import __version__
 
 if TYPE_CHECKING:
     from cacheopt.api import (
+        Cache,
         CacheoptError,
         Evaluation,
         InputError,
         Instance,
+        Network,
+        Period,
+        Request,
         Result,
         bench,
         certified_bound,
@@ -31,10 +35,14 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "Cache",
     "CacheoptError",
     "Evaluation",
     "InputError",
     "Instance",
+    "Network",
+    "Period",
+    "Request",
     "Result",
     "__version__",
     "bench",

@@ -86,7 +86,8 @@ def test_everything_public_explains_each_parameter_and_has_an_example_that_runs(
     monkeypatch.chdir(tmp_path)
     thing = getattr(cacheopt, name)
     is_error = isinstance(thing, type) and issubclass(thing, Exception)
-    for parameter in () if is_error else inspect.signature(thing).parameters.values():
+    is_handed = name in ("Cache", "Network", "Period")  # to a plug-in, which never makes one
+    for parameter in () if is_error or is_handed else inspect.signature(thing).parameters.values():
         assert parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
         assert parameter.annotation is not parameter.empty
         assert re.search(rf"^ +{parameter.name}: \S", thing.__doc__, re.MULTILINE), parameter.name

@@ -17,9 +17,10 @@ from cacheopt.formats.instance_file import read_instance, write_instance
 from cacheopt.frpl.federation import Training
 from cacheopt.frpl.learn import by_frpl, to_instance
 from cacheopt.generators.generate import Ground, Recipe, draw_sizes, generate, rounded
-from cacheopt.generators.topology import HOP_PRICES, priced_by_hops, shortest_paths
+from cacheopt.generators.topology import priced_by_hops, shortest_paths
 from cacheopt.harness.library import FOLDER, INDEX_FORMAT, LibraryEntry, read_index
 from cacheopt.model.instance import Instance
+from cacheopt.options.network import HOP_PRICES
 from cacheopt.studies.gap.theory import greedy_trap
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import make_scenario
@@ -89,7 +90,7 @@ def learned() -> Iterator[tuple[Instance, str]]:
             if model:
                 name += f"_{model}"
             meta = {"source": "learn", "trace": "synthetic", "world": asdict(world), "period_seconds": 300}
-            instance = to_instance(scenario, demand, Capacity.parse(capacity), prices, name, meta)
+            instance = to_instance(scenario, demand, Capacity.parse(capacity), name, meta, peer=prices)
             yield instance, f"FRPL: {SIZES[sizes]}, {words}"
 
 

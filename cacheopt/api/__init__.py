@@ -18,4 +18,8 @@ from cacheopt.model.cost import Evaluation as Evaluation
 from cacheopt.model.cost import evaluate as evaluate
 from cacheopt.model.cost import route as route
 from cacheopt.model.instance import Instance as Instance
+from cacheopt.replay.policy import Network as Network
+from cacheopt.replay.policy import Period as Period
+from cacheopt.replay.reactive.views import Cache as Cache
+from cacheopt.replay.reactive.views import Request as Request
 from cacheopt.solvers.run import Result as Result

@@ -87,7 +87,8 @@ def replay_log(options: ReplayOptions) -> "pd.DataFrame":
 
     Returns:
         A DataFrame with a row for each policy and capacity, and the fields of `cacheopt replay --json` as columns. A
-        policy that fails has the status "error". `attrs` has the log's `columns` and the `notes` on reading it.
+        policy that fails has the status "error". `attrs` has the log's `columns` and the `notes` on reading it, and
+        as `by_cell` and `by_tier` a list of records for each row.
 
     Raises:
         InputError: an argument or a file cannot be used.
@@ -107,7 +108,9 @@ def replay_log(options: ReplayOptions) -> "pd.DataFrame":
 
     replayed = task.replay_log(options)
     frame, log = pd.DataFrame(replayed.rows), replayed.replay.scenario.log
-    frame.attrs.update(columns=dict(log.headings), notes=list(log.notes))
+    frame.attrs.update(columns=dict(log.headings), notes=list(log.notes), **replayed.byte_totals)
+    frame.attrs["by_cell"] = [outcome.cell_rows(replayed.cell_names) for outcome in replayed.outcomes]
+    frame.attrs["by_tier"] = [outcome.tier_rows() for outcome in replayed.outcomes]
     return frame
 
 

@@ -40,10 +40,11 @@ def describe_log(log: "RequestLog", cells: int, periods: int) -> str:
     """What was read, and every decision that reading took."""
     from cacheopt.traces.log import ROW_ORDER
 
+    areas = "" if log.area_ids is None else f"{counted(log.areas, 'area')}, "
     users = f" by {counted(len(log.user_ids), 'user')}" if log.user_ids else ""
     lines = [
         f"{log.name}: {counted(log.requests.total, 'request')}{users} for {counted(log.files, 'file')}; "
-        f"{counted(cells, 'cell')}, {counted(periods, 'period')}"
+        f"{counted(cells, 'cell')}, {areas}{counted(periods, 'period')}"
     ]
     if log.time_meaning == ROW_ORDER:
         lines += [describe_columns(log.headings), "times: none; the requests are taken in row order"]

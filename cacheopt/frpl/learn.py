@@ -15,11 +15,11 @@ from cacheopt.frpl.federation import Federation, History, Training
 from cacheopt.frpl.netflow import NetFlow
 from cacheopt.generators.generate import capacity_for, rounded
 from cacheopt.model.entries import Entries
-from cacheopt.model.instance import Instance, Peer
+from cacheopt.model.instance import Instance
 from cacheopt.runtime import threads
 from cacheopt.runtime.progress import track
 from cacheopt.traces.counted import parts_in_time, weights
-from cacheopt.traces.log import Requests
+from cacheopt.traces.log import RequestLog, Requests
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Crowd
 from cacheopt.traces.scenario import Scenario
@@ -37,7 +37,7 @@ class Learned:
     `meta` goes into the instance. The other fields are FRPL's, and are kept for the plot.
     """
 
-    demand: Any  # a K×M array, or Entries
+    demand: Any  # an areas × files array, or Entries
     psi: Floats
     meta: dict[str, Any]
     federation: Federation | None = None
@@ -46,17 +46,17 @@ class Learned:
 
 
 def by_counts(scenario: Scenario, periods: Periods, *, may_be_sparse: bool = False) -> Learned:
-    """Estimate demand as each cell's own requests over the number of periods.
+    """Estimate demand as each area's own requests over the number of periods.
 
     With `may_be_sparse`, the demand is sparse where that is much smaller.
     """
     log = scenario.log
     psi = active_people(scenario, periods)
-    counts = Entries.of_lists(log.requests.cell, log.requests.item, weights(log.requests), log.files)
+    counts = Entries.of_lists(log.requests.area, log.requests.item, weights(log.requests), log.files)
     demand = counts._replace(value=counts.value / len(periods))
-    is_sparse = may_be_sparse and demand.is_worth_keeping(log.cells)
+    is_sparse = may_be_sparse and demand.is_worth_keeping(log.areas)
     meta = {"method": "counts", "rate": float(demand.value.sum() / psi.sum())}
-    return Learned(demand if is_sparse else demand.matrix(log.cells), psi, meta)
+    return Learned(demand if is_sparse else demand.matrix(log.areas), psi, meta)
 
 
 def active_people(scenario: Scenario, periods: Periods) -> Floats:
@@ -87,6 +87,8 @@ def by_frpl(
     log = scenario.log
     with located(log.name):
         limits.check_shape(log.cells, log.files)
+    with located(f"{log.name}: for FRPL (see --method counts)"):
+        limits.check_demand(log.areas, log.files)
     context = Context.of(log.profiles, log.user_ids, log.cells, log.files, log.rated)
     federation = Federation(log.cells, log.files, context, seed)
     federation.record(log.requests)
@@ -117,7 +119,19 @@ def by_frpl(
         "exchanged_bytes": federation.exchanged_bytes,
         "raw_bytes": federation.raw_bytes,
     }
-    return Learned(activity.requests[:, None] * popularity, activity.psi, meta, federation, history, crowd)
+    demand = _by_area(activity.requests[:, None] * popularity, log)
+    return Learned(demand, activity.psi, meta, federation, history, crowd)
+
+
+def _by_area(demand: Floats, log: RequestLog) -> Floats:
+    """Share each cell's demand among the areas, in proportion to the requests that each has made in that cell."""
+    if log.area_ids is None:
+        return demand
+    from scipy import sparse
+
+    requests = log.requests
+    share = weights(requests) / requests.totals_by(requests.cell, log.cells)[requests.cell]
+    return sparse.csr_array((share, (requests.area, requests.cell)), shape=(log.areas, log.cells)) @ demand
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,9 +265,9 @@ def _blended(
 
 
 def to_instance(
-    scenario: Scenario, learned: Learned, capacity: Capacity, peer: Peer, name: str, meta: dict[str, Any], **prices: Any
+    scenario: Scenario, learned: Learned, capacity: Capacity, name: str, meta: dict[str, Any], **prices: Any
 ) -> Instance:
-    """Make an instance of the learnt demand, with the log's own ids, and the paper's prices where `prices` has none."""
+    """Make an instance of the learnt demand, with the log's own ids, and with the links and prices in `prices`."""
     log = scenario.log
     digits = 10 if learned.federation is None else 7
     demand: Any
@@ -272,8 +286,7 @@ def to_instance(
         log.size,
         np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized)),
         demand,
-        psi=rounded(learned.psi, 10),
-        peer=peer,
+        psi=rounded(learned.psi, 10) if log.area_ids is None else None,  # people are counted by cell
         name=name,
         cell_ids=log.cell_ids,
         file_ids=log.item_ids,

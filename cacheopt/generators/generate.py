@@ -11,9 +11,9 @@ from cacheopt.errors import InputError, unknown
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
 from cacheopt.generators import topology
-from cacheopt.generators.topology import HOP_PRICES
 from cacheopt.model.instance import Instance, Peer
 from cacheopt.options.generate import SIZE_LAWS, RecipeOptions
+from cacheopt.options.network import HOP_PRICES
 
 LOGNORMAL_MEDIAN = 700
 METRE_PRICE = 0.25

@@ -8,10 +8,6 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
-from cacheopt.options.generate import NetworkOptions
-
-HOP_PRICES = tuple(NetworkOptions.tiers)
-"""Our usual prices at one and two hops: β_S = 180 plus links of 60 and 150."""
 
 
 def grid_shape(cells: int) -> tuple[int, int]:

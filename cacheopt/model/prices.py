@@ -124,15 +124,6 @@ class Prices:
         return np.minimum(self.anywhere, self.links.cheapest())
 
     @cached_property
-    def link_matrix(self) -> Floats:
-        """The prices of `links` as an areas × K matrix, with infinity for no link. Without links it is 0 × 0."""
-        if not self.has_links:
-            return np.empty((0, 0))
-        matrix = np.full((len(self.origin), self.cells), np.inf)
-        matrix[self.links.area, self.links.cell] = self.links.price
-        return matrix
-
-    @cached_property
     def peers(self) -> Links:
         """The links with `anywhere` written out, as a link from each cell to every other."""
         if np.isinf(self.anywhere).all():

@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cacheopt.files.quantities import Stay
 from cacheopt.options import kinds
 from cacheopt.options.declaration import Converted, Options, option
 
+if TYPE_CHECKING:
+    from cacheopt.files.source import Source  # noqa: F401 (an alias names it)
+
 Seconds = Converted[float | str, float]
+OptionalTable = Converted[kinds.Table | None, "Source | None"]
 PEER_HELP = (
     "the price of a request that another cell serves: one number, one for each cell, a K x K matrix, or null (in "
     "Python, None) for cells that never serve each other"

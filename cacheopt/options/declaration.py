@@ -191,13 +191,13 @@ class Options:
     def _refuse_conflicts(self) -> None:
         setters: dict[str, str] = {}
         for name, declared in self.declared.items():
-            if declared.sets is None or not self._is_changed(name):
+            if declared.sets is None or not self.is_changed(name):
                 continue
             first = setters.setdefault(declared.sets, declared.flag)
             if first != declared.flag:
                 raise InputError(f"{declared.flag} is not allowed with {first}, as both set {declared.sets}")
 
-    def _is_changed(self, name: str) -> bool:
+    def is_changed(self, name: str) -> bool:
         """Whether the option is given, and as something else than its default."""
         if name not in self.given:
             return False

@@ -2,8 +2,9 @@
 
 from cacheopt.files.quantities import Capacity
 from cacheopt.options import kinds
+from cacheopt.options.common import OptionalTable
 from cacheopt.options.declaration import Converted, Options, option
-from cacheopt.options.reading import LogOptions, OptionalTable
+from cacheopt.options.reading import LogOptions
 
 
 class FrplOptions(Options, group="FRPL, the paper's federated learning"):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,16 +11,17 @@ from cacheopt.errors import InputError, unknown
 from cacheopt.files.output import note_input
 from cacheopt.files.quantities import are_bare
 from cacheopt.options import kinds
-from cacheopt.options.common import PEER_HELP, PriceOptions, SeedOptions
+from cacheopt.options.common import OptionalTable, PriceOptions, SeedOptions
 from cacheopt.options.declaration import POSITIONAL, Converted, Options, option
+from cacheopt.options.network import NetworkOptions
 
 if TYPE_CHECKING:
-    from cacheopt.files.source import Source  # noqa: F401 (two aliases name it)
+    from cacheopt.files.source import Source  # noqa: F401 (an alias names it)
     from cacheopt.files.tables import TableOptions
+    from cacheopt.model.instance import Instance
 
 SYNTHETIC = "synthetic"
 """The name of the synthetic world where a log is asked for."""
-OptionalTable = Converted[kinds.Table | None, "Source | None"]
 Logs = Converted[kinds.Table | Sequence[kinds.Table], "list[Source]"]
 LOG_HELP = (
     "tables of requests (CSV, JSON lines, Parquet, .xlsx), web servers' and Squid's logs or oracleGeneral files, "
@@ -131,13 +133,25 @@ class TraceOptions(TableReadingOptions, SeedOptions, group="reading a log"):
 
     def protect_inputs(self) -> None:
         """Count the files as read already, so that an output which is one of them is refused at once."""
-        for source in *self.log, *self.values_given("users", "positions", "sites", "links").values():
+        for source in *self.log, *self.values_given("users", "positions", "sites", "places", "links").values():
             note_input(source.path)
 
 
-class LogOptions(TraceOptions, PriceOptions, group="cells and periods"):
+class LogOptions(TraceOptions, NetworkOptions, PriceOptions, group="cells and periods"):
     """A log, with the cells that it is served by and the periods that it is cut into."""
 
+    network: "Instance | str | PathLike[str] | None" = option(
+        kinds.unchanged,
+        default=None,
+        metavar="INSTANCE",
+        is_main=True,
+        help="take the cells, links and prices from this instance's file or library name, but not its files or demand",
+    )
+    on_path: bool = option(
+        kinds.switch,
+        default=False,
+        help="each area's links are the caches on its way to the origin, as in --topology tree",
+    )
     cells: int | None = option(
         kinds.count,
         default=None,
@@ -151,29 +165,7 @@ class LogOptions(TraceOptions, PriceOptions, group="cells and periods"):
         metavar="PATH",
         help="where the users were: a table of user, time and place, or a folder of tracks",
     )
-    sites: OptionalTable = option(
-        kinds.table("sites"),
-        default=None,
-        shown_default="equal parts of the area",
-        metavar="FILE",
-        help="a table of the cells' places",
-    )
     lay_on_tracks: bool = option(kinds.switch, default=False, help="give users random tracks, even if their ids match")
-    peer: Any = option(kinds.peer, default=0, metavar="X", sets="the links", help=PEER_HELP)
-    tiers: Sequence[float] | None = option(
-        kinds.listed(kinds.price, distinct=False),
-        default=None,
-        metavar="A,B",
-        sets="the links",
-        help="peer prices by the geometry: the first from a neighbour, the second from two cells away, and so on",
-    )
-    distance_price: float | None = option(
-        kinds.price,
-        default=None,
-        metavar="X",
-        sets="the links",
-        help="peer prices by the geometry: the local price, plus this for each metre between the two sites",
-    )
     periods: int | None = option(
         kinds.count,
         default=None,

@@ -11,6 +11,8 @@ from cacheopt.options.reading import LogOptions
 from cacheopt.options.solving import SolverOptions
 from cacheopt.runtime.plugins import Entrants
 
+QLRU_Q = 0.01
+
 
 class ReplayOptions(LogOptions, FillOptions, LabelOptions):
     capacity: Converted[float | str | Sequence[float | str] | None, list[Capacity] | None] = option(
@@ -24,7 +26,7 @@ class ReplayOptions(LogOptions, FillOptions, LabelOptions):
     policies: Entrants | None = option(
         kinds.entrants,
         default=None,
-        shown_default="nine of them",
+        shown_default="nine of them; on a network with areas, the reactive strategies and static",
         flag="--policy",
         metavar="A,B",
         is_main=True,
@@ -54,6 +56,12 @@ class ReplayOptions(LogOptions, FillOptions, LabelOptions):
         default=SolverOptions.epsilon,
         metavar="E,F",
         help="the chance that eps-greedy fills a cell at random, or several to compare",
+    )
+    q: Converted[float | Sequence[float], list[float]] = option(
+        kinds.listed(kinds.number(0, 1)),
+        default=QLRU_Q,
+        metavar="Q,R",
+        help="qlru-delta's factor on the chance to admit a file, or several to compare",
     )
     time_limit: Seconds = option(
         kinds.time_limit, default=SolverOptions.time_limit, metavar="S", help="seconds for each period's plan"

@@ -1,4 +1,4 @@
-"""The period loop."""
+"""Replaying a log: a loop that steps a simulation for each policy and capacity."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.arrays import Bools
-from cacheopt.errors import CacheoptError, describe, located
+from cacheopt.errors import CacheoptError, InputError, describe, located
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
 from cacheopt.generators.generate import capacity_for
-from cacheopt.model.cost import as_matrix, describe_overflow, empty_placement
-from cacheopt.model.entries import pairs_of
+from cacheopt.model.cost import as_matrix
 from cacheopt.model.instance import Instance, Peer
+from cacheopt.options.replay import QLRU_Q
 from cacheopt.replay import plugin
-from cacheopt.replay.outcome import Outcome, tally
-from cacheopt.replay.policy import Clairvoyant, Network, Period, Policy, Proof, hold
-from cacheopt.replay.reactive import react
+from cacheopt.replay.accounts import Series, joined
+from cacheopt.replay.outcome import Outcome
+from cacheopt.replay.policy import Clairvoyant, Network, Period, Policy, Proof
 from cacheopt.replay.registry import POLICIES, Planning, Reacting, plugin_target
+from cacheopt.replay.simulation import Contents, Placed, Simulation, Stage
 from cacheopt.replay.single_requests import for_reacting, too_many
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
@@ -35,46 +35,68 @@ from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import Scenario
 
 _SIZE_REMARK = "the paper's greedy ignores that sizes vary here; try --solver greedy-density"
+_STEP = 500_000  # requests: a reactive policy is stepped by as many periods at once, as each step takes some time
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """A scenario cut into periods. `solver` replaces that of each policy which leaves it to the user."""
+    """A scenario cut into periods, and how policies are to run on it.
+
+    Attributes:
+        solver: it replaces the solver of each planned policy that leaves the choice to the user.
+        defined: by name, the users' own policies that run in this process.
+        q: qLRU-Δ's factor on the chance to admit.
+    """
 
     scenario: Scenario
     periods: Periods
-    settings: Settings = Settings()  # noqa: RUF009 (it is frozen)
+    settings: Settings = field(default_factory=Settings)
     solver: str | None = None
-    defined: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # policies that run in this process
+    defined: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    q: float = QLRU_Q
 
     @cached_property
     def requests(self) -> Requests:
         return self.scenario.log.requests.first(self.periods.start[-1])
 
     @cached_property
-    def _one_by_one(self) -> tuple[Requests, Periods]:
-        return for_reacting(self.requests, self.periods, self.settings.seed)
+    def network(self) -> Network:
+        """What a policy is told before the first request."""
+        return Network.of(self.scenario, self.settings)
 
     def caches(self, capacity: Capacity, peer: Peer = 0, **prices: Any) -> Instance:
-        """Cells of this capacity, with the paper's prices where `prices` has none, as an instance without demand."""
+        """Cells of this capacity, as an instance without demand. `prices` are its arguments, links among them."""
         log = self.scenario.log
         capacities = np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized))
         network = prices if "links" in prices else prices | {"peer": peer}
         return Instance(log.size, capacities, {"row": [], "file": [], "rate": []}, **network)
 
+    def stage(self, caches: Instance) -> Stage:
+        return Stage(caches, self.requests, self.periods, self.scenario.on_path)
+
+    def period(self, number: int) -> Period:
+        """What a planned policy is shown of a period that is over. Its requests are a copy."""
+        start, end = self.periods.start, float(self.periods.end[number])
+        rows = self.requests.take(np.arange(start[number], start[number + 1]))
+        return Period(number, rows, end, self.scenario.crowd(end), self.settings.seed, self._refusal)
+
     def run(self, name: str, caches: Sequence[Instance]) -> list[Outcome]:
-        """One policy on each set of caches. Its failure is an Outcome, not an exception."""
-        entry, target = (None, None) if name in self.defined else (POLICIES.get(name), plugin_target(name))
-        blank = [Outcome(name, float(c.capacity[0]), bool(entry and entry.foresight)) for c in caches]
+        """Run one policy on each set of caches. Its failure is an Outcome, not an exception."""
+        code = self.defined.get(name) or plugin_target(name)
+        entry = POLICIES[name] if code is None else None
+        blank = [Outcome(name, mean_capacity(own), bool(entry and entry.foresight)) for own in caches]
         if isinstance(entry, Planning) and entry.solver == "greedy" and not self.solver and np.ptp(caches[0].size) > 0:
             blank = [replace(outcome, message=_SIZE_REMARK) for outcome in blank]
         try:
+            if code is not None:
+                with plugin.opened(code, self.network) as users:
+                    if users.is_reactive:
+                        return self._react(users.reacting, blank, caches)
+                    self.check_plannable()
+                    return self.follow(users.planning(), blank, caches)
             if isinstance(entry, Reacting):
-                runs = (react(name, c, *self._one_by_one) for c in caches)
-                return [replace(o, series=series, seconds=seconds) for o, (series, seconds) in zip(blank, runs)]
-            if name in self.defined:
-                return self.follow(plugin.policy_of(self.defined[name], self._network()), blank, caches)
-            with plugin.isolated(target, self._network()) if target else self._built_in(name) as policy:
+                return self._react(lambda stage: entry.start(stage, self.settings.seed, self.q), blank, caches)
+            with self._built_in(name) as policy:
                 return self.follow(policy, blank, caches)
         except Exception as error:
             status = "skipped" if isinstance(error, Skip) else "error"
@@ -82,53 +104,77 @@ class Replay:
             return [replace(outcome, status=status, message=describe(error)) for outcome in blank]
 
     def follow(self, policy: Policy, blank: Sequence[Outcome], caches: Sequence[Instance]) -> list[Outcome]:
-        """Ask for the plans, score them, and only then show the period; unless the policy is clairvoyant."""
-        ledgers, learning = [_Ledger(self, c) for c in caches], 0.0
-        seer = policy if isinstance(policy, Clairvoyant) else None
-        if seer:
-            seer.foresee(self.requests, self.periods)
-        refusal = None if can_write_out(self.requests) else too_many(self.requests)
-        for number, requests in self._each_period(blank[0].policy):
-            for ledger in ledgers:
+        """Run a planned policy: ask for its plans, serve the period with them, and only then show it that period."""
+        placed = [Placed(self.stage(own)) for own in caches]
+        simulations = [Simulation(self.stage(own), contents) for own, contents in zip(caches, placed)]
+        figures: list[list[Series]] = [[] for _ in caches]
+        seconds = np.zeros(len(caches))
+        if isinstance(policy, Clairvoyant):
+            policy.foresee(self.requests, self.periods)
+        for number in track(range(len(self.periods)), blank[0].policy, unit=" periods"):
+            for i, contents in enumerate(placed):
                 clock = Clock()
-                placement = policy.plan(ledger.caches)
-                ledger.enter(number, requests, as_matrix(ledger.caches, placement), clock.elapsed)
-            end = float(self.periods.end[number])
-            period = Period(number, requests, end, self.scenario.crowd(end), self.settings.seed, refusal)
-            clock = Clock()
+                placement = policy.plan(contents.caches)
+                seconds[i] += clock.elapsed
+                contents.place(as_matrix(contents.caches, placement))
+                figures[i].append(simulations[i].step())
+            period, clock = self.period(number), Clock()
             policy.observe(period)
-            learning += clock.elapsed
-        outcomes = [ledger.close(outcome, learning) for ledger, outcome in zip(ledgers, blank)]
-        return [_with_proof(o, seer.proof(own.caches)) for o, own in zip(outcomes, ledgers)] if seer else outcomes
+            seconds += clock.elapsed  # it learns once for all capacities
+        outcomes = [
+            replace(outcome, series=joined(own), by_cell=simulation.by_cell(), seconds=taken)
+            for outcome, own, simulation, taken in zip(blank, figures, simulations, seconds.tolist())
+        ]
+        if isinstance(policy, Clairvoyant):
+            return [_with_proof(outcome, policy.proof(own.caches)) for outcome, own in zip(outcomes, placed)]
+        return outcomes
 
-    def _each_period(self, label: str) -> Iterator[tuple[int, Requests]]:
-        start = self.periods.start
-        for number in track(range(len(self.periods)), label, unit=" periods"):
-            yield number, self.requests.take(np.arange(start[number], start[number + 1]))
+    def check_plannable(self) -> None:
+        """Refuse a network and a library too large for the dense demand that planned policies keep."""
+        log = self.scenario.log
+        with located(f"{log.name}: for a planned policy (see --files and --policy)"):
+            limits.check_shape(log.cells, log.files)
+            limits.check_demand(log.areas, log.files)
 
-    def _network(self) -> Network:
-        scenario, log = self.scenario, self.scenario.log
-        return Network(
-            log.cells,
-            log.areas,
-            log.files,
-            log.user_ids,
-            log.profiles,
-            scenario.layout,
-            scenario.track,
-            self.settings,
-            log.rated,
-        )
+    def _react(
+        self, start: Callable[[Stage], Contents], blank: Sequence[Outcome], caches: Sequence[Instance]
+    ) -> list[Outcome]:
+        outcomes = []
+        for outcome, own in zip(blank, caches):
+            stage, clock = Stage(own, *self._one_by_one, self.scenario.on_path), Clock()
+            simulation = Simulation(stage, start(stage))
+            setting_up = clock.elapsed
+            ends = np.unique(np.searchsorted(stage.periods.start, np.arange(0, len(stage.requests), _STEP)))
+            steps = np.diff([*ends[ends < len(stage.periods)], len(stage.periods)]).tolist()
+            series = joined([simulation.step(periods) for periods in track(steps, outcome.policy, unit=" steps")])
+            done = replace(
+                outcome, series=series, by_cell=simulation.by_cell(), seconds=setting_up + simulation.seconds
+            )
+            proof = getattr(simulation.contents, "proof", None)
+            outcomes.append(done if proof is None else _with_proof(done, proof))
+        return outcomes
+
+    @cached_property
+    def _one_by_one(self) -> tuple[Requests, Periods]:
+        return for_reacting(self.requests, self.periods, self.settings.seed)
+
+    @cached_property
+    def _refusal(self) -> str | None:
+        return None if can_write_out(self.requests) else too_many(self.requests)
 
     @contextmanager
     def _built_in(self, name: str) -> Iterator[Policy]:
-        entry, network = POLICIES[name], self._network()
+        entry = POLICIES[name]
         assert isinstance(entry, Planning)
-        with (
-            open_solver(entry.solver if entry.is_solver_fixed else self.solver or entry.solver) as solver,
-            threads.one_blas_thread(),
-        ):
-            yield entry.start(network, solver)
+        solver_name = entry.solver if entry.is_solver_fixed else self.solver or entry.solver
+        with open_solver(solver_name) as solver, threads.one_blas_thread():
+            yield entry.start(self.network, solver)
+
+
+def mean_capacity(caches: Instance) -> float:
+    """The capacity that names a run: that of every cell, or their mean if they differ."""
+    capacity = caches.capacity
+    return float(capacity[0] if (capacity == capacity[0]).all() else capacity.mean())
 
 
 def _with_proof(outcome: Outcome, proof: Proof) -> Outcome:
@@ -136,54 +182,49 @@ def _with_proof(outcome: Outcome, proof: Proof) -> Outcome:
     if proof.lower_bound > cost * (1 + PROOF_GAP):
         raise CacheoptError(false_bound(proof.lower_bound, cost))
     bound = min(cost, proof.lower_bound)
-    within = "" if is_closed(cost, bound) else f"within {proved_gap(relative_gap(cost, bound))} of "
-    return replace(outcome, lower_bound=bound, message=f"its cost is proved to be {within}the least of {proof.among}")
+    gap = relative_gap(cost, bound)
+    within = "" if is_closed(cost, bound) else f"within {proved_gap(gap)} of "
+    message = None if gap is None else f"its cost is proved to be {within}the least of {proof.among}"
+    return replace(outcome, lower_bound=bound, message=message)
 
 
-class _Ledger:
-    """The account of one planned policy at one capacity. Its `caches` hold the last placement."""
-
-    def __init__(self, replay: Replay, caches: Instance) -> None:
-        self.caches, self._replay, self._seconds = caches.replace(), replay, 0.0
-        hold(self.caches, empty_placement(caches))
-        self._source = np.empty(len(replay.requests), dtype=np.int16)
-        self._copies, self._fetched = np.zeros((2, len(replay.periods)))
-
-    def enter(self, number: int, requests: Requests, placement: Bools, seconds: float) -> None:
-        caches, first = self.caches, self._replay.periods.start[number]
-        if overflow := caches.units.overflow(placement):
-            fault = describe_overflow(caches, {cell: float(amount) for cell, amount in overflow.items()})[0]
-            raise CacheoptError(f"infeasible in period {number}: {fault}")
-        self._source[first : first + len(requests)] = caches.prices.route(placement, requests.area, requests.item)
-        cell, file = pairs_of(placement)
-        self._copies[number] = caches.copy_cost(cell, file).sum()
-        self._fetched[number] = caches.size[file[~caches.held_matrix[cell, file]]].sum()
-        self._seconds += seconds
-        hold(caches, placement)
-
-    def close(self, blank: Outcome, learning: float) -> Outcome:
-        """Every fill comes from the origin, even if a peer has the file."""
-        series = tally(self.caches, self._replay.requests, self._replay.periods, self._source)
-        del series["admitted"]
-        series["bytes_fetched"] = self._fetched
-        series["origin_bytes"] += self._fetched
-        series["cost"] += self._copies
-        return replace(blank, series=series, seconds=self._seconds + learning)
-
-
-def variants(replay: Replay, names: Sequence[str], epsilons: Sequence[float]) -> Iterator[tuple[str, str, Replay]]:
-    """Each policy with its label and settings. With several ε, `eps-greedy` runs for each, as "eps-greedy 0.8"."""
-    if not all(isinstance(POLICIES.get(name), Reacting) for name in names):
-        with located(f"{replay.scenario.log.name}: for a planned policy (see --files and --policy)"):
-            limits.check_shape(replay.scenario.log.cells, replay.scenario.log.files)
+def check_policies(replay: Replay, names: Sequence[str]) -> None:
+    """Refuse, before any of them runs, built-in policies that cannot run on this network."""
     for name in names:
-        for epsilon in epsilons if name == "eps-greedy" else epsilons[:1]:
-            label = f"{name} {epsilon:g}" if name == "eps-greedy" and len(epsilons) > 1 else name
-            yield name, label, replace(replay, settings=replace(replay.settings, epsilon=epsilon))
+        entry = POLICIES.get(name)
+        if isinstance(entry, Planning):
+            replay.check_plannable()
+        if isinstance(entry, Reacting) and entry.needs_path and not replay.scenario.on_path:
+            raise InputError(
+                f"{name} is for caches on a path to the origin: give --topology tree, or --network with --on-path"
+            )
+
+
+def variants(
+    replay: Replay, names: Sequence[str], epsilons: Sequence[float], qs: Sequence[float]
+) -> Iterator[tuple[str, str, Replay]]:
+    """Each policy's name, its label and the replay for it.
+
+    `eps-greedy` runs for each ε and `qlru-delta` for each q. Several get labels such as "eps-greedy 0.8".
+    """
+    check_policies(replay, names)
+    for name in names:
+        if name == "eps-greedy":
+            each = {value: replace(replay, settings=replace(replay.settings, epsilon=value)) for value in epsilons}
+        elif name == "qlru-delta":
+            each = {value: replace(replay, q=value) for value in qs}
+        else:
+            each = {0.0: replace(replay, settings=replace(replay.settings, epsilon=epsilons[0]))}
+        for value, own in each.items():
+            yield name, f"{name} {value:g}" if len(each) > 1 else name, own
 
 
 def run_policies(
-    replay: Replay, names: Sequence[str], caches: Sequence[Instance], epsilons: Sequence[float] = (Settings.epsilon,)
+    replay: Replay,
+    names: Sequence[str],
+    caches: Sequence[Instance],
+    epsilons: Sequence[float] = (Settings.epsilon,),
+    qs: Sequence[float] = (Replay.q,),
 ) -> list[Outcome]:
-    runs = variants(replay, names, epsilons)
+    runs = variants(replay, names, epsilons, qs)
     return [replace(outcome, policy=label) for name, label, own in runs for outcome in own.run(name, caches)]

@@ -9,7 +9,8 @@ import numpy as np
 from cacheopt.model.cost import evaluate
 from cacheopt.model.instance import Instance
 from cacheopt.model.prices import ORIGIN
-from cacheopt.replay.reactive import react
+from cacheopt.replay.reactive.evictions import Evicting
+from cacheopt.replay.simulation import Simulation, Stage
 from cacheopt.replay.single_requests import for_reacting
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import greedy
@@ -43,11 +44,12 @@ def score_later(
     placement = greedy.solve_density(earlier, Settings(), Clock()).placement
     assert placement is not None
     item, weight = requests.item[cut:], weights(requests)[cut:]
-    missed, later = instance.prices.route(placement, requests.cell[cut:], item) == ORIGIN, int(weight.sum())
+    missed, later = instance.prices.route(placement, requests.area[cut:], item) == ORIGIN, int(weight.sum())
     lru_hit_ratio = lru_origin_bytes = None
     if can_write_out(requests):
         halves = Periods(np.array([0, cut, len(requests)]), requests.time[[cut - 1, -1]], None)
-        lru, _ = react("lru", instance, *for_reacting(requests, halves, seed))
+        stage = Stage(instance, *for_reacting(requests, halves, seed), scenario.on_path)
+        lru = Simulation(stage, Evicting("lru", stage)).step(2)
         lru_hit_ratio, lru_origin_bytes = float(lru["network_hits"][1] / later), float(lru["origin_bytes"][1])
     scores = {
         "requests": later,

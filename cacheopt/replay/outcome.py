@@ -1,28 +1,29 @@
-"""What a policy achieved, period by period, by the one cost model."""
+"""What a policy achieved: period by period, cell by cell, and in all."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.model.instance import Instance
-from cacheopt.model.prices import ORIGIN
-from cacheopt.runtime import threads
+from cacheopt.replay.accounts import Series
 from cacheopt.solvers.run import relative_gap
-from cacheopt.traces.counted import requests_before
-from cacheopt.traces.log import Requests
-from cacheopt.traces.periods import Periods
 
-_CHUNK = 100_000  # requests: temporary arrays of this length are small beside a large log
+Row = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """One policy at one capacity. `series` has a value for each period, and is empty unless `status` is "ok".
+    """One policy's run at one capacity.
 
-    The series are requests, local_hits, network_hits, bytes_requested, bytes_hit (in the own cell), bytes_fetched (into
-    the caches), cost and origin_bytes. A yardstick has a `lower_bound` on the cost of its kind of policy.
+    Attributes:
+        capacity: that of each cell, or their mean.
+        foresight: whether the policy knew the future.
+        status: "ok", "skipped", "error" or "unreached". A run that was skipped or erred has no figures.
+        series: each period's requests, local_hits, network_hits, bytes_requested, bytes_hit (in the own cell),
+            network_bytes_hit, bytes_fetched (into the caches), price_paid (by the requests), cost and origin_bytes.
+        by_cell: each cell's totals.
+        lower_bound: for a yardstick, a cost that no policy of its kind can undercut.
+        split: where one total is split over the cells in several ways, the name of this way.
     """
 
     policy: str
@@ -31,14 +32,27 @@ class Outcome:
     status: str = "ok"
     message: str | None = None
     seconds: float = 0.0
-    series: dict[str, Any] = field(default_factory=dict)
+    series: Series = field(default_factory=dict)
+    by_cell: Series = field(default_factory=dict)
     lower_bound: float | None = None
+    split: str | None = None
+
+    @property
+    def name(self) -> str:
+        """The policy's name, and the split's if there are several."""
+        return self.policy if self.split is None else f"{self.policy} ({self.split})"
 
     @property
     def label(self) -> str:
-        return f"{self.policy} (foresight)" if self.foresight else self.policy
+        return f"{self.name} (foresight)" if self.foresight else self.name
+
+    @property
+    def caches_key(self) -> tuple[float, str | None]:
+        """The same for the runs that had the same caches."""
+        return self.capacity, self.split
 
     def total(self, name: str) -> Any:
+        """A series summed over all periods, or None if there are no figures."""
         return self.series[name].sum().item() if self.series else None
 
     def ratio(self, part: str, whole: str = "requests") -> float | None:
@@ -48,10 +62,10 @@ class Outcome:
         """One total over another outcome's."""
         return self.total(name) / other.total(name) if self.series and other and other.total(name) else None
 
-    def to_dict(self, lru: "Outcome | None" = None, static: "Outcome | None" = None) -> dict[str, Any]:
-        """The fields that `replay --json` prints, with the yardsticks at the same capacity."""
-        cost = self.total("cost")
-        return {
+    def to_dict(self, lru: "Outcome | None" = None, static: "Outcome | None" = None) -> Row:
+        """The fields that `replay --json` prints. `lru` and `static` are those policies' runs on the same caches."""
+        cost, local_bytes = self.total("cost"), self.ratio("bytes_hit", "bytes_requested")
+        fields = {
             "policy": self.policy,
             "capacity": int(self.capacity) if self.capacity.is_integer() else self.capacity,
             "status": self.status,
@@ -59,7 +73,7 @@ class Outcome:
             **{name: self.total(name) for name in ("requests", "local_hits", "network_hits")},
             "local_hit_ratio": self.ratio("local_hits"),
             "network_hit_ratio": self.ratio("network_hits"),
-            "byte_hit_ratio": self.ratio("bytes_hit", "bytes_requested"),
+            "byte_hit_ratio": local_bytes,  # its first name
             **{name: self.total(name) for name in ("cost", "bytes_fetched", "origin_bytes")},
             "cost_over_lru": self.over(lru, "cost"),
             "origin_over_lru": self.over(lru, "origin_bytes"),
@@ -67,37 +81,32 @@ class Outcome:
             "lower_bound": self.lower_bound,
             "gap": relative_gap(cost, self.lower_bound),
             "seconds": self.seconds,
-        } | ({"message": self.message} if self.message else {})
+            "local_byte_hit_ratio": local_bytes,
+            "network_byte_hit_ratio": self.ratio("network_bytes_hit", "bytes_requested"),
+            "mean_price": self.ratio("price_paid"),
+        }
+        return fields | {name: value for name, value in (("split", self.split), ("message", self.message)) if value}
+
+    def cell_rows(self, names: Any) -> list[Row]:
+        """A row for each cell, which `names` names, with the mean price of the requests that it is nearest to."""
+        rows = []
+        for name, *values in zip(names, *(column.tolist() for column in self.by_cell.values())) if self.by_cell else ():
+            row = {"cell": name} | dict(zip(self.by_cell, values))
+            paid = row.pop("price_paid")
+            rows.append(row | {"mean_price": paid / row["requests"] if row["requests"] else None})
+        return rows
+
+    def tier_rows(self) -> list[Row]:
+        """A row for each tier, with what its cells served together, also as shares of all requests and all bytes."""
+        rows = []
+        for tier in np.unique(self.by_cell.get("tier", [])).tolist():
+            own = self.by_cell["tier"] == tier
+            row = {"tier": tier, "cells": int(own.sum())}
+            row |= {name: self.by_cell[name][own].sum().item() for name in _TIER_SUMS}
+            row["served_share"] = row["served"] / (self.total("requests") or 1)
+            row["bytes_served_share"] = row["bytes_served"] / (self.total("bytes_requested") or 1)
+            rows.append(row)
+        return rows
 
 
-def tally(
-    caches: Instance, requests: Requests, periods: Periods, source: Ints, admissible: Bools | None = None
-) -> dict[str, Any]:
-    """The series of the requests alone, from the source of each row.
-
-    `admitted` and `bytes_fetched` are of the local misses, or only of those that are `admissible` if that is given.
-    """
-    sums = np.zeros((8, len(periods)))
-
-    def add_up(first: int) -> tuple[Ints, list[Floats]]:
-        part = slice(first, first + _CHUNK)
-        cell, own, size = requests.area[part].astype(np.intp), source[part], caches.size.take(requests.item[part])
-        start, price = np.clip(periods.start - first, 0, len(own)), caches.prices.price(cell, own)
-        local = caches.prices.is_local(cell, own, price)
-        taken, filled = ~local if admissible is None else ~local & admissible[part], np.flatnonzero(np.diff(start))
-        cost, far = price * size if caches.per == "size" else price, own == ORIGIN
-        columns = [local, ~far, size, size * local, size * taken, cost, size * far, taken]
-        if requests.count is not None:
-            columns = [values * requests.count[part] for values in columns]
-        return filled, [np.add.reduceat(values, start[filled]) for values in columns]
-
-    for filled, totals in threads.shared_out(add_up, range(0, len(requests), _CHUNK)):
-        sums[:, filled] += totals
-    counts = {
-        "requests": np.diff(requests_before(requests, periods.start)),
-        "local_hits": sums[0].astype(int),
-        "network_hits": sums[1].astype(int),
-    }
-    return counts | dict(
-        zip(("bytes_requested", "bytes_hit", "bytes_fetched", "cost", "origin_bytes", "admitted"), sums[2:])
-    )
+_TIER_SUMS = "capacity", "served", "bytes_served", "bytes_fetched"

@@ -9,9 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
 
-import numpy as np
-
-from cacheopt.arrays import Bools, Floats, Id, Ints
+from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.model.cost import Placement
 from cacheopt.model.instance import Instance
 from cacheopt.replay.single_requests import SingleRequests
@@ -20,13 +18,33 @@ from cacheopt.traces.layout import Layout
 from cacheopt.traces.log import Profiles, Requests
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Crowd
-
-REFUSED = -1
+from cacheopt.traces.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """What is known before the first request. `track` is each user's row in a Crowd, or -1."""
+    """What a policy is told before the first request. Its class gets this as the one argument of its constructor.
+
+    Attributes:
+        cells: the number of cells.
+        areas: the number of areas that requests come from. A network without areas of its own has its cells.
+        files: the number of files.
+        user_ids: the users' ids, by their indices in the requests.
+        profiles: what is known of the users: for each attribute, such as "age", each user's value by their id as text.
+        seed: the run's seed, for the policy's random choices.
+
+    The other attributes are for built-in policies. `track` is each user's row in a Crowd, or -1.
+
+    Example:
+        >>> import cacheopt
+        >>> import pandas as pd
+        >>> class Idle:
+        ...     def __init__(self, network):
+        ...         print(network.cells, network.areas, network.files, network.seed)
+        ...     def react(self, request, caches): pass
+        >>> _ = cacheopt.replay_log(pd.DataFrame({"item": list("abac")}), 1, [Idle], topology="tree", cells=5)
+        5 4 3 0
+    """
 
     cells: int
     areas: int
@@ -38,6 +56,12 @@ class Network:
     settings: Settings
     rated: bool = False
 
+    @classmethod
+    def of(cls, scenario: Scenario, settings: Settings) -> "Network":
+        log = scenario.log
+        people = log.user_ids, log.profiles, scenario.layout, scenario.track
+        return cls(log.cells, log.areas, log.files, *people, settings, log.rated)
+
     @property
     def seed(self) -> int:
         return self.settings.seed
@@ -45,10 +69,28 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """A period that is over: its number from 0, its rows of the log, and the time and the crowd at its end.
+    """A period that is over, as a planned policy's `observe` gets it.
 
-    A row may stand for several requests. `seed` then decides their order in `requests`, and `too_many` says why they
-    may not be written out, if that is so.
+    Attributes:
+        number: the period's number, from 0.
+        end: the time at which it ended, in seconds.
+        requests: its requests in order, as the arrays `time`, `item`, `area`, `cell`, `user` (-1 if unknown) and
+            `rating`. `demand(areas, files)` counts them by area and file, and `counts(cells, files)` by cell and file.
+        rows: the same by the log's rows, of which one may stand for `count` requests. Then `seed` decides their order
+            in `requests`, and `too_many` says why they may not be written out, if that is so.
+        crowd: where everyone is at the end, if that is known.
+
+    Example:
+        >>> import cacheopt
+        >>> import pandas as pd
+        >>> class Empty:
+        ...     def __init__(self, network): pass
+        ...     def plan(self, caches): return [[]]
+        ...     def observe(self, period):
+        ...         print(period.number, period.requests.demand(1, 2))
+        >>> _ = cacheopt.replay_log(pd.DataFrame({"item": list("aaab")}), 1, [Empty], periods=2)
+        0 [[2. 0.]]
+        1 [[1. 1.]]
     """
 
     number: int
@@ -95,27 +137,8 @@ class Clairvoyant(Policy, Protocol):
         """Once all periods are over."""
 
 
-class Eviction(Protocol):
-    def __call__(self, item: Ints, size: Ints, capacity: int, hit: Bools, evicted: Ints) -> None:
-        """One cache that may admit each file it misses, and then evicts until it fits.
-
-        It fills in `hit` for each request, and `evicted`: where request i pushes a file out, one of that file's
-        earlier requests j gets evicted[j] = i. A miss that is not admitted gets REFUSED.
-        """
-
-
 class Predictor(Protocol):
     def predict(self) -> Floats:
         """K×M: the expected requests of the coming period."""
 
     def observe(self, period: Period) -> None: ...
-
-
-def hold(caches: Instance, placement: Bools) -> None:
-    """Set `held` in place. That is for a replay's own copy alone: policies tell capacities apart by the object."""
-    matrix = placement.copy()
-    held = tuple(map(np.flatnonzero, matrix))
-    for array in matrix, *held:
-        array.flags.writeable = False
-    vars(caches).pop("content_hash", None)
-    vars(caches).update(held=held, held_matrix=matrix)

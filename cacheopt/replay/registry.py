@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from cacheopt.replay.policies import queue, ranked, s3fifo, sieve
 from cacheopt.replay.policies.adaptive import Adaptive
 from cacheopt.replay.policies.counts import Counts
 from cacheopt.replay.policies.frpl import Frpl
@@ -14,9 +13,15 @@ from cacheopt.replay.policies.oracle import Oracle
 from cacheopt.replay.policies.planned import predicting
 from cacheopt.replay.policies.static import Static
 from cacheopt.replay.policies.thompson import Thompson
-from cacheopt.replay.policy import Eviction, Network, Policy
+from cacheopt.replay.policy import Network, Policy
+from cacheopt.replay.reactive.evictions import Evicting
+from cacheopt.replay.reactive.hindsight import Hindsight
+from cacheopt.replay.reactive.marginal import Marginal
+from cacheopt.replay.reactive.strategies import Strategy
+from cacheopt.replay.simulation import Contents, Stage
 from cacheopt.runtime import plugins
 from cacheopt.solvers.interface import Solver
+from cacheopt.traces.scenario import Scenario
 
 ENTRY_POINTS = "cacheopt.policies"
 
@@ -32,12 +37,20 @@ class Planning(NamedTuple):
 
 
 class Reacting(NamedTuple):
-    """A policy that admits and evicts request by request."""
+    """A policy that admits and evicts request by request. `start` takes the stage, the seed and qLRU-Δ's q."""
 
     summary: str
-    evict: Eviction
+    start: Callable[[Stage, int, float], Contents]
     foresight: bool = False
-    equal_sizes_only: bool = False
+    needs_path: bool = False
+
+
+def _eviction(name: str, summary: str, *, foresight: bool = False) -> Reacting:
+    return Reacting(summary, lambda stage, seed, q: Evicting(name, stage), foresight)
+
+
+def _strategy(name: str, summary: str, *, needs_path: bool = False) -> Reacting:
+    return Reacting(summary, partial(Strategy, name), needs_path=needs_path)
 
 
 POLICIES: dict[str, Planning | Reacting] = {
@@ -57,17 +70,37 @@ POLICIES: dict[str, Planning | Reacting] = {
         "planned: local, but random with probability epsilon", predicting(Counts), "eps-greedy", True
     ),
     "random": Planning("planned: a new random set each period", predicting(Counts), "random", True),
-    "lru": Reacting("reactive: evicts the least recently used", queue.lru),
-    "fifo": Reacting("reactive: evicts the oldest", queue.fifo),
-    "lfu": Reacting("reactive: evicts the least used since admission", ranked.lfu),
-    "sieve": Reacting("reactive: FIFO that spares files with a hit", sieve.sieve),
-    "gdsf": Reacting("reactive: evicts by requests over size, with ageing", ranked.gdsf),
-    "s3fifo": Reacting("reactive: a small queue tries files out for the main one", s3fifo.s3fifo),
+    "marginal": Reacting(
+        "reactive: ours, which keeps what has saved most of late", lambda stage, seed, q: Marginal(stage)
+    ),
+    "lru": _eviction("lru", "reactive: evicts the least recently used"),
+    "fifo": _eviction("fifo", "reactive: evicts the oldest"),
+    "lfu": _eviction("lfu", "reactive: evicts the least used since admission"),
+    "sieve": _eviction("sieve", "reactive: FIFO that spares files with a hit"),
+    "gdsf": _eviction("gdsf", "reactive: evicts by requests over size, with ageing"),
+    "s3fifo": _eviction("s3fifo", "reactive: a small queue tries files out for the main one"),
+    "lcd": _strategy("lcd", "reactive, on a path: LRU, and only the cache below the source admits", needs_path=True),
+    "probcache": _strategy("probcache", "reactive, on a path: LRU, and each cache admits by chance", needs_path=True),
+    "multi-lru": _strategy("multi-lru", "reactive: LRU, and on a miss all cells in reach admit"),
+    "qlru-delta": _strategy("qlru-delta", "reactive: LRU that admits and refreshes by what a copy saves"),
     "static": Planning("foresight: the best fixed placement", Static, "auto", True, True),
     "oracle": Planning("foresight: the best placement for each period's true demand", Oracle, "lagrangian", True, True),
-    "belady": Reacting("foresight: evicts what is needed latest; equal sizes only", ranked.belady, True, True),
+    "belady": _eviction("belady", "foresight: evicts what is needed latest; equal sizes only", foresight=True),
+    "hindsight": Reacting(
+        "foresight: nearly the best reactive schedule, with a bound",
+        lambda stage, seed, q: Hindsight(stage),
+        foresight=True,
+    ),
 }
-DEFAULT = ("adaptive", "frpl", "counts", "eps-greedy", "random", "lru", "sieve", "static", "oracle")
+
+
+def default_policies(scenario: Scenario) -> tuple[str, ...]:
+    """The policies for a user who names none. On a network with areas, planning every period would take long."""
+    if scenario.on_path:
+        return "marginal", "lru", "lcd", "probcache", "qlru-delta", "static"
+    if scenario.log.area_ids is not None:
+        return "marginal", "lru", "multi-lru", "qlru-delta", "static"
+    return "adaptive", "frpl", "counts", "eps-greedy", "random", "lru", "sieve", "static", "oracle"
 
 
 def plugin_target(name: str) -> str | None:

@@ -9,19 +9,18 @@ import numpy as np
 
 from cacheopt.arrays import Floats
 from cacheopt.errors import InputError
-from cacheopt.traces.counted import MAX_ADDED_ROWS, can_write_out, requests_before, shuffled_rows, written_out
+from cacheopt.traces.counted import MAX_ADDED_ROWS, can_write_out, requests_before, written_out
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 
 
 def for_reacting(requests: Requests, periods: Periods, seed: int) -> tuple[Requests, Periods]:
-    """A row for each request, and the same periods over those rows. Written-out rows have only a file and a cell."""
+    """A row for each request, and the same periods over those rows."""
     if requests.count is None:
         return requests, periods
     if not can_write_out(requests):
         raise InputError(too_many(requests))
-    rows = shuffled_rows(requests, np.random.default_rng(seed))
-    single = Requests.in_order(np.broadcast_to(0.0, len(rows)), requests.item[rows], requests.cell[rows])
+    single = written_out(requests, np.random.default_rng(seed))
     return single, replace(periods, start=requests_before(requests, periods.start))
 
 

@@ -56,16 +56,22 @@ def load_changed(source: Instance | str | PathLike[str], options: ChangeOptions)
 
 def changed(instance: Instance, options: PriceOptions) -> Instance:
     """The instance with those of CHANGES that the user gave. A capacity applies to every cell."""
-    given, arguments = options.values_given(*CHANGES), options.prices
-    for name in "local", "peer":
-        if name in given and instance.links is not None:
-            raise InputError(f"--{name} is for cells without areas; here each link has its own price")
-    if "capacity" in given:
-        arguments["capacity"] = np.full(instance.cells, capacity_for(Capacity.parse(given["capacity"]), instance.size))
+    instance = with_prices(instance, options)
+    typed = options.values_given("capacity").get("capacity")
+    if typed is None:
+        return instance
+    return instance.replace(capacity=np.full(instance.cells, capacity_for(Capacity.parse(typed), instance.size)))
+
+
+def with_prices(instance: Instance, options: PriceOptions) -> Instance:
+    """The instance with the prices that the user gave."""
+    given = options.values_given("local", "peer")
+    if given and instance.prices.has_areas:
+        raise InputError(f"--{next(iter(given))} is for cells without areas; here each link has its own price")
     if "peer" in given:
         with located("--peer"):
             instance = instance.replace(peer=given["peer"])
-    return instance.replace(**arguments) if arguments else instance
+    return instance.replace(**options.prices) if options.prices else instance
 
 
 def period_seconds(instance: Instance) -> float | None:

@@ -10,8 +10,9 @@ from cacheopt.files import limits, matlab
 from cacheopt.generators.generate import Ground, Recipe, checked_areas
 from cacheopt.generators.generate import generate as from_recipe
 from cacheopt.model.instance import Instance
-from cacheopt.options.generate import TOPOLOGIES_BY_HOPS, RecipeOptions
-from cacheopt.options.reading import TableReadingOptions
+from cacheopt.options.generate import RecipeOptions
+from cacheopt.options.network import HOP_PRICES, TOPOLOGIES_BY_HOPS, NetworkOptions
+from cacheopt.options.reading import LogOptions, TableReadingOptions
 
 FILES = ("sites", "places", "edges")
 _AS_IN_RECIPE = [field.name for field in fields(Recipe) if field.name in RecipeOptions.declared]
@@ -28,38 +29,62 @@ _NEEDS = {
 _BYTES_PER_LINK = 24  # in an .npz: its area, its cell and its price
 
 
+class NetworkMaker:
+    """A network that options describe, with their files read, which can be made into an instance."""
+
+    def __init__(self, options: RecipeOptions | LogOptions) -> None:
+        self._options, self._topology = options, _topology(options)
+        self._ground, self._edges = Ground(), None
+        if options.given.intersection(FILES):
+            from cacheopt.traces.ground import read_edges, read_places
+
+            if options.sites is not None:
+                self._ground = read_places(options.sites, options.places, options.tables)
+            else:
+                self._edges = read_edges(options.edges, options.tables)
+                self._ground = Ground(cell_ids=self._edges.ids)
+
+    @property
+    def takes_any_cells(self) -> bool:
+        """Whether it has cells with peers, and nothing says yet how many or what they are called."""
+        return self._topology not in ("coverage", "tree") and self._options.grid is None and not self._ground.cell_ids
+
+    def make(self, recipe: Recipe, cells: int | None, name: str | None = None, out: Path | None = None) -> Instance:
+        """The instance of a recipe on this network. One that is too large for the file `out` is refused at once.
+
+        `cells` is the number of cells that the user has asked for, if any.
+        """
+        options, ground, rows = self._options, self._ground, None
+        count = len(ground.cell_ids or ()) or cells or Recipe.cells
+        if options.grid is not None:
+            rows, count = options.grid[0], options.grid[0] * options.grid[1]
+        if cells not in (None, count):
+            raise InputError(
+                f"--cells is {cells}, but {'--grid' if rows else options.sites or options.edges} has {count}"
+            )
+        recipe = replace(recipe, cells=count, rows=rows, topology=self._topology)
+        recipe = replace(recipe, hop_prices=tuple(options.tiers or HOP_PRICES))
+        check_file = partial(_check_file, out, recipe, checked_areas(recipe, ground))
+        check_file(0)
+        if self._edges is not None:
+            from cacheopt.traces.ground import priced_paths
+
+            ground = priced_paths(self._edges, recipe.distance_price)
+        return from_recipe(recipe, name, ground, check_file)
+
+    def bare(self, cells: int | None) -> Instance:
+        """The network alone, as an instance with one file."""
+        names = (name for name in _AS_IN_RECIPE if name not in ("files", "capacity"))
+        return self.make(Recipe(files=1, **self._options.values_given(*names)), cells)
+
+
 def generate(options: RecipeOptions, name: str | None = None, out: Path | None = None) -> Instance:
     """Make the instance. One that is too large for the file `out` is refused before it is drawn."""
-    topology, ground, edges = _topology(options), Ground(), None
-    if options.given.intersection(FILES):
-        from cacheopt.traces import ground as reading
-
-        if options.sites is not None:
-            ground = reading.read_places(options.sites, options.places, options.tables)
-        else:
-            edges = reading.read_edges(options.edges, options.tables)
-            ground = Ground(cell_ids=edges.ids)
+    maker = NetworkMaker(options)
     if options.given.intersection(TableReadingOptions.declared):
         options.tables.refuse_idle()
-    recipe = _recipe(options, topology, ground)
-    check_file = partial(_check_file, out, recipe, checked_areas(recipe, ground))
-    check_file(0)
-    if edges is not None:
-        ground = reading.priced_paths(edges, recipe.distance_price)
-    return from_recipe(recipe, name, ground, check_file)
-
-
-def _recipe(options: RecipeOptions, topology: str | None, ground: Ground) -> Recipe:
-    rows, cells = None, options.cells
-    if options.grid is not None:
-        rows, cells = options.grid[0], options.grid[0] * options.grid[1]
-    elif ground.cell_ids:
-        cells = len(ground.cell_ids)
-    if "cells" in options.given and options.cells != cells:
-        other = "--grid" if options.grid else options.sites or options.edges
-        raise InputError(f"--cells is {options.cells}, but {other} has {cells}")
-    as_given = Recipe(**options.values_given(*_AS_IN_RECIPE))
-    return replace(as_given, cells=cells, rows=rows, topology=topology, hop_prices=tuple(options.tiers))
+    cells = options.cells if "cells" in options.given else None
+    return maker.make(Recipe(**options.values_given(*_AS_IN_RECIPE)), cells, name, out)
 
 
 def _check_file(out: Path | None, recipe: Recipe, areas: int, links: int) -> None:
@@ -97,7 +122,7 @@ def options_of(recipe: Recipe) -> dict[str, Any]:
     return values
 
 
-def _topology(options: RecipeOptions) -> str | None:
+def _topology(options: NetworkOptions) -> str | None:
     """The topology that the options name, or else the first that all of those given fit."""
     topology = options.topology
     if options.grid is not None:
@@ -105,8 +130,7 @@ def _topology(options: RecipeOptions) -> str | None:
     elif options.edges is not None:
         topology = "graph"
     shaping = [name for name in _NEEDS if name in options.given]
-    has_peer = not isinstance(options.peer, int | float) or options.peer != 0
-    if topology is None and shaping and "tiers" not in shaping and not has_peer:
+    if topology is None and shaping and "tiers" not in shaping and not options.is_changed("peer"):
         fitting = (kind for kind in _NEEDS[shaping[0]] if all(kind in _NEEDS[name] for name in shaping))
         topology = next(fitting, None)
     for name in shaping:

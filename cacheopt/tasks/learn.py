@@ -11,7 +11,7 @@ from cacheopt.frpl.learn import Learned, by_counts, by_frpl, to_instance
 from cacheopt.model.instance import Instance
 from cacheopt.options.learn import LearnOptions
 from cacheopt.replay.holdout import score_later
-from cacheopt.tasks.periods import load_periods
+from cacheopt.tasks.logs import load_on_network
 from cacheopt.traces.demand import is_demand_table, read_demand
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import Scenario
@@ -45,12 +45,12 @@ def learn(options: LearnOptions, name: str) -> FromLog | FromTable:
             return by_counts(scenario, periods, may_be_sparse=True)
         return by_frpl(scenario, periods, training, options.forecast, options.seed, blends=options.method == "frpl")
 
-    scenario, periods, peer = load_periods(options)
+    scenario, periods, prices = load_on_network(options)
     learned = demand(scenario, periods)
     meta = {"source": "learn", "trace": scenario.log.name, "periods": len(periods), **_recorded(options)}
     if seconds := periods.mean_seconds(scenario.log):
         meta["period_seconds"] = seconds
-    instance = to_instance(scenario, learned, options.capacity, peer, name, meta, **options.prices)
+    instance = to_instance(scenario, learned, options.capacity, name, meta, **prices)
     if holdout := score_later(scenario, periods, instance, lambda *past: demand(*past).demand, options.seed):
         instance = instance.replace(meta={**instance.meta, "holdout": holdout})
     return FromLog(instance, scenario, learned)

@@ -84,7 +84,7 @@ def shared_evenly(count: Ints, cells: int, rng: np.random.Generator) -> tuple[In
 
     Each row's range of cells is halved again and again, so the work grows with the shares and not with the counts.
     """
-    row, first, width = np.arange(len(count)), np.zeros(len(count), np.int16), np.full(len(count), cells, np.int16)
+    row, first, width = np.arange(len(count)), np.zeros(len(count), np.int32), np.full(len(count), cells, np.int32)
     while (width > 1).any():
         half = width // 2
         lower = rng.binomial(count, half / width)

@@ -19,7 +19,7 @@ from cacheopt.traces.inputs import peer_prices
 from cacheopt.traces.layout import read_sites
 from cacheopt.traces.log_files import LOG_TIME
 from cacheopt.traces.log_sources import log_sources
-from cacheopt.traces.roles import CELL, COUNT, ITEM, SIZE, TIME
+from cacheopt.traces.roles import AREA, CELL, COUNT, ITEM, SIZE, TIME
 from cacheopt.traces.sizes import file_sizes, with_checked_sizes
 
 _RATE = Column(
@@ -30,9 +30,20 @@ _RATE = Column(
     fallback=f"popularity {COUNT.names} {COUNT.fallback}",
     alias="count",
 )
-_AREA = Column("area", "id", "areaid endpoint", fallback="user userid region")
+_AREA = replace(AREA, fallback="user userid region")
 _PRICE = Column("price", "number", "cost latency delay", required=True)
-_FOR_LOGS = "users", "positions", "lay_on_tracks", "periods", "period", "files", "requests", "query", "skip_bad_lines"
+_FOR_LOGS = (
+    "users",
+    "positions",
+    "lay_on_tracks",
+    "periods",
+    "period",
+    "files",
+    "requests",
+    *("network", "on_path", "grid", "topology", "edges", "places", "areas", "reach"),
+    "query",
+    "skip_bad_lines",
+)
 
 
 def is_demand_table(options: LogOptions) -> bool:
@@ -51,7 +62,7 @@ def read_demand(
 ) -> tuple[Instance, Table]:
     """Rows of one cell or area and one file add up. Without `links`, each area is a cell."""
     for flag in _FOR_LOGS:
-        if getattr(options, flag):
+        if options.is_changed(flag):
             raise InputError(f"{options.log[0]}: is a table of demand, and --{flag.replace('_', '-')} is for logs")
     if links and (options.sites or options.tiers or options.distance_price or options.peer != 0 or "beta_s" in prices):
         raise InputError("--links gives each link its price, so --peer, --local and the geometry do not apply")

@@ -45,6 +45,7 @@ def load_log(
     *,
     needs_times: bool = False,
     has_positions: bool = False,
+    has_areas: bool = False,
 ) -> RequestLog:
     """Read a trace with its users, and keep the files asked for. Any other table must have been read before."""
     profiles, notes = (None, ()) if options.users is None else read_profiles(options.users, options.tables)
@@ -63,6 +64,7 @@ def load_log(
             keeps_size_unit=options.keeps_size_unit,
             needs_times=needs_times,
             needs_users=has_positions or profiles is not None,
+            has_areas=has_areas,
         )
     options.tables.refuse_idle()
     if profiles is not None:

@@ -187,9 +187,7 @@ class RequestLog:
 
     def in_areas(self, area: Ints, network: Instance) -> "RequestLog":
         """The same log with each request put in one of the network's areas, and in that area's nearest cell."""
-        area, links = area.astype(np.int32, copy=False), network.prices.links
-        has_link = np.diff(links.start) > 0
-        nearest = np.where(has_link, np.append(links.cell, 0)[links.start[:-1]], 0).astype(np.int32)
+        area, nearest = area.astype(np.int32, copy=False), np.maximum(network.prices.home, 0).astype(np.int32)
         requests = replace(self.requests, cell=nearest[area], network_area=area)
         area_ids = network.area_ids or range(network.areas)
         return replace(self, requests=requests, cell_ids=network.names[0], area_ids=area_ids)

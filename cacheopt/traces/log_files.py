@@ -16,7 +16,21 @@ from cacheopt.files.tables.search import columns_flag
 from cacheopt.traces.log import MAX_REQUESTS, ROW_ORDER, Profiles, RequestLog, Requests, bytes_by_file
 from cacheopt.traces.log_sources import find, log_sources
 from cacheopt.traces.responses import has_no_file, noting_partial_answers, without_uncacheable
-from cacheopt.traces.roles import CELL, COUNT, DATES_ONLY, HOST, ITEM, METHOD, QUERY, RATING, SIZE, STATUS, TIME, USER
+from cacheopt.traces.roles import (
+    AREA,
+    CELL,
+    COUNT,
+    DATES_ONLY,
+    HOST,
+    ITEM,
+    METHOD,
+    QUERY,
+    RATING,
+    SIZE,
+    STATUS,
+    TIME,
+    USER,
+)
 from cacheopt.traces.sizes import file_sizes, per_request, with_checked_sizes
 from cacheopt.traces.urls import with_requests_split, with_whole_urls
 
@@ -47,10 +61,12 @@ def read_log(
     keeps_size_unit: bool = False,
     needs_times: bool = False,
     needs_users: bool = False,
+    has_areas: bool = False,
 ) -> RequestLog:
     """Read files, folders and zips as one log. A data set's folder or zip also gives its users and its catalogue.
 
-    `Inputs` explains the options that it shares with this function.
+    TraceOptions explains the options that it shares with this function. If the network `has_areas`, an area column is
+    read in the place of a cell column.
     """
     options = options or TableOptions()
     sources = [as_source(one) for one in ([given] if isinstance(given, Path | Source) else given)]
@@ -65,7 +81,9 @@ def read_log(
         movielens = logs[0].name.endswith(("u.data", ".dat")) or b"::" in logs[0].head(200).replace(b"\0", b"")
     headerless = {1: ("item",)} | ({4: ("user", "item", "rating", "time")} if movielens else {})
     time, user = replace(LOG_TIME, row_order=not needs_times), replace(USER, required=needs_users)
-    columns = time, ITEM, user, CELL, SIZE, RATING, COUNT, STATUS, METHOD, HOST, QUERY
+    columns: tuple[Column, ...] = time, ITEM, user, CELL, SIZE, RATING, COUNT, STATUS, METHOD, HOST, QUERY
+    if has_areas:
+        columns += (AREA,)
     table = read_table(logs, columns, options, headerless, skip_bad_lines=skip_bad_lines)
     if len(logs) > 1:
         empty = len(logs) - len(table.files)
@@ -125,16 +143,15 @@ def _from_table(table: Table, name: str) -> RequestLog:
     columns, items, count = table.values, table.ids["item"], table.values.get("count")
     if count is not None and not count.any():
         raise InputError(f"{table.source}: has no request, as its counts are all 0")
+    place = "area" if "area" in columns else "cell"
     time = columns["time"] if "time" in columns else np.arange(float(len(table.lines)))
     log = RequestLog(
         name,
-        Requests.in_order(
-            time, columns["item"], columns.get("cell"), columns.get("user"), columns.get("rating"), count
-        ),
+        Requests.in_order(time, columns["item"], columns.get(place), columns.get("user"), columns.get("rating"), count),
         items,
         np.ones(len(items)),
         user_ids=table.ids.get("user", ()),
-        cell_ids=table.ids.get("cell"),
+        cell_ids=table.ids.get(place),
         notes=tuple(table.notes),
         headings=table.headings,
         time_meaning=table.time_meaning if "time" in columns else ROW_ORDER,

@@ -133,6 +133,7 @@ SIZE = Column(
     units=BYTE_UNITS,
 )
 CELL = Column("cell", "id", "cellid sbs site siteid station basestation")
+AREA = Column("area", "id", "areaid endpoint")
 RATING = Column("rating", "number", "stars", blanks=True)
 _COUNTED = [
     form.format(what)

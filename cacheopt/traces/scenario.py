@@ -19,12 +19,19 @@ _RECENT = 300  # seconds for which a last position may still serve the first req
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """`track` gives each user's track in `positions`, or -1."""
+    """A log whose requests are in their cells and areas.
+
+    Attributes:
+        layout, positions: where the cells and the people are, if that is known.
+        track: each user's track in `positions`, or -1.
+        on_path: whether each area's links are the caches on its way to the origin.
+    """
 
     log: RequestLog
     layout: Layout | None = None
     positions: Positions | None = None
     track: Ints | None = None
+    on_path: bool = False
 
     @property
     def laid_on_tracks(self) -> bool:
@@ -35,6 +42,15 @@ class Scenario:
         if self.positions is None or self.track is None or not self.laid_on_tracks:
             return None
         return np.bincount(self.track, minlength=len(self.positions.ids)).astype(float)
+
+    def last_seen(self) -> Ints:
+        """For each request, the latest sample of `positions` that shows its user, or -1 if there is none yet."""
+        requests = self.log.requests
+        assert self.positions is not None and self.track is not None
+        tracked = np.flatnonzero(np.append(self.track, -1)[requests.user] >= 0)
+        sample = np.full(len(requests), -1)
+        sample[tracked] = self.positions.latest(self.track[requests.user[tracked]], requests.time[tracked])
+        return sample
 
     def crowd(self, time: float) -> Crowd | None:
         """Where everyone is at `time`, if that is known."""
@@ -62,7 +78,7 @@ def make_scenario(
             log, positions, layout or Layout.uniform(usual_area(positions.xy), count), seed, lay_on_tracks
         )
     if log.cell_ids is None:
-        requests, note = _by_user(log, count)
+        requests, note = by_user(log, count)
         log = replace(log, requests=requests)
         return Scenario(log.in_cells(requests.cell, layout.ids if layout else range(count), note), layout)
     if layout is not None:
@@ -78,8 +94,8 @@ def make_scenario(
     return Scenario(log)
 
 
-def _by_user(log: RequestLog, cells: int) -> tuple[Requests, str | None]:
-    """The requests in their users' home cells, and a note on how those were found.
+def by_user(log: RequestLog, cells: int, places: str = "cells") -> tuple[Requests, str | None]:
+    """The requests in their users' home cells, and a note on how those were found, which calls them `places`.
 
     Zip codes are sorted and cut into runs of equally many users, so a cell is a region.
     """
@@ -98,7 +114,7 @@ def _by_user(log: RequestLog, cells: int) -> tuple[Requests, str | None]:
         (len(log.user_ids) - len(known), "users by a hash of their id"),
         (log.requests.total_of(nameless), "requests without a user evenly"),
     )
-    note = "put in cells: " + ", ".join(f"{count:,} {way}" for count, way in ways if count)
+    note = f"put in {places}: " + ", ".join(f"{count:,} {way}" for count, way in ways if count)
     return _spread(log.requests, home[user], nameless, cells), note
 
 
@@ -153,11 +169,9 @@ def _by_position(log: RequestLog, positions: Positions, layout: Layout, seed: in
         or requests.time[-1] < positions.time.min()
     ):
         raise InputError("its times and those of the positions do not overlap; to use them anyway, add --lay-on-tracks")
-    requests, _ = _by_user(log, len(layout))  # for those that no position places
+    requests, _ = by_user(log, len(layout))  # for those that no position places
     log = replace(log, requests=requests)
-    tracked = np.flatnonzero(np.append(track, -1)[requests.user] >= 0)
-    sample = np.full(len(requests), -1)
-    sample[tracked] = positions.latest(track[requests.user[tracked]], requests.time[tracked])
+    sample = Scenario(log, layout, positions, track).last_seen()
     cell, note = layout.nearest(positions.xy)[sample], None
     if lost := requests.total_of(sample < 0):
         cell = np.where(sample < 0, requests.cell, cell)

@@ -6,10 +6,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cacheopt import Instance
-from cacheopt.replay.reactive import react, simulate
+from cacheopt.replay.reactive.evictions import Evicting
+from cacheopt.replay.simulation import Simulation, Stage
 from cacheopt.traces.log import Requests
 from cacheopt.traces.log_files import read_log
 from cacheopt.traces.periods import Periods
+
+
+def react(policy, caches, requests, periods):
+    stage = Stage(caches, requests, periods)
+    simulation = Simulation(stage, Evicting(policy, stage))
+    return simulation.step(len(periods)), simulation.seconds
+
+
+def one_cell(item, size, capacity, periods):
+    requests = Requests.in_order(np.zeros(len(item)), item)
+    return Stage(Instance(size, [capacity], np.zeros(len(size))), requests, Periods.of(requests.time, periods))
 
 
 class PlainCache:
@@ -104,15 +116,19 @@ def test_libcachesims_hits_with_sizes(data, trace, capacity, hits):
     """From version 0.3.5, given each file's largest size. It passes over files of size 0."""
     log = read_log(data(trace))
     item = log.requests.item[log.size[log.requests.item] > 0]
-    assert {name: simulate(name, item, log.size.astype(int), capacity)[0].sum() for name in hits} == hits
+    stage = one_cell(item, log.size, capacity, 1)
+    assert {name: (Evicting(name, stage).serve(0, 1).source == 0).sum() for name in hits} == hits
 
 
 @given(st.integers(0, 10**6))
 def test_s3fifo_reports_what_it_holds(seed):
     rng = np.random.default_rng(seed)
     size, capacity, item = rng.integers(0, 6, 40), int(rng.integers(0, 70)), rng.zipf(1.3, 300).astype(np.int32) % 40
-    (hit, evicted), held = simulate("s3fifo", item, size, capacity), set()
+    stage, held = one_cell(item, size, capacity, len(item)), set()
+    contents = Evicting("s3fifo", stage)
     for i, f in enumerate(item):
-        assert hit[i] == (f in held)
-        held = held - set(item[evicted == i] if i else ()) | ({f} if evicted[i] >= 0 else set())
+        source, moves = contents.serve(i, i + 1)
+        assert (source[0] == 0) == (f in held)
+        before, held = held, set(np.flatnonzero(contents.store.table[:, 1]))
+        assert held <= before | {f} and moves[0, 0] == len(held)
         assert size[list(held)].sum() <= capacity

@@ -22,7 +22,11 @@ from cacheopt.traces.world import World
 
 DAY, FILES, CELLS = 86400.0, 20, 3
 PLANNED = [name for name, entry in POLICIES.items() if isinstance(entry, Planning)]
-REACTIVE = [name for name, entry in POLICIES.items() if isinstance(entry, Reacting) and not entry.equal_sizes_only]
+REACTIVE = [
+    name
+    for name, entry in POLICIES.items()
+    if isinstance(entry, Reacting) and not (entry.foresight or entry.needs_path)
+]
 
 
 def daily(requests_a_day=200, days=8):
@@ -133,7 +137,7 @@ def test_learning_and_its_held_out_check_are_those_of_the_log_written_out(method
 
     def learnt(log):
         scenario, periods = cut(log)
-        instance = to_instance(scenario, demand(scenario, periods), Capacity(9), 240, "x", {})
+        instance = to_instance(scenario, demand(scenario, periods), Capacity(9), "x", {}, peer=240)
         return instance, score_later(scenario, periods, instance, lambda *past: demand(*past).demand)
 
     log = daily(days=16)
@@ -162,7 +166,7 @@ def test_a_single_days_counts_are_not_held_out_but_still_tell_cells_apart():
     scenario = Scenario(replace(scenario.log, profiles={"zip": {"0": "1"}}))  # so the model does not know the cell
     learned = by_frpl(scenario, periods, Training(), blends=True)
     assert np.abs(learned.demand - scenario.log.requests.counts(CELLS, FILES)).sum() < 0.001 * 3 * 10**6
-    instance = to_instance(scenario, learned, Capacity(9), 240, "x", {})
+    instance = to_instance(scenario, learned, Capacity(9), "x", {}, peer=240)
     assert score_later(scenario, periods, instance, by_counts) is None
 
 

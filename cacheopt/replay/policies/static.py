@@ -21,7 +21,7 @@ class Static:
         self._answers: dict[Instance, Answer] = {}
 
     def foresee(self, requests: Requests, periods: Periods) -> None:
-        self._counts = Entries.of_lists(requests.cell, requests.item, weights(requests), self._files)
+        self._counts = Entries.of_lists(requests.area, requests.item, weights(requests), self._files)
         self._periods = len(periods)
 
     def plan(self, caches: Instance) -> Bools:

@@ -1,0 +1,154 @@
+"""What `cacheopt replay` prints."""
+
+import math
+from collections.abc import Iterator
+
+from cacheopt import text
+from cacheopt.cli.summaries import PEER_0_REMARK, describe_log, describe_size
+from cacheopt.files.documents import to_json
+from cacheopt.options.replay import ReplayOptions
+from cacheopt.presentation.tabular import Field, Tabular
+from cacheopt.replay.outcome import Outcome
+from cacheopt.replay.registry import POLICIES, Planning
+from cacheopt.tasks.replay import Replayed
+
+_MOST_TIERS = 8  # in the table of tiers
+
+
+def as_json(replayed: Replayed, options: ReplayOptions) -> str:
+    log = replayed.replay.scenario.log
+    results = [
+        row | {"by_cell": outcome.cell_rows(replayed.cell_names), "by_tier": outcome.tier_rows()}
+        for row, outcome in zip(replayed.rows, replayed.outcomes)
+    ]
+    return to_json(
+        {
+            "trace": log.name,
+            "cells": log.cells,
+            "areas": log.areas,
+            "files": log.files,
+            "periods": len(replayed.replay.periods),
+            "columns": log.headings,
+            "first_time": log.requests.time[0],
+            "last_time": log.requests.time[-1],
+            **replayed.byte_totals,
+            "notes": log.notes,
+            "fill": float(replayed.caches.fill.max()),
+            "target": options.target,
+            "results": results,
+        }
+    )
+
+
+def as_text(replayed: Replayed, options: ReplayOptions) -> str:
+    replay = replayed.replay
+    lines = [describe_log(replay.scenario.log, replay.scenario.log.cells, len(replayed.periods))]
+    if len(replay.periods) < len(replayed.periods):
+        lines.append(f"replayed the first {len(replay.periods):,} periods: {replay.requests.total:,} requests")
+    lines += ["", _policy_table(replayed), ""]
+    if replay.scenario.on_path:
+        lines += [_tier_table(replayed), ""]
+    return "\n".join([*lines, *map(text.printable, _remarks(replayed, options))])
+
+
+def _change(ratio: float) -> str:
+    return f"{100 * (ratio - 1):+.1f}%"
+
+
+def _capacity(outcome: Outcome) -> str:
+    return "none" if outcome.status == "unreached" else f"{outcome.capacity:,.15g}"
+
+
+def _policy_table(replayed: Replayed) -> str:
+    rows = []
+    for outcome, row in sorted(zip(replayed.outcomes, replayed.rows), key=lambda pair: pair[0].capacity):
+        shown = {"policy": outcome.label, "capacity": _capacity(outcome)}
+        if outcome.series:
+            shown["local_hit_ratio"] = text.percent(row["local_hit_ratio"])
+        else:
+            shown |= {"local_hit_ratio": outcome.status}
+            row["seconds"] = None
+        rows.append(row | shown)
+    fields: list[Field] = [
+        ("policy", "policy", None),
+        ("capacity", "capacity", str),
+        ("local_hit_ratio", "local hits", str),
+        ("network_hit_ratio", "network hits", text.percent),
+        ("local_byte_hit_ratio", "bytes hit", text.percent),
+        ("origin_bytes", "origin", "{:,.0f}".format),
+        ("origin_over_lru", "vs LRU", _change),
+        ("cost", "cost", "{:,.0f}".format),
+        ("cost_over_lru", "vs LRU", _change),
+    ]
+    if any(row["regret"] is not None for row in rows):
+        fields.append(("regret", "regret", "{:,.0f}".format))
+    if replayed.caches.cells > 1:
+        fields.append(("mean_price", "mean price", lambda price: f"{price:,.4g}" if price < 1e4 else f"{price:,.0f}"))
+    return Tabular([*fields, ("seconds", "seconds", text.seconds)], rows).plain()
+
+
+def _tier_table(replayed: Replayed) -> str:
+    """The share of all requests that each tier served. The last tier shown stands for all from there on."""
+    rows, highest = [], 1
+    for outcome in sorted((o for o in replayed.outcomes if o.series), key=lambda outcome: outcome.capacity):
+        shares = dict.fromkeys(map(str, range(1, _MOST_TIERS + 1)), 0.0)
+        for tier in outcome.tier_rows():
+            shares[str(min(tier["tier"], _MOST_TIERS))] += tier["served_share"]
+            highest = max(highest, tier["tier"])
+        missed = 1 - (outcome.ratio("network_hits") or 0)
+        rows.append({"policy": outcome.label, "capacity": _capacity(outcome), "origin": missed} | shares)
+    fields: list[Field] = [("policy", "requests served by", None), ("capacity", "capacity", str)]
+    for number in range(1, min(highest, _MOST_TIERS) + 1):
+        heading = f"tier {number} up" if number == _MOST_TIERS < highest else f"tier {number}"
+        fields.append((str(number), heading, text.percent))
+    return Tabular([*fields, ("origin", "origin", text.percent)], rows).plain()
+
+
+def _remarks(replayed: Replayed, options: ReplayOptions) -> Iterator[str]:
+    log, outcomes, caches = replayed.replay.scenario.log, replayed.outcomes, replayed.caches
+    unit = "the size of what" if log.sized else "the number of files that"
+    yield f"Origin is {unit} the origin sent: misses, and a planned policy's fills."
+    if caches.prices.has_areas:
+        yield "A local hit is one at the request's cheapest link. A copy that no answer brings is a fill too."
+    yield from _describe_bytes(**replayed.byte_totals)
+    if options.target is not None:
+        yield f"Each capacity is the least found at which {text.percent(options.target)} of requests hit in some cell."
+    may_fill = caches.prices.has_areas or any(_may_fill(outcome.policy) for outcome in outcomes)
+    if may_fill and not caches.fill.any():
+        if caches.prices.has_areas:
+            yield "Fills are free in these costs; --fill charges for each."
+        else:
+            yield "Fills are free in these costs; --fill 383 charges each what a hit saves at the paper's prices."
+    if caches.cells > 1 and caches.peer is not None and not caches.peer.any():
+        yield PEER_0_REMARK
+    yield from _messages(outcomes)
+
+
+def _may_fill(policy: str) -> bool:
+    """Whether a policy may make copies that the answer does not bring, among cells with peers."""
+    entry = POLICIES.get(policy.partition(" ")[0])
+    return entry is None or isinstance(entry, Planning) or policy.startswith(("multi-lru", "qlru-delta"))
+
+
+def _describe_bytes(bytes_logged: float | None, bytes_counted: float | None) -> Iterator[str]:
+    if bytes_logged is None or bytes_counted is None:
+        return
+    logged, counted = describe_size(bytes_logged), describe_size(bytes_counted)
+    line = f"The whole log's traffic is {logged} as logged and {counted} as counted"
+    if math.isclose(bytes_logged, bytes_counted, rel_tol=1e-9):
+        yield f"{line}."
+    else:
+        change = f" ({_change(bytes_counted / bytes_logged)})" if bytes_logged else ""
+        yield f"{line}{change}, as every request counts its file's full size."
+
+
+def _messages(outcomes: list[Outcome]) -> Iterator[str]:
+    """Each policy's messages, with the capacities that they are about unless that is all of them."""
+    said: dict[tuple[str, str], list[Outcome]] = {}
+    for outcome in outcomes:
+        if outcome.message:
+            said.setdefault((outcome.name, outcome.message), []).append(outcome)
+    for (name, message), own in said.items():
+        is_all = len(own) == sum(outcome.name == name for outcome in outcomes)
+        at = "" if is_all else f" at {', '.join(f'{outcome.capacity:,.15g}' for outcome in own)}"
+        yield f"{name}{at}: {message}"
