@@ -7,20 +7,27 @@ import numpy as np
 
 from cacheopt.model.instance import Instance
 from cacheopt.replay.policies.counts import Counts
+from cacheopt.replay.policies.demand import require_table
 from cacheopt.replay.policies.planned import Planned, files_that_fit
 from cacheopt.replay.policy import Network
 from cacheopt.solvers.interface import Solver
 
 
 class Ftpl(Planned):
-    """Counts plus η times standard normal noise, with η = √(t/C) / (4π ln M)^¼ after t requests in the cell."""
+    """Places each area's counts plus η times standard normal noise.
+
+    After t requests in the area, η = √(t/C) / (4π ln M)^¼, where a cell holds C of the M files.
+    """
 
     def __init__(self, network: Network, solver: Solver) -> None:
-        super().__init__(network, Counts(network), solver)
-        self._noise = np.random.default_rng(network.seed).standard_normal((network.cells, network.files))
+        require_table(network)
+        self._counts = Counts(network)
+        super().__init__(network, self._counts, solver)
+        self._noise = np.random.default_rng(network.seed).standard_normal((network.areas, network.files))
 
     def _instance(self, caches: Instance) -> Instance:
         periods = max(self._period, 1)
-        requests = periods * self._demand.sum(axis=1, keepdims=True)
+        rates = self._counts.table() / periods
+        requests = periods * rates.sum(axis=1, keepdims=True)
         eta = np.sqrt(requests / files_that_fit(caches)) / (4 * np.pi * np.log(max(caches.files, 2))) ** 0.25
-        return caches.with_demand(np.maximum(self._demand + eta / periods * self._noise, 0), stay=periods)
+        return caches.with_demand(np.maximum(rates + eta / periods * self._noise, 0), stay=periods)

@@ -14,10 +14,15 @@ from cacheopt.traces.periods import Periods
 
 
 class Static:
-    """It is filled before the first period, and pays for that once. `solver` must give a bound."""
+    """Solves one instance with the whole log as its demand, and keeps that placement throughout.
+
+    The caches are filled before the first period, and pay for that once. `solver` must give a bound.
+    """
 
     def __init__(self, network: Network, solver: Solver) -> None:
-        self._files, self._settings, self._solver = network.files, network.settings, solver
+        self._files = network.files
+        self._settings = replace(network.settings, gap=1e-6)
+        self._solver = solver
         self._answers: dict[Instance, Answer] = {}
 
     def foresee(self, requests: Requests, periods: Periods) -> None:
@@ -26,16 +31,14 @@ class Static:
 
     def plan(self, caches: Instance) -> Bools:
         if caches not in self._answers:
-            whole = caches.replace(demand=self._counts, alpha=caches.alpha * self._periods, held=None)
-            self._answers[caches] = self._solver(
-                whole, replace(self._settings, gap=1e-6), Clock(self._settings.time_limit)
-            )
+            whole_log = caches.replace(demand=self._counts, alpha=caches.alpha * self._periods, held=None)
+            self._answers[caches] = self._solver(whole_log, self._settings, Clock(self._settings.time_limit))
         placement = self._answers[caches].placement
         assert placement is not None
         return placement
 
     def observe(self, period: Period) -> None:
-        """It has seen the period already."""
+        """Do nothing, as it has seen the period already."""
 
     def proof(self, caches: Instance) -> Proof:
         return Proof(self._answers[caches].lower_bound or 0.0, "any fixed placement")

@@ -14,11 +14,19 @@ _HALF_LIFE = 100_000  # requests
 
 
 class FollowUps:
-    """`files` says which file has each slot, and `slot` the reverse, with -1 for none."""
+    """Counts how often one file follows another in a user's requests, in a table of short reach and one of long.
+
+    A file that is followed has a *slot*, which is its row and its column in the tables.
+
+    Attributes:
+        files: the file in each slot.
+        slot: each file's slot, or -1 if it has none.
+    """
 
     def __init__(self, library: int) -> None:
         slots = min(library, SLOTS)
-        self.files, self.slot = np.arange(slots), np.full(library, -1)
+        self.files = np.arange(slots)
+        self.slot = np.full(library, -1)
         self.slot[:slots] = self.files
         self._counts: Any = np.zeros((len(REACH), slots, slots), dtype=np.float32)
         self._totals = np.zeros((len(REACH), slots))
@@ -31,12 +39,15 @@ class FollowUps:
         leaving = np.argsort(merit[self.files], kind="stable")[: len(entering)]
         better = merit[entering] > 2 * merit[self.files[leaving]]
         entering, leaving = entering[better], leaving[better]
-        self.slot[self.files[leaving]], self.slot[entering], self.files[leaving] = -1, leaving, entering
+        self.slot[self.files[leaving]] = -1
+        self.slot[entering] = leaving
+        self.files[leaving] = entering
         _clear(self._counts, self._totals, np.sort(leaving))
 
     def record(self, history: Ints, new: int) -> None:
         """Count the last `new` requests of one user's history."""
-        _record(self._counts, self._totals, self.slot[history[-new - int(2 * REACH[-1]) :]], new, REACH)
+        within_reach = history[-new - int(2 * REACH[-1]) :]
+        _record(self._counts, self._totals, self.slot[within_reach], new, REACH)
         self._since_halved += new
         if self._since_halved > _HALF_LIFE:
             self._counts *= 0.5
@@ -44,12 +55,13 @@ class FollowUps:
             self._since_halved = 0
 
     def after(self, history: Ints, table: int, recall: float) -> Floats:
-        """For each slot, its chance to follow this history, in which `recall` requests back counts 1/e."""
+        """Return each slot's chance to follow this history, in which a request `recall` places back counts 1/e."""
         return _after(self._counts[table], self._totals[table], self.slot[history[-int(2 * recall) :]], recall)
 
 
 @kernel
 def _record(counts: Floats, totals: Floats, slots: Ints, new: int, reach: Floats) -> None:
+    """Count each of the last `new` slots as a follow-up of those before it, by less the further back they are."""
     first = len(slots) - new
     for table in range(len(reach)):
         fade = np.exp(-1 / reach[table])
@@ -66,6 +78,7 @@ def _record(counts: Floats, totals: Floats, slots: Ints, new: int, reach: Floats
 
 @kernel
 def _after(counts: Floats, totals: Floats, slots: Ints, recall: float) -> Floats:
+    """Return the mean of these slots' rows, each as shares, with the most weight on the last."""
     chance, mass = np.zeros(len(totals), dtype=np.float32), 1e-9
     for back in range(len(slots)):
         slot, weight = slots[len(slots) - 1 - back], np.exp(-back / recall)
@@ -81,6 +94,7 @@ def _after(counts: Floats, totals: Floats, slots: Ints, recall: float) -> Floats
 
 @kernel
 def _clear(counts: Floats, totals: Floats, slots: Ints) -> None:
+    """Set the rows and the columns of these slots to 0."""
     for table in range(len(counts)):
         for row in range(counts.shape[1] if len(slots) else 0):
             for slot in slots:

@@ -1,32 +1,30 @@
 """Multinomial logistic regression that learns as the data arrives."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from cacheopt.arrays import Floats
 
 _MEMORY = 0.99  # the weight that earlier evidence keeps at each step
-_DAMPING = 30.0
-_LONGEST_STEP = 0.3
+_DAMPING = 30.0  # added to the curvature, so that little evidence makes a short step
+_LONGEST_STEP = 0.3  # for any one weight
 
 
 class OnlineSoftmax:
-    """Chances in proportion to exp(weights · features), improved by one Newton step for each batch."""
+    """Gives each choice a chance in proportion to exp(weights · features), and learns by a Newton step a batch."""
 
-    def __init__(self, weights: Sequence[float]) -> None:
+    def __init__(self, weights: Floats) -> None:
         self.weights = np.array(weights, dtype=float)
         self._curvature = np.zeros((len(weights), len(weights)))
         self._slope = np.zeros(len(weights))
 
     def chances(self, features: Floats) -> Floats:
-        """`features` has a row for each weight and a column for each choice."""
+        """Return each choice's chance. `features` has a row for each weight and a column for each choice."""
         score = self.weights @ features
         odds = np.exp(score - score.max())
         return odds / odds.sum()
 
     def note(self, features: Floats, chances: Floats, counts: Floats) -> None:
-        """Take in how often each choice was made."""
+        """Take in how often each choice was made, when it had been given these features and chances."""
         if total := counts.sum():
             mean = features @ chances
             self._slope += features @ counts - total * mean
