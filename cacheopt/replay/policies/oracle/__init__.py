@@ -6,8 +6,10 @@ import numpy as np
 
 from cacheopt.arrays import Bools
 from cacheopt.model.cost import empty_placement, trimmed_to_fit
+from cacheopt.model.entries import Entries
 from cacheopt.model.instance import Instance
-from cacheopt.replay.policies.oracle.horizon import Schedule, schedule
+from cacheopt.model.prices import Prices
+from cacheopt.replay.policies.oracle.horizon import Stays, schedule
 from cacheopt.replay.policy import Network, Period, Proof
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import flow
@@ -18,15 +20,23 @@ from cacheopt.traces.periods import Periods
 
 
 class Oracle:
-    """A period is planned by `flow` where that applies and is quick, and else by `solver`, which must give a bound."""
+    """Plans each period for the requests that it will really bring, and bounds the cost of any planned policy.
+
+    Without a fill price the periods do not depend on each other. Each is then solved by `flow` where that applies and
+    is quick, and else by `solver`, which must give a bound. With a fill price, `horizon` plans each cell by itself.
+    """
 
     def __init__(self, network: Network, solver: Solver) -> None:
-        self._settings, self._solver, self._period = network.settings, solver, 0
+        self._settings = network.settings
+        self._solver = solver
+        self._period = 0
         self._bounds: dict[Instance, float] = defaultdict(float)
-        self._schedules: dict[Instance, list[Schedule]] = {}
+        self._stays: dict[Instance, list[Stays]] = {}
 
     def foresee(self, requests: Requests, periods: Periods) -> None:
-        self._requests, self._periods, self._weights = requests, periods, weights(requests)
+        self._requests = requests
+        self._periods = periods
+        self._weights = weights(requests)
 
     def plan(self, caches: Instance) -> Bools:
         return self._as_scheduled(caches) if caches.fill.any() else self._for_this_period(caches)
@@ -38,12 +48,13 @@ class Oracle:
         return Proof(self._bounds[caches], "any planned policy")
 
     def _for_this_period(self, caches: Instance) -> Bools:
-        own, placement = slice(*self._periods.start[self._period : self._period + 2]), empty_placement(caches)
-        files, item = np.unique(self._requests.item[own], return_inverse=True)
+        """Solve an instance with only the files that the coming period asks for."""
+        rows = slice(self._periods.start[self._period], self._periods.start[self._period + 1])
+        placement = empty_placement(caches)
+        files, item = np.unique(self._requests.item[rows], return_inverse=True)
         if not len(files):
             return placement
-        demand = np.zeros((caches.cells, len(files)))
-        np.add.at(demand, (self._requests.cell[own], item), self._weights[own])
+        demand = Entries.of_lists(self._requests.area[rows], item, self._weights[rows], len(files))
         asked = caches.replace(size=caches.size[files], alpha=caches.alpha[files], demand=demand, held=None)
         solver = flow.solve if flow.is_quick(asked) else self._solver
         answer = solver(asked, self._settings, Clock(self._settings.time_limit))
@@ -53,19 +64,34 @@ class Oracle:
         return placement
 
     def _as_scheduled(self, caches: Instance) -> Bools:
-        if caches not in self._schedules:
-            prices, requests, period = caches.prices, self._requests, self._periods.index
-            if (prices.nearest < prices.origin).any():
-                raise Skip(
-                    "with a fill price it plans one cell, or isolated cells (--peer null), and these serve each other"
-                )
-            own = (requests.cell == k for k in range(caches.cells))
-            self._schedules[caches] = [
-                schedule(caches, k, requests.item[mask], period[mask], len(self._periods), count=self._weights[mask])
-                for k, mask in enumerate(own)
-            ]
-            self._bounds[caches] = sum(each.lower_bound for each in self._schedules[caches])
+        """Return the coming period's part of the plan for all periods, which the first call makes."""
+        if caches not in self._stays:
+            self._stays[caches] = self._schedule_cells(caches)
+            self._bounds[caches] = sum(stays.lower_bound for stays in self._stays[caches])
         placement = empty_placement(caches)
-        for row, each in zip(placement, self._schedules[caches]):
-            row[each.held(self._period)] = True
+        for row, stays in zip(placement, self._stays[caches]):
+            row[stays.held(self._period)] = True
         return placement if caches.units.exact else trimmed_to_fit(caches, placement)
+
+    def _schedule_cells(self, caches: Instance) -> list[Stays]:
+        prices, requests, period = caches.prices, self._requests, self._periods.index
+        _require_isolated(prices)
+        cell = np.maximum(prices.home, 0)[requests.area]  # an area without a link goes with cell 0, and saves nothing
+        stays = []
+        for k in range(caches.cells):
+            own = cell == k
+            item, count = requests.item[own], self._weights[own]
+            area = requests.area[own] if prices.has_areas else None
+            stays.append(schedule(caches, k, item, period[own], len(self._periods), count=count, area=area))
+        return stays
+
+
+def _require_isolated(prices: Prices) -> None:
+    """Skip the policy unless each request has at most one cell that serves it for less than the origin."""
+    if prices.has_areas:
+        area = prices.links.area
+        useful_links = np.bincount(area[prices.links.price < prices.origin[area]])
+        if (useful_links > 1).any():
+            raise Skip("with a fill price it plans isolated cells, and some areas here have links to several")
+    elif (prices.nearest < prices.origin).any():
+        raise Skip("with a fill price it plans one cell, or isolated cells (--peer null), and these serve each other")
