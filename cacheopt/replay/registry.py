@@ -64,7 +64,14 @@ POLICIES: dict[str, Planning | Reacting] = {
     "counts": Planning("planned: each cell's past counts, then the greedy", predicting(Counts), "greedy"),
     "thompson": Planning("planned: Thompson sampling of each file's rate", predicting(Thompson)),
     "ftpl": Planning("planned: follow the perturbed leader", Ftpl),
-    "oga": Planning("planned: online gradient ascent in each cell, rounded", Oga, is_solver_fixed=True),
+    "oga": Planning(
+        "planned: online gradient ascent in each cell, or over all areas' links", Oga, is_solver_fixed=True
+    ),
+    "oga-network": Planning(
+        "planned: oga on the whole network's saving, also among peers",
+        partial(Oga, sees_network=True),
+        is_solver_fixed=True,
+    ),
     "local": Planning("planned: each cell keeps its own most requested files", predicting(Counts), "local", True),
     "eps-greedy": Planning(
         "planned: local, but random with probability epsilon", predicting(Counts), "eps-greedy", True
