@@ -58,7 +58,7 @@ class Replayed:
         log = self.replay.scenario.log
         counted = log.requests.totals_by(log.requests.item, log.files) @ log.size if log.sized else None
         return {
-            "bytes_logged": None if log.logged_bytes is None else float(log.logged_bytes.sum()),
+            "bytes_logged": None if log.logged_sizes is None else log.logged_sizes.total(),
             "bytes_counted": None if counted is None else float(counted),
         }
 

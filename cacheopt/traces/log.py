@@ -133,6 +133,33 @@ class Requests:
 
 
 @dataclass(frozen=True, eq=False)
+class LoggedSizes:
+    """The sizes that a log's rows state. They are added up only when asked for, so that reading need not wait.
+
+    Attributes:
+        item: the index of each row's file.
+        size: the size of one of the row's requests, or NaN if it is blank.
+        count: how many requests the row stands for; None if every row is one request.
+    """
+
+    item: Ints
+    size: Floats
+    count: Ints | Floats | None = None
+
+    def total(self) -> float:
+        """Add up the sizes, a row's size once for each of its requests. A blank one adds nothing."""
+        sent = self.size if self.count is None else self.size * self.count
+        total = sent.sum()
+        return float(np.nansum(sent) if np.isnan(total) else total)  # nansum would copy every row
+
+    def renumbered(self, index: Ints) -> "LoggedSizes":
+        """Return the rows with `index[f]` for each file f, leaving out those for which that is -1."""
+        item = index[self.item]
+        kept = item >= 0
+        return LoggedSizes(item[kept], self.size[kept], None if self.count is None else self.count[kept])
+
+
+@dataclass(frozen=True, eq=False)
 class RequestLog:
     """Requests with the names behind their indices.
 
@@ -143,8 +170,7 @@ class RequestLog:
         notes: what reading had to decide, for the summary and for `meta`.
         headings: for a log that was read, the name of each role's column.
         time_meaning: what its times were taken for, if they are numbers; ROW_ORDER if it has none.
-        logged_bytes: for each file in the library, the sum of the sizes that its requests were logged with (see
-            `bytes_by_file`); None if the rows have no sizes. A replay counts each request at `size` instead.
+        logged_sizes: the sizes on its rows, or None if they have none. A replay counts each request at `size` instead.
     """
 
     name: str
@@ -158,7 +184,7 @@ class RequestLog:
     notes: tuple[str, ...] = ()
     headings: Mapping[str, str] = field(default_factory=dict)
     time_meaning: str = ""
-    logged_bytes: Floats | None = None
+    logged_sizes: LoggedSizes | None = None
     area_ids: Sequence[Id] | None = None
 
     @property
@@ -193,15 +219,6 @@ class RequestLog:
         return replace(self, requests=requests, cell_ids=network.names[0], area_ids=area_ids)
 
 
-def bytes_by_file(item: Ints, size: Floats, files: int, count: Ints | Floats | None = None) -> Floats:
-    """Add up the sizes on each file's rows, a row's size once for each of its requests. A blank (NaN) adds nothing."""
-    sent = size if count is None else size * count
-    totals = np.bincount(item, sent, minlength=files)
-    if np.isnan(totals).any():
-        totals = np.bincount(item, np.where(np.isnan(sent), 0.0, sent), minlength=files)
-    return totals.astype(float, copy=False)
-
-
 def most_requested(log: RequestLog, count: int) -> Ints:
     """The indices of the `count` most requested files, in library order."""
     totals = log.requests.totals_by(log.requests.item, log.files)
@@ -219,5 +236,5 @@ def restricted(log: RequestLog, files: Ints) -> RequestLog:
         requests=replace(kept, item=index[kept.item]),
         item_ids=[log.item_ids[f] for f in files],
         size=log.size[files],
-        logged_bytes=None if log.logged_bytes is None else log.logged_bytes[files],
+        logged_sizes=None if log.logged_sizes is None else log.logged_sizes.renumbered(index),
     ).noting(note)

@@ -13,7 +13,7 @@ from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, Table, TableOptions, read_table
 from cacheopt.files.tables.formats import open_sheet
 from cacheopt.files.tables.search import columns_flag
-from cacheopt.traces.log import MAX_REQUESTS, ROW_ORDER, Profiles, RequestLog, Requests, bytes_by_file
+from cacheopt.traces.log import MAX_REQUESTS, ROW_ORDER, LoggedSizes, Profiles, RequestLog, Requests
 from cacheopt.traces.log_sources import find, log_sources
 from cacheopt.traces.responses import has_no_file, noting_partial_answers, without_uncacheable
 from cacheopt.traces.roles import (
@@ -164,7 +164,7 @@ def _from_table(table: Table, name: str) -> RequestLog:
     no_file = has_no_file(table)
     size, size_notes = file_sizes(item, np.where(no_file, np.nan, sent) if no_file.any() else sent, log.files)
     if size is not None:
-        log = replace(log, logged_bytes=bytes_by_file(item, sent, log.files, count))
+        log = replace(log, logged_sizes=LoggedSizes(item, sent, count))
     return _with_sizes(log, size, notes + size_notes)
 
 
@@ -201,6 +201,6 @@ def _with_catalogue(log: RequestLog, source: Source, options: TableOptions, keep
     if log.sized:
         size[index] = np.where(np.isnan(size[index]), log.size, size[index])
     log = replace(log, requests=replace(log.requests, item=index[log.requests.item]), item_ids=ids)
-    logged = None if log.logged_bytes is None else np.bincount(index, log.logged_bytes, len(ids)).astype(float)
-    log = replace(log, size=np.ones(len(ids)), logged_bytes=logged)
+    logged = None if log.logged_sizes is None else log.logged_sizes.renumbered(index)
+    log = replace(log, size=np.ones(len(ids)), logged_sizes=logged)
     return _with_sizes(log, *file_sizes(np.arange(len(ids)), size, len(ids))) if sizes or log.sized else log

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cacheopt.traces.log import RequestLog, Requests, bytes_by_file, most_requested, restricted
+from cacheopt.traces.log import LoggedSizes, RequestLog, Requests, most_requested, restricted
 
 TIME, ITEM, CELL = np.array([3.0, 1, 2, 0, 4]), np.array([0, 1, 0, 2, 0]), np.array([0, 1, 1, 0, 0])
 COUNT = np.array([2.0, 10**10, 1, 0, 3])
@@ -22,9 +22,9 @@ def test_counts_of_one_are_no_counts():
 
 
 def test_the_most_requested_files_go_by_count_and_keep_their_logged_bytes():
-    logged = bytes_by_file(ITEM, np.array([5, 2, np.nan, 9, 1]), 3, COUNT)
-    assert logged.tolist() == [13, 2 * 10**10, 0]
-    log = RequestLog("log", Requests.in_order(TIME, ITEM, count=COUNT), "abc", np.ones(3), logged_bytes=logged)
+    logged = LoggedSizes(ITEM, np.array([5, 2, np.nan, 9, 1]), COUNT)
+    assert logged.total() == 13 + 2 * 10**10
+    log = RequestLog("log", Requests.in_order(TIME, ITEM, count=COUNT), "abc", np.ones(3), logged_sizes=logged)
     kept = restricted(log, most_requested(log, 1))
-    assert (kept.item_ids, kept.logged_bytes.tolist()) == (["b"], [2 * 10**10])
+    assert (kept.item_ids, kept.logged_sizes.total()) == (["b"], 2 * 10**10)
     assert "leaving out 6 requests" in kept.notes[-1]
