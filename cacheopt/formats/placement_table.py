@@ -23,8 +23,10 @@ from cacheopt.model.plan import OtherCopy
 from cacheopt.model.sparse_fields import TOLERANCE
 
 _PAIR = (
-    Column("cell", "id", "cellid sbs station site k", required=True, verbatim=True),
-    Column("file", "id", "fileid item itemid content object f", required=True, alias="item", verbatim=True),
+    Column("cell", "id", ("cellid", "sbs", "station", "site", "k"), required=True, verbatim=True),
+    Column(
+        "file", "id", ("fileid", "item", "itemid", "content", "object", "f"), required=True, alias="item", verbatim=True
+    ),
 )
 
 
@@ -51,7 +53,7 @@ def _is_matrix(rows: Sheet, instance: Instance) -> bool:
     only if they hold 0 and 1, and either have the placement's shape or repeat a row, as pairs would not.
     """
     body = [row for _, row in rows.sample if all(map(is_number, row))]
-    cell_headers = ("cell", *_PAIR[0].names.split())
+    cell_headers = ("cell", *_PAIR[0].names)
     if rows.names or not body or any(header_key(row[0]) in cell_headers for _, row in rows.sample):
         return False
     if len(body[0]) != 2:

@@ -25,13 +25,13 @@ from cacheopt.traces.sizes import file_sizes, with_checked_sizes
 _RATE = Column(
     "rate",
     "number",
-    "demand lambda requests count hits views frequency",
+    ("demand", "lambda", "requests", "count", "hits", "views", "frequency"),
     required=True,
-    fallback=f"popularity {COUNT.names} {COUNT.fallback}",
+    fallback=("popularity", *COUNT.names, *COUNT.fallback),
     alias="count",
 )
-_AREA = replace(AREA, fallback="user userid region")
-_PRICE = Column("price", "number", "cost latency delay", required=True)
+_AREA = replace(AREA, fallback=("user", "userid", "region"))
+_PRICE = Column("price", "number", ("cost", "latency", "delay"), required=True)
 _FOR_LOGS = (
     "users",
     "positions",
@@ -136,7 +136,7 @@ def read_demand(
 
 
 def _read_links(source: Source, options: LogOptions) -> Table:
-    columns = replace(_AREA, required=True), replace(CELL, required=True, fallback="cache"), _PRICE
+    columns = replace(_AREA, required=True), replace(CELL, required=True, fallback=("cache",)), _PRICE
     table = read_table(source, columns, options.tables.for_table("links"), {3: ("area", "cell", "price")})
     table.refuse(table.values["price"] < 0, "price", "is negative")
     pair = table.values["area"].astype(np.int64) * len(table.ids["cell"]) + table.values["cell"]

@@ -16,7 +16,7 @@ from cacheopt.files.tables.columns import header_key
 from cacheopt.generators.generate import HOP_PRICE
 from cacheopt.text import counted
 
-PRICE_NAMES = "cost weight latency delay length distance"
+PRICE_NAMES = ("cost", "weight", "latency", "delay", "length", "distance")
 """What an edge's price may be called, beside "price"."""
 _EARTH_RADIUS = 6_371_008.8  # metres, the mean
 _LONGEST_NUMBER = 200  # characters; a default is read once for every edge
@@ -150,7 +150,7 @@ def _price_attribute(
             raise unknown("edge attribute", chosen, [*list(names)[:20], "none", "hops"])
         return alike[0]
     complete = []
-    for name in [name for name in names if header_key(name) in ("price", "dist", *PRICE_NAMES.split())][:20]:
+    for name in [name for name in names if header_key(name) in ("price", "dist", *PRICE_NAMES)][:20]:
         if lacking := sum(_is_blank(own.get(names[name])) for own in edges):
             notes.append(f"{brief(name)} is not taken as the price, as it is missing on {counted(lacking, 'edge')}")
         else:

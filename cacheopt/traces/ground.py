@@ -18,8 +18,8 @@ from cacheopt.traces.layout import read_site_table
 from cacheopt.traces.positions import COORDINATES, coordinates
 
 _EDGE = (
-    Column("from", "id", "source src u a node1", required=True),
-    Column("to", "id", "target dst dest destination v b node2", required=True),
+    Column("from", "id", ("source", "src", "u", "a", "node1"), required=True),
+    Column("to", "id", ("target", "dst", "dest", "destination", "v", "b", "node2"), required=True),
     Column("price", "number", PRICE_NAMES),
 )
 

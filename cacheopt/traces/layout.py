@@ -15,7 +15,10 @@ from cacheopt.files.tables import Column, TableOptions, read_table
 from cacheopt.generators.topology import grid_shape
 from cacheopt.traces.positions import COORDINATES, Anchor, Positions, coordinates
 
-SITE_COLUMNS = (Column("cell", "id", "cellid id site siteid sbs station", fallback="name"), *COORDINATES)
+SITE_COLUMNS = (
+    Column("cell", "id", ("cellid", "id", "site", "siteid", "sbs", "station"), fallback=("name",)),
+    *COORDINATES,
+)
 _RASTER = 256  # even, so that no sample lies on the border of a uniform grid
 
 

@@ -34,13 +34,13 @@ from cacheopt.traces.roles import (
 from cacheopt.traces.sizes import file_sizes, per_request, with_checked_sizes
 from cacheopt.traces.urls import with_requests_split, with_whole_urls
 
-LOG_TIME = replace(TIME, fallback=f"{TIME.fallback} {DATES_ONLY}")
+LOG_TIME = replace(TIME, fallback=(*TIME.fallback, *DATES_ONLY))
 PROFILE_COLUMNS = (
-    replace(USER, names=USER.names + " id", required=True, blanks=False),
-    Column("gender", "id", "sex", blanks=True),
-    Column("age", "id", "agegroup", blanks=True),
-    Column("occupation", "id", "job", blanks=True),
-    Column("zip", "id", "zipcode postcode postalcode", blanks=True),
+    replace(USER, names=(*USER.names, "id"), required=True, blanks=False),
+    Column("gender", "id", ("sex",), blanks=True),
+    Column("age", "id", ("agegroup",), blanks=True),
+    Column("occupation", "id", ("job",), blanks=True),
+    Column("zip", "id", ("zipcode", "postcode", "postalcode"), blanks=True),
 )
 _USERS = ("users.dat", "u.user", "users.csv", "users.tsv")
 _CATALOGUES = ("movies.dat", "u.item", "movies.csv", "files.csv")

@@ -18,13 +18,13 @@ from cacheopt.traces.roles import TIME, USER
 _METRES = dict.fromkeys(("m", "metres", "meters"), 1)
 _DEGREES = dict.fromkeys(("deg", "degrees", "°"), 1)
 COORDINATES = (
-    Column("x", "number", "easting", units=_METRES),
-    Column("y", "number", "northing", units=_METRES),
-    Column("lat", "number", "latitude", units=_DEGREES),
-    Column("lon", "number", "longitude lng long", units=_DEGREES),
+    Column("x", "number", ("easting",), units=_METRES),
+    Column("y", "number", ("northing",), units=_METRES),
+    Column("lat", "number", ("latitude",), units=_DEGREES),
+    Column("lon", "number", ("longitude", "lng", "long"), units=_DEGREES),
 )
 POSITION_COLUMNS = (
-    replace(USER, names=USER.names + " id track", required=True, blanks=False),
+    replace(USER, names=(*USER.names, "id", "track"), required=True, blanks=False),
     TIME,
     *COORDINATES,
 )

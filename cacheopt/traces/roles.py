@@ -14,10 +14,13 @@ from cacheopt.files.tables.epochs import TIME_UNITS
 from cacheopt.files.tables.server_logs import ADDRESS, differs_on_every_line
 from cacheopt.files.tables.sheet import is_moment
 
-_TIMES = "timestamp ts t datetime date unixtime epoch"
-_SERVERS_TIMES = "timeiso8601 timelocal msec edgestarttimestamp startutc startlocal edgeendtimestamp eventtime logtime"
-_DURATIONS_TOO = "requesttime seconds"
-DATES_ONLY = "starttime createdat requestdate logdate minute hour day dt ds week month"
+_TIMES = ("timestamp", "ts", "t", "datetime", "date", "unixtime", "epoch")
+_SERVERS_TIMES = (
+    "timeiso8601", "timelocal", "msec", "edgestarttimestamp", "startutc", "startlocal", "edgeendtimestamp", "eventtime",
+    "logtime",
+)  # fmt: skip
+_DURATIONS_TOO = ("requesttime", "seconds")
+DATES_ONLY = ("starttime", "createdat", "requestdate", "logdate", "minute", "hour", "day", "dt", "ds", "week", "month")
 """Names that are a log's time only if their values are dates."""
 
 
@@ -27,7 +30,7 @@ def _most(values: list[str], test: Callable[[str], object]) -> bool:
 
 def _doubt_time(column: Candidate) -> str | None:
     """Small numbers are a duration if they run in no order, and their name or the table says that they may be one."""
-    if column.key in DATES_ONLY.split():
+    if column.key in DATES_ONLY:
         return None if _most(column.values, is_moment) else "its values are no dates"
     numbers = [float(value) for value in column.values if re.fullmatch(r"[0-9]*\.?[0-9]+(e-[0-9]+)?", value)]
     if 2 * len(numbers) <= len(column.values) or max(numbers) > 1e7:
@@ -38,8 +41,8 @@ def _doubt_time(column: Candidate) -> str | None:
     is_brief = max(numbers) - min(numbers) < 1
     if is_brief and (is_unordered or (column.key == "requesttime" and max(numbers) < 1)):
         return "its values span under a second and look like durations"
-    has_dates = any(_most(column.table.get(key, []), is_moment) for key in f"time {_TIMES} {_SERVERS_TIMES}".split())
-    is_plain = column.key in f"time {_TIMES} seconds".split()
+    has_dates = any(_most(column.table.get(key, []), is_moment) for key in ("time", *_TIMES, *_SERVERS_TIMES))
+    is_plain = column.key in ("time", *_TIMES, "seconds")
     if (is_unordered and (has_dates or not is_plain)) or (has_dates and column.is_server_log):
         return "its values look like durations"
     return None
@@ -93,32 +96,42 @@ def _doubt_count(column: Candidate) -> str | None:
     return None
 
 
+# The formatter would give each name a line of its own.
+# fmt: off
 TIME = Column(
     "time",
     "time",
     _TIMES,
     required=True,
-    fallback=f"{_SERVERS_TIMES} {_DURATIONS_TOO}",
+    fallback=(*_SERVERS_TIMES, *_DURATIONS_TOO),
     units=TIME_UNITS,
     doubt=_doubt_time,
 )
 USER = Column(
     "user",
     "id",
-    "userid uid client clientid clientip ip person",
+    ("userid", "uid", "client", "clientid", "clientip", "ip", "person"),
     blanks=True,
-    fallback="cip remoteaddr requestclientip requestremoteip requestremoteaddr clienthost remoteip remoteaddress "
-    "remotehost remote clientaddr clientaddress ipaddress sourceip srcip downstreamremoteaddress host",
+    fallback=(
+        "cip", "remoteaddr", "requestclientip", "requestremoteip", "requestremoteaddr", "clienthost", "remoteip",
+        "remoteaddress", "remotehost", "remote", "clientaddr", "clientaddress", "ipaddress", "sourceip", "srcip",
+        "downstreamremoteaddress", "host",
+    ),
     doubt=_doubt_user,
 )
 ITEM = Column(
     "item",
     "id",
-    "itemid movieid movie file fileid url uri path objid object objectid content contentid video videoid key",
+    (
+        "itemid", "movieid", "movie", "file", "fileid", "url", "uri", "path", "objid", "object", "objectid", "content",
+        "contentid", "video", "videoid", "key",
+    ),
     required=True,
-    fallback="csuristem csuri requesturi clientrequesturi requesturl urloriginal urlfull requestpath "
-    "httprequestrequesturl clientrequestpath urlpath httpurl request requestline "
-    "page pagepath pagetitle article filename",
+    fallback=(
+        "csuristem", "csuri", "requesturi", "clientrequesturi", "requesturl", "urloriginal", "urlfull", "requestpath",
+        "httprequestrequesturl", "clientrequestpath", "urlpath", "httpurl", "request", "requestline", "page",
+        "pagepath", "pagetitle", "article", "filename",
+    ),
     alias="file",
     excuse=("status", "^[45][0-9][0-9]$"),  # nginx logs a request that it could not parse without its URL
     doubt=_doubt_item,
@@ -126,15 +139,17 @@ ITEM = Column(
 SIZE = Column(
     "size",
     "number",
-    "bytes objsize objectsize filesize sizebytes contentlength",
+    ("bytes", "objsize", "objectsize", "filesize", "sizebytes", "contentlength"),
     blanks=True,
-    fallback="scbytes bodybytessent bytessent downstreamcontentsize edgeresponsebodybytes edgeresponsebytes "
-    "httpresponsebodybytes responsebodysize responsesize responsebytes responselength bytesout",
+    fallback=(
+        "scbytes", "bodybytessent", "bytessent", "downstreamcontentsize", "edgeresponsebodybytes", "edgeresponsebytes",
+        "httpresponsebodybytes", "responsebodysize", "responsesize", "responsebytes", "responselength", "bytesout",
+    ),
     units=BYTE_UNITS,
 )
-CELL = Column("cell", "id", "cellid sbs site siteid station basestation")
-AREA = Column("area", "id", "areaid endpoint")
-RATING = Column("rating", "number", "stars", blanks=True)
+CELL = Column("cell", "id", ("cellid", "sbs", "site", "siteid", "station", "basestation"))
+AREA = Column("area", "id", ("areaid", "endpoint"))
+RATING = Column("rating", "number", ("stars",), blanks=True)
 _COUNTED = [
     form.format(what)
     for what in ("requests", "views", "pageviews", "downloads", "plays", "accesses", "visits", "hits")
@@ -143,10 +158,12 @@ _COUNTED = [
 COUNT = Column(
     "count",
     "number",
-    "counts requests views pageviews downloads plays accesses",
-    fallback=f"{' '.join(_COUNTED)} requestcount reqcount viewcount pageviewcount downloadcount playcount accesscount "
-    "visitcount hitcount totalcount doccount reqs hits visits clicks impressions frequency freq cnt occurrences "
-    "demand n",
+    ("counts", "requests", "views", "pageviews", "downloads", "plays", "accesses"),
+    fallback=(
+        *_COUNTED, "requestcount", "reqcount", "viewcount", "pageviewcount", "downloadcount", "playcount",
+        "accesscount", "visitcount", "hitcount", "totalcount", "doccount", "reqs", "hits", "visits", "clicks",
+        "impressions", "frequency", "freq", "cnt", "occurrences", "demand", "n",
+    ),
     blanks=True,
     alias="rate",
     doubt=_doubt_count,
@@ -155,8 +172,10 @@ HOST = Column(
     "host",
     "id",
     blanks=True,
-    preferred="vhost cshost requesthost clientrequesthost httphost",
-    fallback="xhostheader virtualhost authority urldomain domain domaincode servername ssitename",
+    preferred=("vhost", "cshost", "requesthost", "clientrequesthost", "httphost"),
+    fallback=(
+        "xhostheader", "virtualhost", "authority", "urldomain", "domain", "domaincode", "servername", "ssitename",
+    ),
     aside=True,
     doubt=_doubt_host,
 )
@@ -164,17 +183,25 @@ QUERY = Column(
     "query",
     "id",
     blanks=True,
-    preferred="csuriquery querystring uriquery urlquery requestquery args",
+    preferred=("csuriquery", "querystring", "uriquery", "urlquery", "requestquery", "args"),
     aside=True,
 )
 STATUS = Column(
     "status",
     "id",
-    "scstatus response statuscode responsecode httpstatus",
+    ("scstatus", "response", "statuscode", "responsecode", "httpstatus"),
     blanks=True,
-    fallback="downstreamstatus edgeresponsestatus responsestatus httpresponsestatuscode httpstatuscode code",
+    fallback=(
+        "downstreamstatus", "edgeresponsestatus", "responsestatus", "httpresponsestatuscode", "httpstatuscode", "code",
+    ),
     aside=True,
 )
 METHOD = Column(
-    "method", "id", "csmethod httpmethod requestmethod verb", blanks=True, fallback="clientrequestmethod", aside=True
+    "method",
+    "id",
+    ("csmethod", "httpmethod", "requestmethod", "verb"),
+    blanks=True,
+    fallback=("clientrequestmethod",),
+    aside=True,
 )
+# fmt: on

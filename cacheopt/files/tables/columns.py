@@ -24,7 +24,7 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True)
 class Column:
-    """A column that a reader wants. Names are separated by spaces, and match a header in any case or spacing.
+    """A Column says what a reader wants of a table. Its names match a header in any case or spacing.
 
     Attributes:
         role: what the reader calls it, and --columns too. It is also one of its names.
@@ -44,11 +44,11 @@ class Column:
 
     role: str
     kind: Literal["id", "number", "time"]
-    names: str = ""
+    names: tuple[str, ...] = ()
     required: bool = False
     blanks: bool = False
-    fallback: str = ""
-    preferred: str = ""
+    fallback: tuple[str, ...] = ()
+    preferred: tuple[str, ...] = ()
     alias: str = ""
     aside: bool = False
     row_order: bool = False
@@ -60,8 +60,9 @@ class Column:
     @property
     def ranked_names(self) -> list[list[str]]:
         """Groups of equally good names, the best group first."""
-        preferred, fallback = ([[name] for name in names.split()] for names in (self.preferred, self.fallback))
-        return [*preferred, [self.role, *self.names.split()], *fallback]
+        preferred = [[name] for name in self.preferred]
+        fallback = [[name] for name in self.fallback]
+        return [*preferred, [self.role, *self.names], *fallback]
 
     def split_unit(self, header: str) -> tuple[str, str]:
         """The key of a header without its unit, and that unit or "".
