@@ -1,6 +1,6 @@
 """The one reader of tables: request logs, demand, users, positions, sites and placements.
 
-A format gives a `Sheet`, `layout` finds the columns from its first rows, and a reader for each kind of column turns
+A format gives a `Sheet`, `structure` finds the columns from its first rows, and a reader for each kind of column turns
 Arrow's batches into arrays. Importing this package imports PyArrow.
 """
 

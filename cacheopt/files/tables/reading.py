@@ -15,12 +15,12 @@ from cacheopt.files.tables.bad_lines import BadLines, is_missing
 from cacheopt.files.tables.columns import Column
 from cacheopt.files.tables.formats import open_sheet
 from cacheopt.files.tables.ids import IdReader
-from cacheopt.files.tables.layout import Headerless, Layout, find_layout
 from cacheopt.files.tables.numbers import NumberReader, short_text
 from cacheopt.files.tables.options import TableOptions
 from cacheopt.files.tables.search import DATE
 from cacheopt.files.tables.sheet import Array, BadValue, Batch, Sheet, some_of
 from cacheopt.files.tables.splitter import BadRow
+from cacheopt.files.tables.structure import Headerless, Structure, find_structure
 from cacheopt.files.tables.table import Table
 from cacheopt.files.tables.times import TimeReader
 from cacheopt.files.tables.workbook import Workbook
@@ -32,7 +32,7 @@ from cacheopt.text import counted
 class _File(NamedTuple):
     source: Source
     sheet: Sheet
-    layout: Layout
+    structure: Structure
     bad_lines: BadLines
 
 
@@ -42,7 +42,7 @@ def roles_in(source: Source, columns: Sequence[Column], options: TableOptions) -
     optional = [replace(column, required=False) for column in columns]
     try:
         sheet = open_sheet(source, options, BadLines(skip=True))
-        return set(find_layout(sheet, optional, options, {}, source.partition).roles)
+        return set(find_structure(sheet, optional, options, {}, source.partition).roles)
     except InputError:
         return set()
 
@@ -57,7 +57,7 @@ def read_table(
 ) -> Table:
     """Read `columns`. Every row is read or refused, unless `skip_bad_lines` has those that are no records counted.
 
-    Several files may differ in format and in the order of their columns, and some may be empty. The layouts of all are
+    Several files may differ in format and in the order of their columns, and some may be empty. The structures of all are
     found before any is read through. If `skip_bad_lines` is False rather than None, errors offer the flag.
     """
     options, sources = options or TableOptions(), [sources] if isinstance(sources, Source) else sources
@@ -82,22 +82,22 @@ def read_table(
 def _open(
     source: Source, columns: Sequence[Column], options: TableOptions, headerless: Headerless, bad_lines: BadLines
 ) -> _File:
-    """Find a file's format and layout. If a workbook's first sheet lacks the columns, look for one that has them."""
+    """Find a file's format and structure. If a workbook's first sheet lacks the columns, look for one that has them."""
     sheet = open_sheet(source, options, bad_lines)
     try:
-        return _File(source, sheet, find_layout(sheet, columns, options, headerless, source.partition), bad_lines)
+        return _File(source, sheet, find_structure(sheet, columns, options, headerless, source.partition), bad_lines)
     except InputError as error:
         if not isinstance(sheet, Workbook) or options.sheet is not None:
             raise
         for other in sheet.later_sheets():
             try:
-                layout = find_layout(other, columns, options, {}, source.partition)
+                structure = find_structure(other, columns, options, {}, source.partition)
             except InputError:
                 continue
             if not options.prefix:
                 raise InputError(f"the first sheet lacks the columns, but {other.advice} has them") from None
             note = f"read the sheet {brief(other.title)} of {source.name}, the first that has the columns"
-            return _File(source, other, replace(layout, notes=[*layout.notes, note]), bad_lines)
+            return _File(source, other, replace(structure, notes=[*structure.notes, note]), bad_lines)
         raise InputError(f"{error}{sheet.other_sheets}") from None
 
 
@@ -108,8 +108,8 @@ class _Reading:
         self._columns, self._options, self._files = {column.role: column for column in columns}, options, files
         self._readers: dict[str, IdReader | NumberReader | TimeReader] = {}
         for column in columns:
-            having = [file.source for file in files if column.role in file.layout.roles]
-            lacking = [file.source for file in files if column.role not in file.layout.roles]
+            having = [file.source for file in files if column.role in file.structure.roles]
+            lacking = [file.source for file in files if column.role not in file.structure.roles]
             if having and lacking and not column.blanks:
                 raise InputError(f"{lacking[0]}: has no {column.role} column, though {having[0]} has")
             if having:
@@ -120,26 +120,26 @@ class _Reading:
 
     def read(self, file: _File) -> Iterator[float]:
         """Take in a file, and yield now and then the share of it that is done."""
-        source, sheet, layout, bad_lines = file
+        source, sheet, structure, bad_lines = file
         for role, reader in self._readers.items():
             if not isinstance(reader, IdReader):
-                reader.start(sheet, layout.units.get(role))
+                reader.start(sheet, structure.units.get(role))
         before = self._rows
         try:
-            with threads.ahead(sheet.batches(layout.wanted)) as batches:
+            with threads.ahead(sheet.batches(structure.wanted)) as batches:
                 for batch in batches:
                     self._add(batch, file, is_first=self._rows == before)
                     yield batch.share
         except BadRow as bad:
-            cause = layout.diagnosis(bad.row, is_first=False) or bad.guess
+            cause = structure.diagnosis(bad.row, is_first=False) or bad.guess
             raise InputError(f"line {bad.line}: {bad.fault}; {cause}{bad_lines.advice}") from None
         if self._rows > before:
             self._ends.append((source, sheet.unit, self._rows))
 
     def _add(self, batch: Batch, file: _File, *, is_first: bool) -> None:
-        found = dict(zip(file.layout.found, batch.columns))
+        found = dict(zip(file.structure.found, batch.columns))
         rows: Ints | range = range(len(batch.lines))
-        found |= {role: pa.repeat(value, len(rows)) for role, value in file.layout.constants.items()}
+        found |= {role: pa.repeat(value, len(rows)) for role, value in file.structure.constants.items()}
         lines = batch.lines
         if file.sheet.is_server_log:
             found |= {role: _excused(self._columns[role], found) for role in found if role != DATE}
@@ -158,7 +158,9 @@ class _Reading:
                     reader.add(values)
             except BadValue as bad:
                 cause = bad.cause
-                diagnosis = file.layout.diagnosis(batch.row(int(rows[bad.index])), is_first=is_first and bad.index == 0)
+                diagnosis = file.structure.diagnosis(
+                    batch.row(int(rows[bad.index])), is_first=is_first and bad.index == 0
+                )
                 if diagnosis and "--" not in cause:
                     cause += f"; {diagnosis}"
                 if self._is_no_record(found)[bad.index]:
@@ -186,12 +188,12 @@ class _Reading:
             ids={},
             lines=np.concatenate(self._lines),
             files=self._ends,
-            headings={role: name for file in files[::-1] for role, name in file.layout.headings.items()},
-            units={role: unit for file in files[::-1] for role, unit in file.layout.units.items()},
+            headings={role: name for file in files[::-1] for role, name in file.structure.headings.items()},
+            units={role: unit for file in files[::-1] for role, unit in file.structure.units.items()},
             is_server_log=all(file.sheet.is_server_log for file in files),
             prefix=self._options.prefix,
             optional=[role for role, column in self._columns.items() if not column.required],
-            unused=list(dict.fromkeys(name for file in files for name in file.layout.unused)),
+            unused=list(dict.fromkeys(name for file in files for name in file.structure.unused)),
         )
 
         def finished(role: str) -> Any:
@@ -221,7 +223,7 @@ class _Reading:
             where = f"{first.sheet.unit} {first.bad_lines.first} of {first.source.name}"
             yield f"skipped {counted(count, 'line')} without a request, the first being {where}"
         for file in self._files:
-            yield from (*file.sheet.notes(), *file.layout.notes)
+            yield from (*file.sheet.notes(), *file.structure.notes)
         for role, reader in self._readers.items():
             if not self._columns[role].aside:
                 yield from reader.notes

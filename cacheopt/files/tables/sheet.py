@@ -1,4 +1,4 @@
-"""What every format gives: a few rows to find the layout from, and then the wanted columns in batches."""
+"""What every format gives: a few rows to find the structure from, and then the wanted columns in batches."""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence

@@ -22,7 +22,7 @@ _UNIT = re.compile(r"[(\[].*[)\]]|[mun]?s|sec(onds)?|[kmg]i?b|bytes|km|deg(rees)
 
 
 @dataclass(frozen=True)
-class Layout:
+class Structure:
     """Where a file's data is, and which column has which role.
 
     Attributes:
@@ -61,9 +61,9 @@ class Layout:
         return None
 
 
-def find_layout(
+def find_structure(
     sheet: Sheet, columns: Sequence[Column], options: TableOptions, headerless: Headerless, partition: Mapping[str, str]
-) -> Layout:
+) -> Structure:
     """Find the header and the columns. `partition` is the columns that the names of the file's folders add."""
     chosen = _chosen(columns, options)
     if sheet.names is None:
@@ -95,7 +95,7 @@ def find_layout(
     aside = {column.role for column in columns if column.aside}
     needed = max((at + 1 for role, at in found.items() if role not in aside), default=0)
     numeric = {found[column.role] for column in columns if column.role in found and column.kind != "id"}
-    return Layout(
+    return Structure(
         wanted=Wanted(line, width, list(found.values()), needed, numeric),
         header=header,
         found=found,
