@@ -13,6 +13,7 @@ from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, Table, TableOptions, read_table
 from cacheopt.files.tables.formats import open_sheet
 from cacheopt.files.tables.search import columns_flag
+from cacheopt.files.tables.sheet import SAMPLE_ROWS
 from cacheopt.traces.log import MAX_REQUESTS, ROW_ORDER, LoggedSizes, Profiles, RequestLog, Requests
 from cacheopt.traces.log_sources import find, log_sources
 from cacheopt.traces.responses import has_no_file, noting_partial_answers, without_uncacheable
@@ -30,6 +31,7 @@ from cacheopt.traces.roles import (
     STATUS,
     TIME,
     USER,
+    runs_in_no_order,
 )
 from cacheopt.traces.sizes import file_sizes, per_request, with_checked_sizes
 from cacheopt.traces.urls import with_requests_split, with_whole_urls
@@ -44,6 +46,7 @@ PROFILE_COLUMNS = (
 )
 _USERS = ("users.dat", "u.user", "users.csv", "users.tsv")
 _CATALOGUES = ("movies.dat", "u.item", "movies.csv", "files.csv")
+_EARLIEST_DATE = 1e8  # seconds since 1970, in the year 1973; a smaller time is no date
 _LIKE_A_COUNT = re.compile(
     r"(?!.*(bytes|size|time|duration|connection))"
     r"(.*[\W_])?(counts?|cnt|views|hits|requests|reqs|downloads|plays|visits|num|total|weight|qty|quantity)([\W_]|$)"
@@ -88,9 +91,16 @@ def read_log(
     if len(logs) > 1:
         empty = len(logs) - len(table.files)
         notes.append(f"read {len(logs):,} files as one log" + (f", {empty:,} of them empty" if empty else ""))
-    table = _with_checked_counts(replace(table, notes=[*notes, *table.notes, *users_notes]))
-    table = noting_partial_answers(without_uncacheable(with_requests_split(table), requests))
-    log = _from_table(with_checked_sizes(with_whole_urls(table, query, options.columns), keeps_size_unit), name)
+    table = replace(table, notes=[*notes, *table.notes, *users_notes])
+    if "time" not in options.columns:
+        table = _noting_durations(table, needs_times)
+    table = _with_checked_counts(table)
+    table = with_requests_split(table)
+    table = without_uncacheable(table, requests)
+    table = noting_partial_answers(table)
+    table = with_whole_urls(table, query, options.columns)
+    table = with_checked_sizes(table, keeps_size_unit)
+    log = _from_table(table, name)
     if catalogue:
         log = _with_catalogue(log, catalogue, options, keeps_size_unit)
     return replace(log, profiles=profiles)
@@ -116,6 +126,24 @@ def read_profiles(source: Source, options: TableOptions | None = None) -> tuple[
     if not profiles:
         raise InputError(f"{source}: no gender, age, occupation or zip column; name one as in --columns users.age=NAME")
     return profiles, table.notes
+
+
+def _noting_durations(table: Table, needs_times: bool) -> Table:
+    """Add a note if the times are small numbers in no order.
+
+    They may be durations. But they may as well be the times of shuffled rows, so they are not refused.
+    """
+    if "time" not in table.values or not table.time_meaning:
+        return table
+    first = table.values["time"][:SAMPLE_ROWS]
+    if np.median(first) >= _EARLIEST_DATE or not runs_in_no_order(first.tolist()):
+        return table
+    heading = table.headings["time"]
+    advice = "name the time with --columns time=NAME" if needs_times else "--columns time=none goes by row order"
+    return table.noting(
+        f"the requests are sorted by {brief(heading)}, whose values are small and in no order; "
+        f"if they are durations, {advice}"
+    )
 
 
 def _with_checked_counts(table: Table) -> Table:

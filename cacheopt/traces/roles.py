@@ -28,6 +28,15 @@ def _most(values: list[str], test: Callable[[str], object]) -> bool:
     return 2 * sum(bool(test(value)) for value in values) > len(values)
 
 
+def runs_in_no_order(numbers: list[float]) -> bool:
+    """Tell whether at least a fifth of the changes between neighbours are rises, and at least a fifth are falls."""
+    steps = [later - earlier for earlier, later in pairwise(numbers) if later != earlier]
+    if len(numbers) < 4 or not steps:
+        return False
+    falls = sum(step < 0 for step in steps)
+    return 5 * min(falls, len(steps) - falls) >= len(steps)
+
+
 def _doubt_time(column: Candidate) -> str | None:
     """Small numbers are a duration if they run in no order, and their name or the table says that they may be one."""
     if column.key in DATES_ONLY:
@@ -35,9 +44,7 @@ def _doubt_time(column: Candidate) -> str | None:
     numbers = [float(value) for value in column.values if re.fullmatch(r"[0-9]*\.?[0-9]+(e-[0-9]+)?", value)]
     if 2 * len(numbers) <= len(column.values) or max(numbers) > 1e7:
         return None
-    steps = [later - earlier for earlier, later in pairwise(numbers) if later != earlier]
-    falls = sum(step < 0 for step in steps)
-    is_unordered = len(numbers) >= 4 and 5 * min(falls, len(steps) - falls) >= len(steps) > 0
+    is_unordered = runs_in_no_order(numbers)
     is_brief = max(numbers) - min(numbers) < 1
     if is_brief and (is_unordered or (column.key == "requesttime" and max(numbers) < 1)):
         return "its values span under a second and look like durations"

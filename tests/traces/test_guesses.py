@@ -84,6 +84,23 @@ def test_a_duration_is_not_the_time(replay, not_replayed, advice, name):
     assert replay(alone, f"--capacity 1 {advice(error.rpartition(', or')[2])}").hits == 0
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("url,time\n", "/{},{}\n"), ("url;time (ms)\n", "/{};{}000\n"), ("", '{{"url":"/{}","time":{}}}\n')],
+)
+def test_longer_durations_that_pass_for_the_time_are_remarked_on(replay, advice, header, row):
+    content = header + "".join(row.format("abc"[t % 3], [2, 1, 35][t % 3]) for t in range(12))
+    done = replay(content, "--capacity 1")
+    assert done.hits == 9 and "if they are durations" in done.notes
+    assert replay(content, f"--capacity 1 {advice(done.notes)}").hits == 0
+    assert "durations" not in replay(content, "--columns time=time").notes
+
+
+@pytest.mark.parametrize("times", [range(12), range(12, 0, -1), [1709460000 + t % 3 for t in range(12)]])
+def test_times_in_order_or_since_1970_are_not_suspected(replay, times):
+    assert "durations" not in replay("time,item\n" + "".join(f"{t},a\n" for t in times)).notes
+
+
 def test_a_busy_second_is_still_the_time(replay):
     for start in 0, 1709460000:
         times = [start + t / 100 for t in (1, 3, 2, 4, 5, 6, 7, 8, 9)]
