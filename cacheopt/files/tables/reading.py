@@ -55,10 +55,13 @@ def read_table(
     *,
     skip_bad_lines: bool | None = None,
 ) -> Table:
-    """Read `columns`. Every row is read or refused, unless `skip_bad_lines` has those that are no records counted.
+    """Read `columns` from one file, or from several as one table.
 
-    Several files may differ in format and in the order of their columns, and some may be empty. The structures of all are
-    found before any is read through. If `skip_bad_lines` is False rather than None, errors offer the flag.
+    Every row is read or refused. With `skip_bad_lines`, lines that are no records are skipped and counted instead. If
+    it is False rather than None, errors offer the flag.
+
+    Several files may differ in format and in the order of their columns, and some may be empty. The structures of all
+    are found before any is read through.
     """
     options, sources = options or TableOptions(), [sources] if isinstance(sources, Source) else sources
     files: list[_File] = []
