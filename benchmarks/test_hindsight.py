@@ -22,7 +22,7 @@ MISS, HIT, PERIOD = 563.0, 180.0, 300  # the paper's prices, and the requests in
 @pytest.fixture(scope="module", autouse=True)
 def compiled():
     rng = np.random.default_rng(0)
-    best_schedule(rng.integers(9, size=99), rng.integers(3, 9, 9), 10, np.ones(99), 0, np.array([0, 99]))
+    best_schedule(rng.integers(200, size=3000), rng.integers(30, 90, 200), 100, np.ones(3000), 0, np.array([0, 3000]))
 
 
 @lru_cache(1)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, milp
 
 from cacheopt.replay.policies import hindsight
-from cacheopt.replay.policies.hindsight import beam, best_schedule
+from cacheopt.replay.policies.hindsight import beam, best_schedule, cuts
 
 
 def play(keep, item, size, capacity, saving, storage, period_start):
@@ -89,4 +89,38 @@ def test_with_sizes_both_are_near_the_linear_programs_optimum(capacity):
     worth = saving[end] - 1.5 * (end // 20 - start // 20)
     linear = -milp(-worth, bounds=(0, 1), constraints=fits).fun
     keep, most_saved = best_schedule(*case)
-    assert 0.98 * linear <= play(keep, *case) <= linear <= most_saved <= 1.003 * linear
+    assert 0.98 * linear <= play(keep, *case) <= most_saved <= 1.003 * linear
+
+
+@given(st.integers(0, 10**6))
+def test_a_cut_holds_for_every_set_of_gaps_that_fits(seed):
+    rng = np.random.default_rng(seed)
+    size, capacity, divisor = rng.integers(1, 40, 8), int(rng.integers(1, 120)), int(rng.integers(1, 40))
+    coefficient, sets = np.empty(8), np.array(list(product([0, 1], repeat=8)))
+    limit = cuts._rounded(size, rng.random(8), capacity, divisor, rng.random(), coefficient)
+    assert (sets[sets @ size <= capacity] @ coefficient <= limit).all()
+
+
+def best_by_states(item, size, capacity, saving):
+    """Return the most that can be saved without storage, by following every set of files that can be held."""
+    saved = {frozenset(): 0.0}
+    for file, hit in zip(item.tolist(), saving):
+        before, saved = saved, {}
+        for held, total in before.items():
+            for after in held - {file}, held | {file}:
+                if size[list(after)].sum() <= capacity:
+                    saved[after] = max(saved.get(after, 0), total + (hit if file in held else 0))
+    return max(saved.values())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_where_few_files_fit_the_cuts_bring_the_bound_near_the_optimum(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    item, size, saving = rng.integers(8, size=200), rng.integers(20, 70, 8), rng.uniform(100, 400, 200)
+    case = item, size, 100, saving, 0.0, np.array([0, 200])
+    best = best_by_states(item, size, 100, saving)
+    assert play(best_schedule(*case).keep, *case) == pytest.approx(best)
+    monkeypatch.setattr(beam, "_FEW_OPEN", 0)  # so that it proves nothing
+    with_cuts = best_schedule(*case).most_saved
+    monkeypatch.setattr(cuts, "_WORK", 0)
+    assert best <= with_cuts < best + 0.4 * (best_schedule(*case).most_saved - best)

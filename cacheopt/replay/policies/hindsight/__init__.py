@@ -2,7 +2,7 @@
 
 A *gap* is the time between two successive requests for a file. A cache that admits files only on request either keeps
 the file throughout a gap, and gets a hit, or gains nothing from that gap. So a schedule is a choice of gaps that fit.
-`rents` prices the capacity, which gives the bound, and `sweep` and `beam` choose gaps by those prices.
+`rents` prices the capacity, which gives the bound, and `cuts` tightens it. `sweep` and `beam` choose the gaps.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.ilp.coverage import ROUNDOFF
 from cacheopt.replay.policies.hindsight.beam import beam_search
+from cacheopt.replay.policies.hindsight.cuts import tighter_bounds
 from cacheopt.replay.policies.hindsight.gaps import Gaps, find_gaps
 from cacheopt.replay.policies.hindsight.rents import RentSearch, saving_bound
 from cacheopt.replay.policies.hindsight.sweep import sweep
@@ -20,6 +21,7 @@ _WARM_UP = (20, 20)  # steps in the rounds that only find the level of the rents
 _ROUNDS = (40, 40, 80, 160)  # steps in the rounds after which a schedule is made
 _WORK = 1.2e9  # requests × steps, at which no further round is begun
 _CLOSE = 0.001  # it stops when the schedule is this near the bound, as a share of the savings that must be forgone
+_LOOSE = 0.005  # and only while it is further off than this does it add cuts, which are slow
 
 
 class Schedule(NamedTuple):
@@ -67,8 +69,8 @@ def _choose(gaps: Gaps, all_savings: float) -> tuple[Bools, float]:
 
     kept, most_saved = np.zeros(len(gaps.start), dtype=bool), saving_bound(gaps, no_rent)
 
-    def is_close() -> bool:
-        return most_saved - gaps.worth_of(kept) <= _CLOSE * (all_savings - most_saved)
+    def is_within(share: float) -> bool:
+        return most_saved - gaps.worth_of(kept) <= share * (all_savings - most_saved)
 
     search = RentSearch(gaps)
     for steps in _WARM_UP:
@@ -77,14 +79,21 @@ def _choose(gaps: Gaps, all_savings: float) -> tuple[Bools, float]:
         rent = search.advance(steps)
         most_saved = min(most_saved, saving_bound(gaps, rent))
         kept = max(kept, sweep(gaps, rent), key=gaps.worth_of)
-        if is_close():
+        if is_within(_CLOSE):
             return kept, most_saved
         if search.steps * gaps.requests >= _WORK:
             break
 
     found, is_optimal = beam_search(gaps, rent)
     kept = max(kept, found, key=gaps.worth_of)
-    return kept, gaps.worth_of(kept) if is_optimal else most_saved
+    if is_optimal:
+        return kept, gaps.worth_of(kept)
+    if not is_within(_LOOSE):
+        for bound in tighter_bounds(gaps, search, rent):
+            most_saved = min(most_saved, bound)
+            if is_within(_LOOSE):
+                break
+    return kept, most_saved
 
 
 def _are_alike(gaps: Gaps) -> bool:

@@ -9,23 +9,23 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.replay.policies.hindsight.gaps import Gaps
+from cacheopt.replay.policies.hindsight.rents import is_hopeless
 from cacheopt.runtime.jit import kernel
 
 _WORK = 6e7  # gaps × states, at most; each takes two bytes, to trace the best schedule back
 _WIDTHS = (4, 2048)  # a narrower beam is no better than the sweep, and a wider one gains little
 _MOST_OPEN = 1024  # gaps at one moment; with more, the cell holds so many files that the sweep does as well
-_HOPELESS = 2.5  # a gap whose rent is this many times its worth is left out, unless few gaps are open anyway
-_FEW_OPEN = 64
+_FEW_OPEN = 64  # with more, hopeless gaps are left out, and nothing is proved
 
 
 def beam_search(gaps: Gaps, rent: Floats) -> tuple[Bools, bool]:
     """Return which gaps to keep, and whether that is proved optimal. It keeps none if the search would be too long."""
-    surplus = gaps.worth - gaps.size * (rent[gaps.end] - rent[gaps.start])
+    surplus = gaps.worth - gaps.rents(rent)
     kept = gaps.size == 0
     tried = ~kept
     is_complete = _slots(gaps.start[tried], gaps.end[tried], gaps.requests)[1] <= _FEW_OPEN
     if not is_complete:
-        tried &= surplus > (1 - _HOPELESS) * gaps.worth
+        tried &= ~is_hopeless(gaps, rent)
     own = gaps.only(tried)
     slot, slots = _slots(own.start, own.end, own.requests)
     width = min(int(_WORK / max(len(slot), 1)), _WIDTHS[1])

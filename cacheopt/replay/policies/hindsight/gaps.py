@@ -30,12 +30,17 @@ class Gaps(NamedTuple):
     requests: int
 
     def only(self, chosen: Bools) -> "Gaps":
+        """Return the chosen gaps alone."""
         return self._replace(
             start=self.start[chosen], end=self.end[chosen], size=self.size[chosen], worth=self.worth[chosen]
         )
 
     def worth_of(self, kept: Bools) -> float:
         return float(self.worth[kept].sum())
+
+    def rents(self, rent: Floats) -> Floats:
+        """Return what each gap pays, if a unit of size pays rent[t] for all moments before t."""
+        return self.size * (rent[self.end] - rent[self.start])
 
     def crowded(self) -> Bools:
         """Say for each moment whether keeping every gap would overfill the cell, to within rounding."""
