@@ -1,1 +1,1 @@
-"""Reading and writing: sources, tables, documents, output and limits."""
+"""This package reads and writes files: tables, graphs and versioned documents, within limits on their size."""

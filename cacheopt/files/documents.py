@@ -1,4 +1,7 @@
-"""The one reader and writer of versioned documents: JSON, gzipped JSON and NumPy's .npz; also MATLAB's .mat."""
+"""This module reads and writes versioned documents, such as instances and solutions.
+
+They are stored as JSON, gzipped JSON or NumPy's .npz, and can also be written as MATLAB's .mat.
+"""
 
 import gzip
 import json
@@ -28,11 +31,14 @@ _TOO_DEEP = f"nested deeper than the limit of {limits.MAX_NESTING} levels"
 
 
 class Lists(dict[str, Any]):
-    """A field of several long arrays. In an .npz each is stored as an array, and not within JSON text."""
+    """This marks a field of several long arrays. An .npz stores each as an array, and not within JSON text."""
 
 
 def is_document(source: Source) -> bool:
-    """Rather than a table. A workbook is a zip too, but of other things than arrays."""
+    """Tell whether a file is a document rather than a table.
+
+    An .npz is a zip of arrays. A workbook is a zip too, but of other things.
+    """
     head = source.head(200)
     if head.startswith(b"PK"):
         return bool(re.search(rb"\.npy", head))
@@ -40,14 +46,15 @@ def is_document(source: Source) -> bool:
 
 
 def read_document(path: Path) -> Document:
-    """The fields of a document. Its kind is told from its content, not from its name."""
+    """Return the fields of a document. Its kind is told from its content, not from its name."""
     source = Source(path)
     if source.head(2) == b"PK":
         return _read_npz(source)
     blocks, values = [], 0
     for block in read_text(source, limits.MAX_JSON_BYTES):
         blocks.append(block)
-        if (values := values + block.count(",")) > limits.MAX_JSON_VALUES:
+        values += block.count(",")
+        if values > limits.MAX_JSON_VALUES:
             raise InputError(f"has over the limit of {limits.MAX_JSON_VALUES:,} values in JSON; use .npz")
     document = parse_json("".join(blocks))
     if not isinstance(document, dict):
@@ -64,7 +71,8 @@ def parse_json(text: str, *, whole_file: bool = True) -> Any:
     except json.JSONDecodeError as error:
         cut_off = error.pos >= len(text.rstrip()) or (text.lstrip()[0] == "{" and text.count("{") > text.count("}"))
         cause = "the JSON is cut off" if cut_off else f"not valid JSON ({error.msg})"
-        raise InputError(f"{f'line {error.lineno}, ' * whole_file}column {error.colno}: {cause}") from None
+        place = f"line {error.lineno}, column {error.colno}" if whole_file else f"column {error.colno}"
+        raise InputError(f"{place}: {cause}") from None
     except RecursionError:
         raise InputError(_TOO_DEEP) from None
     except InputError:
@@ -76,6 +84,7 @@ def parse_json(text: str, *, whole_file: bool = True) -> Any:
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> Document:
+    """Make a dict of the pairs, and refuse a key that comes twice."""
     document = dict(pairs)
     if len(document) < len(pairs):
         raise InputError(f"duplicate key {brief(Counter(key for key, _ in pairs).most_common(1)[0][0])}")
@@ -83,6 +92,7 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> Document:
 
 
 def _check_nesting(value: Any, depth: int) -> None:
+    """Refuse a value that is nested too deeply. `depth` is its own level, counted from 1."""
     if not isinstance(value, dict | list):
         return
     if depth > limits.MAX_NESTING:
@@ -95,7 +105,8 @@ def _check_nesting(value: Any, depth: int) -> None:
 
 def check_format(document: Mapping[str, Any], expected: str, *later: str) -> None:
     """Refuse a document of another kind than `expected` ("kind/1"), or of a version newer than all these."""
-    found, newest = document.get("format"), (expected, *later)[-1]
+    found = document.get("format")
+    newest = later[-1] if later else expected
     if not isinstance(found, str):
         raise InputError(f'"format" is missing or not text; add "format": "{expected}"')
     if found in (expected, *later):
@@ -114,7 +125,10 @@ def check_keys(document: Mapping[str, Any], known: Collection[str], kind: str = 
 
 
 def _read_npz(source: Source) -> Document:
-    """One array a key; "cost.alpha" is a key within "cost"; text that is JSON holds anything else."""
+    """Read an .npz, which has one array for each key.
+
+    The array "cost.alpha" is the key "alpha" within "cost". Whatever is no array is stored as JSON text.
+    """
     fields: list[tuple[str, Any]] = []
     with source.open() as stream, zipfile.ZipFile(stream) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > limits.MAX_NPZ_BYTES:
@@ -139,6 +153,7 @@ def _read_npz(source: Source) -> Document:
 
 
 def _read_array(member: IO[bytes], stored: int, key: str) -> Any:
+    """Read one array of an .npz, after checking its header against the limits and its `stored` bytes."""
     npy = np.lib.format
     read_header = npy.read_array_header_1_0 if npy.read_magic(member) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(member)
@@ -178,6 +193,7 @@ def write_document(path: Path, document: Mapping[str, Any]) -> None:
 
 
 def _write_npz(stream: IO[bytes], document: Mapping[str, Any]) -> None:
+    """Write an .npz with no date in it, so that the bytes are always the same."""
     with zipfile.ZipFile(stream, "w") as archive:
         for key, value in _flattened(document):
             entry = zipfile.ZipInfo(f"{key}.npy")
@@ -188,6 +204,7 @@ def _write_npz(stream: IO[bytes], document: Mapping[str, Any]) -> None:
 
 
 def _flattened(document: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Yield the keys and values, with each array of a `Lists` under a key such as "links.area"."""
     for key, value in document.items():
         if isinstance(value, Lists):
             yield from ((f"{key}.{inner}", array) for inner, array in value.items())
@@ -196,11 +213,12 @@ def _flattened(document: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def to_json(value: Any) -> str:
-    """JSON on one line, from plain values and NumPy's."""
+    """Write plain values and NumPy's as JSON on one line."""
     return json.dumps(value, default=_plain)
 
 
 def _plain(value: Any) -> Any:
+    """Turn a NumPy value into Python's numbers and lists. Floats that are all whole become integers."""
     if not isinstance(value, np.ndarray | np.generic):
         raise InputError(f"{brief(value)} cannot be stored as JSON")
     if value.dtype.kind == "f" and np.all((np.abs(value) < 2**53) & (value == np.rint(value))):
@@ -209,6 +227,6 @@ def _plain(value: Any) -> Any:
 
 
 def stem(path: Path) -> str:
-    """A document's file name without its suffixes."""
+    """Return a document's file name without its suffixes."""
     suffix = next((suffix for suffix in SUFFIXES if path.name.lower().endswith(suffix)), path.suffix)
     return path.name[: len(path.name) - len(suffix)]

@@ -1,4 +1,4 @@
-"""A file's text as UTF-8, whatever encoding it has."""
+"""This module gives a file's text as UTF-8, whatever encoding it has."""
 
 import codecs
 import re
@@ -10,6 +10,8 @@ from cacheopt.files import limits
 from cacheopt.files.source import Source
 
 _FALLBACK = "cacheopt-windows-1252"
+GUESSED_ENCODING = "the text is not UTF-8, and was read as Windows-1252; if ids look wrong, give --encoding"
+"""The note for a text that `is_guessed`."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,41 +22,53 @@ _MARKS = (
 
 
 class Text:
-    """A byte-order mark settles the encoding, then `encoding`, then the zero bytes of UTF-16.
+    """A Text reads a file in blocks, and turns them into UTF-8.
 
-    Otherwise it is UTF-8, and a byte that is not valid there is Windows-1252, which covers Latin-1's printable
-    characters. That is a guess, and `is_guessed` says whether it has been needed. `share` is how much has been read.
-    `agrees` says whether `encoding` is the one in use.
+    A byte-order mark settles the encoding, then `encoding`, then the zero bytes of UTF-16. Otherwise it is UTF-8, and
+    a byte that is not valid there is taken as Windows-1252, which covers Latin-1's printable characters.
 
-    A log that was rotated while its server wrote on has a run of zero bytes. With `skip_zeros` they are left out, and
-    `zeros` counts them. Without, they are an error, which offers the flag unless `skip_zeros` is None.
+    A log that was rotated while its server wrote on has a run of zero bytes. With `skip_zeros` they are left out.
+    Without, they are an error, which offers the flag unless `skip_zeros` is None.
+
+    Attributes:
+        agrees: whether `encoding` is the one in use.
+        is_guessed: whether any byte has been taken as Windows-1252.
+        share: how much of the file has been read, from 0 to 1.
+        zeros: how many zero bytes have been left out.
     """
 
     def __init__(self, source: Source, encoding: str | None = None, *, skip_zeros: bool | None = None) -> None:
         head = source.head(64)
         marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-        self._source, self._is_named = source, encoding is not None and marked is None
+        self._source = source
+        self._is_named = encoding is not None and marked is None
         self._encoding = marked or encoding or _unmarked_utf_16(head) or "utf-8"
         self._skip_zeros = skip_zeros
+        # Six letters tell utf-16 from utf-32, but not one byte order from the other.
         self.agrees = codecs.lookup(encoding or self._encoding).name[:6] == codecs.lookup(self._encoding).name[:6]
-        self.is_guessed, self.share, self.zeros = False, 0.0, 0
+        self.is_guessed = False
+        self.share = 0.0
+        self.zeros = 0
 
     def blocks(self, limit: int, *, watch_expansion: bool = False) -> Iterator[bytes]:
-        """Blocks of whole characters."""
-        decoder, lines = codecs.getincrementaldecoder(self._encoding)(), 0
-        self.zeros, last = 0, b"\n"
+        """Yield blocks of whole characters, and refuse more than `limit` bytes."""
+        decoder = codecs.getincrementaldecoder(self._encoding)()
+        lines = 0  # counted only for an error about --encoding
+        last = b"\n"
+        self.zeros = 0
         for block, share in chain(self._source.blocks(limit, watch_expansion=watch_expansion), [(b"", 1.0)]):
             if self._encoding != "utf-8" or decoder.getstate()[0] or not block.isascii():
                 block = self._decoded(decoder, block, lines)
             if b"\0" in block:
                 block = self._without_zeros(block, last)
             last = block[-1:] or last
-            lines += block.count(b"\n") if self._is_named else 0
+            if self._is_named:
+                lines += block.count(b"\n")
             self.share = share
             yield block
 
     def lines(self) -> Iterator[bytes]:
-        """A table's text in blocks of whole lines, each of which ends in a line feed alone."""
+        """Yield a table's text in blocks of whole lines, each of which ends in a line feed alone."""
         pending = b""
         for block in self.blocks(limits.MAX_TABLE_BYTES, watch_expansion=True):
             # A final carriage return waits for the next block, which may begin with its line feed.
@@ -79,6 +93,7 @@ class Text:
         return re.sub(rb"\n\0+|\0+", b"\n", last + block)[1:]
 
     def _decoded(self, decoder: codecs.IncrementalDecoder, block: bytes, lines: int) -> bytes:
+        """Turn a block into UTF-8. `lines` is how many came before it, and an empty block ends the text."""
         state = decoder.getstate()
         try:
             return decoder.decode(block, final=not block).encode()
@@ -94,12 +109,12 @@ class Text:
 
 
 def read_text(source: Source, limit: int, *, watch_expansion: bool = False) -> Iterator[str]:
-    """The decoded text, a block at a time."""
+    """Yield the decoded text, a block at a time."""
     return (block.decode() for block in Text(source).blocks(limit, watch_expansion=watch_expansion))
 
 
 def is_text(head: bytes) -> bool:
-    """Whether a file that starts so could be text."""
+    """Tell whether a file that starts with these bytes could be text."""
     return b"\0" not in head or head.startswith(tuple(mark for mark, _ in _MARKS)) or bool(_unmarked_utf_16(head))
 
 
@@ -108,6 +123,7 @@ def _with_line_feeds(block: bytes) -> bytes:
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Decode the byte that UTF-8 failed on, and say where decoding goes on."""
     assert isinstance(error, UnicodeDecodeError)
     byte = error.object[error.start : error.start + 1]
     return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
@@ -117,6 +133,7 @@ codecs.register_error(_FALLBACK, _as_windows_1252)
 
 
 def _unmarked_utf_16(head: bytes) -> str | None:
+    """Recognise UTF-16 without a byte-order mark: its zero bytes are all at even places, or all at odd ones."""
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if min(even, odd) == 0 and max(even, odd) > len(head) / 4:
         return "utf-16-le" if odd else "utf-16-be"

@@ -1,4 +1,4 @@
-"""Reading GraphML, GML and node-link JSON through NetworkX.
+"""This module reads GraphML, GML and node-link JSON through NetworkX.
 
 NetworkX takes any size and any nesting, and passes over some faults in silence. So each text is checked first.
 """
@@ -14,7 +14,7 @@ from xml.parsers import expat
 from cacheopt.errors import InputError, brief, describe
 from cacheopt.files import limits
 from cacheopt.files.documents import parse_json
-from cacheopt.files.encoding import Text, is_text
+from cacheopt.files.encoding import GUESSED_ENCODING, Text, is_text
 from cacheopt.files.source import Source
 
 MAX_BYTES = 32 * 2**20
@@ -26,14 +26,14 @@ _GML_TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"#]+')
 
 
 class GraphFile(NamedTuple):
-    """A NetworkX multigraph with all of a file's edges, and notes on what was not read."""
+    """This holds a NetworkX multigraph with all of a file's edges, and notes on what was not read."""
 
     graph: Any
     notes: list[str]
 
 
 def graph_format(source: Source, encoding: str | None = None) -> str | None:
-    """The name of the file's format, told from how it starts. None for anything else, such as a table."""
+    """Name the graph format that the file starts in. Return None for anything else, such as a table."""
     start = source.head(200)
     if not is_text(start) or start.startswith((b"PK\x03\x04", b"PAR1")):
         return None
@@ -55,13 +55,16 @@ def read_graph_file(source: Source, kind: str, encoding: str | None = None) -> G
     read = {"GraphML": _graphml, "GML": _gml, "node-link JSON": _node_link}[kind]
     found = read(b"".join(text.blocks(MAX_BYTES)).decode())
     if text.is_guessed:
-        found.notes.append("the text is not UTF-8, and was read as Windows-1252; if ids look wrong, give --encoding")
+        found.notes.append(GUESSED_ENCODING)
     return found
 
 
 @contextmanager
 def _through_networkx(kind: str) -> Iterator[Any]:
-    """The module, whose errors become ours. On faulty input it raises many kinds, and warns of what does not matter."""
+    """Give the NetworkX module to a block, and turn its errors into ours.
+
+    On faulty input it raises many kinds of error, and warns of what does not matter.
+    """
     import networkx
 
     try:
@@ -83,12 +86,14 @@ def _check_depth(depth: int) -> None:
 
 
 def _graphml(text: str) -> GraphFile:
+    """Read GraphML, with a note on any nodes and edges that NetworkX passes over."""
     _check_values(text.count("<") - text.count("</") + text.count("="))
     outline = _GraphmlOutline(text)
     limits.check_shape(len(outline.nodes), 1)
     with _through_networkx("GraphML") as networkx:
         graph = networkx.parse_graphml(text, force_multigraph=True)
-    nodes, edges = len(outline.nodes) - len(graph), outline.edges - graph.number_of_edges()
+    nodes = len(outline.nodes) - len(graph)
+    edges = outline.edges - graph.number_of_edges()
     if not (nodes or edges):
         return GraphFile(graph, [])
     note = f"not read: {nodes:,} of its nodes and {edges:,} of its edges, which are in nested graphs or repeat an id"
@@ -96,7 +101,10 @@ def _graphml(text: str) -> GraphFile:
 
 
 class _GraphmlOutline:
-    """One pass over the XML that builds no tree. It refuses what could swell, and edges to nodes that are not there."""
+    """This counts the nodes and edges in one pass over the XML, without building a tree.
+
+    It refuses what could swell, and edges to nodes that are not there.
+    """
 
     def __init__(self, text: str) -> None:
         self.nodes: set[str] = set()
@@ -125,7 +133,9 @@ class _GraphmlOutline:
             raise InputError("its DOCTYPE declares entities or defaults, which are never expanded; take it out")
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
-        self._line, tag = self._parser.CurrentLineNumber, name.rpartition(":")[2]
+        """Check an element as it opens, and record it if it is a graph, a node or an edge."""
+        self._line = self._parser.CurrentLineNumber
+        tag = name.rpartition(":")[2]
         if not self._open and tag != "graphml":
             raise InputError(f"is XML of the kind {brief(tag)}; of those only GraphML is read")
         if any(key.startswith("xmlns") and len(value) > _LONGEST_NAMESPACE for key, value in attributes.items()):
@@ -155,7 +165,7 @@ class _GraphmlOutline:
 
 
 def _gml(text: str) -> GraphFile:
-    """Nodes go by their ids, as published files repeat labels."""
+    """Read GML. Nodes go by their ids, as published files repeat labels."""
     lines = io.StringIO(_mended_gml(text), newline=None)
     with _through_networkx("GML") as networkx:
         return GraphFile(networkx.parse_gml((line.rstrip() for line in lines), label="id"), [])
@@ -191,6 +201,7 @@ def _mended_gml(text: str) -> str:
 
 
 def _node_link(text: str) -> GraphFile:
+    """Read node-link JSON, and refuse repeated nodes and edges to nodes that are not there."""
     _check_values(sum(map(text.count, ",[{")))
     document = parse_json(text)
     spellings = [key for key in ("links", "edges") if key in document]

@@ -1,4 +1,4 @@
-"""The sizes past which input is refused, before memory is spent on it. docs/formats.md lists them."""
+"""These are the sizes past which input is refused, before memory is spent on it. docs/formats.md lists them."""
 
 from cacheopt.errors import InputError
 
@@ -23,7 +23,8 @@ def check_shape(cells: int, files: int, *, dense: bool = True) -> None:
     """Refuse a problem too large to hold, with demand that is `dense` or sparse."""
     if cells > MAX_CELLS:
         raise InputError(f"{cells:,} cells is over the limit of {MAX_CELLS:,}")
-    if cells * files > (most := MAX_PAIRS if dense else MAX_PLACEMENT):
+    most = MAX_PAIRS if dense else MAX_PLACEMENT
+    if cells * files > most:
         kind = " with dense demand" if dense else ""
         raise InputError(f"{cells:,} cells x {files:,} files is over the limit of {most:,} cell-file pairs{kind}")
 

@@ -1,4 +1,4 @@
-"""MATLAB's .mat files, versions 6 and 7, through SciPy."""
+"""This module reads and writes MATLAB's .mat files, versions 6 and 7, through SciPy."""
 
 import io
 import re
@@ -18,6 +18,7 @@ from cacheopt.files.source import Source
 from cacheopt.runtime.worker import Failed, Worker
 
 _HEADER = 128
+_DESCRIPTION = 116  # the bytes of text with which the header starts
 _COMPRESSED = 15
 _SECONDS = 60
 
@@ -27,6 +28,7 @@ def is_named(path: Path) -> bool:
 
 
 def is_mat(source: Source) -> bool:
+    """Tell whether a file is a .mat file that SciPy reads, and refuse the other kinds of .mat file."""
     head = source.head(_HEADER)
     is_version_5 = head[124:] in (b"\0\1IM", b"\1\0MI")
     if not is_version_5 and head.startswith((b"MATLAB ", b"# Created by Octave", b"Octave-1-", b"\x89HDF")):
@@ -35,7 +37,7 @@ def is_mat(source: Source) -> bool:
 
 
 def read_mat(source: Source) -> dict[str, Any]:
-    """The variables, or the fields of the only one if that is a struct.
+    """Return the variables, or the fields of the only one if that is a struct.
 
     Text is text, a struct a dict and a cell array a list. Numbers stay matrices. SciPy reads in a child process,
     because a damaged file can crash it.
@@ -57,7 +59,8 @@ def _check_unpacked(data: bytes) -> None:
     at, total = _HEADER, 0
     while at + tag.size <= len(data):
         kind, length = tag.unpack_from(data, at)
-        begin, at = at + tag.size, at + tag.size + length
+        begin = at + tag.size
+        at = begin + length
         if at > len(data):
             raise InputError(f"the .mat file is damaged or cut off: a variable ends {at - len(data):,} bytes after it")
         if kind != _COMPRESSED:
@@ -72,7 +75,10 @@ def _check_unpacked(data: bytes) -> None:
 
 
 def load(data: bytes) -> dict[str, Any]:
-    """The variables of a .mat file, in a child process. They are read one by one, so that an error can name its own."""
+    """Read the variables of a .mat file.
+
+    This runs in a child process. They are read one by one, so that an error can name its own.
+    """
     from scipy.io import loadmat
     from scipy.io.matlab import varmats_from_mat
 
@@ -92,6 +98,7 @@ def load(data: bytes) -> dict[str, Any]:
 
 
 def _check_size(variable: io.BytesIO) -> None:
+    """Refuse a variable with too many values, from its header alone."""
     from scipy.io import whosmat
 
     try:
@@ -104,6 +111,7 @@ def _check_size(variable: io.BytesIO) -> None:
 
 
 def _plain(value: Any, name: str) -> Any:
+    """Turn what SciPy read for the variable `name` into text, dicts, lists and matrices."""
     if hasattr(value, "check_format"):
         value.check_format()
     if not isinstance(value, np.ndarray):
@@ -126,7 +134,10 @@ def _plain(value: Any, name: str) -> Any:
 
 
 def matrix(value: Any, name: str) -> Any:
-    """A full matrix. Lists of indices are refused, as nothing tells whether they count from 0 or from 1."""
+    """Return a variable as a full matrix.
+
+    Lists of indices are refused, as nothing tells whether they count from 0 or from 1.
+    """
     if hasattr(value, "toarray") and np.prod(value.shape, dtype=float) <= limits.MAX_PLACEMENT:
         value = value.toarray()
     if not isinstance(value, np.ndarray):
@@ -135,21 +146,24 @@ def matrix(value: Any, name: str) -> Any:
 
 
 def write_mat(stream: IO[bytes], variables: Mapping[str, Any]) -> None:
-    """None becomes [], a dict a struct, and a tuple with any text in it a cell array."""
+    """Write a .mat file. None becomes [], a dict a struct, and a tuple with any text in it a cell array."""
     from scipy import io as scipy_io
 
     whole = io.BytesIO()
     scipy_io.savemat(whole, _stored(variables), do_compression=True, long_field_names=True)
-    stream.write(
-        re.sub(rb"Platform.*", b"written by cacheopt", whole.getvalue()[:116].rstrip(b"\0")).ljust(116)
-    )  # no date
-    stream.write(whole.getbuffer()[116:])
+    description = whole.getvalue()[:_DESCRIPTION].rstrip(b"\0")
+    undated = re.sub(rb"Platform.*", b"written by cacheopt", description)
+    stream.write(undated.ljust(_DESCRIPTION))
+    stream.write(whole.getbuffer()[_DESCRIPTION:])
 
 
 def _stored(value: Any) -> Any:
+    """Turn a value into what SciPy is to store for it. Whole numbers become MATLAB's usual doubles."""
     if isinstance(value, Mapping):
         return {key: _stored(inner) for key, inner in value.items()}
     if isinstance(value, tuple):
         is_small = all(isinstance(item, int) and abs(item) < 2**53 for item in value)
         return np.array(value, dtype=float) if is_small else np.array(list(map(str, value)), dtype=object)
-    return np.empty((0, 0)) if value is None else float(value) if isinstance(value, int) else value
+    if value is None:
+        return np.empty((0, 0))
+    return float(value) if isinstance(value, int) else value

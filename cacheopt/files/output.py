@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, never over an input, and safe to open in a spreadsheet."""
+"""This module writes files whole or not at all, never over an input, and safe to open in a spreadsheet."""
 
 import csv
 import io
@@ -53,7 +53,7 @@ def check_output(path: Path, *, folder: bool = False, apart_from: Path | None = 
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[IO[bytes]]:
-    """A stream whose content appears at `path` only if the block ends well."""
+    """Open a stream whose content appears at `path` only if the block ends well."""
     check_output(path)
     try:
         if path.exists() and not path.is_file():  # a device or pipe must not be replaced
@@ -77,7 +77,7 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def whole_text(path: Path, encoding: str = "utf-8") -> Iterator[IO[str]]:
-    """`whole_file` for text, with the same line ends on every system."""
+    """Open a stream as `whole_file` does, but for text, with the same line ends on every system."""
     with whole_file(path) as stream, io.TextIOWrapper(stream, encoding, "replace", newline="") as text:
         yield text
 
@@ -102,17 +102,17 @@ def as_text(cell: str) -> str:
 
 
 def from_text(cell: str) -> str:
-    """The inverse of `as_text`."""
+    """Take off the apostrophe that `as_text` put there."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def safe_name(name: str) -> str:
-    """A name from a user's file as part of a file name, on any system."""
+    """Make a name from a user's file fit to be part of a file name, on any system."""
     return re.sub(r"[^\w.+-]+", "_", name).strip("._")[:60] or "unnamed"
 
 
 def safe_stem(first: str, second: str) -> str:
-    """Two safe names joined by a dot, and shortened until there is room for any suffix of ours."""
+    """Join two safe names by a dot, and shorten them until there is room for any suffix of ours."""
     parts = [safe_name(first), safe_name(second)]
     while len(".".join(parts).encode()) > _NAME_BYTES - 20:
         longer = 0 if len(parts[0].encode()) >= len(parts[1].encode()) else 1

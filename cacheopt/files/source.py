@@ -1,4 +1,4 @@
-"""Opening input: plain, packed or inside a zip, within a size limit."""
+"""This module opens input that is plain, packed or inside a zip, within a size limit."""
 
 import bz2
 import gzip
@@ -11,7 +11,6 @@ import tempfile
 import weakref
 import zipfile
 import zlib
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -30,7 +29,7 @@ STANDARD_INPUT = Path("-")
 
 
 class Empty(InputError):
-    """A file with nothing in it. Among several logs that is no fault."""
+    """This error says that a file has nothing in it. Among several logs that is no fault."""
 
 
 def _zstandard(stream: IO[bytes]) -> Any:
@@ -45,12 +44,12 @@ _PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
-"""By how a file starts."""
+"""The function that unpacks a file, by the pattern of its first bytes."""
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file, or one member of a zip file. Errors from its methods leave naming it to the caller.
+    """A Source is a file, or one member of a zip file. Errors from its methods leave naming it to the caller.
 
     `is_part` says that it is one part of a table, so that the names of its folders may be columns.
     """
@@ -62,7 +61,7 @@ class Source:
 
     @classmethod
     def of(cls, path: Path) -> "Source":
-        """A file, or a copy of all that comes from a pipe or from standard input, as it is read more than once."""
+        """Make the source for a path. A pipe or standard input is copied to a file, as it is read more than once."""
         if path == STANDARD_INPUT and not path.exists():
             if sys.stdin is None or sys.stdin.isatty():
                 raise InputError("nothing is piped into standard input")
@@ -74,7 +73,7 @@ class Source:
 
     @classmethod
     def of_frame(cls, frame: Any, name: str) -> "Source":
-        """A DataFrame as a Parquet file, so that it is read as any table is. An index that has a name is a column."""
+        """Store a DataFrame as Parquet, so that it is read as any table is. A named index becomes a column."""
         frame = frame.to_frame() if frame.ndim == 1 else frame
         is_named = all(level is not None and level not in frame for level in frame.index.names)
         frame = frame.reset_index(drop=not is_named).rename(columns=str)
@@ -112,13 +111,13 @@ class Source:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        """The unpacked bytes as a stream."""
+        """Open the unpacked bytes as a stream."""
         with self._opened() as (stream, _):
             yield stream
 
     @contextmanager
     def seekable(self) -> Iterator[IO[bytes]]:
-        """`open` for a format that is not read from front to back. What is packed is first unpacked to disk."""
+        """Open a stream for a format that is not read from front to back. What is packed is unpacked to disk."""
         with self._opened() as (stream, raw):
             if stream is raw:
                 yield stream
@@ -130,6 +129,7 @@ class Source:
 
     @contextmanager
     def _opened(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+        """Open the stream of unpacked bytes, and the file beneath it. They are the same if nothing is packed."""
         if self._file.is_dir():
             raise InputError("is a folder, where a file is needed")
         unpack = None
@@ -155,12 +155,12 @@ class Source:
             raise InputError(f"cannot be read: {error.strerror or error}") from None
 
     def head(self, count: int) -> bytes:
-        """The first `count` unpacked bytes."""
+        """Return the first `count` unpacked bytes."""
         with self.open() as stream:
             return stream.read(count)
 
     def blocks(self, limit: int, *, watch_expansion: bool = False) -> Iterator[tuple[bytes, float]]:
-        """The unpacked bytes, a block at a time, each with the share of the file that has then been read.
+        """Yield the unpacked bytes in blocks, each with the share of the file that has then been read.
 
         More than `limit` are refused. A large packed file is measured before much of it is handed out.
         """
@@ -168,13 +168,15 @@ class Source:
         for block, share, is_packed in self._blocks(limit, watch_expansion):
             total += len(block)
             if is_packed and total > limits.EXPANSION_FROM and not is_measured:
-                deque(self._blocks(limit, watch_expansion), 0)
+                for _ in self._blocks(limit, watch_expansion):  # a pass of its own, which only checks the limits
+                    pass
                 is_measured = True
             yield block, share
         if total == 0:
             raise Empty("the file is empty")
 
     def _blocks(self, limit: int, watch_expansion: bool) -> Iterator[tuple[bytes, float, bool]]:
+        """Yield each block, the share read so far, and whether the file is packed."""
         total = 0
         with self._opened() as (stream, raw):
             stored = self.stored
@@ -185,9 +187,9 @@ class Source:
                 yield block, raw.tell() / max(stored, 1), stream is not raw
 
     def members(self, *, deep: bool = False) -> "list[Source] | None":
-        """The files in a folder (if `deep`, also below it) or anywhere in a zip, without hidden ones.
+        """List the files in a folder (if `deep`, also below it) or anywhere in a zip, without hidden ones.
 
-        None for any other file. A spreadsheet's workbook is such a file, though it is stored as a zip.
+        Return None for any other file. A spreadsheet's workbook is such a file, though it is stored as a zip.
         """
         if self._file.is_dir():
             children = self.path.rglob("*") if deep else self.path.iterdir()
@@ -207,7 +209,7 @@ class Source:
 
 
 def is_partition(folder: str) -> bool:
-    """Whether a folder is named as in cell=east."""
+    """Tell whether a folder is named as in cell=east."""
     return folder.isprintable() and bool(re.match(r"[^\W\d_][\w. -]*=", folder))
 
 
@@ -221,7 +223,7 @@ def _not_unpacked(error: Exception) -> InputError:
 
 
 class _Copy:
-    """A stream's bytes in a temporary file, which goes when nothing refers to it."""
+    """This keeps a stream's bytes in a temporary file, which goes when nothing refers to it."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         handle, name = tempfile.mkstemp(prefix="cacheopt-")

@@ -1,4 +1,4 @@
-"""Time zones, as flags name them and as they stand after a time."""
+"""This module reads time zones, as flags name them and as they stand after a time."""
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -7,47 +7,32 @@ from typing import NamedTuple
 from cacheopt.errors import InputError, brief
 
 _HOURS = {
-    name: hours
-    for hours, names in {
-        -10: "HST",
-        -9: "AKST",
-        -8: "PST AKDT",
-        -7: "MST PDT",
-        -6: "MDT",
-        -5: "EST CDT",
-        -4: "EDT",
-        0: "Z UT UTC GMT WET",
-        1: "CET MEZ WEST",
-        2: "CEST MESZ EET SAST",
-        3: "EEST",
-        8: "HKT SGT AWST",
-        9: "JST KST",
-        10: "AEST",
-        11: "AEDT",
-        12: "NZST",
-        13: "NZDT",
-    }.items()
-    for name in names.split()
-}
-"""The names with one common meaning. CST, IST, BST and AST each have several."""
+    "HST": -10, "AKST": -9, "AKDT": -8, "PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CDT": -5, "EST": -5, "EDT": -4,
+    "Z": 0, "UT": 0, "UTC": 0, "GMT": 0,
+    "WET": 0, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "SAST": 2,
+    "HKT": 8, "SGT": 8, "AWST": 8, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
+}  # fmt: skip
+"""The hours ahead of UTC for the names with one common meaning. CST, IST, BST and AST each have several."""
 _OFFSET = r"(?:GMT|UTC?)?\s*([+\u2212-])([0-9]{1,2}):?([0-5][0-9])?(?![0-9])"
 _NO_ZONES = "JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC|MON|TUE|WED|THU|FRI|SAT|SUN"
 _NAME = rf"\b(?!(?:{_NO_ZONES})\b)([A-Z]{{2,5}}|[Zz]|utc|gmt|[A-Z]\w+/[\w/+-]+)\b"
 
 
 class Zone(NamedTuple):
-    """An offset from UTC, or only a name."""
+    """A Zone is what a time says of its zone: an offset from UTC, or only a name."""
 
     given: timedelta | None
     name: str = ""
 
     def offset(self, day: datetime, local: tzinfo | None) -> timedelta | None:
-        """On that day. None if the name is to mean the `local` zone."""
+        """Return the offset from UTC on that day, or None if the name is to mean the `local` zone."""
         if self.given is not None:
             return self.given
-        for near in (day + timedelta(days) for days in (-1, 2)) if local else ():
-            if near.replace(tzinfo=local).tzname() == self.name:
-                return near.replace(tzinfo=local).utcoffset()
+        if local is not None:
+            for days in -1, 2:  # the clocks may change on the day itself
+                near = (day + timedelta(days)).replace(tzinfo=local)
+                if near.tzname() == self.name:
+                    return near.utcoffset()
         if self.name.upper() in _HOURS:
             return timedelta(hours=_HOURS[self.name.upper()])
         if local is None:
@@ -56,7 +41,10 @@ class Zone(NamedTuple):
 
 
 def split_zone(text: str) -> tuple[str, Zone | None]:
-    """What follows a time of day, without its zone, and that. GMT+2 is ahead of UTC, as browsers write it."""
+    """Split what follows a time of day into the rest of the text and the zone.
+
+    GMT+2 is ahead of UTC, as browsers write it.
+    """
     text = re.sub(r"\(.*\)|\[.*\]", " ", text)
     if (match := re.match(rf"\s*(?:[A-Z]{{3,5}}\s*)??{_OFFSET}", text)) and int(match[2]) < 24:
         return re.sub(_NAME, " ", text[match.end() :]), Zone(_offset(match))
@@ -66,7 +54,7 @@ def split_zone(text: str) -> tuple[str, Zone | None]:
 
 
 def parse_zone(text: str) -> tzinfo:
-    """From +05:30, UTC-4 or Europe/Berlin."""
+    """Read a zone such as +05:30, UTC-4 or Europe/Berlin."""
     if text.upper() in ("UTC", "GMT", "Z"):
         return UTC
     if (match := re.fullmatch(_OFFSET, text.strip())) and int(match[2]) < 24:
@@ -80,4 +68,5 @@ def parse_zone(text: str) -> tzinfo:
 
 
 def _offset(match: re.Match[str]) -> timedelta:
-    return timedelta(hours=int(match[2]), minutes=int(match[3] or 0)) * (1 if match[1] == "+" else -1)
+    offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+    return offset if match[1] == "+" else -offset

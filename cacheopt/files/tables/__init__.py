@@ -1,7 +1,8 @@
-"""The one reader of tables: request logs, demand, users, positions, sites and placements.
+"""This package is the one reader of tables: request logs, demand, users, positions, sites and placements.
 
-A format gives a `Sheet`, `structure` finds the columns from its first rows, and a reader for each kind of column turns
-Arrow's batches into arrays. Importing this package imports PyArrow.
+A caller lists the `Column`s that it wants, each under a role such as "time" or "item". `formats` opens a file as a
+`Sheet`, `structure` finds the columns from its first rows, and a reader for each kind of column turns Arrow's batches
+into the arrays of a `Table`. Importing this package imports PyArrow.
 """
 
 from cacheopt.files.tables.columns import Column

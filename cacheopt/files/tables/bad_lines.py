@@ -1,4 +1,4 @@
-"""Lines of a log that are not requests: an error, or skipped and counted if the user says so."""
+"""This module handles a log's lines that are not requests. They are an error, unless the user has them skipped."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,10 @@ from cacheopt.files.tables.sheet import DATED, Array
 
 
 class BadLines:
-    """Keeps count for one file. `skip` is --skip-bad-lines, or None for a table that this flag is not for."""
+    """This counts the bad lines of one file, or refuses the first.
+
+    `skip` is --skip-bad-lines, or None for a table that this flag is not for.
+    """
 
     def __init__(self, skip: bool | None = None) -> None:
         self.skip = skip
@@ -40,7 +43,7 @@ class BadLines:
 
 
 def is_missing(values: Array, *, is_time: bool) -> Bools:
-    """Which values are blank, or for a time have not even the look of one."""
+    """Mark the values that are blank, or for a time have not even the look of one."""
     if not (pa.types.is_string(values.type) or pa.types.is_dictionary(values.type)):
         return values.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
     look = rf"(?i)^(?:[+-]?[.,]?[0-9][0-9.,\s']*(?:e[+-]?[0-9]+)?$|[0-9]+[T年]|{DATED})" if is_time else "."

@@ -1,4 +1,4 @@
-"""What a caller wants of a table, and how a header is matched to it."""
+"""This module says what a caller wants of a table, and how a header is matched to it."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 
 class Candidate(NamedTuple):
-    """A column whose name fits a role, for the role to check.
+    """A Candidate is a column whose name fits a role, and whose values the role may check.
 
     Attributes:
         key: its `header_key`.
@@ -65,7 +65,7 @@ class Column:
         return [*preferred, [self.role, *self.names], *fallback]
 
     def split_unit(self, header: str) -> tuple[str, str]:
-        """The key of a header without its unit, and that unit or "".
+        """Split a header into the key of its name and its unit, which is "" if it has none.
 
         Whatever stands in brackets counts as a unit. Without brackets, as in size_mb or sizeMB, it must be in `units`.
         """
@@ -83,6 +83,6 @@ _W3C_HEADER = re.compile(r"(cs|sc|rs|sr)\(", re.IGNORECASE)  # as in cs(Host), w
 
 
 def header_key(name: str) -> str:
-    """A header without case, spacing, punctuation or a unit in brackets."""
+    """Return a header without case, spacing, punctuation or a unit in brackets."""
     dropped = r"[\W_]" if _W3C_HEADER.match(name) else r"\(.*\)|\[.*\]|[\W_]"
     return re.sub(dropped, "", name[:200].lower()) or name.lower()

@@ -1,4 +1,4 @@
-"""Dates as text, in whatever way they are written.
+"""This module reads dates from text, in whatever way they are written.
 
 Arrow cuts the time of day out of each. What is left, the day and the zone, takes few distinct values, and each is
 read once.
@@ -6,7 +6,7 @@ read once.
 
 import re
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from enum import IntFlag
 from functools import lru_cache
 from typing import Any
@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cacheopt.arrays import Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.errors import InputError, brief
 from cacheopt.files.tables.options import TableOptions
 from cacheopt.files.tables.sheet import Array, BadValue
@@ -38,7 +38,7 @@ _DAY_AND_MONTH = re.compile(r"([0-9]{1,2})[./-]([0-9]{1,2})(?:[./-]([0-9]{4}|[0-
 
 
 class Lacks(IntFlag):
-    """What a time does not say."""
+    """These flags record what a time does not say."""
 
     ZONE = 1
     YEAR = 2
@@ -46,7 +46,7 @@ class Lacks(IntFlag):
 
 
 def read_iso(texts: Array) -> tuple[Floats, Ints] | None:
-    """`read_dates` for ISO 8601 with a zone on all or on none, which Arrow reads by itself."""
+    """Read ISO 8601 times, if all have a zone or none has, as Arrow then does it alone. Else return None."""
     for kind in pa.timestamp("ns"), pa.timestamp("ns", "UTC"):
         with suppress(pa.ArrowInvalid):
             texts[:1].cast(kind)  # failing on all of them would take long
@@ -55,22 +55,28 @@ def read_iso(texts: Array) -> tuple[Floats, Ints] | None:
 
 
 def read_timestamps(stamps: Array) -> tuple[Floats, Ints]:
+    """Return Arrow's timestamps as seconds since 1970, and what each lacks."""
     per_second = 1000.0 ** ["s", "ms", "us", "ns"].index(stamps.type.unit)
     seconds = stamps.cast(pa.int64()).to_numpy(zero_copy_only=False) / per_second
     return seconds, np.full(len(stamps), 0 if stamps.type.tz else Lacks.ZONE, dtype=np.int8)
 
 
 def read_dates(texts: Array, orders: list[str], options: TableOptions) -> dict[str, tuple[Floats, Ints]]:
-    """For each order of day and month: seconds since 1970, or NaN for what is not a time, and what each lacks."""
+    """Read the texts once for each order of day and month, "dmy" or "mdy".
+
+    A reading is the seconds since 1970, with NaN for what is not a time, and what each time lacks.
+    """
     coded = texts.dictionary_encode()
-    distinct, row = coded.dictionary, coded.indices.to_numpy()
+    distinct = coded.dictionary
+    row = coded.indices.to_numpy()
     if (parts := pc.extract_regex(distinct, _CLOCK)).null_count:
         for pattern, replacement in _WITHOUT_COLONS:
             distinct = pc.replace_substring_regex(distinct, pattern, replacement)
         parts = pc.extract_regex(distinct, _CLOCK)
     before, hour, minute, second, half, after = parts.flatten()
     days = pc.coalesce(pc.binary_join_element_wise(before, after, "\0"), distinct).dictionary_encode()
-    clock, day = _time_of_day(hour, minute, second, half), days.indices.to_numpy()
+    clock = _time_of_day(hour, minute, second, half)
+    day = days.indices.to_numpy()
     readings = {}
     for order in orders:
         found = np.empty((len(days.dictionary), 2))
@@ -85,36 +91,52 @@ def read_dates(texts: Array, orders: list[str], options: TableOptions) -> dict[s
 
 
 def _time_of_day(hour: Array, minute: Array, second: Array, half: Array) -> Floats:
-    h, m, s = (
-        pc.replace_substring(pc.utf8_lpad(part.fill_null(""), 1, "0"), ",", ".").cast(pa.float64()).to_numpy()
-        for part in (hour, minute, second)
-    )
-    is_am, is_pm = (pc.equal(pc.ascii_lower(half), x).fill_null(False).to_numpy(zero_copy_only=False) for x in "ap")
-    valid = (m < 60) & (s < 61) & ((h < 24) | (h + m + s == 24) & (h == 24)) & ~(is_am & (h > 12))
-    h = np.where(is_am, h % 12, np.where(is_pm & (h < 12), h + 12, h))
-    return np.where(valid, h * 3600 + m * 60 + s, np.nan)
+    """Return the seconds since midnight, or NaN for what no clock shows. `half` is the A of AM or the P of PM."""
+
+    def number(part: Array) -> Floats:
+        filled = pc.utf8_lpad(part.fill_null(""), 1, "0")
+        return pc.replace_substring(filled, ",", ".").cast(pa.float64()).to_numpy()
+
+    def is_half(letter: str) -> Bools:
+        return pc.equal(pc.ascii_lower(half), letter).fill_null(False).to_numpy(zero_copy_only=False)
+
+    hours, minutes, seconds = number(hour), number(minute), number(second)
+    is_am, is_pm = is_half("a"), is_half("p")
+    is_end_of_day = (hours == 24) & (minutes + seconds == 0)
+    is_valid = (minutes < 60) & (seconds < 61) & ((hours < 24) | is_end_of_day) & ~(is_am & (hours > 12))
+    hours = np.where(is_am, hours % 12, hours)
+    hours = np.where(is_pm & (hours < 12), hours + 12, hours)
+    return np.where(is_valid, hours * 3600 + minutes * 60 + seconds, np.nan)
 
 
 @lru_cache(4096)
 def _day(text: str, order: str, year: int | None, local: Any) -> tuple[float, int]:
-    """When the day began, and what it lacks. A zero byte stands where the time of day was, if there was one."""
+    """Return when a day began, in seconds since 1970 or NaN, and what it lacks.
+
+    In `text`, a zero byte stands where the time of day was, if there was one.
+    """
     before, clock, after = text.partition("\0")
     if re.match(r"[:.,]?[0-9]", after) and not re.match(r", ", after):
         return np.nan, 0
     after, zone = split_zone(after) if clock else ("", None)
-    words = " ".join(_WEEKDAY.sub(" ", f"{re.sub(r'(?<=[0-9])T$', '', before)} {after}").split()).strip("[]:,@_- ")
+    before = re.sub(r"(?<=[0-9])T$", "", before)
+    words = " ".join(_WEEKDAY.sub(" ", f"{before} {after}").split()).strip("[]:,@_- ")
     if not words:
-        midnight, lacks = datetime(1970, 1, 1) if clock else None, Lacks.DATE
+        midnight = datetime(1970, 1, 1) if clock else None
+        lacks = Lacks.DATE
     else:
         midnight, lacks = _date(words, order, year)
     if midnight is None:
         return np.nan, 0
     offset = None if zone is None else zone.offset(midnight, local)
-    seconds = (midnight.replace(tzinfo=UTC) - datetime.fromtimestamp(0, UTC) - (offset or timedelta())).total_seconds()
-    return seconds, lacks | Lacks.ZONE * (offset is None)
+    since_1970 = midnight - datetime(1970, 1, 1)
+    if offset is None:
+        return since_1970.total_seconds(), lacks | Lacks.ZONE
+    return (since_1970 - offset).total_seconds(), lacks
 
 
 def _date(words: str, order: str, year: int | None) -> tuple[datetime | None, Lacks]:
+    """Read a date, or return None if it is none. One without a year takes `year`, and is said to lack it."""
     if not re.search(r"[A-Za-z]", words):  # 1/ 5/2024, 2024. 3. 13. and 2024年3月13日
         words = re.sub(r" ?([-/.]) ?", r"\1", re.sub("[年月]", "-", words)).rstrip(".日")
     try:
@@ -122,9 +144,10 @@ def _date(words: str, order: str, year: int | None) -> tuple[datetime | None, La
             own_year, month, day = (int(part) for part in match.groups() if part)
             return datetime(own_year, month, day), Lacks(0)
         if match := _DAY_AND_MONTH.fullmatch(words):
-            day, month = (int(match[1]), int(match[2]))[:: 1 if order == "dmy" else -1]
-            if given := match[3]:
-                return datetime(int(given) + (len(given) == 2) * (2000 if given < "69" else 1900), month, day), Lacks(0)
+            first, second = int(match[1]), int(match[2])
+            day, month = (first, second) if order == "dmy" else (second, first)
+            if match[3]:
+                return datetime(_full_year(match[3]), month, day), Lacks(0)
             date = datetime(2000, month, day)
         elif not re.search(r"[0-9]", words) or not re.search(r"[A-Za-z]{3}|^[0-9]{4}-[0-9]{2}$", words):
             return None, Lacks(0)
@@ -132,9 +155,8 @@ def _date(words: str, order: str, year: int | None) -> tuple[datetime | None, La
             from dateutil import parser
 
             # Whatever differs between the two was made up.
-            date, other = (
-                parser.parse(words, default=datetime(2000 + 4 * i, 1 + i, 1), tzinfos=_utc_only) for i in (0, 2)
-            )
+            date = parser.parse(words, default=datetime(2000, 1, 1), tzinfos=_utc_only)
+            other = parser.parse(words, default=datetime(2008, 3, 1), tzinfos=_utc_only)
             if date.month != other.month:
                 return None, Lacks(0)
             if date.year == other.year:
@@ -146,7 +168,16 @@ def _date(words: str, order: str, year: int | None) -> tuple[datetime | None, La
     raise InputError("which has no year; give the year in which the log ends with --year")
 
 
+def _full_year(digits: str) -> int:
+    """Read a year. One of two digits lies between 1969 and 2068."""
+    year = int(digits)
+    if len(digits) > 2:
+        return year
+    return 2000 + year if year < 69 else 1900 + year
+
+
 def _utc_only(name: str | None, offset: int | None) -> Any:
+    """Make dateutil fail on any zone but UTC, as it would otherwise be dropped in silence."""
     if offset or (name and offset is None):
         raise ValueError(name)
     return None

@@ -1,4 +1,4 @@
-"""Text with a row on each line: finding what separates its fields."""
+"""This module reads text with a row on each line, and finds what separates its fields."""
 
 import csv
 import io
@@ -6,14 +6,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
 from cacheopt.errors import InputError
 from cacheopt.files import limits
-from cacheopt.files.encoding import Text
+from cacheopt.files.encoding import GUESSED_ENCODING, Text
 from cacheopt.files.source import Empty
 from cacheopt.files.tables.bad_lines import BadLines
 from cacheopt.files.tables.sheet import SAMPLE_ROWS, Batch, Row, Sheet, Wanted, trimmed
@@ -27,7 +26,7 @@ csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_BYTES))
 
 
 class TextSheet(Sheet):
-    """What the formats with lines of text share. `head` is their first lines."""
+    """This is the base of the formats that have lines of text. `head` is their first lines."""
 
     def __init__(self, text: Text, head: list[str], bad_lines: BadLines) -> None:
         self._text, self._head, self._bad_lines = text, head, bad_lines
@@ -35,24 +34,25 @@ class TextSheet(Sheet):
     def notes(self) -> list[str]:
         notes = []
         if self._text.is_guessed:
-            notes.append("the text is not UTF-8, and was read as Windows-1252; if ids look wrong, give --encoding")
+            notes.append(GUESSED_ENCODING)
         if self._text.zeros:
             notes.append(f"skipped {self._text.zeros:,} zero bytes")
         return notes
 
     def _blocks(self, after: int) -> Iterator[tuple[int, bytes]]:
-        """Blocks of the lines past line `after`, each with the number of its first."""
+        """Yield blocks of the lines past line `after`, each with the number of its first line."""
         seen = 0
         for block in self._text.lines():
             pieces = np.array_split(np.frombuffer(block, np.uint8), len(block) // 2**17 + 1)  # that stay in the cache
-            count, skipped = sum(int(np.count_nonzero(piece == 10)) for piece in pieces), max(0, after - seen)
+            count = sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
+            skipped = max(0, after - seen)
             if skipped < count:
                 yield seen + skipped + 1, block.split(b"\n", skipped)[-1]
             seen += count
 
 
 class Delimited(TextSheet):
-    """With `names`, the first `skip` lines are neither header nor data."""
+    """This reads CSV and its kin. With `names`, the first `skip` lines are neither header nor data."""
 
     def __init__(
         self,
@@ -65,7 +65,10 @@ class Delimited(TextSheet):
         skip: int = 0,
     ) -> None:
         hint = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
-        self._quoted, self._skip, self._strays, self.names = quoted, skip or int(bool(hint)), 0, names
+        self._quoted = quoted
+        self._skip = 1 if hint and not skip else skip
+        self._strays = 0
+        self.names = names
         super().__init__(text, ["\n"] * self._skip + head[self._skip :], bad_lines)
         self.unlisted = names or ()
         self._separate(hint[1] if hint else max(_SEPARATORS, key=self._regularity))
@@ -85,14 +88,17 @@ class Delimited(TextSheet):
         self._separate(NO_SEPARATOR)
 
     def notes(self) -> list[str]:
-        stray = f"lines with a stray quote, which was read as part of its field: {self._strays:,}"
-        return [*super().notes(), stray] if self._strays else super().notes()
+        notes = super().notes()
+        if self._strays:
+            notes.append(f"lines with a stray quote, which was read as part of its field: {self._strays:,}")
+        return notes
 
     def _separate(self, separator: str) -> None:
         self.separator = separator
         self.sample = list(self._rows(self._head))
 
     def _rows(self, lines: Iterable[str]) -> Iterator[tuple[int, Row]]:
+        """Yield the rows that are not blank, each with the number of its last line."""
         reader = self._reader(lines, self.separator)
         try:
             yield from ((reader.line_num, fields) for row in reader if (fields := trimmed(row)))
@@ -100,15 +106,17 @@ class Delimited(TextSheet):
             raise InputError(f"line {reader.line_num}: {error}") from None
 
     def _reader(self, lines: Iterable[str], separator: str) -> Any:
+        """Make a CSV reader for the lines. A separator that it cannot take is first replaced."""
         if separator == " ":
             lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
         elif separator in ("::", '"'):
-            lines, separator = map(methodcaller("replace", separator, NO_SEPARATOR), lines), NO_SEPARATOR
+            given, separator = separator, NO_SEPARATOR
+            lines = (line.replace(given, NO_SEPARATOR) for line in lines)
         quoting: Any = csv.QUOTE_MINIMAL if self._quoted else csv.QUOTE_NONE
         return csv.reader(lines, delimiter=separator, skipinitialspace=True, quoting=quoting)
 
     def _regularity(self, separator: str) -> float:
-        """How many sample rows have the commonest number of fields, where that is over one."""
+        """Score a separator by how many first rows it splits, and how many of them into equally many fields."""
         if separator == "," and has_commas_in_names(self._head):
             return 0
         try:
@@ -120,11 +128,13 @@ class Delimited(TextSheet):
 
 
 def first_lines(text: Text) -> list[str]:
+    """Return the lines from which the format and the header are told. If they are very long, a few must do."""
     head: list[str] = []
     length = 0
     for line in islice(_lines(text), SAMPLE_ROWS):
         head.append(line)
-        if (length := length + len(line)) > _SAMPLE_CHARACTERS and len(head) > 2:
+        length += len(line)
+        if length > _SAMPLE_CHARACTERS and len(head) > 2:
             break
     return head
 

@@ -1,24 +1,21 @@
-"""Times that are numbers: what they count, and from when."""
+"""This module reads times that are numbers: it finds what they count, and from when."""
 
 import numpy as np
 
-from cacheopt.arrays import Floats
+from cacheopt.arrays import Floats, Ints
 from cacheopt.files.tables.sheet import BadValue, Unit
 
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
-TIME_UNITS = {
-    name: seconds
-    for seconds, names in {
-        1e-9: "ns nsec nanos nanoseconds",
-        1e-6: "us µs μs usec micros microseconds",
-        1e-3: "ms msec millis milliseconds",
-        1: "s sec secs second seconds",
-        60: "min mins minute minutes",
-        3600: "h hr hour hours",
-        86400: "d day days",
-    }.items()
-    for name in names.split()
+_SPELLINGS = {
+    1e-9: ("ns", "nsec", "nanos", "nanoseconds"),
+    1e-6: ("us", "µs", "μs", "usec", "micros", "microseconds"),
+    1e-3: ("ms", "msec", "millis", "milliseconds"),
+    1: ("s", "sec", "secs", "second", "seconds"),
+    60: ("min", "mins", "minute", "minutes"),
+    3600: ("h", "hr", "hour", "hours"),
+    86400: ("d", "day", "days"),
 }
+TIME_UNITS = {name: seconds for seconds, names in _SPELLINGS.items() for name in names}
 """The units that a header may state, in seconds."""
 _NAMES = {
     "s": "seconds",
@@ -37,8 +34,12 @@ _YEAR_2100 = 4_102_444_800
 
 
 def in_seconds(values: Floats, unit: str | None) -> tuple[Floats, str, list[str]]:
-    """Seconds since 1970, what the numbers were taken for, and a note if that was a guess that may be wrong."""
-    low, high, notes = float(values.min()), float(values.max()), []
+    """Turn numbers in `unit` into seconds since 1970, and guess the unit if it is None.
+
+    Also return what the numbers were taken for, and a note if that was a guess that may be wrong.
+    """
+    low, high = float(values.min()), float(values.max())
+    notes = []
     if unit is None:
         unit, doubt = _guess(values, low, high)
         if doubt:
@@ -57,30 +58,37 @@ def in_seconds(values: Floats, unit: str | None) -> tuple[Floats, str, list[str]
 
 
 def in_stated_unit(values: Floats, stated: Unit) -> tuple[Floats, str, list[str]]:
-    """`in_seconds` for a unit in a header. That is believed, unless only another unit gives dates of this century."""
+    """Do as `in_seconds` does, for a unit in a header.
+
+    The header is believed, unless only another unit gives dates of this century.
+    """
     low, high = float(values.min()), float(values.max())
     for unit, per_second in _PER_SECOND.items():
-        if _YEAR_2000 < low / per_second <= high / per_second < _YEAR_2100 and round(per_second * stated.worth, 9) != 1:
+        is_this_century = _YEAR_2000 < low / per_second <= high / per_second < _YEAR_2100
+        is_stated = round(per_second * stated.worth, 9) == 1
+        if is_this_century and not is_stated:
             doubt = f"times such as {_shown(values[0])} were read as {_NAMES[unit]} since 1970, though the header says"
             return values / per_second, _NAMES[unit], [f"{doubt} {stated.name}; --time-unit overrides both"]
-    spelt_out = [name for name, worth in TIME_UNITS.items() if worth == stated.worth][-1]
-    return values * stated.worth if stated.worth >= 1 else values / round(1 / stated.worth), spelt_out, []
+    seconds = values * stated.worth if stated.worth >= 1 else values / round(1 / stated.worth)
+    return seconds, _SPELLINGS[stated.worth][-1], []
 
 
 def _guess(values: Floats, low: float, high: float) -> tuple[str, str | None]:
-    def unsettled(index: int, cause: str, units: str) -> BadValue:
-        flags = " or ".join(f"--time-unit {unit}" for unit in units.split())
+    """Guess the unit from the numbers' size. If that may be wrong, also return the end of a note that starts "if"."""
+
+    def unsettled(index: int, cause: str, *units: str) -> BadValue:
+        flags = " or ".join(f"--time-unit {unit}" for unit in units)
         return BadValue(index, f"is {_shown(values[index])}, which {cause}; settle it with {flags}")
 
     sample = values[:: len(values) // 1000 + 1]
     if 2 * _SPREADSHEET_1970 > high >= low > _SPREADSHEET_1970:
         if (values % 1).any():
-            raise unsettled(0, "may be seconds or a spreadsheet's days", "s day")
+            raise unsettled(0, "may be seconds or a spreadsheet's days", "s", "day")
         return "s", "they are a spreadsheet's days, give --time-unit day"
     if low >= 1e5 and not any(np.isnan(_as_dates(part)).any() for part in (sample[:10], sample)):
         wrong = np.flatnonzero(np.isnan(_as_dates(values)))
         if len(wrong) or high < 1e6:
-            raise unsettled(wrong[0] if len(wrong) else 0, "stands among numbers that may be dates", "s date")
+            raise unsettled(wrong[0] if len(wrong) else 0, "stands among numbers that may be dates", "s", "date")
         return "date", "they count seconds, give --time-unit s"
     if any(start < low <= high < start + 1e7 * _CENTURY for start in _TICKS_TO_1970):  # as nanoseconds, before 1991
         return "ticks", "they count nanoseconds, give --time-unit ns"
@@ -95,7 +103,7 @@ def _guess(values: Floats, low: float, high: float) -> tuple[str, str | None]:
 
 
 def _as_dates(values: Floats) -> Floats:
-    """YYMMDD, or YYYYMMDD with any of hh, mm and ss after it, as seconds. NaN for what is none of them."""
+    """Read YYMMDD, or YYYYMMDD with any of hh, mm and ss after it, as seconds. Anything else gives NaN."""
     digits = len(f"{values[0]:.0f}")
     if digits not in (6, 8, 10, 12, 14):
         return np.full(len(values), np.nan)
@@ -104,14 +112,18 @@ def _as_dates(values: Floats) -> Floats:
     if digits == 6:
         full = full + np.where(full < 690_000, 20_000_000, 19_000_000)
     full *= 10 ** (14 - max(digits, 8))
-    year, (month, day, hour, minute, second) = full // 10**10, (full // 10**i % 100 for i in (8, 6, 4, 2, 0))
+    year = full // 10**10
+    month, day, hour, minute, second = (full // 10**i % 100 for i in (8, 6, 4, 2, 0))
     months = (year - 1970) * 12 + month - 1
-    first, following = (
-        m.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) for m in (months, months + 1)
-    )
+    first, following = _first_days(months), _first_days(months + 1)
     valid = (year >= 1900) & (year < 2100) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
     valid &= (hour < 24) & (minute < 60) & (second < 60)
     return np.where(valid, (first + day - 1) * 86400.0 + hour * 3600 + minute * 60 + second + (values - whole), np.nan)
+
+
+def _first_days(months: Ints) -> Ints:
+    """Return the day on which each month begins. Both are counted from the start of 1970."""
+    return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
 
 def _shown(value: float) -> str:

@@ -1,4 +1,4 @@
-"""The W3C's extended log format, as IIS and CloudFront write it."""
+"""This module reads the W3C's extended log format, as IIS and CloudFront write it."""
 
 import csv
 import re
@@ -18,7 +18,10 @@ _DIRECTIVE = re.compile(rb"^#.*\n", re.MULTILINE)
 
 
 class ExtendedLog(TextSheet):
-    """Lines that start with # are directives. Each `#Fields:` names the columns from there on, in any order."""
+    """This reads a log whose lines that start with # are directives.
+
+    Each `#Fields:` directive names the columns from there on, in any order.
+    """
 
     is_server_log = True
     names: Row
@@ -44,7 +47,7 @@ class ExtendedLog(TextSheet):
 
     @staticmethod
     def starts(head: list[str]) -> bool:
-        """Whether the fields are declared above all else, but for a stray line or two before the directives."""
+        """Tell whether the fields are declared above all else, but for a stray line or two."""
         for line in head:
             if _fields(line):
                 return True
@@ -53,28 +56,32 @@ class ExtendedLog(TextSheet):
         return False
 
     def _declared(self) -> Row:
-        """The fields of every `#Fields:` in the file, as a server may have been told to log more at any time."""
+        """Gather the fields of every `#Fields:`, as a server may have been told to log more at any time."""
         blocks = (block for block in self._text.lines() if b"#" in block)
         directives = (directive for block in blocks for directive in _directives(block))
-        return list(dict.fromkeys(field for directive in directives for field in _fields(directive.decode())))[
-            :_MOST_FIELDS
-        ]
+        fields = dict.fromkeys(field for directive in directives for field in _fields(directive.decode()))
+        return list(fields)[:_MOST_FIELDS]
 
     def _split(self, line: str) -> Row:
         return next(csv.reader([line.strip()], delimiter=self.separator, skipinitialspace=True))
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
-        names, fields = [self.names[i] for i in wanted.positions], self._first_fields
+        """Yield the rows between each two directives, with blanks for the fields that they lack."""
+        names = [self.names[i] for i in wanted.positions]
+        fields = self._first_fields
         splitter = Splitter(self.separator, self._bad_lines, one_line_each=True)
         for line, block in self._blocks(0):
             directives = _directives(block)
-            for rows, directive in zip(_DIRECTIVE.split(block) if directives else [block], [*directives, b""]):
+            runs = _DIRECTIVE.split(block) if directives else [block]
+            for rows, directive in zip(runs, [*directives, b""]):
                 present = [name for name in names if name in fields]
                 positions = [fields.index(name) for name in present] or [0]
                 # A row that lacks a field would shift the others. Between tabs or commas, only the last can be missing.
-                own = Wanted(0, len(fields), positions, len(fields) if self.separator == " " else max(positions) + 1)
+                needed = len(fields) if self.separator == " " else max(positions) + 1
+                own = Wanted(0, len(fields), positions, needed)
                 for batch in splitter.batches([(line, rows)] if rows else [], own):
-                    found, blank = dict(zip(present, batch.columns)), pa.repeat("", len(batch.lines))
+                    found = dict(zip(present, batch.columns))
+                    blank = pa.repeat("", len(batch.lines))
                     yield batch._replace(columns=[found.get(name, blank) for name in names], share=self._text.share)
                 line += rows.count(b"\n") + 1
                 fields = _fields(directive.decode()) or fields
@@ -85,6 +92,6 @@ def _directives(block: bytes) -> list[bytes]:
 
 
 def _fields(line: str) -> Row:
-    """Exchange separates them by commas, and Zeek by tabs and with no colon."""
+    """Return the fields that a line declares, if any. Exchange puts commas between them; Zeek tabs, and no colon."""
     match = re.match(r"#\s?fields[:\t](.*)", line, re.IGNORECASE)
     return re.findall(r"[^\s,]+", match[1]) if match else []

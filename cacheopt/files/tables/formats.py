@@ -1,4 +1,4 @@
-"""Telling a table's format from its content."""
+"""This module tells a table's format from its content."""
 
 import codecs
 import re
@@ -38,7 +38,8 @@ def open_sheet(
     source: Source, options: TableOptions, bad_lines: BadLines | None = None, *, quoted: bool = True
 ) -> Sheet:
     """Open a table in the format that its first bytes and lines show."""
-    start, bad_lines = source.head(1000 * RECORD.itemsize), bad_lines or BadLines()
+    start = source.head(1000 * RECORD.itemsize)
+    bad_lines = bad_lines or BadLines()
     if start.startswith(b"PAR1") and not is_text(start):
         from cacheopt.files.tables.parquet import Parquet
 

@@ -1,4 +1,4 @@
-"""Reading a column as ids."""
+"""This module reads a column as ids."""
 
 import unicodedata
 from decimal import Decimal
@@ -21,7 +21,10 @@ _WRITTEN_AS_REAL = r"^(?:-?(?:0|[1-9][0-9]{0,19})\.0+|-?[0-9]\.[0-9]+[eE][+-][0-
 
 
 class IdReader:
-    """Ids are kept as written, so 007 and 7 differ. Each becomes an index; a blank one becomes -1."""
+    """This turns each id of a column into an index, and a blank one into -1.
+
+    Ids are kept as written, so 007 and 7 differ.
+    """
 
     def __init__(self, column: Column) -> None:
         self._column = column
@@ -30,6 +33,7 @@ class IdReader:
         self.notes: list[str] = []
 
     def add(self, values: Array) -> None:
+        """Take in a batch of the column's values."""
         if (whole := _natural(values)) is not None:
             self._parts.append(whole)
             return
@@ -39,13 +43,15 @@ class IdReader:
         self._parts.append(part)
 
     def finish(self) -> Ints:
-        """Each row's index into `ids`. Those are in order, and are numbers if all of them are plain whole numbers."""
+        """Return each row's index into `ids`, which are sorted, and are numbers if all are whole numbers."""
         parts, self._parts = self._parts, []
         if all(isinstance(part, np.ndarray) for part in parts):
             index, numbers = _ranked(parts)
             self.ids = numbers.tolist()
             return index
-        parts = [_as_text(pa.array(p)).dictionary_encode() if isinstance(p, np.ndarray) else p for p in parts]
+        parts = [
+            _as_text(pa.array(part)).dictionary_encode() if isinstance(part, np.ndarray) else part for part in parts
+        ]
         indices = [part.indices.to_numpy() for part in parts]
         texts = pa.chunked_array([_restored(part.dictionary, self._column.verbatim) for part in parts])
         starts = np.cumsum([0, *(len(part.dictionary) for part in parts)])
@@ -59,7 +65,8 @@ class IdReader:
         else:
             self.notes = lookalike_notes(self._column.role, names)
             blank = int(names[0].as_py() == "")
-            self.ids, rank = names[blank:].to_numpy(zero_copy_only=False).tolist(), rank - blank
+            self.ids = names[blank:].to_numpy(zero_copy_only=False).tolist()
+            rank = rank - blank
         return np.concatenate([rank[start:].take(own) for start, own in zip(starts, indices)])
 
 
@@ -73,10 +80,14 @@ def _restored(texts: Array, verbatim: bool) -> Array:
 
 
 def _ranked_texts(texts: Array) -> tuple[Ints, Array]:
-    """Each text's index among the distinct ones, and those in order. Many are first split into ranges."""
+    """Return each text's index among the distinct ones, and those in order.
+
+    Many texts are first split into ranges of the alphabet, which two threads share.
+    """
     ranges = _RANGES if len(texts) > _SHARED else 1
     pivots = sorted(texts[i].as_py() for i in np.linspace(0, len(texts) - 1, 50 * ranges, dtype=int))[50::50]
-    which, rank = np.zeros(len(texts), dtype=np.int8), np.empty(len(texts), dtype=np.int32)
+    which = np.zeros(len(texts), dtype=np.int8)  # each text's range
+    rank = np.empty(len(texts), dtype=np.int32)
     for is_later in threads.shared_out(lambda pivot: pc.greater_equal(texts, pivot), pivots):
         which += is_later.to_numpy()
 
@@ -95,6 +106,7 @@ def _ranked_texts(texts: Array) -> tuple[Ints, Array]:
 
 
 def _as_text(values: Array) -> Array:
+    """Return the values as text, with "" for a missing one, and 7 for 7.0 if all are whole."""
     if pa.types.is_floating(values.type):  # as pandas stores whole numbers with gaps
         values = pc.if_else(pc.is_nan(values), None, values.cast(pa.float64()))
         if pc.all(pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 2.0**63))).as_py():
@@ -103,7 +115,7 @@ def _as_text(values: Array) -> Array:
 
 
 def _natural(values: Array) -> Ints | None:
-    """The values as unsigned numbers, if each is one and is written as such."""
+    """Return the values as unsigned numbers if each is one and has no leading zero, and else None."""
     if pa.types.is_string(values.type):
         data, start = characters(values)
         if (numbers := whole_numbers(values)) is None:
@@ -115,18 +127,23 @@ def _natural(values: Array) -> Ints | None:
 
 
 def _ranked(parts: list[Ints]) -> tuple[Ints, Ints]:
-    """Each number's index among the distinct ones, and those in order."""
-    largest, count = max(int(part.max()) for part in parts), sum(map(len, parts))
+    """Return each number's index among the distinct ones, and those in order."""
+    largest = max(int(part.max()) for part in parts)
+    count = sum(map(len, parts))
     if largest < 4 * count:  # a table of them all is then quicker than hashing
         seen = np.zeros(largest + 1, dtype=bool)
         for part in parts:
             seen[part] = True
-        numbers, rank = np.flatnonzero(seen), np.cumsum(seen, dtype=np.int32) - 1
+        numbers = np.flatnonzero(seen)
+        rank = np.cumsum(seen, dtype=np.int32) - 1
     else:
         coded = pa.chunked_array([part.astype(np.uint64, copy=False) for part in parts]).dictionary_encode()
-        parts, numbers = [chunk.indices.to_numpy() for chunk in coded.chunks], coded.chunks[-1].dictionary.to_numpy()
-        order, rank = np.argsort(numbers), np.empty(len(numbers), dtype=np.int32)
-        numbers, rank[order] = numbers[order], np.arange(len(order))
+        parts = [chunk.indices.to_numpy() for chunk in coded.chunks]
+        numbers = coded.chunks[-1].dictionary.to_numpy()
+        order = np.argsort(numbers)
+        numbers = numbers[order]
+        rank = np.empty(len(numbers), dtype=np.int32)
+        rank[order] = np.arange(len(order))
     index = np.empty(count, dtype=np.int32)
     places = np.split(index, np.cumsum([len(part) for part in parts[:-1]], dtype=int))
     signed = [part.view(np.int64) if part.dtype == np.uint64 else part for part in parts]  # as NumPy 2.0 needs them
@@ -135,7 +152,10 @@ def _ranked(parts: list[Ints]) -> tuple[Ints, Ints]:
 
 
 def _as_whole(names: Array, verbatim: bool) -> list[int | None] | None:
-    """If all are whole numbers: plain, or all written as reals with no digit lost, as in 7.0 and 7.000e+00."""
+    """Return the names as whole numbers, with None for a blank, or return None if they are not all such.
+
+    They must all be plain, or all be written as reals with no digit lost, as in 7.0 and 7.000e+00.
+    """
 
     def all_match(pattern: str) -> bool:
         return all(pc.all(pc.match_substring_regex(part, pattern)).as_py() for part in (names[:10], names))

@@ -1,4 +1,4 @@
-"""JSON lines: an object on each line, whose fields, nested or not, are the columns.
+"""This module reads JSON lines: an object on each line, whose fields, nested or not, are the columns.
 
 Arrow reads the wanted fields of a block of lines, if each keeps one type. If one does not, its numbers are put in
 quotes and Arrow tries again. Only what still fails is read line by line, which also finds the line at fault.
@@ -34,11 +34,11 @@ _OPENING = re.compile(r'\s*\{\s*"(?:[^"\\]|\\.){0,200}"\s*:')
 
 
 class _Number(str):
-    """A JSON number, as it was written."""
+    """This is a JSON number, kept as it was written."""
 
 
 class JsonLines(TextSheet):
-    """A nested field is called as in request.uri. A field that a line lacks is blank there.
+    """This reads JSON lines. A nested field is called as in request.uri, and one that a line lacks is blank there.
 
     `named` is the fields that the user names, which the first lines need not show.
     """
@@ -48,10 +48,7 @@ class JsonLines(TextSheet):
 
     def __init__(self, text: Text, head: list[str], bad_lines: BadLines, named: Iterable[str]) -> None:
         super().__init__(text, head, bad_lines)
-        lines = next(text.lines()).split(b"\n")
-        spread = list(enumerate(lines, 1))[len(head) :: len(lines) // _SPREAD + 1]
-        survey = [*((number, line.encode()) for number, line in enumerate(head, 1)), *spread]
-        records = [(number, _fields(record)) for number, line in survey if (record := _record(line, number))]
+        records = _surveyed(text, head)
         if not records:
             raise InputError(f"line 1: {brief(head[0].strip())} is not a whole JSON object")
         seen = dict.fromkeys(path for _, fields in records for path in fields)
@@ -69,18 +66,21 @@ class JsonLines(TextSheet):
 
     @staticmethod
     def starts(head: list[str]) -> bool:
-        """Whether the first line opens an object, or else most lines do."""
+        """Tell whether the first line opens an object, or else most lines do."""
         opens = [bool(_OPENING.match(line)) for line in head if line.strip()]
         return any(opens) and (opens[0] or 2 * sum(opens) >= len(opens))
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
+        """Yield each block in two halves, read side by side, and look for new fields on its last line."""
         paths = [self._paths[at] for at in wanted.positions]
         types = [self._type(self._paths[at], is_id=at not in wanted.numeric) for at in wanted.positions]
         self._known.update(self.names)
         for first, block in self._blocks(0):
             middle = block.rfind(b"\n", 0, len(block) // 2) + 1
             halves = [(first, block[:middle]), (first + block.count(b"\n", 0, middle), block[middle:])]
-            for batch in threads.each(lambda half: self._batch(*half, paths, types), halves if middle else halves[1:]):
+            if not middle:
+                del halves[0]
+            for batch in threads.each(lambda half: self._batch(*half, paths, types), halves):
                 if len(batch.lines):
                     yield batch._replace(share=self._text.share)
             last = _fields(_record(block[block.rfind(b"\n", 0, -1) + 1 :], first) or {})
@@ -88,17 +88,19 @@ class JsonLines(TextSheet):
                 self._late |= dict.fromkeys(name for name in map(".".join, last) if name not in self._known)
 
     def notes(self) -> list[str]:
-        if not self._late:
-            return super().notes()
-        late = some_of(list(self._late), 10)
-        return [*super().notes(), f"fields that only later lines have are not used unless --columns names them: {late}"]
+        notes = super().notes()
+        if self._late:
+            late = some_of(list(self._late), 10)
+            notes.append(f"fields that only later lines have are not used unless --columns names them: {late}")
+        return notes
 
     def _has(self, name: str) -> bool:
+        """Tell whether a field's last key stands anywhere in the file."""
         key = f'"{name.rpartition(".")[2]}"'.encode(errors="replace")
         return any(key in block for block in self._text.lines())
 
     def _type(self, path: Path, *, is_id: bool) -> Any:
-        """The type that a field has in the first lines. Ids are text, unless they are whole numbers."""
+        """Return the type that a field has in the first lines. Ids are text, unless they are whole numbers."""
         values = [fields[path] for fields in self._records if fields.get(path) is not None]
         if not values or not all(isinstance(value, _Number) for value in values):
             return pa.string()
@@ -107,6 +109,7 @@ class JsonLines(TextSheet):
         return pa.string() if is_id else pa.float64()
 
     def _batch(self, first: int, block: bytes, paths: list[Path], types: list[Any]) -> Batch:
+        """Read a block that starts on line `first` in the quickest way that works for it."""
         data = np.frombuffer(block, np.uint8)
         ends = np.flatnonzero(data == ord("\n"))
         starts = np.append(0, ends[:-1] + 1)
@@ -122,6 +125,7 @@ class JsonLines(TextSheet):
         return self._line_by_line(first, block, paths)
 
     def _line_by_line(self, first: int, block: bytes, paths: list[Path]) -> Batch:
+        """Read a block with Python's parser, which is slow but finds the lines at fault."""
         lines, rows = [], []
         for number, line in enumerate(block.split(b"\n"), first):
             if (record := _loaded(line)) is not None:
@@ -130,6 +134,15 @@ class JsonLines(TextSheet):
             elif line.strip():
                 self._bad_lines.add([number], f"{brief(line.decode()[:100])} is not a whole JSON object")
         return Batch(np.array(lines, dtype=int), [pa.array(column, pa.string()) for column in zip(*rows)])
+
+
+def _surveyed(text: Text, head: list[str]) -> list[tuple[int, dict[Path, Any]]]:
+    """Return the number and the fields of the first lines, and of others that are spread over the first block."""
+    lines = next(text.lines()).split(b"\n")
+    first = [(number, line.encode()) for number, line in enumerate(head, 1)]
+    spread = list(enumerate(lines, 1))[len(head) :: len(lines) // _SPREAD + 1]
+    records = [(number, _record(line, number)) for number, line in first + spread]
+    return [(number, _fields(record)) for number, record in records if record]
 
 
 def _check_limits(block: bytes, starts: Ints, ends: Ints, first: int) -> None:
@@ -144,7 +157,7 @@ def _check_limits(block: bytes, starts: Ints, ends: Ints, first: int) -> None:
 
 
 def _depths(block: bytes) -> Ints:
-    """How deeply each line is nested. Brackets within strings do not count."""
+    """Return how deeply each line is nested. Brackets within strings do not count."""
     unescaped = block.replace(b"\\\\", b"").replace(b'\\"', b"") if b"\\" in block else block
     marks = np.frombuffer(b"\n" + unescaped.translate(_SQUARE_AS_CURLY, _NO_MARKS), np.uint8)
     starts = np.flatnonzero(marks == ord("\n"))
@@ -159,7 +172,7 @@ def _depths(block: bytes) -> Ints:
 
 
 def _parsed(block: bytes, paths: Sequence[Path], types: Sequence[Any]) -> list[Array] | None:
-    """These fields of every object, or None unless Arrow can read them as these types."""
+    """Return these fields of every object, or None unless Arrow can read them as these types."""
     from pyarrow import json as arrow_json
 
     if any(path == other[: len(path)] for path in paths for other in paths if other != path):
@@ -186,7 +199,7 @@ def _parsed(block: bytes, paths: Sequence[Path], types: Sequence[Any]) -> list[A
 
 
 def _struct(fields: list[tuple[Path, Any]]) -> Any:
-    """The type of an object with these fields, or the field's own type once its path is used up."""
+    """Return the type of an object with these fields, or the field's own type once its path is used up."""
     if not fields[0][0]:
         return fields[0][1]
     keys = dict.fromkeys(path[0] for path, _ in fields)
@@ -202,7 +215,7 @@ def _numbers_quoted(block: bytes, paths: Sequence[Path]) -> bytes:
 
 
 def _record(line: bytes, number: int) -> dict[str, Any] | None:
-    """`_loaded` for a line whose limits have not been checked."""
+    """Check a line against the limits, and return the object on it or None."""
     _check_limits(line, np.array([0]), np.array([len(line)]), number)
     return _loaded(line)
 
@@ -211,7 +224,10 @@ _DECODER = json.JSONDecoder(parse_int=_Number, parse_float=_Number, parse_consta
 
 
 def _loaded(line: bytes) -> dict[str, Any] | None:
-    """The object on a line, or None. nginx writes \\x22 for a quote unless told to write JSON, and that passes too."""
+    """Return the object on a line, or None.
+
+    nginx writes \\x22 for a quote unless told to write JSON, and that passes too.
+    """
     if b"\\x" in line:
         line = re.sub(rb"\\.", lambda escape: b"\\u00" if escape[0] == b"\\x" else escape[0], line)
     try:
@@ -222,7 +238,7 @@ def _loaded(line: bytes) -> dict[str, Any] | None:
 
 
 def _fields(record: dict[str, Any], outer: Path = ()) -> dict[Path, Any]:
-    """The fields of an object and of the objects in it, up to a number that no log exceeds."""
+    """Return the fields of an object and of the objects in it, up to a number that no log exceeds."""
     fields: dict[Path, Any] = {}
     for key, value in record.items():
         if len(fields) >= _MOST_FIELDS:
@@ -240,7 +256,7 @@ def _at(record: Any, path: Path) -> Any:
 
 
 def _text(value: Any) -> str:
-    """A value as text. A list gives its first entry, as HTTP's headers are often written as lists of one."""
+    """Write a value as text. A list gives its first entry, as HTTP's headers are often written as lists of one."""
     while isinstance(value, list):
         value = value[0] if value else None
     if isinstance(value, bool):

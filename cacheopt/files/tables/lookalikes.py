@@ -1,4 +1,4 @@
-"""Notes on ids that a reader would take for the same, though they are kept apart."""
+"""This module writes notes on ids that a reader would take for the same, though they are kept apart."""
 
 from collections.abc import Sequence
 
@@ -36,7 +36,7 @@ def lookalike_notes(role: str, ids: Sequence[Id] | Array) -> list[str]:
 
 
 def _first_pair(names: Array, keys: Array) -> str | None:
-    """The first two names that have one key, in words."""
+    """Name the first two names that have one key, or return None if no two have."""
     if keys.equals(names):
         return None
     counts = pc.value_counts(keys)

@@ -1,4 +1,4 @@
-"""Reading a column as numbers."""
+"""This module reads a column as numbers."""
 
 import re
 from contextlib import suppress
@@ -20,11 +20,13 @@ _SPACING = str.maketrans("", "", " \u00a0\u202f\u2019'")
 
 
 class NumberReader:
-    """Numbers with either decimal mark, thousands separators or a byte unit. Blanks become NaN."""
+    """This reads numbers with either decimal mark, thousands separators or a byte unit. Blanks become NaN."""
 
     def __init__(self, blanks: bool, options: TableOptions) -> None:
         self._blanks, self._options = blanks, options
-        self._separator, self._decimal, self._worth = ",", options.decimal, 1.0
+        self._separator = ","
+        self._decimal = options.decimal
+        self._worth = 1.0  # of the header's unit
         self._parts: list[Floats] = []
         self.notes: list[str] = []
 
@@ -34,6 +36,7 @@ class NumberReader:
         self._worth = float(unit.worth) if unit else 1.0
 
     def add(self, values: Array) -> None:
+        """Take in a batch of the column's values, and convert them from the header's unit."""
         numbers = self.parse(values)
         if self._worth != 1:
             numbers = numbers * self._worth
@@ -46,14 +49,15 @@ class NumberReader:
         return np.concatenate(parts, dtype=np.float64)
 
     def parse(self, values: Array) -> Array:
-        """As a NumPy array of any type of number."""
+        """Return the values as a NumPy array, of integers or of floats."""
         if pa.types.is_integer(values.type) or pa.types.is_floating(values.type):
             if values.type == pa.float32():  # its 0.1 is to be 0.1, and not 0.10000000149
                 values = values.cast(pa.string())
             numbers = values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            if len(
-                bad := np.flatnonzero(~(np.abs(numbers) <= limits.MAX_NUMBER) & ~(np.isnan(numbers) & self._blanks))
-            ):
+            is_good = np.abs(numbers) <= limits.MAX_NUMBER
+            if self._blanks:
+                is_good |= np.isnan(numbers)
+            if len(bad := np.flatnonzero(~is_good)):
                 value = numbers[bad[0]]
                 raise BadValue(bad[0], "is empty" if np.isnan(value) else f"is {value:g}, not a finite number")
             return numbers
@@ -65,7 +69,8 @@ class NumberReader:
         has_comma, has_point = (data == ord(",")).any(), (data == ord(".")).any()
         if self._decimal is None and (has_comma or (self._separator in (";", "") and has_point)):
             self._decimal = self._find_decimal_mark(texts)
-        if not (has_point if self._decimal == "," else has_comma):
+        has_thousands = has_point if self._decimal == "," else has_comma
+        if not has_thousands:
             with suppress(pa.ArrowInvalid):
                 return self._plain(pc.replace_substring(texts, ",", ".") if has_comma else texts)
         coded = texts.dictionary_encode()
@@ -79,7 +84,7 @@ class NumberReader:
         return distinct[coded.indices.to_numpy()]
 
     def _plain(self, texts: Array) -> Floats:
-        """Raises ArrowInvalid unless all are as programs write them."""
+        """Read numbers as programs write them, and raise ArrowInvalid if any is written otherwise."""
         data, start = characters(texts)
         if self._blanks and (data.min(initial=0) < ord(".") or data.max() > ord("9") or not np.diff(start).all()):
             texts = pc.if_else(pc.is_in(pc.ascii_lower(texts), pa.array(MISSING)), None, texts)
@@ -89,6 +94,7 @@ class NumberReader:
         return numbers
 
     def _one(self, text: str) -> float:
+        """Read one number as people write it, and raise ValueError if it is none."""
         if self._blanks and text.lower() in MISSING:
             return np.nan
         decimal, thousands = (",", ".") if self._decimal == "," else (".", ",")
@@ -106,6 +112,7 @@ class NumberReader:
         return value
 
     def _find_decimal_mark(self, texts: Array) -> str | None:
+        """Tell the decimal mark from the first number that shows it. If none does, raise BadValue."""
         marked = pc.unique(texts.filter(pc.match_substring_regex(texts, "[.,]"))).to_pylist()
         for text in marked:
             marks = re.findall(r"[.,]", text)
@@ -123,7 +130,7 @@ class NumberReader:
 
 
 def short_text(values: Array) -> Array:
-    """Any column as text. A dictionary has values too long for a number or a time, and they are cut."""
+    """Return any column as text. A dictionary may have values too long for a number or a time, which are cut."""
     if pa.types.is_dictionary(values.type):
         long = pc.greater(pc.utf8_length(values.dictionary), 100)
         cut = pc.binary_join_element_wise(pc.utf8_slice_codeunits(values.dictionary, 0, 100), "...", "")

@@ -1,4 +1,4 @@
-"""What a user says about the tables of one command."""
+"""This module holds what a user says about the tables of one command."""
 
 import codecs
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ _WHY_IDLE = {
 
 @dataclass(frozen=True)
 class TableOptions:
-    """What settles an ambiguous table: the flags of the same names.
+    """These options settle an ambiguous table. They are the flags of the same names.
 
     Attributes:
         columns: maps a role to a header, a number from 1, or "none".
@@ -41,7 +41,7 @@ class TableOptions:
     applied: set[str] = field(default_factory=set, compare=False, repr=False)
 
     def for_table(self, name: str) -> "TableOptions":
-        """The options for a table other than the log, which takes only the columns given as NAME.ROLE.
+        """Return the options for a table other than the log, which takes only the columns given as NAME.ROLE.
 
         `sheet` is for a command's main table, which a graph's edges are.
         """

@@ -1,4 +1,4 @@
-"""libCacheSim's oracleGeneral: records of 24 bytes, with no header."""
+"""This module reads libCacheSim's oracleGeneral, which has records of 24 bytes and no header."""
 
 from collections.abc import Iterator
 
@@ -14,22 +14,30 @@ RECORD = np.dtype([("time", "<u4"), ("obj_id", "<u8"), ("obj_size", "<u4"), ("ne
 
 
 class OracleGeneral(Sheet):
+    """This reads oracleGeneral as a table whose columns are the fields of a record."""
+
     unit = "record"
     names: list[str]
     unlisted = ("next",)
 
     def __init__(self, source: Source) -> None:
-        self._source, self.sample, self.names = source, [], list(RECORD.names or ())
+        self._source = source
+        self.sample = []
+        self.names = list(RECORD.names or ())
 
     @staticmethod
     def starts(head: bytes, *, is_named: bool) -> bool:
-        """Each record names the next request for its object: a later one, which no other names, or none.
+        """Tell whether a file's first bytes make sense as records.
 
-        Writers that do not know it put 0, which proves nothing unless the file's name says what it is.
+        Each record names the next request for its object: a later one, which no other names, or none. Writers that do
+        not know it put 0, which proves nothing unless the file `is_named` as oracleGeneral.
         """
         records = np.frombuffer(head, RECORD, len(head) // RECORD.itemsize)
         following = records["next"]
-        at = np.flatnonzero(~np.isin(following, [-2, -1, 2**63 - 1, *[0] * is_named]))
+        marks_for_none = [-2, -1, 2**63 - 1]
+        if is_named:
+            marks_for_none.append(0)
+        at = np.flatnonzero(~np.isin(following, marks_for_none))
         is_sound = ((following[at] > at) & (following[at] < 2**40)).all() and len(set(following[at])) == len(at)
         return bool(is_sound and records["obj_size"].any() and b"\0" in head and (is_named or len(records) > 1))
 
@@ -38,7 +46,9 @@ class OracleGeneral(Sheet):
         for block, share in self._source.blocks(limits.MAX_TABLE_BYTES, watch_expansion=True):
             block = rest + block
             records = np.frombuffer(block, RECORD, len(block) // RECORD.itemsize)
-            lines, done, rest = np.arange(done, done + len(records)) + 1, done + len(records), block[records.nbytes :]
+            rest = block[records.nbytes :]
+            lines = np.arange(done, done + len(records)) + 1
+            done += len(records)
             columns = [pa.array(records[self.names[i]].copy()) for i in wanted.positions]
             if len(lines):
                 yield Batch(lines, columns, share)

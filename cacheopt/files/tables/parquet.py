@@ -1,4 +1,4 @@
-"""Parquet files."""
+"""This module reads Parquet files."""
 
 import re
 import unicodedata
@@ -23,13 +23,17 @@ _LONGEST = 1000  # characters that a value may have, and still be spelt out for 
 
 
 class Parquet(Sheet):
-    """Columns keep their types. Text that is long stays a dictionary, as it would fill the memory otherwise."""
+    """This reads a Parquet file, whose columns keep their types.
+
+    Text that is long stays a dictionary, as it would fill the memory otherwise.
+    """
 
     unit = "row"
     names: list[str]
 
     def __init__(self, source: Source) -> None:
-        self._source, self._is_delta_coded = source, False
+        self._source = source
+        self._is_delta_coded = False
         with self._opened() as file:
             self.names = file.schema_arrow.names
             self.unreadable = [field.name for field in file.schema_arrow if pa.types.is_nested(field.type)]
@@ -42,15 +46,19 @@ class Parquet(Sheet):
             raise InputError(f"is damaged: it has none of its {self._rows:,} rows")
         with _arrows_errors():
             self._hashes = {name for name, column in zip(self.names, first.columns) if _holds_hashes(column)}
-            self.sample = list(enumerate(map(list, zip(*map(_shown, first.columns))), 1))
+            columns = [_shown(column) for column in first.columns]
+            self.sample = [(number, list(row)) for number, row in enumerate(zip(*columns), 1)]
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
-        names, done, unpacked = [self.names[i] for i in wanted.positions], 0, 0
+        """Yield the wanted columns, and refuse a file that swells or has fewer rows than it states."""
+        names = [self.names[i] for i in wanted.positions]
+        done = unpacked = 0
         for name in names:
             if self.names.count(name) > 1 or name in self.unreadable:
                 raise InputError(f"column {brief(name)} does not hold one plain value for each row")
         for batch in self._read(names, _ROWS):
-            lines, done = np.arange(done, done + len(batch)) + 1, done + len(batch)
+            lines = np.arange(done, done + len(batch)) + 1
+            done += len(batch)
             with _arrows_errors():
                 columns = [_plain(batch.column(name), name in self._hashes) for name in names]
             unpacked += sum(column.nbytes for column in columns)
@@ -62,7 +70,7 @@ class Parquet(Sheet):
             raise InputError(f"is damaged: it has {done:,} of its {self._rows:,} rows")
 
     def _read(self, names: list[str] | None, rows: int) -> Generator[Any, None, None]:
-        """Arrow's batches, with text as dictionaries until it turns out to be delta-coded, which Arrow must spell out.
+        """Yield Arrow's batches, with text as dictionaries unless it is delta-coded, which Arrow must spell out.
 
         The metadata would tell beforehand, but asking a damaged file for a column's metadata aborts the process.
         """
@@ -87,6 +95,7 @@ class Parquet(Sheet):
 
     @contextmanager
     def _opened(self, *, as_dictionaries: bool = True) -> Iterator[Any]:
+        """Open the file, after checking its footer and the size that it states."""
         with self._source.seekable() as stream:
             stream.seek(-4, 2)
             if stream.read() != b"PAR1":
@@ -124,7 +133,8 @@ def _gathered(batches: Iterator[Any], rows: int) -> Iterator[Any]:
     waiting, size, count = [], 0, 0
     for batch in batches:
         waiting.append(batch)
-        size, count = size + batch.get_total_buffer_size(), count + len(batch)
+        size += batch.get_total_buffer_size()
+        count += len(batch)
         if size > 2**21 or count >= rows:
             yield from pa.Table.from_batches(waiting).combine_chunks().to_batches()
             waiting, size, count = [], 0, 0
@@ -137,7 +147,10 @@ def _is_bytes(kind: Any) -> bool:
 
 
 def _holds_hashes(column: Array) -> bool:
-    """Whether a column's first values are mostly bytes that are no text. Older programs store text as bytes too."""
+    """Tell whether a column's first values are mostly bytes that are no text.
+
+    Older programs store text as bytes too.
+    """
     column.validate(full=True)
     if pa.types.is_dictionary(column.type):
         column = column.dictionary.take(pc.unique(column.indices))
@@ -148,27 +161,29 @@ def _holds_hashes(column: Array) -> bool:
 
 
 def _as_text(value: bytes) -> str | None:
-    """The text that these bytes are, if reading it as an id would change nothing of it."""
+    """Return these bytes as text, or None if reading that as an id would change it."""
     text = value.decode(errors="surrogateescape")
     is_plain = text.isprintable() and text == text.strip().removeprefix("'") and unicodedata.is_normalized("NFC", text)
     return text if is_plain else None
 
 
 def _spelt(value: bytes | None, as_hash: bool) -> str:
+    """Write bytes as an id: in hexadecimal if they are a hash or no text."""
     if not value:
         return ""
     return value.hex() if as_hash else _as_text(value) or f"0x{value.hex()}"
 
 
 def _plain(column: Array, as_hash: bool = False) -> Array:
-    """Numbers and times as they are, and all else as text. With `as_hash`, bytes are written in hexadecimal."""
+    """Return numbers and times as they are, and all else as text. With `as_hash`, bytes are written in hexadecimal."""
     column.validate(full=True)
     if pa.types.is_dictionary(column.type):
         used = column.indices.dictionary_encode()
         values = _plain(column.dictionary.take(used.dictionary), as_hash)
         if not pa.types.is_string(values.type):
             return values.take(used.indices)
-        values = pa.concat_arrays([values, pa.array([""] * bool(column.null_count), pa.string())])
+        if column.null_count:
+            values = pa.concat_arrays([values, pa.array([""], pa.string())])
         column = pa.DictionaryArray.from_arrays(used.indices.fill_null(len(values) - 1), values)
         return column if pc.max(pc.binary_length(values)).as_py() > _LONGEST else column.dictionary_decode()
     if any(test(column.type) for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_timestamp)):
@@ -185,7 +200,7 @@ def _plain(column: Array, as_hash: bool = False) -> Array:
 
 
 def _shown(column: Array) -> list[str]:
-    """A column's first values as text."""
+    """Return a column's first values as text."""
     if pa.types.is_nested(column.type):
         return [""] * len(column)
     plain = _plain(column)

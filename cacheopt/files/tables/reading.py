@@ -1,4 +1,4 @@
-"""Reading the wanted columns of one file, or of several as one table."""
+"""This module reads the wanted columns of one file, or of several as one table."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -30,6 +30,8 @@ from cacheopt.text import counted
 
 
 class _File(NamedTuple):
+    """This is a file that has been opened, and whose columns have been found."""
+
     source: Source
     sheet: Sheet
     structure: Structure
@@ -37,7 +39,7 @@ class _File(NamedTuple):
 
 
 def roles_in(source: Source, columns: Sequence[Column], options: TableOptions) -> set[str]:
-    """Which of these roles a table's first rows show. None if they show a fault, which reading will then name."""
+    """Return the roles that a table's first rows show. A fault gives none, and reading will then name it."""
     options = replace(options, applied=set())
     optional = [replace(column, required=False) for column in columns]
     try:
@@ -63,7 +65,9 @@ def read_table(
     Several files may differ in format and in the order of their columns, and some may be empty. The structures of all
     are found before any is read through.
     """
-    options, sources = options or TableOptions(), [sources] if isinstance(sources, Source) else sources
+    options = options or TableOptions()
+    if isinstance(sources, Source):
+        sources = [sources]
     files: list[_File] = []
     for source in sources:
         with located(source):
@@ -105,10 +109,12 @@ def _open(
 
 
 class _Reading:
-    """Hands each file's batches to one reader for each role."""
+    """This hands each file's batches to one reader for each role."""
 
     def __init__(self, columns: Sequence[Column], options: TableOptions, files: Sequence[_File]) -> None:
-        self._columns, self._options, self._files = {column.role: column for column in columns}, options, files
+        self._columns = {column.role: column for column in columns}
+        self._options = options
+        self._files = files
         self._readers: dict[str, IdReader | NumberReader | TimeReader] = {}
         for column in columns:
             having = [file.source for file in files if column.role in file.structure.roles]
@@ -140,6 +146,7 @@ class _Reading:
             self._ends.append((source, sheet.unit, self._rows))
 
     def _add(self, batch: Batch, file: _File, *, is_first: bool) -> None:
+        """Hand a batch to the readers, without its bad lines if those are skipped. An error names its line."""
         found = dict(zip(file.structure.found, batch.columns))
         rows: Ints | range = range(len(batch.lines))
         found |= {role: pa.repeat(value, len(rows)) for role, value in file.structure.constants.items()}
@@ -149,7 +156,8 @@ class _Reading:
         if file.bad_lines.skip and (is_bad := self._is_no_record(found)).any():
             file.bad_lines.add(lines[is_bad])
             rows = np.flatnonzero(~is_bad)
-            found, lines = {role: values.take(rows) for role, values in found.items()}, lines[rows]
+            found = {role: values.take(rows) for role, values in found.items()}
+            lines = lines[rows]
         if not len(lines):
             return
         for role, reader in self._readers.items():
@@ -173,7 +181,7 @@ class _Reading:
         self._rows += len(lines)
 
     def _is_no_record(self, found: dict[str, Array]) -> Bools:
-        """Which rows lack a required value."""
+        """Mark the rows that lack a required value."""
         lacking = np.zeros(len(next(iter(found.values()))), dtype=bool)
         for role, values in found.items():
             if role == DATE or self._columns[role].required:
@@ -181,6 +189,7 @@ class _Reading:
         return lacking
 
     def finish(self) -> Table:
+        """Make the table, once all files are read."""
         files = self._files
         if not self._ends:
             has_skipped = any(file.bad_lines.count for file in files)
@@ -218,11 +227,13 @@ class _Reading:
         )
 
     def _notes(self, unused: Sequence[str]) -> Iterator[str]:
+        """Yield the notes on the unused columns, the skipped lines, each file and each column."""
         if unused:
             of = f" of the {self._options.prefix[:-1]}" if self._options.prefix else ""
             yield f"columns{of} not used: {some_of(unused, 20)}"
         if skipping := [file for file in self._files if file.bad_lines.count]:
-            count, first = sum(file.bad_lines.count for file in skipping), skipping[0]
+            count = sum(file.bad_lines.count for file in skipping)
+            first = skipping[0]
             where = f"{first.sheet.unit} {first.bad_lines.first} of {first.source.name}"
             yield f"skipped {counted(count, 'line')} without a request, the first being {where}"
         for file in self._files:
@@ -233,7 +244,7 @@ class _Reading:
 
 
 def _excused(column: Column, found: dict[str, Array]) -> Array:
-    """A column's values, with "-" for the blanks that its `excuse` covers."""
+    """Return a column's values, with "-" for the blanks that its `excuse` covers."""
     values = found[column.role]
     if column.excuse is None or column.excuse[0] not in found or not pa.types.is_string(values.type):
         return values

@@ -1,4 +1,4 @@
-"""Giving roles to a table's columns: by their names, checked against their first values."""
+"""This module gives roles to a table's columns by their names, which it checks against their first values."""
 
 import shlex
 from collections.abc import Callable, Iterator
@@ -9,10 +9,12 @@ from cacheopt.files.tables.sheet import Row, Sheet, is_date_alone, is_moment, is
 
 DATE = "date"
 """The role of a column that has the day, where `time` has only the time of day."""
+_DAY_NAMES = ("date", "day", "datum", "requestdate", "logdate", "dt", "ds")
+_CLOCK_NAMES = ("time", "timeofday", "clock", "requesttime")
 
 
 class Search:
-    """Gives roles to the columns of `header`, one by one. `data` is the sample's rows below it.
+    """A Search gives roles to the columns of `header`, one by one. `data` is the sample's rows below it.
 
     The columns from `width` on are not in the file, but come from the names of its folders.
 
@@ -22,7 +24,10 @@ class Search:
     """
 
     def __init__(self, sheet: Sheet, header: Row, data: list[Row], width: int, prefix: str) -> None:
-        self._sheet, self._header, self._width, self._prefix = sheet, header, width, prefix
+        self._sheet = sheet
+        self._header = header
+        self._width = width
+        self._prefix = prefix
         self._keys = list(map(header_key, header))
         self._values = [
             [row[i] for row in data if i < len(row) and row[i] not in ("", "-")] for i in range(len(header))
@@ -44,7 +49,8 @@ class Search:
             raise InputError(f"there is no column {name} for {role}; they run from 1 to {len(header)}")
         else:
             raise unknown(f"column for {role},", name, [name for name in header if name] or ["a number from 1"])
-        for other in (other for other, taken in self.found.items() if taken == at):
+        other = next((other for other, taken in self.found.items() if taken == at), None)
+        if other is not None:
             fault = f"--columns gives column {brief(name)} two roles, {other} and {role}"
             if "time" in (role, other):
                 fault += f"; for a trace without times, give {self._prefix}time=none"
@@ -63,15 +69,19 @@ class Search:
     def join_date(self) -> None:
         """Find the date for a time of day, or the time of day for a date: by its name, or else right beside it."""
         at = self.found["time"]
-        if DATE not in self.found and self._all(at, is_time_of_day):
-            for day in self._partners("date day datum requestdate logdate dt ds", at - 1, is_date_alone):
+        if DATE in self.found:
+            return
+        if self._most(at, is_time_of_day):
+            day = self._partner(_DAY_NAMES, at - 1, is_date_alone)
+            if day is not None:
                 self.found[DATE] = day
-        elif DATE not in self.found and self._all(at, is_date_alone):
-            for clock in self._partners("time timeofday clock requesttime", at + 1, is_time_of_day):
+        elif self._most(at, is_date_alone):
+            clock = self._partner(_CLOCK_NAMES, at + 1, is_time_of_day)
+            if clock is not None:
                 self.found |= {"time": clock, DATE: at}
 
     def explain_missing(self, column: Column, *, is_waived: bool) -> None:
-        """For a role that has no column: raise an error if it is required, and else note a column passed over."""
+        """Raise an error for a required role that has no column. For another, note a column passed over."""
         role, doubt = column.role, None
         if role in self._doubts and self._doubts[role][0] not in self.found.values():
             at, reason = self._doubts[role]
@@ -82,7 +92,7 @@ class Search:
             if doubt:
                 self.notes.append(doubt)
             return
-        dated = [at for at in self._unused() if column.kind == "time" and self._all(at, is_moment)]
+        dated = [at for at in self._unused() if column.kind == "time" and self._most(at, is_moment)]
         advice = f"name it with {self._flag(role, dated[0] if dated else None)}"
         if doubt and not dated:
             advice = doubt
@@ -91,7 +101,7 @@ class Search:
         raise InputError(f"no {role} column in {brief(', '.join(self._header))}; {advice}")
 
     def _candidates(self, column: Column) -> Iterator[list[int]]:
-        """Groups of free columns with equally good names, the best group first.
+        """Yield groups of free columns with equally good names, the best group first.
 
         The file's own names count first as they are, then without a unit, and if nested then by their last part.
         The names of folders come last, and never give a number: size=10 is more likely an experiment than a column.
@@ -111,6 +121,7 @@ class Search:
                     yield group
 
     def _is_credible(self, column: Column, at: int) -> bool:
+        """Tell whether the values at `at` fit the role, and remember the first reason why some did not."""
         if column.doubt is None:
             return True
         table = dict(zip(self._keys, self._values))
@@ -120,10 +131,11 @@ class Search:
         return not reason
 
     def _take_one(self, column: Column, matches: list[int], may_join: bool) -> None:
+        """Choose among columns with equally good names. Two may be a date and its time of day."""
         role = column.role
         if column.kind == "time" and len(matches) == 2 and may_join:
             for day, clock in matches, matches[::-1]:
-                if self._all(day, is_date_alone) and self._all(clock, is_time_of_day):
+                if self._most(day, is_date_alone) and self._most(clock, is_time_of_day):
                     self.found |= {role: clock, DATE: day}
                     return
         if len(matches) > 1 and not column.aside:
@@ -142,19 +154,22 @@ class Search:
     def _unused(self) -> list[int]:
         return [at for at in range(len(self._header)) if at not in self.found.values()]
 
-    def _partners(self, names: str, beside: int, test: Callable[[str], bool]) -> list[int]:
+    def _partner(self, names: tuple[str, ...], beside: int, test: Callable[[str], bool]) -> int | None:
+        """Find a free column whose values pass the test: one with one of these names, or else the one at `beside`."""
         free = self._unused()
-        near = [at for at in free if self._keys[at] in names.split()] + [at for at in free if at == beside]
-        return [at for at in near if self._all(at, test)][:1]
+        near = [at for at in free if self._keys[at] in names]
+        if beside in free:
+            near.append(beside)
+        return next((at for at in near if self._most(at, test)), None)
 
-    def _all(self, at: int, test: Callable[[str], bool]) -> bool:
-        """Whether most of a column's first values pass, so that a faulty one gets an error of its own."""
+    def _most(self, at: int, test: Callable[[str], bool]) -> bool:
+        """Tell whether most of a column's first values pass, so that a faulty one gets an error of its own."""
         values = self._values[at][:9]
         return 2 * sum(map(test, values)) > len(values)
 
 
 def columns_flag(role: str, header: Row, at: int | None) -> str:
-    """The flag that gives a role to a column, as it can be typed into a shell."""
+    """Write the flag that gives a role to a column, as it can be typed into a shell."""
     if at is None:
         return f"--columns {role}=NAME"
     name = header[at]

@@ -1,4 +1,4 @@
-"""Logs whose lines have a fixed form and no header: the common and combined logs of Apache and nginx, and Squid's."""
+"""This module reads logs with lines of a fixed form: the common and combined logs of Apache and nginx, and Squid's."""
 
 import re
 from collections.abc import Iterator
@@ -34,15 +34,17 @@ _BROWSER = r'^(?: "(?P<referer>(?:[^"\\]|\\.)*)" "(?P<agent>(?:[^"\\]|\\.)*)")? 
 
 
 class _FixedLog(TextSheet):
-    """A log each of whose lines matches `_entry`. The groups of that pattern are its columns, or lead to them."""
+    """This reads a log whose lines match `_entry`. The groups of that pattern are its columns, or lead to them."""
 
     is_server_log = True
     names: Row
+    _names: tuple[str, ...]
     _entry: str
     _format: str
 
     def __init__(self, text: Text, head: list[str], bad_lines: BadLines) -> None:
         super().__init__(text, head, bad_lines)
+        self.names = list(self._names)
         self.sample = []
         self._first = self._entries_in(head)
 
@@ -52,16 +54,18 @@ class _FixedLog(TextSheet):
         return groups(pc.extract_regex(lines, cls._entry).drop_null())
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
+        """Yield each block in two halves, which are read side by side."""
         names = [self.names[i] for i in wanted.positions]
         for first, block in self._blocks(0):
             records = pc.utf8_trim_whitespace(lines_of(block))
             kept = np.flatnonzero(pc.binary_length(records).to_numpy())
             parts = [(records.take(part), first + part) for part in np.array_split(kept, 2) if len(part)]
-            for batch in threads.each(lambda part: self._batch(*part, names), parts) if parts else ():
+            for batch in threads.shared_out(lambda part: self._batch(*part, names), parts):
                 if len(batch.lines):
                     yield batch._replace(share=self._text.share)
 
     def _batch(self, records: Array, lines: Ints, names: Row) -> Batch:
+        """Split records into the columns `names`. One that does not match is a bad line."""
         entries = pc.extract_regex(records, self._entry)
         if entries.null_count:
             is_bad = entries.is_null().to_numpy(zero_copy_only=False)
@@ -81,13 +85,18 @@ class _FixedLog(TextSheet):
 
 
 class CommonLog(_FixedLog):
-    """Its columns are numbered as the line's words are. A line without a request has "-" for its method and URL.
+    """This reads the common and the combined log format.
+
+    The columns are numbered as the line's words are. A line without a request has "-" for its method and URL.
 
     What stands before the client is the `prefix`. The first lines decide what that is: a virtual host (`vhost`), the
     address that a proxy forwarded for, which is then the client (`host`), or neither.
     """
 
-    names = "host ident authuser time zone url status bytes referer agent method vhost prefix extra".split()  # noqa: SIM905
+    _names = (
+        "host", "ident", "authuser", "time", "zone", "url", "status", "bytes", "referer", "agent",
+        "method", "vhost", "prefix", "extra",
+    )  # fmt: skip
     _format = "the common log format"
     _entry = (
         r'^(?P<client>[^\[]+(?:\[[0-9]+\]: [^\[]+)?) \[(?P<time>[^\]]+)\] "(?P<request>.*?)" '
@@ -107,7 +116,7 @@ class CommonLog(_FixedLog):
 
     @classmethod
     def starts(cls, head: list[str]) -> bool:
-        """Whether any of the first lines is an entry, and not just a field of a table's row."""
+        """Tell whether any of the first lines is an entry, and not just a field of a table's row."""
         if not any('] "' in line for line in head):  # a table is spared the patterns, and with them importing pandas
             return False
         clients = pc.replace_substring_regex(cls._entries_in(head)["client"], _WRAPPED, "")
@@ -115,7 +124,9 @@ class CommonLog(_FixedLog):
         return not all(in_table.to_pylist())
 
     def _columns(self, found: dict[str, Array], names: Row) -> dict[str, Array]:
-        client, request = found["client"].dictionary_encode(), found["request"].dictionary_encode()
+        """Split the client, the request and the rest of the line into their columns."""
+        client = found["client"].dictionary_encode()
+        request = found["request"].dictionary_encode()
         who = _clients(client.dictionary)
         address = pc.extract_regex(who["prefix"], _FORWARDED).flatten()[0]
         if self._is_forwarded:
@@ -133,22 +144,30 @@ class CommonLog(_FixedLog):
 
     def remarks(self, unused: Row) -> list[str]:
         remarks = []
-        for prefix in self._examples["prefix"] if "prefix" in unused else ():
+        if "prefix" in unused and self._examples["prefix"]:
+            prefix = self._examples["prefix"][0]
             before = f"what stands before the client, such as {brief(prefix)},"
             if self._is_forwarded:
                 remarks.append(f"{before} is taken for the address that a proxy forwarded for, and so for the user")
             elif prefix not in self._examples["vhost"]:
                 fate = "is not used beyond the site's name" if self._examples["vhost"] else "is not used"
                 remarks.append(f"{before} {fate}; if it is the site, give --columns host=prefix")
-        for extra in self._examples["extra"] if "extra" in unused else ():
+        if "extra" in unused and self._examples["extra"]:
+            extra = self._examples["extra"][0]
             remarks.append(f"what follows the usual fields, such as {brief(extra)}, is not used")
         return remarks
 
 
 class SquidLog(_FixedLog):
-    """Squid's native log, whose status is as in TCP_MISS/200. Its time may also be a date, and syslog's may lead."""
+    """This reads Squid's native log, whose status is as in TCP_MISS/200.
 
-    names = "time elapsed client status bytes method url ident hierarchy type extra prefix".split()  # noqa: SIM905
+    Its time may be a date, and syslog's may lead.
+    """
+
+    _names = (
+        "time", "elapsed", "client", "status", "bytes", "method", "url", "ident", "hierarchy", "type",
+        "extra", "prefix",
+    )  # fmt: skip
     _format = "Squid's log format"
     _entry = (
         r"^(?:(?P<prefix>.*?:) +)??\[?(?P<time>[0-9]+(?:\.[0-9]+)?|(?:[A-Z][a-z]{2} +){0,2}[0-9][0-9A-Za-z/:.+ -]*?)\]?"
@@ -163,7 +182,7 @@ class SquidLog(_FixedLog):
 
     @classmethod
     def starts(cls, head: list[str]) -> bool:
-        """Whether any of the first lines is an entry. Under a header of its own, it is a table like any other."""
+        """Tell whether any of the first lines is an entry. Under a header of its own, it is a plain table."""
         if not any(re.search(r"[A-Z]/[0-9]", line) for line in head):
             return False
         words = head[0].lower().split()
@@ -172,12 +191,12 @@ class SquidLog(_FixedLog):
 
 
 def differs_on_every_line(values: list[str]) -> bool:
-    """Whether there are enough values to tell, and hardly any two are the same."""
+    """Tell whether there are enough values to judge, and hardly any two are the same."""
     return len(values) >= 5 and len(set(values)) > 0.8 * len(values)
 
 
 def groups(matches: Array, otherwise: str = "") -> dict[str, Array]:
-    """The groups of `extract_regex` by name, with `otherwise` where there was no match."""
+    """Return the groups of `extract_regex` by name, with `otherwise` where there was no match."""
     return {field.name: column.fill_null(otherwise) for field, column in zip(matches.type, matches.flatten())}
 
 

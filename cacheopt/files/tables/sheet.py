@@ -1,4 +1,4 @@
-"""What every format gives: a few rows to find the structure from, and then the wanted columns in batches."""
+"""This module says what every format gives: a few rows to find the structure from, and then batches of columns."""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -12,7 +12,7 @@ from cacheopt.arrays import Ints
 
 Row = list[str]
 Array = Any
-"""One of Arrow's."""
+"""An array of Arrow's."""
 SAMPLE_ROWS = 200
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = (
@@ -24,9 +24,14 @@ DATED = rf"\[?[0-9]{{1,4}}[-/.:]|[0-9]{{8}}T[0-9]|\[?([a-z]{{3,9}},? )?({_DATE})
 
 
 class Wanted(NamedTuple):
-    """The data starts past line `after`, in rows of `width` fields. A row may stop short after `needed` of them.
+    """This says which part of a file a sheet is to read.
 
-    `numeric` is those of the `positions` that hold numbers or times rather than ids.
+    Attributes:
+        after: the last line before the data.
+        width: the number of fields in a row.
+        positions: the columns to read.
+        needed: the number of fields after which a row may stop short.
+        numeric: those of the `positions` that hold numbers or times rather than ids.
     """
 
     after: int
@@ -37,7 +42,10 @@ class Wanted(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Some rows: the line of each, the wanted columns, the share of the file read, and how to see one whole row."""
+    """A Batch is some rows of a file.
+
+    It has the line of each, the wanted columns, the share of the file read, and a function that gives one whole row.
+    """
 
     lines: Ints
     columns: list[Array]
@@ -53,7 +61,7 @@ class BadValue(Exception):
 
 
 class Sheet:
-    """A table in some format.
+    """A Sheet is a table in some format. Each format has a subclass.
 
     Attributes:
         sample: the first rows that are not blank, each with its line.
@@ -76,27 +84,27 @@ class Sheet:
     unreadable: Collection[str] = ()
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
-        """Every row that is not blank. Text has no spaces around it, and no nulls."""
+        """Yield every row that is not blank. Text has no spaces around it, and no nulls."""
         raise NotImplementedError
 
     def rows(self) -> Iterator[tuple[int, Row]]:
-        """All rows as in `sample`, for a matrix, whose columns have no roles."""
+        """Yield all rows in the form of `sample`. This is for a matrix, whose columns have no roles."""
         raise NotImplementedError
 
     def as_one_column(self) -> None:
         """Take no character for a separator."""
 
     def notes(self) -> list[str]:
-        """What had to be decided, once all is read."""
+        """Say what had to be decided, once all is read."""
         return []
 
     def remarks(self, unused: Row) -> list[str]:
-        """What there is to say beyond their names, if these columns are not used."""
+        """Say what there is to say beyond their names, if these columns are not used."""
         return []
 
 
 class Unit(NamedTuple):
-    """A unit as a header writes it, and its worth in bytes, in seconds or in whatever its column is read in."""
+    """This is a unit as a header writes it, with its worth in bytes, seconds or whatever its column is read in."""
 
     name: str
     worth: float
@@ -109,7 +117,7 @@ def some_of(names: Sequence[str], most: int) -> str:
 
 
 def trimmed(row: Row) -> Row:
-    """A row without spaces around its fields and without empty fields at its end."""
+    """Return a row without spaces around its fields and without empty fields at its end."""
     fields = [field.strip() for field in row]
     while fields and not fields[-1]:
         fields.pop()
@@ -117,7 +125,7 @@ def trimmed(row: Row) -> Row:
 
 
 def characters(texts: Array) -> tuple[Any, Ints]:
-    """The bytes of an array of text, and where each value starts and the last one ends. Nothing is copied."""
+    """Return the bytes of an array of text, and where each value starts and the last ends, without a copy."""
     _, offsets, data = texts.buffers()
     start: Any = np.frombuffer(offsets, np.int64 if pa.types.is_large_string(texts.type) else np.int32)
     start = start[texts.offset : texts.offset + len(texts) + 1]
@@ -125,13 +133,13 @@ def characters(texts: Array) -> tuple[Any, Ints]:
 
 
 def stripped(texts: Array) -> Array:
-    """Text without the spaces around each value."""
+    """Return the text without the spaces around each value."""
     data = characters(texts)[0].view(np.int8)  # whatever is not ASCII is then below 0
     return pc.utf8_trim_whitespace(texts) if data.min(initial=127) <= ord(" ") else texts
 
 
 def whole_numbers(texts: Array) -> Any:
-    """Text as unsigned numbers, or None unless it is all digits. No other number is read as quickly."""
+    """Return text as unsigned numbers, or None unless it is all digits. No other number is read as quickly."""
     data, start = characters(texts)
     length = np.diff(start)
     if length.min() < 1 or length.max() > 19 or data.min() < ord("0") or data.max() > ord("9"):
@@ -141,17 +149,17 @@ def whole_numbers(texts: Array) -> Any:
 
 
 def is_number(text: str) -> bool:
-    """Whether `text` is a number under either decimal mark."""
+    """Tell whether `text` is a number under either decimal mark."""
     return bool(re.fullmatch(r"\s*[+-]?[.,]?[0-9][0-9.,\s\u00a0\u202f']*([eE][+-]?[0-9]+)?\s*", text[:100]))
 
 
 def is_data(text: str) -> bool:
-    """Whether `text` is a number, a date or a time, and so no heading."""
+    """Tell whether `text` is a number, a date or a time, and so no heading."""
     return is_number(text) or bool(re.match(DATED, text[:100], re.IGNORECASE))
 
 
 def is_moment(text: str) -> bool:
-    """Whether `text` is plainly a point in time: a date, or a number as large as the seconds since 1970 are."""
+    """Tell whether `text` is plainly a point in time: a date, or a number as large as the seconds since 1970."""
     if re.fullmatch(r"[0-9]{9,19}(\.[0-9]+)?|(19|20)[0-9]{2}(-[01][0-9]|[01][0-9][0-3][0-9](T.*)?)", text):
         return True
     return bool(re.match(rf"\[?([a-z]{{3,9}},? )?({_DATE})(?!\.?[0-9])", text[:100], re.IGNORECASE))
@@ -162,6 +170,7 @@ def is_time_of_day(text: str) -> bool:
 
 
 def is_date_alone(text: str) -> bool:
+    """Tell whether `text` is a date with no time of day, or with midnight."""
     day = re.sub(r"[ T]00:00(:00(\.0+)?)?$", "", text[:100])
     dated = re.match(rf"([a-z]{{3,9}},? )?({_DATE})|(19|20)[0-9]{{2}}[01][0-9][0-3][0-9]$", day, re.IGNORECASE)
     return bool(dated) and ":" not in day

@@ -1,4 +1,4 @@
-"""Telling a table that is split by spaces, and has commas within its names, from one that is split by commas."""
+"""This module tells a table that is split by spaces, and has commas in its names, from one that is split by commas."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ from cacheopt.files.tables.sheet import is_data, is_number
 
 
 def has_commas_in_names(lines: Sequence[str]) -> bool:
-    """Whether spaces give three or more regular columns, one of them of numbers, where commas give no number or date.
+    """Tell whether spaces give three or more regular columns, one of numbers, and commas no number or date.
 
     The first line may be a header, so it need only have as many words.
     """

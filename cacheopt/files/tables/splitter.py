@@ -1,4 +1,4 @@
-"""Blocks of delimited text into columns, by Arrow's CSV parser.
+"""This module splits blocks of delimited text into columns, with Arrow's CSV parser.
 
 That parser knows no line numbers, takes only rows of one width, and lets a stray quote swallow the rows after it. So
 a block that needs it is first cut into its records, which are checked and made even.
@@ -27,29 +27,37 @@ _EMPTY = r'[\s\p{Z}]*(?:"\s*"[\s\p{Z}]*)?'  # one pair of quotes at most: two ar
 
 
 def lines_of(block: bytes) -> Array:
-    """A block's lines, without their ends."""
+    """Return a block's lines, without their ends."""
     ends = pa.py_buffer(np.array([0, len(block) - 1], dtype=np.int32))
     whole = pa.Array.from_buffers(pa.string(), 1, [None, ends, pa.py_buffer(block)])
     return pc.split_pattern(whole, "\n").flatten()
 
 
 class Splitter:
-    """Quotes are as in CSV files. Where a separator seldom needs them, a stray one is text, and `strays` counts it."""
+    """A Splitter cuts lines into fields, with quotes as in CSV files.
+
+    A record is the text of one row, which a quoted field may spread over several lines. Where a separator seldom needs
+    quotes, a stray one is text, and `strays` counts it.
+    """
 
     def __init__(
         self, separator: str, bad_lines: BadLines, *, quoted: bool = True, one_line_each: bool = False
     ) -> None:
         self._bad_lines = bad_lines
-        self._given, self._quoted, self._one_line_each, self.strays = separator.encode(), quoted, one_line_each, 0
+        self._given = separator.encode()
+        self._quoted = quoted
+        self._one_line_each = one_line_each
+        self.strays = 0
         self._mark = separator if len(self._given) == 1 and separator != '"' else NO_SEPARATOR
         self._forgives = one_line_each or self._mark in ("\t", NO_SEPARATOR)
-        self._s = s = f"\\x{ord(self._mark):02x}"
+        self._escaped = mark = f"\\x{ord(self._mark):02x}"  # the separator within a pattern
         self._pad = pad = "" if separator == " " else " *"
-        field = rf'{pad}(?:{_QUOTED}{pad}|[^" {s}][^{s}]*|)'
-        self._whole, self._open = rf"^(?:{field}{s})*{field}$", rf'^(?:{field}{s})*{pad}"(?:[^"]|"")*$'
+        field = rf'{pad}(?:{_QUOTED}{pad}|[^" {mark}][^{mark}]*|)'
+        self._whole = rf"^(?:{field}{mark})*{field}$"  # a line that is a whole record
+        self._open = rf'^(?:{field}{mark})*{pad}"(?:[^"]|"")*$'  # a line that ends within a quoted field
 
     def batches(self, blocks: Iterable[tuple[int, bytes]], wanted: Wanted) -> Iterator[Batch]:
-        """`blocks` are whole lines, each with the number of its first."""
+        """Yield the wanted columns of `blocks`, which are whole lines, each with the number of its first."""
         start, unfinished = 0, b""  # a record whose quoted field goes on in the next block
         for first, block in blocks:
             if unfinished:
@@ -63,6 +71,10 @@ class Splitter:
                 yield batch
 
     def _batch(self, first: int, given: bytes, wanted: Wanted, *, is_last: bool) -> tuple[Batch, int, bytes]:
+        """Split a block that starts on line `first`.
+
+        If its last record goes on in the next block, also return that record's line and text; else 0 and no bytes.
+        """
         block = given if self._given == self._mark.encode() else given.replace(self._given, self._mark.encode())
         has_quotes = self._quoted and b'"' in block
         if self._mark == " ":
@@ -70,7 +82,8 @@ class Splitter:
         if not has_quotes and (columns := self._parsed(block, wanted)) is not None and not self._may_be_blank(columns):
             return self._finished(np.arange(first, first + len(columns[0])), columns, block), 0, b""
 
-        records, start, rest = lines_of(block), 0, b""
+        records = lines_of(block)
+        start, rest = 0, b""
         lines: Ints = np.arange(first, first + len(records))
         if has_quotes:
             records, lines, start = self._joined(records, lines, is_last)
@@ -79,7 +92,7 @@ class Splitter:
                 raise InputError(f"line {start}: a quote is never closed")
             if self._pad and (b' "' in block or b'" ' in block):
                 records = self._by_field(records, f" *({_QUOTED}) *", r"\1\2\3")
-        nothing = f"^{_EMPTY}(?:{self._s}{_EMPTY})*$" if has_quotes else rf"^[\s\p{{Z}}{self._s}]*$"
+        nothing = f"^{_EMPTY}(?:{self._escaped}{_EMPTY})*$" if has_quotes else rf"^[\s\p{{Z}}{self._escaped}]*$"
         kept = pc.invert(pc.match_substring_regex(records, nothing))
         records, lines = records.filter(kept), lines[kept.to_numpy(zero_copy_only=False)]
         if not len(lines):
@@ -94,7 +107,7 @@ class Splitter:
         return self._finished(lines, columns, records), start, rest
 
     def _parsed(self, block: bytes, wanted: Wanted) -> list[Array] | None:
-        """None if the rows are not all of the wanted width."""
+        """Return the wanted columns as Arrow parses them, or None if the rows are not all of the wanted width."""
         names = [str(i) for i in range(wanted.width)]
         chosen = [names[i] for i in wanted.positions]
         try:
@@ -113,10 +126,13 @@ class Splitter:
             )
         except pa.ArrowInvalid:
             return None
-        return [stripped(c.chunk(0) if c.num_chunks == 1 else c.combine_chunks()) for c in table.columns]
+        return [
+            stripped(column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()) for column in table.columns
+        ]
 
     @staticmethod
     def _may_be_blank(columns: list[Array]) -> bool:
+        """Tell whether some row could be blank, as every column has an empty value."""
         return all((np.diff(characters(column)[1]) == 0).any() for column in columns)
 
     def _finished(self, lines: Ints, columns: list[Array], records: Array | bytes) -> Batch:
@@ -127,6 +143,7 @@ class Splitter:
         return trimmed(next(csv.reader([record.replace("\n", " ")], delimiter=self._mark), []))
 
     def _singly_spaced(self, block: bytes, has_quotes: bool) -> bytes:
+        """Leave one space between each two fields, and none at the ends of a line."""
         block = block.replace(b"\t", b" ")
         if not (block.startswith(b" ") or any(run in block for run in (b"  ", b" \n", b"\n "))):
             return block
@@ -137,42 +154,51 @@ class Splitter:
 
     def _by_field(self, records: Array, quoted: str, replacement: str) -> Array:
         """Rewrite each field. A `quoted` one is group 1, with its separator 2; any other, with its separator, is 3."""
-        return pc.replace_substring_regex(records, f"{quoted}({self._s}|$)|([^{self._s}]*{self._s}|.+$)", replacement)
+        mark = self._escaped
+        return pc.replace_substring_regex(records, f"{quoted}({mark}|$)|([^{mark}]*{mark}|.+$)", replacement)
 
     def _joined(self, records: Array, lines: Ints, is_last: bool) -> tuple[Array, Ints, int]:
-        """Join the lines of quoted fields. Also the line where the block's last record starts, if that is not whole."""
+        """Join the lines of quoted fields, and return the records with their lines.
+
+        The third value is the line where the block's last record starts if that is not whole, and else 0.
+        """
         odd = np.flatnonzero(~pc.match_substring_regex(records, self._whole).to_numpy(zero_copy_only=False))
         if not len(odd):
             return records, lines, 0
-        texts, kept, start = records.to_pylist(), np.ones(len(lines), dtype=bool), 0
+        texts = records.to_pylist()
+        kept = np.ones(len(lines), dtype=bool)
+        start = 0
         for at in odd.tolist():
             if not kept[at]:
                 continue
             end, fault = self._end_of_record(texts, at, lines)
             if end == len(texts) and not is_last:
-                kept[at:], start = False, int(lines[at])
+                kept[at:] = False
+                start = int(lines[at])
             elif fault is None:
-                texts[at], kept[at + 1 : end + 1] = "\n".join(texts[at : end + 1]), False
+                texts[at] = "\n".join(texts[at : end + 1])
+                kept[at + 1 : end + 1] = False
             elif self._forgives:
-                fields = (
-                    f if re.fullmatch(_QUOTED, f) else '"' + f.replace('"', '""') + '"'
-                    for f in texts[at].split(self._mark)
-                )
-                texts[at], self.strays = self._mark.join(fields), self.strays + 1
+                texts[at] = self._mark.join(map(_in_quotes, texts[at].split(self._mark)))
+                self.strays += 1
             else:
                 raise InputError(f"line {lines[at]}: {fault}")
         return pa.array(texts, pa.string()).filter(pa.array(kept)), lines[kept], start
 
     def _end_of_record(self, texts: list[str], at: int, lines: Ints) -> tuple[int, str | None]:
-        """The last line of the record that starts with an odd one, or how far that was followed and what is wrong."""
+        """Follow a record that is not whole on its first line, `at`.
+
+        Return the index of its last line and None, or else how far it was followed and what is wrong.
+        """
         if self._one_line_each or not re.match(self._open, texts[at]):
             return at, "text follows a closing quote; within a quoted field, a quote is written twice"
         shape = list(map(is_data, texts[at].split(self._mark)))
         for end in range(at + 1, len(texts)):
             own = list(map(is_data, texts[end].split(self._mark)))
-            if (own == shape and (any(shape) or len(shape) == 1)) or (
-                any(shape) and own[:-1] == shape[:-1] and any(own[:-1])
-            ):
+            # A line that has numbers and dates where the first has them is a row of its own.
+            is_alike = own == shape and (any(shape) or len(shape) == 1)
+            is_alike_but_for_last = own[:-1] == shape[:-1] and any(own[:-1])
+            if is_alike or is_alike_but_for_last:
                 return end, f"a quote is never closed on its line, and would swallow the row on line {lines[end]}"
             if re.match(self._whole, '"' + texts[end]):
                 return end, None
@@ -190,7 +216,7 @@ class Splitter:
         given = fields = count(records)
         if (given > wanted.width).any():
             nothing = _EMPTY if has_quotes else r"\s*"
-            records = pc.replace_substring_regex(records, f"(?:{self._s}{nothing})+$", "")
+            records = pc.replace_substring_regex(records, f"(?:{self._escaped}{nothing})+$", "")
             fields = count(records)
         if (is_bad := (given < wanted.needed) | (fields > wanted.width)).any():
             if not self._bad_lines.skip:
@@ -205,11 +231,16 @@ class Splitter:
 
 
 class BadRow(InputError):
-    """A row of the wrong width. Whoever knows the header may have a better idea than `guess` of what it is."""
+    """This error is for a row of the wrong width. Whoever knows the header may have a better idea than `guess`."""
 
     def __init__(self, line: int, fault: str, guess: str, row: Row) -> None:
         super().__init__(f"line {line}: {fault}; {guess}")
         self.line, self.fault, self.guess, self.row = line, fault, guess, row
+
+
+def _in_quotes(field: str) -> str:
+    """Put a field in quotes, unless it is properly quoted already."""
+    return field if re.fullmatch(_QUOTED, field) else '"' + field.replace('"', '""') + '"'
 
 
 def _as_block(records: Array) -> bytes:

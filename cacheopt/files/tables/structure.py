@@ -1,11 +1,11 @@
-"""Finding a table's header, and the wanted columns, from its first rows."""
+"""This module finds a table's header, and the wanted columns, from its first rows."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import count
+from statistics import multimode
 
 from cacheopt.errors import InputError, brief, located
 from cacheopt.files.tables.columns import Column, header_key
@@ -23,7 +23,7 @@ _UNIT = re.compile(r"[(\[].*[)\]]|[mun]?s|sec(onds)?|[kmg]i?b|bytes|km|deg(rees)
 
 @dataclass(frozen=True)
 class Structure:
-    """Where a file's data is, and which column has which role.
+    """A Structure says where a file's data is, and which column has which role.
 
     Attributes:
         wanted: what to ask the sheet for.
@@ -49,7 +49,7 @@ class Structure:
         return [*self.found, *self.constants]
 
     def diagnosis(self, row: Row, *, is_first: bool) -> str | None:
-        """What a row that cannot be read seems to be instead of data. A row with one bad value seems nothing else."""
+        """Say what a row that cannot be read seems to be instead of data. One bad value suggests nothing."""
         if any(self.header) and list(map(header_key, row)) == list(map(header_key, filter(None, self.header))):
             return "it repeats the header: give the parts as separate files"
         has_gaps = "" in row or len(row) < len(self.header) - 1
@@ -72,9 +72,13 @@ def find_structure(
         line, header, implied = 0, sheet.names, []
     if any(re.search(r"\n\s*[0-9]+[^\w\s]", name) for name in header):
         raise InputError(f"line {line}: a quote in the header is never closed, and would swallow this row")
-    width, added = len(header), _added_columns(partition, header)
+    width = len(header)
+    added = _added_columns(partition, header)
     data = [row for number, row in sheet.sample if number > line]
-    rows = [[*row[:width], *[""] * (width - len(row)), *added.values()] for row in data] if added else data
+    rows = data
+    if added:
+        padding = [""] * width
+        rows = [[*(row + padding)[:width], *added.values()] for row in data]
     search = Search(sheet, [*(implied or header), *added], rows, width, options.prefix)
     with located(f"{sheet.unit} {max(line, 1)}") if sheet.names is None else nullcontext():
         _give_roles(search, columns, chosen)
@@ -108,7 +112,7 @@ def find_structure(
 
 
 def _chosen(columns: Sequence[Column], options: TableOptions) -> dict[str, str]:
-    """The column that the user names for each of these roles."""
+    """Return the column that the user names for each of these roles."""
     aliases = {column.role: column.alias for column in columns}
     if any(column.kind == "time" for column in columns):
         aliases[DATE] = ""
@@ -122,7 +126,7 @@ def _chosen(columns: Sequence[Column], options: TableOptions) -> dict[str, str]:
 
 
 def _added_columns(partition: Mapping[str, str], header: Row) -> dict[str, str]:
-    """The partition's columns that the file does not have itself. A year, a month and a day make one date."""
+    """Return the partition's columns that the file lacks. A year, a month and a day make one date."""
     added = dict(partition)
     if all(added.get(part, "").isdecimal() for part in ("year", "month", "day")):
         added["date"] = "-".join(added.pop(part).zfill(2) for part in ("year", "month", "day"))
@@ -130,6 +134,7 @@ def _added_columns(partition: Mapping[str, str], header: Row) -> dict[str, str]:
 
 
 def _give_roles(search: Search, columns: Sequence[Column], chosen: Mapping[str, str]) -> None:
+    """Give roles first to the columns that the user names, and then to those with known names."""
     for role, name in chosen.items():
         search.take_named(role, name)
     for column in columns:
@@ -147,7 +152,7 @@ def _give_roles(search: Search, columns: Sequence[Column], chosen: Mapping[str, 
 def _units(
     columns: Sequence[Column], headings: Mapping[str, str], options: TableOptions
 ) -> tuple[dict[str, Unit], list[str]]:
-    """The units that the headers of numbers and times state, and a note on each that is not understood."""
+    """Return the units that the headers of numbers and times state, and a note on each that is not understood."""
     units, notes = {}, []
     for column in columns:
         if column.kind == "id" or column.role not in headings:
@@ -177,62 +182,101 @@ def _above_the_data(sheet: Sheet, line: int, header: Row, found: Mapping[str, in
 def _header(
     sheet: Sheet, columns: Sequence[Column], chosen: Mapping[str, str], prefix: str, headerless: Headerless
 ) -> tuple[int, Row, Row]:
-    """The line before the data, the header, and the roles in order if there is none but `headerless` has them."""
-    wanted = {name for c in columns if not c.aside for names in c.ranked_names for name in names}
-    wanted |= {header_key(name) for name in chosen.values() if not name.isdecimal() and name != "none"}
+    """Find the header: the row near the top with the most known names.
 
-    def recognised(row: Row) -> int:
-        return len(wanted & set(map(header_key, row)))
-
-    line, header = max(sheet.sample[:_TITLE_ROWS], key=lambda entry: recognised(entry[1]))
-    widths = Counter(len(row) for _, row in sheet.sample)
-    # A header whose separator is unknown, or is hidden by quotes, makes no list of ids.
-    is_unsplit = recognised(re.split(r"[^\w/.-]+", sheet.sample[0][1][0][:1000])) > 1
-    is_narrow = (
-        len(header) == 1 and line == sheet.sample[0][0] if recognised(header) else 2 * widths[1] > widths.total()
-    )
-    is_list = 1 in headerless and is_narrow and not is_unsplit
-    if is_list and not any(name.isdecimal() and int(name) > 1 for name in chosen.values()):
+    Returns the line before the data, the header, and the roles in order if there is no header but `headerless` has
+    them.
+    """
+    known = {name for column in columns if not column.aside for names in column.ranked_names for name in names}
+    known |= {header_key(name) for name in chosen.values() if not name.isdecimal() and name != "none"}
+    line, header = max(sheet.sample[:_TITLE_ROWS], key=lambda entry: _recognised(entry[1], known))
+    recognised = _recognised(header, known)
+    numbers = [int(name) for name in chosen.values() if name.isdecimal()]
+    if 1 in headerless and max(numbers, default=1) <= 1 and _is_list(sheet, line, header, known):
         sheet.as_one_column()
         line, header = sheet.sample[0]
-        rest = [row[0] for _, row in sheet.sample[1:]]
-        is_heading = recognised(header) or header_key(header[0]) == "id" or (rest and all(map(is_data, rest)))
-        if is_heading and not is_data(header[0]):
-            return line, header, [] if chosen or recognised(header) else list(headerless[1])
-        return line - 1, [""], [] if any(map(str.isdecimal, chosen.values())) else list(headerless[1])
-    if recognised(header) == 0 or (recognised(header) == 1 and any(map(is_data, header))):
-        usual = min(widths, key=lambda width: (-widths[width], width))
-        width = len(sheet.sample[-1][1]) if len(sheet.sample) < 3 else usual
-        # A comment above rows without a header is no header either.
-        top = [entry for entry in sheet.sample[:_TITLE_ROWS] if len(entry[1]) > 1]
-        line, header = next((e for e in top if len(e[1]) == width or e[1][0][:1] not in ("#", "%")), sheet.sample[0])
+        if not _starts_with_heading(sheet, known):
+            return line - 1, [""], [] if numbers else list(headerless[1])
+        return line, header, [] if chosen or _recognised(header, known) else list(headerless[1])
+    if recognised == 0 or (recognised == 1 and any(map(is_data, header))):
+        width = _usual_width(sheet)
+        line, header = _first_row(sheet, width)
         if any(map(is_data, header)) or len(sheet.sample) == 1 or _is_repeated(header, sheet):
-            roles = list(headerless.get(width, ())) if not any(map(str.isdecimal, chosen.values())) else []
+            roles = [] if numbers else list(headerless.get(width, ()))
             if not roles and not chosen:
                 example = _likely_columns(header, columns, prefix)
                 raise InputError(f"{sheet.unit} {line}: no header row; name the columns, as in --columns {example}")
             return line - 1, [""] * width, roles
-    return line, _whole_names(header, sheet, line) if sheet.separator == " " else header, []
+    if sheet.separator == " ":
+        header = _whole_names(header, sheet, line)
+    return line, header, []
+
+
+def _recognised(row: Row, known: set[str]) -> int:
+    """Count the known names in a row."""
+    return len(known & set(map(header_key, row)))
+
+
+def _is_list(sheet: Sheet, line: int, header: Row, known: set[str]) -> bool:
+    """Tell whether the file is a list of ids, one on each line. `header` is its likeliest header, on `line`."""
+    first_line, first_row = sheet.sample[0]
+    words = re.split(r"[^\w/.-]+", first_row[0][:1000])
+    if _recognised(words, known) > 1:  # a header whose separator is unknown, or is hidden by quotes
+        return False
+    if _recognised(header, known):
+        return len(header) == 1 and line == first_line
+    return 2 * sum(len(row) == 1 for _, row in sheet.sample) > len(sheet.sample)
+
+
+def _starts_with_heading(sheet: Sheet, known: set[str]) -> bool:
+    """Tell whether the first line of a list is a heading: a known name, or a word above nothing but numbers."""
+    first, *rest = (row[0] for _, row in sheet.sample)
+    if is_data(first):
+        return False
+    return header_key(first) in {*known, "id"} or (bool(rest) and all(map(is_data, rest)))
+
+
+def _usual_width(sheet: Sheet) -> int:
+    """Return the commonest number of fields, and the smallest on a tie. Of one or two rows, the last decides."""
+    widths = [len(row) for _, row in sheet.sample]
+    return widths[-1] if len(widths) < 3 else min(multimode(widths))
+
+
+def _first_row(sheet: Sheet, width: int) -> tuple[int, Row]:
+    """Return the table's first row and its line, passing over titles and comments."""
+    for line, row in sheet.sample[:_TITLE_ROWS]:
+        is_comment = row[0].startswith(("#", "%")) and len(row) != width
+        if len(row) > 1 and not is_comment:
+            return line, row
+    return sheet.sample[0]
 
 
 def _likely_columns(row: Row, columns: Sequence[Column], prefix: str) -> str:
-    """A value for --columns that numbers the required roles: a date or a URL by its look, and the others in order."""
+    """Suggest a value for --columns that numbers the required roles: a date or a URL by its look, others in order."""
     looks = {"time": is_moment, "item": lambda value: bool(re.match(r"/|https?://", value))}
     needed = [column.role for column in columns if column.required]
-    seen = {role: at for role in needed if role in looks for at in range(len(row))[::-1] if looks[role](row[at])}
-    free = (at for at in count() if at not in seen.values())
-    return ",".join(f"{prefix}{role}={(seen[role] if role in seen else next(free)) + 1}" for role in needed)
+    places = {}
+    for role in needed:
+        if role in looks and (fitting := [at for at, value in enumerate(row) if looks[role](value)]):
+            places[role] = fitting[0]
+    for role in needed:
+        if role not in places:
+            places[role] = next(at for at in count() if at not in places.values())
+    return ",".join(f"{prefix}{role}={places[role] + 1}" for role in needed)
 
 
 def _is_repeated(first: Row, sheet: Sheet) -> bool:
-    """Whether a field of this row comes again in its column, as a heading's would not."""
-    return any(
-        row is not first and row != first and any(map(str.__eq__, filter(None, first), row)) for _, row in sheet.sample
-    )
+    """Tell whether a field of this row comes again in its column, as a heading's would not."""
+    fields = [field for field in first if field]
+    others = [row for _, row in sheet.sample if row != first]
+    return any(field == below for row in others for field, below in zip(fields, row))
 
 
 def _whole_names(header: Row, sheet: Sheet, line: int) -> Row:
-    """Between spaces, a comment sign before the names and a unit in brackets after one are no columns."""
+    """Mend a header that was split at spaces.
+
+    A comment sign before the names is no column, and nor is a unit in brackets after one.
+    """
     width = max((len(row) for number, row in sheet.sample if number > line), default=len(header))
     if len(header) > width and re.fullmatch(r"[#%/]+|[#%]\w+:", header[0]):
         header = header[1:]

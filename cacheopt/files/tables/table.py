@@ -1,4 +1,4 @@
-"""A table that has been read."""
+"""This module holds a table that has been read."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,7 +18,7 @@ from cacheopt.files.tables.sheet import Array, Unit
 
 @dataclass(frozen=True)
 class Table:
-    """The columns that were found, by role. An id column holds indices into `ids[role]`.
+    """A Table has the columns that were found, by role. An id column holds indices into `ids[role]`.
 
     Attributes:
         lines: each row's place in its file.
@@ -55,12 +55,13 @@ class Table:
         return np.repeat(np.arange(len(self.files)), np.diff([0, *(end for _, _, end in self.files)]))
 
     def place(self, row: int) -> str:
-        """A row's file and line."""
+        """Name a row's file and line."""
         return next(f"{source}: {unit} {self.lines[row]}" for source, unit, end in self.files if row < end)
 
     def only(self, kept: Bools) -> "Table":
-        """Some of the rows, and only the ids that they have."""
-        values, ids = {role: column[kept] for role, column in self.values.items()}, {}
+        """Return the table with only the `kept` rows, and only the ids that they have."""
+        values = {role: column[kept] for role, column in self.values.items()}
+        ids = {}
         for role, names in self.ids.items():
             used = np.bincount(values[role] + 1, minlength=len(names) + 1)[1:] > 0
             values[role] = np.append(np.cumsum(used, dtype=np.int32) - 1, np.int32(-1))[values[role]]
@@ -73,13 +74,13 @@ class Table:
         return replace(self, notes=[*self.notes, note])
 
     def without(self, role: str) -> "Table":
-        """The same table, as if it had no column in this role."""
+        """Return the table as if it had no column in this role."""
         values, ids, headings = dict(self.values), dict(self.ids), dict(self.headings)
         del values[role], ids[role], headings[role]
         return replace(self, values=values, ids=ids, headings=headings)
 
     def with_ids(self, role: str, names: Array, index: Ints) -> "Table":
-        """The same table, in which row i has the id `names[index[i]]` in this role. Equal names become one id."""
+        """Return the table with the id `names[index[i]]` on row i in this role. Equal names become one id."""
         reader = IdReader(Column(role, "id", blanks=True, verbatim=True))
         reader.add(pa.DictionaryArray.from_arrays(index, names))
         return replace(self, values={**self.values, role: reader.finish()}, ids={**self.ids, role: reader.ids})

@@ -1,4 +1,4 @@
-"""Reading a column of times: numbers, or dates with or without a zone."""
+"""This module reads a column of times: numbers, or dates with or without a zone."""
 
 import re
 from datetime import datetime, timedelta, tzinfo
@@ -23,13 +23,15 @@ _DAY = 86400
 
 
 class TimeReader:
-    """Seconds since 1970, UTC. Where dates could be day-first or month-first, both readings are kept until one fails.
+    """This reads times as seconds since 1970, UTC.
 
-    `meaning` says in the end what numbers were taken for.
+    Where dates could be day-first or month-first, both readings are kept until one fails. `meaning` says in the end
+    what numbers were taken for.
     """
 
     def __init__(self, options: TableOptions) -> None:
-        self._options, self._numbers = options, NumberReader(False, options)
+        self._options = options
+        self._numbers = NumberReader(False, options)
         orders = [options.date_order] if options.date_order else ["dmy", "mdy"]
         self._readings: dict[str, list[tuple[Floats, Ints]]] = {order: [] for order in orders}
         self._numeric: bool | None = None
@@ -44,20 +46,19 @@ class TimeReader:
     def start(self, sheet: Sheet, unit: Unit | None) -> None:
         """Begin a file, which may have numbers where another has dates, and a unit in its header."""
         self._numbers.start(sheet)
-        self._numeric, self._may_mix = None, sheet.is_nested
-        unit = unit and Unit(unit.name.lower(), unit.worth)
+        self._numeric = None
+        self._may_mix = sheet.is_nested
+        if unit is not None:
+            unit = Unit(unit.name.lower(), unit.worth)
         if unit not in self._units:
             self._units.append(unit)
         self._mark = -1 - self._units.index(unit)
 
     def add(self, values: Array, days: Array | None = None) -> None:
+        """Take in a batch of times. With `days`, they are times of day on those dates."""
         if days is not None:
-            day = pc.replace_substring_regex(short_text(days), r"[ T]00:00(:00(\.0+)?)?Z?$", "")
-            if len(
-                blank := np.flatnonzero(np.minimum(*(pc.binary_length(short_text(x)) for x in (days, values))) == 0)
-            ):
-                raise BadValue(blank[0], "lacks its date or its time of day")
-            values, self._numeric = pc.binary_join_element_wise(day, short_text(values), " "), False
+            values = _with_days(short_text(values), short_text(days))
+            self._numeric = False
         try:
             self._add(values, self._is_numeric(values))
         except BadValue:
@@ -69,6 +70,7 @@ class TimeReader:
         self._rows += len(values)
 
     def _add(self, values: Array, is_numeric: bool) -> None:
+        """Add times that are all of one kind, in the quickest way that reads them."""
         if pa.types.is_timestamp(values.type):
             if values.null_count:
                 raise BadValue(pc.index(values.is_null(), True).as_py(), "is empty")
@@ -116,14 +118,16 @@ class TimeReader:
                     options.applied.add("time_zone")
 
     def finish(self) -> Floats:
+        """Return all the times, once the unit of numbers and the order of day and month are settled."""
         if len(self._readings) > 1 and self._doubt is not None:
             raise BadValue(
                 self._doubt[0],
                 f"is {brief(self._doubt[1])}, and no row tells day from month; "
                 "settle it with --date-order dmy or --date-order mdy",
             )
-        parts = zip(*self._readings.popitem()[1])
-        seconds, lacks = np.concatenate(next(parts), dtype=np.float64), np.concatenate(next(parts))
+        _, parts = self._readings.popitem()
+        seconds = np.concatenate([part[0] for part in parts], dtype=np.float64)
+        lacks = np.concatenate([part[1] for part in parts])
         del parts
         self._readings.clear()
         for index, stated in enumerate(self._units):
@@ -141,12 +145,14 @@ class TimeReader:
         return seconds
 
     def _in_seconds(self, numbers: Floats, stated: Unit | None) -> tuple[Floats, str, list[str]]:
+        """Convert numbers by --time-unit, else by the header's unit, else by a guess."""
         self._options.applied.add("time_unit")
         if stated is None or self._options.time_unit is not None:
             return in_seconds(numbers, self._options.time_unit)
         return in_stated_unit(numbers, stated)
 
     def _is_numeric(self, values: Array) -> bool:
+        """Tell whether the times are numbers. For text, a file's first value decides."""
         if pa.types.is_integer(values.type) or pa.types.is_floating(values.type):
             return True
         if pa.types.is_timestamp(values.type):
@@ -161,12 +167,17 @@ class TimeReader:
             parts.append(part)
 
     def _add_dates(self, texts: Array) -> None:
+        """Add dates in each order of day and month, and drop an order that fails on any of them."""
         if len(self._readings) > 1 and _DOTTED.match(texts[0].as_py()):  # no country writes month.day.year
             del self._readings["mdy"]
         readings = read_dates(texts, list(self._readings), self._options)
-        failed = {order: int(np.isnan(s).argmax()) for order, (s, _) in readings.items() if np.isnan(s).any()}
+        failed = {}  # for each order, the first row that it cannot read
+        for order, (seconds, _) in readings.items():
+            if np.isnan(seconds).any():
+                failed[order] = int(np.isnan(seconds).argmax())
         if len(failed) == len(readings):
-            text = texts[index := max(failed.values())].as_py()
+            index = max(failed.values())
+            text = texts[index].as_py()
             raise BadValue(index, f"is {brief(text)}, not a time" if text else "is empty")
         for order, reading in readings.items():
             if order in failed:
@@ -182,7 +193,9 @@ class TimeReader:
         no_zone, no_year, no_date = ((lacks & int(part)) > 0 for part in (Lacks.ZONE, Lacks.YEAR, Lacks.DATE))
         if no_date.all():
             steps = np.diff(seconds, prepend=seconds[0])
-            midnights = np.cumsum(steps < -_DAY / 2) * (not ((steps < -60) & (steps >= -_DAY / 2)).any())
+            passes_midnight = steps < -_DAY / 2
+            is_unordered = ((steps < -60) & ~passes_midnight).any()
+            midnights = np.zeros(len(steps), dtype=int) if is_unordered else np.cumsum(passes_midnight)
             taken = f"{midnights[-1] + 1:,} days in a row" if midnights[-1] else "one day"
             self.notes.append(f"the times have no date, and are taken as {taken}; --columns date=NAME adds one")
             return seconds + _DAY * midnights
@@ -201,8 +214,20 @@ class TimeReader:
         return seconds
 
 
+def _with_days(clocks: Array, days: Array) -> Array:
+    """Put each date before its time of day. A date may itself be written with the time of midnight."""
+    is_blank = np.minimum(pc.binary_length(days), pc.binary_length(clocks)) == 0
+    if is_blank.any():
+        raise BadValue(is_blank.argmax(), "lacks its date or its time of day")
+    days = pc.replace_substring_regex(days, r"[ T]00:00(:00(\.0+)?)?Z?$", "")
+    return pc.binary_join_element_wise(days, clocks, " ")
+
+
 def _ending_in_its_year(seconds: Floats) -> Floats:
-    """A log of under a year begins after its longest pause. If that is not over New Year, it began the year before."""
+    """Move dates that were all put in one year, so that the log ends in that year.
+
+    A log of under a year begins after its longest pause. If that is not over New Year, it began the year before.
+    """
     days = np.unique(seconds // _DAY)
     pauses = np.diff(days, append=days[0] + 365)
     if pauses[-1] == pauses.max():
@@ -213,7 +238,7 @@ def _ending_in_its_year(seconds: Floats) -> Floats:
 
 
 def _from_local(seconds: Floats, zone: tzinfo) -> Floats:
-    """Of an hour that the clocks show twice, the first is taken."""
+    """Turn a zone's local times into UTC. Of an hour that the clocks show twice, the first is taken."""
     quarters, index = np.unique(np.clip(seconds, -6e10, 2.5e11) // 900, return_inverse=True)
-    offsets = (zone.utcoffset(datetime(1970, 1, 1) + timedelta(seconds=900 * q)) for q in quarters.tolist())
+    offsets = (zone.utcoffset(datetime(1970, 1, 1) + timedelta(seconds=900 * quarter)) for quarter in quarters.tolist())
     return seconds - np.array([(offset or timedelta()).total_seconds() for offset in offsets])[index]

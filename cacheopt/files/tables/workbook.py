@@ -1,4 +1,4 @@
-"""A sheet of an .xlsx workbook, through openpyxl."""
+"""This module reads a sheet of an .xlsx workbook, through openpyxl."""
 
 import datetime
 import shlex
@@ -26,13 +26,18 @@ _LAST_ROW = 2**20  # that a sheet can have
 
 
 class Workbook(Sheet):
-    """The sheet that `options` names, or else the first that has rows. A formula counts by its stored result."""
+    """This reads the sheet that `options` names, or else the first that has rows.
+
+    A formula counts by its stored result.
+    """
 
     unit = "row"
     separator = ""
 
     def __init__(self, source: Source, options: TableOptions) -> None:
-        self._source, self._options, title = source, options, options.sheet
+        self._source = source
+        self._options = options
+        title = options.sheet
         if title is not None:
             options.applied.add("sheet")
         with self._opened() as book:
@@ -57,7 +62,7 @@ class Workbook(Sheet):
         return f"; that is the first sheet, and --sheet names another: {some_of(self._titles[1:], 5)}"
 
     def later_sheets(self) -> "Iterator[Workbook]":
-        """The next few sheets that have rows."""
+        """Yield the next few sheets that have rows."""
         for title in self._titles[1:10]:
             yield Workbook(self._source, replace(self._options, sheet=title, applied=set()))
 
@@ -85,6 +90,7 @@ class Workbook(Sheet):
 
     @contextmanager
     def _opened(self) -> Iterator[Any]:
+        """Open the workbook, after checking its unpacked size, and turn openpyxl's errors into ours."""
         try:
             import openpyxl
         except ImportError:
@@ -104,6 +110,7 @@ class Workbook(Sheet):
 
 
 def _cells(sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
+    """Yield the number and the cells of each row that is not blank."""
     sheet.reset_dimensions()  # some programs state too few rows
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         if number > _LAST_ROW:
@@ -121,6 +128,7 @@ def _shown(row: tuple[Any, ...]) -> Row:
 
 
 def _column(cells: list[Any], is_numeric: bool) -> Array:
+    """Make an array of a column's cells: of floats if they are numbers and some are floats, and else of text."""
     if any(isinstance(cell, float) for cell in cells) and {*map(type, cells)} <= {int, float, type(None)}:
         return pa.array([None if cell is None else float(cell) for cell in cells], pa.float64())
     if is_numeric:  # among numbers typed as text, true ones must have no say on the decimal mark
@@ -129,7 +137,7 @@ def _column(cells: list[Any], is_numeric: bool) -> Array:
 
 
 def _without_mark(number: float) -> str:
-    """1.5 as 15e-1."""
+    """Write a number with no decimal mark, as 15e-1 for 1.5."""
     if number.is_integer() or not np.isfinite(number):
         return _text(number)
     sign, digits, exponent = Decimal(repr(number)).as_tuple()
@@ -137,6 +145,7 @@ def _without_mark(number: float) -> str:
 
 
 def _text(cell: Any) -> str:
+    """Write a cell as text. A span of time is written as its seconds."""
     if isinstance(cell, float) and np.isfinite(cell):
         if cell.is_integer():
             return str(int(cell))
