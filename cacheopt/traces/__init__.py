@@ -1,1 +1,1 @@
-"""What happened in a network: requests, people, their positions and the cells they are in."""
+"""This package holds what happened in a network: requests, people, their positions and the cells they are in."""

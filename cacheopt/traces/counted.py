@@ -1,4 +1,4 @@
-"""Working with rows that stand for several requests each.
+"""This module works with rows that stand for several requests each.
 
 Such a log says how many requests there were at a time, such as a day, and not in which order. Rows with the same time
 make a moment. Whatever needs an order takes the requests of a moment in random order.
@@ -16,54 +16,55 @@ MAX_ADDED_ROWS = 30_000_000
 
 
 def moment_starts(time: Floats) -> Ints:
-    """The first row of each moment, and then the number of rows."""
+    """Return the first row of each moment, and then the number of rows."""
     return np.concatenate([[0], np.flatnonzero(time[1:] != time[:-1]) + 1, [len(time)]])
 
 
 def requests_before(requests: Requests, rows: Ints) -> Ints:
-    """How many requests come before each of these rows."""
+    """Count the requests that come before each of these rows."""
     if requests.count is None:
         return rows
     return np.append(0, np.cumsum(requests.count))[rows]
 
 
 def weights(requests: Requests) -> Floats:
-    """How many requests each row stands for, whether or not the log has counts."""
+    """Return how many requests each row stands for, whether or not the log has counts."""
     return np.ones(len(requests)) if requests.count is None else requests.count.astype(float)
 
 
 def can_write_out(requests: Requests) -> bool:
-    """Whether a row for each request stays within the limit."""
+    """Tell whether a row for each request stays within the limit."""
     return requests.total - len(requests) <= MAX_ADDED_ROWS
 
 
 def shuffled_rows(requests: Requests, rng: np.random.Generator) -> Ints:
-    """The row of each single request, in order of time, and in random order within each moment."""
+    """Return the row of each single request, in order of time, and in random order within each moment."""
     assert requests.count is not None
     rows = np.repeat(np.arange(len(requests), dtype=np.int32), requests.count)
     moments = moment_starts(requests.time)
-    start, mixed = requests_before(requests, moments), np.flatnonzero(np.diff(moments) > 1)
+    start = requests_before(requests, moments)
+    mixed = np.flatnonzero(np.diff(moments) > 1)  # the moments with several rows
     for first, end in zip(start[mixed].tolist(), start[mixed + 1].tolist()):
         rng.shuffle(rows[first:end])
     return rows
 
 
 def written_out(requests: Requests, rng: np.random.Generator) -> Requests:
-    """The same requests with a row for each."""
+    """Return the same requests with a row for each."""
     if requests.count is None:
         return requests
     return replace(requests, count=None).take(shuffled_rows(requests, rng))
 
 
 def sampled(requests: Requests, most: int, rng: np.random.Generator) -> Requests:
-    """The requests written out, or a random sample of about `most` of them if there are more."""
+    """Return the requests written out, or a random sample of about `most` of them if there are more."""
     if requests.count is not None and requests.total > most:
         requests = with_counts(requests, rng.binomial(requests.count, most / requests.total))
     return written_out(requests, rng)
 
 
 def with_counts(requests: Requests, count: Ints) -> Requests:
-    """The rows with other counts, without those that then stand for no request."""
+    """Return the rows with other counts, without those that then stand for no request."""
     return replace(requests, count=count).take(np.flatnonzero(count))
 
 
@@ -84,12 +85,15 @@ def shared_evenly(count: Ints, cells: int, rng: np.random.Generator) -> tuple[In
 
     Each row's range of cells is halved again and again, so the work grows with the shares and not with the counts.
     """
-    row, first, width = np.arange(len(count)), np.zeros(len(count), np.int32), np.full(len(count), cells, np.int32)
+    row = np.arange(len(count))
+    first = np.zeros(len(count), np.int32)  # each share lies in the `width` cells from this one on
+    width = np.full(len(count), cells, np.int32)
     while (width > 1).any():
         half = width // 2
         lower = rng.binomial(count, half / width)
         count = np.concatenate([lower, count - lower])
         kept = np.flatnonzero(count)
         row, count = np.tile(row, 2)[kept], count[kept]
-        first, width = np.concatenate([first, first + half])[kept], np.concatenate([half, width - half])[kept]
+        first = np.concatenate([first, first + half])[kept]
+        width = np.concatenate([half, width - half])[kept]
     return row, first, count

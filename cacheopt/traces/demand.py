@@ -1,4 +1,4 @@
-"""An instance from a plain table of demand, which has rates and no times."""
+"""This module makes an instance from a plain table of demand, which has rates and no times."""
 
 from dataclasses import replace
 from typing import Any
@@ -40,14 +40,24 @@ _FOR_LOGS = (
     "period",
     "files",
     "requests",
-    *("network", "on_path", "grid", "topology", "edges", "places", "areas", "reach"),
+    "network",
+    "on_path",
+    "grid",
+    "topology",
+    "edges",
+    "places",
+    "areas",
+    "reach",
     "query",
     "skip_bad_lines",
 )
 
 
 def is_demand_table(options: LogOptions) -> bool:
-    """Whether the trace has rates and no times. With times, it takes --columns rate=NAME and no flag for logs."""
+    """Tell whether the trace is a table of demand, which has rates and no times.
+
+    One with times counts too if --columns rate=NAME is given, and no flag for logs is.
+    """
     if options.is_synthetic:
         return False
     source = log_sources(options.log).logs[0]
@@ -60,7 +70,10 @@ def is_demand_table(options: LogOptions) -> bool:
 def read_demand(
     options: LogOptions, links: Source | None, capacity: Capacity, name: str, **prices: Any
 ) -> tuple[Instance, Table]:
-    """Rows of one cell or area and one file add up. Without `links`, each area is a cell."""
+    """Read a table of demand, and return the instance with the table.
+
+    Rows of one cell or area and one file add up. Without `links`, each area is a cell.
+    """
     for flag in _FOR_LOGS:
         if options.is_changed(flag):
             raise InputError(f"{options.log[0]}: is a table of demand, and --{flag.replace('_', '-')} is for logs")
@@ -80,9 +93,10 @@ def read_demand(
     if {"cell", "area"} <= set(table.ids):
         table = table.noting(f"the column {table.headings[order[1]]!r} is not used: the demand is by {order[0]}")
     rows: list[Id]
-    row, rows = (
-        (table.values[role], table.ids[role]) if role else (np.zeros(len(table.lines), dtype=int), list[Id]([0]))
-    )
+    if role:
+        row, rows = table.values[role], table.ids[role]
+    else:  # all demand is one cell's
+        row, rows = np.zeros(len(table.lines), dtype=int), [0]
     if linked is not None:
         if role is None:
             raise InputError(f"{table.source}: --links needs an area column here; name it with --columns area=NAME")
@@ -107,9 +121,10 @@ def read_demand(
         raise InputError(f"{table.source}: has {len(cells)} cells, not {options.cells}; leave out --cells")
 
     files = table.ids["item"]
-    size, notes = (
-        file_sizes(table.values["item"], table.values["size"], len(files)) if "size" in table.values else (None, [])
-    )
+    size = None
+    notes: list[str] = []
+    if "size" in table.values:
+        size, notes = file_sizes(table.values["item"], table.values["size"], len(files))
     sizes = np.ones(len(files)) if size is None else size
     with located(table.source):
         limits.check_shape(len(cells), len(files), dense=False)
@@ -136,6 +151,7 @@ def read_demand(
 
 
 def _read_links(source: Source, options: LogOptions) -> Table:
+    """Read the table of links, each of which has an area, a cell and a price."""
     columns = replace(_AREA, required=True), replace(CELL, required=True, fallback=("cache",)), _PRICE
     table = read_table(source, columns, options.tables.for_table("links"), {3: ("area", "cell", "price")})
     table.refuse(table.values["price"] < 0, "price", "is negative")
@@ -145,5 +161,6 @@ def _read_links(source: Source, options: LogOptions) -> Table:
 
 
 def _positions(names: list[Id], among: list[Id]) -> Ints:
+    """Return each name's index in `among`, or -1."""
     position = {str(name): i for i, name in enumerate(among)}
     return np.array([position.get(str(name), -1) for name in names])

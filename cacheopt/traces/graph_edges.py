@@ -1,4 +1,4 @@
-"""The cells and the priced edges of a NetworkX graph."""
+"""This module takes the cells and the priced edges from a NetworkX graph."""
 
 import math
 from collections import ChainMap, Counter
@@ -24,7 +24,7 @@ Attributes = Mapping[Any, Any]
 
 
 class Lengths(NamedTuple):
-    """A length for each edge, where it comes from in words, and the price of one `unit` unless the user gives one."""
+    """These are the edges' lengths, their origin in words, and the price of one `unit` unless the user gives one."""
 
     values: Floats
     origin: str
@@ -34,7 +34,7 @@ class Lengths(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """Edge i joins the cells one[i] and other[i], which are indices into `ids`."""
+    """These are a graph's edges. Edge i joins the cells one[i] and other[i], which are indices into `ids`."""
 
     ids: Sequence[Id]
     one: Ints
@@ -44,7 +44,7 @@ class Edges:
 
 
 def by_hops(edges: int) -> Lengths:
-    """Every edge is one hop."""
+    """Give every edge the length of one hop."""
     return Lengths(np.ones(edges), "hops", "hop", HOP_PRICE)
 
 
@@ -59,12 +59,14 @@ def edges_of(graph: Any, attribute: str | None) -> Edges:
     notes: list[str] = []
     nodes = [_with_defaults(graph, "node", own) for _, own in graph.nodes(data=True)]
     edges = [_with_defaults(graph, "edge", own) for _, _, own in graph.edges(data=True)]
-    ids, number = _cell_ids(graph, notes), {node: k for k, node in enumerate(graph)}
-    one, other = np.array([(number[a], number[b]) for a, b in graph.edges()]).T
+    ids = _cell_ids(graph, notes)
+    number = {node: k for k, node in enumerate(graph)}
+    one, other = np.array([(number[start], number[end]) for start, end in graph.edges()]).T
 
     given = [*(own for _, _, own in graph.edges(data=True)), _with_defaults(graph, "edge", {})]
     names = {str(key): key for own in given for key in own}
-    lengths, used = None, _price_attribute(edges, names, attribute, notes)
+    used = _price_attribute(edges, names, attribute, notes)
+    lengths = None
     if used is not None:
         values = np.array([_number(own.get(names[used])) for own in edges])
         if not (is_good := (values >= 0) & (values <= limits.MAX_NUMBER)).all():
@@ -86,7 +88,7 @@ def edges_of(graph: Any, attribute: str | None) -> Edges:
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:
-    """The first few names, and how many more there are."""
+    """List the first few names in quotes, and count the others."""
     names = list(names)
     shown = ", ".join(map(brief, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
@@ -103,7 +105,7 @@ def _is_blank(value: Any) -> bool:
 
 
 def _number(value: Any) -> float:
-    """A number, also one written as text. NaN for anything else."""
+    """Return a number, also one written as text, as a float. Anything else gives NaN."""
     if isinstance(value, bool) or (isinstance(value, str) and len(value) > _LONGEST_NUMBER):
         return math.nan
     try:
@@ -113,7 +115,7 @@ def _number(value: Any) -> float:
 
 
 def _cell_ids(graph: Any, notes: list[str]) -> list[Id]:
-    """Each node's label or name, or else its id. Nodes that would share one are told apart by their ids."""
+    """Name each node by its label or name, or else its id. Nodes that would share a name get their ids added."""
     labels = []
     for key, own in graph.nodes(data=True):
         given = (own.get(name) for name in ("label", "Label", "name"))
@@ -139,7 +141,7 @@ def _cell_ids(graph: Any, notes: list[str]) -> list[Id]:
 def _price_attribute(
     edges: Sequence[Attributes], names: Mapping[str, Any], chosen: str | None, notes: list[str]
 ) -> str | None:
-    """The attribute that the user chose, or else the one with a price's name that every edge has."""
+    """Return the attribute that the user chose, or else the one with a price's name that every edge has."""
     if chosen in names:
         return chosen
     if chosen in ("none", "hops"):
@@ -166,10 +168,11 @@ def _price_attribute(
 def _by_coordinates(
     nodes: Sequence[Attributes], ids: Sequence[Id], one: Ints, other: Ints, notes: list[str]
 ) -> Lengths | None:
-    """The distance between each edge's ends, or None if no edge has one. Degrees go before a plane's x and y."""
+    """Measure the distance between each edge's ends, or return None if no edge has one. Degrees go before x and y."""
     degrees, plane = np.array([_places(own) for own in nodes]).transpose(1, 0, 2)
     is_on_earth = bool(np.isfinite(degrees).all(axis=1).any())
-    places, most = (degrees, (90, 360)) if is_on_earth else (plane, (limits.MAX_NUMBER,) * 2)
+    places = degrees if is_on_earth else plane
+    most = (90, 360) if is_on_earth else (limits.MAX_NUMBER, limits.MAX_NUMBER)
     what = "latitude and longitude" if is_on_earth else "x and y"
     if (is_out := (np.abs(places) > most).any(axis=1)).any():
         k = int(is_out.argmax())
@@ -179,7 +182,8 @@ def _by_coordinates(
         )
     here, there = places[one], places[other]
     lengths = _great_circles(here, there) if is_on_earth else np.hypot(*(here - there).T)
-    is_placed, measured = ~np.isnan(places).any(axis=1), lengths[~np.isnan(lengths) & (one != other)]
+    is_placed = ~np.isnan(places).any(axis=1)
+    measured = lengths[~np.isnan(lengths) & (one != other)]
     if not (measured > 1e-100).any():
         if is_placed.any():
             notes.append(f"the nodes' {what} are not used, as no edge joins two different known places")
@@ -197,20 +201,21 @@ def _by_coordinates(
 
 
 def _places(node: Attributes) -> list[list[float]]:
-    """A node's latitude and longitude, and its x and y, with NaN for what it lacks."""
+    """Return a node's latitude and longitude, and its x and y, with NaN for what it lacks."""
 
     def first(*names: str) -> float:
         keys = (key for name in names for key in (name, name.title(), name.upper()))
         return next((_number(node[key]) for key in keys if key in node), math.nan)
 
-    plane, position = [first("x"), first("y")], node.get("pos")
+    plane = [first("x"), first("y")]
+    position = node.get("pos")
     if np.isnan(plane).any() and isinstance(position, list | tuple | np.ndarray) and len(position) == 2:
         plane = [_number(value) for value in position]
     return [[first("latitude", "lat"), first("longitude", "lon", "lng", "long")], plane]
 
 
 def _great_circles(here: Floats, there: Floats) -> Floats:
-    """Metres between pairs of latitude and longitude, by the haversine formula."""
+    """Return the metres between pairs of latitude and longitude, by the haversine formula."""
     (lat, lon), (other_lat, other_lon) = np.radians(here).T, np.radians(there).T
     north, east = np.sin((other_lat - lat) / 2), np.sin((other_lon - lon) / 2)
     haversine = north**2 + np.cos(lat) * np.cos(other_lat) * east**2

@@ -1,4 +1,4 @@
-"""A request log in memory."""
+"""This module holds a request log in memory."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,7 +18,7 @@ MAX_REQUESTS = 2**53
 
 @dataclass(frozen=True, eq=False)
 class Requests:
-    """Requests in time order, as rows with one entry in every array.
+    """These are requests in time order, as rows with one entry in every array.
 
     A row is one request, unless there is a `count`. So `len` is the number of rows, and `total` that of requests.
 
@@ -51,7 +51,7 @@ class Requests:
         rating: Floats | None = None,
         count: Ints | Floats | None = None,
     ) -> "Requests":
-        """Sort by time, keeping the given order among equal times.
+        """Make the rows, sorted by time. Among equal times the given order is kept.
 
         Counts must be whole, not negative, and add up to between 1 and MAX_REQUESTS. Rows that count 0 are left out.
         """
@@ -62,12 +62,11 @@ class Requests:
                 return np.broadcast_to(otherwise, len(time))
             return given.astype(otherwise.dtype, copy=False)[order]
 
-        zero = np.int32(0)
         requests = cls(
             time[order],
-            column(item, zero),
-            column(cell, zero),
-            column(user, zero - 1),
+            column(item, np.int32(0)),
+            column(cell, np.int32(0)),
+            column(user, np.int32(-1)),
             column(rating, np.float64("nan")),
         )
         if count is None:
@@ -91,21 +90,21 @@ class Requests:
         return len(self) if self.count is None else int(self.count.sum())
 
     def total_of(self, rows: Ints | Bools) -> int:
-        """The number of requests that some of the rows stand for, given as indices or as a mask."""
+        """Count the requests that some of the rows stand for, given as indices or as a mask."""
         if self.count is not None:
             return int(self.count[rows].sum())
         return int(np.count_nonzero(rows)) if rows.dtype == bool else len(rows)
 
     def totals_by(self, key: Ints, length: int) -> Floats:
-        """The number of requests with each key from 0 to `length` - 1, given a key for each row."""
+        """Count the requests with each key from 0 to `length` - 1, given a key for each row."""
         return np.bincount(key, self.count, minlength=length).astype(float, copy=False)
 
     def take(self, rows: Ints) -> "Requests":
-        """A copy of some of the rows, which shares no memory with the others."""
+        """Return a copy of some of the rows, which shares no memory with the others."""
         return self._rows(rows)
 
     def first(self, rows: int) -> "Requests":
-        """The earliest rows, as a view."""
+        """Return the earliest rows, as a view."""
         return self._rows(slice(rows))
 
     def _rows(self, rows: Ints | slice) -> "Requests":
@@ -116,16 +115,16 @@ class Requests:
         )
 
     def by_cell(self, cells: int) -> list[Ints]:
-        """The indices of each cell's rows, in order of time."""
+        """Return the indices of each cell's rows, in order of time."""
         order = np.argsort(self.cell.astype(np.int16), kind="stable")  # 16 bits get a radix sort
         return np.split(order, np.cumsum(np.bincount(self.cell, minlength=cells))[:-1])
 
     def counts(self, cells: int, files: int) -> Floats:
-        """How often each cell asked for each file, as a cells × files array."""
+        """Count how often each cell asked for each file, as a cells × files array."""
         return self._table(self.cell, cells, files)
 
     def demand(self, areas: int, files: int) -> Floats:
-        """How often each area asked for each file, as an areas × files array like an instance's demand."""
+        """Count how often each area asked for each file, as an areas × files array like an instance's demand."""
         return self._table(self.area, areas, files)
 
     def _table(self, row: Ints, rows: int, files: int) -> Floats:
@@ -161,7 +160,7 @@ class LoggedSizes:
 
 @dataclass(frozen=True, eq=False)
 class RequestLog:
-    """Requests with the names behind their indices.
+    """A RequestLog has requests, and the names behind their indices.
 
     Attributes:
         size: of each file in the library; all 1 unless `sized`.
@@ -207,26 +206,27 @@ class RequestLog:
         return replace(self, notes=(*self.notes, note))
 
     def in_cells(self, cell: Ints, cell_ids: Sequence[Id], note: str | None = None) -> "RequestLog":
-        """The same log with each request put in a cell."""
+        """Return the log with each request put in a cell."""
         log = replace(self, requests=replace(self.requests, cell=cell.astype(np.int32, copy=False)), cell_ids=cell_ids)
         return log.noting(note) if note else log
 
     def in_areas(self, area: Ints, network: Instance) -> "RequestLog":
-        """The same log with each request put in one of the network's areas, and in that area's nearest cell."""
-        area, nearest = area.astype(np.int32, copy=False), np.maximum(network.prices.home, 0).astype(np.int32)
+        """Return the log with each request put in one of the network's areas, and in that area's nearest cell."""
+        area = area.astype(np.int32, copy=False)
+        nearest = np.maximum(network.prices.home, 0).astype(np.int32)
         requests = replace(self.requests, cell=nearest[area], network_area=area)
         area_ids = network.area_ids or range(network.areas)
         return replace(self, requests=requests, cell_ids=network.names[0], area_ids=area_ids)
 
 
 def most_requested(log: RequestLog, count: int) -> Ints:
-    """The indices of the `count` most requested files, in library order."""
+    """Return the indices of the `count` most requested files, in library order."""
     totals = log.requests.totals_by(log.requests.item, log.files)
     return np.sort(np.argsort(-totals, kind="stable")[:count])
 
 
 def restricted(log: RequestLog, files: Ints) -> RequestLog:
-    """The log with only these files in its library."""
+    """Return the log with only these files in its library."""
     index = np.full(log.files, -1, dtype=np.int32)
     index[files] = np.arange(len(files))
     kept = log.requests.take(np.flatnonzero(index[log.requests.item] >= 0))

@@ -1,4 +1,4 @@
-"""Reading a request log from its files, with the users and the catalogue that lie beside it."""
+"""This module reads a request log from its files, with the users and the catalogue that lie beside it."""
 
 import re
 from collections.abc import Sequence
@@ -72,7 +72,9 @@ def read_log(
     read in the place of a cell column.
     """
     options = options or TableOptions()
-    sources = [as_source(one) for one in ([given] if isinstance(given, Path | Source) else given)]
+    if isinstance(given, Path | Source):
+        given = [given]
+    sources = [as_source(one) for one in given]
     name = sources[0].path.resolve().name
     if len(sources) > 1:
         name += f" and {len(sources) - 1:,} more"
@@ -80,10 +82,11 @@ def read_log(
     catalogue, users = find(beside, _CATALOGUES), find(beside, _USERS)
     profiles, users_notes = read_profiles(users, options) if users else ({}, [])
 
-    with located(logs[0]):
-        movielens = logs[0].name.endswith(("u.data", ".dat")) or b"::" in logs[0].head(200).replace(b"\0", b"")
-    headerless = {1: ("item",)} | ({4: ("user", "item", "rating", "time")} if movielens else {})
-    time, user = replace(LOG_TIME, row_order=not needs_times), replace(USER, required=needs_users)
+    headerless: dict[int, tuple[str, ...]] = {1: ("item",)}
+    if _is_movielens(logs[0]):
+        headerless[4] = ("user", "item", "rating", "time")
+    time = replace(LOG_TIME, row_order=not needs_times)
+    user = replace(USER, required=needs_users)
     columns: tuple[Column, ...] = time, ITEM, user, CELL, SIZE, RATING, COUNT, STATUS, METHOD, HOST, QUERY
     if has_areas:
         columns += (AREA,)
@@ -109,6 +112,12 @@ def read_log(
 def as_source(given: Path | Source) -> Source:
     with located(given):
         return given if isinstance(given, Source) else Source.of(given)
+
+
+def _is_movielens(source: Source) -> bool:
+    """Tell whether a file has the name of MovieLens's ratings, or their separator."""
+    with located(source):
+        return source.name.endswith(("u.data", ".dat")) or b"::" in source.head(200).replace(b"\0", b"")
 
 
 def read_profiles(source: Source, options: TableOptions | None = None) -> tuple[Profiles, Sequence[str]]:
@@ -155,7 +164,8 @@ def _with_checked_counts(table: Table) -> Table:
                 flag = columns_flag("count", [name], 0)
                 return table.noting(f"each row counts as one request; if {brief(name)} counts requests, give {flag}")
         return table
-    count, otherwise = table.values["count"], "--columns count=none takes each row as one request"
+    count = table.values["count"]
+    otherwise = "--columns count=none takes each row as one request"
     if np.isnan(count).any():
         raise InputError(f"{table.place(int(np.isnan(count).argmax()))}: count is missing; {otherwise}")
     table.refuse(count < 0, "count", f"is negative; {otherwise}")
@@ -168,7 +178,10 @@ def _with_checked_counts(table: Table) -> Table:
 
 
 def _from_table(table: Table, name: str) -> RequestLog:
-    columns, items, count = table.values, table.ids["item"], table.values.get("count")
+    """Make the log from its table: sort the requests by time, and give each file one size."""
+    columns = table.values
+    items = table.ids["item"]
+    count = columns.get("count")
     if count is not None and not count.any():
         raise InputError(f"{table.source}: has no request, as its counts are all 0")
     place = "area" if "area" in columns else "cell"
@@ -186,11 +199,13 @@ def _from_table(table: Table, name: str) -> RequestLog:
     )
     if "size" not in columns:
         return log
-    item, sent, notes = columns["item"], columns["size"], list[str]()
+    item, sent = columns["item"], columns["size"]
+    notes: list[str] = []
     if count is not None:
         sent, notes = per_request(item, sent, count, log.files)
     no_file = has_no_file(table)
-    size, size_notes = file_sizes(item, np.where(no_file, np.nan, sent) if no_file.any() else sent, log.files)
+    of_files = np.where(no_file, np.nan, sent) if no_file.any() else sent
+    size, size_notes = file_sizes(item, of_files, log.files)
     if size is not None:
         log = replace(log, logged_sizes=LoggedSizes(item, sent, count))
     return _with_sizes(log, size, notes + size_notes)
@@ -231,4 +246,6 @@ def _with_catalogue(log: RequestLog, source: Source, options: TableOptions, keep
     log = replace(log, requests=replace(log.requests, item=index[log.requests.item]), item_ids=ids)
     logged = None if log.logged_sizes is None else log.logged_sizes.renumbered(index)
     log = replace(log, size=np.ones(len(ids)), logged_sizes=logged)
-    return _with_sizes(log, *file_sizes(np.arange(len(ids)), size, len(ids))) if sizes or log.sized else log
+    if not sizes and not log.sized:
+        return log
+    return _with_sizes(log, *file_sizes(np.arange(len(ids)), size, len(ids)))

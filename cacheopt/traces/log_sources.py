@@ -1,4 +1,4 @@
-"""Which files make up a log, among the files, folders and zips that a user names."""
+"""This module finds the files that make up a log, among the files, folders and zips that a user names."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _NOT_LOGS = re.compile(r"_|readme|licen[cs]e|(.*[._-])?error([._-]?log|$)")
 
 
 class LogSources(NamedTuple):
-    """The files with requests, all files of a data set that they belong to, and a note on what is passed over."""
+    """These are the files with requests, all files of their data set, and a note on what is passed over."""
 
     logs: list[Source]
     beside: list[Source]
@@ -24,7 +24,9 @@ class LogSources(NamedTuple):
 
 def log_sources(sources: Sequence[Source]) -> LogSources:
     """Open folders and zips. Of a folder's subfolders only partitions, such as date=2024-03-01, are entered."""
-    logs, beside, notes = list[Source](), list[Source](), list[str]()
+    logs: list[Source] = []
+    beside: list[Source] = []
+    notes: list[str] = []
     for source in sources:
         with located(source):
             inside = source.members()
@@ -45,12 +47,12 @@ def log_sources(sources: Sequence[Source]) -> LogSources:
 
 
 def find(sources: Sequence[Source], names: Sequence[str]) -> Source | None:
-    """The first source with one of these names."""
+    """Return the source with the earliest of these names, or None."""
     return next((source for name in names for source in sources if source.name == name), None)
 
 
 def _below(folder: Path) -> tuple[list[Source], list[str]]:
-    """The files in a folder's partitions, and the names of its other subfolders."""
+    """Return the files in a folder's partitions, and the names of its other subfolders."""
     files, others = [], []
     for child in sorted(folder.iterdir()):
         if not child.is_dir() or child.name.startswith("."):
@@ -65,7 +67,7 @@ def _below(folder: Path) -> tuple[list[Source], list[str]]:
 
 
 def _logs_among(inside: list[Source], folders: list[str], notes: list[str]) -> list[Source]:
-    """All but what is plainly no request log, with numbers in their names in rising order."""
+    """Return all files but those that are plainly no request log, with numbers in their names in rising order."""
 
     def is_log(source: Source) -> bool:
         if any(part.startswith("_") for part in Path(source.member or source.name).parts):
@@ -84,13 +86,13 @@ def _logs_among(inside: list[Source], folders: list[str], notes: list[str]) -> l
 
 
 def _refuse_repeats(logs: Sequence[Source]) -> None:
+    """Refuse a file that is named twice, or that is there both packed and unpacked."""
     seen: dict[tuple[Path, Path, str], Source] = {}
     for source in logs:
         path = source.path.resolve()
-        key = (
-            (path, Path(source.member).parent, source.name)
-            if source.member
-            else (path.parent, path.parent, Source(path).name)
-        )
+        if source.member:
+            key = (path, Path(source.member).parent, source.name)
+        else:
+            key = (path.parent, path.parent, Source(path).name)
         if seen.setdefault(key, source) is not source:
             raise InputError(f"{source}: would count the requests of {seen[key]} again; name only one of them")

@@ -1,4 +1,4 @@
-"""Cutting a log into periods, of equal numbers of requests or of equal time."""
+"""This module cuts a log into periods, of equal numbers of requests or of equal time."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ DEFAULT_REQUESTS = 300  # in a period; the paper's 3400 periods of MovieLens 1M 
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """Period t has the rows start[t]:start[t + 1], and is over at the time end[t]."""
+    """These are the periods of a log. Period t has the rows start[t]:start[t + 1], and is over at the time end[t]."""
 
     start: Ints
     end: Floats
@@ -24,7 +24,11 @@ class Periods:
 
     @classmethod
     def of(cls, time: Floats, count: int | None = None, seconds: float | None = None) -> "Periods":
-        """With `count` P, request i of N is in period floor(i·P/N). With `seconds`, the first starts at once."""
+        """Cut sorted times into `count` periods, or into periods of so many `seconds`.
+
+        With `count` P, request i of N is in period floor(i·P/N). With `seconds`, the first period starts at the first
+        request.
+        """
         total = len(time)
         if seconds is not None:
             limits.check_periods((time[-1] - time[0]) / seconds + 1)
@@ -35,7 +39,7 @@ class Periods:
         limits.check_periods(count)
         if count > total:
             raise InputError(f"{count:,} periods is more than the log's {total:,} requests")
-        start = -(-np.arange(count + 1) * total // count)
+        start = -(-np.arange(count + 1) * total // count)  # rounded up
         return cls(start, time[start[1:] - 1], None)
 
     @classmethod
@@ -71,11 +75,11 @@ class Periods:
         return np.repeat(np.arange(len(self)), np.diff(self.start))
 
     def first(self, count: int | None) -> "Periods":
-        """Only the first `count` periods."""
+        """Return only the first `count` periods, or all if that is None."""
         return self if count is None else Periods(self.start[: count + 1], self.end[:count], self.seconds)
 
     def mean_seconds(self, log: RequestLog) -> float | None:
-        """The span of time that one of the log's periods stands for. None if its times do not tell.
+        """Return the span of time that one of the log's periods stands for, or None if its times do not tell.
 
         Where a time has many requests, as a date does, the last one also lasts for the usual step between two.
         """

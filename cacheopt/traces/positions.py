@@ -1,4 +1,4 @@
-"""Where people were: one track for each, sampled at any times."""
+"""This module holds where people were: one track for each, sampled at any times."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -37,7 +37,7 @@ Anchor = tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class Crowd:
-    """Everyone at one moment, a row for each track. NaN marks who is away.
+    """A Crowd is everyone at one moment, with a row for each track. NaN marks who is away.
 
     Attributes:
         now: the latest known position.
@@ -55,7 +55,7 @@ class Crowd:
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """Track i has the samples start[i]:start[i + 1] of `time` and `xy`, in time order.
+    """These are people's tracks. Track i has the samples start[i]:start[i + 1] of `time` and `xy`, in time order.
 
     If `looped_from` is a time, every track starts then and starts over whenever it ends.
     """
@@ -78,6 +78,7 @@ class Positions:
         anchor: Anchor | None = None,
         notes: Sequence[str] = (),
     ) -> "Positions":
+        """Make the tracks from samples in any order, given the index of each one's track."""
         order = np.lexsort((time, track))
         return cls(
             ids, np.searchsorted(track[order], np.arange(len(ids) + 1)), time[order], xy[order], anchor, notes=notes
@@ -90,17 +91,18 @@ class Positions:
         return float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
 
     def latest(self, track: Ints, time: Floats | float) -> Ints:
-        """Each track's last sample at or before `time`, or -1 if there is none yet."""
+        """Find each track's last sample at or before `time` by bisection, or -1 if there is none yet."""
         own = self._own_time(track, time)
         low, high = self.start[track], self.start[track + 1]
         while (open_ := low < high).any():
             middle = np.minimum((low + high) // 2, len(self.time) - 1)
             past = self.time[middle] <= own
-            low, high = np.where(open_ & past, middle + 1, low), np.where(open_ & ~past, middle, high)
+            low = np.where(open_ & past, middle + 1, low)
+            high = np.where(open_ & ~past, middle, high)
         return np.where(low > self.start[track], low - 1, -1)
 
     def crowd(self, time: float, people: Floats | None = None) -> Crowd:
-        """What is known at `time`. No later sample is used, so nothing is interpolated."""
+        """Return what is known at `time`. No later sample is used, so nothing is interpolated."""
         tracks = np.arange(len(self.ids))
         last = self.latest(tracks, time)
         here = (last >= 0) & (self._own_time(tracks, time) - self.time[last] <= GAP_STEPS * self.step)
@@ -114,6 +116,7 @@ class Positions:
         return Crowd(time, now, now - velocity * self.step, velocity, people)
 
     def _own_time(self, track: Ints, time: Floats | float) -> Floats | float:
+        """Turn a time of the log into one of each track, which differs only if the tracks are looped."""
         if self.looped_from is None:
             return time
         first, last = self.time[self.start[track]], self.time[self.start[track + 1] - 1]
@@ -122,7 +125,8 @@ class Positions:
 
 def read_positions(where: Path | Source, options: TableOptions | None = None) -> Positions:
     """Read a table of user, time and place, or a folder or zip of tracks: one file a person, or GeoLife's."""
-    options, source = (options or TableOptions()).for_table("positions"), as_source(where)
+    options = (options or TableOptions()).for_table("positions")
+    source = as_source(where)
     with located(source):
         inside, below = (None, None) if source.member else (source.members(), source.members(deep=True))
     if tracks := [track for track in below or [source] if track.name.endswith(".plt")]:
@@ -141,15 +145,17 @@ def read_positions(where: Path | Source, options: TableOptions | None = None) ->
 
 
 def _read_geolife(tracks: Sequence[Source], options: TableOptions) -> Positions:
-    """A person's files lie in PERSON/Trajectory/; any other is a person of its own.
+    """Read GeoLife's .plt files.
 
-    Times are UTC. The published data has a fix at latitude 400, so such fixes are left out and counted.
+    A person's files lie in PERSON/Trajectory/, and any other file is a person of its own. Times are UTC. The published
+    data has a fix at latitude 400, so such fixes are left out and counted.
     """
     table = read_table(tracks, (TIME, *COORDINATES), replace(options, time_zone=UTC))
     paths = [Path(source.member) if source.member else source.path.resolve() for source, _, _ in table.files]
-    names = [p.parent.parent.name if p.parent.name.lower() == "trajectory" else p.name.split(".")[0] for p in paths]
+    names = [_person(path) for path in paths]
     notes = list(table.notes)
-    if 0 < (impossible := np.abs(table.values.get("lat", 0)) > 90).mean() < 0.01:
+    impossible = np.abs(table.values.get("lat", 0)) > 90
+    if 0 < impossible.mean() < 0.01:
         notes.append(
             f"left out {impossible.sum():,} fixes with an impossible latitude, first {table.place(impossible.argmax())}"
         )
@@ -158,8 +164,14 @@ def _read_geolife(tracks: Sequence[Source], options: TableOptions) -> Positions:
     return Positions.of(ids.tolist(), person[table.file_of_rows], table.values["time"], *coordinates(table), notes)
 
 
+def _person(track: Path) -> str:
+    if track.parent.name.lower() == "trajectory":
+        return track.parent.parent.name
+    return track.name.split(".")[0]
+
+
 def coordinates(table: Table, anchor: Anchor | None = None) -> tuple[Floats, Anchor | None]:
-    """A table's places as x and y. Degrees become metres on a flat map around `anchor`."""
+    """Return a table's places as x and y, and the anchor. Degrees become metres on a flat map around `anchor`."""
     values = table.values
     if "x" in values and "y" in values:
         return np.column_stack([values["x"], values["y"]]), None

@@ -1,4 +1,4 @@
-"""What a log's statuses and methods say: which requests no cache would have served, and which answers were partial."""
+"""This module tells from statuses and methods which requests no cache would serve, and which answers were partial."""
 
 import re
 
@@ -39,7 +39,10 @@ def without_uncacheable(table: Table, requests: str | None) -> Table:
 
 
 def noting_partial_answers(table: Table) -> Table:
-    """A log does not say which part of a file was asked for, so each part passes for the whole."""
+    """Add a note that counts the requests which got only part of a file.
+
+    A log does not say which part was asked for, so each part passes for the whole.
+    """
     partial = _with_status(table, "206")
     if not partial.any():
         return table
@@ -47,20 +50,23 @@ def noting_partial_answers(table: Table) -> Table:
         f"{_total(table, partial):,} requests got only part of a file (status 206); each counts as a request for the "
         "whole file, so the later parts of one download are hits"
     )
-    return table.noting(note + ", and a file's size may be only its largest part" if "size" in table.values else note)
+    if "size" in table.values:
+        note += ", and a file's size may be only its largest part"
+    return table.noting(note)
 
 
 def has_no_file(table: Table) -> Bools:
-    """The rows whose size is not their file's: in a server's log, the redirects and 304s."""
+    """Mark the rows whose size is not their file's: in a server's log, the redirects and 304s."""
     return _with_status(table, "3") if table.is_server_log else np.zeros(1, dtype=bool)
 
 
 def _with_status(table: Table, start: str) -> Bools:
+    """Mark the rows whose status starts with the pattern `start`."""
     return _having(table, "status", [bool(re.match(start, _code(str(name)))) for name in table.ids.get("status", ())])
 
 
 def _code(status: str) -> str:
-    """The three digits in 404, 404.0, "404 Not Found" or TCP_MISS/404, or "". What a proxy denied counts as 403."""
+    """Return the three digits in 404, 404.0, "404 Not Found" or TCP_MISS/404, or "". A proxy's denial is 403."""
     if re.match(r"[A-Z_]*DENIED[A-Z_]*/", status):
         return "403"
     match = re.match(r"(?:[A-Z_:]+/)?([0-9]{3})(?:$|[ .])", status)
@@ -68,7 +74,7 @@ def _code(status: str) -> str:
 
 
 def _having(table: Table, role: str, chosen: list[bool]) -> Bools:
-    """The rows with one of the chosen ids. If there is none, one False stands for all."""
+    """Mark the rows with one of the chosen ids. If there is none, one False stands for all."""
     return np.array([*chosen, False])[table.values[role]] if any(chosen) else np.zeros(1, dtype=bool)
 
 

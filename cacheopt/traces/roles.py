@@ -1,4 +1,4 @@
-"""The columns of a request log: the names that they go by, and the checks that a name's values must pass.
+"""This module lists the columns of a request log: the names that they go by, and the checks on their values.
 
 The names in `fallback` are those of nginx, the W3C, Caddy, Traefik, Cloudflare, Envoy, Google Cloud and Elastic.
 """
@@ -25,6 +25,7 @@ DATES_ONLY = ("starttime", "createdat", "requestdate", "logdate", "minute", "hou
 
 
 def _most(values: list[str], test: Callable[[str], object]) -> bool:
+    """Tell whether over half of the values pass the test."""
     return 2 * sum(bool(test(value)) for value in values) > len(values)
 
 
@@ -38,7 +39,10 @@ def runs_in_no_order(numbers: list[float]) -> bool:
 
 
 def _doubt_time(column: Candidate) -> str | None:
-    """Small numbers are a duration if they run in no order, and their name or the table says that they may be one."""
+    """Pass over a column of durations, and one that has a name such as `day` but no dates.
+
+    Small numbers are durations if they run in no order, and their name or the table says that they may be.
+    """
     if column.key in DATES_ONLY:
         return None if _most(column.values, is_moment) else "its values are no dates"
     numbers = [float(value) for value in column.values if re.fullmatch(r"[0-9]*\.?[0-9]+(e-[0-9]+)?", value)]
@@ -68,17 +72,19 @@ def _doubt_item(column: Candidate) -> str | None:
 
 
 def is_site_name(value: str) -> bool:
-    """Whether a host is given by name, and not by address."""
+    """Tell whether a host is given by name, and not by address."""
     return not re.fullmatch(rf"\[?{ADDRESS}\]?(:[0-9]+)?", value)
 
 
 def _doubt_user(column: Candidate) -> str | None:
+    """Pass over a `host` that names the site and not the client."""
     if column.key == "host" and column.is_server_log and _doubt_host(column) is None:
         return "in a server's log it names the site"
     return None
 
 
 def _doubt_host(column: Candidate) -> str | None:
+    """Pass over a `host` that names the client and not the site."""
     if column.key != "host":
         return None
     if differs_on_every_line(column.values):
@@ -87,11 +93,13 @@ def _doubt_host(column: Candidate) -> str | None:
 
 
 def _doubt_count(column: Candidate) -> str | None:
+    """Pass over fractions, row numbers and a cache's hits, none of which count requests."""
     values = column.values
     if not _most(values, lambda value: re.fullmatch(r"-?[0-9]+([.,\s'][0-9]{3})*([.,]0+)?", value)):
         return "its values are no whole numbers"
     numbers = [int(value) for value in values if value.isdecimal() and len(value) < 20]
-    is_rising = len(numbers) >= 5 and 2 * sum(b - a == 1 for a, b in pairwise(numbers)) > len(numbers)
+    steps_of_one = sum(later - earlier == 1 for earlier, later in pairwise(numbers))
+    is_rising = len(numbers) >= 5 and 2 * steps_of_one > len(numbers)
     if column.key == "requestcount" and "downstreamstatus" in column.table:
         return "Traefik numbers its requests with it"
     if is_rising and (column.key == "n" or column.is_server_log):

@@ -1,4 +1,4 @@
-"""A log with every request put in a cell, and the geography behind that, if there is any."""
+"""This module puts every request of a log in a cell, and keeps the geography behind that, if there is any."""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ _RECENT = 300  # seconds for which a last position may still serve the first req
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A log whose requests are in their cells and areas.
+    """A Scenario is a log whose requests are in their cells and areas.
 
     Attributes:
         layout, positions: where the cells and the people are, if that is known.
@@ -44,7 +44,7 @@ class Scenario:
         return np.bincount(self.track, minlength=len(self.positions.ids)).astype(float)
 
     def last_seen(self) -> Ints:
-        """For each request, the latest sample of `positions` that shows its user, or -1 if there is none yet."""
+        """Find for each request the latest sample of `positions` that shows its user, or -1 if none does."""
         requests = self.log.requests
         assert self.positions is not None and self.track is not None
         tracked = np.flatnonzero(np.append(self.track, -1)[requests.user] >= 0)
@@ -53,7 +53,7 @@ class Scenario:
         return sample
 
     def crowd(self, time: float) -> Crowd | None:
-        """Where everyone is at `time`, if that is known."""
+        """Return where everyone is at `time`, if that is known."""
         return None if self.positions is None else self.positions.crowd(time, self._people)
 
 
@@ -95,7 +95,7 @@ def make_scenario(
 
 
 def by_user(log: RequestLog, cells: int, places: str = "cells") -> tuple[Requests, str | None]:
-    """The requests in their users' home cells, and a note on how those were found, which calls them `places`.
+    """Put the requests in their users' home cells, and note how those were found. The note calls them `places`.
 
     Zip codes are sorted and cut into runs of equally many users, so a cell is a region.
     """
@@ -141,14 +141,19 @@ def _spread(requests: Requests, cell: Ints, nameless: Ints, cells: int) -> Reque
 
 
 def stable_hash(name: Id) -> int:
-    """The same in every run and on every machine, unlike `hash`."""
+    """Hash a name to a number that is the same in every run and on every machine, unlike that of `hash`."""
     return int.from_bytes(hashlib.blake2b(str(name).encode(), digest_size=7).digest())
 
 
 def _by_position(log: RequestLog, positions: Positions, layout: Layout, seed: int, lay: bool) -> Scenario:
+    """Put each request in the cell nearest to where its user was last seen.
+
+    With `lay`, or if no user has a track, the users are laid on looping tracks at random.
+    """
     if not log.user_ids:
         raise InputError("has no user column, so its requests cannot be matched to positions")
-    requests, index = log.requests, {str(name): i for i, name in enumerate(positions.ids)}
+    requests = log.requests
+    index = {str(name): i for i, name in enumerate(positions.ids)}
     track = np.array([index.get(str(name), -1) for name in log.user_ids])
     if not lay and (track < 0).all():
         numbered = {name.lstrip("0"): i for name, i in index.items() if name.isdecimal()}
@@ -172,7 +177,8 @@ def _by_position(log: RequestLog, positions: Positions, layout: Layout, seed: in
     requests, _ = by_user(log, len(layout))  # for those that no position places
     log = replace(log, requests=requests)
     sample = Scenario(log, layout, positions, track).last_seen()
-    cell, note = layout.nearest(positions.xy)[sample], None
+    cell = layout.nearest(positions.xy)[sample]
+    note = None
     if lost := requests.total_of(sample < 0):
         cell = np.where(sample < 0, requests.cell, cell)
         note = f"{lost:,} requests come before any position of their user, and are put in cells as without positions"

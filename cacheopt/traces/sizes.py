@@ -1,4 +1,4 @@
-"""One size for each file, from the sizes on a table's rows."""
+"""This module finds one size for each file, from the sizes on a table's rows."""
 
 from dataclasses import replace
 
@@ -29,9 +29,10 @@ def with_checked_sizes(table: Table, keeps_unit: bool) -> Table:
 
 
 def per_request(item: Ints, size: Floats, count: Floats, files: int) -> tuple[Floats, list[str]]:
-    """The size of one request on each row of a log with counts, where a row may also give the sum for its requests.
+    """Return the size of one request on each row of a log with counts, and a note on how it was found.
 
-    It is taken for the sum if a file's rows then agree better on its size.
+    A row may also give the sum for its requests. It is taken for the sum if a file's rows then agree better on its
+    size.
     """
 
     def spread(sizes: Floats) -> float:
@@ -47,8 +48,12 @@ def per_request(item: Ints, size: Floats, count: Floats, files: int) -> tuple[Fl
 
 
 def file_sizes(item: Ints, size: Floats, files: int) -> tuple[Floats | None, list[str]]:
-    """A file's size is the largest on any of its rows: smaller ones are partial or empty answers."""
-    largest, notes = np.full(files, np.nan), []
+    """Return each file's size, or None if no row has one, and notes.
+
+    A file's size is the largest on any of its rows: smaller ones are partial or empty answers.
+    """
+    largest = np.full(files, np.nan)
+    notes = []
     parts = [slice(first, first + 2**17) for first in range(0, len(item), 2**17)]
     # Each file gets the size of any of its rows, and only the rows that then differ need comparing.
     threads.shared_out(lambda part: largest.put(item[part], size[part]), parts)

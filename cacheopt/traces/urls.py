@@ -1,4 +1,4 @@
-"""What makes a file in a web log: the site, the path and the query, however the log spreads them over columns.
+"""This module makes a web log's files of the site, the path and the query, however the log spreads them over columns.
 
 All of it works on the distinct ids, and only for a log whose first items are URLs.
 """
@@ -26,7 +26,8 @@ _WITH_PORT = r"^(?:\[([0-9a-fA-F:.]+)\]|([0-9]+(?:\.[0-9]+){3})):[0-9]+$"
 def with_requests_split(table: Table) -> Table:
     """Split items such as "GET /a HTTP/1.1" into method and URL, and take the port off a client's address."""
     if _mostly(table, "item", r"[A-Z]+ \S.* HTTP/[0-9.]+$"):
-        lines, index = _texts(table, "item"), table.values["item"]
+        lines = _texts(table, "item")
+        index = table.values["item"]
         parts = groups(pc.extract_regex(lines, REQUEST), "-")
         table = table.with_ids("item", parts["url"], index)
         if "method" not in table.ids:
@@ -64,7 +65,10 @@ def with_whole_urls(table: Table, query: str | None, named: Collection[str]) -> 
 
 
 def _noting_sites_as_users(table: Table) -> Table:
-    """A table's `host` is its client, as in NASA's log. But a handful of names may well be sites."""
+    """Add a note if the clients may be sites.
+
+    A table's `host` is its client, as in NASA's log. But a handful of names may well be sites.
+    """
     if table.headings.get("user", "").lower() != "host" or table.is_server_log or not _mostly(table, "item", "/"):
         return table
     hosts = [str(host) for host in table.ids["user"][:21]]
@@ -75,6 +79,7 @@ def _noting_sites_as_users(table: Table) -> Table:
 
 
 def _without_queries(table: Table) -> Table:
+    """Cut the query off each URL, and note how many files are left."""
     urls = _texts(table, "item")
     paths = pc.replace_substring_regex(urls, r"(?s)^([^?]+)\?.*", r"\1")
     if "query" in table.ids:
@@ -86,6 +91,7 @@ def _without_queries(table: Table) -> Table:
 
 
 def _with_queries(table: Table) -> Table:
+    """Join a column of queries to the URLs, and note how many URLs have a query."""
     if set(table.ids.get("query", ())) - {"-"}:
         urls, queries, index = _pairs(table, "query")
         queries = pc.utf8_ltrim(queries, "?")
@@ -104,7 +110,10 @@ def _with_queries(table: Table) -> Table:
 
 
 def _with_sites(table: Table) -> Table:
-    """Two sites' /a are two files. The name of a log's only site is left off, except in the common log format."""
+    """Put the site before each path, so that two sites' /a are two files.
+
+    The name of a log's only site is left off, except in the common log format.
+    """
     heading = table.headings["host"]
     is_common_log = table.is_server_log and heading in ("vhost", "prefix")
     sites = {str(name).lower() for name in table.ids["host"]} - {"-"}
@@ -125,19 +134,19 @@ def _with_sites(table: Table) -> Table:
 
 
 def _mostly(table: Table, role: str, pattern: str) -> bool:
-    """Whether the ids of most of the first rows start as `pattern` says."""
+    """Tell whether the ids of most of the first rows start as `pattern` says."""
     first = [table.ids[role][i] for i in table.values[role][:200].tolist() if i >= 0]
     return 2 * sum(bool(re.match(pattern, str(name)[:2000])) for name in first) > len(first)
 
 
 def _texts(table: Table, role: str, *, blank: bool = False) -> Array:
-    """A role's ids as text. With `blank`, "" stands before them for the rows that have none."""
+    """Return a role's ids as text. With `blank`, "" stands before them for the rows that have none."""
     texts = [str(name) for name in table.ids[role]]
     return pa.array(["", *texts] if blank else texts, pa.string())
 
 
 def _pairs(table: Table, role: str) -> tuple[Array, Array, np.ndarray]:
-    """The distinct pairs of an item and another id, in which "-" is blank, and each row's index among them."""
+    """Return the distinct pairs of an item and another id, in which "-" is blank, and each row's index among them."""
     others = _texts(table, role, blank=True)
     others = pc.if_else(pc.equal(others, "-"), "", others)
     coded = pa.array(table.values["item"].astype(np.int64) * len(others) + table.values[role] + 1).dictionary_encode()

@@ -1,10 +1,11 @@
-"""A seeded synthetic town whose true demand is known.
+"""This module makes a seeded synthetic town whose true demand is known.
 
 Groups of alike people walk between hot spots, mostly those near their home. A request is drawn from the
 person's taste, which gender, age, occupation and home region shape, or now and then from the taste of
 the hot spot that they are at, which no demographic explains.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -34,7 +35,10 @@ _TASTE_SPREAD = (0.5, 0.7, 0.7, 0.4)  # σ of each attribute's effect on a file'
 
 @dataclass(frozen=True)
 class World:
-    """`rate` is in requests per person per hour, and `step` is the seconds between two positions."""
+    """A World draws the town's people, their walks and their requests from a seed.
+
+    `rate` is in requests per person per hour, and `step` is the seconds between two positions.
+    """
 
     people: int = WorldOptions.people
     files: int = WorldOptions.files
@@ -47,7 +51,8 @@ class World:
 
     def __post_init__(self) -> None:
         limits.check_shape(1, self.people * self.files)
-        samples, requests = self.people * self.hours * 3600 / self.step, self.people * self.hours * self.rate
+        samples = self.people * self.hours * 3600 / self.step
+        requests = self.people * self.hours * self.rate
         if max(samples, requests) > limits.MAX_PAIRS:
             raise InputError(f"the world would have over {limits.MAX_PAIRS:,} positions or requests")
 
@@ -63,22 +68,27 @@ class World:
     def _homes(self) -> Ints:
         """Each group's home hot spot."""
         rng = self._rng(1)
-        return rng.choice(HOT_SPOTS, -(-self.people // GROUP_SIZE), p=rng.dirichlet(np.full(HOT_SPOTS, 6.0)))
+        groups = math.ceil(self.people / GROUP_SIZE)
+        return rng.choice(HOT_SPOTS, groups, p=rng.dirichlet(np.full(HOT_SPOTS, 6.0)))
 
     @cached_property
     def _traits(self) -> Ints:
-        """people × 4 categories. Each hot spot has its own mix of people."""
-        rng, home = self._rng(2), np.repeat(self._homes, GROUP_SIZE)[: self.people]
+        """Each person's gender, age, occupation and region, as indices. Each hot spot has its own mix of people."""
+        rng = self._rng(2)
+        home = np.repeat(self._homes, GROUP_SIZE)[: self.people]
         mixes = (rng.dirichlet(np.full(count, 0.3), HOT_SPOTS).cumsum(axis=1) for count in _CATEGORIES)
         return np.column_stack([(mix[home, :-1] < rng.random((self.people, 1))).sum(axis=1) for mix in mixes])
 
     @cached_property
     def _tastes(self) -> Floats:
-        """A row of probabilities for each person, then one for each hot spot."""
+        """The probability of each file, in a row for each person and then one for each hot spot."""
         rng = self._rng(3)
         base = -self.zipf * np.log(rng.permutation(self.files) + 1.0)
-        effects = (rng.normal(0, s, (n, self.files))[t] for s, n, t in zip(_TASTE_SPREAD, _CATEGORIES, self._traits.T))
-        weight = np.exp(base + np.vstack([sum(effects), rng.normal(0, 1.5, (HOT_SPOTS, self.files))]))
+        personal = np.zeros((self.people, self.files))
+        for spread, categories, trait in zip(_TASTE_SPREAD, _CATEGORIES, self._traits.T):
+            personal += rng.normal(0, spread, (categories, self.files))[trait]
+        local = rng.normal(0, 1.5, (HOT_SPOTS, self.files))
+        weight = np.exp(base + np.vstack([personal, local]))
         return weight / weight.sum(axis=1, keepdims=True)
 
     @cached_property
@@ -87,7 +97,7 @@ class World:
 
     @cached_property
     def _walks(self) -> Floats:
-        """people × times × 2."""
+        """Where everyone is at each time, as a people × times × 2 array."""
         rng = self._rng(4)
         distance = np.linalg.norm(self._spots[:, None] - self._spots, axis=2)
         appeal = np.exp(-distance / 150).cumsum(axis=1)
@@ -106,7 +116,7 @@ class World:
 
     @cached_property
     def _at_spot(self) -> Ints:
-        """people × times: the nearest hot spot."""
+        """The hot spot nearest to everyone at each time, as a people × times array."""
         return Layout(self._spots, np.array([[0, 0], AREA]), range(HOT_SPOTS)).nearest(self._walks)
 
     @cached_property
@@ -125,10 +135,11 @@ class World:
         }
 
     def log(self, until: float = np.inf) -> RequestLog:
-        """The requests made before `until`. A better-liked file tends to get a higher rating."""
+        """Draw the requests made before `until`. A better-liked file tends to get a higher rating."""
         rng = self._rng(5)
         count = max(1, rng.poisson(self.people * self.hours * self.rate))
-        time, user = np.floor(rng.uniform(0, self.hours * 3600, count)), rng.integers(self.people, size=count)
+        time = np.floor(rng.uniform(0, self.hours * 3600, count))
+        user = rng.integers(self.people, size=count)
         spot = self._at_spot[user, (time // self.step).astype(int)]
         taste = np.where(rng.random(count) < PLACE_SHARE, self.people + spot, user)
         drawn = np.searchsorted(self._tastes.cumsum(), taste + rng.random(count))  # each row adds 1
@@ -147,7 +158,7 @@ class World:
         )
 
     def true_demand(self, layout: Layout, start: float, end: float) -> Floats:
-        """K×M: the expected requests per hour between two times, given where people walked."""
+        """Return the expected requests per hour between two times, as cells × files, given where people walked."""
         during = (self._times >= start) & (self._times < end)
         cell = layout.nearest(self._walks[:, during])
         presence = np.zeros((len(layout), len(self._tastes)))
@@ -164,7 +175,7 @@ class World:
         write_csv(
             folder / "users.csv",
             ("user", *profiles),
-            zip(log.user_ids, *(p.values() for p in profiles.values())),
+            zip(log.user_ids, *(profile.values() for profile in profiles.values())),
         )
         who = np.repeat(log.user_ids, len(self._times)).tolist()
         write_csv(
@@ -172,5 +183,7 @@ class World:
             ("user", "time", "x", "y"),
             zip(who, positions.time.tolist(), *positions.xy.T.tolist()),
         )
-        columns = {"item": log.item_ids} | ({"size": log.size.astype(int).tolist()} if log.sized else {})
+        columns = {"item": log.item_ids}
+        if log.sized:
+            columns["size"] = log.size.astype(int).tolist()
         write_csv(folder / "files.csv", list(columns), zip(*columns.values()))

@@ -36,8 +36,8 @@ def read(tmp_path, content, **options):
 
 
 def rows_of(log):
-    r = log.requests
-    return [(t, log.user_ids[u], log.item_ids[i], log.size[i]) for t, u, i in zip(r.time, r.user, r.item)]
+    rows = zip(log.requests.time, log.requests.user, log.requests.item)
+    return [(time, log.user_ids[user], log.item_ids[item], log.size[item]) for time, user, item in rows]
 
 
 FORMS = {
@@ -211,7 +211,8 @@ def test_what_pythons_csv_writes_reads_back_with_its_lines(tmp_path, monkeypatch
     for time, (item, note, form) in enumerate(rows):
         lines.append(stream.getvalue().count("\n") + 1)
         writer.writerow([time, item, note, "", ""][: 2 + form])
-        writer.writerows([[""] * 3] * (form == 1))
+        if form == 1:
+            writer.writerow(["", "", ""])
     (tmp_path / "x").write_bytes(stream.getvalue().encode())
     got = read_table(source.Source(tmp_path / "x"), (TIME, ITEM))
     assert [got.ids["item"][i] for i in got.values["item"]] == [item.strip() for item, _, _ in rows]

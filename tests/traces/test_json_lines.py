@@ -126,7 +126,8 @@ def test_fields_may_go_missing_and_change_their_type(tmp_path, monkeypatch, rows
     for t, (item, size, form, is_apart) in enumerate(rows):
         record = {"ts": [START + t, str(START + t), iso(t)][form], "req": {"item": item}}
         text += lines([record | ({} if size == "missing" else {"size": size})], ensure_ascii=spaced)
-        text += "\n" * is_apart
+        if is_apart:
+            text += "\n"
     (tmp_path / "log").write_text(text if spaced else text.replace('": ', '":'), encoding="utf-8")
     log = read_log(tmp_path / "log")
     written = [{True: "true"}.get(item, str(item)) if item != ["a"] else "a" for item, *_ in rows]

@@ -134,7 +134,7 @@ def test_a_date_and_a_time_of_day_are_joined(learn, text, flags):
 def test_times_without_a_header(learn, first, last, flags, shown, noted):
     instance, said = learn(f'"{first}",a\n"{last}",b\n', f"--columns time=1,item=2 {flags}")
     assert instance.meta["requests"] == 2 and shown in said
-    assert [noted in note for note in instance.meta["notes"]] == [True] * bool(noted)
+    assert [noted in note for note in instance.meta["notes"]] == ([True] if noted else [])
 
 
 @pytest.mark.parametrize(
