@@ -15,7 +15,7 @@ from cacheopt.files import limits
 from cacheopt.files.encoding import GUESSED_ENCODING, Text
 from cacheopt.files.source import Empty
 from cacheopt.files.tables.bad_lines import BadLines
-from cacheopt.files.tables.sheet import SAMPLE_ROWS, Batch, Row, Sheet, Wanted, trimmed
+from cacheopt.files.tables.sheet import SAMPLE_ROWS, Row, RowBatch, Sheet, Wanted, trimmed
 from cacheopt.files.tables.spaces import has_commas_in_names
 from cacheopt.files.tables.splitter import NO_SEPARATOR, Splitter
 
@@ -75,7 +75,7 @@ class Delimited(TextSheet):
         if not self.sample:
             raise Empty("the file has no rows")
 
-    def batches(self, wanted: Wanted) -> Iterator[Batch]:
+    def batches(self, wanted: Wanted) -> Iterator[RowBatch]:
         splitter = Splitter(self.separator, self._bad_lines, quoted=self._quoted)
         for batch in splitter.batches(self._blocks(max(wanted.after, self._skip)), wanted):
             yield batch._replace(share=self._text.share)

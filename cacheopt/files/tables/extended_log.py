@@ -10,7 +10,7 @@ from cacheopt.files.encoding import Text
 from cacheopt.files.source import Empty
 from cacheopt.files.tables.bad_lines import BadLines
 from cacheopt.files.tables.delimited import TextSheet
-from cacheopt.files.tables.sheet import Batch, Row, Wanted
+from cacheopt.files.tables.sheet import Row, RowBatch, Wanted
 from cacheopt.files.tables.splitter import Splitter
 
 _MOST_FIELDS = 1000
@@ -65,7 +65,7 @@ class ExtendedLog(TextSheet):
     def _split(self, line: str) -> Row:
         return next(csv.reader([line.strip()], delimiter=self.separator, skipinitialspace=True))
 
-    def batches(self, wanted: Wanted) -> Iterator[Batch]:
+    def batches(self, wanted: Wanted) -> Iterator[RowBatch]:
         """Yield the rows between each two directives, with blanks for the fields that they lack."""
         names = [self.names[i] for i in wanted.positions]
         fields = self._first_fields

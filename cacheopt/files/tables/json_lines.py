@@ -20,7 +20,7 @@ from cacheopt.files.encoding import Text
 from cacheopt.files.tables.bad_lines import BadLines
 from cacheopt.files.tables.columns import header_key
 from cacheopt.files.tables.delimited import TextSheet
-from cacheopt.files.tables.sheet import Array, Batch, Row, Wanted, some_of, stripped
+from cacheopt.files.tables.sheet import Array, Row, RowBatch, Wanted, some_of, stripped
 from cacheopt.runtime import threads
 
 Path = tuple[str, ...]
@@ -70,7 +70,7 @@ class JsonLines(TextSheet):
         opens = [bool(_OPENING.match(line)) for line in head if line.strip()]
         return any(opens) and (opens[0] or 2 * sum(opens) >= len(opens))
 
-    def batches(self, wanted: Wanted) -> Iterator[Batch]:
+    def batches(self, wanted: Wanted) -> Iterator[RowBatch]:
         """Yield each block in two halves, read side by side, and look for new fields on its last line."""
         paths = [self._paths[at] for at in wanted.positions]
         types = [self._type(self._paths[at], is_id=at not in wanted.numeric) for at in wanted.positions]
@@ -108,7 +108,7 @@ class JsonLines(TextSheet):
             return pa.int64()
         return pa.string() if is_id else pa.float64()
 
-    def _batch(self, first: int, block: bytes, paths: list[Path], types: list[Any]) -> Batch:
+    def _batch(self, first: int, block: bytes, paths: list[Path], types: list[Any]) -> RowBatch:
         """Read a block that starts on line `first` in the quickest way that works for it."""
         data = np.frombuffer(block, np.uint8)
         ends = np.flatnonzero(data == ord("\n"))
@@ -121,10 +121,10 @@ class JsonLines(TextSheet):
             if columns is None:
                 columns = _parsed(_numbers_quoted(block, paths), paths, [pa.string()] * len(paths))
             if columns is not None and len(columns[0]) == len(filled):
-                return Batch(first + filled, columns)
+                return RowBatch(first + filled, columns)
         return self._line_by_line(first, block, paths)
 
-    def _line_by_line(self, first: int, block: bytes, paths: list[Path]) -> Batch:
+    def _line_by_line(self, first: int, block: bytes, paths: list[Path]) -> RowBatch:
         """Read a block with Python's parser, which is slow but finds the lines at fault."""
         lines, rows = [], []
         for number, line in enumerate(block.split(b"\n"), first):
@@ -133,7 +133,7 @@ class JsonLines(TextSheet):
                 rows.append([_text(_at(record, path)) for path in paths])
             elif line.strip():
                 self._bad_lines.add([number], f"{brief(line.decode()[:100])} is not a whole JSON object")
-        return Batch(np.array(lines, dtype=int), [pa.array(column, pa.string()) for column in zip(*rows)])
+        return RowBatch(np.array(lines, dtype=int), [pa.array(column, pa.string()) for column in zip(*rows)])
 
 
 def _surveyed(text: Text, head: list[str]) -> list[tuple[int, dict[Path, Any]]]:

@@ -8,7 +8,7 @@ import pyarrow as pa
 from cacheopt.errors import InputError
 from cacheopt.files import limits
 from cacheopt.files.source import Source
-from cacheopt.files.tables.sheet import Batch, Sheet, Wanted
+from cacheopt.files.tables.sheet import RowBatch, Sheet, Wanted
 
 RECORD = np.dtype([("time", "<u4"), ("obj_id", "<u8"), ("obj_size", "<u4"), ("next", "<i8")])
 
@@ -41,7 +41,7 @@ class OracleGeneral(Sheet):
         is_sound = ((following[at] > at) & (following[at] < 2**40)).all() and len(set(following[at])) == len(at)
         return bool(is_sound and records["obj_size"].any() and b"\0" in head and (is_named or len(records) > 1))
 
-    def batches(self, wanted: Wanted) -> Iterator[Batch]:
+    def batches(self, wanted: Wanted) -> Iterator[RowBatch]:
         done, rest = 0, b""
         for block, share in self._source.blocks(limits.MAX_TABLE_BYTES, watch_expansion=True):
             block = rest + block
@@ -51,6 +51,6 @@ class OracleGeneral(Sheet):
             done += len(records)
             columns = [pa.array(records[self.names[i]].copy()) for i in wanted.positions]
             if len(lines):
-                yield Batch(lines, columns, share)
+                yield RowBatch(lines, columns, share)
         if rest:
             raise InputError(f"is cut off in record {done + 1}; each has 24 bytes")

@@ -15,7 +15,7 @@ from cacheopt.errors import InputError, brief, describe
 from cacheopt.files import limits
 from cacheopt.files.source import Empty, Source
 from cacheopt.files.tables.numbers import short_text
-from cacheopt.files.tables.sheet import SAMPLE_ROWS, Array, Batch, Sheet, Wanted
+from cacheopt.files.tables.sheet import SAMPLE_ROWS, Array, RowBatch, Sheet, Wanted
 
 _ROWS = 2**17  # in a batch
 _FEW_ROWS = 128  # in a batch of text that Arrow can only spell out
@@ -49,7 +49,7 @@ class Parquet(Sheet):
             columns = [_shown(column) for column in first.columns]
             self.sample = [(number, list(row)) for number, row in enumerate(zip(*columns), 1)]
 
-    def batches(self, wanted: Wanted) -> Iterator[Batch]:
+    def batches(self, wanted: Wanted) -> Iterator[RowBatch]:
         """Yield the wanted columns, and refuse a file that swells or has fewer rows than it states."""
         names = [self.names[i] for i in wanted.positions]
         done = unpacked = 0
@@ -65,7 +65,7 @@ class Parquet(Sheet):
             is_swollen = self._is_delta_coded and unpacked > _LONGEST * done
             limits.check_unpacked(unpacked, limits.MAX_TABLE_BYTES, self._source.stored if is_swollen else None)
             if len(batch):
-                yield Batch(lines, columns, done / self._rows)
+                yield RowBatch(lines, columns, done / self._rows)
         if done != self._rows:
             raise InputError(f"is damaged: it has {done:,} of its {self._rows:,} rows")
 

@@ -18,7 +18,7 @@ from cacheopt.files.tables.ids import IdReader
 from cacheopt.files.tables.numbers import NumberReader, short_text
 from cacheopt.files.tables.options import TableOptions
 from cacheopt.files.tables.search import DATE
-from cacheopt.files.tables.sheet import Array, BadValue, Batch, Sheet, some_of
+from cacheopt.files.tables.sheet import Array, BadValue, RowBatch, Sheet, some_of
 from cacheopt.files.tables.splitter import BadRow
 from cacheopt.files.tables.structure import Headerless, Structure, find_structure
 from cacheopt.files.tables.table import Table
@@ -145,7 +145,7 @@ class _Reading:
         if self._rows > before:
             self._ends.append((source, sheet.unit, self._rows))
 
-    def _add(self, batch: Batch, file: _File, *, is_first: bool) -> None:
+    def _add(self, batch: RowBatch, file: _File, *, is_first: bool) -> None:
         """Hand a batch to the readers, without its bad lines if those are skipped. An error names its line."""
         found = dict(zip(file.structure.found, batch.columns))
         rows: Ints | range = range(len(batch.lines))

@@ -13,8 +13,8 @@ _DAY_NAMES = ("date", "day", "datum", "requestdate", "logdate", "dt", "ds")
 _CLOCK_NAMES = ("time", "timeofday", "clock", "requesttime")
 
 
-class Search:
-    """A Search gives roles to the columns of `header`, one by one. `data` is the sample's rows below it.
+class RoleSearch:
+    """A RoleSearch gives roles to the columns of `header`, one by one. `data` is the sample's rows below it.
 
     The columns from `width` on are not in the file, but come from the names of its folders.
 

@@ -12,7 +12,7 @@ from cacheopt.errors import brief
 from cacheopt.files.encoding import Text
 from cacheopt.files.tables.bad_lines import BadLines
 from cacheopt.files.tables.delimited import TextSheet
-from cacheopt.files.tables.sheet import Array, Batch, Row, Wanted
+from cacheopt.files.tables.sheet import Array, Row, RowBatch, Wanted
 from cacheopt.files.tables.splitter import lines_of
 from cacheopt.runtime import threads
 
@@ -53,7 +53,7 @@ class _FixedLog(TextSheet):
         lines = pa.array([line.strip() for line in head], pa.string())
         return groups(pc.extract_regex(lines, cls._entry).drop_null())
 
-    def batches(self, wanted: Wanted) -> Iterator[Batch]:
+    def batches(self, wanted: Wanted) -> Iterator[RowBatch]:
         """Yield each block in two halves, which are read side by side."""
         names = [self.names[i] for i in wanted.positions]
         for first, block in self._blocks(0):
@@ -64,7 +64,7 @@ class _FixedLog(TextSheet):
                 if len(batch.lines):
                     yield batch._replace(share=self._text.share)
 
-    def _batch(self, records: Array, lines: Ints, names: Row) -> Batch:
+    def _batch(self, records: Array, lines: Ints, names: Row) -> RowBatch:
         """Split records into the columns `names`. One that does not match is a bad line."""
         entries = pc.extract_regex(records, self._entry)
         if entries.null_count:
@@ -73,7 +73,7 @@ class _FixedLog(TextSheet):
             self._bad_lines.add(lines[is_bad], f"{shown} is not in {self._format}, or is cut off")
             entries, lines = entries.drop_null(), lines[~is_bad]
         found = self._columns(groups(entries), names)
-        return Batch(lines, [found[name] for name in names])
+        return RowBatch(lines, [found[name] for name in names])
 
     def _columns(self, found: dict[str, Array], names: Row) -> dict[str, Array]:
         """Add those of `names` that are not groups of the pattern."""

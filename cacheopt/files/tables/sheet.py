@@ -41,8 +41,8 @@ class Wanted(NamedTuple):
     numeric: Collection[int] = ()
 
 
-class Batch(NamedTuple):
-    """A Batch is some rows of a file.
+class RowBatch(NamedTuple):
+    """A RowBatch is some rows of a file.
 
     It has the line of each, the wanted columns, the share of the file read, and a function that gives one whole row.
     """
@@ -83,7 +83,7 @@ class Sheet:
     unlisted: Collection[str] = ()
     unreadable: Collection[str] = ()
 
-    def batches(self, wanted: Wanted) -> Iterator[Batch]:
+    def batches(self, wanted: Wanted) -> Iterator[RowBatch]:
         """Yield every row that is not blank. Text has no spaces around it, and no nulls."""
         raise NotImplementedError
 

@@ -18,7 +18,7 @@ from cacheopt.arrays import Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
 from cacheopt.files.tables.bad_lines import BadLines
-from cacheopt.files.tables.sheet import Array, Batch, Row, Wanted, characters, is_data, stripped, trimmed
+from cacheopt.files.tables.sheet import Array, Row, RowBatch, Wanted, characters, is_data, stripped, trimmed
 
 NO_SEPARATOR = "\x1f"
 """A character that no table has. It also stands in for a separator that is not one byte."""
@@ -56,7 +56,7 @@ class Splitter:
         self._whole = rf"^(?:{field}{mark})*{field}$"  # a line that is a whole record
         self._open = rf'^(?:{field}{mark})*{pad}"(?:[^"]|"")*$'  # a line that ends within a quoted field
 
-    def batches(self, blocks: Iterable[tuple[int, bytes]], wanted: Wanted) -> Iterator[Batch]:
+    def batches(self, blocks: Iterable[tuple[int, bytes]], wanted: Wanted) -> Iterator[RowBatch]:
         """Yield the wanted columns of `blocks`, which are whole lines, each with the number of its first."""
         start, unfinished = 0, b""  # a record whose quoted field goes on in the next block
         for first, block in blocks:
@@ -70,7 +70,7 @@ class Splitter:
             if len(batch.lines):
                 yield batch
 
-    def _batch(self, first: int, given: bytes, wanted: Wanted, *, is_last: bool) -> tuple[Batch, int, bytes]:
+    def _batch(self, first: int, given: bytes, wanted: Wanted, *, is_last: bool) -> tuple[RowBatch, int, bytes]:
         """Split a block that starts on line `first`.
 
         If its last record goes on in the next block, also return that record's line and text; else 0 and no bytes.
@@ -96,11 +96,11 @@ class Splitter:
         kept = pc.invert(pc.match_substring_regex(records, nothing))
         records, lines = records.filter(kept), lines[kept.to_numpy(zero_copy_only=False)]
         if not len(lines):
-            return Batch(lines, []), start, rest
+            return RowBatch(lines, []), start, rest
         if (columns := self._parsed(_as_block(records), wanted)) is None:
             records, lines = self._evened(records, lines, wanted, has_quotes)
             if not len(lines):
-                return Batch(lines, []), start, rest
+                return RowBatch(lines, []), start, rest
             columns = self._parsed(_as_block(records), wanted)
         if columns is None or len(columns[0]) != len(lines):
             raise InputError(f"lines {lines[0]} to {lines[-1]}: cannot be split into fields")
@@ -135,8 +135,8 @@ class Splitter:
         """Tell whether some row could be blank, as every column has an empty value."""
         return all((np.diff(characters(column)[1]) == 0).any() for column in columns)
 
-    def _finished(self, lines: Ints, columns: list[Array], records: Array | bytes) -> Batch:
-        return Batch(lines, columns, row=partial(self._row, records))
+    def _finished(self, lines: Ints, columns: list[Array], records: Array | bytes) -> RowBatch:
+        return RowBatch(lines, columns, row=partial(self._row, records))
 
     def _row(self, records: Array | bytes, index: int) -> Row:
         record = (lines_of(records) if isinstance(records, bytes) else records)[index].as_py()

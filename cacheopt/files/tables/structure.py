@@ -10,7 +10,7 @@ from statistics import multimode
 from cacheopt.errors import InputError, brief, located
 from cacheopt.files.tables.columns import Column, header_key
 from cacheopt.files.tables.options import TableOptions
-from cacheopt.files.tables.search import DATE, Search
+from cacheopt.files.tables.search import DATE, RoleSearch
 from cacheopt.files.tables.sheet import Row, Sheet, Unit, Wanted, is_data, is_moment
 from cacheopt.text import counted
 
@@ -79,7 +79,7 @@ def find_structure(
     if added:
         padding = [""] * width
         rows = [[*(row + padding)[:width], *added.values()] for row in data]
-    search = Search(sheet, [*(implied or header), *added], rows, width, options.prefix)
+    search = RoleSearch(sheet, [*(implied or header), *added], rows, width, options.prefix)
     with located(f"{sheet.unit} {max(line, 1)}") if sheet.names is None else nullcontext():
         _give_roles(search, columns, chosen)
         found = {role: at for role, at in search.found.items() if at < width}
@@ -133,7 +133,7 @@ def _added_columns(partition: Mapping[str, str], header: Row) -> dict[str, str]:
     return {key: value for key, value in added.items() if key not in header}
 
 
-def _give_roles(search: Search, columns: Sequence[Column], chosen: Mapping[str, str]) -> None:
+def _give_roles(search: RoleSearch, columns: Sequence[Column], chosen: Mapping[str, str]) -> None:
     """Give roles first to the columns that the user names, and then to those with known names."""
     for role, name in chosen.items():
         search.take_named(role, name)

@@ -19,7 +19,7 @@ from cacheopt.errors import InputError, brief, describe, unknown
 from cacheopt.files import limits
 from cacheopt.files.source import Empty, Source
 from cacheopt.files.tables.options import TableOptions
-from cacheopt.files.tables.sheet import SAMPLE_ROWS, Array, Batch, Row, Sheet, Wanted, some_of, trimmed
+from cacheopt.files.tables.sheet import SAMPLE_ROWS, Array, Row, RowBatch, Sheet, Wanted, some_of, trimmed
 
 _ROWS = 5000  # in a batch
 _LAST_ROW = 2**20  # that a sheet can have
@@ -70,7 +70,7 @@ class Workbook(Sheet):
         with self._opened() as book:
             yield from ((number, _shown(row)) for number, row in _cells(book[self.title]))
 
-    def batches(self, wanted: Wanted) -> Iterator[Batch]:
+    def batches(self, wanted: Wanted) -> Iterator[RowBatch]:
         with self._opened() as book:
             last = book[self.title].max_row or _LAST_ROW
             rows = (entry for entry in _cells(book[self.title]) if entry[0] > wanted.after)
@@ -80,7 +80,7 @@ class Workbook(Sheet):
                     _column([row[i] if i < len(row) else None for row in cells], i in wanted.numeric)
                     for i in wanted.positions
                 ]
-                yield Batch(np.array(lines), columns, min(1, lines[-1] / last), partial(_row, cells))
+                yield RowBatch(np.array(lines), columns, min(1, lines[-1] / last), partial(_row, cells))
 
     def notes(self) -> list[str]:
         if len(self._titles) == 1 or self._options.sheet is not None:
