@@ -21,6 +21,7 @@ from cacheopt.solvers.interface import Solver
 from cacheopt.traces.counted import weights
 
 _WHOLE = 1 + 1e-9  # fractions that add up to more than this are more than a whole file, despite rounding
+_STICKINESS = 0.5  # added to a held file's fraction when cells round together, or each small step would bring fills
 
 
 @dataclass
@@ -110,6 +111,7 @@ def _rounded_together(caches: Instance, fractions: Floats, overlap: Floats) -> B
         earlier = np.flatnonzero(overlap[k, :k])
         some = np.flatnonzero(fractions[k])
         wanted = fractions[k, some] + overlap[k, earlier] @ dropped[np.ix_(earlier, some)]
+        wanted += _STICKINESS * caches.held_matrix[k, some]
         order = some[np.argsort(-wanted, kind="stable")]
         placement[k, first_fit(order, units.size, units.capacity[k])] = True
         dropped[k] = fractions[k] - placement[k]
