@@ -255,3 +255,14 @@ def test_among_peers_oga_network_holds_more_different_files_than_oga():
     alone, joint = (replay.run(name, [replay.caches(Capacity(8), 200)])[0] for name in ("oga", "oga-network"))
     assert joint.total("cost") < 0.95 * alone.total("cost")
     assert joint.ratio("network_hits") > alone.ratio("network_hits") + 0.05
+
+
+@pytest.mark.parametrize(("name", "most"), [("adaptive", 1), ("oga", 1.3)])
+def test_with_a_fill_price_copies_do_not_keep_moving_on_a_tree(name, most):
+    rng, links = np.random.default_rng(0), np.column_stack([np.where(np.eye(6), 10, np.inf), np.full(6, 30)])
+    volume = np.minimum(1 + rng.pareto(1.1, 400), 100)  # each file is wanted for a while, and then no more
+    item = rng.choice(400, 30_000, p=volume / volume.sum())
+    item = item[np.argsort(rng.random(400)[item] + rng.exponential(0.05, 30_000))]
+    replay = replay_on(links, rng.integers(6, size=30_000), item, np.ones(400), 100)
+    own, counts = (replay.run(each, [caches_on(replay, links, 15, fill=70)])[0] for each in (name, "counts"))
+    assert own.total("cost") < most * counts.total("cost")

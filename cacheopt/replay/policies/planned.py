@@ -4,9 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
+import numpy as np
+
 from cacheopt.arrays import Bools
 from cacheopt.errors import CacheoptError
 from cacheopt.model.instance import Instance
+from cacheopt.model.prices import Prices
 from cacheopt.replay.policies.demand import Demand, instance_with
 from cacheopt.replay.policy import Network, Period
 from cacheopt.runtime.clock import Clock
@@ -66,6 +69,15 @@ class Planned:
 def predicting(forecaster: Callable[[Network], Forecaster]) -> Callable[[Network, Solver], Planned]:
     """Return the function that starts a policy which places this forecaster's demand."""
     return lambda network, solver: Planned(network, forecaster(network), solver)
+
+
+def are_isolated(prices: Prices) -> bool:
+    """Say whether each request has at most one cell that can serve it for less than the origin."""
+    if not prices.has_areas:
+        return not (prices.nearest < prices.origin).any()
+    area = prices.links.area
+    useful_links = np.bincount(area[prices.links.price < prices.origin[area]])
+    return not (useful_links > 1).any()
 
 
 def files_that_fit(caches: Instance) -> float:

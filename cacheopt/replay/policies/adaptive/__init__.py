@@ -10,11 +10,11 @@ import numpy as np
 
 from cacheopt.arrays import Floats, Ints
 from cacheopt.model.instance import Instance
-from cacheopt.replay.policies.adaptive.fills import copies_needed, fill_shares
+from cacheopt.model.prices import Prices
 from cacheopt.replay.policies.adaptive.outlook import ENDS, Outlook
 from cacheopt.replay.policies.adaptive.predictor import NextPeriod
 from cacheopt.replay.policies.demand import instance_with
-from cacheopt.replay.policies.planned import Planned
+from cacheopt.replay.policies.planned import Planned, are_isolated
 from cacheopt.replay.policy import Network, Period
 from cacheopt.runtime.jit import kernel
 from cacheopt.solvers.interface import Solver
@@ -26,6 +26,7 @@ _PATIENCE = 4.0  # a stay lasts at most this many times the periods that a margi
 _REACH = 2.0  # and at most this many times the periods so far
 _CHEAP = 0.5  # for a fill that costs more than this share of a hit's saving, who is active just now hardly matters
 _SHRINK = 4.0  # requests that are spread like all others when a file's demand is shared among the cells
+_COMMON_STAY = 0.25  # of the typical longest stay, where areas overlap; chosen on a tree of caches
 _RENT_BAND = 2  # the band of the outlook, 5 to 16 periods ahead, by whose rates files compete for room
 
 
@@ -41,6 +42,9 @@ class Adaptive(Planned):
 
     That worth is the mean rate over the copy's best stay, less its fill spread over that stay. The solver itself
     spreads fills over one typical stay, so that much is added back.
+
+    Where areas reach several cells, only the solver knows which copies are new, and a file's copies would keep moving
+    between cells. So there all copies are valued over one common stay, the same over which the solver spreads fills.
     """
 
     def __init__(self, network: Network, solver: Solver) -> None:
@@ -72,12 +76,17 @@ class Adaptive(Planned):
         rates, shares = self._future
         fill_in_hits = float(caches.fill.mean()) / saving
         next_period = areas.by_cell(self._demand())[:, files] if fill_in_hits < _CHEAP else shares * rates[0]
-        price = fill_in_hits * fill_shares(caches, areas, files, shares)
         longest = _longest_stays(caches, outlook, rates[_RENT_BAND], fill_in_hits, saving)
-        typical = float(np.median(longest))
-        means = _best_means(next_period, shares, rates, ENDS, longest, outlook.requests, price)
-        worth[:, files] = np.maximum(means + price / typical, 0)
-        return instance_with(caches, areas.spread(worth), stay=typical)
+        stay = float(np.median(longest))
+        if prices.has_areas and not are_isolated(prices):
+            stay = max(1.0, _COMMON_STAY * stay)
+            later = shares * (np.diff(np.minimum(ENDS, stay)) @ rates[1:])
+            worth[:, files] = np.minimum(next_period + later, shares * outlook.requests) / stay
+        else:
+            price = fill_in_hits * _fill_shares(caches, files, shares)
+            means = _best_means(next_period, shares, rates, ENDS, longest, outlook.requests, price)
+            worth[:, files] = np.maximum(means + price / stay, 0)
+        return instance_with(caches, areas.spread(worth), stay=stay)
 
     def _cell_shares(self, files: Ints) -> Floats:
         """Return each cell's share of the requests for each of these files."""
@@ -86,12 +95,34 @@ class Adaptive(Planned):
         return shrunk / shrunk.sum(axis=0)
 
 
+def _fill_shares(caches: Instance, files: Ints, shares: Floats) -> Floats:
+    """Return the part of a fill that each cell's requests for each of `files` must earn.
+
+    An isolated cell pays a whole fill for each file that it lacks. Peers pay for a file's first copy together, by their
+    `shares` of its requests, and the solver weighs any further one.
+    """
+    held = caches.held_matrix[:, files]
+    if are_isolated(caches.prices):
+        return (~held).astype(float)
+    return shares * ~held.any(axis=0)
+
+
+def _copies_needed(prices: Prices) -> float:
+    """Return about how many copies a file needs for all its requests to hit."""
+    if are_isolated(prices):
+        return prices.cells
+    if not prices.has_areas:
+        return 1
+    links = np.diff(prices.links.start)
+    return prices.cells / float(links[links > 0].mean())
+
+
 def _longest_stays(caches: Instance, outlook: Outlook, rates: Floats, fill_in_hits: float, saving: float) -> Floats:
     """Return the longest stay to count on for each of the outlook's files. Cheap fills make for short stays.
 
     A marginal copy is one that has just enough hits to pay for its storage, and for the room that it takes from others.
     """
-    files, copies = outlook.files, copies_needed(caches.prices)
+    files, copies = outlook.files, _copies_needed(caches.prices)
     size, scale = caches.units.size[files], np.maximum(caches.price_scale[files], 1e-100)
     capacity = int(sum(caches.units.capacity.tolist()) // copies)
     rent = break_even(rates * scale, size, min(capacity, 2**62)) * size

@@ -8,8 +8,8 @@ from cacheopt.arrays import Bools
 from cacheopt.model.cost import empty_placement, trimmed_to_fit
 from cacheopt.model.entries import Entries
 from cacheopt.model.instance import Instance
-from cacheopt.model.prices import Prices
 from cacheopt.replay.policies.oracle.horizon import Stays, schedule
+from cacheopt.replay.policies.planned import are_isolated
 from cacheopt.replay.policy import Network, Period, Proof
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import flow
@@ -17,6 +17,9 @@ from cacheopt.solvers.interface import Skip, Solver
 from cacheopt.traces.counted import weights
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
+
+_OVERLAPPING_AREAS = "with a fill price it plans isolated cells, and some areas here have links to several"
+_PEERS = "with a fill price it plans one cell, or isolated cells (--peer null), and these serve each other"
 
 
 class Oracle:
@@ -75,7 +78,8 @@ class Oracle:
 
     def _schedule_cells(self, caches: Instance) -> list[Stays]:
         prices, requests, period = caches.prices, self._requests, self._periods.index
-        _require_isolated(prices)
+        if not are_isolated(prices):
+            raise Skip(_OVERLAPPING_AREAS if prices.has_areas else _PEERS)
         cell = np.maximum(prices.home, 0)[requests.area]  # an area without a link goes with cell 0, and saves nothing
         stays = []
         for k in range(caches.cells):
@@ -84,14 +88,3 @@ class Oracle:
             area = requests.area[own] if prices.has_areas else None
             stays.append(schedule(caches, k, item, period[own], len(self._periods), count=count, area=area))
         return stays
-
-
-def _require_isolated(prices: Prices) -> None:
-    """Skip the policy unless each request has at most one cell that serves it for less than the origin."""
-    if prices.has_areas:
-        area = prices.links.area
-        useful_links = np.bincount(area[prices.links.price < prices.origin[area]])
-        if (useful_links > 1).any():
-            raise Skip("with a fill price it plans isolated cells, and some areas here have links to several")
-    elif (prices.nearest < prices.origin).any():
-        raise Skip("with a fill price it plans one cell, or isolated cells (--peer null), and these serve each other")
