@@ -11,7 +11,7 @@ import pandas as pd
 from cacheopt.files.output import write_text
 from cacheopt.harness import significance, statistics
 from cacheopt.harness.statistics import TIME_SHIFT
-from cacheopt.presentation.plots import figure, look, shared_legend
+from cacheopt.presentation.plots import figure, look, same_looks, shared_legend
 from cacheopt.presentation.tabular import Labels, Tabular, escaped, label_of
 from cacheopt.text import counted, printable
 
@@ -68,7 +68,8 @@ def write_report(runs: pd.DataFrame, folder: Path, labels: Labels = None) -> Cam
         if number == 1:
             parts.append(LEGEND)
         if ranking.runs["cost"].notna().any():
-            parts += _write_plots(ranking, folder, suffix, labels)
+            with same_looks(runs["solver"]):
+                parts += _write_plots(ranking, folder, suffix, labels)
     parts += map(escaped, summary.claims)
     statistics.every_solver(runs, labels).write_csv(folder / "solvers.csv")
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -63,6 +63,13 @@ _LOOKS = {
         ("thompson", "#6699CC", "2", 3),
         ("gdsf", "#997700", "3", 5),
         ("s3fifo", "#004488", "4", 1),
+        ("marginal", "#0050D0", "s", 0),
+        ("lcd", "#DD7700", "^", 2),
+        ("probcache", "#BB5566", "v", 4),
+        ("multi-lru", "#668800", "<", 5),
+        ("qlru-delta", "#009988", "H", 1),
+        ("oga-network", "#661177", "8", 2),
+        ("hindsight", "#000000", "|", 3),
     )
     for name in names.split()
 }
@@ -72,7 +79,7 @@ Solvers and policies never share a figure, so they share styles. In grey, the ma
 """
 # Users' own solvers and policies take these colours and markers in turn.
 _OWN = ("#C00000", "o"), ("#5B00A8", "s"), ("#006400", "D"), ("#B0006D", "^"), ("#7A4B00", "v"), ("#005F6B", "P")
-_drawn: ContextVar[list[str]] = ContextVar("drawn")  # the names in the current figure so far
+_drawn: ContextVar[list[str]] = ContextVar("drawn")  # the names that have a style so far, in order
 _UNDATED = {"pdf": {"CreationDate": None, "Creator": _CREATOR}, "svg": {"Date": None}}  # so that a file repeats exactly
 
 
@@ -80,6 +87,7 @@ def look(name: str) -> dict[str, Any]:
     """Return the style in which to draw a solver or policy, as arguments of `plot`. Call it inside a `figure`.
 
     A user's own is bold, solid and on top. A name such as "eps-greedy 0.8" gets a variant of its first word's style.
+    Both depend on which names came first, unless `same_looks` has settled that.
     """
     base = name.partition(" ")[0]
     drawn = _drawn.get()
@@ -109,6 +117,16 @@ def look(name: str) -> dict[str, Any]:
 
 
 @contextmanager
+def same_looks(names: Iterable[str]) -> Iterator[None]:
+    """Give each of these solvers or policies one style in all figures of the block, whichever of them each shows."""
+    token = _drawn.set(list(dict.fromkeys(names)))
+    try:
+        yield
+    finally:
+        _drawn.reset(token)
+
+
+@contextmanager
 def figure(path: Path, *, rows: int = 1, columns: int = 1, height: float | None = None) -> Iterator[Any]:
     """Yield a flat array of axes to draw on, and save the figure to `path` when the block ends.
 
@@ -117,7 +135,7 @@ def figure(path: Path, *, rows: int = 1, columns: int = 1, height: float | None 
     """
     if height is None:
         height = 2.2 if rows == 1 else 1.6
-    token = _drawn.set([])
+    token = _drawn.set(list(_drawn.get([])))
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in a script that the font lacks
         canvas = Figure((COLUMN, rows * height), layout="constrained")

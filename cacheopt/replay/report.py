@@ -8,7 +8,7 @@ import numpy as np
 
 from cacheopt.arrays import Floats
 from cacheopt.files.output import write_csv
-from cacheopt.presentation.plots import figure, look, shared_legend
+from cacheopt.presentation.plots import figure, look, same_looks, shared_legend
 from cacheopt.presentation.tabular import Labels
 from cacheopt.replay.outcome import Outcome, Row
 from cacheopt.traces.scenario import Scenario
@@ -36,11 +36,12 @@ def write_results(
     _write_table(folder / "tiers.csv", outcomes, Outcome.tier_rows)
     largest = max(outcome.capacity for outcome in outcomes)
     at_largest = [outcome for outcome in outcomes if outcome.capacity == largest or not is_curve]
-    _draw_over_time(folder / "hits", at_largest, labels)
-    _draw_regret(folder / "regret", at_largest, labels)
-    if is_curve and len({outcome.capacity for outcome in outcomes}) > 1:
-        in_order = sorted(outcomes, key=lambda outcome: outcome.capacity)
-        _draw_over_capacity(folder / "capacity", in_order, scenario.log.sized, labels)
+    with same_looks(outcome.name for outcome in outcomes):
+        _draw_over_time(folder / "hits", at_largest, labels)
+        _draw_regret(folder / "regret", at_largest, labels)
+        if is_curve and len({outcome.capacity for outcome in outcomes}) > 1:
+            in_order = sorted(outcomes, key=lambda outcome: outcome.capacity)
+            _draw_over_capacity(folder / "capacity", in_order, scenario.log.sized, labels)
 
 
 def _period_rows(outcome: Outcome) -> list[Row]:
