@@ -12,6 +12,9 @@ from cacheopt.traces.counted import weights
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 
+_GAP = 1e-6
+_GAP_WITH_AREAS = 5e-4  # a closer proof there mostly takes the whole time limit
+
 
 class Static:
     """Solves one instance with the whole log as its demand, and keeps that placement throughout.
@@ -21,7 +24,7 @@ class Static:
 
     def __init__(self, network: Network, solver: Solver) -> None:
         self._files = network.files
-        self._settings = replace(network.settings, gap=1e-6)
+        self._settings = network.settings
         self._solver = solver
         self._answers: dict[Instance, Answer] = {}
 
@@ -32,7 +35,8 @@ class Static:
     def plan(self, caches: Instance) -> Bools:
         if caches not in self._answers:
             whole_log = caches.replace(demand=self._counts, alpha=caches.alpha * self._periods, held=None)
-            self._answers[caches] = self._solver(whole_log, self._settings, Clock(self._settings.time_limit))
+            settings = replace(self._settings, gap=_GAP_WITH_AREAS if caches.prices.has_areas else _GAP)
+            self._answers[caches] = self._solver(whole_log, settings, Clock(settings.time_limit))
         placement = self._answers[caches].placement
         assert placement is not None
         return placement
