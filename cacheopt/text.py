@@ -82,10 +82,11 @@ def date(seconds: float) -> str:
 
 def byte_count(count: float) -> str:
     """Write a number of bytes in the largest decimal unit that it fills, as in "1.5 MB"."""
+    count = float(f"{count:.3g}")
     digits = len(str(int(count)))
     power = min(4, (digits - 1) // 3)
     unit = ("B", "kB", "MB", "GB", "TB")[power]
-    return f"{count / 1000**power:.3g} {unit}"
+    return f"{significant(count / 1000**power)} {unit}"
 
 
 def duration(seconds: float) -> str:

@@ -88,7 +88,7 @@ def replay_log(options: ReplayOptions) -> "pd.DataFrame":
     Returns:
         A DataFrame with a row for each policy and capacity, and the fields of `cacheopt replay --json` as columns. A
         policy that fails has the status "error". `attrs` has the log's `columns` and the `notes` on reading it, and
-        as `by_cell` and `by_tier` a list of records for each row.
+        as `by_cell` and `by_tier` a list of records for each row. With a budget, `budget` there has its split.
 
     Raises:
         InputError: an argument or a file cannot be used.
@@ -111,6 +111,8 @@ def replay_log(options: ReplayOptions) -> "pd.DataFrame":
     frame.attrs.update(columns=dict(log.headings), notes=list(log.notes), **replayed.byte_totals)
     frame.attrs["by_cell"] = [outcome.cell_rows(replayed.cell_names) for outcome in replayed.outcomes]
     frame.attrs["by_tier"] = [outcome.tier_rows() for outcome in replayed.outcomes]
+    if replayed.budget is not None:
+        frame.attrs["budget"] = replayed.budget.to_dict(replayed.cell_names)
     return frame
 
 

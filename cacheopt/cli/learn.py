@@ -5,7 +5,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cacheopt import text
-from cacheopt.cli.summaries import describe_columns, describe_holdout, describe_instance, describe_log
+from cacheopt.cli.summaries import (
+    describe_columns,
+    describe_holdout,
+    describe_instance,
+    describe_log,
+    describe_size,
+    describe_split,
+)
 from cacheopt.errors import InputError
 from cacheopt.files.output import check_output
 from cacheopt.options import kinds
@@ -14,6 +21,7 @@ from cacheopt.options.learn import LearnOptions
 
 if TYPE_CHECKING:
     from cacheopt.frpl.learn import Learned
+    from cacheopt.model.instance import Instance
 
 EXAMPLE = "cacheopt learn synthetic --cells 8 --capacity 5% --period 5min -o town.json --plot town.png"
 
@@ -49,8 +57,10 @@ def run(flags: Flags) -> None:
     else:
         lines = [f"{made.table.source}: a table of demand, with {requests:,.1f} requests a period"]
         lines += [describe_columns(made.table.headings), *(f"note: {n}" for n in instance.meta["notes"])]
-    if instance.capacity[0] < instance.size.min():
-        capacity, smallest = instance.capacity[0], instance.size.min()
+    if "budget" in instance.meta:
+        lines += _describe_budget(instance)
+    capacity, smallest = instance.capacity.max(), instance.size.min()
+    if capacity < smallest:
         lines.append(f"note: no file fits in a capacity of {capacity:g}; the smallest has size {smallest:g}")
     print(*map(text.printable, lines), f"wrote {flags.out} ({describe_instance(instance)})", sep="\n")
 
@@ -67,6 +77,19 @@ def _summary(learned: "Learned", requests: float) -> list[str]:
             f"(context: {', '.join(meta['context']) or 'none'}); "
             f"it exchanged {text.byte_count(meta['exchanged_bytes'])} for {text.byte_count(meta['raw_bytes'])} of "
             "raw data"
+        )
+    return lines
+
+
+def _describe_budget(instance: "Instance") -> list[str]:
+    budget, holdout = instance.meta["budget"], instance.meta.get("holdout")
+    shares = dict(zip(map(str, instance.names[0]), instance.capacity.tolist()))
+    lines = [describe_split(shares, budget["cost"], budget["lower_bound"], describe_size)]
+    if holdout and (equal := budget["equal_split"]):
+        hits, traffic = text.percent(equal["hit_ratio"]), describe_size(equal["origin_bytes"])
+        lines.append(
+            "The split is fitted without the held-out part. With an equal split, the plan hits "
+            f"{hits} there and draws {traffic} from the origin."
         )
     return lines
 

@@ -1,13 +1,16 @@
 """What `cacheopt replay` prints."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from cacheopt import text
-from cacheopt.cli.summaries import PEER_0_REMARK, describe_log, describe_size
+from cacheopt.cli.summaries import PEER_0_REMARK, describe_log, describe_size, describe_split
+from cacheopt.cli.verdict import verdict
 from cacheopt.files.documents import to_json
 from cacheopt.options.replay import ReplayOptions
 from cacheopt.presentation.tabular import Field, Tabular
+from cacheopt.replay.accounts import tiers
+from cacheopt.replay.budget import Budget
 from cacheopt.replay.outcome import Outcome
 from cacheopt.replay.registry import POLICIES, Planning
 from cacheopt.tasks.replay import Replayed
@@ -35,6 +38,7 @@ def as_json(replayed: Replayed, options: ReplayOptions) -> str:
             "notes": log.notes,
             "fill": float(replayed.caches.fill.max()),
             "target": options.target,
+            **({} if replayed.budget is None else {"budget": replayed.budget.to_dict(replayed.cell_names)}),
             "results": results,
         }
     )
@@ -44,25 +48,58 @@ def as_text(replayed: Replayed, options: ReplayOptions) -> str:
     replay = replayed.replay
     lines = [describe_log(replay.scenario.log, replay.scenario.log.cells, len(replayed.periods))]
     if len(replay.periods) < len(replayed.periods):
-        lines.append(f"replayed the first {len(replay.periods):,} periods: {replay.requests.total:,} requests")
-    lines += ["", _policy_table(replayed), ""]
+        end = min(options.stop or len(replayed.periods), len(replayed.periods))
+        skipped = end - len(replay.periods)
+        span = f"periods {skipped + 1:,} to {end:,}, from empty caches" if skipped else f"the first {end:,} periods"
+        lines.append(f"replayed {span}: {replay.requests.total:,} requests")
+    if replayed.budget is not None:
+        lines.append(text.printable(_describe_budget(replayed, replayed.budget)))
+    lines += ["", _policy_table(replayed, options), ""]
     if replay.scenario.on_path:
-        lines += [_tier_table(replayed), ""]
-    return "\n".join([*lines, *map(text.printable, _remarks(replayed, options))])
+        lines += [_tier_table(replayed, options), ""]
+    lines += map(text.printable, _remarks(replayed, options))
+    if closing := verdict(replayed.outcomes, _sizes(replayed), has_target=options.target is not None):
+        lines += ["", text.printable(closing)]
+    return "\n".join(lines)
+
+
+def _sizes(replayed: Replayed) -> Callable[[float], str]:
+    """The function that writes a size: in kB, MB or GB if the log's sizes stand for bytes, and else as a number."""
+    log = replayed.replay.scenario.log
+    unit = log.size_unit if log.sized else None
+    return describe_size if unit is None else lambda size: text.byte_count(size * unit)
+
+
+def _describe_budget(replayed: Replayed, budget: Budget) -> str:
+    capacity = budget.fitted.capacity
+    shares = dict(zip((f"cell {name}" for name in replayed.cell_names), capacity.tolist()))
+    if replayed.replay.scenario.on_path:
+        tier = tiers(replayed.caches.prices, on_path=True)
+        shares = {f"tier {number}": float(capacity[tier == number].sum()) for number in sorted(set(tier.tolist()))}
+    split = describe_split(shares, budget.fitted.cost, budget.fitted.lower_bound, _sizes(replayed))
+    return f"The {budget.requests:,} requests before those decide the split. {split}"
 
 
 def _change(ratio: float) -> str:
     return f"{100 * (ratio - 1):+.1f}%"
 
 
-def _capacity(outcome: Outcome) -> str:
-    return "none" if outcome.status == "unreached" else f"{outcome.capacity:,.15g}"
+def _capacity(outcome: Outcome, replayed: Replayed, options: ReplayOptions) -> str:
+    """A capacity that was searched for is the answer, and so is shown to its last digit."""
+    if outcome.status == "unreached":
+        return "none"
+    return _sizes(replayed)(outcome.capacity) if options.target is None else f"{outcome.capacity:,.15g}"
 
 
-def _policy_table(replayed: Replayed) -> str:
+def _order(outcome: Outcome) -> tuple[float, float]:
+    """The runs of one capacity stand together, the cheapest first."""
+    return outcome.capacity, outcome.total("cost") if outcome.series else math.inf
+
+
+def _policy_table(replayed: Replayed, options: ReplayOptions) -> str:
     rows = []
-    for outcome, row in sorted(zip(replayed.outcomes, replayed.rows), key=lambda pair: pair[0].capacity):
-        shown = {"policy": outcome.label, "capacity": _capacity(outcome)}
+    for outcome, row in sorted(zip(replayed.outcomes, replayed.rows), key=lambda pair: _order(pair[0])):
+        shown = {"policy": outcome.label, "capacity": _capacity(outcome, replayed, options)}
         if outcome.series:
             shown["local_hit_ratio"] = text.percent(row["local_hit_ratio"])
         else:
@@ -71,11 +108,11 @@ def _policy_table(replayed: Replayed) -> str:
         rows.append(row | shown)
     fields: list[Field] = [
         ("policy", "policy", None),
-        ("capacity", "capacity", str),
+        ("capacity", "capacity" if options.capacity or options.target else "mean capacity", str),
         ("local_hit_ratio", "local hits", str),
         ("network_hit_ratio", "network hits", text.percent),
         ("local_byte_hit_ratio", "bytes hit", text.percent),
-        ("origin_bytes", "origin", "{:,.0f}".format),
+        ("origin_bytes", "origin", _sizes(replayed)),
         ("origin_over_lru", "vs LRU", _change),
         ("cost", "cost", "{:,.0f}".format),
         ("cost_over_lru", "vs LRU", _change),
@@ -87,16 +124,17 @@ def _policy_table(replayed: Replayed) -> str:
     return Tabular([*fields, ("seconds", "seconds", text.seconds)], rows).plain()
 
 
-def _tier_table(replayed: Replayed) -> str:
+def _tier_table(replayed: Replayed, options: ReplayOptions) -> str:
     """The share of all requests that each tier served. The last tier shown stands for all from there on."""
     rows, highest = [], 1
-    for outcome in sorted((o for o in replayed.outcomes if o.series), key=lambda outcome: outcome.capacity):
+    for outcome in sorted((o for o in replayed.outcomes if o.series), key=_order):
         shares = dict.fromkeys(map(str, range(1, _MOST_TIERS + 1)), 0.0)
         for tier in outcome.tier_rows():
             shares[str(min(tier["tier"], _MOST_TIERS))] += tier["served_share"]
             highest = max(highest, tier["tier"])
         missed = 1 - (outcome.ratio("network_hits") or 0)
-        rows.append({"policy": outcome.label, "capacity": _capacity(outcome), "origin": missed} | shares)
+        capacity = _capacity(outcome, replayed, options)
+        rows.append({"policy": outcome.label, "capacity": capacity, "origin": missed} | shares)
     fields: list[Field] = [("policy", "requests served by", None), ("capacity", "capacity", str)]
     for number in range(1, min(highest, _MOST_TIERS) + 1):
         heading = f"tier {number} up" if number == _MOST_TIERS < highest else f"tier {number}"
@@ -110,7 +148,7 @@ def _remarks(replayed: Replayed, options: ReplayOptions) -> Iterator[str]:
     yield f"Origin is {unit} the origin sent: misses, and a planned policy's fills."
     if caches.prices.has_areas:
         yield "A local hit is one at the request's cheapest link. A copy that no answer brings is a fill too."
-    yield from _describe_bytes(**replayed.byte_totals)
+    yield from _describe_bytes(_sizes(replayed), **replayed.byte_totals)
     if options.target is not None:
         yield f"Each capacity is the least found at which {text.percent(options.target)} of requests hit in some cell."
     may_fill = caches.prices.has_areas or any(_may_fill(outcome.policy) for outcome in outcomes)
@@ -130,10 +168,12 @@ def _may_fill(policy: str) -> bool:
     return entry is None or isinstance(entry, Planning) or policy.startswith(("multi-lru", "qlru-delta"))
 
 
-def _describe_bytes(bytes_logged: float | None, bytes_counted: float | None) -> Iterator[str]:
+def _describe_bytes(
+    show: Callable[[float], str], bytes_logged: float | None, bytes_counted: float | None
+) -> Iterator[str]:
     if bytes_logged is None or bytes_counted is None:
         return
-    logged, counted = describe_size(bytes_logged), describe_size(bytes_counted)
+    logged, counted = show(bytes_logged), show(bytes_counted)
     line = f"The whole log's traffic is {logged} as logged and {counted} as counted"
     if math.isclose(bytes_logged, bytes_counted, rel_tol=1e-9):
         yield f"{line}."

@@ -1,10 +1,10 @@
 """What several commands say of an instance, of a log, and of an instance's score on later requests."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from cacheopt.text import counted, date, percent, printable
+from cacheopt.text import counted, date, percent, printable, proved_gap
 
 if TYPE_CHECKING:
     from cacheopt.model.instance import Instance
@@ -14,6 +14,7 @@ PEER_0_REMARK = (
     "With peer 0, as in the paper's eq. (14), a peer's copy is free, so local hits are low: try --peer 240, "
     "or --peer null for separate sites, which never serve each other."
 )
+_MOST_SHARES = 8  # of a budget that are named
 _KEPT = 0.75  # of the promised hits: with fewer, the past predicts little
 
 
@@ -57,6 +58,19 @@ def describe_log(log: "RequestLog", cells: int, periods: int) -> str:
 
 def describe_columns(headings: Mapping[str, str]) -> str:
     return "columns: " + ", ".join(f"{role}={heading}" for role, heading in headings.items())
+
+
+def describe_split(shares: Mapping[str, float], cost: float, bound: float, show: Callable[[float], str]) -> str:
+    """How a budget is split, with the largest shares first, and how near the best split that is proved to be."""
+    largest = sorted(shares, key=lambda name: -shares[name])[:_MOST_SHARES]
+    parts = [f"{name}: {show(shares[name])}" for name in largest]
+    if others := shares.keys() - set(largest):
+        parts.append(f"{counted(len(others), 'other')}: {show(sum(shares[name] for name in others))}")
+    line = f"The budget of {show(sum(shares.values()))} is split as {'; '.join(parts)}."
+    if bound <= 0:
+        return line
+    gap = proved_gap(max(0.0, cost / bound - 1))
+    return f"{line} On the demand that it is fitted to, a fixed placement then costs within {gap} of any split's best."
 
 
 def describe_holdout(meta: Mapping[str, Any]) -> list[str]:

@@ -2,9 +2,9 @@
 
 from cacheopt.files.quantities import Capacity
 from cacheopt.options import kinds
+from cacheopt.options.capacities import CAPACITIES, CapacityOptions
 from cacheopt.options.common import OptionalTable
 from cacheopt.options.declaration import Converted, Options, option
-from cacheopt.options.reading import LogOptions
 
 
 class FrplOptions(Options, group="FRPL, the paper's federated learning"):
@@ -37,9 +37,11 @@ class FrplOptions(Options, group="FRPL, the paper's federated learning"):
     )
 
 
-class LearnOptions(LogOptions, FrplOptions):
-    capacity: Converted[float | str, Capacity] = option(
+class LearnOptions(CapacityOptions, FrplOptions):
+    capacity: Converted[float | str | None, Capacity | None] = option(
         kinds.capacity,
+        default=None,
+        sets=CAPACITIES,
         metavar="C",
         is_main=True,
         kw_only=False,

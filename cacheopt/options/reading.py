@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from cacheopt.errors import InputError, unknown
 from cacheopt.files.output import note_input
-from cacheopt.files.quantities import are_bare
 from cacheopt.options import kinds
 from cacheopt.options.common import OptionalTable, PriceOptions, SeedOptions
 from cacheopt.options.declaration import POSITIONAL, Converted, Options, option
@@ -35,6 +34,7 @@ _TABLE_ROLES = {
     "places.": "x y lat lon",
     "edges.": "from to price",
     "links.": "area cell price",
+    "capacities.": "cell capacity",
 }
 ROLES = [prefix + role for prefix, roles in _TABLE_ROLES.items() for role in roles.split()]
 
@@ -129,11 +129,12 @@ class TraceOptions(TableReadingOptions, SeedOptions, group="reading a log"):
     @property
     def keeps_size_unit(self) -> bool:
         """Whether sizes under a header such as "size (MB)" stay in that unit, as the capacity is a bare number."""
-        return are_bare(getattr(self, "capacity", None))
+        return False
 
     def protect_inputs(self) -> None:
         """Count the files as read already, so that an output which is one of them is refused at once."""
-        for source in *self.log, *self.values_given("users", "positions", "sites", "places", "links").values():
+        tables = self.values_given("users", "positions", "sites", "places", "links", "capacities")
+        for source in *self.log, *tables.values():
             note_input(source.path)
 
 

@@ -5,22 +5,23 @@ from pathlib import Path
 
 from cacheopt.files.quantities import Capacity
 from cacheopt.options import kinds
+from cacheopt.options.capacities import CAPACITIES, CapacityOptions
 from cacheopt.options.common import FillOptions, LabelOptions, Seconds
 from cacheopt.options.declaration import Converted, option
-from cacheopt.options.reading import LogOptions
 from cacheopt.options.solving import SolverOptions
 from cacheopt.runtime.plugins import Entrants
 
 QLRU_Q = 0.01
 
 
-class ReplayOptions(LogOptions, FillOptions, LabelOptions):
+class ReplayOptions(CapacityOptions, FillOptions, LabelOptions):
     capacity: Converted[float | str | Sequence[float | str] | None, list[Capacity] | None] = option(
         kinds.listed(kinds.capacity),
         default=None,
         metavar="C,D",
         is_main=True,
         kw_only=False,
+        sets=CAPACITIES,
         help="one capacity for each cell, or several to compare: 200, 200MB or 5% of the library",
     )
     policies: Entrants | None = option(
@@ -32,19 +33,23 @@ class ReplayOptions(LogOptions, FillOptions, LabelOptions):
         is_main=True,
         is_many=True,
         kw_only=False,
-        help="the policies: names from `cacheopt list`, or file.py:Class",
+        help="the policies: names from `cacheopt list`, all of them as `all`, or file.py:Class",
     )
     target: Converted[float | str | None, float | None] = option(
         kinds.share(1),
         default=None,
         metavar="H",
         is_main=True,
+        sets=CAPACITIES,
         help="in place of --capacity, find each policy's least capacity for this hit ratio, as 0.6 or 60%",
     )
     out: Converted[kinds.FilePath | None, Path | None] = option(
         kinds.path, default=None, metavar="DIR", is_main=True, help="a folder for each period's figures, and for plots"
     )
-    stop: int | None = option(kinds.count, default=None, metavar="T", help="replay only the first so many periods")
+    start: int = option(kinds.number(whole=True), default=0, metavar="T", help="leave out the first so many periods")
+    stop: int | None = option(
+        kinds.count, default=None, metavar="T", help="end once the log's first T periods are over"
+    )
     solver: str | None = option(
         default=None,
         shown_default="greedy for frpl and counts, else greedy-density",

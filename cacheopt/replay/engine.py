@@ -1,13 +1,14 @@
 """Replaying a log: a loop that steps a simulation for each policy and capacity."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from cacheopt.arrays import Floats
 from cacheopt.errors import CacheoptError, InputError, describe, located
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
@@ -46,6 +47,7 @@ class Replay:
         solver: it replaces the solver of each planned policy that leaves the choice to the user.
         defined: by name, the users' own policies that run in this process.
         q: qLRU-Δ's factor on the chance to admit.
+        first_row: the row of the log with which `periods` begin.
     """
 
     scenario: Scenario
@@ -54,22 +56,29 @@ class Replay:
     solver: str | None = None
     defined: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     q: float = QLRU_Q
+    first_row: int = 0
 
     @cached_property
     def requests(self) -> Requests:
-        return self.scenario.log.requests.first(self.periods.start[-1])
+        return self.scenario.log.requests.between(self.first_row, self.first_row + self.periods.start[-1])
+
+    def after(self, periods: int) -> "Replay":
+        """The same replay without its first so many periods. No policy learns of those."""
+        first_row = self.first_row + int(self.periods.start[periods])
+        return replace(self, periods=self.periods.after(periods), first_row=first_row)
 
     @cached_property
     def network(self) -> Network:
         """What a policy is told before the first request."""
         return Network.of(self.scenario, self.settings)
 
-    def caches(self, capacity: Capacity, peer: Peer = 0, **prices: Any) -> Instance:
-        """Cells of this capacity, as an instance without demand. `prices` are its arguments, links among them."""
+    def caches(self, capacity: Capacity | Floats, peer: Peer = 0, **prices: Any) -> Instance:
+        """Cells of one capacity or each of its own, as an instance without demand. `prices` are its arguments."""
         log = self.scenario.log
-        capacities = np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized))
+        if isinstance(capacity, Capacity):
+            capacity = np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized))
         network = prices if "links" in prices else prices | {"peer": peer}
-        return Instance(log.size, capacities, {"row": [], "file": [], "rate": []}, **network)
+        return Instance(log.size, capacity, {"row": [], "file": [], "rate": []}, **network)
 
     def stage(self, caches: Instance) -> Stage:
         return Stage(caches, self.requests, self.periods, self.scenario.on_path)
@@ -174,7 +183,7 @@ class Replay:
 def mean_capacity(caches: Instance) -> float:
     """The capacity that names a run: that of every cell, or their mean if they differ."""
     capacity = caches.capacity
-    return float(capacity[0] if (capacity == capacity[0]).all() else capacity.mean())
+    return float(capacity[0]) if (capacity == capacity[0]).all() else float(f"{capacity.mean():.12g}")
 
 
 def _with_proof(outcome: Outcome, proof: Proof) -> Outcome:
@@ -186,6 +195,17 @@ def _with_proof(outcome: Outcome, proof: Proof) -> Outcome:
     within = "" if is_closed(cost, bound) else f"within {proved_gap(gap)} of "
     message = None if gap is None else f"its cost is proved to be {within}the least of {proof.among}"
     return replace(outcome, lower_bound=bound, message=message)
+
+
+def usable_policies(replay: Replay) -> tuple[list[str], list[str]]:
+    """The built-in policies that this network and log allow, and those that they do not."""
+    usable = []
+    for name, entry in POLICIES.items():
+        with suppress(InputError):
+            check_policies(replay, [name])
+            if isinstance(entry, Planning) or can_write_out(replay.requests):
+                usable.append(name)
+    return usable, [name for name in POLICIES if name not in usable]
 
 
 def check_policies(replay: Replay, names: Sequence[str]) -> None:

@@ -33,7 +33,7 @@ def score_later(
     LRU's figures are None if the log has counts that are too large to write out.
     """
     requests = scenario.log.requests
-    cut = _cut(requests)
+    cut = first_held_out(requests)
     if cut is None:
         return None
     past = replace(scenario, log=replace(scenario.log, requests=requests.first(cut)))
@@ -64,7 +64,7 @@ def score_later(
     return scores
 
 
-def _cut(requests: Requests) -> int | None:
+def first_held_out(requests: Requests) -> int | None:
     """The first row that is held out. Counted requests are cut only where the time changes."""
     if requests.total < _FEWEST:
         return None

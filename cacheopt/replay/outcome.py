@@ -9,6 +9,7 @@ from cacheopt.replay.accounts import Series
 from cacheopt.solvers.run import relative_gap
 
 Row = dict[str, Any]
+CachesKey = tuple[float, str | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +45,12 @@ class Outcome:
 
     @property
     def label(self) -> str:
-        return f"{self.name} (foresight)" if self.foresight else self.name
+        """The name, and whether the policy knew the future."""
+        remarks = ", ".join(filter(None, [self.split, "foresight" if self.foresight else None]))
+        return f"{self.policy} ({remarks})" if remarks else self.policy
 
     @property
-    def caches_key(self) -> tuple[float, str | None]:
+    def caches_key(self) -> CachesKey:
         """The same for the runs that had the same caches."""
         return self.capacity, self.split
 

@@ -26,7 +26,8 @@ TRACES = {
 """Each trace has its path within DATA, the capacities to try, and its number of periods if that is not the default."""
 WAITS = 1, 3, 4
 """A plan that waits may hold a file only after this many requests for it."""
-_LEFT_OUT = ("frpl-paper",)  # in one cell it is `frpl`
+_LEFT_OUT = "frpl-paper", "oga-network", "lcd", "probcache", "multi-lru", "qlru-delta"
+"""These differ from others only where there are several cells, or are made for networks."""
 
 
 def measured(data: Path, trace: str) -> Iterator[dict[str, Any]]:

@@ -5,12 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from cacheopt.errors import InputError
+from cacheopt.files.quantities import Capacity
 from cacheopt.files.tables import Table
 from cacheopt.frpl.federation import Training
 from cacheopt.frpl.learn import Learned, by_counts, by_frpl, to_instance
+from cacheopt.generators.generate import capacity_for
 from cacheopt.model.instance import Instance
 from cacheopt.options.learn import LearnOptions
-from cacheopt.replay.holdout import score_later
+from cacheopt.replay.budget import Budget
+from cacheopt.replay.holdout import first_held_out, score_later
+from cacheopt.solvers.budget import Split, split_budget
+from cacheopt.solvers.interface import Settings
 from cacheopt.tasks.logs import load_on_network
 from cacheopt.traces.demand import is_demand_table, read_demand
 from cacheopt.traces.periods import Periods
@@ -32,8 +37,9 @@ class FromTable:
 
 def learn(options: LearnOptions, name: str) -> FromLog | FromTable:
     """Make the instance, with what a summary or a plot of it needs."""
+    options.require_capacities("--capacity")
     if is_demand_table(options):
-        return FromTable(*read_demand(options, options.links, options.capacity, name, **options.prices))
+        return _from_table(options, name)
     if options.links:
         raise InputError("--links is for a table of demand, which has a rate column and no times")
     if options.method != "counts" and (options.eta or 0) >= 2:
@@ -45,22 +51,58 @@ def learn(options: LearnOptions, name: str) -> FromLog | FromTable:
             return by_counts(scenario, periods, may_be_sparse=True)
         return by_frpl(scenario, periods, training, options.forecast, options.seed, blends=options.method == "frpl")
 
+    def scored(instance: Instance) -> dict[str, Any] | None:
+        return score_later(scenario, periods, instance, lambda *past: demand(*past).demand, options.seed)
+
     scenario, periods, prices = load_on_network(options)
+    log = scenario.log
     learned = demand(scenario, periods)
-    meta = {"source": "learn", "trace": scenario.log.name, "periods": len(periods), **_recorded(options)}
-    if seconds := periods.mean_seconds(scenario.log):
+    meta = {"source": "learn", "trace": log.name, "periods": len(periods), **_recorded(options)}
+    if seconds := periods.mean_seconds(log):
         meta["period_seconds"] = seconds
-    instance = to_instance(scenario, learned, options.capacity, name, meta, **prices)
-    if holdout := score_later(scenario, periods, instance, lambda *past: demand(*past).demand, options.seed):
+    instance = to_instance(scenario, learned, options.capacity or Capacity(0), name, meta, **prices)
+    instance = _with_listed_capacities(instance, options, sized=log.sized)
+    if options.budget is not None:
+        earlier = log.requests.first(first_held_out(log.requests) or len(log.requests))
+        total = capacity_for(options.budget, log.size, sized=log.sized)
+        span = len(periods) * earlier.total / log.requests.total
+        budget = Budget.fit(total, instance, earlier, span, Settings(seed=options.seed))
+        instance = _with_split(
+            instance, total, budget.fitted, equal_split=scored(instance.replace(capacity=budget.equal))
+        )
+    if holdout := scored(instance):
         instance = instance.replace(meta={**instance.meta, "holdout": holdout})
     return FromLog(instance, scenario, learned)
+
+
+def _from_table(options: LearnOptions, name: str) -> FromTable:
+    instance, table = read_demand(options, options.links, options.capacity or Capacity(0), name, **options.prices)
+    sized = "size" in table.values
+    instance = _with_listed_capacities(instance, options, sized=sized)
+    if options.budget is not None:
+        total = capacity_for(options.budget, instance.size, sized=sized)
+        instance = _with_split(instance, total, split_budget(instance, total, Settings(seed=options.seed)))
+    return FromTable(instance, table)
+
+
+def _with_listed_capacities(instance: Instance, options: LearnOptions, *, sized: bool) -> Instance:
+    if options.capacity_table is None:
+        return instance
+    capacity, notes = options.capacity_table.of_cells(instance.names[0], sized=sized)
+    return instance.replace(capacity=capacity, meta={**instance.meta, "notes": [*instance.meta["notes"], *notes]})
+
+
+def _with_split(instance: Instance, total: float, split: Split, equal_split: dict[str, Any] | None = None) -> Instance:
+    """The instance with a budget's split as its capacities. `equal_split` is the held-out check of the other split."""
+    about = {"total": total, "cost": split.cost, "lower_bound": split.lower_bound, "equal_split": equal_split}
+    return instance.replace(capacity=split.capacity, meta={**instance.meta, "budget": about})
 
 
 def _recorded(options: LearnOptions) -> dict[str, Any]:
     """Files by name alone: a folder's path means nothing to whoever is sent the instance."""
     files = {
         key: Path(str(path)).resolve().name
-        for key in ("users", "positions", "sites")
+        for key in ("users", "positions", "sites", "capacities")
         if (path := getattr(options, key))
     }
     given = {

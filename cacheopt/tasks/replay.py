@@ -1,22 +1,25 @@
 """Replaying a log against policies."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cacheopt.arrays import Id
 from cacheopt.errors import InputError, located
-from cacheopt.files.output import check_output
+from cacheopt.files.output import check_output, write_csv
 from cacheopt.files.quantities import Capacity
+from cacheopt.generators.generate import capacity_for
 from cacheopt.model.instance import Instance
 from cacheopt.options.replay import ReplayOptions
 from cacheopt.replay import registry
-from cacheopt.replay.engine import Replay, run_policies, variants
-from cacheopt.replay.outcome import Outcome
+from cacheopt.replay.budget import EQUAL, FITTED, Budget
+from cacheopt.replay.engine import Replay, mean_capacity, run_policies, usable_policies, variants
+from cacheopt.replay.outcome import CachesKey, Outcome
 from cacheopt.replay.reactive.evictions import Evicting
 from cacheopt.replay.simulation import Simulation, Stage
 from cacheopt.replay.single_requests import refusal
@@ -25,27 +28,38 @@ from cacheopt.runtime import threads
 from cacheopt.runtime.plugins import by_name
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.registry import plugin_target
-from cacheopt.tasks.logs import load_on_network
-from cacheopt.traces.counted import can_write_out, moment_starts
+from cacheopt.tasks.logs import OnNetwork, load_on_network
+from cacheopt.text import counted
+from cacheopt.traces.counted import can_write_out, moment_starts, requests_before
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 
 _LARGE = 2**24  # bytes of log, from which Numba is loaded during the reading
+ALL = "all"
+"""In a list of policies, every built-in one that can run."""
+
+
+class CacheSet(NamedTuple):
+    """The caches of one run, and the name of their split if they share a budget."""
+
+    caches: Instance
+    split: str | None = None
 
 
 @dataclass(frozen=True)
 class Replayed:
     """A finished replay, with all of the log's `periods`.
 
-    `lru` has LRU's outcome at each capacity, whether or not it was asked for, unless the log's counts are too large.
+    `lru` has LRU's outcome by `caches_key`, whether or not it was asked for, unless the log's counts are too large.
     `caches` has the network and its prices.
     """
 
     replay: Replay
     periods: Periods
     outcomes: list[Outcome]
-    lru: Mapping[float, Outcome]
+    lru: Mapping[CachesKey, Outcome]
     caches: Instance
+    budget: Budget | None = None
 
     @property
     def cell_names(self) -> Sequence[Id]:
@@ -64,63 +78,131 @@ class Replayed:
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        static = {outcome.capacity: outcome for outcome in self.outcomes if outcome.policy == "static"}
-        return [
-            outcome.to_dict(self.lru.get(outcome.capacity), static.get(outcome.capacity)) for outcome in self.outcomes
-        ]
+        static = {outcome.caches_key: outcome for outcome in self.outcomes if outcome.policy == "static"}
+        return [o.to_dict(self.lru.get(o.caches_key), static.get(o.caches_key)) for o in self.outcomes]
 
 
 def replay_log(options: ReplayOptions) -> Replayed:
-    """Replay each policy at each capacity, or else at the least capacity with which it reaches the target."""
-    capacities, target, out = options.capacity or [], options.target, options.out
-    if bool(capacities) == (target is not None):
-        raise InputError("give either --capacity or --target")
-    named = by_name(options.policies or ())
-    defined = {name: code for name, code in named.items() if code}
-    if taken := set(defined) & set(registry.POLICIES):
-        raise InputError(f"{min(taken)} is the name of a built-in policy; give yours another")
-    for name in named.keys() - defined.keys():
-        registry.plugin_target(name)
-    if options.solver is not None:
-        plugin_target(options.solver)
+    """Replay each policy on each set of caches, or else at the least capacity with which it reaches the target."""
+    options.require_capacities("either --capacity or --target")
+    named = checked_policies(options)
     options.protect_inputs()
-    if out:
-        check_output(out, folder=True)
-        for table in "periods", "cells", "tiers":
-            check_output(out / f"{table}.csv")
+    if options.out:
+        check_output(options.out, folder=True)
+        for table in "periods", "cells", "tiers", *(["capacities"] if options.budget else []):
+            check_output(options.out / f"{table}.csv")
     if sum(source.stored for source in options.log) > _LARGE:
         threads.beside(_load_numba)
-    scenario, periods, prices = load_on_network(options)
-    names = list(named or registry.default_policies(scenario))
-    settings = Settings(options.time_limit, options.seed)
-    replay = Replay(scenario, periods.first(options.stop), settings, options.solver, defined)
-    if replay.requests.count is not None:
-        with located(options.log[0]):
-            replay = _with_order_settled(replay, names)
+    loaded = load_on_network(options)
+    replay, budget = start_replay(options, loaded, {name: code for name, code in named.items() if code}), None
+    if options.budget is not None:
+        replay, budget = _after_fitting(replay, options.budget, loaded.prices)
+    replay, names = with_policies(replay, list(named))
 
-    def caches(amounts: Sequence[float | Capacity]) -> list[Any]:
-        return [replay.caches(a if isinstance(a, Capacity) else Capacity(a), **prices) for a in amounts]
-
-    def run(own: Replay, name: str, amounts: Sequence[float]) -> list[Outcome]:
-        return own.run(name, caches(amounts))
-
-    if target is None:
-        outcomes = run_policies(replay, names, caches(capacities), options.epsilon, options.q)
+    if options.target is not None:
+        outcomes, sets = _at_target(replay, names, options, loaded.prices)
     else:
-        outcomes = []
-        for name, label, own in variants(replay, names, options.epsilon, options.q):
-            is_quick = isinstance(registry.POLICIES.get(name), registry.Reacting)
-            found = least_capacity(partial(run, own, name), scenario.log.size, target, is_quick=is_quick)
-            outcomes.append(replace(found, policy=label))
-    lru = {outcome.capacity: outcome for outcome in outcomes if outcome.policy == "lru"}
-    if can_write_out(replay.requests):
-        for capacity in {outcome.capacity for outcome in outcomes if outcome.series} - set(lru):
-            (lru[capacity],) = replay.run("lru", caches([capacity]))
-    if out:
+        replay, sets = caches_of(replay, options, loaded.prices, budget)
+        outcomes = run_policies(replay, names, [own.caches for own in sets], options.epsilon, options.q)
+        outcomes = [replace(outcome, split=own.split) for outcome, own in zip(outcomes, cycle(sets))]
+    lru = {outcome.caches_key: outcome for outcome in outcomes if outcome.policy == "lru"}
+    for caches, split in sets:
+        if (key := (mean_capacity(caches), split)) not in lru and can_write_out(replay.requests):
+            (lru[key],) = replay.run("lru", [caches])
+    replayed = Replayed(replay, loaded.periods, outcomes, lru, replay.caches(Capacity(0), **loaded.prices), budget)
+    if options.out:
         from cacheopt.replay.report import write_results
 
-        write_results(out, outcomes, scenario, is_curve=target is None, labels=options.labels)
-    return Replayed(replay, periods, outcomes, lru, caches([0])[0])
+        write_results(options.out, outcomes, replay.scenario, is_curve=options.target is None, labels=options.labels)
+        if budget is not None:
+            rows = zip(replayed.cell_names, budget.fitted.capacity.tolist())
+            write_csv(options.out / "capacities.csv", ("cell", "capacity"), rows)
+    return replayed
+
+
+def checked_policies(options: ReplayOptions) -> dict[str, Callable[..., Any] | None]:
+    """Each policy's name, with its code if that was handed over from Python. All that is named must exist."""
+    named = by_name(options.policies or ())
+    for name, code in named.items():
+        if code and name in registry.POLICIES:
+            raise InputError(f"{name} is the name of a built-in policy; give yours another")
+        if not code and name != ALL:
+            registry.plugin_target(name)
+    if options.solver is not None:
+        plugin_target(options.solver)
+    return named
+
+
+def start_replay(options: ReplayOptions, loaded: OnNetwork, defined: Mapping[str, Callable[..., Any]]) -> Replay:
+    """The replay of the periods that the options ask for."""
+    periods = loaded.periods.first(options.stop)
+    if options.start >= len(periods):
+        raise InputError(f"--start {options.start} leaves none of the {counted(len(periods), 'period')}")
+    settings = Settings(options.time_limit, options.seed)
+    return Replay(loaded.scenario, periods, settings, options.solver, defined).after(options.start)
+
+
+def with_policies(replay: Replay, names: Sequence[str]) -> tuple[Replay, list[str]]:
+    """The names of the policies to run, and the replay with the notes on them."""
+    names = list(names or registry.default_policies(replay.scenario))
+    if ALL in names and ALL not in replay.defined:
+        usable, others = usable_policies(replay)
+        names = list(dict.fromkeys(each for name in names for each in (usable if name == ALL else [name])))
+        if others := [name for name in others if name not in names]:
+            replay = _noting(replay, f"left out of all policies, as they cannot run here: {', '.join(others)}")
+    if replay.requests.count is not None:
+        with located(replay.scenario.log.name):
+            replay = _with_order_settled(replay, names)
+    return replay, names
+
+
+def caches_of(
+    replay: Replay, options: ReplayOptions, prices: Mapping[str, Any], budget: Budget | None = None
+) -> tuple[Replay, list[CacheSet]]:
+    """The sets of caches to compare, and the replay with the notes on them."""
+    log = replay.scenario.log
+    if budget is not None:
+        splits = {FITTED: budget.fitted.capacity, EQUAL: budget.equal}
+        return replay, [CacheSet(replay.caches(capacity, **prices), name) for name, capacity in splits.items()]
+    if options.capacity_table is not None:
+        capacity, notes = options.capacity_table.of_cells(log.cell_ids or range(log.cells), sized=log.sized)
+        return _noting(replay, *notes), [CacheSet(replay.caches(capacity, **prices))]
+    return replay, [CacheSet(replay.caches(capacity, **prices)) for capacity in options.capacity or ()]
+
+
+def _at_target(
+    replay: Replay, names: Sequence[str], options: ReplayOptions, prices: Mapping[str, Any]
+) -> tuple[list[Outcome], list[CacheSet]]:
+    """Each policy's outcome at its least capacity for the target, and the caches of those capacities."""
+
+    def run(own: Replay, name: str, amounts: Sequence[float]) -> list[Outcome]:
+        return own.run(name, [replay.caches(Capacity(amount), **prices) for amount in amounts])
+
+    assert options.target is not None
+    outcomes = []
+    for name, label, own in variants(replay, names, options.epsilon, options.q):
+        is_quick = isinstance(registry.POLICIES.get(name), registry.Reacting)
+        found = least_capacity(partial(run, own, name), replay.scenario.log.size, options.target, is_quick=is_quick)
+        outcomes.append(replace(found, policy=label))
+    return outcomes, [CacheSet(replay.caches(Capacity(o.capacity), **prices)) for o in outcomes if o.series]
+
+
+def _after_fitting(replay: Replay, total: Capacity, prices: Mapping[str, Any]) -> tuple[Replay, Budget]:
+    """Split a budget for the first half of the requests. Return the replay of the rest, and the split."""
+    log, requests, start = replay.scenario.log, replay.requests, replay.periods.start
+    cuts = np.flatnonzero((start > 0) & (start < start[-1]))
+    if not len(cuts):
+        raise InputError(f"{log.name}: --budget needs requests in two periods, to fit and to test; see --periods")
+    cut = int(cuts[np.abs(requests_before(requests, start[cuts]) - requests.total / 2).argmin()])
+    amount, caches = capacity_for(total, log.size, sized=log.sized), replay.caches(Capacity(0), **prices)
+    with located(f"{log.name}: for --budget (see --files)"):
+        budget = Budget.fit(amount, caches, requests.first(start[cut]), cut, replay.settings)
+    return replay.after(cut), budget
+
+
+def _noting(replay: Replay, *notes: str) -> Replay:
+    log = replay.scenario.log
+    return replace(replay, scenario=replace(replay.scenario, log=replace(log, notes=(*log.notes, *notes))))
 
 
 def _load_numba() -> None:
@@ -150,4 +232,4 @@ def _with_order_settled(replay: Replay, names: Sequence[str]) -> Replay:
             "reactive policies such as LRU need an order: requests with the same time are assumed to come in random "
             f"order (seed {replay.settings.seed}); real ones that come in bursts would hit more often"
         )
-    return replace(replay, scenario=replace(replay.scenario, log=replay.scenario.log.noting(note)))
+    return _noting(replay, note)

@@ -107,6 +107,10 @@ class Requests:
         """Return the earliest rows, as a view."""
         return self._rows(slice(rows))
 
+    def between(self, first: int, end: int) -> "Requests":
+        """The rows first:end, as a view."""
+        return self._rows(slice(first, end))
+
     def _rows(self, rows: Ints | slice) -> "Requests":
         count = None if self.count is None else self.count[rows]
         area = None if self.network_area is None else self.network_area[rows]
@@ -164,6 +168,7 @@ class RequestLog:
 
     Attributes:
         size: of each file in the library; all 1 unless `sized`.
+        size_unit: if `sized`, the bytes in one unit of size; None if the sizes are made up and stand for none.
         cell_ids: None while requests have not been put in cells.
         area_ids: None unless the requests have been put in the areas of a network.
         notes: what reading had to decide, for the summary and for `meta`.
@@ -185,6 +190,7 @@ class RequestLog:
     time_meaning: str = ""
     logged_sizes: LoggedSizes | None = None
     area_ids: Sequence[Id] | None = None
+    size_unit: float | None = 1.0
 
     @property
     def files(self) -> int:

@@ -104,6 +104,8 @@ def read_log(
     table = with_whole_urls(table, query, options.columns)
     table = with_checked_sizes(table, keeps_size_unit)
     log = _from_table(table, name)
+    if keeps_size_unit and "size" in table.units:
+        log = replace(log, size_unit=table.units["size"].worth)
     if catalogue:
         log = _with_catalogue(log, catalogue, options, keeps_size_unit)
     return replace(log, profiles=profiles)
@@ -232,6 +234,8 @@ def _with_catalogue(log: RequestLog, source: Source, options: TableOptions, keep
         table.refuse_repeats("item")
         table = with_checked_sizes(table, keeps_size_unit)
         log = replace(log, notes=(*log.notes, *table.notes))
+        if keeps_size_unit and "size" in table.units:
+            log = replace(log, size_unit=table.units["size"].worth)
         listed = table.ids["item"]
         if "size" in table.values:
             sizes = {str(listed[i]): size for i, size in zip(table.values["item"], table.values["size"])}

@@ -78,6 +78,10 @@ class Periods:
         """Return only the first `count` periods, or all if that is None."""
         return self if count is None else Periods(self.start[: count + 1], self.end[:count], self.seconds)
 
+    def after(self, count: int) -> "Periods":
+        """The periods after the first `count`, with their rows counted from the first that is left."""
+        return Periods(self.start[count:] - self.start[count], self.end[count:], self.seconds)
+
     def mean_seconds(self, log: RequestLog) -> float | None:
         """Return the span of time that one of the log's periods stands for, or None if its times do not tell.
 

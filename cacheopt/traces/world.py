@@ -153,6 +153,7 @@ class World:
             item_ids=range(1, self.files + 1),
             size=draw_sizes(self.sizes, self.files, self._rng(6)),
             sized=self.sizes != "equal",
+            size_unit=1.0 if self.sizes == "bytes" else None,
             user_ids=range(1, self.people + 1),
             profiles=self.profiles,
         )

@@ -1,0 +1,60 @@
+"""A table that gives each cell its own capacity."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cacheopt.arrays import Floats, Id
+from cacheopt.errors import InputError, brief
+from cacheopt.files.quantities import BYTE_UNITS, Capacity
+from cacheopt.files.source import Source
+from cacheopt.files.tables import Column, TableOptions, read_table
+from cacheopt.traces.roles import CELL
+
+_CELL = replace(CELL, required=True, fallback=("cache", "node", "server", "pop", "name", "id"))
+_CAPACITY = Column(
+    "capacity",
+    "number",
+    ("cachesize", "cachecapacity"),
+    required=True,
+    fallback=("room", "size", "bytes", "disk"),
+    units=BYTE_UNITS,
+)
+
+
+class CapacityTable(NamedTuple):
+    """Each cell's capacity, by the cell's name as text, and what reading the table had to decide."""
+
+    source: Source
+    by_name: dict[str, Capacity]
+    notes: Sequence[str]
+
+    @classmethod
+    def read(cls, source: Source, options: TableOptions) -> "CapacityTable":
+        """The capacities are in bytes if the header or any value has a unit, and else in the files' own unit."""
+        options, headerless = options.for_table("capacities"), {2: ("cell", "capacity")}
+        table = read_table(source, (_CELL, _CAPACITY), options, headerless)
+        table.refuse(table.values["capacity"] < 0, "capacity", "is negative")
+        table.refuse_repeats("cell", cause="has a second capacity")
+        as_text = read_table(source, (_CELL, replace(_CAPACITY, kind="id")), options, headerless).ids["capacity"]
+        has_unit = [str(text)[-1].isalpha() for text in as_text]
+        notes = list(table.notes)
+        if any(has_unit) and not all(has_unit) and "capacity" not in table.units:
+            notes.append(f"some capacities in {source} have no unit; they are taken as bytes")
+        unit = "bytes" if "capacity" in table.units or any(has_unit) else ""
+        names = (str(table.ids["cell"][code]) for code in table.values["cell"])
+        amounts = table.values["capacity"].tolist()
+        return cls(source, {name: Capacity(amount, unit) for name, amount in zip(names, amounts)}, notes)
+
+    def of_cells(self, cells: Sequence[Id], *, sized: bool) -> tuple[Floats, list[str]]:
+        """The capacities of these cells, in the unit of the files' sizes, and the notes on the table."""
+        names = [str(cell) for cell in cells]
+        if missing := [name for name in names if name not in self.by_name]:
+            hint = "; the log names no cells, so give --cells or --columns cell=NAME" if names == ["0"] else ""
+            raise InputError(f"{self.source}: has no capacity for the cell {brief(missing[0])}{hint}")
+        notes = list(self.notes)
+        if unused := sorted(self.by_name.keys() - set(names)):
+            notes.append(f"{len(unused):,} cells of {self.source} are not in the network, such as {brief(unused[0])}")
+        return np.array([self.by_name[name].resolve(0, sized=sized) for name in names]), notes
