@@ -14,6 +14,7 @@ LAYERS = [
     "solve",
     "__init__",
     "api",
+    "gym",
     "cli",
     "studies",
     "tasks",

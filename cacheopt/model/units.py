@@ -12,6 +12,7 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 
 _MOST = 2**61  # no sum of sizes may overflow a 64-bit integer
+_FEW = 20_000  # pairs of a cell and a file
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,11 @@ class Units:
 
     def overflow(self, placement: Bools) -> dict[int, Fraction]:
         """Return by how much each overfull cell is over, in the instance's own unit."""
-        over = (int(self._whole_size[row].sum()) - limit for row, limit in zip(placement, self._whole_capacity))
+        if placement.size <= _FEW:
+            loads = (placement @ self._whole_size).tolist()
+        else:  # the product would first copy the placement at eight bytes a pair
+            loads = [int(self._whole_size[row].sum()) for row in placement]
+        over = (load - limit for load, limit in zip(loads, self._whole_capacity))
         return {cell: amount * self._unit for cell, amount in enumerate(over) if amount > 0}
 
 
