@@ -15,7 +15,7 @@ from cacheopt.harness import report
 from cacheopt.harness.library import FOLDER, LibraryEntry, read_index
 from cacheopt.harness.records import read_runs, write_study
 from cacheopt.harness.statistics import solver_table
-from cacheopt.harness.sweep_report import draw_sweep
+from cacheopt.harness.sweep_plots import draw_sweep
 from cacheopt.presentation.plots import figure, shared_legend
 from cacheopt.solvers.interface import is_closed
 from cacheopt.solvers.registry import SOLVERS

@@ -149,11 +149,12 @@ def bench(options: BenchOptions) -> "pd.DataFrame":
 
 @takes(SweepOptions)
 def sweep(options: SweepOptions) -> "pd.DataFrame":
-    """Compare solvers with the optimum while one or two parameters vary, as `cacheopt sweep` does.
+    """Compare solvers, or policies, while one or two parameters vary, as `cacheopt sweep` does.
 
-    Without `instance`, each seed draws an instance as `generate` does. With `out` the sweep resumes, and writes its
-    figures and tables there. A solver may be a function of your own, which then runs in this process with no deadline,
-    and again at every call; a dict gives such functions names. `vary`, `columns` and `labels` are dicts.
+    Without `instance`, each seed draws an instance as `generate` does. With `policies`, it replays `log` as
+    `replay_log` does, or else each seed draws a synthetic world. With `out` the sweep resumes, and writes its figures
+    and tables there. A solver or policy may be code of your own, which then runs in this process with no deadline, and
+    again at every call; a dict gives such code names. `vary`, `columns` and `labels` are dicts.
 
     Args:
 
@@ -173,4 +174,4 @@ def sweep(options: SweepOptions) -> "pd.DataFrame":
     """
     from cacheopt.tasks import sweep as task
 
-    return task.sweep(options).runs.drop(columns="scored_cost").infer_objects()
+    return task.sweep(options).runs.infer_objects()

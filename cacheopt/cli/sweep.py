@@ -1,7 +1,9 @@
-"""`cacheopt sweep` compares solvers with the optimum while one or two parameters vary."""
+"""`cacheopt sweep` compares solvers with the optimum, or policies on a log, while one or two parameters vary."""
+
+from typing import Any
 
 from cacheopt.options.campaigns import SweepOptions
-from cacheopt.text import counted, proved_gap
+from cacheopt.text import counted, printable, proved_gap
 
 EXAMPLE = "cacheopt sweep --vary capacity=1%,2%,5% --solver greedy,popular --seeds 3 --out sweep"
 Flags = SweepOptions
@@ -10,22 +12,39 @@ Flags = SweepOptions
 def run(flags: Flags) -> int:
     from cacheopt.harness import significance
     from cacheopt.harness.statistics import failure_table
-    from cacheopt.harness.sweep_report import MEASURES, gap_table, shown
+    from cacheopt.harness.sweep_report import main_table, measures_of, shown
     from cacheopt.tasks.sweep import sweep
 
-    runs, means, tests, unit, new = sweep(flags)
+    runs, means, tests, unit, new, notes = sweep(flags)
     varied = list(flags.vary)
-    reference = "the proven optimum" if runs["proved"].all() else "the lower bound"
-    print(f"Mean gap to {reference} over {counted(flags.seeds, 'seed')}, by {varied[0]}:\n")
-    print(gap_table(means, varied, flags.labels).plain())
-    if not runs["proved"].all():
+    for note in notes:
+        print(printable(f"note: {note}"))
+    if flags.is_of_policies:
+        measure, remarks = "cost per request", _skips(runs)
+    elif runs["proved"].all():
+        measure, remarks = "gap to the proven optimum", []
+    else:
         widest = (runs["best_cost"] / runs["lower_bound"] - 1).max()
         known = f"at most {proved_gap(widest)} above its bound" if widest < float("inf") else "not bounded"
-        print(f"\nEach optimum is {known}; --reference-time narrows that.")
+        measure, remarks = "gap to the lower bound", [f"Each optimum is {known}; --reference-time narrows that."]
+    print(f"Mean {measure} over {counted(runs['seed'].nunique(), 'seed')}, by {varied[0]}:\n")
+    print(main_table(means, varied, flags.labels).plain())
+    if remarks:
+        print("", *remarks, sep="\n")
     if tests.rows:
         print(f"\n{tests.plain()}\n{significance.legend(unit)}")
     failures = failure_table(runs.assign(instance=runs[varied[0]].map(shown)))
     if failures.rows:
         print(f"\nFailed runs count as empty caches:\n{failures.plain()}")
-    print(f"\n{counted(new, 'new run')}. In {flags.out}: sweep.csv, and as PDF and PNG {', '.join(MEASURES)}")
+    figures = ", ".join(measures_of(means))
+    print(f"\n{counted(new, 'new run')}. In {flags.out}: sweep.csv, and as PDF and PNG {figures}")
     return int((runs["status"] == "error").any())
+
+
+def _skips(runs: Any) -> list[str]:
+    """A line for each policy that does not apply somewhere, and one for those that know the future."""
+    skipped = runs.loc[runs["status"] == "skipped", ["policy", "message"]].drop_duplicates()
+    lines = [printable(f"{policy} was skipped: {message}") for policy, message in skipped.to_numpy()]
+    if len(yardsticks := runs.loc[runs["foresight"], "policy"].unique()):
+        lines.append(f"With foresight: {', '.join(yardsticks)}.")
+    return lines

@@ -1,8 +1,6 @@
 """A campaign runs every solver on every instance for every seed, but for the runs that are on record already."""
 
 import hashlib
-import queue
-import threading
 import uuid
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
@@ -15,6 +13,7 @@ from cacheopt.errors import CacheoptError, describe
 from cacheopt.files.documents import Document, to_json
 from cacheopt.harness import library
 from cacheopt.harness.records import RUN_FORMAT, environment, open_journal
+from cacheopt.harness.runners import Finished, Runner
 from cacheopt.model.cost import empty_cost
 from cacheopt.model.instance import Instance
 from cacheopt.runtime import plugins
@@ -55,19 +54,26 @@ class Task:
         content = to_json([self.instance.content_hash, function, self.code, asdict(self.settings)])
         return hashlib.sha256(content.encode()).hexdigest()[:20]
 
+    @property
+    def is_for_this_version(self) -> bool:
+        return self.target is not None or self.code == built_in_code()
 
-Finished = tuple[Task, Result, Document]
-"""A finished run is its task, its result, and the environment that it ran in."""
-Runner = Callable[[Sequence[Task]], Generator[Finished, None, None]]
-"""A runner carries out tasks, and yields each as it finishes."""
+    def run_in(self, worker: Worker) -> Result:
+        """Run the task in `worker`, which is killed if the solver's own deadline fails."""
+        limit, clock = self.settings.time_limit, Clock()
+        try:
+            return worker.call(f"{__name__}:run_task", self, timeout=limit + grace(limit) + _SCORING_SECONDS)
+        except CacheoptError as error:
+            message, traceback = describe(error), traceback_of(error)
+            return Result(self.solver, "error", seconds=clock.elapsed, message=message, traceback=traceback)
 
 
 @cache
-def built_in_code() -> str:
-    """Return a digest of the built-in solvers' source."""
-    package = Path(__file__).parent.parent
+def built_in_code(*more: str) -> str:
+    """Return a digest of the built-in solvers' source, and of any `more` of our packages."""
+    package, parts = Path(__file__).parent.parent, ("model", "ilp", "solvers", "runtime", *more)
     digest = hashlib.sha256()
-    for path in sorted(path for part in ("model", "ilp", "solvers") for path in (package / part).rglob("*.py")):
+    for path in sorted(path for part in parts for path in (package / part).rglob("*.py")):
         digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()[:20]
 
@@ -155,56 +161,6 @@ def _record(task: Task, result: Result) -> Document:
     }
 
 
-def execute(task: Task, worker: Worker) -> tuple[Result, Document]:
-    """Run a task in `worker`, which is killed if the solver's own deadline fails."""
-    limit = task.settings.time_limit
-    timeout = limit + grace(limit) + _SCORING_SECONDS
-    clock = Clock()
-    try:
-        result = worker.call(f"{__name__}:run_task", task, timeout=timeout)
-    except CacheoptError as error:
-        result = Result(
-            task.solver, "error", seconds=clock.elapsed, message=describe(error), traceback=traceback_of(error)
-        )
-    return result, environment()
-
-
 def run_task(task: Task) -> Result:
-    """Run a task in this process. It is what `execute` has its worker call."""
+    """Run a task in this process. It is what `Task.run_in` has its worker call."""
     return run_solver(task.instance, task.target or task.solver, task.settings)
-
-
-def local_runner(jobs: int) -> Runner:
-    """Return a runner that uses `jobs` processes on this machine."""
-
-    def run(tasks: Sequence[Task]) -> Generator[Finished, None, None]:
-        waiting = iter(tasks)
-        lock = threading.Lock()
-        stopped = threading.Event()
-        finished: queue.SimpleQueue[Finished | Exception] = queue.SimpleQueue()
-
-        def serve(worker: Worker) -> None:
-            try:
-                while not stopped.is_set():
-                    with lock:
-                        task = next(waiting, None)
-                    if task is None:
-                        return
-                    finished.put((task, *execute(task, worker)))
-            except Exception as error:
-                finished.put(error)
-
-        workers = [Worker() for _ in range(min(jobs, len(tasks)))]
-        try:
-            for worker in workers:
-                threading.Thread(target=serve, args=(worker,), daemon=True).start()
-            for _ in tasks:
-                if isinstance(outcome := finished.get(), Exception):
-                    raise outcome
-                yield outcome
-        finally:
-            stopped.set()
-            for worker in workers:
-                worker.close()
-
-    return run

@@ -1,4 +1,4 @@
-"""This module runs a campaign's tasks on a Dask cluster. Records are still written here, by one process."""
+"""This module runs a campaign's jobs on a Dask cluster. Records are still written here, by one process."""
 
 import logging
 import sys
@@ -10,9 +10,9 @@ from typing import Any
 
 from cacheopt.errors import CacheoptError, InputError, describe
 from cacheopt.files.documents import Document
-from cacheopt.harness.campaign import Finished, Runner, Task, built_in_code, execute
+from cacheopt.harness.records import environment
+from cacheopt.harness.runners import Finished, Job, Runner
 from cacheopt.runtime.worker import Worker
-from cacheopt.solvers.run import Result
 
 _CONNECT_SECONDS = 10
 _LOOK_SECONDS = 2  # between two looks at whether the cluster still has workers
@@ -20,9 +20,9 @@ _local = threading.local()
 
 
 def dask_runner(address: str) -> Runner:
-    """Return a runner that uses the cluster at `address`. Dask gives the tasks of a worker that dies to another."""
+    """Return a runner that uses the cluster at `address`. Dask gives the jobs of a worker that dies to another."""
 
-    def run(tasks: Sequence[Task]) -> Generator[Finished, None, None]:
+    def run(jobs: Sequence[Job]) -> Generator[Finished, None, None]:
         try:
             import distributed
         except ImportError:
@@ -33,15 +33,15 @@ def dask_runner(address: str) -> Runner:
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler {address}: cannot connect ({describe(error)})") from None
         with client:
-            waiting = iter(tasks)
-            running: dict[Any, Task] = {}
+            waiting = iter(jobs)
+            running: dict[Any, Job] = {}
             was_idle = False
             try:
                 while True:
                     threads = sum(client.nthreads().values())
                     # A few more than there are threads, so that instances do not pile up in the scheduler.
-                    for task in islice(waiting, max(0, 2 * threads + 2 - len(running))):
-                        running[client.submit(run_on_worker, task, pure=False)] = task
+                    for job in islice(waiting, max(0, 2 * threads + 2 - len(running))):
+                        running[client.submit(run_on_worker, job, pure=False)] = job
                     if not running:
                         return
                     if not threads and not was_idle:
@@ -58,10 +58,10 @@ def dask_runner(address: str) -> Runner:
     return run
 
 
-def run_on_worker(task: Task) -> tuple[Result, Document]:
-    """Run a task on a Dask worker. Each of its threads keeps a child process, which ends when the worker does."""
-    if task.target is None and task.code != built_in_code():
+def run_on_worker(job: Job) -> tuple[Any, Document]:
+    """Run a job on a Dask worker. Each of its threads keeps a child process, which ends when the worker does."""
+    if not job.is_for_this_version:
         raise CacheoptError("a worker has another version of cacheopt")
     if not hasattr(_local, "worker"):
         _local.worker = Worker()
-    return execute(task, _local.worker)
+    return job.run_in(_local.worker), environment()

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cacheopt.errors import InputError, brief, located
 from cacheopt.files import limits
@@ -25,6 +25,7 @@ from cacheopt.version import __version__
 
 RUN_FORMAT = "cacheopt-run/1"
 STUDY_FORMAT = "cacheopt-study/1"
+REPLAY_FORMAT = "cacheopt-replay/1"
 RUNS = "runs.jsonl"
 _NUMBER = (int, float)
 _NUMBER_OR_NULL = (int, float, type(None))
@@ -34,6 +35,27 @@ _RUN_FIELDS: dict[str, Any] = {
     **dict.fromkeys(("cost", "lower_bound", "local_hit_ratio", "network_hit_ratio"), _NUMBER_OR_NULL),
     **dict.fromkeys(("settings", "versions", "machine"), dict),
 }
+_REPLAY_FIELDS: dict[str, Any] = {
+    **dict.fromkeys(("key", "policy", "code", "status"), str),
+    **dict.fromkeys(("seed", "seconds", "requests", "cost", "mean_price", "origin_bytes", "bytes_requested"), _NUMBER),
+    **dict.fromkeys(("local_hit_ratio", "network_hit_ratio", "network_byte_hit_ratio"), _NUMBER),
+    "lower_bound": _NUMBER_OR_NULL,
+    "part_costs": list,
+    "foresight": bool,
+    **dict.fromkeys(("versions", "machine"), dict),
+}
+
+
+class RecordKind(NamedTuple):
+    """A kind of run: the name of its file in a campaign's folder, its format, and the fields that it must have."""
+
+    file: str
+    format: str
+    fields: Mapping[str, Any]
+
+
+SOLVER_RUNS = RecordKind(RUNS, RUN_FORMAT, _RUN_FIELDS)
+POLICY_RUNS = RecordKind("replays.jsonl", REPLAY_FORMAT, _REPLAY_FIELDS)
 
 
 @cache
@@ -50,7 +72,7 @@ def environment() -> dict[str, dict[str, Any]]:
     }
 
 
-def read_runs(path: Path) -> list[Document]:
+def read_runs(path: Path, kind: RecordKind = SOLVER_RUNS) -> list[Document]:
     """Read the record of every finished run. A last line that a kill cut short is left out."""
     if path.is_file() and path.stat().st_size == 0:
         return []
@@ -61,7 +83,7 @@ def read_runs(path: Path) -> list[Document]:
             is_cut_short = number == len(lines) and _is_torn(line)
             if line.strip() and not is_cut_short:
                 with located(f"line {number}"):
-                    runs.append(_checked(parse_json(line, whole_file=False)))
+                    runs.append(_checked(parse_json(line, whole_file=False), kind))
     return runs
 
 
@@ -74,16 +96,16 @@ def _is_torn(line: str) -> bool:
     return False
 
 
-def _checked(run: Any) -> Document:
+def _checked(run: Any, kind: RecordKind) -> Document:
     """Return a run's record, if it has every field that a report needs, with a value of the right kind."""
     if not isinstance(run, dict):
         raise InputError("is not a JSON object")
-    check_format(run, RUN_FORMAT)
-    for key, kind in _RUN_FIELDS.items():
+    check_format(run, kind.format)
+    for key, types in kind.fields.items():
         if key not in run:
             raise InputError(f'"{key}" is missing')
         value = run[key]
-        is_wrong_kind = isinstance(value, bool) or not isinstance(value, kind)
+        is_wrong_kind = isinstance(value, bool) != (types is bool) or not isinstance(value, types)
         is_out_of_range = isinstance(value, _NUMBER) and not 0 <= value < 1e99
         if is_wrong_kind or is_out_of_range:
             raise InputError(f'"{key}" is {brief(value)}')
@@ -96,9 +118,9 @@ class Journal:
     Opening it removes a last line that a kill cut short.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, kind: RecordKind) -> None:
         self._path = path
-        self.runs = read_runs(path) if path.exists() else []
+        self.runs = read_runs(path, kind) if path.exists() else []
         with path.open("ab+") as stream:
             stream.seek(0)
             content = stream.read()
@@ -118,7 +140,7 @@ class Journal:
 
 
 @contextmanager
-def open_journal(folder: Path) -> Iterator[Journal]:
+def open_journal(folder: Path, kind: RecordKind = SOLVER_RUNS) -> Iterator[Journal]:
     """Open the folder's journal, for one campaign at a time. The system frees the lock if we are killed."""
     from filelock import FileLock, Timeout
 
@@ -128,7 +150,7 @@ def open_journal(folder: Path) -> Iterator[Journal]:
     except Timeout:
         raise InputError(f"{folder}: another campaign is writing here") from None
     with lock:
-        yield Journal(folder / RUNS)
+        yield Journal(folder / kind.file, kind)
 
 
 def write_study(path: Path, tables: Mapping[str, Any]) -> None:

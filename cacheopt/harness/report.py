@@ -73,8 +73,8 @@ def write_report(runs: pd.DataFrame, folder: Path, labels: Labels = None) -> Cam
     parts += map(escaped, summary.claims)
     statistics.every_solver(runs, labels).write_csv(folder / "solvers.csv")
 
+    significance.write_tests(summary.tests, folder)
     if summary.tests.rows:
-        summary.tests.write(folder, "tests", summary.tests.only(*significance.FOR_PAPER))
         parts += ["## Do they differ?", summary.tests.markdown(), significance.legend("instance")]
 
     instances = statistics.instance_table(runs, labels)

@@ -1,6 +1,8 @@
-"""This module tests whether the user's solver really differs from each rival."""
+"""This module tests whether the user's solver or policy really differs from each rival."""
 
 import warnings
+from collections.abc import Container
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,25 +15,27 @@ from cacheopt.solvers.registry import SOLVERS
 from cacheopt.text import gap_percent
 
 LEVEL = 0.05  # a difference counts if its p-value is below this
-FOR_PAPER = "solver", "rival", "verdict", "change", "p"  # the columns of the LaTeX table
 _FEWEST_PAIRS = 3
 
 
-def paired_tests(frame: pd.DataFrame, unit: str, labels: Labels = None) -> Tabular:
+def paired_tests(
+    frame: pd.DataFrame, unit: str, labels: Labels = None, *, kind: str = "solver", built_in: Container[str] = SOLVERS
+) -> Tabular:
     """Test each plug-in against each other solver, by a two-sided paired t-test on the logarithms of their costs.
 
     Only instances that both ran on count. `unit` is the column of `frame` that gives one pair for each of its values.
     Runs of one unit are averaged first, as they are not independent. Holm's method adjusts a plug-in's p-values.
+    `kind` is the column that names who ran, and any name that is not `built_in` is a plug-in's.
     """
-    costs = frame.groupby([unit, "instance_hash", "solver"], sort=False)["scored_cost"].mean().unstack()
-    names = list(frame["solver"].unique())
-    plugins = [name for name in names if name.partition(" ")[0] not in SOLVERS]
+    costs = frame.groupby([unit, "instance_hash", kind], sort=False)["scored_cost"].mean().unstack()
+    names = list(frame[kind].unique())
+    plugins = [name for name in names if name.partition(" ")[0] not in built_in]
     rows = []
     for plugin in plugins:
         tests = []
         for rival in names:
             if rival != plugin and len(log_ratios := _log_ratios(costs, plugin, rival)):
-                tests.append({"solver": label_of(plugin, labels), "rival": label_of(rival, labels)} | _test(log_ratios))
+                tests.append({kind: label_of(plugin, labels), "rival": label_of(rival, labels)} | _test(log_ratios))
         tested = sorted((test for test in tests if test["p"] is not None), key=lambda test: test["p"])
         untested = [test for test in tests if test["p"] is None]
         _adjust_by_holm(tested)
@@ -39,7 +43,7 @@ def paired_tests(frame: pd.DataFrame, unit: str, labels: Labels = None) -> Tabul
             test["verdict"] = _verdict(test)
         rows += sorted(tested + untested, key=lambda test: test["change"])
     fields: list[Field] = [
-        ("solver", "solver", None),
+        (kind, kind, None),
         ("rival", "against", None),
         ("verdict", "it is", None),
         ("change", "cost", _signed_percent),
@@ -49,6 +53,12 @@ def paired_tests(frame: pd.DataFrame, unit: str, labels: Labels = None) -> Tabul
         ("p", "p", lambda p: "<0.001" if p < 0.001 else f"{p:.3f}"),
     ]
     return Tabular(fields, rows)
+
+
+def write_tests(tests: Tabular, folder: Path) -> None:
+    """Write the table of `paired_tests`, if it has rows. For LaTeX it has only the main columns."""
+    if tests.rows:
+        tests.write(folder, "tests", tests.without("wins", "ties", "losses"))
 
 
 def legend(unit: str) -> str:

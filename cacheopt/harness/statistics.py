@@ -206,7 +206,7 @@ def is_proved(run: Any) -> bool:
 
 def failure_table(frame: pd.DataFrame) -> Tabular:
     """List the runs that erred or found nothing, with one row for all seeds that have the same message."""
-    keys = ["solver", "instance", "status", "message"]
+    keys = ["solver" if "solver" in frame else "policy", "instance", "status", "message"]
     failed = frame.loc[frame["status"].isin(["error", "no-solution"]), keys].drop_duplicates()
     return Tabular([(key, key, None) for key in keys], [_without_nan(row) for row in failed.to_dict("records")])
 

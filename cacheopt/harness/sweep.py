@@ -7,9 +7,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from cacheopt.harness.campaign import Runner, plan, run_campaign
+from cacheopt.files.documents import Document
+from cacheopt.harness.campaign import plan, run_campaign
 from cacheopt.harness.library import index
+from cacheopt.harness.runners import Runner
 from cacheopt.harness.statistics import is_proved, score_runs
+from cacheopt.model.cost import as_matrix
+from cacheopt.model.entries import pairs_of
 from cacheopt.model.instance import Instance
 from cacheopt.runtime.plugins import Entrants
 from cacheopt.solvers.interface import Settings
@@ -32,6 +36,7 @@ COLUMNS = [
     "empty_cost",
     "instance_hash",
     "message",
+    "mean_price",
 ]
 """A sweep's table has these after the varied values. `lower_bound` and `best_cost` are the best that any run has."""
 
@@ -69,4 +74,14 @@ def run_sweep(
     frame["proved"] = frame.apply(is_proved, axis=1)
     frame["lower_bound"] = frame["bound"].where(frame["bounded"])
     frame["network_byte_hit_ratio"] = frame["byte_hit_ratio"]  # older records have only that name for it
+    by_key = {run["key"]: run for run in runs}
+    frame["mean_price"] = [_mean_price(task.instance, by_key[task.key]) for task in tasks]
     return pd.concat([pd.DataFrame(values, dtype=object), frame[[*COLUMNS, "scored_cost"]]], axis=1), new
+
+
+def _mean_price(instance: Instance, run: Document) -> float:
+    """What a request pays on average, without storage and fills. A run without a placement counts as empty caches."""
+    paid = run["empty_cost"]
+    if run["cost"] is not None:
+        paid = run["cost"] - instance.copy_cost(*pairs_of(as_matrix(instance, run["placement"]))).sum()
+    return float(paid / (instance.entries.value.sum() or 1))

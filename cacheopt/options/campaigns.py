@@ -1,4 +1,4 @@
-"""The options of `bench` and `sweep`, which run many solvers on many instances."""
+"""The options of `bench` and `sweep`, which run many solvers on many instances, or policies on logs."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
@@ -9,11 +9,14 @@ from cacheopt.errors import InputError
 from cacheopt.options import kinds
 from cacheopt.options.common import ChangeOptions, FillOptions, LabelOptions, Seconds
 from cacheopt.options.declaration import POSITIONAL, Converted, Options, option
-from cacheopt.options.generate import RecipeOptions
+from cacheopt.options.generate import CrowdOptions, RecipeOptions
+from cacheopt.options.reading import SYNTHETIC, CellOptions, RequestOptions
+from cacheopt.options.replay import RunOptions
 from cacheopt.options.solving import INSTANCE_HELP, SolverOptions, solvers_option
 from cacheopt.runtime.plugins import Entrants
 
 if TYPE_CHECKING:
+    from cacheopt.files.source import Source
     from cacheopt.model.instance import Instance
 
 
@@ -94,7 +97,30 @@ class BenchOptions(CampaignOptions, SolverOptions, ChangeOptions, LabelOptions):
     )
 
 
-class SweepOptions(CampaignOptions, SolverOptions, RecipeOptions, FillOptions, LabelOptions):
+class ForPolicies(RequestOptions, CellOptions, CrowdOptions, RunOptions):
+    """What a sweep takes in order to compare policies on a log."""
+
+    policies: Entrants | None = option(
+        kinds.entrants,
+        default=None,
+        shown_default="for a log, those of `replay`",
+        flag="--policy",
+        metavar="A,B",
+        is_main=True,
+        is_many=True,
+        help="compare these policies in place of solvers: names from `cacheopt list`, all, or file.py:Class",
+    )
+    log: Converted[kinds.Table | Sequence[kinds.Table] | None, "list[Source] | None"] = option(
+        kinds.logs,
+        default=None,
+        shown_default="the first argument, else synthetic",
+        metavar="TRACE",
+        is_many=True,
+        help="the policies' log, or each of its files",
+    )
+
+
+class SweepOptions(CampaignOptions, SolverOptions, RecipeOptions, ForPolicies, FillOptions, LabelOptions):
     instance: "Instance | str | PathLike[str] | None" = option(
         kinds.unchanged,
         default=None,
@@ -102,17 +128,37 @@ class SweepOptions(CampaignOptions, SolverOptions, RecipeOptions, FillOptions, L
         flag=POSITIONAL,
         metavar="INSTANCE",
         kw_only=False,
-        help=f"the instance to vary: {INSTANCE_HELP}",
+        help=f"the instance to vary: {INSTANCE_HELP}. With --policy, the log",
     )
     vary: Mapping[str, Sequence[Any]] = option(
         _varied,
         metavar="NAME=A,B",
         is_main=True,
         is_many=True,
-        help="a parameter and its values: the capacity, a price, or an option of `generate`. A second gives panels",
+        help="a parameter and its values: the capacity, a price, or another of these options. A second gives panels",
     )
     solvers: Entrants | None = solvers_option("two greedies, popular and local")
-    seeds: int = seeds_option(5)
+    seeds: int = seeds_option(5, "5, and 1 for a real log")
+    cells: int = option(
+        kinds.count,
+        default=RecipeOptions.cells,
+        shown_default="8; for policies, the log's",
+        metavar="K",
+        is_main=True,
+        help="the number of cells; on real sites, how many of them have a cache",
+    )
+    files: int = option(
+        kinds.count,
+        default=RecipeOptions.files,
+        shown_default="500; of a log, all",
+        metavar="M",
+        is_main=True,
+        help="the number of files; of a log, so many most requested ones",
+    )
     reference_time: Seconds = option(
         kinds.time_limit, default=1.0, metavar="S", help="seconds for auto to find each optimum, or a range for it"
     )
+
+    @property
+    def is_of_policies(self) -> bool:
+        return self.policies is not None or self.log is not None or self.instance == SYNTHETIC

@@ -10,7 +10,7 @@ parameter `steps` with its line of the docstring, and the command's task reads `
 """
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, dataclass_transform
 
@@ -171,6 +171,19 @@ class Options:
         """A copy in which these options are given too."""
         changed = copy.copy(self)
         changed._take(values)
+        changed._refuse_conflicts()
+        return changed
+
+    def without(self, name: str) -> Self:
+        """A copy in which an option with a plain default is not given."""
+        changed = copy.copy(self)
+        vars(changed).update({name: self.declared[name].default}, given=self.given - {name})
+        return changed
+
+    def taking(self, other: "Options", names: Iterable[str]) -> Self:
+        """A copy with the values that `other` was given for these options, which it has checked in the same way."""
+        changed, values = copy.copy(self), other.values_given(*names)
+        vars(changed).update(values, given=self.given | values.keys())
         changed._refuse_conflicts()
         return changed
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from cacheopt.options import kinds
 from cacheopt.options.common import PriceOptions, Seconds, SeedOptions
-from cacheopt.options.declaration import Converted, option
+from cacheopt.options.declaration import Converted, Options, option
 from cacheopt.options.network import NetworkOptions
 from cacheopt.options.reading import TableReadingOptions
 
@@ -57,13 +57,18 @@ class GenerateOptions(RecipeOptions):
     )
 
 
-class WorldOptions(CatalogueOptions):
-    """The synthetic world, in which people walk and ask for files."""
+class CrowdOptions(Options, group="the synthetic world"):
+    """The people of the synthetic world, who walk and ask for files."""
 
-    people: int = option(kinds.count, default=800, metavar="N", is_main=True, help="the number of people")
+    people: int = option(kinds.count, default=800, metavar="N", help="the number of people")
     duration: Seconds = option(
-        kinds.duration, default=14_400.0, shown_default="4h", metavar="TIME", is_main=True, help="how long they walk"
+        kinds.duration, default=14_400.0, shown_default="4h", metavar="TIME", help="how long they walk"
     )
     rate: float = option(kinds.number(above=True), default=6.0, metavar="R", help="each person's requests in an hour")
+
+
+class WorldOptions(CrowdOptions, CatalogueOptions):
+    """The synthetic world."""
+
     step: Seconds = option(kinds.duration, default=60.0, metavar="TIME", help="the time between two positions")
     sizes: str = sizes_option("small")

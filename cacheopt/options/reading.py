@@ -100,10 +100,9 @@ class TableReadingOptions(Options, group="reading tables"):
         return TableOptions(**self.values_given(*TableReadingOptions.declared))
 
 
-class TraceOptions(TableReadingOptions, SeedOptions, group="reading a log"):
-    """A log, and which of its requests count."""
+class RequestOptions(TableReadingOptions, group="reading a log"):
+    """Which of a log's requests count."""
 
-    log: Logs = option(kinds.logs, flag=POSITIONAL, metavar="TRACE", is_many=True, kw_only=False, help=LOG_HELP)
     requests: str | None = option(
         default=None,
         shown_default="cacheable for a web server's own log, else all",
@@ -122,6 +121,17 @@ class TraceOptions(TableReadingOptions, SeedOptions, group="reading a log"):
     )
     files: int | None = option(kinds.count, default=None, metavar="M", help="keep only so many most requested files")
 
+
+class TraceOptions(RequestOptions, SeedOptions):
+    """A log, and how to read it."""
+
+    log: Logs = option(kinds.logs, flag=POSITIONAL, metavar="TRACE", is_many=True, kw_only=False, help=LOG_HELP)
+
+    @property
+    def world(self) -> dict[str, Any]:
+        """The arguments of the synthetic world, for a log that `is_synthetic`."""
+        return {"seed": self.seed}
+
     @property
     def is_synthetic(self) -> bool:
         return [str(source) for source in self.log] == [SYNTHETIC] and not Path(SYNTHETIC).exists()
@@ -138,8 +148,8 @@ class TraceOptions(TableReadingOptions, SeedOptions, group="reading a log"):
             note_input(source.path)
 
 
-class LogOptions(TraceOptions, NetworkOptions, PriceOptions, group="cells and periods"):
-    """A log, with the cells that it is served by and the periods that it is cut into."""
+class CellOptions(Options, group="cells and periods"):
+    """The cells that serve a log, and the periods that it is cut into."""
 
     network: "Instance | str | PathLike[str] | None" = option(
         kinds.unchanged,
@@ -182,3 +192,7 @@ class LogOptions(TraceOptions, NetworkOptions, PriceOptions, group="cells and pe
         sets="the periods",
         help="cut the log into periods of equal time, such as 4h",
     )
+
+
+class LogOptions(TraceOptions, CellOptions, NetworkOptions, PriceOptions):
+    """A log on a network, cut into periods."""

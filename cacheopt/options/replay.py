@@ -7,14 +7,29 @@ from cacheopt.files.quantities import Capacity
 from cacheopt.options import kinds
 from cacheopt.options.capacities import CAPACITIES, CapacityOptions
 from cacheopt.options.common import FillOptions, LabelOptions, Seconds
-from cacheopt.options.declaration import Converted, option
+from cacheopt.options.declaration import Converted, Options, option
 from cacheopt.options.solving import SolverOptions
 from cacheopt.runtime.plugins import Entrants
 
 QLRU_Q = 0.01
 
 
-class ReplayOptions(CapacityOptions, FillOptions, LabelOptions):
+class RunOptions(Options):
+    """What a replay shares with a sweep of policies."""
+
+    start: int = option(kinds.number(whole=True), default=0, metavar="T", help="leave out the first so many periods")
+    stop: int | None = option(
+        kinds.count, default=None, metavar="T", help="end once the log's first T periods are over"
+    )
+    q: Converted[float | Sequence[float], list[float]] = option(
+        kinds.listed(kinds.number(0, 1)),
+        default=QLRU_Q,
+        metavar="Q,R",
+        help="qlru-delta's factor on the chance to admit a file, or several to compare",
+    )
+
+
+class ReplayOptions(CapacityOptions, RunOptions, FillOptions, LabelOptions):
     capacity: Converted[float | str | Sequence[float | str] | None, list[Capacity] | None] = option(
         kinds.listed(kinds.capacity),
         default=None,
@@ -46,10 +61,6 @@ class ReplayOptions(CapacityOptions, FillOptions, LabelOptions):
     out: Converted[kinds.FilePath | None, Path | None] = option(
         kinds.path, default=None, metavar="DIR", is_main=True, help="a folder for each period's figures, and for plots"
     )
-    start: int = option(kinds.number(whole=True), default=0, metavar="T", help="leave out the first so many periods")
-    stop: int | None = option(
-        kinds.count, default=None, metavar="T", help="end once the log's first T periods are over"
-    )
     solver: str | None = option(
         default=None,
         shown_default="greedy for frpl and counts, else greedy-density",
@@ -61,12 +72,6 @@ class ReplayOptions(CapacityOptions, FillOptions, LabelOptions):
         default=SolverOptions.epsilon,
         metavar="E,F",
         help="the chance that eps-greedy fills a cell at random, or several to compare",
-    )
-    q: Converted[float | Sequence[float], list[float]] = option(
-        kinds.listed(kinds.number(0, 1)),
-        default=QLRU_Q,
-        metavar="Q,R",
-        help="qlru-delta's factor on the chance to admit a file, or several to compare",
     )
     time_limit: Seconds = option(
         kinds.time_limit, default=SolverOptions.time_limit, metavar="S", help="seconds for each period's plan"

@@ -25,7 +25,7 @@ from cacheopt.replay.simulation import Contents, Placed, Simulation, Stage
 from cacheopt.replay.single_requests import for_reacting, too_many
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
-from cacheopt.runtime.crashes import show_traceback, traceback_of
+from cacheopt.runtime.crashes import traceback_of
 from cacheopt.runtime.progress import track
 from cacheopt.solvers.interface import PROOF_GAP, Settings, Skip, is_closed
 from cacheopt.solvers.run import false_bound, open_solver, relative_gap
@@ -109,8 +109,8 @@ class Replay:
                 return self.follow(policy, blank, caches)
         except Exception as error:
             status = "skipped" if isinstance(error, Skip) else "error"
-            show_traceback(name, traceback_of(error))
-            return [replace(outcome, status=status, message=describe(error)) for outcome in blank]
+            message, traceback = describe(error), traceback_of(error)
+            return [replace(outcome, status=status, message=message, traceback=traceback) for outcome in blank]
 
     def follow(self, policy: Policy, blank: Sequence[Outcome], caches: Sequence[Instance]) -> list[Outcome]:
         """Run a planned policy: ask for its plans, serve the period with them, and only then show it that period."""

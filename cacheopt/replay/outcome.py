@@ -25,6 +25,7 @@ class Outcome:
         by_cell: each cell's totals.
         lower_bound: for a yardstick, a cost that no policy of its kind can undercut.
         split: where one total is split over the cells in several ways, the name of this way.
+        traceback: where a user's policy crashed, through its own code.
     """
 
     policy: str
@@ -37,6 +38,7 @@ class Outcome:
     by_cell: Series = field(default_factory=dict)
     lower_bound: float | None = None
     split: str | None = None
+    traceback: str | None = None
 
     @property
     def name(self) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from cacheopt.arrays import Floats, Id, Ints
+from cacheopt.arrays import Id, Ints
 from cacheopt.model.cost import Placement
 from cacheopt.model.instance import Instance
 from cacheopt.replay.single_requests import SingleRequests
@@ -135,10 +135,3 @@ class Clairvoyant(Policy, Protocol):
 
     def proof(self, caches: Instance) -> Proof:
         """Once all periods are over."""
-
-
-class Predictor(Protocol):
-    def predict(self) -> Floats:
-        """K×M: the expected requests of the coming period."""
-
-    def observe(self, period: Period) -> None: ...

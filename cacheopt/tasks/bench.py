@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from cacheopt.files.output import check_output
-from cacheopt.harness.campaign import Runner, local_runner, plan, run_campaign
+from cacheopt.harness.campaign import plan, run_campaign
 from cacheopt.harness.cluster import dask_runner
 from cacheopt.harness.library import index
+from cacheopt.harness.runners import Runner, local_runner
 from cacheopt.harness.statistics import score_runs
 from cacheopt.harness.suites import SUITES, USUAL
 from cacheopt.options.campaigns import BenchOptions, CampaignOptions

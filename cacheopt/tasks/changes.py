@@ -6,6 +6,7 @@ from os import PathLike
 
 import numpy as np
 
+from cacheopt.arrays import Ints
 from cacheopt.errors import InputError, located
 from cacheopt.files.quantities import Capacity, Stay
 from cacheopt.formats.solution_file import read_solution
@@ -14,6 +15,7 @@ from cacheopt.harness import library
 from cacheopt.model.instance import Instance
 from cacheopt.model.plan import OtherCopy
 from cacheopt.options.common import ChangeOptions, PriceOptions
+from cacheopt.text import counted
 
 CHANGES = ("origin", "local", "storage", "per", "fill", "peer", "capacity")
 """The options that can change any instance, and not only one that is being generated."""
@@ -89,3 +91,31 @@ def _periods_of(stay: Stay, instance: Instance) -> float:
     if (seconds := period_seconds(instance)) is None:
         raise InputError("it does not say how long its period is, so give --stay as a number of periods")
     return stay.amount / seconds
+
+
+def some_cells(cells: int, count: int, seed: int) -> Ints:
+    """`count` of so many cells, drawn by the seed. Those of a smaller count are among those of a larger."""
+    if count > cells:
+        raise InputError(f"the network has only {counted(cells, 'site')}")
+    return np.sort(np.random.default_rng(seed).permutation(cells)[:count])
+
+
+def with_only(instance: Instance, cells: Ints) -> Instance:
+    """The instance in which only these sites have a cache. All demand stays, and keeps its links to them."""
+    prices = instance.prices
+    area, cell, price = prices.peers.area, prices.peers.cell, prices.peers.price
+    if prices.local is not None:  # each cell becomes an area, with a link to its own cache
+        own = np.arange(instance.cells)
+        area, cell, price = np.append(area, own), np.append(cell, own), np.append(price, prices.local)
+    kept = np.isin(cell, cells)
+    return instance.replace(
+        links=(area[kept], np.searchsorted(cells, cell[kept]), price[kept]),
+        areas=instance.areas,
+        origin=prices.origin,
+        capacity=instance.capacity[cells],
+        fill=instance.fill[cells],
+        held=None if instance.held is None else instance.held_matrix[cells],
+        cell_ids=[instance.names[0][cell] for cell in cells.tolist()],
+        area_ids=instance.area_ids if prices.has_areas else instance.cell_ids,
+        meta={},
+    )

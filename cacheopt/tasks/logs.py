@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cacheopt.arrays import Ints
 from cacheopt.errors import InputError, located
 from cacheopt.files import limits
 from cacheopt.harness import library
 from cacheopt.model.instance import CELL_PRICES, Instance
 from cacheopt.options.network import NetworkOptions
 from cacheopt.options.reading import LogOptions
-from cacheopt.tasks.changes import with_prices
+from cacheopt.tasks.changes import with_only, with_prices
 from cacheopt.tasks.generate import NetworkMaker
 from cacheopt.traces.areas import in_reach, on_network
 from cacheopt.traces.inputs import load_log, load_scenario, peer_prices
@@ -53,6 +54,16 @@ def load_on_network(options: LogOptions) -> OnNetwork:
         scenario = replace(scenario, log=replace(scenario.log, requests=requests).noting(note))
     with located(options.log[0]):
         return OnNetwork(scenario, Periods.of_requests(scenario.log.requests, options.periods, options.period), prices)
+
+
+def with_only_cells(loaded: OnNetwork, cells: Ints) -> OnNetwork:
+    """The same log, on a network in which only these of the sites have a cache."""
+    scenario, log = loaded.scenario, loaded.scenario.log
+    whole = Instance([1], np.ones(log.cells), np.zeros((log.areas, 1)), cell_ids=log.cell_ids, **loaded.prices)
+    network = with_only(whole, cells)
+    layout = scenario.layout and replace(scenario.layout, sites=scenario.layout.sites[cells], ids=network.names[0])
+    scenario = replace(scenario, log=log.in_areas(log.requests.area, network), layout=layout)
+    return OnNetwork(scenario, loaded.periods, _prices_of(network))
 
 
 def _moves(options: LogOptions) -> bool:
@@ -112,16 +123,12 @@ def _on_generated_network(options: LogOptions) -> tuple[Scenario, dict[str, Any]
 
 
 def _read(options: LogOptions) -> RequestLog:
-    return load_log(options, World(seed=options.seed).log, needs_times=options.period is not None, has_areas=True)
+    return load_log(options, World(**options.world).log, needs_times=options.period is not None, has_areas=True)
 
 
 def _on(network: Instance, name: str, log: RequestLog, options: LogOptions) -> tuple[Scenario, dict[str, Any]]:
     """The log on a network, of whose instance only the cells, links and prices are used."""
-    prices = {"alpha": float(network.alpha[0]), "per": network.per, "fill": network.fill, "origin": network.origin}
-    if network.links is None:
-        prices |= {name: getattr(network, name) for name in CELL_PRICES}
-    else:
-        prices |= {"links": tuple(network.links), "areas": network.areas, "area_ids": network.area_ids}
+    prices = _prices_of(network)
     if np.ptp(network.alpha) > 0:
         prices["alpha"] = float(network.alpha.mean())
         log = log.noting(
@@ -129,6 +136,14 @@ def _on(network: Instance, name: str, log: RequestLog, options: LogOptions) -> t
         )
     with located(options.log[0]):
         return Scenario(on_network(log, network, name)), prices
+
+
+def _prices_of(network: Instance) -> dict[str, Any]:
+    """The arguments that give another Instance this one's links and prices."""
+    prices = {"alpha": float(network.alpha[0]), "per": network.per, "fill": network.fill, "origin": network.origin}
+    if network.links is None:
+        return prices | {name: getattr(network, name) for name in CELL_PRICES}
+    return prices | {"links": tuple(network.links), "areas": network.areas, "area_ids": network.area_ids}
 
 
 def _refuse(options: LogOptions, names: tuple[str, ...], reason: str) -> None:

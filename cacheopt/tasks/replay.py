@@ -25,6 +25,7 @@ from cacheopt.replay.simulation import Simulation, Stage
 from cacheopt.replay.single_requests import refusal
 from cacheopt.replay.sizing import least_capacity
 from cacheopt.runtime import threads
+from cacheopt.runtime.crashes import show_traceback
 from cacheopt.runtime.plugins import by_name
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.registry import plugin_target
@@ -105,6 +106,8 @@ def replay_log(options: ReplayOptions) -> Replayed:
         replay, sets = caches_of(replay, options, loaded.prices, budget)
         outcomes = run_policies(replay, names, [own.caches for own in sets], options.epsilon, options.q)
         outcomes = [replace(outcome, split=own.split) for outcome, own in zip(outcomes, cycle(sets))]
+    for name, traceback in dict.fromkeys((outcome.policy, outcome.traceback) for outcome in outcomes):
+        show_traceback(name, traceback)
     lru = {outcome.caches_key: outcome for outcome in outcomes if outcome.policy == "lru"}
     for caches, split in sets:
         if (key := (mean_capacity(caches), split)) not in lru and can_write_out(replay.requests):

@@ -80,7 +80,7 @@ def load_scenario(options: LogOptions) -> Scenario:
     """Read a trace and all that goes with it."""
     limits.check_shape(options.cells or 1, 1)
     limits.check_periods(options.periods or 1)
-    world = World(seed=options.seed)
+    world = World(**options.world)
     positions = world.positions if options.is_synthetic and options.positions is None else _positions(options)
     layout = None if options.sites is None else read_sites(options.sites, positions, options.tables)
     if layout is not None and options.cells not in (None, len(layout)):
