@@ -2,7 +2,8 @@
 
 Beside the real caches run two shadows, which serve nobody: one forgets faster and one more slowly. The memory starts
 as long as the log has been. Its half-life moves towards a shadow's once that has cost less for many epochs of requests.
-A few good epochs are not enough, as what a long memory gains may show only much later.
+A few good epochs are not enough, as what a long memory gains may show only much later. While the memory
+is at its longest, the slower shadow has nothing to show, and does not run.
 """
 
 import numpy as np
@@ -55,9 +56,9 @@ class Marginal(Compiled):
     def __init__(self, stage: Stage) -> None:
         paths = Paths.of(stage.caches.prices, stage.on_path, lists_every_peer=True)
         super().__init__(stage, paths, first_link_only=paths.kind == PEERS)
-        stores = self.store, self.store.duplicate(), self.store.duplicate()
-        self._runs = [Scores.empty(store, float(stage.caches.alpha[0])) for store in stores]
-        self._costs, self._epoch_end = np.zeros(3), _EPOCH[0]
+        real = Scores.empty(self.store, float(stage.caches.alpha[0]))
+        self._runs = [real, real.duplicate()]  # and the slower shadow, unless the memory is at its longest
+        self._costs, self._epoch_end = np.zeros(2), _EPOCH[0]
         self._for_faster, self._for_slower = _Evidence(), _Evidence()
         self._wanted, self._shortest = np.inf, _SHORTEST  # the half-life but for its limits, and the lower of those
 
@@ -80,28 +81,29 @@ class Marginal(Compiled):
 
     def _serve_all(self, piece: Stretch) -> None:
         """The real caches fill in the piece's results. The shadows write theirs into copies."""
-        pieces = [piece, *(piece._replace(source=piece.source.copy(), moves=piece.moves.copy()) for _ in range(2))]
+        copies = (piece._replace(source=piece.source.copy(), moves=piece.moves.copy()) for _ in self._runs[1:])
+        pieces = [piece, *copies]
 
         def serve(number: int) -> None:
             self._runs[number].serve(self.paths, pieces[number], self.half_life * _FACTORS[number])
 
         if len(piece.source) >= _WORTH_THREADS:
-            threads.each(serve, range(3))
+            threads.each(serve, range(len(pieces)))
         else:
-            for number in range(3):
+            for number in range(len(pieces)):
                 serve(number)
 
     def _end_epoch(self) -> None:
-        costs = np.array([run.cost for run in self._runs])
-        (own, faster, slower), self._costs = (costs - self._costs).tolist(), costs
-        self._for_faster.add(own, faster)
-        self._for_slower.add(own, slower)
+        own, *shadows = (np.array([run.cost for run in self._runs]) - self._costs).tolist()
+        for evidence, cost in zip((self._for_faster, self._for_slower), shadows):
+            evidence.add(own, cost)
         if self._for_faster.share > _URGENT and self._for_faster.strength > _TO_LEAP:
             self._move(_FACTORS[1])
         elif self._for_faster.strength > _TO_SHORTEN:
             self._move(1 / _STEP)
         elif self._for_slower.strength > _TO_LENGTHEN:
             self._move(_STEP)
+        self._costs = np.array([run.cost for run in self._runs])
         self._shortest = max(_SHORTEST, self.store.moves[COPIES] / 8)
         self._epoch_end += int(np.clip(_EPOCH_SHARE * self._epoch_end, *_EPOCH))
 
@@ -109,3 +111,7 @@ class Marginal(Compiled):
         wanted = factor * self.half_life
         self._wanted = np.inf if wanted >= _LONGEST * self._epoch_end else wanted
         self._for_faster, self._for_slower = _Evidence(), _Evidence()
+        if self._wanted == np.inf:
+            del self._runs[2:]
+        elif len(self._runs) == 2:
+            self._runs.append(self._runs[0].duplicate())

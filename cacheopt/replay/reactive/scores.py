@@ -64,6 +64,11 @@ class Scores(NamedTuple):
         count, state = np.zeros(len(store.room), dtype=np.int64), np.array([1.0, 0, 0, 0])
         return cls(store, np.zeros(store.pairs), *heaps, count, state, storage)
 
+    def duplicate(self) -> "Scores":
+        """Cells that start alike, and change apart from these."""
+        changing = {name: getattr(self, name).copy() for name in ("score", "key", "copies", "length", "state")}
+        return self._replace(store=self.store.duplicate(), **changing)
+
     @property
     def cost(self) -> float:
         """What requests and fills have cost so far."""
