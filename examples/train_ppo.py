@@ -22,6 +22,7 @@ from cacheopt.gym import as_policy
 # Two cells that serve each other, and the synthetic world's 50 most requested files.
 SETTING: dict[str, Any] = {"log": "synthetic", "cells": 2, "peer": 240, "files": 50, "capacity": "10%", "periods": 200}
 TRAINING_PERIODS = 150
+STEPS = 150_000
 RIVALS = ["adaptive", "counts", "random", "marginal", "lru", "static", "oracle"]
 
 
@@ -49,7 +50,7 @@ def compare(steps: int, seed: int) -> Any:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--steps", type=int, default=150_000, help="the number of periods to train for")
+    parser.add_argument("--steps", type=int, default=STEPS, help="the number of periods to train for")
     parser.add_argument("--seed", type=int, default=0, help="for the world and for PPO")
     arguments = parser.parse_args()
     table = compare(arguments.steps, arguments.seed)
