@@ -1,4 +1,4 @@
-"""`auto`: the best placement and bound within the time limit.
+"""`auto` looks for the best placement and bound within the time limit.
 
 After `lagrangian`, a pair whose reduced cost exceeds the gap is settled in every better placement. The pairs
 left are the core. If it is small, HiGHS's bound for it holds for the whole problem. If not, HiGHS gets
@@ -30,6 +30,7 @@ class _FalseBound(Exception):
 
 
 def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    """Use `flow` where that is quick. Else start with `lagrangian`, and go on until the gap is closed or time is up."""
     if flow.is_quick(instance):
         return flow.solve(instance, settings, clock)
     method = _start(instance, settings, clock)
@@ -41,15 +42,16 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     has_help = method.reduced_costs() is not None and not is_too_large(best.form)
     while not (best.done or is_closed(best.cost, best.bound) or clock.expired):
         try:
-            if not (_round(method, settings, rng, clock) if has_help else method.resume(clock, briefly=False)):
-                break
+            can_gain = _round(method, settings, rng, clock) if has_help else method.resume(clock)
         except _FalseBound as error:
             return best.answer(str(error))
+        if not can_gain:
+            break
     return best.answer()
 
 
 def _start(instance: Instance, settings: Settings, clock: Clock) -> Method:
-    """`lagrangian`, and both greedies beside it where it does not start from them."""
+    """Run `lagrangian`, and both greedies beside it where it does not start from them."""
     if not Coverage.of(instance).network.is_compact:
         return lagrangian.run(instance, settings, clock)
     seconds = clock.remaining + 0.5  # it shares the cores, and must not be cut shorter than it would be alone
@@ -61,21 +63,23 @@ def _start(instance: Instance, settings: Settings, clock: Clock) -> Method:
 
 
 def _round(method: Method, settings: Settings, rng: np.random.Generator, clock: Clock) -> bool:
-    """One job for HiGHS, with our own search beside it. False if nothing more can be gained."""
+    """Give HiGHS one job, and go on with our own search beside it. Returns False if nothing more can be gained."""
     best, relaxed = method.best, method.reduced_costs()
     assert relaxed is not None
-    (reduced_cost, bound), margin = relaxed, best.form.margin
+    reduced_cost, bound = relaxed
+    margin = best.form.margin
     free = np.abs(reduced_cost) <= best.cost - bound + 3 * margin  # of a cost, a bound and a reduced cost
     whole = free.sum() <= _SMALL_CORE
     if not whole:
         free &= _neighbourhood(best, reduced_cost, rng)
     seconds = clock.remaining if whole else min(clock.remaining, _NEIGHBOURHOOD_SECONDS)
-    worker, start, cutoff = child.worker(), best.placement, best.cost
+    worker = child.worker()
+    start, cutoff = best.placement, best.cost
     try:
         worker.call(LOAD, _BACKEND, timeout=clock.limit + 1)
         worker.submit(SOLVE, _BACKEND, best.form.instance, settings, seconds, start, start & ~free, free)
         slice_ = Clock(seconds)
-        while not (worker.ready() or best.done or slice_.expired) and method.resume(clock, briefly=True):
+        while not (worker.ready() or best.done or slice_.expired) and method.resume(clock):
             pass
         answer = worker.result(0 if best.done else slice_.remaining + 0.5)
     except Failed:
@@ -93,8 +97,9 @@ def _round(method: Method, settings: Settings, rng: np.random.Generator, clock: 
 
 
 def _neighbourhood(best: Incumbent, reduced_cost: Floats, rng: np.random.Generator) -> Bools:
-    """The least settled pairs of a few cells that share areas, or of some files in all cells."""
-    (cells, files), links = reduced_cost.shape, best.form.network.links
+    """Choose the least settled pairs of a few cells that share areas, or of some files in all cells."""
+    cells, files = reduced_cost.shape
+    links = best.form.network.links
     stability = np.where(best.placement != (reduced_cost < 0), 0, np.abs(reduced_cost))
     stability = stability / np.maximum(best.form.instance.units.size, 1) * rng.lognormal(0, 0.5, stability.shape)
     if rng.random() < 0.5:

@@ -8,9 +8,11 @@ from cacheopt.model.instance import Instance
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock, untimed
 from cacheopt.solvers import lazy_greedy
+from cacheopt.solvers.expectation import Expectation
 from cacheopt.solvers.interface import Answer, Settings
 
 _SHARED = 50_000  # demand entries from which a second thread pays
+_MANY_LINKS = 20  # for each area: with more, compiling a kernel for the cost pays
 
 
 def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
@@ -25,13 +27,21 @@ def solve_fill(instance: Instance, settings: Settings, clock: Clock) -> Answer:
 
 def solve_density(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     """Pick by gain per unit of size, and return the better of that and `greedy`."""
-    if (instance.size == instance.size[0]).all():
-        return solve(instance, settings, clock)
-    return _answer(min(both_ways(instance, clock), key=lambda placement: evaluate(instance, placement).cost), clock)
+    placements = both_ways(instance, clock)
+    if len(placements) == 1:
+        return _answer(placements[0], clock)
+    if len(instance.prices.links.cell) > _MANY_LINKS * instance.areas:
+        return _answer(min(placements, key=Expectation(instance).cost), clock)
+    return _answer(min(placements, key=lambda placement: evaluate(instance, placement).cost), clock)
 
 
 def both_ways(instance: Instance, clock: Clock) -> list[Bools]:
-    """Return the greedy's placements by density and by gain. On a large instance the two run side by side."""
+    """Return the greedy's placements by density and by gain, or just one if all sizes are equal.
+
+    On a large instance the two run side by side.
+    """
+    if (instance.size == instance.size[0]).all():
+        return [placement_of(instance, picks(instance, clock))]
     terms, seconds = lazy_greedy.terms_of(instance), clock.remaining
 
     def run(by_density: bool, own: Clock | None = None) -> Bools:

@@ -36,9 +36,9 @@ class GreedyTerms(NamedTuple):
     kept_links: Ints
 
 
-def terms_of(instance: Instance) -> GreedyTerms:
-    """Gather the arrays that the kernels need. In a compact network no file keeps its gains."""
-    form = Coverage.of(instance)
+def gain_terms(form: Coverage) -> Terms:
+    """Gather all that a gain depends on."""
+    instance = form.instance
     network, links = form.network, form.network.links
     surcharge = np.empty(0) if network.surcharge is None else network.surcharge
     held = instance.held_matrix if instance.fill.any() else np.empty((0, 0), dtype=bool)
@@ -46,15 +46,22 @@ def terms_of(instance: Instance) -> GreedyTerms:
     demand = form.demand.start.view(np.uint64), form.demand.row.view(np.uint32), form.demand.value
     by_area = links.start.view(np.uint64), links.cell.view(np.uint64), links.price
     copies = instance.alpha, instance.fill, instance.price_scale, held
+    return read_only(*demand, *by_area, network.origin, network.top, surcharge, *copies)
+
+
+def terms_of(instance: Instance) -> GreedyTerms:
+    """Gather the arrays that the kernels need. In a compact network no file keeps its gains."""
+    form = Coverage.of(instance)
+    network, links = form.network, form.network.links
     by_cell, work = None, np.zeros(instance.files, dtype=np.int64)
     if not network.is_compact:
-        order, counts = np.argsort(links.cell, kind="stable"), np.bincount(links.cell, minlength=instance.cells)
+        order = np.argsort(links.cell.astype(np.int16), kind="stable")
+        counts = np.bincount(links.cell, minlength=instance.cells)
         by_cell = read_only(starts(counts), links.area[order], links.price[order])
         work = form.demand.sum_by_file(np.diff(links.start)[form.demand.row].astype(float)).astype(np.int64)
         work[np.argsort(-work, kind="stable")[_KEPT_PAIRS // instance.cells :]] = 0
         work[work < _HEAVY * instance.cells] = 0
-    gain = read_only(*demand, *by_area, network.origin, network.top, surcharge, *copies)
-    return GreedyTerms(gain, by_cell, work)
+    return GreedyTerms(gain_terms(form), by_cell, work)
 
 
 def picks(instance: Instance, terms: GreedyTerms, clock: Clock, fill: bool, by_density: bool) -> Ints:

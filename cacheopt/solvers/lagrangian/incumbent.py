@@ -62,8 +62,8 @@ class Method(Protocol):
 
     best: Incumbent
 
-    def resume(self, clock: Clock, *, briefly: bool) -> bool:
-        """Go on for a short turn, or else for as long as pays within the clock. Returns False if it can do no more."""
+    def resume(self, clock: Clock) -> bool:
+        """Go on for one more turn, within the clock. Returns False if it can do no more."""
 
     def reduced_costs(self) -> tuple[Floats, float] | None:
         """Return the K×M reduced costs and their bound, or None if the instance is too large for a general solver.

@@ -12,10 +12,14 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.ilp.coverage import ROUNDOFF
+from cacheopt.runtime import threads
+from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import kernel, read_only
 
 QUICK = 200
 """A search keeps this many states. More give better packings and bounds, and take longer in proportion."""
+_THOROUGH = 5000
+_SHARED = 40  # knapsacks from which a second thread pays
 
 
 def pack(profit: Floats, size: Ints, capacity: int, states: int = QUICK) -> tuple[Bools, float]:
@@ -42,10 +46,33 @@ def pack(profit: Floats, size: Ints, capacity: int, states: int = QUICK) -> tupl
     return take, math.floor(bound + error) if whole and error < 0.5 else bound
 
 
-def pack_each(profit: Floats, size: Ints, capacity: Ints) -> tuple[Bools, float]:
-    """Pack a knapsack for each row of `profit`, and return the packings with the sum of their bounds."""
-    packings = [pack(row, size, own) for row, own in zip(profit, capacity)]
-    return np.array([take for take, _ in packings]), sum(bound for _, bound in packings)
+def pack_each(profit: Floats, size: Ints, capacity: Ints) -> tuple[Bools, Floats]:
+    """Pack a knapsack for each row of `profit`, and return the packings with their bounds."""
+
+    def pack_row(row: int) -> tuple[Bools, float]:
+        return pack(profit[row], size, capacity[row])
+
+    rows = range(len(capacity))
+    packings = threads.shared_out(pack_row, rows) if len(rows) >= _SHARED else [pack_row(row) for row in rows]
+    takes, bounds = zip(*packings)
+    return np.array(takes), np.array(bounds, dtype=np.float64)
+
+
+def tighter_bounds(profit: Floats, size: Ints, capacity: Ints, slack: float, clock: Clock) -> tuple[Bools, Floats]:
+    """Do as `pack_each`, and then pack the least certain rows again with more states.
+
+    That goes on until the bounds exceed the packings by no more than `slack` in all, or time is up. Where many items
+    are nearly tied, as they are at good multipliers, few states prove little more than the LP does.
+    """
+    takes, bounds = pack_each(profit, size, capacity)
+    doubt = bounds - profit.sum(axis=1, where=takes)
+    order = np.argsort(doubt)
+    for row in order[np.cumsum(doubt[order]) > slack][::-1]:
+        if clock.expired:
+            break
+        takes[row], bound = pack(profit[row], size, capacity[row], _THOROUGH)
+        bounds[row] = min(bounds[row], bound)
+    return takes, bounds
 
 
 def break_even(profit: Floats, size: Ints, capacity: int) -> float:

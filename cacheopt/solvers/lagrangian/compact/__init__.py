@@ -61,7 +61,7 @@ class Compact:
             self._raise_bound(min(150, int(3e6 / problem.weight.size)), clock)
             self._improve(3 * _PERTURBATIONS_PER_CELL * problem.cells, clock)
 
-    def resume(self, clock: Clock, *, briefly: bool) -> bool:
+    def resume(self, clock: Clock) -> bool:
         if not self._is_isolated and self._states:
             # Where all files only just fit, one cell that is not exactly full loses a file.
             self._states.clear()

@@ -59,4 +59,4 @@ def knapsack_bound(problem: Problem, share: Floats) -> tuple[float, Bools]:
     than Σ(v − u) plus the knapsacks' profits. It is never below the LP's bound at u.
     """
     placement, profit = pack_each(share - problem.weight, problem.size, problem.capacity)
-    return problem.constant - float((problem.value - share).sum()) - profit, placement
+    return problem.constant - float((problem.value - share).sum() + profit.sum()), placement

@@ -1,7 +1,7 @@
-"""A linked problem in single precision, with sixteen files of like popularity side by side.
+"""This module lays a linked problem out in single precision, in blocks of sixteen files of like popularity.
 
-All passes over the links work on a block's files at once. Nothing here is a bound or a cost: those come from
-`relaxation` and `model.cost`, in double precision.
+The LP's passes over the links work on a block's files at once. Nothing here is a bound or a cost: those are computed in
+double precision.
 """
 
 import math
@@ -13,23 +13,32 @@ import numpy as np
 from cacheopt.arrays import Floats, Ints
 from cacheopt.runtime import threads
 from cacheopt.runtime.lanes import WIDTH
+from cacheopt.solvers.lagrangian.knapsack import break_even
 from cacheopt.solvers.lagrangian.linked.relaxation import Relaxation
 
 Value = TypeVar("Value")
 Singles = Any
 NEVER = 1e12
-"""In the scaled problem, the weight of a pair that cannot fit, and the cap on every other number."""
+"""In the scaled problem this is the weight of a pair that cannot fit, and the cap on every other number."""
 ONE = np.uint64(1)
 """Links are counted without a sign, as a signed index is tested for one at each use."""
 _SHARED = 50_000  # links in a pass from which a second thread pays
 
 
 def lanes(*shape: int) -> Singles:
-    """Zeros with a last axis of WIDTH, starting on a cache line."""
+    """Return zeros with a last axis of WIDTH, starting on a cache line."""
     count = math.prod(shape) * WIDTH
     memory = np.zeros(count + WIDTH, dtype=np.float32)
     first = -memory.ctypes.data % 64 // 4
     return memory[first : first + count].reshape(*shape, WIDTH)
+
+
+def numbered(keys: Ints, limit: int) -> tuple[Ints, Ints]:
+    """Return the different keys in order, and each key's place among them. All keys are below `limit`."""
+    if limit > 4 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    used = np.bincount(keys, minlength=limit) > 0
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[keys]
 
 
 class Blocks:
@@ -39,15 +48,11 @@ class Blocks:
     """
 
     def __init__(self, problem: Relaxation) -> None:
+        self._problem = problem
         network, demand = problem.form.network, problem.demand
         self.cells, self.files = problem.weight.shape
         self.count, areas, file = -(-self.files // WIDTH), len(network.top), demand.file
-        key = file // WIDTH * areas + demand.row
-        if self.count * areas <= 4 * len(key):
-            used = np.bincount(key, minlength=self.count * areas) > 0
-            rows, row = np.flatnonzero(used), (np.cumsum(used) - 1)[key]
-        else:
-            rows, row = np.unique(key, return_inverse=True)
+        rows, row = numbered(file // WIDTH * areas + demand.row, self.count * areas)
         start, area = np.searchsorted(rows, np.arange(self.count + 1) * areas), rows % areas
         self._at = row * WIDTH + file % WIDTH
 
@@ -60,16 +65,15 @@ class Blocks:
         self.size = self.by_pair(problem.size[None, :] / self.size_unit).reshape(-1, WIDTH)
         self.capacity = problem.capacity / self.size_unit
         self.weight = self.by_pair(problem.weight / self.cost_unit, NEVER)
-        price, self.top = (
-            np.minimum(p / self.price_unit, NEVER).astype(np.float32) for p in (network.links.price, top)
-        )
+        self.price = np.minimum(network.links.price / self.price_unit, NEVER).astype(np.float32)
+        self.top = np.minimum(top / self.price_unit, NEVER).astype(np.float32)
         self.terms = (
             start,
             area,
             self.rate,
             network.links.start.astype(np.uint64),
             network.links.cell.astype(np.uint32),
-            price,
+            self.price,
             self.top,
         )
         self.area = area
@@ -81,23 +85,29 @@ class Blocks:
         """Run a kernel on all blocks. They are shared out in the same way on any machine."""
         return threads.each(function, self._parts)
 
+    def break_even(self, profit: Singles) -> Floats:
+        """Return the μ at which each cell runs out of room for copies with these profits, which are cells × files."""
+        size, capacity = self._problem.size, self._problem.capacity
+        rates = [break_even(row.astype(np.float64), size, room) for row, room in zip(profit, capacity)]
+        return self.size_unit * np.array(rates)
+
     def by_entry(self, values: Floats) -> Singles:
-        """rows × WIDTH, from a number for each demand entry."""
+        """Return rows × WIDTH, from a number for each demand entry."""
         array = lanes(int(self._at.max(initial=-1)) // WIDTH + 1)
         array.ravel()[self._at] = np.minimum(values, NEVER)
         return array
 
     def prices(self, t: Singles) -> Floats:
-        """For each demand entry, in the instance's unit. One at its top price becomes infinity, and so stays exact."""
+        """Return each demand entry's t in the instance's unit. One at its top becomes infinity, and so stays exact."""
         t = np.where(t >= self.top[self.area, None], np.inf, t)
         return t.ravel()[self._at].astype(np.float64) * self.price_unit
 
     def pairs(self, array: Singles) -> Singles:
-        """The inverse of `by_pair`."""
+        """Return cells × files, from blocks × cells × WIDTH."""
         return array.transpose(1, 0, 2).reshape(self.cells, -1)[:, : self.files]
 
     def by_pair(self, matrix: Any, padding: float = 0) -> Singles:
-        """blocks × cells × WIDTH, from cells × files."""
+        """Return blocks × cells × WIDTH, from cells × files."""
         padded = np.full((len(matrix), self.count * WIDTH), padding, dtype=np.float32)
         padded[:, : self.files] = matrix if matrix.dtype == bool else np.minimum(matrix, NEVER)
         array = lanes(self.count, len(matrix))
@@ -106,5 +116,6 @@ class Blocks:
 
 
 def _typical(values: Any) -> float:
+    """Return the median of a sample of the values above 0, or 1 if there are none."""
     sample = values[:: len(values) // 1000 + 1]
     return float(np.median(sample[sample > 0])) if sample.any() else float(values.max(initial=0)) or 1.0

@@ -1,8 +1,12 @@
-"""The LP of a linked problem as a saddle point, by primal-dual hybrid gradient (Chambolle and Pock 2011).
+"""This module solves a linked problem's LP by the primal-dual hybrid gradient method (Chambolle and Pock 2011).
 
-A copy x rises where it earns more than it costs. An entry's t rises while its links below t hold less than one
-copy, and a cell's μ while it is overfull. The step in t is implicit, and so takes one number for each entry however
-many prices it has. The steps are diagonal (Pock and Chambolle 2011), and weighted towards the copies in use.
+The LP may hold a fraction x of a copy. Each demand entry offers a price t, and a copy earns from every entry whose
+offer is above its link's price. In a pass, an entry's t rises while its links below t hold less than one copy, and x
+rises where a copy earns more than it costs. Then each cell's rent μ is set so that its copies just fill it. Where
+many cells compete for each file, a μ that only follows the overflow would swing for thousands of passes.
+
+The step in t is implicit, and so takes one number for each entry however many prices it has. The steps are diagonal
+(Pock and Chambolle 2011), and a copy's step grows with the copy.
 """
 
 from typing import Any
@@ -15,103 +19,154 @@ from cacheopt.runtime.jit import lean_kernel
 from cacheopt.runtime.lanes import above, any_above, least, load, most, store
 from cacheopt.solvers.lagrangian.linked.blocks import ONE, Blocks, Singles, lanes
 
-_BALANCE = 1.5, 0.15  # of dual steps against primal ones, first and last: high finds the bound sooner, low ends nearer
-_MU_BALANCE = 0.66  # the capacities' part of that
-_MU_DAMPING = 0.5  # a full step lets μ oscillate where many cells compete for each file
-_IDLE = 0.1  # the weight of a copy that is not in use: more brings new copies in sooner, and slows all else
-_RESCALE = 20  # passes between two workings-out of the steps, each of which costs two passes
-_State = tuple[Singles, Singles, Singles, Singles, Singles, Bools]
+_BALANCE = 1.0, 0.05  # of steps in t against those in x, first and last: high finds the bound sooner, low ends nearer
+_IDLE = 0.03  # the weight of a copy that is not in use: more brings new copies in sooner, and slows all else
+_REACH = 0.05  # links this share above an entry's t count in its step, since t may rise to them
+_OVERLAP = 2.0  # copies that share entries take steps up to this much longer than is sure to be safe
+_FIRST_MU = 0.75  # the LP's μ is about this share of that at which the greedy's cells break even
+_MU_CHANGE = 0.2  # the largest share by which μ moves in a pass
+_MU_INERTIA = 0.5  # as if this many files could always give way, so that μ stays calm where all copies are whole
+_RESCALE = 25  # passes between two workings-out of the steps, each of which costs two passes
+_EARLY_RESCALES = 1, 3, 7, 14
 
 
 class PrimalDual:
-    """The iteration's state, in the blocks' own units. `best_t` gave the best bound so far."""
+    """This is the state of the iteration, in the blocks' own units.
 
-    def __init__(self, blocks: Blocks, start: Bools, mu: Floats) -> None:
-        """`start` is any good placement, and `mu` a guess."""
-        self._blocks, self.copies, self.mu = blocks, blocks.by_pair(start), mu
-        self._typical = float(mu.mean()) or 1e-3
+    Attributes:
+        copies: the fraction x of each copy.
+        mu: each cell's rent.
+        best_t: the t that gave the best bound so far.
+        passes: how many have been made.
+        late_gain: how much the bound rose in the last half of the last passes, in the instance's own unit.
+    """
+
+    def __init__(self, blocks: Blocks, start: Bools) -> None:
+        """Start from any good placement."""
+        self._blocks = blocks
+        self.copies, self.passes, self.late_gain = blocks.by_pair(start), 0, 0.0
         self._t, self._t_step = lanes(len(blocks.area)), lanes(len(blocks.area))
-        self._earned, self._x_step = lanes(blocks.count, blocks.cells), lanes(blocks.count, blocks.cells)
-        self._awake, self._ahead, self.passes = np.ones(blocks.count, dtype=bool), mu, 0
-        # A long step up from 0 takes t to the price of each entry's first copy, and one down from the top to that of
-        # its second. It starts between the two, where each file's copies earn what they cost.
+        self._earned, self._earned_before = lanes(blocks.count, blocks.cells), lanes(blocks.count, blocks.cells)
+        self._full_step, self._x_step = lanes(blocks.count, blocks.cells), lanes(blocks.count, blocks.cells)
+        self._awake = np.ones(blocks.count, dtype=bool)
+        self._saving = lanes(blocks.count)
+        self.mu = self._start()
+        self._typical_mu = float(self.mu.mean()) or 1e-3
+        self._best, self.best_t = -np.inf, self._t.copy()
+
+    def _start(self) -> Floats:
+        """Set a first t, and return a first μ.
+
+        A long step up from 0 takes t to the price of each entry's first copy, and one down from the top to that of
+        its second. These give what each copy would add or does save, and so where each cell would break even. t then
+        starts between the two, where a file's copies earn what they cost.
+        """
+        blocks, copies = self._blocks, self.copies
         self._t_step[:] = 1e4
-        self._pass()
+        at_first = self.respond(self._t, copies, 1)
         first = self._t.copy()
         self._t[:] = blocks.top[blocks.area, None]
-        self._pass()
-        cost = (self.copies * (blocks.weight + mu.astype(np.float32)[:, None] * blocks.size[:, None])).sum(axis=1)
-        part = np.minimum(1, cost / np.maximum((self.copies * self._earned).sum(axis=1), 1e-12))
-        self._t[:] = first + np.repeat(part, np.diff(blocks.terms[0]), axis=0) * (self._t - first)
-        self._t_step[:] = 0
-        self._best, self.best_t = -self._pass()[1] - float(mu @ blocks.capacity), self._t.copy()
+        at_second = self.respond(self._t, copies, 1)
+        gain = blocks.pairs(np.where(copies > 0, at_second, at_first) - blocks.weight)
+        mu = _FIRST_MU * blocks.break_even(np.nan_to_num(gain))
+
+        cost = (copies * (blocks.weight + mu.astype(np.float32)[:, None] * blocks.size[:, None])).sum(axis=1)
+        low, high = (copies * at_first).sum(axis=1), (copies * at_second).sum(axis=1)
+        share = np.clip(cost - low, 0, high - low) / np.maximum(high - low, 1e-12)
+        self._t[:] = first + np.repeat(share, np.diff(blocks.terms[0]), axis=0) * (self._t - first)
+        self._earned[:] = self.respond(self._t, copies, 0)
+        return mu
 
     def respond(self, t: Singles, copies: Singles, stride: float) -> Singles:
-        """Move some other `t` by one step against copies that stay as they are. Returns what each copy then earns."""
-        blocks, earned, idle = self._blocks, np.zeros_like(self._earned), np.zeros_like(self._x_step)
-        self._pass((copies, idle, t, np.float32(stride) * self._t_step, earned, np.ones(blocks.count, dtype=bool)))
+        """Move any `t` by one step against copies that stay as they are. Returns what each copy then earns."""
+        blocks = self._blocks
+        earned, t_step = lanes(blocks.count, blocks.cells), np.float32(stride) * self._t_step
+        awake, saving = np.ones(blocks.count, dtype=bool), lanes(blocks.count)
+        blocks.each(lambda part: _move_offers(part, blocks.terms, copies, t, t_step, awake, earned, earned, saving))
         return earned
 
     def iterate(self, passes: int, clock: Clock, since: float = 0.0) -> None:
         """Make that many passes, or as many as the clock allows, as the balance falls from `since` of its way."""
-        capacity = self._blocks.capacity
+        capacity, change = self._blocks.capacity, np.zeros(len(self.mu))
+        halfway = -np.inf
         for done in range(passes):
-            if (progress := clock.progress(done / passes)) >= 1:
-                return
-            if done % _RESCALE == 0 or self.passes in (1, 2, 3, 5, 7, 10, 15):
+            progress = clock.progress(done / passes)
+            if progress >= 1:
+                break
+            if done % _RESCALE == 0 or self.passes in _EARLY_RESCALES:
+                change = self._settle(change)
                 balance = _BALANCE[0] * (_BALANCE[1] / _BALANCE[0]) ** (since + (1 - since) * progress)
-                mu_step = self._rescale(balance)
-            used, saving = self._pass()
+                self._rescale(balance)
+            used, give = self._pass(change)
             self.passes += 1
-            if (bound := -saving - float(self.mu @ capacity)) > self._best and (done % 4 == 3 or progress > 0.9):
+            bound = -float(self._saving.sum(dtype=np.float64) + self.mu @ capacity)
+            if bound > self._best and (done % 4 == 3 or progress > 0.9):
                 self._best, self.best_t[:] = bound, self._t
-            mu = np.clip(self.mu + mu_step * np.minimum(np.nan_to_num(used) - capacity, 2 * capacity + 1), 0, 1e12)
-            self.mu, self._ahead = mu, 2 * mu - self.mu
+            if progress <= 0.5:
+                halfway = self._best
+            self.late_gain = (self._best - halfway) * self._blocks.cost_unit if halfway > -np.inf else np.inf
+            # One step of Newton's method takes the load to the capacity.
+            scale = self._mu_scale()
+            inertia = _MU_INERTIA * np.clip(capacity, 1e-9, 1) / (balance * scale)
+            change = np.clip((used - capacity) / (give + inertia), -_MU_CHANGE * scale, _MU_CHANGE * scale)
+            change = np.clip(change, -self.mu, 1e12 - self.mu)
+            self.mu = self.mu + change
+        self._settle(change)
 
-    def _pass(self, state: _State | None = None) -> tuple[Floats, float]:
-        """Each cell's load, and the saving that the multipliers allow before this pass's step in μ."""
-        blocks, mu, ahead = self._blocks, self.mu.astype(np.float32), self._ahead.astype(np.float32)
-        state = state or (self.copies, self._x_step, self._t, self._t_step, self._earned, self._awake)
-        saving = lanes(blocks.count)
-
-        def run(part: Ints) -> Floats:
-            used = lanes(blocks.cells)
-            _step(part, blocks.terms, blocks.size, blocks.weight, *state, mu, ahead, used, saving, lanes(blocks.cells))
-            return used.sum(axis=1, dtype=np.float64)
-
-        return np.sum(blocks.each(run), axis=0), float(saving.sum(dtype=np.float64))
-
-    def _rescale(self, balance: float) -> Floats:
-        """Set the steps of x and t, and return those of μ."""
-        blocks = self._blocks
-        scale = np.maximum(self.mu, 0.3 * self.mu.mean() + 1e-3 * self._typical).astype(np.float32)
-        state = self.copies, self._x_step, self._t, self._t_step
+    def _pass(self, change: Floats) -> Floats:
+        """Move t and x, after the last `change` of μ. Returns each cell's load, and how fast that falls with μ."""
+        blocks, x, awake = self._blocks, self.copies, self._awake
+        change_32, mu = change.astype(np.float32), self.mu.astype(np.float32)
+        self._earned, self._earned_before = earned, before = self._earned_before, self._earned
 
         def run(part: Ints) -> Floats:
-            moving = lanes(blocks.cells)
-            _set_steps(
-                part, blocks.terms, blocks.size, blocks.weight, *state, scale, balance, moving, *lanes(2, blocks.cells)
-            )
-            return moving.sum(axis=1, dtype=np.float64)
+            sums, steps = lanes(2, blocks.cells), (self._full_step, self._x_step)
+            _settle_copies(part, blocks.size, x, self._x_step, change_32, awake)
+            _move_offers(part, blocks.terms, x, self._t, self._t_step, awake, earned, before, self._saving)
+            _move_copies(part, blocks.size, blocks.weight, x, *steps, earned, before, mu, sums, self._saving)
+            return sums.sum(axis=2, dtype=np.float64)
 
-        moving = np.maximum(np.nan_to_num(np.sum(blocks.each(run), axis=0)), 0.5 * blocks.capacity + 1e-9)
-        return _MU_DAMPING * _MU_BALANCE * balance * scale / moving
+        return np.nan_to_num(np.sum(blocks.each(run), axis=0))
+
+    def _settle(self, change: Floats) -> Floats:
+        """Finish the last pass, so that `copies` can be read. Returns the change of μ that is then left: none."""
+        blocks, change_32 = self._blocks, change.astype(np.float32)
+        blocks.each(lambda part: _settle_copies(part, blocks.size, self.copies, self._x_step, change_32, self._awake))
+        return np.zeros_like(change)
+
+    def _mu_scale(self) -> Floats:
+        """Return μ, raised where it is too near 0 to serve as the scale of a step."""
+        return np.maximum(self.mu, 0.3 * self.mu.mean() + 1e-3 * self._typical_mu)
+
+    def _rescale(self, balance: float) -> None:
+        """Set the steps of x and t."""
+        blocks, mu = self._blocks, self._mu_scale().astype(np.float32)
+        fixed = blocks.terms, blocks.size, blocks.weight, self.copies, self._t, mu, balance
+        blocks.each(lambda part: _set_steps(part, *fixed, self._full_step, self._t_step, *lanes(2, blocks.cells)))
 
 
 @lean_kernel
-def _step(
-    part: Ints, terms: Any, size: Singles, weight: Singles, x: Singles, x_step: Singles, t: Singles, t_step: Singles,
-    earned: Singles, awake: Bools, mu: Singles, ahead: Singles, used: Singles, saving: Singles, fresh: Singles,
+def _move_offers(
+    part: Ints, terms: Any, x: Singles, t: Singles, t_step: Singles, awake: Bools, earned: Singles, before: Singles,
+    saving: Singles,
 ) -> None:  # fmt: skip
-    """A block with no copy and every t at its top is asleep: what its copies would earn does not change."""
+    """Take a step in t, and work out what each copy earns and how far each block's entries are below their top.
+
+    A block with no copy and every t at its top is asleep: its copies would earn what they did `before`.
+    """
     start, area, rate, link_start, cell, price, top = terms
-    cells = len(mu)
+    cells = x.shape[1]
     for b in part:
-        g, first = load(size, b), b * cells
-        saved = g * 0.0
+        first = b * cells
+        if not awake[b]:
+            for k in range(cells):
+                store(earned, first + k, load(before, first + k))
+            store(saving, b, 0.0)
+            continue
         for k in range(cells):
-            store(fresh, k, g * 0.0 if awake[b] else load(earned, first + k))
-        for r in range(start[b], start[b + 1] if awake[b] else 0):
+            store(earned, first + k, 0.0)
+        saved = load(earned, first)
+        for r in range(start[b], start[b + 1]):
             a, step, asked = area[r], load(t_step, r), load(rate, r)
             # The new t solves t = old + step·(1 − the copies on links below t).
             target = load(t, r) + step
@@ -124,29 +179,62 @@ def _step(
             store(t, r, new)
             saved += asked * (top[a] - new)
             for link in range(link_start[a], end):
-                store(fresh, cell[link], load(fresh, cell[link]) + asked * most(new - price[link], 0.0))
-        stirring = saved
-        for k in range(cells):
-            now, own = load(fresh, k), load(weight, first + k)
-            slope = now + now - load(earned, first + k) - own - ahead[k] * g
-            copy = least(most(load(x, first + k) + load(x_step, first + k) * slope, 0.0), 1.0)
-            store(x, first + k, copy)
-            store(earned, first + k, now)
-            store(used, k, load(used, k) + copy * g)
-            stirring += copy
-            saved += most(now - own - mu[k] * g, 0.0)
-        awake[b] = any_above(stirring, 0.0)
+                at = first + cell[link]
+                store(earned, at, load(earned, at) + asked * most(new - price[link], 0.0))
+        awake[b] = any_above(saved, 0.0)
         store(saving, b, saved)
 
 
 @lean_kernel
-def _set_steps(
-    part: Ints, terms: Any, size: Singles, weight: Singles, x: Singles, x_step: Singles, t: Singles, t_step: Singles,
-    mu: Singles, balance: float, moving: Singles, each: Singles, stiffness: Singles,
+def _move_copies(
+    part: Ints, size: Singles, weight: Singles, x: Singles, full_step: Singles, x_step: Singles, earned: Singles,
+    before: Singles, mu: Singles, sums: Singles, saving: Singles,
 ) -> None:  # fmt: skip
-    """An entry's t moves on the scale of its copies' cost for each request that shares it.
+    """Take a step in x, which may leave it outside 0 to 1, and add the copies' profits to `saving`.
 
-    Only links up to a little above t count.
+    `sums` gets each cell's load, and how fast that falls with μ.
+    """
+    cells = len(mu)
+    for b in part:
+        g, saved = load(size, b), load(saving, b)
+        for k in range(cells):
+            at = b * cells + k
+            now, old = load(earned, at), load(x, at)
+            profit = now - load(weight, at) - mu[k] * g
+            step = least(old + _IDLE, 1.0) * load(full_step, at)
+            new = old + step * (profit + now - load(before, at))
+            store(x, at, new)
+            store(x_step, at, step)
+            store(sums, k, load(sums, k) + g * least(most(new, 0.0), 1.0))
+            store(sums, cells + k, load(sums, cells + k) + above(new, 0.0) * above(1.0, new) * step * g * g)
+            saved += most(profit, 0.0)
+        store(saving, b, saved)
+
+
+@lean_kernel
+def _settle_copies(part: Ints, size: Singles, x: Singles, x_step: Singles, change: Singles, awake: Bools) -> None:
+    """Correct the last step in x for a change of μ, and bring x back between 0 and 1. A copy wakes its block."""
+    cells = len(change)
+    for b in part:
+        g = load(size, b)
+        held = g * 0.0
+        for k in range(cells):
+            at = b * cells + k
+            copy = least(most(load(x, at) - load(x_step, at) * g * change[k], 0.0), 1.0)
+            store(x, at, copy)
+            held += copy
+        awake[b] |= any_above(held, 0.0)
+
+
+@lean_kernel
+def _set_steps(
+    part: Ints, terms: Any, size: Singles, weight: Singles, x: Singles, t: Singles, mu: Singles, balance: float,
+    full_step: Singles, t_step: Singles, each: Singles, stiffness: Singles,
+) -> None:  # fmt: skip
+    """Set each entry's step, and the step that each copy takes when it is whole.
+
+    An entry's t moves on the scale of what its copies cost for `each` request that shares them. A copy's step is
+    the inverse of its `stiffness`, which is how fast its earnings fall when it grows.
     """
     start, area, rate, link_start, cell, price, top = terms
     cells = len(mu)
@@ -154,14 +242,14 @@ def _set_steps(
         g, first = load(size, b), b * cells
         for k in range(cells):
             store(each, k, 1e-20)
-            store(stiffness, k, _MU_BALANCE * balance * mu[k] * g + 1e-20)
+            store(stiffness, k, 0.1 * balance * mu[k] * g + 1e-20)
         for second in range(2):
             for r in range(start[b], start[b + 1]):
                 a, asked = area[r], load(rate, r)
                 begin = end = link_start[a]
                 if begin == link_start[a + 1]:
                     continue
-                reach = (1.2 * load(t, r) - 0.2 * price[begin] + 1e-6) * above(asked, 0.0)
+                reach = (load(t, r) + _REACH * (load(t, r) - price[begin]) + 1e-6) * above(asked, 0.0)
                 count, scale = g * 0.0 + 1e-9, g * 0.0
                 while end < link_start[a + 1] and any_above(reach, price[end]):
                     k, near = cell[end], above(reach, price[end])
@@ -175,16 +263,10 @@ def _set_steps(
                 if second:
                     scale = balance * scale / count
                     store(t_step, r, scale / most(count, 1.0))
+                    pull = asked * scale / least(most(count, 1.0), _OVERLAP)
                     for link in range(begin, end):
-                        store(
-                            stiffness,
-                            cell[link],
-                            load(stiffness, cell[link]) + asked * scale * above(reach, price[link]),
-                        )
+                        store(stiffness, cell[link], load(stiffness, cell[link]) + pull * above(reach, price[link]))
             for k in range(0 if second else cells):
                 store(each, k, least((mu[k] * most(g, 1e-3) + load(weight, first + k)) / load(each, k), 1e12))
         for k in range(cells):
-            copy = load(x, first + k)
-            share = least(copy + _IDLE, 1.0)
-            store(x_step, first + k, least(share / load(stiffness, k), 1e12))
-            store(moving, k, load(moving, k) + g * share * above(copy, 0.0))
+            store(full_step, first + k, least(1.0 / load(stiffness, k), 1e12))

@@ -1,6 +1,6 @@
-"""The Lagrangian relaxation of a linked problem (Cornuéjols, Fisher and Nemhauser 1977), in double precision.
+"""This module works out a linked problem's bounds in double precision (Cornuéjols, Fisher and Nemhauser 1977).
 
-Each demand entry is taken to pay t, and pays each copy in its reach λ·max(0, t − price). The cells are then
+A demand entry with rate λ is taken to pay t, and pays each copy in its reach λ·max(0, t − price). The cells are then
 separate knapsacks, whose LPs give μ. Any t gives a valid bound.
 """
 
@@ -14,15 +14,18 @@ from cacheopt.model.certificate import Certificate
 from cacheopt.model.cost import empty_placement
 from cacheopt.model.entries import Entries
 from cacheopt.runtime import threads
+from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel, read_only
-from cacheopt.solvers.lagrangian.knapsack import break_even, pack_each
+from cacheopt.solvers.lagrangian.knapsack import break_even, tighter_bounds
 
 _MOST_PAIRS = 30_000_000  # each takes about 50 bytes; the files beyond, the least promising, are never placed
 _CHUNK_PAIRS = 2_000_000
+_CHUNK_VISITS = 50_000_000  # links that are looked at between two looks at the clock
+_GRACE = 0.7  # seconds past the limit that a first bound may take
 
 
 class Multipliers(NamedTuple):
-    """μ, the bound at μ and t, what each copy earns less its weight, and Σ λ·t."""
+    """These are μ, the bound at μ and t, what each copy earns less its weight, and Σ λ·t."""
 
     mu: Floats
     bound: float
@@ -32,7 +35,7 @@ class Multipliers(NamedTuple):
 
 
 class Relaxation:
-    """The problem on `files`: those with any demand, by falling value per unit of size."""
+    """This is the problem on `files`: those with any demand, by falling value per unit of size."""
 
     def __init__(self, form: Coverage) -> None:
         instance, demand = form.instance, form.demand
@@ -51,13 +54,13 @@ class Relaxation:
         return not len(self._left_out)
 
     def placement(self, own: Bools) -> Bools:
-        """The K×M placement for one of `files` alone."""
+        """Return the K×M placement for one of `files` alone."""
         placement = empty_placement(self.form.instance)
         placement[:, self.files] = own
         return placement
 
     def multipliers(self, t: Floats) -> Multipliers:
-        """The best μ for a t of each entry of `demand`. All other entries pay their top price."""
+        """Find the best μ for a t of each entry of `demand`. All other entries pay their top price."""
         form, all_t = self.form, self._top.copy()
         all_t[self._at] = t = np.clip(np.nan_to_num(t), form.network.least[self.demand.row], self.top)
         profit = _earnings(form, self.demand, t) - self.weight
@@ -68,22 +71,39 @@ class Relaxation:
         paid = float(form.demand.sum_by_file(form.demand.value * all_t).sum())
         return Multipliers(mu, paid - float(refund), profit, paid, form.certificate(mu, all_t))
 
-    def knapsack_bound(self, multipliers: Multipliers) -> tuple[float, Bools]:
-        """The bound with whole copies, which is never lower, and each cell's packing. It needs `is_whole`."""
-        placement, profit = pack_each(multipliers.profit, self.size, self.capacity)
-        return multipliers.paid - profit, placement
+    def reduced_costs(self, multipliers: Multipliers) -> Floats:
+        """Return what each copy costs beyond what it earns."""
+        return multipliers.mu[:, None] * self.size - multipliers.profit
+
+    def knapsack_bound(self, multipliers: Multipliers, slack: float, clock: Clock) -> tuple[float, Bools]:
+        """Return the bound with whole copies, which is never lower, and each cell's packing. It needs `is_whole`.
+
+        The knapsacks are solved to within `slack` in all, as far as the clock allows.
+        """
+        placement, profit = tighter_bounds(multipliers.profit, self.size, self.capacity, slack, clock)
+        return multipliers.paid - float(profit.sum()), placement
 
 
-def quick_bound(form: Coverage) -> tuple[float, Certificate]:
-    """A bound from one pass over the links, with one μ for all cells.
+def link_visits(form: Coverage, demand: Entries) -> int:
+    """Count the links of all these demand entries, which is the work of an exact bound at most."""
+    return int(np.diff(form.network.links.start)[demand.row].sum())
+
+
+def quick_bound(form: Coverage, clock: Clock) -> tuple[float, Certificate]:
+    """Return a bound from one pass over the links, with one μ for all cells.
 
     Let a file's entries pay the share γ of the way from their least price to their top. By convexity no copy then
     earns more than γ times the most that one earns at the top. So with that at μ·g, no copy gains anything.
     """
     demand, units = form.demand, form.instance.units
     least, top, files = form.network.least[demand.row], form.top(demand), np.arange(len(units.size))
-    most = np.concatenate([_first_copies(form, part).max(axis=0) for part in _chunks(files, len(units.capacity))])
     value = demand.sum_by_file(demand.value * (top - least))
+    most = value.copy()  # no copy earns more than that, which must do for the files that there is no time for
+    parts = max(len(files) * len(units.capacity) // _CHUNK_PAIRS, link_visits(form, demand) // _CHUNK_VISITS) + 1
+    for part in np.array_split(files, min(parts, len(files))):
+        most[part] = _first_copies(form, part).max(axis=0)
+        if clock.elapsed > clock.limit + _GRACE:
+            break
     paying = np.flatnonzero((most > 0) & (units.size > 0))
     rate = most[paying] / units.size[paying]
     order = np.argsort(-rate)
@@ -101,12 +121,13 @@ def _chunks(files: Ints, cells: int) -> list[Ints]:
 
 
 def _first_copies(form: Coverage, files: Ints) -> Floats:
-    """Cells × these files: what a copy earns when every entry pays its top price, less its weight."""
+    """Return what each copy of these files earns when every entry pays its top price, less its weight."""
     demand = form.demand.take(files)
     return _earnings(form, demand, form.top(demand)) - form.weight(files)
 
 
 def _earnings(form: Coverage, demand: Entries, t: Floats) -> Floats:
+    """Return what each copy earns at this t, as cells × files."""
     earned = np.zeros((len(demand.start) - 1, form.instance.cells))
     terms, parts = read_only(*demand, *form.network.links, t), [(0, 1)] if len(t) < 20_000 else [(0, 2), (1, 2)]
     threads.each(lambda part: _earn(*part, terms, earned), parts)
@@ -114,6 +135,7 @@ def _earnings(form: Coverage, demand: Entries, t: Floats) -> Floats:
 
 
 def _surplus(profit: Floats, mu: Floats, size: Ints) -> float:
+    """Add up what copies earn beyond their rent."""
     return sum(float(np.maximum(row - own * size, 0).sum()) for row, own in zip(profit, mu))
 
 

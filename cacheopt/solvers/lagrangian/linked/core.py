@@ -1,0 +1,114 @@
+"""The core is the part of a linked problem that the searches may change. Costs are in the units of `blocks`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.model.entries import pairs_of, starts
+from cacheopt.model.units import loads
+from cacheopt.solvers.lagrangian.linked.blocks import NEVER
+from cacheopt.solvers.lagrangian.linked.relaxation import Multipliers, Relaxation
+from cacheopt.solvers.lagrangian.linked.tiles import Tiles
+
+_FEW_PAIRS = 2000  # up to here all pairs are free
+_WIDTH = 0.3  # a pair is near to changing if its reduced cost is within this share of its cost
+_SPARE = 50  # a cell frees this many such pairs, and one for each copy: more find more, in slower sweeps
+_FILLERS = 10  # it also frees this many with the least reduced costs, which are small files that fill a gap
+
+
+class Pairs(NamedTuple):
+    """File f has its free pairs from start[f] to free_end[f], and then its fixed copies up to start[f + 1]."""
+
+    start: Ints
+    free_end: Ints
+    cell: Ints
+    file: Ints
+    size: Ints
+    weight: Floats
+
+
+class Core:
+    """The core lists the pairs that are free to change, and the copies that stay as they are in the start.
+
+    A search's state is a mask `held`, which says which of the listed pairs hold a copy.
+
+    Attributes:
+        count: the number of free pairs.
+        files: those with any free pair.
+        of_cell: each cell's free pairs.
+        residual: each cell's capacity, less its fixed copies.
+        start: the mask of the start, which need not fit.
+    """
+
+    def __init__(self, problem: Relaxation, tiles: Tiles, start: Bools, free: Bools) -> None:
+        self.tiles, self.capacity, self.shape = tiles, problem.capacity, free.shape
+        cells, files = free.shape
+        fixed = start & ~free
+        self.residual = problem.capacity - loads(fixed, problem.size)
+        self.files = np.flatnonzero(free.any(axis=0))
+        file, slot = pairs_of(np.concatenate([free, fixed]).T)
+        cell, self.is_free = slot % cells, slot < cells
+        first = starts(np.bincount(file, minlength=files))
+        weight = np.minimum(problem.weight[cell, file] / tiles.cost_unit, NEVER)
+        self.pairs = Pairs(first, first[:-1] + free.sum(axis=0), cell, file, problem.size[file], weight)
+        by_cell = np.flatnonzero(self.is_free)[np.argsort(cell[self.is_free], kind="stable")]
+        self.of_cell = np.split(by_cell, np.cumsum(free.sum(axis=1))[:-1])
+        self.count = len(by_cell)
+        self.start = self.mask(start)
+
+    def mask(self, placement: Bools) -> Bools:
+        """Return the mask with the fixed copies, and with those of the placement's copies that are free."""
+        return placement[self.pairs.cell, self.pairs.file] | ~self.is_free
+
+    def placement(self, held: Bools) -> Bools:
+        """Return a mask as a matrix of cells × files."""
+        placement = np.zeros(self.shape, dtype=bool)
+        placement[self.pairs.cell[held], self.pairs.file[held]] = True
+        return placement
+
+    def overflow(self, held: Bools) -> Floats:
+        """Return each cell's load less its capacity."""
+        load = np.bincount(self.pairs.cell, self.pairs.size * held, len(self.capacity))
+        return load.astype(np.float64) - self.capacity
+
+    def typical_size(self) -> float:
+        """Return the mean size of the start's free copies, and at least 1."""
+        sizes = self.pairs.size[self.start & self.is_free]
+        return max(1.0, float(sizes.mean())) if len(sizes) else 1.0
+
+
+def rounded(copies: Floats, rng: np.random.Generator) -> Bools:
+    """Draw whole copies, each with its fraction as its chance, so that every file keeps its number of copies.
+
+    This is systematic sampling: a file gets a copy wherever its running sum of fractions passes a whole number.
+    """
+    total = np.cumsum(copies, axis=0, dtype=np.float64) + rng.random(copies.shape[1])
+    return (np.floor(total) > np.floor(total - copies)) | (copies >= 1)
+
+
+def free_pairs(problem: Relaxation, multipliers: Multipliers, copies: Floats, start: Bools) -> Bools:
+    """Return the pairs that the LP places in part, or otherwise than `start`, and some that it nearly does."""
+    usable = np.isfinite(problem.weight)
+    if start.size <= _FEW_PAIRS:
+        return usable
+    free = ((copies > 0) & (copies < 1)) | (start != (copies > 0.5))
+
+    mu = np.maximum(multipliers.mu, 0.1 * multipliers.mu.mean())
+    cost = np.where(usable, problem.weight, 0) + mu[:, None] * problem.size + 1e-200
+    loss = np.abs(problem.reduced_costs(multipliers))
+    near = ~free & (loss < _WIDTH * cost)
+    free |= _least(np.minimum(loss, cost) / cost, near, _SPARE + int(start.sum()) // len(start))
+    free |= _least(loss, ~free, _FILLERS)
+
+    overfull = loads(start & ~free, problem.size) > problem.capacity
+    return (free | (start & overfull[:, None])) & usable
+
+
+def _least(values: Floats, among: Bools, count: int) -> Bools:
+    """Mark the `count` least values of each row, among those that are marked."""
+    if count >= values.shape[1]:
+        return among
+    chosen = np.zeros_like(among)
+    np.put_along_axis(chosen, np.argpartition(np.where(among, values, np.inf), count, axis=1)[:, :count], True, axis=1)
+    return chosen & among

@@ -1,0 +1,142 @@
+"""This module packs a core's cells one after another, each as a knapsack that trades files with those still to come.
+
+A cell that repacks by itself seldom finds anything: its files are worth far more than others, because the other
+cells rely on them. But a file is often worth nearly as much in a nearby cell. So a cell may hand a copy to a cell that
+is still open, or take one over from it, at that cell's rent. Among so many near ties it can fill itself almost
+exactly, and what is left over ends up in the last cells.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.runtime.clock import Clock
+from cacheopt.runtime.jit import lean_kernel
+from cacheopt.solvers.lagrangian.knapsack import pack
+from cacheopt.solvers.lagrangian.linked.annealing import rent
+from cacheopt.solvers.lagrangian.linked.core import Core, Pairs
+from cacheopt.solvers.lagrangian.linked.tiles import NEAR, lay_out, lift_copy, put_back, saving, set_copies
+
+_SOFTNESS = 100.0  # the overflow, in files, that doubles an open cell's rent
+_MOST_CELLS = 6  # that are packed anew in one step of the search: more reach further, and each costs a knapsack
+_NOISE = -2.5, -1.0  # log10 of the relative error in a step's rents: more strays further, and fails more often
+_GRACE = 0.7  # seconds past its clock, after which a cell only drops files until it fits
+
+
+class Packing:
+    """A Packing changes the mask `held` of a core in place."""
+
+    def __init__(self, core: Core, held: Bools, mu: Floats) -> None:
+        self._core, self.held, self._mu = core, held, mu
+        self._overflow, self._size = core.overflow(held), core.typical_size()
+        self._is_open = np.zeros(len(mu), dtype=bool)
+        self._desk = core.tiles.desk()
+
+    def make_fit(self, clock: Clock) -> None:
+        """Pack all cells. The cheapest come last, since what they leave unused costs least."""
+        order = np.argsort(-self._mu, kind="stable")
+        self._is_open[:] = True
+        for cell in order:
+            self._is_open[cell] = False
+            if clock.elapsed < clock.limit + _GRACE:
+                self._pack(cell, self._mu)
+            else:
+                self._trim(cell)
+
+    def polish(self, clock: Clock) -> None:
+        """Let each cell in turn repack by itself. The cells must fit already."""
+        for cell in range(len(self._mu)):
+            if clock.expired:
+                return
+            self._try(np.array([cell]), self._mu)
+
+    def search(self, steps: int, clock: Clock, rng: np.random.Generator) -> int:
+        """Pack a few nearby cells anew at rents that are a little off, and keep what is better, again and again.
+
+        The cells must fit already. Returns the number of steps that there was time for.
+        """
+        near = self._core.tiles.near
+        for step in range(steps):
+            if clock.expired:
+                return step
+            # A cell with much room left for its rent is likely to gain.
+            waste = -self._overflow * self._mu
+            first = max(rng.integers(len(near), size=2), key=lambda cell: waste[cell])
+            others = near[first, rng.integers(NEAR, size=rng.integers(1, _MOST_CELLS))]
+            cells = rng.permutation(np.unique(np.append(others, first)))
+            noise = 10 ** rng.uniform(*_NOISE)
+            self._try(cells, self._mu * np.exp(noise * rng.standard_normal(len(near))))
+        return steps
+
+    def _try(self, cells: Ints, mu: Floats) -> None:
+        """Pack these cells anew, in this order, and undo that if it costs more."""
+        overflow, changes, gain = self._overflow[cells], [], 0.0
+        self._is_open[cells] = True
+        for cell in cells:
+            self._is_open[cell] = False
+            changed, own_gain = self._pack(cell, mu)
+            changes.append(changed)
+            gain += own_gain
+        if gain < 0:
+            self._overflow[cells] = overflow
+            for changed in changes:
+                self.held[changed] ^= True
+
+    def _pack(self, cell: int, mu: Floats) -> tuple[Ints, float]:
+        """Pack one cell. Returns the pairs that changed, here and in open cells, and how much that saves."""
+        core, own = self._core, self._core.of_cell[cell]
+        pairs, tiles = core.pairs, core.tiles
+        profit, gain, partner = np.empty(len(own)), np.empty(len(own)), np.empty(len(own), dtype=np.int64)
+        rents = self._is_open, mu, self._overflow, _SOFTNESS * self._size
+        problem: tuple[Any, ...] = pairs, tiles.terms, tiles.demand, tiles.near[cell], self._desk
+        _offers(own, *rents, self.held, *problem, profit, gain, partner)
+        flips = pack(profit, pairs.size[own], core.residual[cell])[0] != self.held[own]
+        changed = np.concatenate([own[flips], partner[flips & (partner >= 0)]])
+        self.held[changed] ^= True
+        np.add.at(self._overflow, pairs.cell[changed], np.where(self.held[changed], 1.0, -1.0) * pairs.size[changed])
+        return changed, float(gain[flips].sum())
+
+    def _trim(self, cell: int) -> None:
+        """Drop a cell's least valuable files until it fits. The files are in order of value."""
+        own = self._core.of_cell[cell]
+        own = own[self.held[own]]
+        self.held[own[np.cumsum(self._core.pairs.size[own]) > self._core.residual[cell]]] = False
+
+
+@lean_kernel
+def _offers(
+    own: Ints, is_open: Bools, mu: Floats, overflow: Floats, softness: float, held: Bools, pairs: Pairs, terms: Any,
+    demand: Any, near: Ints, desk: Any, profit: Floats, gain: Floats, partner: Ints,
+) -> None:  # fmt: skip
+    """Find the best way to flip each of a cell's `own` pairs: alone, or with a `partner` in an open cell.
+
+    `gain` is what that flip saves. `profit` is what the copy is worth to the cell, which counts the partner's rent.
+    """
+    start, free_end, cell, file, size, weight = pairs
+    is_near = desk[5]
+    for j in near:
+        is_near[j] = True
+    for i in range(len(own)):
+        p = own[i]
+        k, f, g = cell[p], file[p], float(size[p])
+        lay_out(f, demand, desk)
+        set_copies(cell, held, start[f], start[f + 1], terms, desk)
+        sign = -1.0 if held[p] else 1.0
+        gain[i] = best = sign * (saving(k, held[p], terms, desk) - weight[p])
+        partner[i] = -1
+        for q in range(start[f], free_end[f]):
+            j = cell[q]
+            if held[q] == held[p] or not is_open[j] or not (is_near[j] or free_end[f] - start[f] <= NEAR):
+                continue
+            source, target = (p, q) if held[p] else (q, p)
+            moved = weight[source] - weight[target] - saving(cell[source], held[source], terms, desk)
+            lift_copy(cell[source], terms, desk)
+            moved += saving(cell[target], held[target], terms, desk)
+            put_back(cell[source], terms, desk)
+            worth = moved - rent(mu[j], overflow[j], -sign * g, softness)
+            if worth > best:
+                best, gain[i], partner[i] = worth, moved, q
+        profit[i] = sign * best
+    for j in near:
+        is_near[j] = False
