@@ -35,7 +35,8 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
         return flow.solve(instance, settings, clock)
     method = _start(instance, settings, clock)
     best, rng = method.best, np.random.default_rng(settings.seed)
-    if not (best.done or clock.expired) and flow.obstacle(instance) is None:  # a large flow may overrun
+    is_flow = best.form.network.is_compact and flow.obstacle(instance) is None
+    if is_flow and not (best.done or clock.expired):  # a large flow may overrun, so it comes second
         answer = flow.solve(instance, settings, clock)
         best.offer(answer.placement)
         best.offer_bound(answer.lower_bound, answer.margin, answer.certificate)
@@ -52,12 +53,14 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
 
 def _start(instance: Instance, settings: Settings, clock: Clock) -> Method:
     """Run `lagrangian`, and both greedies beside it where it does not start from them."""
-    if not Coverage.of(instance).network.is_compact:
-        return lagrangian.run(instance, settings, clock)
+    form = Coverage.of(instance)
+    if not form.network.is_compact:
+        return lagrangian.run(form, settings, clock)
+    _ = instance.units  # fractional sizes take long to make whole, so both threads must not do it
     seconds = clock.remaining + 0.5  # it shares the cores, and must not be cut shorter than it would be alone
     greedy.prepare()
     rival = threads.beside(lambda: greedy.solve_density(instance, settings, Clock(seconds)))
-    method = lagrangian.run(instance, settings, clock)
+    method = lagrangian.run(form, settings, clock)
     method.best.offer(rival.result().placement)
     return method
 

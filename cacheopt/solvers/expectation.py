@@ -10,7 +10,6 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.ilp.coverage import Coverage
-from cacheopt.model.instance import Instance
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.solvers.lazy_greedy import Terms, gain_terms
 
@@ -20,8 +19,8 @@ _CHUNK_PAIRS = 2_000_000
 class Expectation:
     """An Expectation gives the expected costs and gains of one instance's files."""
 
-    def __init__(self, instance: Instance) -> None:
-        self._terms = gain_terms(Coverage.of(instance))
+    def __init__(self, form: Coverage) -> None:
+        self._terms = gain_terms(form)
 
     def costs(self, files: Ints, chances: Any) -> Floats:
         """Return the expected cost of each file, given a row of K chances for each. A file may come several times."""

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.entries import pairs_of
 from cacheopt.model.instance import Instance
 from cacheopt.runtime.clock import Clock
@@ -37,7 +38,7 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     pairs = instance.cells * instance.files
     if pairs > _MOST_PAIRS:
         raise Skip(f"it needs at most {_MOST_PAIRS:,} cell-file pairs")
-    expectation = Expectation(instance)
+    expectation = Expectation(Coverage.of(instance))
     utility = _utility(instance, expectation, clock)
     if utility is None:
         return Answer(None, message=_STOPPED)

@@ -3,6 +3,7 @@
 from functools import cache
 
 from cacheopt.arrays import Bools, Ints
+from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.cost import empty_placement, evaluate
 from cacheopt.model.instance import Instance
 from cacheopt.runtime import threads
@@ -27,26 +28,28 @@ def solve_fill(instance: Instance, settings: Settings, clock: Clock) -> Answer:
 
 def solve_density(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     """Pick by gain per unit of size, and return the better of that and `greedy`."""
-    placements = both_ways(instance, clock)
+    form = Coverage.of(instance)
+    placements = both_ways(form, clock)
     if len(placements) == 1:
         return _answer(placements[0], clock)
     if len(instance.prices.links.cell) > _MANY_LINKS * instance.areas:
-        return _answer(min(placements, key=Expectation(instance).cost), clock)
+        return _answer(min(placements, key=Expectation(form).cost), clock)
     return _answer(min(placements, key=lambda placement: evaluate(instance, placement).cost), clock)
 
 
-def both_ways(instance: Instance, clock: Clock) -> list[Bools]:
+def both_ways(form: Coverage, clock: Clock) -> list[Bools]:
     """Return the greedy's placements by density and by gain, or just one if all sizes are equal.
 
     On a large instance the two run side by side.
     """
-    if (instance.size == instance.size[0]).all():
-        return [placement_of(instance, picks(instance, clock))]
-    terms, seconds = lazy_greedy.terms_of(instance), clock.remaining
+    instance, terms = form.instance, lazy_greedy.terms_of(form)
+    seconds = clock.remaining
 
     def run(by_density: bool, own: Clock | None = None) -> Bools:
         return placement_of(instance, lazy_greedy.picks(instance, terms, own or Clock(seconds), False, by_density))
 
+    if (instance.size == instance.size[0]).all():
+        return [run(False, clock)]
     if len(instance.entries.row) < _SHARED:
         return [run(True, clock), run(False, clock)]
     return threads.each(run, [True, False])
@@ -72,4 +75,4 @@ def placement_of(instance: Instance, picked: Ints) -> Bools:
 
 def picks(instance: Instance, clock: Clock, *, fill: bool = False, by_density: bool = False) -> Ints:
     """Return the pairs in the order picked, each as cell·M + file. Ties go to the lowest cell, then file."""
-    return lazy_greedy.picks(instance, lazy_greedy.terms_of(instance), clock, fill, by_density)
+    return lazy_greedy.picks(instance, lazy_greedy.terms_of(Coverage.of(instance)), clock, fill, by_density)

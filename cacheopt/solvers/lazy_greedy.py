@@ -18,7 +18,7 @@ from cacheopt.runtime.jit import lean_kernel, read_only
 
 _WORK_PER_SLICE = 20_000_000  # cells and links looked at between two looks at the clock
 _HEAVY = 8  # links for each cell, from which a file keeps its gains: fewer take more memory, and save less
-_KEPT_PAIRS = 12_000_000  # at most, at 9 bytes each
+_KEPT_PAIRS = 12_000_000  # at most, at 10 bytes each
 Terms = tuple[Any, ...]
 
 
@@ -49,9 +49,9 @@ def gain_terms(form: Coverage) -> Terms:
     return read_only(*demand, *by_area, network.origin, network.top, surcharge, *copies)
 
 
-def terms_of(instance: Instance) -> GreedyTerms:
+def terms_of(form: Coverage) -> GreedyTerms:
     """Gather the arrays that the kernels need. In a compact network no file keeps its gains."""
-    form = Coverage.of(instance)
+    instance = form.instance
     network, links = form.network, form.network.links
     by_cell, work = None, np.zeros(instance.files, dtype=np.int64)
     if not network.is_compact:
@@ -72,10 +72,10 @@ def picks(instance: Instance, terms: GreedyTerms, clock: Clock, fill: bool, by_d
     residual = instance.units.capacity.copy()
     # A file's key is the gain of its best pair when it was last looked at, and `cell` has that pair's cell.
     key, cell = np.full(files, -np.inf), np.zeros(files, dtype=np.int64)
-    # Row 0 of the gains is for any file that keeps none.
+    # A file that keeps its gains has a row of them, of which are stale, and of which cells hold it. Others share row 0.
     row = np.where(terms.kept_links > 0, np.cumsum(terms.kept_links > 0), 0)
     gain = np.empty((row.max() + 1, cells))
-    kept = row, gain, np.zeros(gain.shape, dtype=bool), np.zeros(cells, dtype=bool)
+    kept = row, gain, np.zeros(gain.shape, dtype=bool), np.zeros(gain.shape, dtype=bool)
     looked = 0
     while looked < files and not (looked and clock.expired):
         looked = _first_looks(looked, key, cell, per, size, residual, kept, terms.gain)
@@ -150,6 +150,23 @@ def _one_gain(f: int, k: int, has: Bools, terms: Terms, by_cell: Terms) -> tuple
 
 
 @lean_kernel
+def _mark_stale(k: int, stale: Bools, terms: Terms, by_cell: Terms) -> None:
+    """Mark the gains that a new copy in cell k may have lowered: those of the cells that share an area with it."""
+    link_start, link_cell = terms[3], terms[4]
+    cell_start, cell_area, _ = by_cell
+    marked = 0
+    for i in range(cell_start[k], cell_start[k + 1]):
+        begin, end = link_start[cell_area[i]], link_start[cell_area[i] + 1]
+        marked += int(np.int64(end - begin))
+        if marked > len(stale):  # it is quicker to mark them all
+            for j in range(len(stale)):
+                stale[j] = True
+            return
+        for link in range(begin, end):
+            stale[link_cell[link]] = True
+
+
+@lean_kernel
 def _best_cell(gain: Floats, size: int, residual: Ints, has: Bools) -> tuple[float, int]:
     """Return the largest gain among the cells that lack the file and have room for it, and that cell."""
     best, where = -np.inf, 0
@@ -164,7 +181,8 @@ def _first_looks(
     f: int, key: Floats, cell: Ints, per: Floats, size: Ints, residual: Ints, kept: Terms, terms: Terms
 ) -> int:
     """Find the best first copy of a slice of the files, from f on. Returns where it stopped."""
-    row, gain, _, has = kept
+    row, gain, _, holders = kept
+    has = holders[0]
     work = 0
     while f < len(key) and work < _WORK_PER_SLICE:
         work += _all_gains(f, has, f < 0, gain[row[f]], terms)
@@ -179,8 +197,8 @@ def _look(
     f: int, size: int, residual: Ints, placed: bool, kept: Terms, terms: Terms, by_cell: Terms | None, links: int
 ) -> tuple[float, int, int]:
     """Return the gain of the best next copy of f, its cell, and the work done. Stale gains are never too low."""
-    row, gains, stales, has = kept
-    gain, stale, work = gains[row[f]], stales[row[f]], 0
+    row, gains, stales, holders = kept
+    gain, stale, has, work = gains[row[f]], stales[row[f]], holders[row[f]], 0
     if by_cell is not None:
         while 8 * work < links:  # beyond that it is quicker to work out all of them
             best, k = _best_cell(gain, size, residual, has)
@@ -188,7 +206,7 @@ def _look(
                 return best, k, work + len(gain)
             gain[k], spent = _one_gain(f, k, has, terms, by_cell)
             stale[k] = False
-            work += spent + len(gain)
+            work += spent + len(gain) // 8
     work += _all_gains(f, has, placed, gain, terms)
     for k in range(len(gain) if links else 0):
         stale[k] = False
@@ -202,7 +220,8 @@ def _pick(
     picked: Ints, count: int, latest: Ints, kept: Terms, terms: Terms, by_cell: Terms | None, links: Ints,
 ) -> tuple[int, int]:  # fmt: skip
     """Look at the top of the heap for a slice of work, or until `picked` is full."""
-    row, _, stale, has = kept
+    row, _, stale, holders = kept
+    has = holders[0]
     files, cells, work = len(size), len(residual), 0
     smallest, most_residual = size[0], -1
     for f in range(files):
@@ -217,15 +236,17 @@ def _pick(
             picked[count, 1] = latest[f]
             latest[f] = count
             count += 1
-            for j in range(cells if links[f] else 0):
-                stale[row[f], j] = True
+            if by_cell is not None:  # noqa: SIM102 (Numba leaves the branch out only if this test stands alone)
+                if links[f]:
+                    holders[row[f], k] = True
+                    _mark_stale(k, stale[row[f]], terms, by_cell)
         for j in range(cells if most_residual < 0 else 0):
             most_residual = max(most_residual, residual[j])
         key[f] = -np.inf
         if size[f] <= most_residual:
-            for j in range(cells):
+            for j in range(0 if links[f] else cells):
                 has[j] = False
-            at = latest[f]
+            at = -1 if links[f] else latest[f]
             while at >= 0:
                 has[picked[at, 0] // files] = True
                 at = picked[at, 1]

@@ -52,7 +52,7 @@ def solve_here(instance: Instance, seconds: float) -> Answer:
 
 def rounded(instance: Instance, chances: Floats, clock: Clock) -> Bools:
     """Return a K×M placement that fits, from M×K chances that fit on average."""
-    expectation = Expectation(instance)
+    expectation = Expectation(Coverage.of(instance))
     size, capacities = instance.units.size, instance.units.capacity.tolist()
     per_size = 1 / np.maximum(size, 1e-9)
     chances = chances.copy()

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from cacheopt import Instance, certified_bound, evaluate, optimize
 from cacheopt.generators.generate import Recipe, draw_sizes, generate
+from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.granularity import cost_unit, rounded_up
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import auto, flow, lagrangian
@@ -38,7 +39,7 @@ def test_knapsack_against_a_table(seed, noise, states, whole):
 
 @given(networks(pairs=24, sizes=("small", "decimal")) | instances(pairs=24, sizes=("bytes",)), st.integers(0, 99))
 def test_no_placement_beats_the_bound_plus_its_largest_reduced_cost(instance, seed):
-    relaxed = lagrangian.run(instance, Settings(), Clock()).reduced_costs()
+    relaxed = lagrangian.run(Coverage.of(instance), Settings(), Clock()).reduced_costs()
     assume(relaxed is not None)
     reduced_cost, bound = relaxed
     for solver in "random", "greedy", "lagrangian":

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cacheopt
+from cacheopt.ilp.coverage import Coverage
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import plugin
 from cacheopt.solvers.expectation import Expectation
@@ -34,7 +35,7 @@ def test_the_expectation_is_the_mean_cost_over_all_draws(seed):
     instance, chances = drawn(seed, files=2, sizes="small"), np.random.default_rng(seed).random((3, 2))
     draws = np.array(list(product([0, 1], repeat=6))).reshape(-1, 3, 2)
     mean = sum(np.where(x, chances, 1 - chances).prod() * cacheopt.evaluate(instance, x).cost for x in draws)
-    assert Expectation(instance).costs(np.arange(2), chances.T).sum() == pytest.approx(mean)
+    assert Expectation(Coverage.of(instance)).costs(np.arange(2), chances.T).sum() == pytest.approx(mean)
 
 
 @given(st.integers(0, 10**6))
@@ -44,7 +45,9 @@ def test_with_equal_sizes_pipage_never_costs_more_than_the_fractions(seed):
         np.random.default_rng(seed).dirichlet(np.ones(6), (2, 3)).sum(axis=0).T.clip(0, 1),
     )
     score = cacheopt.evaluate(instance, rounded(instance, chances, Clock()))
-    assert score.feasible and score.cost <= Expectation(instance).costs(np.arange(6), chances).sum() * (1 + 1e-9)
+    assert score.feasible and score.cost <= Expectation(Coverage.of(instance)).costs(np.arange(6), chances).sum() * (
+        1 + 1e-9
+    )
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -5,8 +5,6 @@ a placement; docs/method.md explains how. The work done depends on the instance 
 limit is too short for it.
 """
 
-import math
-
 import numpy as np
 
 from cacheopt.ilp.coverage import Coverage
@@ -20,12 +18,13 @@ from cacheopt.solvers.precision import lower_ceiling
 
 
 def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
-    return run(instance, settings, clock).best.answer()
+    return run(Coverage.of(instance), settings, clock).best.answer()
 
 
-def run(instance: Instance, settings: Settings, clock: Clock) -> Method:
+def run(form: Coverage, settings: Settings, clock: Clock) -> Method:
     """Find multipliers and a placement, with a fixed amount of search. Do so again under a ceiling, if need be."""
-    method = _run(Incumbent(Coverage.of(instance, math.inf), settings.gap), settings, clock)
+    instance = form.instance
+    method = _run(Incumbent(form, settings.gap), settings, clock)
     while not clock.expired and (ceiling := lower_ceiling(instance, method.best.answer(), method.best.form.ceiling)):
         earlier, best = method.best, Incumbent(Coverage.of(instance, ceiling), settings.gap)
         best.offer(earlier.placement)

@@ -75,8 +75,8 @@ class Linked:
         self._effort = float(np.clip(best.placement.size / _TINY, 0.04, 1))
         # These are the seconds of an exact bound, and so about those of any step that cannot be cut short.
         self._overhead = _VISIT_SECONDS * link_visits(best.form, best.form.demand)
-        self._expectation = Expectation(best.form.instance)
-        for placement in greedy.both_ways(best.form.instance, Clock(clock.remaining + _GREEDY_GRACE)):
+        self._expectation = Expectation(best.form)
+        for placement in greedy.both_ways(best.form, Clock(clock.remaining + _GREEDY_GRACE)):
             best.offer(placement, self._expectation.cost(placement))
         if self._prepare(clock):
             self._first_turns(clock)

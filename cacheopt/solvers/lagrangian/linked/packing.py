@@ -89,8 +89,8 @@ class Packing:
         pairs, tiles = core.pairs, core.tiles
         profit, gain, partner = np.empty(len(own)), np.empty(len(own)), np.empty(len(own), dtype=np.int64)
         rents = self._is_open, mu, self._overflow, _SOFTNESS * self._size
-        problem: tuple[Any, ...] = pairs, tiles.terms, tiles.demand, tiles.near[cell], self._desk
-        _offers(own, *rents, self.held, *problem, profit, gain, partner)
+        network = tiles.terms, tiles.demand, tiles.near[cell]
+        _offers(own, *rents, self.held, pairs, *network, self._desk, profit, gain, partner)
         flips = pack(profit, pairs.size[own], core.residual[cell])[0] != self.held[own]
         changed = np.concatenate([own[flips], partner[flips & (partner >= 0)]])
         self.held[changed] ^= True
