@@ -9,7 +9,7 @@ from cacheopt.ilp.coverage import Coverage
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.expectation import Expectation
 from cacheopt.solvers.lagrangian.knapsack import pack, pack_each, tighter_bounds
-from cacheopt.solvers.lagrangian.linked import packing
+from cacheopt.solvers.lagrangian.linked import across_cells, packing, tiles
 from cacheopt.solvers.lagrangian.linked.blocks import Blocks
 from cacheopt.solvers.lagrangian.linked.core import Core, rounded
 from cacheopt.solvers.lagrangian.linked.pdhg import PrimalDual
@@ -113,3 +113,23 @@ def test_more_states_tighten_the_bound_of_tied_items():
     exact = [pack(row, size, room[0], 10**6)[1] for row in profit]
     quick, tight = pack_each(profit, size, room)[1], tighter_bounds(profit, size, room, 0, Clock())[1]
     assert (tight >= np.array(exact) - 1e-6).all() and tight.sum() < quick.sum()
+
+
+def test_sparse_demand_gets_the_same_bound_from_either_form_of_the_kernels(monkeypatch):
+    rng = np.random.default_rng(0)
+    demand = rng.integers(1, 100, (60, 200)) * (rng.random((60, 200)) < 0.08)
+    links = np.where(rng.random((60, 20)) < 0.7, rng.integers(1, 300, (60, 20)), np.inf)
+    instance = Instance(rng.integers(1, 100, 200), np.full(20, 400), demand, links=links, origin=500)
+    bounds = []
+    for across in False, True:
+        monkeypatch.setattr(across_cells, "is_quicker", lambda _, across=across: across)
+        result = optimize(instance, "lagrangian", time_limit=600)
+        bounds.append(certified_bound(instance, result))
+    assert bounds == pytest.approx([lp_bound(instance)] * 2, rel=1e-3)
+
+
+def test_files_that_take_turns_at_a_desk_are_placed_alike(monkeypatch):
+    instance = generate(Recipe(cells=12, files=60, sizes="lognormal", topology="distance"))
+    roomy = optimize(instance, "lagrangian", time_limit=600)
+    monkeypatch.setattr(tiles, "_DESK_GROUPS", 6)
+    assert (optimize(instance, "lagrangian", time_limit=600).placement == roomy.placement).all()

@@ -28,12 +28,13 @@ from cacheopt.solvers.lagrangian.linked.volume import Volume
 _GREEDY_GRACE = 0.5  # seconds past the limit, so that a limit which is enough for the greedy alone is enough here
 _VISIT_SECONDS = 1e-9  # about what an exact bound takes for each link of each demand entry, until one is timed
 _PASSES = 150, 1000  # of the LP, least and most: more bring the bound nearer to the LP's
-_PASS_WORK = 4e8  # links × blocks × passes, between those limits
+_PASS_WORK = 2.5e8  # links × blocks × passes, between those limits
 _FEW_PASSES = 30  # with fewer the multipliers are too poor to guide a search, so the LP gets that time too
-_LP_SHARE = 0.5  # of the time that is left, at most
-_SWEEPS = 150, 1200  # of the annealing, least and most: more give a cheaper placement
+_LP_SHARE = 0.4  # of the time that is left, at most
+_SWEEPS = 500, 1200  # of the annealing, least and most: more give a cheaper placement
 _SWEEP_WORK = 1e7  # pairs × sweeps, between those limits
-_HOTTEST = 0.008, 0.05  # the first temperature, from an LP whose copies are all whole to one whose copies are all split
+_HOTTEST = 0.008, 0.08  # the first temperature: a start from whole copies is worth keeping, and one from fractions not
+_SPLIT = 0.2  # the mean of 1 − x over the LP's copies, from which the start is hottest
 _PACKING_SECONDS = 2e-6, 4e-4  # that are kept for making the cells fit: for each free pair, and for each cell
 _PACKING_STEPS = 60  # in the first turn of the search by packing
 _POOR = 0.05  # above this gap the LP was cut short, and a quick bound may be better
@@ -134,7 +135,7 @@ class Linked:
 
         pairs = self._choose_core(rounded(self._blocks.pairs(lp.copies), self._rng)).count
         sweeps = int(self._effort * np.clip(_SWEEP_WORK / max(1, pairs), *_SWEEPS))
-        annealing = _Search(self._anneal, growth=3, share=0.85, hope=0.05)
+        annealing = _Search(self._anneal, growth=3, share=0.9, hope=0.05)
         self._take_turn(annealing, sweeps, Clock(clock.remaining))
         annealing.gain = 0.1 * (self.best.cost - self.best.bound)  # what it gained on the greedy is no guide
         packing = _Search(self._repack, growth=2, share=0.5, hope=0.01)
@@ -196,9 +197,9 @@ class Linked:
         copies = self._lp.copies
         core = self._core or self._choose_core(rounded(self._blocks.pairs(copies), self._rng))
         split = float((copies * (1 - copies)).sum() / max(1.0, copies.sum()))
-        hottest = _HOTTEST[0] + split * (_HOTTEST[1] - _HOTTEST[0])
+        hottest = float(np.interp(split, (0, _SPLIT), _HOTTEST))
         if self._searches:  # which start is best differs from one network to the next
-            hottest *= 2 ** self._rng.uniform(-1, 1)
+            hottest *= 2 ** self._rng.uniform(-1.5, 0.7)
         packing = _PACKING_SECONDS[0] * core.count + _PACKING_SECONDS[1] * len(self._mu)
         time = Clock(max(0.6 * clock.remaining, clock.remaining - packing - self._overhead / 2))
         held, done = anneal(core, self._mu, hottest, sweeps, time, self._rng)

@@ -18,17 +18,17 @@ from cacheopt.solvers.lagrangian.linked.core import Core, Pairs
 from cacheopt.solvers.lagrangian.linked.tiles import (
     NEAR,
     add_copy,
+    desk_of,
     drop_copy,
-    lay_out,
     lift_copy,
     put_back,
     saving,
     set_copies,
 )
 
-_LAST_TEMPERATURE = 0.001  # as a share of a copy's cost
+_COLDEST, _COOLING = 0.001, 25  # a run ends this much colder than it starts, but no colder than this share of a cost
 _SOFTNESS = 250, 30  # the overflow, in files, that doubles a cell's rent: first and last
-_FEEDBACK = 0.08  # how fast μ itself follows an overflow
+_FEEDBACK = 0.15  # how fast μ itself follows an overflow
 _FEW_FILES = 12  # cells with fewer get firmer capacities
 _TRIES = 3  # cells that are tried for each copy in a sweep
 _SHARED = 8000  # pairs from which a second thread pays
@@ -55,19 +55,20 @@ def anneal(
 
     gains = np.zeros(len(held)), np.zeros(len(held), dtype=np.int64), np.ones(core.shape[1], dtype=np.int64)
     parts = [core.files] if core.count < _SHARED else [core.files[0::2].copy(), core.files[1::2].copy()]
-    desks = [tiles.desk() for _ in parts]
+    scratches = [core.desks.scratch() for _ in parts]
+    core.desks.clear()
     seeds = rng.integers(1, 2**63, (len(parts), 16), dtype=np.uint64)  # rows apart, as a cache line is shared whole
 
     def sweep(part: int) -> Floats:
         """Sweep one part of the files. It sees its share of the overflow, as if the other did as it does."""
         own, own_softness = overflow / len(parts), softness / len(parts)
-        problem = pairs, tiles.terms, tiles.demand, tiles.near, desks[part]
+        problem = pairs, tiles.terms, tiles.demand, tiles.near, core.desks.arrays, scratches[part]
         _sweep(parts[part], at_once, temperature, scale, mu, own_softness, own, held, gains, *problem, seeds[part])
         return own
 
     done, at_once = 0, max(1, min(_SLICE // core.count, sweeps // 100))
     while (progress := clock.progress(done / sweeps)) < 1:
-        temperature = _between((hottest, _LAST_TEMPERATURE), progress)
+        temperature = _between((hottest, max(_COLDEST, hottest / _COOLING)), progress)
         softness = size * room * _between(_SOFTNESS, progress)
         overflow = np.sum(threads.each(sweep, range(len(parts))), axis=0)
         mu = mu * np.exp(_FEEDBACK * np.clip(overflow / softness, -1, 1))
@@ -109,7 +110,7 @@ def rent(mu: float, overflow: float, size: float, softness: float) -> float:
 @lean_kernel
 def _sweep(
     files: Ints, sweeps: int, temperature: float, scale: Floats, mu: Floats, softness: float, overflow: Floats,
-    held: Bools, gains: Any, pairs: Pairs, terms: Any, demand: Any, near: Ints, desk: Any, seed: Any,
+    held: Bools, gains: Any, pairs: Pairs, terms: Any, demand: Any, near: Ints, desks: Any, scratch: Any, seed: Any,
 ) -> None:  # fmt: skip
     """Try to flip each free pair of these files, and to move each free copy to a few other cells.
 
@@ -118,14 +119,16 @@ def _sweep(
     """
     start, free_end, cell, _, size, weight = pairs
     gain, gain_version, version = gains
-    has, pair_at = desk[5], desk[6]
+    has, pair_at = scratch[2], scratch[3]
+    tiles_in_cell = len(terms[1]) // len(has)
     for _ in range(sweeps):
         for f in files:
             begin, end = start[f], free_end[f]
             g = float(size[begin])
-            lay_out(f, demand, desk)
-            work = set_copies(cell, held, begin, start[f + 1], terms, desk)
+            desk = desk_of(f, pairs, held, terms, demand, desks, scratch)
+            work = len(terms[6]) + (start[f + 1] - begin) // 2  # of setting all its copies anew
             for p in range(begin, start[f + 1]):
+                work += tiles_in_cell if held[p] else 0
                 has[cell[p]] = held[p]
                 pair_at[cell[p]] = p if p < end else -1
             for p in range(begin, end):
@@ -159,7 +162,7 @@ def _sweep(
                     overflow[k] -= g
                     version[f] += 1
                     if not drop_copy(k, has, work, terms, desk):
-                        work = set_copies(cell, held, begin, start[f + 1], terms, desk)
+                        set_copies(cell, held, begin, start[f + 1], terms, desk)
                 if added >= 0:
                     held[added] = has[cell[added]] = True
                     overflow[cell[added]] += g

@@ -12,7 +12,8 @@ import numpy as np
 
 from cacheopt.arrays import Floats, Ints
 from cacheopt.runtime import threads
-from cacheopt.runtime.lanes import WIDTH
+from cacheopt.runtime.jit import lean_kernel
+from cacheopt.runtime.lanes import WIDTH, store
 from cacheopt.solvers.lagrangian.knapsack import break_even
 from cacheopt.solvers.lagrangian.linked.relaxation import Relaxation
 
@@ -24,6 +25,11 @@ ONE = np.uint64(1)
 """Links are counted without a sign, as a signed index is tested for one at each use."""
 _SHARED = 50_000  # links in a pass from which a second thread pays
 
+# These shape the steps of the LP, in both forms of its kernels.
+IDLE = 0.03  # the weight of a copy that is not in use: more brings new copies in sooner, and slows all else
+REACH = 0.05  # links this share above an entry's t count in its step, since t may rise to them
+OVERLAP = 2.0  # copies that share entries take steps up to this much longer than is sure to be safe
+
 
 def lanes(*shape: int) -> Singles:
     """Return zeros with a last axis of WIDTH, starting on a cache line."""
@@ -31,6 +37,17 @@ def lanes(*shape: int) -> Singles:
     memory = np.zeros(count + WIDTH, dtype=np.float32)
     first = -memory.ctypes.data % 64 // 4
     return memory[first : first + count].reshape(*shape, WIDTH)
+
+
+@lean_kernel
+def total(values: Any, room: Singles) -> np.float32:
+    """Add up the lanes of a value inside a kernel, by way of `room` for sixteen numbers."""
+    store(room, 0, values)
+    even = odd = np.float32(0)
+    for i in range(0, WIDTH, 4):
+        even += room[i] + room[i + 2]
+        odd += room[i + 1] + room[i + 3]
+    return even + odd
 
 
 def numbered(keys: Ints, limit: int) -> tuple[Ints, Ints]:

@@ -9,10 +9,10 @@ from cacheopt.model.entries import pairs_of, starts
 from cacheopt.model.units import loads
 from cacheopt.solvers.lagrangian.linked.blocks import NEVER
 from cacheopt.solvers.lagrangian.linked.relaxation import Multipliers, Relaxation
-from cacheopt.solvers.lagrangian.linked.tiles import Tiles
+from cacheopt.solvers.lagrangian.linked.tiles import Desks, Tiles
 
 _FEW_PAIRS = 2000  # up to here all pairs are free
-_WIDTH = 0.3  # a pair is near to changing if its reduced cost is within this share of its cost
+_WIDTH = 0.2  # a pair is near to changing if its reduced cost is within this share of its cost
 _SPARE = 50  # a cell frees this many such pairs, and one for each copy: more find more, in slower sweeps
 _FILLERS = 10  # it also frees this many with the least reduced costs, which are small files that fill a gap
 
@@ -47,6 +47,7 @@ class Core:
         fixed = start & ~free
         self.residual = problem.capacity - loads(fixed, problem.size)
         self.files = np.flatnonzero(free.any(axis=0))
+        self.desks = Desks(tiles, self.files)
         file, slot = pairs_of(np.concatenate([free, fixed]).T)
         cell, self.is_free = slot % cells, slot < cells
         first = starts(np.bincount(file, minlength=files))

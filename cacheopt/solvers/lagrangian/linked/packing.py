@@ -16,7 +16,7 @@ from cacheopt.runtime.jit import lean_kernel
 from cacheopt.solvers.lagrangian.knapsack import pack
 from cacheopt.solvers.lagrangian.linked.annealing import rent
 from cacheopt.solvers.lagrangian.linked.core import Core, Pairs
-from cacheopt.solvers.lagrangian.linked.tiles import NEAR, lay_out, lift_copy, put_back, saving, set_copies
+from cacheopt.solvers.lagrangian.linked.tiles import NEAR, desk_of, lift_copy, put_back, saving
 
 _SOFTNESS = 100.0  # the overflow, in files, that doubles an open cell's rent
 _MOST_CELLS = 6  # that are packed anew in one step of the search: more reach further, and each costs a knapsack
@@ -31,7 +31,8 @@ class Packing:
         self._core, self.held, self._mu = core, held, mu
         self._overflow, self._size = core.overflow(held), core.typical_size()
         self._is_open = np.zeros(len(mu), dtype=bool)
-        self._desk = core.tiles.desk()
+        self._scratch = core.desks.scratch()
+        core.desks.clear()
 
     def make_fit(self, clock: Clock) -> None:
         """Pack all cells. The cheapest come last, since what they leave unused costs least."""
@@ -81,7 +82,7 @@ class Packing:
         if gain < 0:
             self._overflow[cells] = overflow
             for changed in changes:
-                self.held[changed] ^= True
+                self._flip(changed)
 
     def _pack(self, cell: int, mu: Floats) -> tuple[Ints, float]:
         """Pack one cell. Returns the pairs that changed, here and in open cells, and how much that saves."""
@@ -90,44 +91,50 @@ class Packing:
         profit, gain, partner = np.empty(len(own)), np.empty(len(own)), np.empty(len(own), dtype=np.int64)
         rents = self._is_open, mu, self._overflow, _SOFTNESS * self._size
         network = tiles.terms, tiles.demand, tiles.near[cell]
-        _offers(own, *rents, self.held, pairs, *network, self._desk, profit, gain, partner)
+        _offers(own, *rents, self.held, pairs, *network, core.desks.arrays, self._scratch, profit, gain, partner)
         flips = pack(profit, pairs.size[own], core.residual[cell])[0] != self.held[own]
         changed = np.concatenate([own[flips], partner[flips & (partner >= 0)]])
-        self.held[changed] ^= True
+        self._flip(changed)
         np.add.at(self._overflow, pairs.cell[changed], np.where(self.held[changed], 1.0, -1.0) * pairs.size[changed])
         return changed, float(gain[flips].sum())
+
+    def _flip(self, pairs: Ints) -> None:
+        self.held[pairs] ^= True
+        self._core.desks.clear(self._core.pairs.file[pairs])
 
     def _trim(self, cell: int) -> None:
         """Drop a cell's least valuable files until it fits. The files are in order of value."""
         own = self._core.of_cell[cell]
         own = own[self.held[own]]
-        self.held[own[np.cumsum(self._core.pairs.size[own]) > self._core.residual[cell]]] = False
+        self._flip(own[np.cumsum(self._core.pairs.size[own]) > self._core.residual[cell]])
 
 
 @lean_kernel
 def _offers(
     own: Ints, is_open: Bools, mu: Floats, overflow: Floats, softness: float, held: Bools, pairs: Pairs, terms: Any,
-    demand: Any, near: Ints, desk: Any, profit: Floats, gain: Floats, partner: Ints,
+    demand: Any, near: Ints, desks: Any, scratch: Any, profit: Floats, gain: Floats, partner: Ints,
 ) -> None:  # fmt: skip
     """Find the best way to flip each of a cell's `own` pairs: alone, or with a `partner` in an open cell.
 
     `gain` is what that flip saves. `profit` is what the copy is worth to the cell, which counts the partner's rent.
     """
     start, free_end, cell, file, size, weight = pairs
-    is_near = desk[5]
+    is_near, may_trade = scratch[2], False
+    for j in range(len(is_open)):
+        may_trade |= is_open[j]
     for j in near:
         is_near[j] = True
     for i in range(len(own)):
         p = own[i]
         k, f, g = cell[p], file[p], float(size[p])
-        lay_out(f, demand, desk)
-        set_copies(cell, held, start[f], start[f + 1], terms, desk)
+        desk = desk_of(f, pairs, held, terms, demand, desks, scratch)
         sign = -1.0 if held[p] else 1.0
         gain[i] = best = sign * (saving(k, held[p], terms, desk) - weight[p])
         partner[i] = -1
-        for q in range(start[f], free_end[f]):
+        has_few = free_end[f] - start[f] <= NEAR
+        for q in range(start[f], free_end[f] if may_trade else start[f]):
             j = cell[q]
-            if held[q] == held[p] or not is_open[j] or not (is_near[j] or free_end[f] - start[f] <= NEAR):
+            if not (is_near[j] or has_few) or not is_open[j] or held[q] == held[p]:
                 continue
             source, target = (p, q) if held[p] else (q, p)
             moved = weight[source] - weight[target] - saving(cell[source], held[source], terms, desk)

@@ -17,12 +17,10 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.runtime.lanes import above, any_above, least, load, most, store
-from cacheopt.solvers.lagrangian.linked.blocks import ONE, Blocks, Singles, lanes
+from cacheopt.solvers.lagrangian.linked import across_cells, along_links
+from cacheopt.solvers.lagrangian.linked.blocks import IDLE, Blocks, Singles, lanes
 
 _BALANCE = 1.0, 0.05  # of steps in t against those in x, first and last: high finds the bound sooner, low ends nearer
-_IDLE = 0.03  # the weight of a copy that is not in use: more brings new copies in sooner, and slows all else
-_REACH = 0.05  # links this share above an entry's t count in its step, since t may rise to them
-_OVERLAP = 2.0  # copies that share entries take steps up to this much longer than is sure to be safe
 _FIRST_MU = 0.75  # the LP's μ is about this share of that at which the greedy's cells break even
 _MU_CHANGE = 0.2  # the largest share by which μ moves in a pass
 _MU_INERTIA = 0.5  # as if this many files could always give way, so that μ stays calm where all copies are whole
@@ -44,6 +42,8 @@ class PrimalDual:
     def __init__(self, blocks: Blocks, start: Bools) -> None:
         """Start from any good placement."""
         self._blocks = blocks
+        self._kernels = across_cells if across_cells.is_quicker(blocks) else along_links
+        self._terms = self._kernels.terms_of(blocks)
         self.copies, self.passes, self.late_gain = blocks.by_pair(start), 0, 0.0
         self._t, self._t_step = lanes(len(blocks.area)), lanes(len(blocks.area))
         self._earned, self._earned_before = lanes(blocks.count, blocks.cells), lanes(blocks.count, blocks.cells)
@@ -82,8 +82,12 @@ class PrimalDual:
         blocks = self._blocks
         earned, t_step = lanes(blocks.count, blocks.cells), np.float32(stride) * self._t_step
         awake, saving = np.ones(blocks.count, dtype=bool), lanes(blocks.count)
-        blocks.each(lambda part: _move_offers(part, blocks.terms, copies, t, t_step, awake, earned, earned, saving))
+        blocks.each(lambda part: self._move_offers(part, copies, t, t_step, awake, earned, earned, saving))
         return earned
+
+    def _move_offers(self, part: Ints, *state: Any) -> None:
+        arguments = *state, self._kernels.scratch(self._blocks)
+        self._kernels.move_offers(part, self._terms, *arguments)
 
     def iterate(self, passes: int, clock: Clock, since: float = 0.0) -> None:
         """Make that many passes, or as many as the clock allows, as the balance falls from `since` of its way."""
@@ -122,7 +126,7 @@ class PrimalDual:
         def run(part: Ints) -> Floats:
             sums, steps = lanes(2, blocks.cells), (self._full_step, self._x_step)
             _settle_copies(part, blocks.size, x, self._x_step, change_32, awake)
-            _move_offers(part, blocks.terms, x, self._t, self._t_step, awake, earned, before, self._saving)
+            self._move_offers(part, x, self._t, self._t_step, awake, earned, before, self._saving)
             _move_copies(part, blocks.size, blocks.weight, x, *steps, earned, before, mu, sums, self._saving)
             return sums.sum(axis=2, dtype=np.float64)
 
@@ -141,48 +145,11 @@ class PrimalDual:
     def _rescale(self, balance: float) -> None:
         """Set the steps of x and t."""
         blocks, mu = self._blocks, self._mu_scale().astype(np.float32)
-        fixed = blocks.terms, blocks.size, blocks.weight, self.copies, self._t, mu, balance
-        blocks.each(lambda part: _set_steps(part, *fixed, self._full_step, self._t_step, *lanes(2, blocks.cells)))
-
-
-@lean_kernel
-def _move_offers(
-    part: Ints, terms: Any, x: Singles, t: Singles, t_step: Singles, awake: Bools, earned: Singles, before: Singles,
-    saving: Singles,
-) -> None:  # fmt: skip
-    """Take a step in t, and work out what each copy earns and how far each block's entries are below their top.
-
-    A block with no copy and every t at its top is asleep: its copies would earn what they did `before`.
-    """
-    start, area, rate, link_start, cell, price, top = terms
-    cells = x.shape[1]
-    for b in part:
-        first = b * cells
-        if not awake[b]:
-            for k in range(cells):
-                store(earned, first + k, load(before, first + k))
-            store(saving, b, 0.0)
-            continue
-        for k in range(cells):
-            store(earned, first + k, 0.0)
-        saved = load(earned, first)
-        for r in range(start[b], start[b + 1]):
-            a, step, asked = area[r], load(t_step, r), load(rate, r)
-            # The new t solves t = old + step·(1 − the copies on links below t).
-            target = load(t, r) + step
-            new, end = least(target, top[a]) * above(asked, 0.0), link_start[a]
-            while end < link_start[a + 1] and any_above(new, price[end]):
-                target -= step * load(x, first + cell[end])
-                new = least(new, most(target, price[end]))
-                end += ONE
-            new = most(new, min(price[link_start[a]], top[a]) if link_start[a] < link_start[a + 1] else top[a])
-            store(t, r, new)
-            saved += asked * (top[a] - new)
-            for link in range(link_start[a], end):
-                at = first + cell[link]
-                store(earned, at, load(earned, at) + asked * most(new - price[link], 0.0))
-        awake[b] = any_above(saved, 0.0)
-        store(saving, b, saved)
+        kernels = self._kernels
+        fixed = self._terms, blocks.size, blocks.weight, self.copies, self._t, mu, balance
+        blocks.each(
+            lambda part: kernels.set_steps(part, *fixed, self._full_step, self._t_step, kernels.scratch(blocks))
+        )
 
 
 @lean_kernel
@@ -201,7 +168,7 @@ def _move_copies(
             at = b * cells + k
             now, old = load(earned, at), load(x, at)
             profit = now - load(weight, at) - mu[k] * g
-            step = least(old + _IDLE, 1.0) * load(full_step, at)
+            step = least(old + IDLE, 1.0) * load(full_step, at)
             new = old + step * (profit + now - load(before, at))
             store(x, at, new)
             store(x_step, at, step)
@@ -224,49 +191,3 @@ def _settle_copies(part: Ints, size: Singles, x: Singles, x_step: Singles, chang
             store(x, at, copy)
             held += copy
         awake[b] |= any_above(held, 0.0)
-
-
-@lean_kernel
-def _set_steps(
-    part: Ints, terms: Any, size: Singles, weight: Singles, x: Singles, t: Singles, mu: Singles, balance: float,
-    full_step: Singles, t_step: Singles, each: Singles, stiffness: Singles,
-) -> None:  # fmt: skip
-    """Set each entry's step, and the step that each copy takes when it is whole.
-
-    An entry's t moves on the scale of what its copies cost for `each` request that shares them. A copy's step is
-    the inverse of its `stiffness`, which is how fast its earnings fall when it grows.
-    """
-    start, area, rate, link_start, cell, price, top = terms
-    cells = len(mu)
-    for b in part:
-        g, first = load(size, b), b * cells
-        for k in range(cells):
-            store(each, k, 1e-20)
-            store(stiffness, k, 0.1 * balance * mu[k] * g + 1e-20)
-        for second in range(2):
-            for r in range(start[b], start[b + 1]):
-                a, asked = area[r], load(rate, r)
-                begin = end = link_start[a]
-                if begin == link_start[a + 1]:
-                    continue
-                reach = (load(t, r) + _REACH * (load(t, r) - price[begin]) + 1e-6) * above(asked, 0.0)
-                count, scale = g * 0.0 + 1e-9, g * 0.0
-                while end < link_start[a + 1] and any_above(reach, price[end]):
-                    k, near = cell[end], above(reach, price[end])
-                    if second:
-                        near *= least(load(x, first + k) + _IDLE, 1.0)
-                        count += near
-                        scale += near * least(load(each, k), top[a] - price[end])
-                    else:
-                        store(each, k, load(each, k) + near * asked)
-                    end += ONE
-                if second:
-                    scale = balance * scale / count
-                    store(t_step, r, scale / most(count, 1.0))
-                    pull = asked * scale / least(most(count, 1.0), _OVERLAP)
-                    for link in range(begin, end):
-                        store(stiffness, cell[link], load(stiffness, cell[link]) + pull * above(reach, price[link]))
-            for k in range(0 if second else cells):
-                store(each, k, least((mu[k] * most(g, 1e-3) + load(weight, first + k)) / load(each, k), 1e12))
-        for k in range(cells):
-            store(full_step, first + k, least(1.0 / load(stiffness, k), 1e12))

@@ -1,9 +1,9 @@
 """This module works out what one file's copies save, for sixteen areas at once.
 
 Areas that share cells are put in groups of sixteen. A tile holds one cell's prices for one group, and a cell has
-tiles only for the groups that it reaches. All files share the tiles, so a search needs no memory for a file but the
-list of its copies. It lays one file at a time out on a desk, which has each area's rate and the two lowest prices
-among the copies. Numbers are in single precision, and in the units of `blocks`.
+tiles only for the groups that it reaches. All files share the tiles. To work on a file, a search lays it out on a
+desk, which has each area's rate and the two lowest prices among the copies. Numbers are in single precision, and in
+the units of `blocks`.
 """
 
 from typing import Any
@@ -16,10 +16,11 @@ from cacheopt.model.prices import Links
 from cacheopt.runtime.clock import untimed
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.runtime.lanes import WIDTH, above, any_above, least, load, most, store
-from cacheopt.solvers.lagrangian.linked.blocks import NEVER, Blocks, lanes, numbered
+from cacheopt.solvers.lagrangian.linked.blocks import NEVER, Blocks, lanes, numbered, total
 from cacheopt.solvers.lagrangian.linked.relaxation import Relaxation
 
 _DENSE = 0.25  # with this share of all possible links, every cell reaches nearly every group in any order
+_DESK_GROUPS = 1_500_000  # on all desks together, at 192 bytes each
 NEAR = 64
 
 
@@ -61,15 +62,34 @@ class Tiles:
         self.near = _near_cells(links, cells, rng)
         self.cost_unit = blocks.cost_unit
 
-    def desk(self) -> tuple[Any, ...]:
-        """Make a desk, of which each thread needs its own.
 
-        It has each area's rate, its lowest and its second lowest price, and the lowest that `lift_copy` puts aside.
-        Then come room for a sum, and for the caller a mark and a number for each cell, which start as False and -1.
-        """
-        cells = len(self.near)
-        rate, first, second, put_aside = lanes(4, self.groups)
-        return rate.ravel(), first, second, put_aside, lanes(1).ravel(), np.zeros(cells, dtype=bool), np.full(cells, -1)
+class Desks:
+    """These are the desks of some files. Where memory is short or laying out is quick, files take turns at a desk.
+
+    Files at even and odd places in the list never share a desk, so two threads can work on them.
+    """
+
+    def __init__(self, tiles: Tiles, files: Ints) -> None:
+        self._tiles = tiles
+        entries = np.diff(tiles.demand[0])
+        pairs = min((len(files) + 1) // 2, _DESK_GROUPS // tiles.groups // 2)
+        if entries[files].sum() < 2 * tiles.groups * len(files):  # it is quicker to lay out than to fetch from memory
+            pairs = 1
+        count = 2 * max(1, pairs)
+        desk_number = np.zeros(len(entries), dtype=np.int64)
+        desk_number[files] = np.arange(len(files)) % count
+        self._file_on = np.full((count, 8), -1)  # a cache line for each, as two threads write them
+        rates, firsts, seconds = lanes(3, count, tiles.groups).reshape(3, count, -1)
+        self.arrays = desk_number, self._file_on, rates, firsts, seconds
+
+    def clear(self, files: Ints | None = None) -> None:
+        """Have these files, or all, laid out anew when they are next used, since their copies have changed."""
+        self._file_on[slice(None) if files is None else self.arrays[0][files], 0] = -1
+
+    def scratch(self) -> tuple[Any, ...]:
+        """Make the room that each thread needs: a desk's, and a mark and a number for each cell (False and -1)."""
+        cells = len(self._tiles.near)
+        return lanes(self._tiles.groups), lanes(1).ravel(), np.zeros(cells, dtype=bool), np.full(cells, -1)
 
 
 def _places(links: Links, cells: int) -> Ints:
@@ -103,40 +123,46 @@ def _near_cells(links: Links, cells: int, rng: np.random.Generator) -> Ints:
 
 
 @lean_kernel
-def lay_out(f: int, demand: Any, desk: Any) -> None:
-    """Put a file's rates on the desk."""
-    start, place, value = demand
-    rate = desk[0]
-    for group in range(len(desk[1])):
-        store(rate, group, 0.0)
-    for e in range(start[f], start[f + 1]):
-        rate[place[e]] = value[e]
+def desk_of(f: int, pairs: Any, held: Bools, terms: Any, demand: Any, desks: Any, scratch: Any) -> Any:
+    """Return the desk of file f, after laying the file out there unless it still is.
+
+    A desk has each area's rate, its lowest and second lowest price, and room for `lift_copy` and for a sum.
+    """
+    desk_number, file_on, rates, firsts, seconds = desks
+    number = desk_number[f]
+    desk = rates[number], firsts[number], seconds[number], scratch[0], scratch[1]
+    if file_on[number, 0] != f:
+        file_on[number, 0] = f
+        start, place, value = demand
+        for group in range(len(terms[6])):
+            store(desk[0], group, 0.0)
+        for e in range(start[f], start[f + 1]):
+            desk[0][place[e]] = value[e]
+        set_copies(pairs.cell, held, pairs.start[f], pairs.start[f + 1], terms, desk)
+    return desk
 
 
 @lean_kernel
-def set_copies(cell: Ints, x: Bools, begin: int, end: int, terms: Any, desk: Any) -> int:
-    """Work out the desk's prices for the copies among the pairs from `begin` to `end`. Returns the work done."""
+def set_copies(cell: Ints, held: Bools, begin: int, end: int, terms: Any, desk: Any) -> None:
+    """Work out the desk's prices for the copies among the pairs from `begin` to `end`."""
     top, first, second = terms[6], desk[1], desk[2]
     for group in range(len(top)):
         store(first, group, load(top, group))
         store(second, group, load(top, group))
-    work = len(top) + (end - begin) // 2
     for p in range(begin, end):
-        if x[p]:
-            work += add_copy(cell[p], terms, desk)
-    return work
+        if held[p]:
+            add_copy(cell[p], terms, desk)
 
 
 @lean_kernel
-def add_copy(k: int, terms: Any, desk: Any) -> int:
-    """Lower the desk's prices for a new copy in cell k. Returns the work done."""
+def add_copy(k: int, terms: Any, desk: Any) -> None:
+    """Lower the desk's prices for a new copy in cell k."""
     start, group, price = terms[0], terms[1], terms[2]
     first, second = desk[1], desk[2]
     for tile in range(start[k], start[k + 1]):
         own, lowest = load(price, tile), load(first, group[tile])
         store(second, group[tile], least(load(second, group[tile]), most(own, lowest)))
         store(first, group[tile], least(own, lowest))
-    return int(np.int64(start[k + 1] - start[k]))
 
 
 @lean_kernel
@@ -168,15 +194,10 @@ def saving(k: int, is_held: bool, terms: Any, desk: Any) -> float:
     start, group, price = terms[0], terms[1], terms[2]
     rate, sums = desk[0], desk[4]
     otherwise = desk[2] if is_held else desk[1]
-    total = load(rate, 0) * 0.0
+    saved = load(rate, 0) * 0.0
     for tile in range(start[k], start[k + 1]):
-        total += load(rate, group[tile]) * most(load(otherwise, group[tile]) - load(price, tile), 0.0)
-    store(sums, 0, total)
-    even = odd = np.float32(0)
-    for i in range(0, WIDTH, 4):
-        even += sums[i] + sums[i + 2]
-        odd += sums[i + 1] + sums[i + 3]
-    return float(even + odd)
+        saved += load(rate, group[tile]) * most(load(otherwise, group[tile]) - load(price, tile), 0.0)
+    return float(total(saved, sums))
 
 
 @lean_kernel
