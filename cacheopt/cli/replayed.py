@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 
 from cacheopt import text
-from cacheopt.cli.summaries import PEER_0_REMARK, describe_log, describe_size, describe_split
+from cacheopt.cli.summaries import PEER_0_REMARK, Q_REMARK, describe_log, describe_size, describe_split
 from cacheopt.cli.verdict import verdict
 from cacheopt.files.documents import to_json
 from cacheopt.options.replay import ReplayOptions
@@ -159,6 +159,8 @@ def _remarks(replayed: Replayed, options: ReplayOptions) -> Iterator[str]:
             yield "Fills are free in these costs; --fill 383 charges each what a hit saves at the paper's prices."
     if caches.cells > 1 and caches.peer is not None and not caches.peer.any():
         yield PEER_0_REMARK
+    if "q" not in options.given and any(outcome.policy == "qlru-delta" for outcome in outcomes):
+        yield Q_REMARK
     yield from _messages(outcomes)
 
 

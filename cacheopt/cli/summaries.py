@@ -14,6 +14,7 @@ PEER_0_REMARK = (
     "With peer 0, as in the paper's eq. (14), a peer's copy is free, so local hits are low: try --peer 240, "
     "or --peer null for separate sites, which never serve each other."
 )
+Q_REMARK = "qlru-delta's best q depends on the log, and is larger for a short one: try --q 0.01,0.1,1."
 _MOST_SHARES = 8  # of a budget that are named
 _KEPT = 0.75  # of the promised hits: with fewer, the past predicts little
 

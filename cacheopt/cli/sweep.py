@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cacheopt.cli.summaries import Q_REMARK
 from cacheopt.options.campaigns import SweepOptions
 from cacheopt.text import counted, printable, proved_gap
 
@@ -15,12 +16,14 @@ def run(flags: Flags) -> int:
     from cacheopt.harness.sweep_report import main_table, measures_of, shown
     from cacheopt.tasks.sweep import sweep
 
-    runs, means, tests, unit, new, notes = sweep(flags)
+    runs, means, tests, unit, new, labels, notes = sweep(flags)
     varied = list(flags.vary)
     for note in notes:
         print(printable(f"note: {note}"))
     if flags.is_of_policies:
         measure, remarks = "cost per request", _skips(runs)
+        if "q" not in flags.given and (runs["policy"] == "qlru-delta").any():
+            remarks.append(Q_REMARK)
     elif runs["proved"].all():
         measure, remarks = "gap to the proven optimum", []
     else:
@@ -28,7 +31,7 @@ def run(flags: Flags) -> int:
         known = f"at most {proved_gap(widest)} above its bound" if widest < float("inf") else "not bounded"
         measure, remarks = "gap to the lower bound", [f"Each optimum is {known}; --reference-time narrows that."]
     print(f"Mean {measure} over {counted(runs['seed'].nunique(), 'seed')}, by {varied[0]}:\n")
-    print(main_table(means, varied, flags.labels).plain())
+    print(main_table(means, varied, labels).plain())
     if remarks:
         print("", *remarks, sep="\n")
     if tests.rows:
@@ -42,9 +45,6 @@ def run(flags: Flags) -> int:
 
 
 def _skips(runs: Any) -> list[str]:
-    """A line for each policy that does not apply somewhere, and one for those that know the future."""
+    """A line for each policy that does not apply somewhere."""
     skipped = runs.loc[runs["status"] == "skipped", ["policy", "message"]].drop_duplicates()
-    lines = [printable(f"{policy} was skipped: {message}") for policy, message in skipped.to_numpy()]
-    if len(yardsticks := runs.loc[runs["foresight"], "policy"].unique()):
-        lines.append(f"With foresight: {', '.join(yardsticks)}.")
-    return lines
+    return [printable(f"{policy} was skipped: {message}") for policy, message in skipped.to_numpy()]

@@ -113,7 +113,7 @@ def _draw_over_capacity(path: Path, outcomes: Sequence[Outcome], sized: bool, la
     if _shows_network(outcomes):
         panels["Network hits (%)"] = lambda o: 100 * (o.ratio("network_hits") or 0)
     panels[f"Origin traffic\n({traffic_unit})"] = lambda o: o.total("origin_bytes") / traffic
-    panels["Mean price of a request"] = lambda o: o.ratio("price_paid") or 0
+    panels["Mean price\nof a request"] = lambda o: o.ratio("price_paid") or 0
     if any(outcome.total("cost") != outcome.total("price_paid") for outcome in outcomes):
         panels["Cost per request"] = lambda o: o.ratio("cost") or 0
     with figure(path, rows=len(panels), height=1.4) as axes:

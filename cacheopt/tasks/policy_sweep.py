@@ -87,9 +87,12 @@ def sweep_policies(options: SweepOptions) -> Swept:
     if not common.is_synthetic:
         pairs = pairs.assign(scored_cost=pairs["part_costs"]).explode("scored_cost").astype({"scored_cost": float})
         pairs = pairs.assign(**{unit: pairs.groupby(level=0).cumcount()}).query("scored_cost > 0")
-    tests = paired_tests(pairs, unit, options.labels, kind="policy", built_in=POLICIES)
+    labels = {name: f"{name} (foresight)" for name in runs.loc[runs["foresight"], "policy"]} | dict(
+        options.labels or {}
+    )
+    tests = paired_tests(pairs, unit, labels, kind="policy", built_in=POLICIES)
     notes = planned[0][1].replay.scenario.log.notes
-    return Swept(runs, policy_summary(runs, list(varied)), tests, unit, new, notes)
+    return Swept(runs, policy_summary(runs, list(varied)), tests, unit, new, labels, notes)
 
 
 def _replay_options(options: SweepOptions) -> PointOptions:

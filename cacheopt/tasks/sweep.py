@@ -33,7 +33,7 @@ def sweep(options: SweepOptions) -> Swept:
     """Run the sweep, of solvers or of policies, and write its files if there is a folder for them."""
     swept = sweep_policies(options) if options.is_of_policies else _sweep_solvers(options)
     if options.out is not None:
-        write_sweep(options.out, swept.runs, swept.means, list(options.vary), options.labels)
+        write_sweep(options.out, swept.runs, swept.means, list(options.vary), swept.labels)
         write_tests(swept.tests, options.out)
     return swept
 
@@ -62,7 +62,7 @@ def _sweep_solvers(options: SweepOptions) -> Swept:
         runs, new = run_sweep(points, solvers, settings, options.reference_time, folder, runner(options))
     unit = "seed" if base is None or "cells" in generating else "point"
     tests = paired_tests(runs.assign(point=runs["instance_hash"]), unit, options.labels)
-    return Swept(runs.drop(columns="scored_cost"), summary(runs, list(varied)), tests, unit, new)
+    return Swept(runs.drop(columns="scored_cost"), summary(runs, list(varied)), tests, unit, new, options.labels)
 
 
 def _points(base: Instance | None, options: SweepOptions, varied: Mapping[str, list[Any]]) -> Iterator[Point]:

@@ -9,7 +9,7 @@ import pandas as pd
 from cacheopt.errors import InputError, located, unknown
 from cacheopt.harness.sweep_report import shown
 from cacheopt.options.campaigns import SweepOptions
-from cacheopt.presentation.tabular import Tabular
+from cacheopt.presentation.tabular import Labels, Tabular
 
 
 class Swept(NamedTuple):
@@ -20,6 +20,7 @@ class Swept(NamedTuple):
     tests: Tabular
     unit: str
     new: int
+    labels: Labels
     notes: Sequence[str] = ()
 
 
