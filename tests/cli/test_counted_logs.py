@@ -80,7 +80,7 @@ def test_totals_without_times_are_one_period_in_random_order(cli):
 def test_bytes_as_logged_and_as_counted(cli):
     Path("log.csv").write_text("time,item,size\n1,a,1000\n2,a,0\n3,a,400\n4,b,600\n")
     replay = "replay", "log.csv", "--capacity", 0, "--policy", "lru"
-    assert "2,000 as logged and 3,600 as counted (+80.0%)" in cli(*replay).out
+    assert "2 kB as logged and 3.6 kB as counted (+80.0%)" in cli(*replay).out
     for flags, totals in ((), (2000, 3600)), (("--files", 1), (1400, 3000)):
         printed = json.loads(cli(*replay, *flags, "--json").out)
         assert (printed["bytes_logged"], printed["bytes_counted"]) == totals
