@@ -113,8 +113,18 @@ def split_budget(instance: Instance, budget: float, settings: Settings) -> Split
         else:
             too_large = trial
     loads, cost = _filled_up(instance, budget, fitting, too_large or fitting)
-    spare = shared_out(max(0.0, budget - loads.sum()), loads, instance.size)
-    return Split(loads + spare, cost, max(0.0, float(bound)))
+    return Split(_with_spare_room(loads, budget, instance.size), cost, max(0.0, float(bound)))
+
+
+def _with_spare_room(loads: Floats, budget: float, size: Floats) -> Floats:
+    """Share what the loads leave in proportion to them, but so that no cell has room that it cannot use."""
+    capacity, library = loads.copy(), size.sum()
+    while (is_open := capacity < library).any():
+        capacity[is_open] += shared_out(max(0.0, budget - capacity.sum()), loads[is_open], size)
+        if (capacity[is_open] <= library).all():
+            return capacity
+        capacity = np.minimum(capacity, library)
+    return shared_out(budget, np.ones(len(loads)), size)
 
 
 def _filled_up(instance: Instance, budget: float, fitting: _Trial, larger: _Trial) -> tuple[Floats, float]:

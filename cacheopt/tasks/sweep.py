@@ -14,7 +14,10 @@ from cacheopt.model.instance import Instance
 from cacheopt.options.campaigns import ForPolicies, SweepOptions
 from cacheopt.options.generate import RecipeOptions
 from cacheopt.options.reading import TableReadingOptions
+from cacheopt.replay.registry import POLICIES
+from cacheopt.runtime.plugins import by_name
 from cacheopt.solvers.interface import Settings
+from cacheopt.solvers.registry import SOLVERS
 from cacheopt.tasks.bench import campaign_folder, runner
 from cacheopt.tasks.changes import CHANGES, changed, some_cells, with_only
 from cacheopt.tasks.generate import FILES, generate, options_of
@@ -43,6 +46,9 @@ def _sweep_solvers(options: SweepOptions) -> Swept:
     for name in _FOR_POLICIES:
         if name in options.given:
             raise InputError(f"{options.declared[name].flag} is for a sweep of policies; name them with --policy")
+    for name, code in by_name(options.solvers or ()).items():
+        if code is None and name in POLICIES.keys() - SOLVERS.keys():
+            raise InputError(f"{name} is a policy and no solver; give it as --policy")
     varied = varied_values(options, PARAMETERS)
     base = options.instance
     if base is not None and not isinstance(base, Instance):

@@ -11,6 +11,7 @@ from cacheopt.errors import InputError, brief
 from cacheopt.files.quantities import BYTE_UNITS, Capacity
 from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, TableOptions, read_table
+from cacheopt.text import counted
 from cacheopt.traces.roles import CELL
 
 _CELL = replace(CELL, required=True, fallback=("cache", "node", "server", "pop", "name", "id"))
@@ -56,5 +57,6 @@ class CapacityTable(NamedTuple):
             raise InputError(f"{self.source}: has no capacity for the cell {brief(missing[0])}{hint}")
         notes = list(self.notes)
         if unused := sorted(self.by_name.keys() - set(names)):
-            notes.append(f"{len(unused):,} cells of {self.source} are not in the network, such as {brief(unused[0])}")
+            rows = counted(len(unused), "row")
+            notes.append(f"left out {rows} of {self.source}: the network has no cell {brief(unused[0])}")
         return np.array([self.by_name[name].resolve(0, sized=sized) for name in names]), notes

@@ -113,6 +113,7 @@ def test_what_does_not_fit_the_kind_of_sweep_gets_one_line(cli, refused):
         ("--policy lru --warm-start", "--warm-start is for a sweep of solvers"),
         ("log.csv --policy lru --zipf 1", "--zipf shapes the synthetic world"),
         ("k4_m50 --policy lru", "give that as --network"),
+        ("--solver marginal", "marginal is a policy"),
         ("--policy lcd", "capacity=1: lcd is for caches on a path"),
         ("--network k4_m50 --policy lru --cells 5", "has only 4 sites"),
     ):

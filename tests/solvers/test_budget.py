@@ -53,3 +53,9 @@ def test_separate_sites_with_equal_sizes_get_the_most_requested_pairs(budget):
 def test_whole_shares_add_up():
     assert shared_out(10.5, np.array([1.0, 1, 1]), np.ones(1)).tolist() == [4, 3, 3]
     assert shared_out(1, np.zeros(2), np.array([0.5])).tolist() == [0.5, 0.5]
+
+
+def test_spare_room_goes_where_it_can_be_used():
+    instance = cacheopt.Instance(np.ones(4), np.zeros(3), [[1, 1, 1, 0], [1, 0, 0, 0], [0, 0, 0, 0]], peer=None)
+    splits = [split_budget(instance, budget, Settings()).capacity.tolist() for budget in (5, 8, 10, 30)]
+    assert splits == [[4, 1, 0], [4, 4, 0], [4, 4, 2], [10, 10, 10]]
