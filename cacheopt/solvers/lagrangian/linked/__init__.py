@@ -138,9 +138,9 @@ class Linked:
         annealing = _Search(self._anneal, growth=3, share=0.9, hope=0.05)
         self._take_turn(annealing, sweeps, Clock(clock.remaining))
         annealing.gain = 0.1 * (self.best.cost - self.best.bound)  # what it gained on the greedy is no guide
-        packing = _Search(self._repack, growth=2, share=0.5, hope=0.01)
+        packing = _Search(self._repack, growth=2, share=0.6, hope=0.02)
         if self._has_time(clock):
-            self._take_turn(packing, int(self._effort * _PACKING_STEPS), Clock(0.5 * clock.remaining))
+            self._take_turn(packing, max(2, int(self._effort * _PACKING_STEPS)), Clock(0.5 * clock.remaining))
         self._searches = [solving, annealing, packing]
 
         if self._problem.is_whole:

@@ -21,6 +21,8 @@ from cacheopt.solvers.lagrangian.linked.tiles import NEAR, desk_of, lift_copy, p
 _SOFTNESS = 100.0  # the overflow, in files, that doubles an open cell's rent
 _MOST_CELLS = 6  # that are packed anew in one step of the search: more reach further, and each costs a knapsack
 _NOISE = -2.5, -1.0  # log10 of the relative error in a step's rents: more strays further, and fails more often
+_HEAT = 0.15  # a search at first accepts losses of about this share of a copy's rent, to leave a local optimum
+_STEPS_TO_COOL = 20  # for each cell: a search with fewer could not make up for its losses, and so accepts less
 _GRACE = 0.7  # seconds past its clock, after which a cell only drops files until it fits
 
 
@@ -53,25 +55,32 @@ class Packing:
             self._try(np.array([cell]), self._mu)
 
     def search(self, steps: int, clock: Clock, rng: np.random.Generator) -> int:
-        """Pack a few nearby cells anew at rents that are a little off, and keep what is better, again and again.
+        """Pack a few nearby cells anew at rents that are a little off, again and again, and keep the best.
 
         The cells must fit already. Returns the number of steps that there was time for.
         """
         near = self._core.tiles.near
-        for step in range(steps):
-            if clock.expired:
-                return step
+        best, saved, most_saved = self.held.copy(), 0.0, 0.0
+        heat = _HEAT * float(self._mu.mean()) * self._size * min(1, steps / (_STEPS_TO_COOL * len(near))) ** 2
+        step = 0
+        while (progress := clock.progress(step / steps)) < 1:
             # A cell with much room left for its rent is likely to gain.
             waste = -self._overflow * self._mu
             first = max(rng.integers(len(near), size=2), key=lambda cell: waste[cell])
             others = near[first, rng.integers(NEAR, size=rng.integers(1, _MOST_CELLS))]
             cells = rng.permutation(np.unique(np.append(others, first)))
             noise = 10 ** rng.uniform(*_NOISE)
-            self._try(cells, self._mu * np.exp(noise * rng.standard_normal(len(near))))
-        return steps
+            mu = self._mu * np.exp(noise * rng.standard_normal(len(near)))
+            saved += self._try(cells, mu, heat * max(0, 1 - 1.2 * progress) * rng.exponential())
+            if saved > most_saved:
+                best[:], most_saved = self.held, saved
+            step += 1
+        self._flip(np.flatnonzero(self.held != best))
+        self._overflow = self._core.overflow(self.held)
+        return step
 
-    def _try(self, cells: Ints, mu: Floats) -> None:
-        """Pack these cells anew, in this order, and undo that if it costs more."""
+    def _try(self, cells: Ints, mu: Floats, tolerance: float = 0.0) -> float:
+        """Pack these cells anew in this order, and return what that saves. A loss above `tolerance` is undone."""
         overflow, changes, gain = self._overflow[cells], [], 0.0
         self._is_open[cells] = True
         for cell in cells:
@@ -79,10 +88,12 @@ class Packing:
             changed, own_gain = self._pack(cell, mu)
             changes.append(changed)
             gain += own_gain
-        if gain < 0:
-            self._overflow[cells] = overflow
-            for changed in changes:
-                self._flip(changed)
+        if gain >= -tolerance:
+            return gain
+        self._overflow[cells] = overflow
+        for changed in changes:
+            self._flip(changed)
+        return 0.0
 
     def _pack(self, cell: int, mu: Floats) -> tuple[Ints, float]:
         """Pack one cell. Returns the pairs that changed, here and in open cells, and how much that saves."""
