@@ -133,3 +133,9 @@ def test_files_that_take_turns_at_a_desk_are_placed_alike(monkeypatch):
     roomy = optimize(instance, "lagrangian", time_limit=600)
     monkeypatch.setattr(tiles, "_DESK_GROUPS", 6)
     assert (optimize(instance, "lagrangian", time_limit=600).placement == roomy.placement).all()
+
+
+def test_the_lp_is_reached_where_all_files_fit_several_times():
+    instance = backbone(cells=60, files=40, slots=3, spread=0.5)
+    instance = instance.replace(beta_s=180, peer=180 + instance.peer, origin=563)
+    assert optimize(instance, "lagrangian", time_limit=600).gap < 0.002

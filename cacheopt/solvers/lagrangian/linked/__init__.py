@@ -35,7 +35,7 @@ _SWEEPS = 500, 1200  # of the annealing, least and most: more give a cheaper pla
 _SWEEP_WORK = 1e7  # pairs × sweeps, between those limits
 _HOTTEST = 0.008, 0.08  # the first temperature: a start from whole copies is worth keeping, and one from fractions not
 _SPLIT = 0.2  # the mean of 1 − x over the LP's copies, from which the start is hottest
-_PACKING_SECONDS = 2e-6, 4e-4  # that are kept for making the cells fit: for each free pair, and for each cell
+_PACKING_SECONDS = 3e-6, 5e-4  # that are kept for making the cells fit: for each free pair, and for each cell
 _PACKING_STEPS = 60  # in the first turn of the search by packing
 _POOR = 0.05  # above this gap the LP was cut short, and a quick bound may be better
 _LOOSE = 0.004  # above this gap, the bound may be worth raising within the fixed amount of work
@@ -224,11 +224,17 @@ class Linked:
         return self._core
 
     def _offer_packed(self, core: Core, held: Bools, clock: Clock) -> None:
-        """Make the copies in a mask fit, and offer them."""
-        packing = Packing(core, held, self._mu)
-        packing.make_fit(clock)
-        packing.polish(clock)
-        self._offer(core.placement(held))
+        """Make the copies in a mask fit, and offer them.
+
+        Trading mostly packs better. But where cells hold many small files it may shift too much to the last cells.
+        """
+        for trading in True, False:
+            packing = Packing(core, held.copy(), self._mu)
+            packing.make_fit(clock, trading=trading)
+            packing.polish(clock)
+            self._offer(core.placement(packing.held))
+            if clock.expired or self.best.done:
+                return
 
     def _offer(self, own: Bools) -> None:
         """Offer a placement of the relaxation's files."""

@@ -18,7 +18,9 @@ from cacheopt.solvers.lagrangian.linked.annealing import rent
 from cacheopt.solvers.lagrangian.linked.core import Core, Pairs
 from cacheopt.solvers.lagrangian.linked.tiles import NEAR, desk_of, lift_copy, put_back, saving
 
-_SOFTNESS = 100.0  # the overflow, in files, that doubles an open cell's rent
+# An open cell's rent doubles over an overflow of this many files, or of this many capacities if that is more. A firmer
+# rent swings: so many files are nearly tied that a small discount makes a cell overfull, and that the next one.
+_SOFTNESS = 100, 15
 _MOST_CELLS = 6  # that are packed anew in one step of the search: more reach further, and each costs a knapsack
 _NOISE = -2.5, -1.0  # log10 of the relative error in a step's rents: more strays further, and fails more often
 _HEAT = 0.15  # a search at first accepts losses of about this share of a copy's rent, to leave a local optimum
@@ -32,14 +34,19 @@ class Packing:
     def __init__(self, core: Core, held: Bools, mu: Floats) -> None:
         self._core, self.held, self._mu = core, held, mu
         self._overflow, self._size = core.overflow(held), core.typical_size()
+        self._softness = max(_SOFTNESS[0] * self._size, _SOFTNESS[1] * float(core.capacity.mean()))
         self._is_open = np.zeros(len(mu), dtype=bool)
         self._scratch = core.desks.scratch()
         core.desks.clear()
 
-    def make_fit(self, clock: Clock) -> None:
-        """Pack all cells. The cheapest come last, since what they leave unused costs least."""
-        order = np.argsort(-self._mu, kind="stable")
-        self._is_open[:] = True
+    def make_fit(self, clock: Clock, *, trading: bool = True) -> None:
+        """Pack all cells.
+
+        With `trading` the cheapest come last, since what they leave unused costs least. Without it the most overfull
+        come first, so that others can take up the files that they drop.
+        """
+        order = np.argsort(-(self._mu if trading else self._overflow), kind="stable")
+        self._is_open[:] = trading
         for cell in order:
             self._is_open[cell] = False
             if clock.elapsed < clock.limit + _GRACE:
@@ -100,7 +107,7 @@ class Packing:
         core, own = self._core, self._core.of_cell[cell]
         pairs, tiles = core.pairs, core.tiles
         profit, gain, partner = np.empty(len(own)), np.empty(len(own)), np.empty(len(own), dtype=np.int64)
-        rents = self._is_open, mu, self._overflow, _SOFTNESS * self._size
+        rents = self._is_open, mu, self._overflow, self._softness
         network = tiles.terms, tiles.demand, tiles.near[cell]
         _offers(own, *rents, self.held, pairs, *network, core.desks.arrays, self._scratch, profit, gain, partner)
         flips = pack(profit, pairs.size[own], core.residual[cell])[0] != self.held[own]

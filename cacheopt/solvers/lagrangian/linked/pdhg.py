@@ -21,6 +21,7 @@ from cacheopt.solvers.lagrangian.linked import across_cells, along_links
 from cacheopt.solvers.lagrangian.linked.blocks import IDLE, Blocks, Singles, lanes
 
 _BALANCE = 1.0, 0.05  # of steps in t against those in x, first and last: high finds the bound sooner, low ends nearer
+_MOST_BOOST = 100  # by which the balance may be raised above that schedule
 _FIRST_MU = 0.75  # the LP's μ is about this share of that at which the greedy's cells break even
 _MU_CHANGE = 0.2  # the largest share by which μ moves in a pass
 _MU_INERTIA = 0.5  # as if this many files could always give way, so that μ stays calm where all copies are whole
@@ -50,6 +51,8 @@ class PrimalDual:
         self._full_step, self._x_step = lanes(blocks.count, blocks.cells), lanes(blocks.count, blocks.cells)
         self._awake = np.ones(blocks.count, dtype=bool)
         self._saving = lanes(blocks.count)
+        self._boost = 1.0
+        self._earlier: tuple[Singles, Singles] | None = None
         self.mu = self._start()
         self._typical_mu = float(self.mu.mean()) or 1e-3
         self._best, self.best_t = -np.inf, self._t.copy()
@@ -99,7 +102,8 @@ class PrimalDual:
                 break
             if done % _RESCALE == 0 or self.passes in _EARLY_RESCALES:
                 change = self._settle(change)
-                balance = _BALANCE[0] * (_BALANCE[1] / _BALANCE[0]) ** (since + (1 - since) * progress)
+                self._adapt_boost()
+                balance = self._boost * _BALANCE[0] * (_BALANCE[1] / _BALANCE[0]) ** (since + (1 - since) * progress)
                 self._rescale(balance)
             used, give = self._pass(change)
             self.passes += 1
@@ -141,6 +145,23 @@ class PrimalDual:
     def _mu_scale(self) -> Floats:
         """Return μ, raised where it is too near 0 to serve as the scale of a step."""
         return np.maximum(self.mu, 0.3 * self.mu.mean() + 1e-3 * self._typical_mu)
+
+    def _adapt_boost(self) -> None:
+        """Raise the balance above its schedule for as long as t travels further than x, each measured in its steps.
+
+        That is so where rents are tiny beside prices, as when all files fit. The idea is that of the primal weight
+        in PDLP (Applegate et al. 2021).
+        """
+        if self._earlier is not None:
+            t, x = self._earlier
+            with np.errstate(over="ignore"):
+                t_ways = self._blocks.rate * (self._t - t) ** 2 / np.maximum(self._t_step, 1e-12)
+            t_way = t_ways.sum(dtype=np.float64)
+            x_way = ((self.copies - x) ** 2 / np.maximum(self._x_step, 1e-12)).sum(dtype=np.float64)
+            if 0 < x_way < np.inf and t_way < np.inf:
+                self._boost = float(np.clip(self._boost * np.clip(np.sqrt(t_way / x_way), 0.4, 3), 1, _MOST_BOOST))
+        if self.passes >= _EARLY_RESCALES[1]:
+            self._earlier = self._t.copy(), self.copies.copy()
 
     def _rescale(self, balance: float) -> None:
         """Set the steps of x and t."""
