@@ -37,6 +37,7 @@ def compiled():
                 ("coverage", 10, 0.25),
                 ("misses", 10, 0.7),
                 ("tree", 10, 0.03),
+                ("mesh", 10, 3),
             )
         ),
     ],
