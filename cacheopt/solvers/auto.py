@@ -40,6 +40,8 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
         answer = flow.solve(instance, settings, clock)
         best.offer(answer.placement)
         best.offer_bound(answer.lower_bound, answer.margin, answer.certificate)
+    if best.done or clock.expired:
+        return best.answer()
     has_help = method.reduced_costs() is not None and not is_too_large(best.form)
     while not (best.done or is_closed(best.cost, best.bound) or clock.expired):
         try:

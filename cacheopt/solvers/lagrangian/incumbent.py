@@ -38,9 +38,11 @@ class Incumbent:
         instance = self.form.instance
         if placement is None:
             return
-        if not instance.units.exact:
+        if not instance.units.exact and instance.units.overflow(placement):
             placement, cost = trimmed_to_fit(instance, placement), None
-        if (cost := evaluate(instance, placement).cost if cost is None else cost) < self.cost:
+        if cost is None:
+            cost = evaluate(instance, placement).cost
+        if cost < self.cost:
             self.placement, self.cost = placement, cost
 
     def offer_bound(self, bound: float | None, margin: float, certificate: Certificate | None = None) -> None:
