@@ -11,7 +11,7 @@ from cacheopt.options.declaration import Converted, option
 from cacheopt.options.reading import LogOptions
 
 if TYPE_CHECKING:
-    from cacheopt.traces.capacities import CapacityTable
+    from cacheopt.files.capacities import CapacityTable
 
 CAPACITIES = "the capacities"
 """What each of these options sets."""
@@ -39,7 +39,7 @@ class CapacityOptions(LogOptions):
     @cached_property
     def capacity_table(self) -> "CapacityTable | None":
         """The table that `capacities` names, once it is read."""
-        from cacheopt.traces.capacities import CapacityTable
+        from cacheopt.files.capacities import CapacityTable
 
         return None if self.capacities is None else CapacityTable.read(self.capacities, self.tables)
 

@@ -233,7 +233,7 @@ def _ending_in_its_year(seconds: Floats) -> Floats:
     if pauses[-1] == pauses.max():
         return seconds
     month = (seconds // _DAY).astype("datetime64[D]").astype("datetime64[M]")
-    year = (month.astype("datetime64[s]") - (month - 12).astype("datetime64[s]")).astype(float)
+    year = (month.astype("datetime64[s]") - (month - np.timedelta64(12, "M")).astype("datetime64[s]")).astype(float)
     return seconds - year * (seconds // _DAY > days[pauses.argmax()])
 
 

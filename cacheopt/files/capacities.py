@@ -12,9 +12,14 @@ from cacheopt.files.quantities import BYTE_UNITS, Capacity
 from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, TableOptions, read_table
 from cacheopt.text import counted
-from cacheopt.traces.roles import CELL
 
-_CELL = replace(CELL, required=True, fallback=("cache", "node", "server", "pop", "name", "id"))
+_CELL = Column(
+    "cell",
+    "id",
+    ("cellid", "site", "siteid"),
+    required=True,
+    fallback=("sbs", "station", "basestation", "cache", "node", "server", "pop", "name", "id"),
+)
 _CAPACITY = Column(
     "capacity",
     "number",
