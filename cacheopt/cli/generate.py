@@ -31,7 +31,8 @@ def run(flags: Flags) -> None:
     notes = list(instance.meta.get("notes", ()))
     if flags.edges:
         print(printable(f"{flags.edges}: {instance.meta['graph']}"))
-        notes += _dear_paths(instance)
+        if not flags.on_path:
+            notes += _dear_paths(instance)
     for note in notes:
         print(printable(f"note: {note}"))
     print(f"wrote {flags.out} ({describe_instance(instance)})")

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Id
+from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError, unknown
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
 from cacheopt.generators import topology
+from cacheopt.model.arguments import CELL_PRICES
 from cacheopt.model.instance import Instance, Peer
 from cacheopt.options.generate import SIZE_LAWS, RecipeOptions
 from cacheopt.options.network import HOP_PRICES
@@ -34,7 +35,7 @@ class Recipe:
         peer: the peer price, or None for isolated cells. A `topology` takes its place.
         rows: the rows of a grid, or the number of clusters. The default is the squarest.
         topology: one by hops (see `peer_matrix`); "distance" or "graph", which give a peer matrix too; or
-            "coverage" or "tree", which give areas.
+            "coverage", "tree" or "path", which give areas.
         hop_prices: the peer prices at one hop, at two hops and so on.
         branching: the children of each cell in a tree.
         areas: the areas of a coverage network, if no places are given. The default is four for each cell.
@@ -74,6 +75,8 @@ class Ground:
         sites: the x and y of each cell, in metres.
         places: the x and y of each area, in metres.
         paths: the K×K prices of a graph's shortest paths.
+        next_hop: the next node on each node's way to the origin, or a negative number.
+        origin_node: the node that the origin is attached to.
         cell_ids: the names that the files give to the cells.
         about: what the instance's `meta` records of reading the files.
     """
@@ -83,6 +86,8 @@ class Ground:
     paths: Floats | None = None
     cell_ids: Sequence[Id] | None = None
     about: Mapping[str, Any] = field(default_factory=dict)
+    next_hop: Ints | None = None
+    origin_node: int = 0
 
 
 def checked_areas(recipe: Recipe, ground: Ground) -> int:
@@ -107,7 +112,7 @@ def generate(
 ) -> Instance:
     """Make the instance of a recipe, with between 20 and 200 pedestrians (ψ) in each area.
 
-    `check_links` is told how many links a coverage network will have, and may refuse them before they are made.
+    `check_links` is told how many links a network by coverage or on paths will have, and may refuse them.
     """
     ground = ground or Ground()
     rows = checked_areas(recipe, ground)
@@ -127,7 +132,7 @@ def generate(
         psi=people.integers(20, 201, rows),
         popularity=rounded(popularity),
         storage=recipe.storage,
-        origin=recipe.origin,
+        origin=network.pop("origin", recipe.origin),
         per=recipe.per,
         name=name or f"k{recipe.cells}_m{recipe.files}_{recipe.sizes}_s{recipe.seed}",
         cell_ids=ground.cell_ids,
@@ -147,6 +152,8 @@ def _network(
     if kind == "tree":
         area, cell, hops = topology.tree_paths(recipe.cells, recipe.branching)
         return {"areas": areas, "links": (area, cell, local + price * hops)}, {}
+    if kind == "path":
+        return _on_paths(recipe, ground, check_links), {}
     if kind == "coverage":
         sites = _sites(recipe, ground, rng)
         places = _places(recipe, ground, areas, rng)
@@ -158,6 +165,23 @@ def _network(
         peer = topology.priced_by_distance(sites, local, price, recipe.reach)
         return {"beta_s": local, "peer": peer}, {"cells": sites.round(1).tolist()}
     return {"beta_s": local, "peer": _peer(recipe, ground, rng)}, {}
+
+
+def _on_paths(recipe: Recipe, ground: Ground, check_links: Callable[[int], None] | None) -> dict[str, Any]:
+    """Return the links and prices of caches on the way to an origin, which costs each area its whole path too."""
+    assert ground.paths is not None and ground.next_hop is not None
+    area, cell = topology.links_on_paths(ground.next_hop)
+    if check_links is not None:
+        check_links(len(area))
+    origin = recipe.origin
+    if origin is None:
+        origin = CELL_PRICES["beta_s"] + CELL_PRICES["beta_mk"] + CELL_PRICES["beta_m"]
+    return {
+        "areas": recipe.cells,
+        "area_ids": ground.cell_ids,
+        "links": (area, cell, recipe.local + ground.paths[area, cell]),
+        "origin": origin + ground.paths[:, ground.origin_node],
+    }
 
 
 def _side(cells: int) -> float:

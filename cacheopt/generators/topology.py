@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -105,8 +106,35 @@ def tree_paths(cells: int, branching: int) -> tuple[Ints, Ints, Floats]:
 
 def shortest_paths(cells: int, one: Ints, other: Ints, price: Floats) -> Floats:
     """Return the K×K prices of the cheapest paths, or infinity. Edge i joins one[i] and other[i], both ways."""
-    from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
+    from scipy.sparse.csgraph import shortest_path
+
+    return shortest_path(_graph(cells, one, other, price))
+
+
+def next_hops(cells: int, one: Ints, other: Ints, price: Floats, goal: int) -> Ints:
+    """Return the next node on each node's cheapest path to `goal`. It is negative for `goal`, and where none leads."""
+    from scipy.sparse.csgraph import dijkstra
+
+    return dijkstra(_graph(cells, one, other, price), indices=goal, return_predecessors=True)[1]
+
+
+def links_on_paths(next_hop: Ints) -> tuple[Ints, Ints]:
+    """Return the area and the cell of each link, where every node's area is linked to all the nodes on its path."""
+    area: Ints = np.arange(len(next_hop))
+    node = area
+    areas, nodes = [], []
+    while len(node):
+        areas.append(area)
+        nodes.append(node)
+        goes_on = next_hop[node] >= 0
+        area, node = area[goes_on], next_hop[node[goes_on]]
+    return np.concatenate(areas), np.concatenate(nodes)
+
+
+def _graph(cells: int, one: Ints, other: Ints, price: Floats) -> Any:
+    """Return the edges as SciPy takes them, with the cheapest of any that join the same two nodes."""
+    from scipy.sparse.csgraph import csgraph_from_dense
 
     direct = np.full((cells, cells), np.inf)
     np.minimum.at(direct, (one, other), price)
-    return shortest_path(csgraph_from_dense(np.minimum(direct, direct.T), null_value=np.inf))  # 0 is a price too
+    return csgraph_from_dense(np.minimum(direct, direct.T), null_value=np.inf)  # 0 is a price too

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from cacheopt.errors import InputError
 from cacheopt.options import kinds
 from cacheopt.options.common import PEER_HELP, OptionalTable
 from cacheopt.options.declaration import Converted, Options, option
@@ -36,6 +37,17 @@ class NetworkOptions(Options, group="the network"):
         sets="the links",
         help="a graph: GraphML, GML, node-link JSON, or a table of from, to and price. "
         "--columns edges.price=NAME names the attribute with the prices",
+    )
+    on_path: bool = option(
+        kinds.switch,
+        default=False,
+        help="with --edges: each node has an area, whose requests pass the caches on its cheapest path to the origin",
+    )
+    origin_at: Converted[str | None, str | int | None] = option(
+        default=None,
+        shown_default="the first",
+        metavar="NODE",
+        help="with --edges and --on-path: the node that the origin is attached to",
     )
     tiers: Sequence[float] | None = option(
         kinds.listed(kinds.price, distinct=False),
@@ -81,3 +93,8 @@ class NetworkOptions(Options, group="the network"):
         metavar="X",
         help="what a link costs above the local price: for each metre, each hop up the tree, or each unit of an edge",
     )
+
+    def _refuse_conflicts(self) -> None:
+        super()._refuse_conflicts()
+        if self.origin_at is not None and not (self.on_path and self.edges is not None):
+            raise InputError("--origin-at needs --edges and --on-path")

@@ -5,10 +5,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cacheopt.errors import InputError
+from cacheopt.errors import InputError, brief
 from cacheopt.files import limits, matlab
 from cacheopt.generators.generate import Ground, Recipe, checked_areas
 from cacheopt.generators.generate import generate as from_recipe
+from cacheopt.generators.topology import next_hops
 from cacheopt.model.instance import Instance
 from cacheopt.options.generate import RecipeOptions
 from cacheopt.options.network import HOP_PRICES, TOPOLOGIES_BY_HOPS, NetworkOptions
@@ -70,7 +71,23 @@ class NetworkMaker:
             from cacheopt.traces.ground import priced_paths
 
             ground = priced_paths(self._edges, recipe.distance_price)
+            if self._topology == "path":
+                ground = self._with_origin(ground)
         return from_recipe(recipe, name, ground, check_file)
+
+    def _with_origin(self, ground: Ground) -> Ground:
+        """Attach the origin to its node of the graph, and find each node's way there."""
+        edges, wanted = self._edges, self._options.origin_at
+        assert edges is not None
+        names = [str(name) for name in edges.ids]
+        if wanted is not None and wanted not in names:
+            raise InputError(f"--origin-at: the graph has no node {brief(wanted)}; it has {_some(names)}")
+        node = 0 if wanted is None else names.index(wanted)
+        next_hop = next_hops(len(names), edges.one, edges.other, edges.lengths.values, node)
+        if cut_off := [name for k, name in enumerate(names) if next_hop[k] < 0 and k != node]:
+            raise InputError(f"--on-path: no path leads to the origin at {brief(names[node])} from {_some(cut_off)}")
+        about = {**ground.about, "graph": f"{ground.about['graph']}; the origin is behind {brief(names[node])}"}
+        return replace(ground, next_hop=next_hop, origin_node=node, about=about)
 
     def bare(self, cells: int | None) -> Instance:
         """The network alone, as an instance with one file."""
@@ -80,6 +97,8 @@ class NetworkMaker:
 
 def generate(options: RecipeOptions, name: str | None = None, out: Path | None = None) -> Instance:
     """Make the instance. One that is too large for the file `out` is refused before it is drawn."""
+    if options.on_path and options.edges is None:
+        raise InputError("--on-path needs --edges, a graph whose paths lead to the origin")
     maker = NetworkMaker(options)
     if options.given.intersection(TableReadingOptions.declared):
         options.tables.refuse_idle()
@@ -87,11 +106,17 @@ def generate(options: RecipeOptions, name: str | None = None, out: Path | None =
     return maker.make(Recipe(**options.values_given(*_AS_IN_RECIPE)), cells, name, out)
 
 
+def _some(names: list[str]) -> str:
+    from cacheopt.traces.graph_edges import listed
+
+    return listed(names)
+
+
 def _check_file(out: Path | None, recipe: Recipe, areas: int, links: int) -> None:
     """Refuse an instance whose largest arrays alone would pass the limit of the format that `out` names."""
     if out is None:
         return
-    has_links = recipe.topology in ("coverage", "tree")
+    has_links = recipe.topology in ("coverage", "tree", "path")
     peers = 0 if has_links or recipe.topology is None else recipe.cells**2
     places = 2 * areas if recipe.topology == "coverage" else 0
     values = recipe.files * (1 + (areas if recipe.diversity > 0 else 1)) + areas + peers + places
@@ -128,13 +153,13 @@ def _topology(options: NetworkOptions) -> str | None:
     if options.grid is not None:
         topology = "grid"
     elif options.edges is not None:
-        topology = "graph"
+        topology = "path" if options.on_path else "graph"
     shaping = [name for name in _NEEDS if name in options.given]
     if topology is None and shaping and "tiers" not in shaping and not options.is_changed("peer"):
         fitting = (kind for kind in _NEEDS[shaping[0]] if all(kind in _NEEDS[name] for name in shaping))
         topology = next(fitting, None)
     for name in shaping:
-        if topology in _NEEDS[name] or (topology == "graph" and name == "distance_price"):
+        if topology in _NEEDS[name] or (topology in ("graph", "path") and name == "distance_price"):
             continue
         if name == "tiers":
             raise InputError("--tiers needs --grid or --topology by hops")
