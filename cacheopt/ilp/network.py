@@ -42,8 +42,9 @@ class ReducedNetwork:
             own = np.minimum(prices.own, np.minimum(top, links.cheapest()))
             if (prices.own > own).any():
                 surcharge = prices.own - own
-            area, cell = np.append(links.area, merged), np.append(links.cell, merged)
-            links = Links.of(area, cell, np.append(links.price, own), len(origin))
+            front = links.start[:-1]  # no link is cheaper, so there is no need to sort again
+            start = links.start + np.arange(len(origin) + 1)
+            links = Links(start, np.insert(links.cell, front, merged), np.insert(links.price, front, own))
         links = links.only(links.price < top[links.area])
         if prices.has_areas:  # the first area of each kind stands for all of that kind
             merged, first = _alike(links, origin)

@@ -6,6 +6,7 @@ prices, or with links from areas to cells. `Prices` is what all three become, an
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from cacheopt.arrays import Bools, Floats, Ints
 
 ORIGIN = -1
 """In a routing, the source of a request that no cell serves."""
+_MANY_LINKS = 64  # for each area: with more, it is quicker to go area by area or file by file
+_FIRST_TRIES = 16  # links that a request tries in turn, before it looks at its file's holders
 
 
 class Links(NamedTuple):
@@ -29,7 +32,12 @@ class Links(NamedTuple):
     @classmethod
     def of(cls, area: Ints, cell: Ints, price: Floats, areas: int) -> "Links":
         """Sort links that come in any order. Among an area's links of one price, the lowest cell comes first."""
-        order = np.lexsort((cell, price, area))
+        if len(area) > _MANY_LINKS * areas and (area[1:] >= area[:-1]).all():  # short sorts stay in the CPU's cache
+            edges = np.searchsorted(area, np.arange(areas + 1)).tolist()
+            rows = pairwise(edges)
+            order = np.concatenate([begin + np.lexsort((cell[begin:end], price[begin:end])) for begin, end in rows])
+        else:
+            order = np.lexsort((cell, price, area))
         start = np.searchsorted(area[order], np.arange(areas + 1))
         return cls(start, cell[order].astype(np.int64), price[order])
 
@@ -152,13 +160,29 @@ class Prices:
         link, end = self.links.start[area[waiting]], self.links.start[area[waiting] + 1]
         file = file[waiting]
         going = link < end
+        is_dense = len(self.links.cell) > max(_MANY_LINKS, self.cells / 4) * len(self.origin)
+        tries = 0
         while going.any():
             waiting, link, end, file = waiting[going], link[going], end[going], file[going]
+            if is_dense and tries == _FIRST_TRIES:
+                source[waiting] = self._cheapest_holders(window, area[waiting], file)
+                break
+            tries += 1
             holder = self.links.cell[link]
             found = window[holder, file]
             source[waiting[found]] = holder[found]
             link += 1
             going = ~found & (link < end)
+        return source
+
+    def _cheapest_holders(self, placement: Bools, area: Ints, file: Ints) -> Ints:
+        """Route requests over links by looking at each file's holders, which is quick where those are few."""
+        source = np.empty(len(area), dtype=np.int16)
+        order = np.argsort(file, kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(file[order])) + 1):
+            holders = np.flatnonzero(placement[:, file[own[0]]])
+            prices = self._matrix[np.ix_(area[own], holders)]
+            source[own] = np.where(np.isfinite(prices.min(axis=1)), holders[prices.argmin(axis=1)], ORIGIN)
         return source
 
     def price(self, area: Ints, source: Ints) -> Floats:
@@ -179,6 +203,13 @@ class Prices:
         if self.has_areas:
             return (source != ORIGIN) & (price == self.own[area])
         return source == area
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        """The links' prices as areas × cells, with infinity for no link."""
+        matrix = np.full((len(self.origin), self.cells), np.inf)
+        matrix[self.links.area, self.links.cell] = self.links.price
+        return matrix
 
     @cached_property
     def _by_pair(self) -> tuple[Ints, Floats]:

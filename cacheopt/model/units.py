@@ -4,7 +4,6 @@ A number stands for the shortest decimal that reads back as it, so 0.1 + 0.2 is 
 """
 
 from dataclasses import dataclass
-from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -83,7 +82,23 @@ def _whole_numbers(values: Floats) -> tuple[Ints, int]:
         if np.array_equal(scaled / 10.0**digits, values):
             return scaled.astype(np.int64), digits
     # Doubles cannot hold the scaled numbers, so Python's integers do.
-    decimals = [Decimal(int(value)) if value.is_integer() else Decimal(repr(value)) for value in values.tolist()]
-    digits = max(0, *(-int(number.as_tuple().exponent) for number in decimals))
-    ratios = (number.as_integer_ratio() for number in decimals)
-    return np.array([top * 10**digits // bottom for top, bottom in ratios], dtype=object), digits
+    mantissa, exponent = _shortest_decimals(values)
+    digits = max(0, -int(exponent.min()))
+    powers = np.array([10**power for power in range(int(exponent.max()) + digits + 1)], dtype=object)
+    whole = mantissa.astype(object) * powers[exponent + digits]
+    for index in np.flatnonzero(values >= 2**53):  # such a double is whole, and stands for itself
+        whole[index] = int(values[index]) * 10**digits
+    return whole, digits
+
+
+def _shortest_decimals(values: Floats) -> tuple[Ints, Ints]:
+    """Return whole m and e for each value, so that m·10^e is the shortest decimal that reads back as it."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    texts = pa.array(np.abs(values)).cast(pa.string())
+    parts = pc.extract_regex(texts, r"(?P<whole>\d+)\.?(?P<fraction>\d*)e?\+?(?P<power>-?\d*)")
+    whole, fraction, power = (parts.field(name) for name in ("whole", "fraction", "power"))
+    mantissa = pc.binary_join_element_wise(whole, fraction, "").cast(pa.int64()).to_numpy()
+    power = pc.if_else(pc.equal(power, ""), "0", power).cast(pa.int64()).to_numpy()
+    return mantissa, power - pc.utf8_length(fraction).to_numpy()
