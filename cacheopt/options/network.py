@@ -41,7 +41,7 @@ class NetworkOptions(Options, group="the network"):
     on_path: bool = option(
         kinds.switch,
         default=False,
-        help="with --edges: each node has an area, whose requests pass the caches on its cheapest path to the origin",
+        help="each area's links are the caches on its way to the origin. With --edges, that is a node's cheapest path",
     )
     origin_at: Converted[str | None, str | int | None] = option(
         default=None,

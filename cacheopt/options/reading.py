@@ -158,11 +158,6 @@ class CellOptions(Options, group="cells and periods"):
         is_main=True,
         help="take the cells, links and prices from this instance's file or library name, but not its files or demand",
     )
-    on_path: bool = option(
-        kinds.switch,
-        default=False,
-        help="each area's links are the caches on its way to the origin, as in --topology tree",
-    )
     cells: int | None = option(
         kinds.count,
         default=None,
