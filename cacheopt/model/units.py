@@ -52,7 +52,7 @@ class Units:
             size=scaled,
             capacity=limit,
             exact=coarser == 1,
-            unit=float(Fraction(divisor, 10**digits)),
+            unit=float(Fraction(divisor, 10**digits)) or 1.0,  # it underflows only where no file with a size fits
             _whole_size=sizes,
             _whole_capacity=capacities,
             _unit=Fraction(1, 10**digits),

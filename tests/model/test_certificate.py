@@ -113,3 +113,8 @@ def test_flows_certificate_closes_the_gap_whatever_the_one_size_is(size, slots, 
     instance = Instance(np.full(4, size), size * np.array(slots), demand, peer=[0, 240, None][seed % 3])
     result = optimize(instance, "flow")
     assert result.cost * (1 - 1e-9) <= certified_bound(instance, result) <= result.cost
+
+
+def test_a_capacity_too_small_for_a_float_to_divide_by():
+    result = optimize(Instance([0, 0], [5e-324, 3], [[1, 2], [3, 1]]), "flow")
+    assert result.status == "optimal" and np.isfinite(result.certificate.mu).all()
