@@ -1,6 +1,7 @@
 """Adding up what a policy achieved: by period, by cell and by tier, with the prices of the one cost model."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.model.instance import Instance
 from cacheopt.model.prices import ORIGIN, Prices
-from cacheopt.runtime.jit import lean_kernel, read_only
+from cacheopt.runtime import threads
+from cacheopt.runtime.jit import lean_kernel
 from cacheopt.traces.log import Requests
 
 Series = dict[str, Any]
@@ -34,7 +36,7 @@ class Accounts:
         # Each last row is for the origin, whose index is -1: as a source, and as the home of an area with no link.
         self._by_home = np.zeros((caches.cells + 1, 4))
         self._by_source = np.zeros((caches.cells + 1, 2))
-        self._size, self._home = read_only(caches.size, caches.prices.home.astype(np.int64))
+        self._home = caches.prices.home.astype(np.int64)
 
     def enter(self, requests: Requests, start: Ints, source: Ints, moves: Floats) -> Series:
         """The figures of some periods that follow those entered so far.
@@ -42,16 +44,12 @@ class Accounts:
         Period t has the rows start[t]:start[t + 1] of `requests`. `source` has the cell that served each of those rows,
         and `moves` the running totals at the end of each period.
         """
-        sums, prices = np.zeros((len(start) - 1, 8)), self._caches.prices
-        for first in range(start[0], start[-1], _CHUNK):
-            rows = slice(first, min(first + _CHUNK, start[-1]))
-            area, served_by = requests.area[rows].astype(np.int64), source[first - start[0] : rows.stop - start[0]]
-            price = prices.price(area, served_by)
-            item = requests.item[rows].astype(np.int32)
-            count = np.empty(0) if requests.count is None else requests.count[rows].astype(np.float64)
-            asked = area, item, count, served_by, price, prices.is_local(area, served_by, price)
-            totals = sums, self._by_home, self._by_source
-            _add_up(asked, start - first, self._size, self._caches.per == "size", self._home, totals)
+        sums = np.zeros((len(start) - 1, 8))
+        add_up = partial(self._totals, requests, start, source)
+        for own_sums, by_home, by_source in threads.shared_out(add_up, range(start[0], start[-1], _CHUNK)):
+            sums += own_sums
+            self._by_home += by_home
+            self._by_source += by_source
         change = np.diff(moves, axis=0, prepend=self._moves[None])
         self._moves = moves[-1]
         storage = self._caches.alpha[0] * moves[:, COPIES]  # in a replay, all copies have one price
@@ -61,6 +59,17 @@ class Accounts:
         series["cost"] = sums[:, _PRICE] + storage + change[:, FILL_COST]
         series["origin_bytes"] = sums[:, _ORIGIN_BYTES] + change[:, FILLED]
         return series | later
+
+    def _totals(self, requests: Requests, start: Ints, source: Ints, first: int) -> tuple[Floats, Floats, Floats]:
+        """The totals of the chunk of rows that begins at `first`: by period, by nearest cell and by source."""
+        rows, prices = slice(first, min(first + _CHUNK, start[-1])), self._caches.prices
+        area, served_by = requests.area[rows].astype(np.int64), source[first - start[0] : rows.stop - start[0]]
+        price, size = prices.price(area, served_by), self._caches.size.take(requests.item[rows])
+        count = np.empty(0) if requests.count is None else requests.count[rows].astype(np.float64)
+        asked = area, size, count, served_by, price, prices.is_local(area, served_by, price)
+        totals = np.zeros((len(start) - 1, 8)), np.zeros(self._by_home.shape), np.zeros(self._by_source.shape)
+        _add_up(asked, start - first, self._caches.per == "size", self._home, totals)
+        return totals
 
     def by_cell(self, fetched: Floats, on_path: bool) -> Series:
         """Each cell's totals so far: of the requests whose nearest cell it is, and of those that it served."""
@@ -87,18 +96,18 @@ def tiers(prices: Prices, on_path: bool) -> Ints:
 
 @lean_kernel
 def _add_up(
-    asked: tuple[Ints, Ints, Floats, Ints, Floats, Bools], start: Ints, size: Floats, is_per_size: bool, home: Ints,
+    asked: tuple[Ints, Floats, Floats, Ints, Floats, Bools], start: Ints, is_per_size: bool, home: Ints,
     totals: tuple[Floats, Floats, Floats],
 ) -> None:  # fmt: skip
     """Add some rows to the totals. `start` counts from the first of them, and `count` is empty if each counts 1."""
-    area, item, count, source, price, is_local = asked
+    area, size, count, source, price, is_local = asked
     sums, by_home, by_source = totals
     period = 0
-    for i in range(len(item)):
+    for i in range(len(size)):
         while i >= start[period + 1]:
             period += 1
         requests = count[i] if len(count) else 1.0
-        volume, local, hit = requests * size[item[i]], is_local[i], source[i] != ORIGIN
+        volume, local, hit = requests * size[i], is_local[i], source[i] != ORIGIN
         paid = price[i] * (volume if is_per_size else requests)
         sums[period, _REQUESTS] += requests
         sums[period, _LOCAL_HITS] += local * requests

@@ -14,7 +14,7 @@ from cacheopt.replay.policies.planned import predicting
 from cacheopt.replay.policies.static import Static
 from cacheopt.replay.policies.thompson import Thompson
 from cacheopt.replay.policy import Network, Policy
-from cacheopt.replay.reactive.evictions import Evicting
+from cacheopt.replay.reactive.evictions import evicting
 from cacheopt.replay.reactive.hindsight import Hindsight
 from cacheopt.replay.reactive.marginal import Marginal
 from cacheopt.replay.reactive.strategies import Strategy
@@ -46,7 +46,7 @@ class Reacting(NamedTuple):
 
 
 def _eviction(name: str, summary: str, *, foresight: bool = False) -> Reacting:
-    return Reacting(summary, lambda stage, seed, q: Evicting(name, stage), foresight)
+    return Reacting(summary, lambda stage, seed, q: evicting(name, stage), foresight)
 
 
 def _strategy(name: str, summary: str, *, needs_path: bool = False) -> Reacting:

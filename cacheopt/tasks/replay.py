@@ -20,7 +20,7 @@ from cacheopt.replay import registry
 from cacheopt.replay.budget import EQUAL, FITTED, Budget
 from cacheopt.replay.engine import Replay, mean_capacity, run_policies, usable_policies, variants
 from cacheopt.replay.outcome import CachesKey, Outcome
-from cacheopt.replay.reactive.evictions import Evicting
+from cacheopt.replay.reactive.evictions import evicting
 from cacheopt.replay.simulation import Simulation, Stage
 from cacheopt.replay.single_requests import refusal
 from cacheopt.replay.sizing import least_capacity
@@ -71,7 +71,13 @@ class Replayed:
     def byte_totals(self) -> dict[str, float | None]:
         """The whole log's bytes as its rows give them, and with each request at its file's size. None if unknown."""
         log = self.replay.scenario.log
-        counted = log.requests.totals_by(log.requests.item, log.files) @ log.size if log.sized else None
+        of_whole_log = [o for o in self.outcomes if o.series and len(self.replay.periods) == len(self.periods)]
+        if not log.sized:
+            counted = None
+        elif of_whole_log:  # which saves a pass over the log
+            counted = of_whole_log[0].total("bytes_requested")
+        else:
+            counted = log.requests.totals_by(log.requests.item, log.files) @ log.size
         return {
             "bytes_logged": None if log.logged_sizes is None else log.logged_sizes.total(),
             "bytes_counted": None if counted is None else float(counted),
@@ -215,7 +221,7 @@ def _load_numba() -> None:
     try:
         requests = Requests.in_order(np.zeros(1), np.zeros(1, dtype=np.int32))
         stage = Stage(Instance([1], [1], [[0]]), requests, Periods.of(requests.time))
-        Simulation(stage, Evicting("lru", stage)).step()
+        Simulation(stage, evicting("lru", stage)).step()
     finally:
         sys.setswitchinterval(interval)
 

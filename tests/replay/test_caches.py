@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cacheopt import Instance
-from cacheopt.replay.reactive.evictions import Evicting
+from cacheopt.replay.reactive.evictions import Evicting, evicting
 from cacheopt.replay.simulation import Simulation, Stage
 from cacheopt.traces.log import Requests
 from cacheopt.traces.log_files import read_log
@@ -15,7 +15,7 @@ from cacheopt.traces.periods import Periods
 
 def react(policy, caches, requests, periods):
     stage = Stage(caches, requests, periods)
-    simulation = Simulation(stage, Evicting(policy, stage))
+    simulation = Simulation(stage, evicting(policy, stage))
     return simulation.step(len(periods)), simulation.seconds
 
 
@@ -132,3 +132,26 @@ def test_s3fifo_reports_what_it_holds(seed):
         before, held = held, set(np.flatnonzero(contents.store.table[:, 1]))
         assert held <= before | {f} and moves[0, 0] == len(held)
         assert size[list(held)].sum() <= capacity
+
+
+@pytest.mark.parametrize("policy", ["lru", "fifo"])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_lone_cache_gives_the_figures_of_the_general_engine(policy, seed):
+    rng = np.random.default_rng(seed)
+    caches = Instance(rng.integers(0, 9, 20) / (1 + seed % 2 * 3), [2 * seed], np.zeros(20))
+    requests = Requests.in_order(np.sort(rng.integers(40, size=400)) ** 1.3, rng.zipf(1.3, 400) % 20)
+    stage = Stage(caches, requests, Periods.of(requests.time, seconds=3))
+    lone, general = Simulation(stage, evicting(policy, stage)), Simulation(stage, Evicting(policy, stage))
+    assert not isinstance(lone.contents, Evicting)
+    for periods in 1, 7, len(stage.periods) - 8:
+        np.testing.assert_equal(lone.step(periods), general.step(periods))
+    np.testing.assert_equal(lone.by_cell(), general.by_cell())
+
+
+def test_reading_ahead_in_a_large_library_changes_nothing():
+    item = np.random.default_rng(0).zipf(1.02, 1_500_000) % 2_000_000
+    requests = Requests.in_order(np.zeros(len(item)), item)
+    stage = Stage(Instance(np.ones(2_000_000), [5000], np.zeros(2_000_000)), requests, Periods.of(requests.time, 7))
+    general = Evicting("lru", stage)
+    assert general.store.pairs > 500_000
+    assert np.array_equal(general.serve(0, 7).source, evicting("lru", stage).serve(0, 7).source)

@@ -5,6 +5,7 @@ others, so that a cell with peers holds just what it would alone.
 """
 
 from cacheopt.arrays import Ints
+from cacheopt.replay.reactive import lone
 from cacheopt.replay.reactive.compiled import Compiled, Stretch
 from cacheopt.replay.reactive.paths import ON_PATH, PEERS, Paths, passed_until
 from cacheopt.replay.reactive.queue import FILE, empty_queues, queue_in, refresh
@@ -12,17 +13,24 @@ from cacheopt.replay.reactive.ranked import BELADY, GDSF, LFU, Heaps, rank_again
 from cacheopt.replay.reactive.s3fifo import count_hit, empty_loads, s3fifo_in
 from cacheopt.replay.reactive.sieve import mark_visited, sieve_in
 from cacheopt.replay.reactive.store import Store, next_holder, note_moves, pair_of, put, size_of, source_of, whole_sizes
-from cacheopt.replay.simulation import Stage
+from cacheopt.replay.simulation import Contents, Stage
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.solvers.interface import Skip
 
 _LRU, _FIFO, _SIEVE, _S3FIFO = range(4)
 _QUEUED = {"lru": _LRU, "fifo": _FIFO, "sieve": _SIEVE, "s3fifo": _S3FIFO}
+_AHEAD, _FAR = 256, 500_000  # requests to read ahead for, once there are so many pairs
 _RANKED = {"lfu": LFU, "gdsf": GDSF, "belady": BELADY}
 
 
+def evicting(eviction: str, stage: Stage) -> Contents:
+    """Empty caches that all follow the eviction of this name."""
+    is_lone = stage.caches.cells == 1 and not stage.caches.prices.has_areas
+    return lone.LoneCache(eviction, stage) if is_lone and eviction in lone.EVICTIONS else Evicting(eviction, stage)
+
+
 class Evicting(Compiled):
-    """Caches that all follow the eviction of this name."""
+    """Caches on any network that all follow one eviction."""
 
     def __init__(self, eviction: str, stage: Stage) -> None:
         paths = Paths.of(stage.caches.prices, stage.on_path)
@@ -54,6 +62,8 @@ def _serve(
 ) -> None:
     for period in range(len(stretch.moves)):
         for i in range(stretch.start[period], stretch.start[period + 1]):
+            if i % _AHEAD == 0 and nodes is not None and len(nodes) > _FAR:
+                _fetch_ahead(store, paths, stretch, nodes, i)
             area, file = stretch.area[i], stretch.item[i]
             first, end, size = paths.start[area], paths.start[area + 1], size_of(store, file)
             holder = next_holder(store, paths, first, end, file)
@@ -75,6 +85,22 @@ def _serve(
                 if nodes is not None and _queue_in(store, rule, nodes, loads, cell, pair, file):
                     put(store, cell, file, True)
         note_moves(store, stretch.moves, period)
+
+
+@lean_kernel
+def _fetch_ahead(store: Store, paths: Paths, stretch: Stretch, nodes: Ints, first: int) -> None:
+    """Read what the next requests will need into the processor's cache. It changes no result.
+
+    In these short loops the processor waits for many reads at once, and in the main loop for each in turn.
+    """
+    end, seen = min(first + _AHEAD, stretch.start[-1]), 0
+    for i in range(first, end):
+        seen += store.table[stretch.item[i] * store.words, 0] + store.table[(stretch.item[i] + 1) * store.words - 1, 3]
+    for i in range(first, end):
+        link = paths.start[stretch.area[i]]
+        if link < paths.start[stretch.area[i] + 1]:
+            seen += nodes[pair_of(store, paths.cell[link], stretch.item[i]), FILE]
+    stretch.source[first - stretch.start[0]] = seen  # so that the compiler keeps the reads; the request overwrites it
 
 
 @lean_kernel
