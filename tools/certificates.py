@@ -1,5 +1,6 @@
 """Certify a bound for each library instance, and hold it against the LP's: python -m tools.certificates"""
 
+import argparse
 import tempfile
 import time
 from pathlib import Path
@@ -8,7 +9,7 @@ from cacheopt import certified_bound, optimize, save_certificate
 from cacheopt.files.documents import Document
 from cacheopt.files.output import whole_file
 from cacheopt.harness.library import FOLDER, LibraryEntry, index
-from cacheopt.harness.records import write_study
+from cacheopt.harness.records import read_study, write_study
 from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.certificate import SUFFIX
 from cacheopt.solvers import flow
@@ -18,6 +19,7 @@ from tools.lp import lp_bound
 MOST_BYTES = 100_000
 """A larger certificate does not ship with the library."""
 LP_SECONDS = 60
+RECORD = Path(__file__).parent.parent / "results" / "certificates.json"
 
 
 def certify(entry: LibraryEntry) -> Document:
@@ -41,11 +43,14 @@ def certify(entry: LibraryEntry) -> Document:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--new", action="store_true", help="keep the recorded rows, and add those of new instances")
+    known = {row["instance"]: row for row in read_study(RECORD)["certificates"]} if parser.parse_args().new else {}
     rows = []
     for entry in index().values():
-        rows.append(certify(entry))
+        rows.append(known.get(entry.name) or certify(entry))
         print(rows[-1], flush=True)
-    write_study(Path(__file__).parent.parent / "results" / "certificates.json", {"certificates": rows})
+    write_study(RECORD, {"certificates": rows})
 
 
 if __name__ == "__main__":

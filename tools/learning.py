@@ -11,6 +11,8 @@ from cacheopt.studies.frpl_accuracy import CALIBRATION_HOURS, END_HOURS, LATER_H
 from cacheopt.studies.paper.experiments import FIGURE_5_SIZE
 from cacheopt.text import byte_count, gap_percent, percent
 
+_OURS = "adaptive", "marginal"
+
 
 def _change(ratio: float) -> str:
     return f"{100 * (ratio - 1):+.1f}%"
@@ -26,33 +28,35 @@ def _cases(study: Document) -> dict[str, dict[str, Document]]:
 
 
 def _best_rival(rows: Mapping[str, Document]) -> Document:
-    """Return the row of the cheapest policy that has no foresight and is not `adaptive`."""
-    rivals = [row for row in rows.values() if not row["foresight"] and row["policy"] != "adaptive"]
+    """Return the row of the cheapest policy that has no foresight and is not one of our own two."""
+    rivals = [row for row in rows.values() if not row["foresight"] and row["policy"] not in _OURS]
     return min(rivals, key=lambda row: row["cost"])
 
 
 def findings(quoted: Mapping[str, Document], study: Document) -> list[str]:
     """Return the two headline findings on policies: with free fills, and with fills that are paid for."""
 
-    def free(name: str) -> str:
-        row = quoted[name]
-        traffic = row["origin_bytes"] / quoted["lru"]["origin_bytes"]
-        return f"{percent(row['hits'] / row['requests'])} ({_change(traffic)})"
+    def hits(name: str) -> str:
+        return percent(quoted[name]["hits"] / quoted[name]["requests"])
 
-    cases = _cases(study)
-    ours = cases[f"MovieLens 1M, {FIGURE_5_SIZE}"]["adaptive"]
-    against = []
-    for name, rows in cases.items():
-        if name.endswith(("%", str(FIGURE_5_SIZE))):  # one capacity of each trace
-            rival = _best_rival(rows)
-            change = _change(rows["adaptive"]["cost"] / rival["cost"])
-            against.append(f"{change} against `{rival['policy']}` on {rival['trace']}")
+    def traffic(name: str) -> str:
+        return _change(quoted[name]["origin_bytes"] / quoted["lru"]["origin_bytes"])
+
+    # One capacity of each trace.
+    cases = {name: rows for name, rows in _cases(study).items() if name.endswith(("%", str(FIGURE_5_SIZE)))}
+
+    def against_rivals(name: str) -> str:
+        rivals = [_best_rival(rows) for rows in cases.values()]
+        changes = (_change(rows[name]["cost"] / rival["cost"]) for rows, rival in zip(cases.values(), rivals))
+        *others, last = (f"{change} on {rival['trace']}" for change, rival in zip(changes, rivals))
+        return f"{', '.join(others)} and {last}"
+
     return [
-        f"On MovieLens 1M with {FIGURE_5_SIZE} films cached and free fills, LRU hits "
-        f"{percent(quoted['lru']['hits'] / quoted['lru']['requests'])} of requests. With origin traffic against LRU's "
-        f"in brackets, FRPL hits {free('frpl')}, plain counts {free('counts')} and our `adaptive` {free('adaptive')}.",
-        f"When fills are paid for, `adaptive` hits {percent(ours['local_hit_ratio'])} there "
-        f"({_change(ours['origin_over_lru'])}). Its cost against the best rival's is {', '.join(against)}.",
+        f"On MovieLens 1M with {FIGURE_5_SIZE} films cached and free fills, LRU hits {hits('lru')} of requests. FRPL "
+        f"hits {hits('frpl')}, plain counts {hits('counts')} and our `adaptive` {hits('adaptive')}. Their origin "
+        f"traffic against LRU's is {traffic('frpl')}, {traffic('counts')} and {traffic('adaptive')}.",
+        "When fills are paid for, we compare costs with those of the best policy that is not ours. Our reactive "
+        f"`marginal` is at {against_rivals('marginal')}. Our planned `adaptive` is at {against_rivals('adaptive')}.",
     ]
 
 
@@ -90,8 +94,7 @@ def paid_fills(study: Document) -> list[str]:
     fields: list[Field] = [
         ("case", "trace, capacity", None),
         ("rival", "best rival", None),
-        ("adaptive", "adaptive", _change),
-        ("static", "static", _change),
+        *((name, name, _change) for name in (*_OURS, "static", "hindsight")),
         ("lower_bound", "bound on any planned policy", _change),
         *((f"bound_after_{wait}", f"if it waits for {wait}", _change) for wait in WAITS),
         ("later", "requests to come after 1; 2", None),
@@ -100,7 +103,8 @@ def paid_fills(study: Document) -> list[str]:
         f"**`--fill {FILL}`**, on whole traces in one cell. Each entry is the cost against LRU's; the hit ratio; and "
         "the origin traffic against LRU's. MovieLens has 3400 periods, and the others 300 requests in each.",
         Tabular([("policy", "policy", None), *((case, case, str) for case in cases)], list(rows.values())).markdown(),
-        "Costs against the best rival without foresight. A reactive cache is filled by its misses for nothing, and "
+        "Costs against the best rival without foresight that is not ours. "
+        "A reactive cache is filled by its misses for nothing, and "
         "hits within the period. A planned one pays a hit for each fill, so it loses where files are asked for only a "
         "few times. The last column is the most that an early fill brings on average: all later requests for a file "
         "that has had one or two. Waiting for more costs what the bounds show. All bounds allow foresight, and "
@@ -113,7 +117,7 @@ def _against_best_rival(rows: Mapping[str, Document]) -> Document:
     """Return the costs of the planned policies, and the bounds on them, as multiples of the best rival's cost."""
     rival, oracle = _best_rival(rows), rows["oracle"]
     compared = {"rival": rival["policy"]}
-    for name in ("adaptive", "static"):
+    for name in (*_OURS, "static", "hindsight"):
         compared[name] = rows[name]["cost"] / rival["cost"]
     for key in ("lower_bound", *(f"bound_after_{wait}" for wait in WAITS)):
         compared[key] = oracle[key] / rival["cost"]

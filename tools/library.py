@@ -3,13 +3,17 @@
 Best values come from `tools.results`; those of an instance whose content is unchanged are kept.
 """
 
+import argparse
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+import cacheopt
+from benchmarks.shapes import shape
 from cacheopt import optimize
 from cacheopt.files.documents import write_document
 from cacheopt.files.quantities import Capacity
@@ -35,6 +39,8 @@ NETWORKS = (
     "refill10_m200",
 )  # fmt: skip
 """The networks have a suite of their own, so that a plug-in that knows only cells can still run `full`."""
+HARD_SHAPES = {12: "path", 22: "graph", 24: "coverage", 31: "coverage"}
+"""The seeds of benchmarks/shapes.py whose gaps were widest among those small enough to ship, each with its kind."""
 SIZES = {"small": "sizes 1-4", "equal": "equal sizes", "lognormal": "log-normal sizes", "bytes": "sizes in bytes"}
 PEERS = {"": (0, "peer 0"), "coop": (240, "peer 240"), "iso": (None, "isolated"), "tiers": (None, "tiers 240, 330")}
 # Each line gives cells, files, a key of SIZES, the capacity, and the keys of PEERS to make an instance for.
@@ -136,6 +142,20 @@ def networks() -> Iterator[tuple[Instance, str]]:
     yield refill.replace(name="refill10_m200"), "a ring whose demand has drifted, with fills"
 
 
+def shapes() -> Iterator[tuple[Instance, str]]:
+    """Yield the hardest of the random shapes, and caches on the path to an origin, each with its description."""
+    for seed, kind in HARD_SHAPES.items():
+        drawn = shape(seed)
+        name = f"hard_{kind}{drawn.cells}_m{drawn.files}"
+        yield drawn.replace(demand=rounded(drawn.demand, 4), name=name), f"a random shape: {drawn.name}"
+
+    rng, node = np.random.default_rng(2), np.arange(1, 40)
+    edges = pd.DataFrame({"from": np.tile(node, 2), "to": rng.integers(np.tile(node, 2))}).drop_duplicates()
+    edges["price"] = rng.integers(10, 60, len(edges))
+    options: dict[str, Any] = {"files": 500, "sizes": "lognormal", "capacity": "1%", "name": "path40_m500"}
+    yield cacheopt.generate(edges=edges, on_path=True, **options), "a graph's caches on the way to the origin"
+
+
 def write_index(entries: Iterable[LibraryEntry], folder: Path = FOLDER) -> None:
     """Write the library's index, without the fields that have no value."""
     lines = {}
@@ -145,13 +165,20 @@ def write_index(entries: Iterable[LibraryEntry], folder: Path = FOLDER) -> None:
 
 
 def _suites_of(name: str) -> list[str]:
+    if name.startswith(("hard_", "path")):
+        return ["shapes"]
     if name in NETWORKS:
         return ["networks"]
     return ["full", "quick"] if name in QUICK else ["full"]
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--open", action="store_true", help="only name the instances that have no proven optimum")
     old = read_index(FOLDER)
+    if parser.parse_args().open:
+        print(*(entry.name for entry in old.values() if not entry.proved))
+        return
     entries = []
 
     def enter(instance: Instance, about: str, **where: Any) -> None:
@@ -163,7 +190,7 @@ def main() -> None:
         entries.append(replace(known, about=about, suites=suites) if known and known.hash == entry.hash else entry)
 
     enter(read_instance(FOLDER / "k8_m500.json"), "FRPL: sizes 1-4, peer 0", file="k8_m500.json")
-    for instance, about in (*learned(), *awkward(), *networks()):
+    for instance, about in (*learned(), *awkward(), *networks(), *shapes()):
         file = instance.name + (".json" if instance.demand.size <= 4000 else ".json.gz")
         if instance.name not in old or old[instance.name].hash != instance.content_hash:
             write_instance(instance, FOLDER / file)

@@ -22,7 +22,7 @@ from cacheopt.solvers.registry import SOLVERS
 from cacheopt.studies.gap import report as gap_report
 from cacheopt.studies.paper import figures
 from tools.library import write_index
-from tools.sections import RECORDS, ROOT, Records, main_group, render, with_findings
+from tools.sections import CAMPAIGN, LONG_RUNS, RECORDS, ROOT, Records, main_group, render, with_findings
 
 
 def best_run(entry: LibraryEntry, runs: Sequence[Document]) -> Document:
@@ -53,18 +53,25 @@ def with_best_values(entry: LibraryEntry, runs: Sequence[Document]) -> LibraryEn
     return replace(entry, best_cost=cost, best_bound=bound, proved=is_closed(cost, bound), **found)
 
 
-def take_campaign(path: Path) -> None:
-    """Store a campaign's records. Only the best placements are kept, in the library."""
+def stored_runs() -> list[Document]:
+    """Return all runs that the library's best values rest on: the full campaign's, and the long ones."""
+    return [run for name in (CAMPAIGN, LONG_RUNS) for run in read_runs(RECORDS / name)]
+
+
+def take_campaign(path: Path, name: str) -> None:
+    """Store a campaign's records under this name. Only the best placements are kept, in the library."""
     entries = read_index(FOLDER).values()
     runs = [run for run in read_runs(path) if any(run["instance_hash"] == entry.hash for entry in entries)]
     for entry in entries:
+        if not any(run["instance_hash"] == entry.hash for run in runs):
+            continue
         run = best_run(entry, runs)
         if _is_cheaper(entry, run):
             continue
         result = {key: run[key] for key in ("solver", "status", "cost", "placement")}
         write_solution(FOLDER / "best" / f"{entry.name}.json.gz", entry.load(), result)
     lines = "".join(to_json(run | {"placement": None}) + "\n" for run in runs)
-    with whole_file(RECORDS / "runs.jsonl.gz") as stream:
+    with whole_file(RECORDS / name) as stream:
         stream.write(gzip.compress(lines.encode(), mtime=0))
 
 
@@ -95,13 +102,16 @@ def draw(records: Records) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=Path, help="first take in this runs.jsonl of the full suite")
+    parser.add_argument("--long-runs", type=Path, help="and this one of long runs on the open instances")
     parser.add_argument("--sweep", type=Path, help="and this folder of the README's sweep")
     args = parser.parse_args()
     if args.runs:
-        take_campaign(args.runs)
+        take_campaign(args.runs, CAMPAIGN)
+    if args.long_runs:
+        take_campaign(args.long_runs, LONG_RUNS)
     if args.sweep:
         take_sweep(args.sweep)
-    runs = read_runs(RECORDS / "runs.jsonl.gz")
+    runs = stored_runs()
     write_index(with_best_values(entry, runs) for entry in read_index(FOLDER).values())
     records = Records.read()
     draw(records)

@@ -1,5 +1,6 @@
 """This module writes the text of RESULTS.md. Every measured figure in it is computed from the stored records."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,10 +18,11 @@ from cacheopt.studies.gap import report as gap_report
 from cacheopt.studies.gap import sweeps as gap_sweeps
 from cacheopt.studies.paper.claims import PAPER_RATIOS, claims
 from cacheopt.text import counted, gap_percent, percent
-from tools import learning, proofs
+from tools import learning, proofs, replays
 
 ROOT = Path(__file__).resolve().parent.parent
 RECORDS = ROOT / "results"
+CAMPAIGN, LONG_RUNS = "runs.jsonl.gz", "long_runs.jsonl.gz"
 SWEEP = (
     "cacheopt sweep --sizes lognormal --peer 240 --vary capacity=1%,2%,5%,10%,20% "
     "--solver greedy,greedy-density,popular,local,lru"
@@ -43,11 +45,18 @@ class Records:
     certificates: Document
     fills: Document
     sweep: Document
+    replays: Document
+    mobility: Document
+    agent: Document
+    replay_speed: Document
+    commands: Document
+    shapes: Document
+    long_runs: Sequence[Document]
 
     @classmethod
     def read(cls) -> "Records":
         index = read_index(FOLDER)
-        frame = statistics.score_runs(read_runs(RECORDS / "runs.jsonl.gz"), index)
+        frame = statistics.score_runs(read_runs(RECORDS / CAMPAIGN), index)
         return cls(
             index,
             frame,
@@ -60,6 +69,13 @@ class Records:
             certificates=read_study(RECORDS / "certificates.json"),
             fills=read_study(RECORDS / "fills.json"),
             sweep=read_study(RECORDS / "sweep.json"),
+            replays=read_study(RECORDS / "replays.json"),
+            mobility=read_study(RECORDS / "mobility.json"),
+            agent=read_study(RECORDS / "agent.json"),
+            replay_speed=read_study(RECORDS / "replay_speed.json"),
+            commands=read_study(RECORDS / "commands.json"),
+            shapes=read_study(RECORDS / "shapes.json"),
+            long_runs=read_runs(RECORDS / LONG_RUNS),
         )
 
     @property
@@ -100,11 +116,13 @@ def _findings(records: Records) -> list[str]:
         f"{gap_percent(gaps['lagrangian'].median())}. A median run of `lagrangian` takes {seconds:.2f} s.",
         proofs.finding(records.differential),
         _network_finding(records),
+        _shapes_finding(records),
         f"The paper's greedy ignores file size. Over {len(rows)} instances it costs "
         f"{percent(greedy['cost_median'][1] - 1)} "
         f"more than the optimum in the median, and {percent(greedy['cost_worst'][1] - 1, 0)} at worst. Ranking by "
         f"saving per unit of size brings the median to {percent(density['cost_median'][1] - 1)}.",
         *learning.findings(quoted, records.fills),
+        *replays.findings(records.replays, records.mobility),
         f"{sum(verdicts)} of the {len(verdicts)} claims that we tested from the paper's evaluation hold. FRPL gets "
         f"{quoted['frpl']['hits'] / quoted['random']['hits']:.2f} times the hits of random caching, where the paper "
         f"reports {PAPER_RATIOS['random']}.",
@@ -122,6 +140,18 @@ def _network_finding(records: Records) -> str:
         f"In 10 s `auto` proves a gap of {worst('distance', 10)} for 125 real sites priced by distance, and of "
         f"{worst('coverage', 10)} for 816 users in their reach. It proves the optimum of "
         f"{sum(row['status'] == 'optimal' for row in ours)} of the {len(ours)} Hash Code 2017 instances that we have."
+    )
+
+
+def _shapes_finding(records: Records) -> str:
+    def gap(statistic: str) -> str:
+        return gap_percent(
+            next(row["value"] for row in records.shapes["targets"] if row["what"].endswith(statistic)) / 100
+        )
+
+    return (
+        f"On 60 networks of random shapes that it was not tuned on, `auto`'s proved gap at 10 s is {gap('median')} in "
+        f"the median, at most {gap('ninth decile')} on nine in ten, and {gap('worst')} at worst."
     )
 
 
@@ -150,6 +180,8 @@ def _solvers(records: Records) -> list[str]:
         table.only(*kept).markdown(),
         report.LEGEND.replace("+/- is the standard deviation between seeds. ", ""),
         "![Gap against time, and growth with size](results/solvers.png)",
+        f"The library's best values also rest on a run of {records.long_runs[0]['settings']['time_limit']:g} s by "
+        f"`auto` on each of {len(records.long_runs)} open or new instances. "
         f"The widest open gaps are on {widest}. A general solver's mean cost beats `auto`'s on "
         f"{', '.join(lost) or 'no instance'}. "
         "For each instance, see `cacheopt list` or `cacheopt report results/runs.jsonl.gz --out report`.",
@@ -195,6 +227,11 @@ def _networks(records: Records) -> list[str]:
         "areas with about 350,000 links to 500 cells. The log has Zipf 0.9, log-normal bytes, caches of 0.1% and "
         "peer 240, and is learned as one period.",
         _measured(row for row in records.networks["targets"] if not row["what"].startswith(contest)),
+        "## Networks of any shape",
+        "[benchmarks/shapes.py](benchmarks/shapes.py) draws seven kinds of network, with 10 to 500 cells that hold "
+        "2 to 100 files each. The solvers were tuned on its seeds 0 to 59. A busy machine has an endless loop on each "
+        "core. [docs/method.md](docs/method.md) says where a wide gap lies.",
+        _measured(records.shapes["targets"]),
     ]
 
 
@@ -244,11 +281,30 @@ def _speed(records: Records) -> list[str]:
         "Log-normal "
         "means `cacheopt generate --sizes lognormal`. Rivals run cold, in the same run as ours.",
         _measured(row for row in records.speed["targets"] if "knapsacks" not in row["what"]),
+        "Whole commands, and the replay of one cache:",
+        _measured(records.commands["targets"]),
+        "Replays on networks, and `hindsight`. A rate is for a million requests for 2,000 files, and counts all but "
+        "reading the log. `hindsight`'s ranges are over capacities from 0.001% to 30%, with and without storage.",
+        _measured(
+            row | {"what": re.sub(" at .*%, storage .*", "", row["what"])} for row in records.replay_speed["targets"]
+        ),
     ]
 
 
 def _replay(records: Records) -> list[str]:
-    return ["## Policies on real traces", *learning.free_fills(records.quoted), *learning.paid_fills(records.fills)]
+    return [
+        "## Policies on real traces",
+        *learning.free_fills(records.quoted),
+        *learning.paid_fills(records.fills),
+        "## Policies on networks",
+        *replays.on_networks(records.replays),
+        "## What is knowing mobility worth?",
+        *replays.worth_of_mobility(records.mobility),
+        "## One budget for all sites",
+        *replays.budgets(records.replays),
+        "## A learning agent",
+        *replays.agent(records.agent),
+    ]
 
 
 def _frpl(records: Records) -> list[str]:
@@ -280,9 +336,13 @@ def _method(records: Records) -> list[str]:
         "- Optimal means within a relative 1e-7 of a bound from which [a margin](docs/proofs.md#rounding) has been "
         "taken off.\n"
         "- The machine is shared, and its speed varies by a half from hour to hour. Ratios are taken within one run.\n"
+        "- The table of solvers on the library, the greedy's gap and the campaign against false claims were measured "
+        "before the present method for networks with links.\n"
         "- The library's demand is synthetic, because the real data may not be redistributed.\n"
         "- `adaptive`'s constants were chosen on the first 500 MovieLens periods, and those for fills on the first "
         "fifth of each trace. Both are part of what is scored. The blend was tried on other seeds than the table's.\n"
+        "- `marginal`'s constants were chosen on synthetic logs and with the whole of the three real traces in view, "
+        "so its figures on those are not held out. On CloudPhysics, other constants cost up to 4% more.\n"
         "- `net-flow`'s median and the rule for the area were settled after a first look at the KAIST scores.\n"
         "- Data: MovieLens 1M by GroupLens (Harper and Konstan); the KAIST tracks, apparently those of CRAWDAD "
         "ncsu/mobilitymodels (Rhee et al.); "

@@ -18,4 +18,5 @@ SUITES = {
     "quick": Suite(("auto", "lagrangian", "cbc", "cpsat", "greedy", "greedy-density", "local", "lru"), 1, 2),
     "full": Suite(tuple(SOLVERS), 3, 5),
     "networks": Suite(tuple(SOLVERS), 3, 5),
+    "shapes": USUAL,
 }

@@ -5,16 +5,15 @@ import pytest
 from cacheopt import certified_bound, evaluate
 from cacheopt.formats.solution_file import read_solution
 from cacheopt.harness.library import FOLDER, index
-from cacheopt.harness.records import read_runs
 from cacheopt.model.certificate import SUFFIX
 from cacheopt.studies.gap.sweeps import distinct
-from tools.results import with_best_values
-from tools.sections import RECORDS, ROOT, Records, render, with_findings
+from tools.results import stored_runs, with_best_values
+from tools.sections import ROOT, Records, render, with_findings
 
 
 @pytest.fixture(scope="module")
 def runs():
-    return read_runs(RECORDS / "runs.jsonl.gz")
+    return stored_runs()
 
 
 @pytest.mark.parametrize("name", index())
