@@ -71,6 +71,15 @@ def test_each_run_on_a_log_is_that_of_a_replay_and_the_pairs_are_its_tenths(tmp_
     assert set(again["cost"]).isdisjoint(runs["cost"])
 
 
+def test_a_dask_cluster_gives_the_same_runs():
+    distributed = pytest.importorskip("distributed")
+    options = {"log": random_log(), "policies": "lru,counts", "vary": {"capacity": [2, 5]}, "periods": 5}
+    local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "protocol": "tcp"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+        there = cacheopt.sweep(scheduler=cluster.scheduler_address, **options)
+    assert set(there["status"]) == {"ok"} and there["cost"].tolist() == cacheopt.sweep(**options)["cost"].tolist()
+
+
 def test_a_crash_counts_as_empty_caches_and_a_skip_has_no_mean(cli, caplog):
     Path("bad.py").write_text("class P:\n    def __init__(self, network):\n        1 / 0\n")
     status, out, err = cli(*f"sweep {TREE} --vary zipf=0.5,1.5 --policy bad.py:P,belady --seeds 1 -o s".split())
