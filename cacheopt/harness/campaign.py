@@ -2,7 +2,7 @@
 
 import hashlib
 import uuid
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from functools import cache
@@ -12,8 +12,8 @@ from typing import Any
 from cacheopt.errors import CacheoptError, describe
 from cacheopt.files.documents import Document, to_json
 from cacheopt.harness import library
-from cacheopt.harness.records import RUN_FORMAT, environment, open_journal
-from cacheopt.harness.runners import Finished, Runner
+from cacheopt.harness.records import RUN_FORMAT, open_journal
+from cacheopt.harness.runners import Runner, run_all
 from cacheopt.model.cost import empty_cost
 from cacheopt.model.instance import Instance
 from cacheopt.runtime import plugins
@@ -57,6 +57,15 @@ class Task:
     @property
     def is_for_this_version(self) -> bool:
         return self.target is not None or self.code == built_in_code()
+
+    @property
+    def must_run_here(self) -> bool:
+        return self.function is not None
+
+    def run_here(self) -> Result:
+        if self.function is not None:
+            return run_callable(self.instance, self.function, self.settings)
+        return run_solver(self.instance, self.target or self.solver, self.settings)
 
     def run_in(self, worker: Worker) -> Result:
         """Run the task in `worker`, which is killed if the solver's own deadline fails."""
@@ -109,7 +118,7 @@ def run_campaign(tasks: Sequence[Task], folder: Path, runner: Runner) -> tuple[l
             _note_cost(cheapest, run)
         shown_tracebacks: set[str | None] = set()
         if missing:
-            with closing(_run_all(missing, runner)) as finished:
+            with closing(run_all(missing, runner)) as finished:
                 for task, result, ran_in in track(finished, "runs", len(missing), " runs"):
                     checked = compare([result], cheapest.get(task.instance.content_hash))[0]
                     journal.append(_record(task, checked) | ran_in)
@@ -119,15 +128,6 @@ def run_campaign(tasks: Sequence[Task], folder: Path, runner: Runner) -> tuple[l
                         show_traceback(f"{task.solver} on {task.instance.name}", result.traceback)
         wanted = {task.key for task in tasks}
         return [run for run in journal.runs if run["key"] in wanted], len(missing)
-
-
-def _run_all(tasks: Sequence[Task], runner: Runner) -> Generator[Finished, None, None]:
-    """Hand the tasks to the runner, but for those with a Python function, which run here afterwards."""
-    if elsewhere := [task for task in tasks if task.function is None]:
-        yield from runner(elsewhere)
-    for task in tasks:
-        if task.function is not None:
-            yield task, run_callable(task.instance, task.function, task.settings), environment()
 
 
 def _note_cost(cheapest: dict[str, float | None], run: Document) -> None:
@@ -162,5 +162,5 @@ def _record(task: Task, result: Result) -> Document:
 
 
 def run_task(task: Task) -> Result:
-    """Run a task in this process. It is what `Task.run_in` has its worker call."""
-    return run_solver(task.instance, task.target or task.solver, task.settings)
+    """What `Task.run_in` has its worker call."""
+    return task.run_here()

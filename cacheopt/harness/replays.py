@@ -3,7 +3,7 @@
 import hashlib
 import math
 import uuid
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -14,8 +14,8 @@ import numpy as np
 from cacheopt.errors import CacheoptError, describe
 from cacheopt.files.documents import Document, to_json
 from cacheopt.harness.campaign import built_in_code
-from cacheopt.harness.records import POLICY_RUNS, environment, open_journal
-from cacheopt.harness.runners import Finished, Runner
+from cacheopt.harness.records import POLICY_RUNS, open_journal
+from cacheopt.harness.runners import Runner, run_all
 from cacheopt.model.instance import Instance
 from cacheopt.replay.engine import Replay, mean_capacity
 from cacheopt.replay.outcome import Outcome
@@ -63,6 +63,13 @@ class ReplayTask:
     def is_for_this_version(self) -> bool:
         return self.code.startswith(built_in_code(*_PACKAGES))
 
+    @property
+    def must_run_here(self) -> bool:
+        return self.name in self.replay.defined
+
+    def run_here(self) -> Outcome:
+        return self.replay.run(self.name, [self.caches])[0]
+
     def run_in(self, worker: Worker) -> Outcome:
         """A replay takes as long as it takes. A plug-in has the time limit on each of its calls."""
         alone = replace(self, replay=replace(self.replay, defined={}))
@@ -74,7 +81,8 @@ class ReplayTask:
 
 
 def run_task(task: ReplayTask) -> Outcome:
-    return task.replay.run(task.name, [task.caches])[0]
+    """What `ReplayTask.run_in` has its worker call."""
+    return task.run_here()
 
 
 def digest_of(replay: Replay) -> str:
@@ -106,7 +114,7 @@ def run_replays(tasks: Sequence[ReplayTask], folder: Path, runner: Runner) -> tu
         done = {run["key"] for run in journal.runs}
         missing = list({task.key: task for task in tasks if task.key not in done}.values())
         shown_tracebacks: set[str | None] = set()
-        with closing(_run_all(missing, runner)) as finished:
+        with closing(run_all(missing, runner)) as finished:
             for task, outcome, ran_in in track(finished, "runs", len(missing), " runs"):
                 journal.append(_record(task, outcome) | ran_in)
                 if outcome.traceback not in shown_tracebacks:
@@ -114,15 +122,6 @@ def run_replays(tasks: Sequence[ReplayTask], folder: Path, runner: Runner) -> tu
                     show_traceback(task.label, outcome.traceback)
         by_key = {run["key"]: run for run in journal.runs}
     return [by_key[task.key] for task in tasks], len(missing)
-
-
-def _run_all(tasks: Sequence[ReplayTask], runner: Runner) -> Generator[Finished, None, None]:
-    """Hand the tasks to the runner, but for those with code from Python, which run here afterwards."""
-    if elsewhere := [task for task in tasks if task.name not in task.replay.defined]:
-        yield from runner(elsewhere)
-    for task in tasks:
-        if task.name in task.replay.defined:
-            yield task, run_task(task), environment()
 
 
 def _record(task: ReplayTask, outcome: Outcome) -> Document:

@@ -17,6 +17,13 @@ class Job(Protocol):
     def is_for_this_version(self) -> bool:
         """Whether this process has the built-in code that the job was planned with."""
 
+    @property
+    def must_run_here(self) -> bool:
+        """Whether its code was handed over from Python, and so exists in this process alone."""
+
+    def run_here(self) -> Any:
+        """Carry out the run in this process."""
+
     def run_in(self, worker: Worker) -> Any:
         """Carry out the run in the worker's process. A failure is a result, and not an exception."""
 
@@ -25,6 +32,15 @@ Finished = tuple[Any, Any, Document]
 """A finished run is its job, its result, and the environment that it ran in."""
 Runner = Callable[[Sequence[Job]], Generator[Finished, None, None]]
 """A runner carries out jobs, and yields each as it finishes."""
+
+
+def run_all(jobs: Sequence[Job], runner: Runner) -> Generator[Finished, None, None]:
+    """Hand the jobs to the runner, but for those that must run in this process, which follow."""
+    if elsewhere := [job for job in jobs if not job.must_run_here]:
+        yield from runner(elsewhere)
+    for job in jobs:
+        if job.must_run_here:
+            yield job, job.run_here(), environment()
 
 
 def local_runner(processes: int) -> Runner:
