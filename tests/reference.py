@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from hypothesis import strategies as st
 from scipy import sparse
+from scipy.optimize import linprog
 
 from cacheopt import Instance
 
@@ -75,6 +76,79 @@ def brute_force(instance):
     subsets = [{f for f, bit in enumerate(bits) if bit} for bits in product((0, 1), repeat=instance.files)]
     choices = [[files for files in subsets if fits(instance, k, files)] for k in range(instance.cells)]
     return min(plain_cost(instance, held) for held in product(*choices))
+
+
+def routed_cost(instance, held):
+    """The cost of a placement under limits, with the routing as an LP for SciPy's dual simplex."""
+    scale = instance.size if instance.per == "size" else [1] * instance.files
+    copies = plain_cost(instance.replace(demand=np.zeros((instance.areas, instance.files))), held)
+    demand = instance.demand
+    entries = list(zip(*np.nonzero(demand)))
+    columns = [
+        (e, k, price, demand[a, f] * scale[f], demand[a, f] * instance.size[f])
+        for e, (a, f) in enumerate(entries)
+        for k, price in plain_offers(instance, a, [k for k, files in enumerate(held) if f in files])
+    ]
+    if not columns:
+        return copies
+    entry, cell, price, rate, volume = map(np.array, zip(*columns))
+    limited = np.flatnonzero(np.isfinite(instance.bandwidth))
+    served, loads = entry == np.arange(len(entries))[:, None], (cell == limited[:, None]) * volume
+    routed = linprog(price * rate, loads, instance.bandwidth[limited], served, np.ones(len(entries)), method="highs-ds")
+    return copies + routed.fun
+
+
+def plain_offers(instance, area, holders):
+    """Each source that can serve an area, with its price. The origin is -1."""
+    if instance.links is not None:
+        return [
+            (-1, instance.origin[area]),
+            *((k, p) for a, k, p in zip(*instance.links) if a == area and k in holders),
+        ]
+    origin = instance.beta_m + instance.beta_mk + instance.beta_s if instance.origin is None else instance.origin
+    offers = [(-1, origin[area])]
+    for k in holders:
+        if k == area:
+            offers.append((k, instance.beta_s[area]))
+        elif instance.peer is not None:
+            offers.append((k, instance.peer[area, k] if instance.peer.ndim == 2 else instance.peer[area]))
+    return [(k, price) for k, price in offers if price < math.inf]
+
+
+def routed_optimum(instance):
+    subsets = [{f for f, bit in enumerate(bits) if bit} for bits in product((0, 1), repeat=instance.files)]
+    choices = [[files for files in subsets if fits(instance, k, files)] for k in range(instance.cells)]
+    return min(routed_cost(instance, held) for held in product(*choices))
+
+
+def limited_network(seed, cells=None, files=None):
+    """A seeded instance with limits, and any mix of the other fields. By default it has at most 8 pairs."""
+    rng = np.random.default_rng(seed)
+    cells = cells or int(rng.integers(1, 4))
+    files = files or int(rng.integers(1, 8 // cells + 1))
+    size = rng.integers(0, 6, files) / rng.choice([1, 10]) if rng.random() < 0.7 else np.ones(files)
+    areas, fields = cells, {"beta_s": rng.integers(0, 200, cells)}
+    kind = rng.integers(5)
+    if kind == 0:
+        areas = int(rng.integers(1, 3 * cells))
+        fields = {"links": rng.choice([0, 100, 100, 240, 700, math.inf], (areas, cells))}
+    elif kind == 1:
+        fields["peer"] = None
+    else:
+        fields["peer"] = rng.choice([200, 240, 330, 700, math.inf], [(), (cells,), (cells, cells)][kind - 2])
+    if kind == 0 or rng.random() < 0.4:
+        fields["origin"] = rng.choice([100, 240, 563], areas)
+    demand = rng.integers(0, 6, (areas, files)) if rng.random() < 0.5 else rng.exponential(3, (areas, files))
+    asked = (demand @ size).sum() / cells
+    bandwidth = rng.choice([0, 0.2, 0.5, 0.5, 1, math.inf], cells) * (asked or 1)
+    bandwidth[0] = min(bandwidth[0], np.ceil(asked / 2))
+    if rng.random() < 0.3:
+        demand = sparse.csr_array(demand)
+    if rng.random() < 0.3:
+        fields |= {"fill": rng.choice([0, 50, 500], cells), "held": rng.random((cells, files)) < 0.4}
+    capacity = (size.sum() * rng.uniform(0.2, 1, cells)).round(1)
+    alpha, per = rng.choice([0, 1.5, 100], files), str(rng.choice(["request", "size"]))
+    return Instance(size, capacity, demand, alpha=alpha, per=per, bandwidth=bandwidth, **fields)
 
 
 def algorithm_2(instance, fill=False):
@@ -175,3 +249,26 @@ def knapsacks(folder):
         optimum = int((folder / "large_scale-optimum" / path.name).read_text())
         instance = Instance(weight, capacity, profit, alpha=0, beta_s=0, beta_mk=0, beta_m=1, name=path.name)
         yield instance, int(profit.sum()) - optimum
+
+
+FACILITY_OPTIMA = {
+    "cap81": 838_499.288,
+    "cap82": 910_889.563,
+    "cap83": 975_889.563,
+    "cap84": 1_069_369.525,
+    "cap111": 826_124.713,
+    "cap112": 901_377.213,
+    "cap113": 970_567.750,
+    "cap114": 1_063_356.488,
+}
+"""The published optima of OR-Library's capacitated facility location instances."""
+
+
+def facility_location(path, origin=1e6):
+    """One of those as an instance with one file: a site is a cell, and to open it is to pay a fill."""
+    sites, customers, *numbers = map(float, path.read_text().split())
+    bandwidth, opening = np.reshape(numbers[: 2 * int(sites)], (-1, 2)).T
+    rows = np.reshape(numbers[2 * int(sites) :], (int(customers), -1))
+    demand, links = rows[:, :1], rows[:, 1:] / rows[:, :1]
+    prices = {"links": links, "origin": origin, "alpha": 0, "fill": opening}
+    return Instance([1], np.ones(len(opening)), demand, bandwidth=bandwidth, name=path.stem, **prices)

@@ -17,7 +17,9 @@ from cacheopt.errors import InputError as InputError
 from cacheopt.model.cost import Evaluation as Evaluation
 from cacheopt.model.cost import evaluate as evaluate
 from cacheopt.model.cost import route as route
+from cacheopt.model.cost import routing as routing
 from cacheopt.model.instance import Instance as Instance
+from cacheopt.model.routing import Routing as Routing
 from cacheopt.replay.policy import Network as Network
 from cacheopt.replay.policy import Period as Period
 from cacheopt.replay.reactive.views import Cache as Cache

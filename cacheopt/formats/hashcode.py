@@ -98,7 +98,7 @@ def is_answer(source: Source, instance: Instance) -> bool:
 def has_score(instance: Instance) -> bool:
     """Tell whether the instance is one of the contest's kind, with its costs unchanged."""
     plain = instance.per == "request" and not instance.storage.any() and not instance.fill.any()
-    return instance.meta.get("source") == SOURCE and plain
+    return instance.meta.get("source") == SOURCE and plain and instance.bandwidth is None
 
 
 def read_instance(source: Source, name: str) -> Instance:

@@ -18,8 +18,9 @@ from cacheopt.formats import hashcode
 from cacheopt.formats.instance_matlab import from_variables, to_variables
 from cacheopt.model.instance import Instance
 
-FORMAT, FORMAT_2 = "cacheopt-instance/1", "cacheopt-instance/2"
-"""Version 2 adds areas, sparse demand, prices by size and fills. It is written only where they are used."""
+FORMATS = FORMAT, FORMAT_2, FORMAT_3 = "cacheopt-instance/1", "cacheopt-instance/2", "cacheopt-instance/3"
+"""Version 2 adds areas, sparse demand, prices by size and fills, and version 3 bandwidth. Each is written only where
+its additions are used."""
 _KEYS = ("format", "name", "size", "capacity", "demand", "psi", "popularity", "cost", "cell_ids", "file_ids", "meta")
 _COST_KEYS = ("alpha", "beta_s", "beta_mk", "beta_m", "peer", "origin")
 _KEYS_2 = ("areas", "links", "area_ids", "held")
@@ -31,7 +32,7 @@ def read_instance(path: str | PathLike[str]) -> Instance:
     with located(path):
         source, name = Source(Path(path)), stem(Path(path))
         if matlab.is_mat(source):
-            return from_document(from_variables(matlab.read_mat(source), FORMAT_2), name)
+            return from_document(from_variables(matlab.read_mat(source), FORMAT_3), name)
         if hashcode.is_instance(source):
             return hashcode.read_instance(source, name)
         return from_document(read_document(Path(path)), name)
@@ -58,20 +59,23 @@ def from_document(document: Document, name: str = "instance") -> Instance:
 def _check_layout(document: Document) -> None:
     """Require the keys that the document's version needs and allows, each in its place. `Instance` checks values."""
     if "format" in document:  # before the keys: a newer version may have new ones
-        check_format(document, FORMAT, FORMAT_2)
+        check_format(document, *FORMATS)
     for key in *_COST_KEYS, *_COST_KEYS_2:
         if key in document:
             raise InputError(f'"{key}" belongs inside "cost"')
-    check_keys(document, (*_KEYS, *_KEYS_2))
-    check_format(document, FORMAT, FORMAT_2)
+    check_keys(document, (*_KEYS, *_KEYS_2, "bandwidth"))
+    check_format(document, *FORMATS)
     for key in "size", "capacity":
         if key not in document:
             raise InputError(f'"{key}" is missing')
     cost = document.get("cost", {})
     if not isinstance(cost, dict):
         raise InputError("cost must be an object, {...}")
-    if "held" in cost:
-        raise InputError('"held" belongs beside "cost", not inside it')
+    for key in "held", "bandwidth":
+        if key in cost:
+            raise InputError(f'"{key}" belongs beside "cost", not inside it')
+    if "bandwidth" in document and document["format"] != FORMAT_3:
+        raise InputError(f'bandwidth needs "format": "{FORMAT_3}"')
     check_keys(cost, (*_COST_KEYS, *_COST_KEYS_2), "cost key")
     newer = [key for key in (*document, *cost) if key in (*_KEYS_2, *_COST_KEYS_2)]
     if isinstance(document.get("demand"), dict):
@@ -104,13 +108,15 @@ def to_document(instance: Instance) -> Document:
     elif instance.popularity is None:
         demand = instance.demand
     has_newer_keys = instance.links is not None or instance.held is not None or any(key in cost for key in _COST_KEYS_2)
+    version = FORMAT_2 if has_newer_keys or instance.is_sparse else FORMAT
     document = {
-        "format": FORMAT_2 if has_newer_keys or instance.is_sparse else FORMAT,
+        "format": version if instance.bandwidth is None else FORMAT_3,
         "name": instance.name,
         "cost": cost,
         "meta": dict(instance.meta) or None,
         "cell_ids": instance.cell_ids,
         "capacity": instance.capacity,
+        "bandwidth": None if instance.bandwidth is None else _shortest(instance.bandwidth),
         "held": instance.held,
         "areas": None if instance.links is None else instance.areas,
         "area_ids": instance.area_ids,
@@ -125,7 +131,7 @@ def to_document(instance: Instance) -> Document:
 
 
 def _shortest(prices: Floats) -> Any:
-    """Return prices as a file has them: one number where all are the same, and null for no link."""
+    """Return prices or limits as a file has them: one number where all are the same, and null for infinity."""
     if np.isinf(prices).any():
         return np.where(np.isinf(prices), np.array(None), prices).tolist()
     return prices[0] if prices.ndim == 1 and (prices == prices[0]).all() else prices

@@ -27,6 +27,8 @@ def from_variables(variables: dict[str, Any], default_format: str) -> Document:
     for key in "links", "held":
         if key in document:
             document[key] = matlab.matrix(document[key], key)
+    if "bandwidth" in document:
+        document["bandwidth"] = _number(document["bandwidth"])
     if isinstance(document.get("demand"), dict):
         raise InputError("demand must be a matrix in a .mat file, full or sparse")
     if "links" in document:
@@ -66,6 +68,8 @@ def to_variables(document: Document, instance: Instance) -> Document:
     variables = dict(document)
     if instance.peer is not None:
         variables["cost"] = document["cost"] | {"peer": instance.peer}
+    if instance.bandwidth is not None:
+        variables["bandwidth"] = instance.bandwidth
     if instance.is_sparse:
         from scipy import sparse
 

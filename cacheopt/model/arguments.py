@@ -14,6 +14,8 @@ from cacheopt.model.entries import Entries
 
 Peer = ArrayLike | Sequence[Sequence[float | None]] | None
 """One peer price, one for each requesting cell, a K×K matrix, or None for isolated cells."""
+Bandwidth = ArrayLike | Sequence[float | None] | None
+"""One limit for all cells or one for each, where None or infinity means no limit."""
 STORAGE_PRICE = 1.5
 """α in the paper's Table III."""
 CELL_PRICES = {"beta_s": 180, "beta_mk": 370, "beta_m": 13, "peer": 0}
@@ -53,6 +55,7 @@ class Changes(TypedDict, total=False):
     per: str
     fill: ArrayLike
     held: Any
+    bandwidth: Bandwidth
     name: str
     cell_ids: Sequence[Id] | None
     file_ids: Sequence[Id] | None
@@ -106,6 +109,7 @@ def checked_fields(given: Mapping[str, Any]) -> dict[str, Any]:
     checked["fill"] = _price_for_each(given["fill"], "fill", cells, "cell")
     if given["held"] is not None:
         checked["held"] = sparse_fields.held_files(given["held"], cells, files)
+    checked["bandwidth"] = _bandwidth(given["bandwidth"], checked)
     checked["cell_ids"] = fields.ids(given["cell_ids"], "cell_ids", cells, "cell")
     checked["file_ids"] = fields.ids(given["file_ids"], "file_ids", files, "file")
     checked["area_ids"] = fields.ids(given["area_ids"], "area_ids", rows, "area")
@@ -166,6 +170,25 @@ def _peer(peer: Peer, cells: int) -> Floats | None:
     if prices.ndim > 1 and min(prices.shape) > 1:
         raise InputError(f"peer has shape {' x '.join(map(str, prices.shape))}; a matrix is {cells} x {cells}")
     return fields.one_each(prices, "peer", cells, "cell")
+
+
+def _bandwidth(bandwidth: Bandwidth, checked: Mapping[str, Any]) -> Floats | None:
+    """Return each cell's limit, with infinity for none, or None if no cell has one."""
+    if bandwidth is None:
+        return None
+    cells = len(checked["capacity"])
+    limit = fields.one_each(fields.numbers(bandwidth, "bandwidth", gaps=True), "bandwidth", cells, "cell")
+    if np.isinf(limit).all():
+        return None
+    if checked["peer"] is not None and cells > 1:
+        peer, local = checked["peer"].reshape(cells, -1).min(axis=1), checked["beta_s"]
+        if (peer < local).any():
+            k = int((peer < local).argmax())
+            raise InputError(
+                f"bandwidth cannot be limited while a peer's copy ({peer[k]:g}) is cheaper than cell {k}'s own "
+                f"({local[k]:g}), as cells would only serve each other; set peer to {local.max():g} or more, or to null"
+            )
+    return limit
 
 
 def _refuse_cell_prices(given: Mapping[str, Any]) -> None:

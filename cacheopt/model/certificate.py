@@ -10,7 +10,8 @@ from cacheopt.errors import InputError, brief, located
 from cacheopt.files.documents import Document, check_format, check_keys, read_document, write_document
 from cacheopt.model.instance import Instance
 
-FORMAT = "cacheopt-certificate/1"
+FORMAT, FORMAT_2 = "cacheopt-certificate/1", "cacheopt-certificate/2"
+"""Version 2 adds `nu`, and is written only where there is one."""
 SUFFIX = ".bound.npz"
 
 
@@ -25,11 +26,13 @@ class Certificate:
         t: the multiplier of each demand entry above 0, by file and then by area. It is needed only where
             the price depends on which cell serves.
         instance_hash: the content hash of the instance that was solved. A solver leaves it empty, for `run` to set.
+        nu: ν, the multiplier of each cell's bandwidth, per unit of size, where there are limits. It goes with `t`.
     """
 
     mu: Floats
     t: Floats | None = None
     instance_hash: str = ""
+    nu: Floats | None = None
 
     def belonging_to(self, instance: Instance) -> "Certificate":
         """Return this certificate, or raise an InputError if it is for another instance or has the wrong shape."""
@@ -41,6 +44,8 @@ class Certificate:
         _check_length("mu", self.mu, instance.cells, "cells")
         if self.t is not None:
             _check_length("t", self.t, len(instance.entries.value), "demand entries")
+        if self.nu is not None:
+            _check_length("nu", self.nu, instance.cells, "cells")
         return self
 
 
@@ -54,6 +59,8 @@ def write_certificate(path: Path, instance: Instance, certificate: Certificate) 
     document: Document = {"format": FORMAT, "instance": instance.name, "mu": certificate.mu}
     if certificate.t is not None:
         document["t"] = certificate.t
+    if certificate.nu is not None:
+        document |= {"format": FORMAT_2, "nu": certificate.nu}
     document["instance_hash"] = certificate.instance_hash
     write_document(path, document)
 
@@ -62,10 +69,12 @@ def read_certificate(path: Path, instance: Instance) -> Certificate:
     """Read a certificate, which must be for this very instance."""
     with located(path):
         document = read_document(path)
-        check_format(document, FORMAT)
-        check_keys(document, ("format", "instance", "instance_hash", "mu", "t"))
-        t = _numbers(document, "t") if "t" in document else None
-        return Certificate(_numbers(document, "mu"), t, str(document.get("instance_hash"))).belonging_to(instance)
+        check_format(document, FORMAT, FORMAT_2)
+        check_keys(document, ("format", "instance", "instance_hash", "mu", "t", "nu"))
+        if "nu" in document and document["format"] == FORMAT:
+            raise InputError(f'nu needs "format": "{FORMAT_2}"')
+        t, nu = (_numbers(document, key) if key in document else None for key in ("t", "nu"))
+        return Certificate(_numbers(document, "mu"), t, str(document.get("instance_hash")), nu).belonging_to(instance)
 
 
 def _numbers(document: Document, key: str) -> Floats:

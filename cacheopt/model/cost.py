@@ -12,6 +12,7 @@ from cacheopt.files import limits
 from cacheopt.model.entries import pairs_of
 from cacheopt.model.instance import Instance
 from cacheopt.model.prices import ORIGIN
+from cacheopt.model.routing import Routing, routing_of, shares_of
 from cacheopt.model.sparse_fields import placement_matrix
 
 Placement = np.ndarray | Sequence[Sequence[int]]
@@ -63,6 +64,8 @@ class Evaluation:
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     """Work out the cost and the hit ratios of a placement, whether or not it fits.
 
+    Where bandwidth is limited, they are those of the placement's cheapest routing within the limits.
+
     Args:
         instance: the instance whose demand and prices count.
         placement: a K×M NumPy array of 0 and 1, or a list with each cell's file indices.
@@ -84,9 +87,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     cost = float(instance.copy_cost(*pairs_of(matrix)).sum())
     requests = local_hits = network_hits = 0.0
     size_requested = size_hit = 0.0
-    for area, file, rate in instance.entries.chunks():
-        source = prices.route(matrix, area, file)
-        price = prices.price(area, source)
+    for area, file, source, share, demand, price in shares_of(instance, matrix):
+        rate = share * demand
         is_hit = source != ORIGIN
         volume = rate * instance.size[file]
         charged = volume if instance.per == "size" else rate
@@ -110,6 +112,30 @@ def _share(part: float, whole: float) -> float:
     return min(1.0, part / whole) if whole else 0.0
 
 
+def routing(instance: Instance, placement: Placement) -> Routing:
+    """Find which share of each area's requests for each file each source serves, and each cell's load.
+
+    This is the cheapest routing within the cells' bandwidth, which `evaluate` scores. Without limits each share is 1.
+
+    Args:
+        instance: the instance whose demand, prices and limits count.
+        placement: a K×M NumPy array of 0 and 1, or a list with each cell's file indices.
+
+    Returns:
+        The shares, the loads, and what more bandwidth would save in each cell.
+
+    Raises:
+        InputError: the placement is not one for this instance.
+
+    Example:
+        >>> import cacheopt
+        >>> instance = cacheopt.Instance([1], [1, 1], [[10], [2]], peer=240, bandwidth=[6, None])
+        >>> cacheopt.routing(instance, [[0], [0]]).load.tolist()
+        [6.0, 6.0]
+    """
+    return routing_of(instance, as_matrix(instance, placement))
+
+
 def route(instance: Instance, placement: Placement) -> Ints:
     """Find which cell serves each area's requests for each file.
 
@@ -125,7 +151,8 @@ def route(instance: Instance, placement: Placement) -> Ints:
         serves, or -1 for the origin.
 
     Raises:
-        InputError: the placement is not one for this instance, or the array would pass a billion values.
+        InputError: the placement is not one for this instance, or the array would pass a billion values, or the
+            instance limits bandwidth. Requests may then be split among sources, which `routing` shows.
 
     Example:
         >>> import cacheopt
@@ -133,6 +160,8 @@ def route(instance: Instance, placement: Placement) -> Ints:
         >>> cacheopt.route(instance, [[0], [1]]).tolist()
         [[0, 1, -1], [0, 1, -1]]
     """
+    if instance.bandwidth is not None:
+        raise InputError("with limited bandwidth, requests may be split among sources; use cacheopt.routing")
     matrix = as_matrix(instance, placement)
     areas, files = instance.areas, instance.files
     if areas * files > limits.MAX_PLACEMENT:
@@ -147,7 +176,7 @@ def route(instance: Instance, placement: Placement) -> Ints:
 
 def empty_cost(instance: Instance) -> float:
     """Return the cost with nothing cached."""
-    return evaluate(instance, empty_placement(instance)).cost
+    return evaluate(instance.without_limits(), empty_placement(instance)).cost
 
 
 def empty_placement(instance: Instance) -> Bools:

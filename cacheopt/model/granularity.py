@@ -15,6 +15,8 @@ _ERROR = 2.0**-50  # a decimal's double, and a product or a sum of three of them
 
 def cost_unit(instance: Instance) -> float:
     """Return the greatest unit of which every term of the cost is seen to be a multiple, or 0 if there is none."""
+    if instance.bandwidth is not None:  # a limit splits requests in any proportion
+        return 0.0
     rate = _unit(instance.entries.value)
     if rate is None:
         return 0.0

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from cacheopt.arrays import Bools, Floats, Id, Ints
 from cacheopt.files import limits
 from cacheopt.model import fields
-from cacheopt.model.arguments import CELL_PRICES, PAPERS, Changes, Peer, checked_fields
+from cacheopt.model.arguments import CELL_PRICES, PAPERS, Bandwidth, Changes, Peer, checked_fields
 from cacheopt.model.entries import Entries
 from cacheopt.model.prices import Links, Prices
 from cacheopt.model.sparse_fields import LinkLists
@@ -51,6 +51,8 @@ class Instance:
         per: "request", or "size" if the prices of requests, and `fill`, are for a unit of size.
         fill: what each cell pays for a copy that is not among its files in `held` (K).
         held: what the cells hold today, as a K×M array of 0 and 1 or as a list of each cell's file indices.
+        bandwidth: B, the most size that each cell may serve in a period, to anyone (K). None or infinity means no
+            limit. With a limit, no peer may be cheaper than a cell's own copy, so `peer` cannot be left at 0.
         name: what reports call the instance.
         cell_ids: a distinct text or whole number for each cell, by which files and reports name it.
         file_ids: the same for each file.
@@ -64,6 +66,7 @@ class Instance:
         demand: an A×M array, however it was given. Beyond 50 million values it is one of SciPy's sparse arrays.
         links: None, or the arrays `links.area`, `links.cell` and `links.price`.
         held: None, or an array of file indices for each cell.
+        bandwidth: None if no cell has a limit, and else an array with infinity for each cell that has none.
         content_hash: a digest of all that decides the optimum.
 
         Every other argument is an attribute too, with one number for all written out as an array. With links, the βs
@@ -96,6 +99,7 @@ class Instance:
     per: str
     fill: Floats
     held: tuple[Ints, ...] | None
+    bandwidth: Floats | None
     name: str
     cell_ids: tuple[Id, ...] | None
     file_ids: tuple[Id, ...] | None
@@ -123,6 +127,7 @@ class Instance:
         per: str = "request",
         fill: ArrayLike = 0,
         held: Any = None,
+        bandwidth: Bandwidth = None,
         name: str = "instance",
         cell_ids: Sequence[Id] | None = None,
         file_ids: Sequence[Id] | None = None,
@@ -147,6 +152,7 @@ class Instance:
             "per": per,
             "fill": fill,
             "held": held,
+            "bandwidth": bandwidth,
             "name": name,
             "cell_ids": cell_ids,
             "file_ids": file_ids,
@@ -245,6 +251,8 @@ class Instance:
         if self.per == "size" or self.fill.any():
             held = np.flatnonzero(self.held_matrix) if self.fill.any() else np.empty(0)
             arrays += [np.array(self.per == "size"), self.fill, held]
+        if self.bandwidth is not None:
+            arrays.append(self.bandwidth)
         digest = hashlib.sha256()
         for array in arrays:
             digest.update(str(array.shape).encode())
@@ -300,6 +308,20 @@ class Instance:
         fill = fields.numbers(self.fill / stay, "fill")
         copy = self._copy_as(Instance, without=("entries",))
         copy._set(demand=checked, popularity=None, is_sparse=False, fill=fill, prices=self.prices, units=self.units)
+        return copy
+
+    def without_limits(self) -> "Instance":
+        """Return the instance with no limits on bandwidth. No placement costs more there, so its bounds hold here.
+
+        Under limits, a request passes over an own copy that is dearer than the origin. That copy gets the origin's
+        price here, where a cell must use it.
+        """
+        if self.bandwidth is None:
+            return self
+        if self.links is None and (self.beta_s > self.prices.origin).any():
+            return self.replace(bandwidth=None, beta_s=np.minimum(self.beta_s, self.prices.origin))
+        copy = self._copy_as(Instance)
+        copy._set(bandwidth=None, prices=self.prices)
         return copy
 
     def _copy_as(self, kind: type[_Kind], without: tuple[str, ...] = ()) -> _Kind:

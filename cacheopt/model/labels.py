@@ -15,6 +15,7 @@ _AXES = {
     "storage": ("file",),
     "alpha": ("file",),
     "capacity": ("cell",),
+    "bandwidth": ("cell",),
     "psi": ("row",),
     "origin": ("row",),
     "links": ("row", "cell"),

@@ -139,6 +139,16 @@ class Prices:
         requester, holder = np.nonzero(np.isfinite(self.anywhere)[:, None] & ~np.eye(self.cells, dtype=bool))
         return Links.of(requester, holder, self.anywhere[requester], self.cells)
 
+    @cached_property
+    def sources(self) -> Links:
+        """Every cell that can serve each area for no more than the origin, its own included. That comes first."""
+        if self.local is None:
+            return self.peers
+        front, own = self.peers.start[:-1], np.arange(self.cells)
+        start = self.peers.start + np.arange(self.cells + 1)
+        links = Links(start, np.insert(self.peers.cell, front, own), np.insert(self.peers.price, front, self.local))
+        return _no_dearer(links, self.origin)
+
     def route(self, placement: Bools, area: Ints, file: Ints) -> Ints:
         """Return the cell that serves each request, or ORIGIN. Request i is made in area[i], for file[i]."""
         source = np.full(len(area), ORIGIN, dtype=np.int16)

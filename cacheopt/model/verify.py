@@ -3,6 +3,7 @@
 It is an independent check: it reads the instance's own fields, not `Instance.prices`, and shares no code with a solver.
 
 Charging μ[k] ≥ 0 for each unit of size in cell k, and refunding μ[k]·C[k], makes no placement that fits dearer.
+Nor does a toll of ν[k] ≥ 0 for each unit of size that cell k serves, with a refund of ν[k]·B[k] for its bandwidth.
 After that the files are independent, and each has a bound of its own.
 
 Rounding: every sum below has terms of one sign, so n operations change it by a share of at most n·2⁻⁵³. Where two
@@ -33,8 +34,13 @@ def certified_bound(instance: Instance, certificate: Certificate) -> float:
         # A request pays at least t, less max(0, t − price) for each copy in its reach: what that copy earns.
         t = np.clip(np.nan_to_num(certificate.t), 0, charged.origin[charged.area])
         paid = float(charged.per_file(charged.rate * t).sum())
+        nu = np.zeros(instance.cells)
+        if certificate.nu is not None and instance.bandwidth is not None:
+            is_limited = np.isfinite(instance.bandwidth)
+            nu[is_limited] = np.clip(np.nan_to_num(certificate.nu[is_limited]), 0, 1e200)
+            refund += float(nu[is_limited] @ instance.bandwidth[is_limited])
         for k in range(instance.cells):
-            earned, cost = charged.earnings_and_cost(k, t)
+            earned, cost = charged.earnings_and_cost(k, t, nu[k])
             refund += float(np.maximum(0, earned * (1 + error) - cost * (1 - error)).sum())
     return max(0.0, paid * (1 - error) - refund * (1 + error) - _UNDERFLOW)
 
@@ -46,6 +52,8 @@ class _ChargedProblem:
         area, file, rate: the demand entries. A rate is multiplied by its file's size if prices are per size.
         by_area: the positions of each area's entries.
         origin: each area's price when no cell serves.
+        local: the price of each cell's own copy, in a network without areas. Under limits a request need not use it,
+            and so pays at most the origin's.
         cheapest: the least that each area can pay to the origin or to any cell but its own.
     """
 
@@ -62,6 +70,9 @@ class _ChargedProblem:
             self.origin = instance.beta_m + instance.beta_mk + instance.beta_s
         else:
             self.origin = instance.origin
+        self.local = instance.beta_s
+        if instance.links is None and instance.bandwidth is not None:
+            self.local = np.minimum(instance.beta_s, self.origin)
         self.cheapest = self.origin.copy()
         for k in range(instance.cells):
             np.minimum(self.cheapest, _prices_of(instance, k), out=self.cheapest)
@@ -99,14 +110,14 @@ class _ChargedProblem:
             asking = np.zeros(instance.files)
             if instance.links is None:
                 own = self.own_demand(k)
-                holding = holding + own * instance.beta_s[k]
+                holding = holding + own * self.local[k]
                 asking = own * self.cheapest[k]
             with_copies += np.minimum(holding, asking)
             np.minimum(least_loss, holding - asking, out=least_loss)
         without_copies = self.per_file(self.rate * self.origin[self.area])
         return float(np.minimum(without_copies, with_copies + np.maximum(0, least_loss)).sum())
 
-    def earnings_and_cost(self, k: int, t: Floats) -> tuple[Floats, Floats]:
+    def earnings_and_cost(self, k: int, t: Floats, toll: float) -> tuple[Floats, Floats]:
         """Return what a copy of each file in cell k earns from the requests in its reach, and what it costs.
 
         A cell must use its own copy even where a peer is cheaper. So that copy counts at the lower price, and the
@@ -116,11 +127,15 @@ class _ChargedProblem:
         price = _prices_of(instance, k)
         cost = self.copy_cost(k)
         if instance.links is None:
-            price[k] = min(instance.beta_s[k], self.cheapest[k])
-            cost += self.own_demand(k) * (instance.beta_s[k] - price[k])
+            price[k] = min(self.local[k], self.cheapest[k])
+            cost += self.own_demand(k) * (self.local[k] - price[k])
         in_reach = [self.by_area[area] for area in np.flatnonzero(price < self.origin)]
         near = np.concatenate(in_reach) if in_reach else np.empty(0, dtype=np.int64)
-        earned = self.per_file(self.rate[near] * np.maximum(0, t[near] - price[self.area[near]]), near)
+        asked = price[self.area[near]]
+        if toll:  # rounded down, as it is subtracted
+            use = 1.0 if instance.per == "size" else instance.size[self.file[near]]
+            asked = (asked + toll * use) * (1 - 2.0**-50)
+        earned = self.per_file(self.rate[near] * np.maximum(0, t[near] - asked), near)
         return earned, cost
 
 

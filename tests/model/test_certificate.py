@@ -79,7 +79,7 @@ def test_solve_then_check(cli, refused):
 @pytest.mark.parametrize(
     ("change", "said"),
     [({"mu": [1, 2, 3]}, "has 3 values"), ({"t": "x"}, "list of numbers"), ({"mu": [[1], 2]}, "list of numbers"),
-     ({"t": [1]}, "24 demand entries"), ({"format": "cacheopt-certificate/2"}, "upgrade")],
+     ({"t": [1]}, "24 demand entries"), ({"format": "cacheopt-certificate/3"}, "upgrade")],
 )  # fmt: skip
 def test_a_malformed_certificate_is_refused(tmp_path, change, said):
     instance, path = load("k2_m12"), tmp_path / "x.bound.npz"
