@@ -15,5 +15,9 @@ def lp_bound(instance: Instance, seconds: float = math.inf) -> float | None:
     ilp = build_ilp(instance)
     scale = 1 / np.maximum(ilp.limit, 1)
     rows = sparse.diags_array(scale) @ ilp.rows
-    result = linprog(ilp.cost, rows, scale * ilp.limit, bounds=(0, 1), options={"time_limit": seconds})
-    return ilp.constant + result.fun if result.success else None
+    limit = scale * ilp.limit
+    if ilp.shares is not None:
+        rows, limit = sparse.vstack([rows, ilp.shares.rows]), np.append(limit, ilp.shares.limit)
+    unit = max(1.0, np.abs(ilp.cost).max() / 1e6)  # HiGHS fails on vast costs
+    result = linprog(ilp.cost / unit, rows, limit, bounds=(0, 1), options={"time_limit": seconds})
+    return ilp.constant + unit * result.fun if result.success else None

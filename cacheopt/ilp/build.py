@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.ilp.coverage import Coverage
+from cacheopt.ilp.coverage import ROUNDOFF, Coverage
+from cacheopt.ilp.shares import Arcs, Shares
 from cacheopt.model.cost import empty_placement
 from cacheopt.model.entries import pairs_of, ranges
 from cacheopt.model.instance import Instance
@@ -22,6 +23,8 @@ from cacheopt.runtime.clock import untimed
 if TYPE_CHECKING:
     from scipy import sparse
 
+_SHARES_CEILING = 50  # the origin may serve a small share of an entry, so its price is capped this much higher
+
 
 @dataclass(frozen=True, eq=False)
 class Ilp:
@@ -30,6 +33,9 @@ class Ilp:
     The first columns are the pairs x: whether `cell[j]` holds `file[j]`. The others are y: whether a
     group of cells holds a file, with y ≤ Σ x. Rows and limits are exact integers. The first rows
     are capacities, of the cells `limited`; then comes one row for each y.
+
+    Where bandwidth is limited there is no y. The other columns are then the `shares`, which are fractions, and which
+    have further rows of their own.
     """
 
     constant: float
@@ -42,6 +48,7 @@ class Ilp:
     group_file: Ints  # for each y: group·M + file, ascending
     limited: Ints
     fixed: Bools  # K×M: what is held whatever the columns say
+    shares: Shares | None = None
 
     @property
     def pairs(self) -> int:
@@ -59,6 +66,9 @@ class Ilp:
         """Return the columns' values for a placement, leaving out pairs that have no column."""
         z = np.zeros(len(self.cost))
         z[: self.pairs] = placement[self.cell, self.file]
+        if self.shares is not None:
+            z[self.pairs :] = self.shares.values(self.placement(z))
+            return z
         first = len(self.limited)
         cover = self.rows[first : first + len(self.group_file)]
         while True:  # one pass for each level of nesting
@@ -83,6 +93,8 @@ def count_nonzeros(form: Coverage) -> int:
     if form.network.is_compact:
         return max(2 * form.instance.cells * int(np.count_nonzero(form.value)), len(form.demand.row))
     links = int(entries @ np.diff(form.network.links.start))
+    if form.instance.bandwidth is not None:
+        return 4 * links
     return links + min(links, form.instance.cells * form.instance.files)
 
 
@@ -127,17 +139,13 @@ def build_ilp(
     Pairs that cannot fit, or could not lower the cost even as a file's next copy, get no column. For `ceiling`, see
     `coverage`.
     """
-    form = Coverage.of(instance, ceiling)
-    size = instance.units.size
     fixed = empty_placement(instance) if fixed is None else fixed
-    residual = instance.units.capacity - loads(fixed, size)
+    if instance.bandwidth is not None:
+        return _with_shares(Coverage.of(instance, _SHARES_CEILING * ceiling), fixed, free)
+    form = Coverage.of(instance, ceiling)
     levels, pair, gain, saved = _compact(form, fixed) if form.network.is_compact else _linked(form, fixed)
+    pair = _useful_pairs(form, pair, gain, fixed, free)
     cell, file = np.divmod(pair, instance.files)
-    weight = form.weight_of(cell, file)
-    useful = (gain > weight) & (size[file] <= residual[cell]) & ~fixed[cell, file]
-    if free is not None:
-        useful &= free[cell, file]
-    pair, cell, file, weight = pair[useful], cell[useful], file[useful], weight[useful]
 
     # A y stays if some column can cover it, directly or through its parents. `needed` ends in an extra False, which
     # is what the parent -1 finds.
@@ -150,28 +158,66 @@ def build_ilp(
     kept = np.flatnonzero(needed)
     nested = kept[needed[levels.parent[kept]]]
 
-    # Only a cell that its columns could overfill needs a capacity row.
-    load = np.zeros(instance.cells, dtype=np.int64)
-    np.add.at(load, cell, size[file])
-    limited = np.flatnonzero(load > residual)
-    sized = np.flatnonzero(np.isin(cell, limited) & (size[file] > 0))
-
     # The matrix's entries as rows, columns and coefficients: the sizes, and then y − y[parent] − Σ x ≤ 0 term by term.
+    limited, residual, sizes = _capacity_rows(instance, cell, file, fixed)
     y_row, y_column = len(limited) + y, len(pair) + y
     entries = [
-        (np.searchsorted(limited, cell[sized]), sized, size[file[sized]]),
+        sizes,
         (y_row[kept], y_column[kept], np.full(len(kept), 1)),
         (y_row[nested], y_column[levels.parent[nested]], np.full(len(nested), -1)),
         (y_row[levels.row[exists]], x[exists], np.full(exists.sum(), -1)),
     ]
-    cost = np.concatenate([weight, -levels.value[kept]])
-    limit = np.concatenate([residual[limited], np.zeros(len(kept), dtype=np.int64)])
+    cost = np.concatenate([form.weight_of(cell, file), -levels.value[kept]])
+    limit = np.concatenate([residual, np.zeros(len(kept), dtype=np.int64)])
     at_row, at_column, coefficient = (np.concatenate(part) for part in zip(*entries))
     with untimed():
         from scipy import sparse
     rows = sparse.csr_array((coefficient, (at_row, at_column)), shape=(len(limit), len(cost)))
     constant = form.constant - saved + float(form.weight_of(*pairs_of(fixed)).sum())
     return Ilp(constant, form.margin, cost, rows, limit, cell, file, levels.key[kept], limited, fixed)
+
+
+def _with_shares(form: Coverage, fixed: Bools, free: Bools | None) -> Ilp:
+    """Build the ILP of an instance whose bandwidth is limited."""
+    with untimed():
+        from scipy import sparse
+    instance, arcs = form.instance, Arcs.of(form)
+    pair, which = np.unique(arcs.pair, return_inverse=True)
+    saving = form.demand.value[arcs.entry] * (form.top(form.demand)[arcs.entry] - arcs.price) * arcs.most
+    pair = _useful_pairs(form, pair, np.bincount(which, saving, len(pair)).astype(float), fixed, free)
+    cell, file = np.divmod(pair, instance.files)
+    shares = Shares.of(form, arcs.only(np.isin(arcs.pair, pair) | fixed.ravel()[arcs.pair]), pair)
+    cost = np.concatenate([form.weight_of(cell, file), shares.cost])
+    limited, residual, (at_row, at_column, size) = _capacity_rows(instance, cell, file, fixed)
+    rows = sparse.csr_array((size, (at_row, at_column)), shape=(len(limited), len(cost)))
+    constant = shares.constant + float(form.weight_of(*pairs_of(fixed)).sum())
+    margin = (instance.areas + instance.files + 16) * ROUNDOFF * form.constant  # no term is subtracted from another
+    return Ilp(constant, margin, cost, rows, residual, cell, file, np.empty(0, dtype=np.int64), limited, fixed, shares)
+
+
+def _useful_pairs(form: Coverage, pair: Ints, gain: Floats, fixed: Bools, free: Bools | None) -> Ints:
+    """Keep those of the pairs that may be added, fit beside the fixed copies, and can gain more than their weight."""
+    units = form.instance.units
+    cell, file = np.divmod(pair, form.instance.files)
+    residual = units.capacity - loads(fixed, units.size)
+    useful = (gain > form.weight_of(cell, file)) & (units.size[file] <= residual[cell]) & ~fixed[cell, file]
+    if free is not None:
+        useful &= free[cell, file]
+    return pair[useful]
+
+
+def _capacity_rows(instance: Instance, cell: Ints, file: Ints, fixed: Bools) -> tuple[Ints, Ints, tuple[Ints, ...]]:
+    """Return the cells that the columns could overfill, their residuals, and their rows' entries.
+
+    The entries are three lists: rows, columns and sizes.
+    """
+    size = instance.units.size
+    residual = instance.units.capacity - loads(fixed, size)
+    load = np.zeros(instance.cells, dtype=np.int64)
+    np.add.at(load, cell, size[file])
+    limited = np.flatnonzero(load > residual)
+    sized = np.flatnonzero(np.isin(cell, limited) & (size[file] > 0))
+    return limited, residual[limited], (np.searchsorted(limited, cell[sized]), sized, size[file[sized]])
 
 
 def _compact(form: Coverage, fixed: Bools) -> _Candidates:

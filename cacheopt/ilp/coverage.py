@@ -5,7 +5,8 @@
 Here x[k, f] is 1 if cell k holds file f. The last sum is over the demand entries e, each an area and a file. The price
 paid is that of the cheapest link with a copy, or else top[e]. `ReducedNetwork` explains `top` and "compact".
 In a compact network each entry has one link at most, so its saving is part of that pair's weight, and the last
-sum is gone. In any other network `value` is 0.
+sum is gone. In any other network `value` is 0. Where bandwidth is limited, the terms are the same, but an entry's
+price is that of its shares in the cheapest routing.
 
 Each saving is what a placement pays for lacking a copy. Capping them at a `ceiling` makes no placement dearer, and
 changes none that costs less than the ceiling. It keeps one vast demand or price from drowning the others in rounding.
@@ -27,7 +28,8 @@ from cacheopt.model.prices import Prices
 
 ROUNDOFF = 2.0**-53
 """The largest relative error of one operation on doubles."""
-_networks: WeakKeyDictionary[Prices, ReducedNetwork] = WeakKeyDictionary()  # a replay's periods share their prices
+# A replay's periods share their prices. The inner key says whether bandwidth is limited.
+_networks: WeakKeyDictionary[Prices, dict[bool, ReducedNetwork]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +47,10 @@ class Coverage:
     @classmethod
     def of(cls, instance: Instance, ceiling: float = math.inf) -> "Coverage":
         """Put an instance into this form, with each saving capped at `ceiling`."""
-        network = _networks.get(instance.prices)
-        if network is None:
-            network = _networks[instance.prices] = ReducedNetwork.of(instance.prices)
-        demand = instance.entries
+        known, is_limited = _networks.setdefault(instance.prices, {}), instance.bandwidth is not None
+        if is_limited not in known:
+            known[is_limited] = ReducedNetwork.of(instance.prices, is_limited=is_limited)
+        network, demand = known[is_limited], instance.entries
         if instance.per == "size":
             demand = demand._replace(value=demand.value * instance.size[demand.file])
         if len(network.origin) < instance.areas:

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from cacheopt.arrays import Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.ilp.build import Ilp
 
 _BITS = 10
@@ -29,14 +29,17 @@ class DigitRows:
     """The program with large rows split into digits: rows·z ≤ limit, for whole z from 0 to `upper`.
 
     The ILP's own columns and rows come first; a row that was split keeps its top digit there. Then each lower
-    digit has a row and the column of its carry. `split` has their ILP row and digit.
+    digit has a row and the column of its carry. `split` has their ILP row and digit. The rows of any shares come
+    last, and the columns of the shares are the only ones that need not be whole.
     """
 
     cost: Floats
     rows: sparse.csr_array
-    limit: Ints
+    limit: Ints | Floats
     upper: Ints
     split: list[tuple[int, int]]
+    is_whole: Bools
+    first_digit_row: int
 
     @classmethod
     def of(cls, ilp: Ilp, largest: int = LARGEST) -> "DigitRows":
@@ -68,18 +71,20 @@ class DigitRows:
             at_row, at_column, data = map(np.concatenate, zip((whole.row, whole.col, whole.data), *entries))
             top = sparse.csr_array((data, (at_row, at_column)), shape=(height + len(split), width + len(split)))
             top.eliminate_zeros()
-        return cls(
-            cost=np.append(ilp.cost, np.zeros(len(split))),
-            rows=top,
-            limit=np.array([*limit, *limits], dtype=np.int64),
-            upper=np.array([1] * width + uppers, dtype=np.int64),
-            split=split,
-        )
+        all_limits: Ints | Floats = np.array([*limit, *limits], dtype=np.int64)
+        is_whole = np.ones(width + len(split), dtype=bool)
+        if ilp.shares is not None:
+            carries = sparse.csr_array((len(ilp.shares.limit), len(split)))
+            top = sparse.vstack([top, sparse.hstack([ilp.shares.rows, carries])], format="csr")
+            all_limits = np.append(all_limits, ilp.shares.limit).astype(np.float64)
+            is_whole[ilp.pairs : width] = False
+        upper = np.array([1] * width + uppers, dtype=np.int64)
+        return cls(np.append(ilp.cost, np.zeros(len(split))), top, all_limits, upper, split, is_whole, height)
 
     def with_carries(self, solution: Floats) -> Floats:
         """Return a solution of the ILP, followed by its least carries."""
         z = np.append(solution, np.zeros(len(self.split)))
-        first_row = len(self.limit) - len(self.split)
+        first_row = self.first_digit_row
         for i in range(len(self.split)):
             excess = (self.rows[[first_row + i]] @ z)[0] - self.limit[first_row + i]
             z[len(solution) + i] = max(0, np.ceil(excess / BASE))

@@ -2,17 +2,22 @@
 
 Column x_k_f says that cell k holds file f, both counted from 0. The column `one` is fixed at 1 and
 carries the objective's constant, which readers otherwise treat in different ways. Large sizes are written
-in digits, with the columns carry_k_d.
+in digits, with the columns carry_k_d. Where bandwidth is limited, share_a_f_k is the share of area a's requests for
+file f that cell k serves, and origin_a_f the origin's.
 """
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
+
+from cacheopt.arrays import Bools
 from cacheopt.errors import InputError
 from cacheopt.files.output import whole_text
 from cacheopt.ilp.build import Ilp, build_ilp, count_nonzeros
 from cacheopt.ilp.coverage import Coverage
 from cacheopt.ilp.digits import DigitRows
+from cacheopt.ilp.shares import Shares
 from cacheopt.model.instance import Instance
 
 _MOST_NONZEROS = 150_000_000  # building takes about 100 bytes for each
@@ -40,9 +45,25 @@ def _names(ilp: Ilp, model: DigitRows, files: int) -> tuple[list[str], list[str]
         group, file = divmod(key, files)
         columns.append(f"y_{group}_{file}")
         rows.append(f"held_{group}_{file}")
+    share_rows: list[str] = []
+    if ilp.shares is not None:
+        share_columns, share_rows = _share_names(ilp, ilp.shares)
+        columns += share_columns
     for row, digit in model.split:
         columns.append(f"carry_{ilp.limited[row]}_{digit}")
         rows.append(f"fit_{ilp.limited[row]}_{digit}")
+    return columns, rows + share_rows
+
+
+def _share_names(ilp: Ilp, shares: Shares) -> tuple[list[str], list[str]]:
+    """Return the names of the shares' columns and rows. Areas that are alike go by the first of them."""
+    form = shares.form
+    first_area = np.unique(form.network.merged, return_index=True)[1]
+    entry = [f"{a}_{f}" for a, f in zip(first_area[form.demand.row].tolist(), form.demand.file.tolist())]
+    arc = [f"{entry[e]}_{k}" for e, k in zip(shares.arcs.entry, shares.arcs.pair // form.instance.files)]
+    columns = [f"share_{name}" for name in arc] + [f"origin_{entry[e]}" for e in shares.entries]
+    rows = [f"served_{entry[e]}" for e in shares.entries] + [f"copy_{arc[i]}" for i in shares.tied]
+    rows += [f"load_{k}" for k in shares.limited] + [f"load_{ilp.cell[j]}_{ilp.file[j]}" for j in shares.large]
     return columns, rows
 
 
@@ -55,12 +76,17 @@ def _mps(model: DigitRows, constant: float, columns: list[str], rows: list[str])
 
     yield from ("COLUMNS", f" one cost {constant!r}", " one unit 1", " marker 'MARKER' 'INTORG'")
     matrix = model.rows.tocsc()
-    for j, (column, cost) in enumerate(zip(columns, model.cost.tolist())):
-        yield f" {column} cost {cost!r}"
-        span = slice(matrix.indptr[j], matrix.indptr[j + 1])
-        for i, coefficient in zip(matrix.indices[span], matrix.data[span].tolist()):
-            yield f" {column} {rows[i]} {coefficient}"
+
+    def lines(chosen: Bools) -> Iterator[str]:
+        for j in np.flatnonzero(chosen).tolist():
+            yield f" {columns[j]} cost {model.cost[j].item()!r}"
+            span = slice(matrix.indptr[j], matrix.indptr[j + 1])
+            for i, coefficient in zip(matrix.indices[span], matrix.data[span].tolist()):
+                yield f" {columns[j]} {rows[i]} {coefficient}"
+
+    yield from lines(model.is_whole)
     yield " marker 'MARKER' 'INTEND'"
+    yield from lines(~model.is_whole)
 
     yield from ("RHS", " rhs unit 1")
     for row, most in zip(rows, model.limit.tolist()):
@@ -87,11 +113,13 @@ def _lp(model: DigitRows, constant: float, columns: list[str], rows: list[str]) 
         yield f"  <= {most}"
 
     first_carry = len(columns) - len(model.split)
-    binaries, carries = columns[:first_carry], columns[first_carry:]
-    if carries:
+    binaries = [column for column, is_whole in zip(columns[:first_carry], model.is_whole) if is_whole]
+    carries = columns[first_carry:]
+    if len(binaries) < len(columns):
         yield "Bounds"
-        for column, most in zip(carries, model.upper[first_carry:]):
+        for column, most in zip(columns[len(binaries) :], model.upper[len(binaries) :]):
             yield f" {column} <= {most}"
+    if carries:
         yield "General"
         yield from (f" {column}" for column in carries)
     yield "Binary"

@@ -32,8 +32,10 @@ class ReducedNetwork:
     is_compact: bool
 
     @classmethod
-    def of(cls, prices: Prices) -> "ReducedNetwork":
-        """Reduce an instance's prices."""
+    def of(cls, prices: Prices, *, is_limited: bool = False) -> "ReducedNetwork":
+        """Reduce an instance's prices. Where bandwidth `is_limited` it matters who serves, so it is never compact."""
+        if is_limited:
+            prices = Prices.of_areas(prices.origin, prices.sources, prices.cells)
         origin, links = prices.origin, prices.links
         surcharge = None
         merged: Ints = np.arange(len(origin))
@@ -57,7 +59,7 @@ class ReducedNetwork:
         dearest = np.append(links.price, 0)[links.start[1:] - 1]
         lower_top = np.where(reaches_all, dearest, top)
         fewer_links = links.only(links.price < lower_top[links.area])
-        is_compact = bool((np.diff(fewer_links.start) <= 1).all())
+        is_compact = not is_limited and bool((np.diff(fewer_links.start) <= 1).all())
         if is_compact:
             links, top = fewer_links, lower_top
         return cls(merged, origin, top, links, surcharge, is_compact)

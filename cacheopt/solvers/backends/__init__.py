@@ -43,7 +43,8 @@ def objective_scale(model: DigitRows) -> float:
 
     The solvers' tolerances are absolute, so unscaled they would mean anything from no proof to no end.
     """
-    digits = min(8, max(6, math.ceil(math.log10(10 * _moves(model)))))
+    least = 6 if model.is_whole.all() else 7  # beside shares, the largest cost is the origin's, far above the optimum
+    digits = min(8, max(least, math.ceil(math.log10(10 * _moves(model)))))
     return 10.0 ** min(300, digits - math.floor(math.log10(np.abs(model.cost).max())))
 
 

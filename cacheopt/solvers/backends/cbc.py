@@ -83,7 +83,10 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> I
         found = report.has_solution
     solution = np.array([column.varValue or 0.0 for column in columns]) if found else None
     if solution is not None and "Result - Optimal solution found" in log:
-        return IlpAnswer(solution, float(model.cost @ solution.round()), simplex_margin(model, scale))
+        cost = float(model.cost @ solution.round())
+        if ilp.shares is not None:  # fractions come back with too few digits to add up
+            cost = float(re.findall(rf"Objective value:\s+{_NUMBER}", log)[-1]) / scale
+        return IlpAnswer(solution, cost, simplex_margin(model, scale))
     bound = logged_bound(log)
     return IlpAnswer(solution, None if bound is None else bound / scale, simplex_margin(model, scale))
 
@@ -99,7 +102,8 @@ def _problem(model: DigitRows, scale: float) -> tuple[pulp.LpProblem, list[pulp.
     """Write the model as a PuLP problem, and return that with its variables."""
     linear = pulp.LpAffineExpression if _IS_PULP_3 else pulp.lpSum_vars_coefs
     problem = pulp.LpProblem("placement", pulp.LpMinimize)
-    columns = [problem.add_variable(f"z{j}", 0, most, pulp.LpInteger) for j, most in enumerate(model.upper.tolist())]
+    kinds = (pulp.LpInteger if is_whole else pulp.LpContinuous for is_whole in model.is_whole.tolist())
+    columns = [problem.add_variable(f"z{j}", 0, *both) for j, both in enumerate(zip(model.upper.tolist(), kinds))]
     problem.setObjective(linear(zip(columns, (model.cost * scale).tolist())))
     start, index, factor = model.rows.indptr.tolist(), model.rows.indices.tolist(), model.rows.data.tolist()
     for i, most in enumerate(model.limit.tolist()):

@@ -49,7 +49,7 @@ def solve(
         ilp = build_ilp(instance, fixed, free, ceiling)
         # Carries cost little in separate knapsacks, but much where cells share files. There a solver gets them
         # only once the leading digits alone have let too much in.
-        first = leading_digits(ilp, adapter.LARGEST) if len(ilp.group_file) else ilp
+        first = leading_digits(ilp, adapter.LARGEST) if len(ilp.group_file) or ilp.shares else ilp
         return _solve_until_it_fits(adapter, first, ilp, instance, start, settings, clock)
 
     return solve_precisely(instance, attempt, clock)
@@ -63,7 +63,8 @@ def _solve_until_it_fits(
     bounds: list[tuple[float, float]] = []
     if ilp.pairs == 0:
         found.append(trimmed_to_fit(instance, ilp.fixed))
-        bounds.append((ilp.constant - ilp.margin, ilp.margin))
+        cost = ilp.constant if ilp.shares is None else evaluate(instance, ilp.fixed).cost
+        bounds.append((cost - ilp.margin, ilp.margin))
     while ilp.pairs:
         outcome = adapter.solve(model, None if start is None else ilp.solution(start), settings, clock)
         if outcome.bound is not None:

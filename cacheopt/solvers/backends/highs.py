@@ -35,7 +35,7 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> I
         warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy hands them on to HiGHS
         result = milp(
             model.cost * scale,
-            integrality=np.ones(len(model.cost)),
+            integrality=model.is_whole.astype(int),
             bounds=Bounds(0, model.upper),
             constraints=LinearConstraint(model.rows.astype(float), ub=model.limit) if len(model.limit) else None,
             options=options,
