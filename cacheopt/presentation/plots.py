@@ -53,6 +53,7 @@ _LOOKS = {
         ("greedy frpl", "#D55E00", "^", 1),
         ("greedy-density frpl-paper", "#E69F00", "v", 2),
         ("greedy-fill fifo", "#882255", "<", 3),
+        ("greedy-routing", "#CC3311", "8", 4),
         ("local", "#44AA99", "h", 4),
         ("lru", "#8C564B", "d", 3),
         ("eps-greedy", "#CC79A7", ">", 2),

@@ -92,7 +92,8 @@ class _Rented:
 
 
 def split_budget(instance: Instance, budget: float, settings: Settings) -> Split:
-    """Split `budget` for the instance's demand and prices. Its own capacities, and what it holds, play no part."""
+    """Split `budget` for the instance's demand and prices. Its capacities, limits and `held` play no part."""
+    instance = instance.without_limits()
     rented = _Rented(instance, budget, settings)
     rents = rented.rents
     fitting, too_large = rented.solve(float(rents.max(initial=0))), None

@@ -32,9 +32,9 @@ def require_small(form: Coverage) -> None:
 
 
 def _solve(backend: str, instance: Instance, settings: Settings, clock: Clock) -> Answer:
-    """Solve the ILP with one back end, starting from `greedy-density` if the settings ask for that."""
+    """Solve the ILP with one back end, starting from the greedy if the settings ask for that."""
     require_small(Coverage.of(instance))
-    start = greedy.solve_density(instance, settings, clock).placement if settings.warm_start else None
+    start = greedy.solve_routing(instance, settings, clock).placement if settings.warm_start else None
     if start is not None:  # in coarse units it may overflow by a hair, and would then cut off all that truly fit
         start = trimmed_to_fit(instance, start)
     timeout = clock.remaining + grace(clock.limit)

@@ -1,4 +1,4 @@
-"""The greedy solvers are the paper's Algorithm 2, which adds one copy at a time, and two variants of it."""
+"""The greedy solvers are the paper's Algorithm 2, which adds one copy at a time, and three variants of it."""
 
 from functools import cache
 
@@ -34,6 +34,18 @@ def solve_density(instance: Instance, settings: Settings, clock: Clock) -> Answe
         return _answer(placements[0], clock)
     if len(instance.prices.links.cell) > _MANY_LINKS * instance.areas:
         return _answer(min(placements, key=Expectation(form).cost), clock)
+    return _answer(min(placements, key=lambda placement: evaluate(instance, placement).cost), clock)
+
+
+def solve_routing(instance: Instance, settings: Settings, clock: Clock) -> Answer:
+    """Pick by gain per unit of size within the limits on bandwidth. Return the better of that and `greedy-density`."""
+    ignoring = solve_density(instance.without_limits(), settings, clock)
+    if instance.bandwidth is None or ignoring.placement is None:
+        return ignoring
+    with untimed():
+        from cacheopt.solvers.lagrangian.limited.picking import place
+        from cacheopt.solvers.lagrangian.limited.relaxation import TolledRelaxation
+    placements = ignoring.placement, place(TolledRelaxation(Coverage.of(instance)), clock)
     return _answer(min(placements, key=lambda placement: evaluate(instance, placement).cost), clock)
 
 

@@ -10,22 +10,27 @@ ENTRY_POINTS = "cacheopt.solvers"
 
 
 class BuiltIn(NamedTuple):
-    """A built-in solver is its function, and the line that `cacheopt list` prints about it."""
+    """A built-in solver is its function, and the line that `cacheopt list` prints about it.
+
+    One whose `heeds_limits` is false ignores limits on bandwidth, and is given the instance without them.
+    """
 
     solve: Solver
     summary: str
+    heeds_limits: bool = False
 
 
 SOLVERS = {
-    "auto": BuiltIn(auto.solve, "ours: the best placement and bound within the time limit"),
-    "lagrangian": BuiltIn(lagrangian.solve, "ours: multipliers on capacity give a placement and a bound"),
+    "auto": BuiltIn(auto.solve, "ours: the best placement and bound within the time limit", True),
+    "lagrangian": BuiltIn(lagrangian.solve, "ours: multipliers on capacity give a placement and a bound", True),
     "flow": BuiltIn(flow.solve, "ours: exact min-cost flow, for equal sizes and one price for all peers"),
-    "cbc": BuiltIn(exact.cbc, "the ILP through PuLP and CBC"),
-    "cpsat": BuiltIn(exact.cpsat, "the ILP through OR-Tools CP-SAT"),
-    "highs": BuiltIn(exact.highs, "the ILP through SciPy's HiGHS"),
+    "cbc": BuiltIn(exact.cbc, "the ILP through PuLP and CBC", True),
+    "cpsat": BuiltIn(exact.cpsat, "the ILP through OR-Tools CP-SAT", True),
+    "highs": BuiltIn(exact.highs, "the ILP through SciPy's HiGHS", True),
     "greedy": BuiltIn(greedy.solve, "the paper's Algorithm 2, until no pair lowers the cost"),
     "greedy-fill": BuiltIn(greedy.solve_fill, "the paper's Algorithm 2, until nothing fits"),
     "greedy-density": BuiltIn(greedy.solve_density, "by saving per unit of size, or greedy if better"),
+    "greedy-routing": BuiltIn(greedy.solve_routing, "greedy-density that heeds limits on bandwidth", True),
     "lp-rounding": BuiltIn(lp_rounding.solve, "the ILP's relaxation, then pipage rounding"),
     "genetic": BuiltIn(genetic.solve, "a plain genetic algorithm with repair"),
     "popular": BuiltIn(baselines.popular, "baseline: every cell keeps the network's most requested files"),
@@ -35,6 +40,7 @@ SOLVERS = {
     "random": BuiltIn(baselines.random, "baseline: a random set of files in each cell"),
 }
 DEFAULT = ("auto", "cbc", "cpsat", "greedy", "greedy-density", "local", "eps-greedy", "lru", "random")
+DEFAULT_WITH_LIMITS = ("auto", "cbc", "cpsat", "greedy", "greedy-density", "greedy-routing", *DEFAULT[5:])
 
 
 def plugin_target(name: str) -> str | None:

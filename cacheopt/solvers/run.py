@@ -12,11 +12,12 @@ from cacheopt.model.certificate import Certificate
 from cacheopt.model.cost import as_lists, describe_overflow, empty_cost, evaluate, trimmed_to_fit
 from cacheopt.model.granularity import cost_unit, rounded_up
 from cacheopt.model.instance import Instance
+from cacheopt.model.routing import limits_can_bind
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.crashes import traceback_of
 from cacheopt.solvers import plugin
 from cacheopt.solvers.interface import PROOF_GAP, SAME_COST, Answer, Settings, Skip, Solver, is_closed
-from cacheopt.solvers.registry import SOLVERS, plugin_target
+from cacheopt.solvers.registry import SOLVERS, BuiltIn, plugin_target
 
 CLAIM = "its bound is its own claim"
 """The message of a plug-in with a bound begins so. Records of earlier releases have no other mark of a claim."""
@@ -116,15 +117,17 @@ def open_solver(name: str) -> AbstractContextManager[Solver]:
     """Give the solver of that name, for as many calls as the `with` block makes."""
     if target := plugin_target(name):
         return plugin.isolated(target)
-    return nullcontext(partial(_finished, SOLVERS[name].solve))
+    return nullcontext(partial(_finished, SOLVERS[name]))
 
 
-def _finished(solver: Solver, instance: Instance, settings: Settings, clock: Clock) -> Answer:
+def _finished(solver: BuiltIn, instance: Instance, settings: Settings, clock: Clock) -> Answer:
     """Run a built-in solver, round its bound up to a possible cost, and make its placement fit exactly.
 
     Solvers count sizes in 64 bits. Where those are too coarse, a cell may hold a hair too much.
     """
-    answer = solver(instance, settings, clock)
+    if not (solver.heeds_limits and limits_can_bind(instance)):
+        instance = instance.without_limits()
+    answer = solver.solve(instance, settings, clock)
     if answer.lower_bound is not None:
         answer = replace(answer, lower_bound=rounded_up(answer.lower_bound, cost_unit(instance)))
     if answer.placement is None or instance.units.exact:

@@ -36,6 +36,11 @@ def run(form: Coverage, settings: Settings, clock: Clock) -> Method:
 def _run(best: Incumbent, settings: Settings, clock: Clock) -> Method:
     """Run the method that suits the network."""
     rng = np.random.default_rng(settings.seed)
+    if best.form.instance.bandwidth is not None:
+        with untimed():
+            from cacheopt.solvers.lagrangian.limited import Limited
+        with threads.one_blas_thread():
+            return Limited(best, rng, clock, lambda relaxed, own: run(relaxed, settings, own))
     if best.form.network.is_compact:
         with threads.one_blas_thread():
             return Compact(best, rng, clock)

@@ -68,21 +68,21 @@ def anneal(
 
     done, at_once = 0, max(1, min(_SLICE // core.count, sweeps // 100))
     while (progress := clock.progress(done / sweeps)) < 1:
-        temperature = _between((hottest, max(_COLDEST, hottest / _COOLING)), progress)
-        softness = size * room * _between(_SOFTNESS, progress)
+        temperature = between((hottest, max(_COLDEST, hottest / _COOLING)), progress)
+        softness = size * room * between(_SOFTNESS, progress)
         overflow = np.sum(threads.each(sweep, range(len(parts))), axis=0)
         mu = mu * np.exp(_FEEDBACK * np.clip(overflow / softness, -1, 1))
         done += at_once
     return held, done
 
 
-def _between(ends: tuple[float, float], progress: float) -> float:
+def between(ends: tuple[float, float], progress: float) -> float:
     """Return the value at this point of a geometric schedule."""
     return ends[0] * (ends[1] / ends[0]) ** progress
 
 
 @lean_kernel
-def _random_bits(seed: Any) -> int:
+def random_bits(seed: Any) -> int:
     """Return 52 bits from Marsaglia's xorshift generator."""
     bits = seed[0]
     bits ^= bits << np.uint64(13)
@@ -95,7 +95,13 @@ def _random_bits(seed: Any) -> int:
 @lean_kernel
 def _accepts(change: float, heat: float, seed: Any) -> bool:
     """Decide on a change of cost by Metropolis's rule."""
-    return change < 10 * heat and change < -heat * math.log((_random_bits(seed) + 0.5) * 2.0**-52)
+    return change < 10 * heat and change < accepted_loss(heat, seed)
+
+
+@lean_kernel
+def accepted_loss(heat: float, seed: Any) -> float:
+    """Draw the greatest rise in cost that Metropolis's rule accepts this time."""
+    return -heat * math.log((random_bits(seed) + 0.5) * 2.0**-52)
 
 
 @lean_kernel
@@ -145,7 +151,7 @@ def _sweep(
                 elif held[p]:
                     lift_copy(k, terms, desk)
                     for _ in range(_TRIES):
-                        bits = _random_bits(seed)
+                        bits = random_bits(seed)
                         q = pair_at[near[k, bits % NEAR]]
                         if q < 0 or held[q]:
                             q = begin + ((bits >> 26) * (end - begin) >> 26)

@@ -61,9 +61,18 @@ class Relaxation:
 
     def multipliers(self, t: Floats) -> Multipliers:
         """Find the best μ for a t of each entry of `demand`. All other entries pay their top price."""
+        t = self.clipped(t)
+        return self.with_earnings(t, _earnings(self.form, self.demand, t))
+
+    def clipped(self, t: Floats) -> Floats:
+        """Bring each entry's t between the least and the most that it can pay."""
+        return np.clip(np.nan_to_num(t), self.form.network.least[self.demand.row], self.top)
+
+    def with_earnings(self, t: Floats, earned: Floats) -> Multipliers:
+        """Find the best μ, given a clipped t and what each copy earns at it."""
         form, all_t = self.form, self._top.copy()
-        all_t[self._at] = t = np.clip(np.nan_to_num(t), form.network.least[self.demand.row], self.top)
-        profit = _earnings(form, self.demand, t) - self.weight
+        all_t[self._at] = t
+        profit = earned - self.weight
         mu = np.array([break_even(row, self.size, capacity) for row, capacity in zip(profit, self.capacity)])
         refund = mu @ self.capacity + _surplus(profit, mu, self.size)
         for files in _chunks(self._left_out, len(mu)):

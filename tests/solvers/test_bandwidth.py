@@ -1,0 +1,99 @@
+"""The solvers under limited bandwidth, against brute force, published optima and a general solver's LP."""
+
+import numpy as np
+import pytest
+
+import cacheopt
+from cacheopt import certified_bound, evaluate, optimize
+from cacheopt.solvers.lagrangian import limited
+from cacheopt.solvers.registry import SOLVERS
+from cacheopt.studies import bandwidth
+from tests.reference import (
+    FACILITY_OPTIMA,
+    close,
+    facility_location,
+    limited_network,
+    routed_cost,
+    routed_optimum,
+)
+from tools.lp import lp_bound
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_exact_solvers_match_brute_force(seed):
+    instance = limited_network(seed)
+    best = routed_optimum(instance)
+    for name in "auto", "cbc", "highs":
+        result = optimize(instance, name, warm_start=seed % 2 == 0)
+        assert result.status == "optimal" and close(result.cost, best), name
+    ours = optimize(instance, "lagrangian")
+    assert max(ours.lower_bound, certified_bound(instance, ours)) <= best * (1 + 1e-9) <= ours.cost * (1 + 1e-7) + 1e-7
+
+
+@pytest.mark.parametrize("seed", range(5, 17))
+def test_cpsat_has_a_valid_bound_that_its_steps_weaken_a_little(seed):
+    instance = limited_network(seed)
+    best, result = routed_optimum(instance), optimize(instance, "cpsat", warm_start=seed % 2 == 0)
+    assert close(result.cost, best) and best * (1 - 1e-4) <= result.lower_bound <= best * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("name", sorted(SOLVERS.keys() - {"flow", "cpsat"}))
+def test_every_solver_is_scored_by_its_best_routing(name):
+    instance = cacheopt.generate(cells=3, files=8, sizes="small", capacity="30%", peer=240, bandwidth="12%")
+    result = optimize(instance, name)
+    assert close(result.cost, routed_cost(instance, [set(np.flatnonzero(row)) for row in result.placement]))
+    assert result.cost > evaluate(instance.replace(bandwidth=None), result.placement).cost
+
+
+def test_a_plug_in_sees_the_limits_and_is_scored_within_them():
+    instance = cacheopt.Instance([1], [1], [[10]], alpha=0, beta_s=2, origin=5, bandwidth=4)
+    assert optimize(instance, lambda own: [[0]] if own.bandwidth[0] == 4 else None).cost == pytest.approx(4 * 2 + 6 * 5)
+
+
+@pytest.mark.parametrize(("name", "origin"), [("cap81", 1e3), ("cap84", 1e6), ("cap112", 1e15)])
+def test_published_optima_of_facility_location(data, name, origin):
+    result = optimize(facility_location(data(f"orlib/{name}.txt"), origin), time_limit=60)
+    assert result.status == "optimal" and result.cost == pytest.approx(FACILITY_OPTIMA[name], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"topology": "coverage", "cells": 12, "sizes": "lognormal", "bandwidth": "2%"},
+        {"topology": "tree", "cells": 13, "branching": 3, "per": "size", "sizes": "bytes", "bandwidth": "4%"},
+        {"cells": 6, "peer": 240, "bandwidth": "5%,5%,0,null,2%,9%"},
+    ],
+    ids=["coverage", "tree", "peers"],
+)
+def test_lagrangian_comes_near_the_lp_and_beats_the_greedies(options):
+    instance = cacheopt.generate(files=60, capacity="10%", **options)
+    ours, relaxed = optimize(instance, "lagrangian", time_limit=60), lp_bound(instance)
+    assert relaxed * 0.995 <= certified_bound(instance, ours) <= relaxed * (1 + 1e-7)
+    heeding, ignoring = (optimize(instance, name).cost for name in ("greedy-routing", "greedy-density"))
+    assert ours.cost < heeding < ignoring and ours.gap < 0.02
+
+
+def test_limits_that_cannot_bind_change_nothing():
+    plain = cacheopt.load("k4_m50_coop")
+    wide = optimize(plain.replace(bandwidth=1e9))
+    assert wide.status == "optimal" and wide.cost == pytest.approx(optimize(plain).cost, rel=1e-12)
+
+
+def test_an_instance_too_large_for_the_lp_gets_the_answer_without_limits(monkeypatch):
+    monkeypatch.setattr(limited, "MOST_ARCS", 10)
+    instance = cacheopt.load("bw_k4_m30")
+    ours, ignoring = optimize(instance, "lagrangian"), optimize(instance.replace(bandwidth=None), "lagrangian")
+    assert ours.lower_bound == pytest.approx(ignoring.lower_bound, rel=1e-6)
+    assert ours.cost <= evaluate(instance, ignoring.placement).cost
+
+
+def test_a_short_limit_still_gives_a_placement_and_a_valid_bound():
+    instance = cacheopt.load("bw_coverage40_m200")
+    rushed, calm = (optimize(instance, "lagrangian", time_limit=seconds) for seconds in (0.001, 60))
+    assert rushed.status == "feasible" and 0 < rushed.lower_bound <= calm.cost <= rushed.cost
+
+
+def test_the_study_scores_each_placement_under_each_limit():
+    tight, loose = bandwidth.measured(cacheopt.load("k4_m50_coop"), (0.3, 4), seconds=0.5)
+    assert tight["bound"] <= tight["auto"] < tight["ignoring"] and tight["auto"] <= tight["greedy-routing"]
+    assert loose["auto"] == pytest.approx(loose["ignoring"], rel=1e-3) and loose["auto"] < tight["auto"]
