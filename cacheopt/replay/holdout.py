@@ -29,10 +29,10 @@ def score_later(
 ) -> dict[str, Any] | None:
     """Learn demand from the earlier requests, place it by `greedy-density`, and count hits in any cell on the rest.
 
-    The instance gives capacities and prices. LRU has the earlier requests to warm up on. None if there are too few.
-    LRU's figures are None if the log has counts that are too large to write out.
+    The instance gives capacities and prices; limits on bandwidth are left aside. LRU has the earlier requests to warm
+    up on. None if there are too few. LRU's figures are None if the log has counts that are too large to write out.
     """
-    requests = scenario.log.requests
+    requests, instance = scenario.log.requests, instance.without_limits()
     cut = first_held_out(requests)
     if cut is None:
         return None

@@ -120,7 +120,7 @@ class _Reacting(Scripted):
             for first in range(begin, end, _BATCH):
                 rows = slice(first, min(first + _BATCH, end))
                 columns = requests.time, requests.item, requests.area, requests.user
-                lines += self._react(Batch(first, *(column[rows].tolist() for column in columns)))
+                lines += self._react(Batch(first, first == begin, *(column[rows].tolist() for column in columns)))
         request, cell, file, is_add = np.array(lines, dtype=np.int64).reshape(-1, 4).T.copy()
         return Script(request, cell, file, is_add.astype(bool))
 

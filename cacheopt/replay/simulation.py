@@ -3,7 +3,7 @@
 Its caller steps it. `Replay` does so in a loop over all periods, and the Gymnasium environment once for each action.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +15,8 @@ from cacheopt.model.cost import describe_overflow, empty_placement
 from cacheopt.model.entries import pairs_of
 from cacheopt.model.instance import Instance
 from cacheopt.replay.accounts import COPIES, FETCHED, FILL_COST, FILLED, MOVES, Accounts, Series
+from cacheopt.replay.metering import serve_in_order
+from cacheopt.replay.paths import Paths
 from cacheopt.runtime.clock import Clock
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
@@ -36,10 +38,15 @@ class Stage:
 
 
 class Served(NamedTuple):
-    """The cell that served each request of some periods, or ORIGIN, and the running totals at each period's end."""
+    """The cell that served each request of some periods, or ORIGIN, and the running totals at each period's end.
+
+    Where rows with counts had to be split among sources, `parts` has the rows that `source` is for, and where each
+    period starts among them.
+    """
 
     source: Ints
     moves: Floats
+    parts: tuple[Requests, Ints] | None = None
 
 
 class Contents(Protocol):
@@ -64,6 +71,9 @@ class Placed:
         self.caches = ChangingInstance.of(stage.caches)
         self.caches.hold(empty_placement(stage.caches))
         self.fetched = np.zeros(stage.caches.cells)
+        self._paths = None  # they are needed only under limits, where the order of the requests matters
+        if stage.caches.bandwidth is not None:
+            self._paths = Paths.of(stage.caches.prices, stage.on_path, lists_every_peer=True)
 
     def place(self, placement: Bools) -> None:
         """Make the cells hold this K×M placement. Each fill comes from the origin, even if a peer has the file."""
@@ -82,8 +92,12 @@ class Placed:
     def serve(self, first: int, end: int) -> Served:
         requests, start = self._stage.requests, self._stage.periods.start
         rows, self._period = slice(start[first], start[end]), end
-        source = self.caches.prices.route(self.caches.held_matrix, requests.area[rows], requests.item[rows])
-        return Served(source, np.tile(self._moves, (end - first, 1)))
+        caches, moves = self.caches, np.tile(self._moves, (end - first, 1))
+        if self._paths is None:
+            return Served(caches.prices.route(caches.held_matrix, requests.area[rows], requests.item[rows]), moves)
+        own, start = requests.between(rows.start, rows.stop), start[first : end + 1] - rows.start
+        row, source, count = serve_in_order(caches, self._paths, own, start)
+        return Served(source, moves, (replace(own.take(row), count=count), np.searchsorted(row, start)))
 
 
 class Simulation:
@@ -107,9 +121,10 @@ class Simulation:
         first, end, clock = self.period, self.period + periods, Clock()
         if end > len(self.stage.periods):
             raise CacheoptError(f"the log has only {len(self.stage.periods):,} periods")
-        source, moves = self.contents.serve(first, end)
+        source, moves, parts = self.contents.serve(first, end)
         self.period, self.seconds = end, self.seconds + clock.elapsed
-        return self._accounts.enter(self.stage.requests, self.stage.periods.start[first : end + 1], source, moves)
+        requests, start = parts or (self.stage.requests, self.stage.periods.start[first : end + 1])
+        return self._accounts.enter(requests, start, source, moves)
 
     def by_cell(self) -> Series:
         """Each cell's totals so far."""

@@ -127,7 +127,7 @@ def test_s3fifo_reports_what_it_holds(seed):
     stage, held = one_cell(item, size, capacity, len(item)), set()
     contents = Evicting("s3fifo", stage)
     for i, f in enumerate(item):
-        source, moves = contents.serve(i, i + 1)
+        source, moves, _ = contents.serve(i, i + 1)
         assert (source[0] == 0) == (f in held)
         before, held = held, set(np.flatnonzero(contents.store.table[:, 1]))
         assert held <= before | {f} and moves[0, 0] == len(held)

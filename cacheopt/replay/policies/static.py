@@ -35,6 +35,8 @@ class Static:
     def plan(self, caches: Instance) -> Bools:
         if caches not in self._answers:
             whole_log = caches.replace(demand=self._counts, alpha=caches.alpha * self._periods, held=None)
+            if caches.bandwidth is not None:  # one limit for all periods together is looser, so the bound holds
+                whole_log = whole_log.replace(bandwidth=caches.bandwidth * self._periods)
             settings = replace(self._settings, gap=_GAP_WITH_AREAS if caches.prices.has_areas else _GAP)
             self._answers[caches] = self._solver(whole_log, settings, Clock(settings.time_limit))
         placement = self._answers[caches].placement

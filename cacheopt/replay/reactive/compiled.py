@@ -7,7 +7,7 @@ import numpy as np
 
 from cacheopt.arrays import Floats, Ints
 from cacheopt.replay.accounts import MOVES
-from cacheopt.replay.reactive.paths import Paths
+from cacheopt.replay.paths import Paths
 from cacheopt.replay.reactive.store import Store, as_arrays
 from cacheopt.replay.simulation import Served, Stage
 

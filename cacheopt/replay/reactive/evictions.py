@@ -5,14 +5,14 @@ others, so that a cell with peers holds just what it would alone.
 """
 
 from cacheopt.arrays import Ints
+from cacheopt.replay.paths import ON_PATH, PEERS, Paths, passed_until
 from cacheopt.replay.reactive import lone
 from cacheopt.replay.reactive.compiled import Compiled, Stretch
-from cacheopt.replay.reactive.paths import ON_PATH, PEERS, Paths, passed_until
 from cacheopt.replay.reactive.queue import FILE, empty_queues, queue_in, refresh
 from cacheopt.replay.reactive.ranked import BELADY, GDSF, LFU, Heaps, rank_again, rank_in
 from cacheopt.replay.reactive.s3fifo import count_hit, empty_loads, s3fifo_in
 from cacheopt.replay.reactive.sieve import mark_visited, sieve_in
-from cacheopt.replay.reactive.store import Store, next_holder, note_moves, pair_of, put, size_of, source_of, whole_sizes
+from cacheopt.replay.reactive.store import Store, end_period, next_holder, pair_of, put, size_of, source_of, whole_sizes
 from cacheopt.replay.simulation import Contents, Stage
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.solvers.interface import Skip
@@ -25,7 +25,7 @@ _RANKED = {"lfu": LFU, "gdsf": GDSF, "belady": BELADY}
 
 def evicting(eviction: str, stage: Stage) -> Contents:
     """Empty caches that all follow the eviction of this name."""
-    is_lone = stage.caches.cells == 1 and not stage.caches.prices.has_areas
+    is_lone = stage.caches.cells == 1 and not stage.caches.prices.has_areas and stage.caches.bandwidth is None
     return lone.LoneCache(eviction, stage) if is_lone and eviction in lone.EVICTIONS else Evicting(eviction, stage)
 
 
@@ -33,7 +33,7 @@ class Evicting(Compiled):
     """Caches on any network that all follow one eviction."""
 
     def __init__(self, eviction: str, stage: Stage) -> None:
-        paths = Paths.of(stage.caches.prices, stage.on_path)
+        paths = Paths.of(stage.caches.prices, stage.on_path, lists_every_peer=stage.caches.bandwidth is not None)
         if eviction == "belady":
             _check_belady(stage, paths)
         super().__init__(stage, paths, first_link_only=paths.kind != ON_PATH)
@@ -84,7 +84,7 @@ def _serve(
                     put(store, cell, file, True)
                 if nodes is not None and _queue_in(store, rule, nodes, loads, cell, pair, file):
                     put(store, cell, file, True)
-        note_moves(store, stretch.moves, period)
+        end_period(store, stretch.moves, period)
 
 
 @lean_kernel

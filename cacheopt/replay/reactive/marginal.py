@@ -9,8 +9,8 @@ is at its longest, the slower shadow has nothing to show, and does not run.
 import numpy as np
 
 from cacheopt.replay.accounts import COPIES
+from cacheopt.replay.paths import PEERS, Paths
 from cacheopt.replay.reactive.compiled import Compiled, Stretch
-from cacheopt.replay.reactive.paths import PEERS, Paths
 from cacheopt.replay.reactive.scores import Scores
 from cacheopt.replay.simulation import Stage
 from cacheopt.runtime import threads

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cacheopt.arrays import Floats, Ints
-from cacheopt.replay.reactive.paths import Paths
+from cacheopt.replay.paths import Paths
 from cacheopt.replay.reactive.store import Store, pair_of, remove
 from cacheopt.runtime.jit import lean_kernel
 

@@ -14,13 +14,13 @@ import numpy as np
 
 from cacheopt.arrays import Floats, Ints
 from cacheopt.replay.accounts import COPIES, FILL_COST
+from cacheopt.replay.paths import IN_REACH, ON_PATH, Paths
 from cacheopt.replay.reactive.compiled import Stretch
-from cacheopt.replay.reactive.paths import IN_REACH, ON_PATH, Paths
 from cacheopt.replay.reactive.store import (
     Store,
+    end_period,
     is_pair,
     next_holder,
-    note_moves,
     pair_of,
     put,
     remove,
@@ -97,7 +97,7 @@ def _serve(scores: Scores, paths: Paths, stretch: Stretch, growth: float) -> Non
                 _sweep(scores)
         if period < len(stretch.moves):
             state[_PERIODS] += state[_WEIGHT]
-            note_moves(store, stretch.moves, period)
+            end_period(store, stretch.moves, period)
 
 
 @lean_kernel
@@ -111,7 +111,7 @@ def _request(scores: Scores, paths: Paths, area: int, file: int) -> int:
     if holder < end:
         second = next_holder(store, paths, holder + 1, end, file)
         paid, otherwise = paths.price[holder], paths.price[second] if second < end else paths.origin[area]
-        score[pair_of(store, source, file)] += worth * (otherwise - paid)
+        score[pair_of(store, paths.cell[holder], file)] += worth * (otherwise - paid)
     scores.state[_COST] += paid * scale_of(store, size)
 
     best_cell, best_bid, best_lead = -1, 0.0, 0.0

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from cacheopt.arrays import Bools, Ints
 from cacheopt.errors import CacheoptError
+from cacheopt.replay.paths import Paths, is_free
 from cacheopt.replay.reactive.compiled import Compiled, Stretch
-from cacheopt.replay.reactive.paths import Paths, is_free
-from cacheopt.replay.reactive.store import Store, holds, next_holder, note_moves, put, remove, size_of, source_of
+from cacheopt.replay.reactive.store import Store, end_period, holds, next_holder, put, remove, size_of, source_of
 from cacheopt.replay.simulation import Stage
 from cacheopt.runtime.jit import lean_kernel
 
@@ -83,5 +83,5 @@ def _follow(store: Store, paths: Paths, stretch: Stretch, script: Script) -> tup
                     put(store, cell, file, is_free(paths, first, holder, end, link, has_used_answer))
                     has_used_answer = True
                 line += 1
-        note_moves(store, stretch.moves, period)
+        end_period(store, stretch.moves, period)
     return line, -1

@@ -14,7 +14,8 @@ from cacheopt.errors import InputError
 from cacheopt.model.instance import Instance
 from cacheopt.model.prices import ORIGIN
 from cacheopt.replay.accounts import COPIES, FETCHED, FILL_COST, FILLED, MOVES
-from cacheopt.replay.reactive.paths import Paths
+from cacheopt.replay.metering import allowance
+from cacheopt.replay.paths import Paths
 from cacheopt.runtime.jit import lean_kernel, read_only
 from cacheopt.traces.log import Requests
 
@@ -36,6 +37,8 @@ class Store(NamedTuple):
         is_per_size: whether prices are for a unit of size.
         moves: the running totals; see `accounts`.
         fetched: the size that has gone into each cell.
+        limit, spare: the size that each cell may serve in a period, and what is left of that. They are in the
+            instance's unit, and empty if no cell has a limit.
     """
 
     table: Ints
@@ -48,6 +51,8 @@ class Store(NamedTuple):
     is_per_size: bool
     moves: Floats
     fetched: Floats
+    limit: Floats
+    spare: Floats
 
     @classmethod
     def empty(cls, caches: Instance, paths: Paths, requests: Requests, *, first_link_only: bool) -> "Store":
@@ -62,7 +67,7 @@ class Store(NamedTuple):
                 f"its requests reach over the limit of {_MOST_PAIRS:,} cell-file pairs; keep fewer --files"
             )
         fill, is_per_size = caches.fill.astype(np.float64), caches.per == "size"
-        totals = np.zeros(MOVES), np.zeros(caches.cells)
+        totals = np.zeros(MOVES), np.zeros(caches.cells), allowance(caches), allowance(caches)
         return cls(table, words, capacity, capacity.copy(), np.cumsum(pairs), unit, fill, is_per_size, *totals)
 
     @property
@@ -71,7 +76,7 @@ class Store(NamedTuple):
 
     def duplicate(self) -> "Store":
         """A store that starts alike, and changes apart from this one."""
-        changing = {name: getattr(self, name).copy() for name in ("table", "room", "moves", "fetched")}
+        changing = {name: getattr(self, name).copy() for name in ("table", "room", "moves", "fetched", "spare")}
         return self._replace(**changing)
 
 
@@ -158,7 +163,17 @@ def next_holder(store: Store, paths: Paths, link: int, end: int, file: int) -> i
 
 @lean_kernel
 def source_of(store: Store, paths: Paths, area: int, link: int, file: int) -> int:
-    """The cell that serves a request, or ORIGIN, given the area's first link with a copy or the end of its links."""
+    """The cell that serves a request, or ORIGIN, given the area's first link with a copy or the end of its links.
+
+    Under limits it is the first holder with bandwidth left for the file, which this uses up. All peers must then be
+    listed in `paths`.
+    """
+    if len(store.spare):
+        size = size_of(store, file) * store.unit
+        while link < paths.start[area + 1] and store.spare[paths.cell[link]] < size:
+            link = next_holder(store, paths, link + 1, paths.start[area + 1], file)
+        if link < paths.start[area + 1]:
+            store.spare[paths.cell[link]] -= size
     if link < paths.start[area + 1]:
         return paths.cell[link]
     if paths.anywhere[area] < np.inf:
@@ -191,7 +206,9 @@ def remove(store: Store, cell: int, file: int) -> None:
 
 
 @lean_kernel
-def note_moves(store: Store, moves: Floats, period: int) -> None:
-    """Write down the running totals at the end of a period."""
+def end_period(store: Store, moves: Floats, period: int) -> None:
+    """Write down the running totals at the end of a period, and give the cells their bandwidth for the next."""
     for column in range(MOVES):
         moves[period, column] = store.moves[column]
+    for cell in range(len(store.spare)):
+        store.spare[cell] = store.limit[cell]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cacheopt.arrays import Ints
+from cacheopt.replay.paths import Paths, is_free
 from cacheopt.replay.reactive.compiled import Compiled, Stretch
-from cacheopt.replay.reactive.paths import Paths, is_free
 from cacheopt.replay.reactive.queue import FILE, empty_queues, queue_in, refresh
-from cacheopt.replay.reactive.store import Store, holds, next_holder, note_moves, pair_of, put, size_of, source_of
+from cacheopt.replay.reactive.store import Store, end_period, holds, next_holder, pair_of, put, size_of, source_of
 from cacheopt.replay.simulation import Stage
 from cacheopt.runtime.jit import lean_kernel
 
@@ -46,7 +46,7 @@ def _serve(
                 _multi_lru(store, paths, nodes, area, holder, file)
             else:
                 _qlru_delta(store, paths, nodes, area, holder, file, random, chances)
-        note_moves(store, stretch.moves, period)
+        end_period(store, stretch.moves, period)
 
 
 @lean_kernel

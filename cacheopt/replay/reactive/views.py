@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 from cacheopt.errors import CacheoptError
 from cacheopt.model.instance import Instance
-from cacheopt.replay.reactive.paths import ON_PATH, PEERS, Paths
+from cacheopt.replay.metering import allowance
+from cacheopt.replay.paths import ON_PATH, PEERS, Paths
 from cacheopt.replay.reactive.store import whole_sizes
 from cacheopt.runtime.crashes import users_code
 
@@ -29,7 +30,7 @@ class Request(NamedTuple):
         links: the cells that could serve it, in the order in which they were tried. Only these may admit the file.
         prices: the price at each of `links`.
         origin_price: the price when no cell serves.
-        source: the cell that served it, or None for the origin.
+        source: the cell that served it, or None for the origin. A cell that has used up its bandwidth does not serve.
         price: the price that it paid, for each unit of size if prices are by size.
         passed: the cells where a copy is free, as the answer passes them; the last is nearest to the source. In reach
             of several cells these are all of them if the origin answered, and only the first copy made is free.
@@ -146,9 +147,10 @@ class Cache:
 
 
 class Batch(NamedTuple):
-    """Some requests in a row, of which the first has the number `first`."""
+    """Some requests in a row, of which the first has the number `first`, and perhaps opens a period."""
 
     first: int
+    opens_period: bool
     time: list[float]
     file: list[int]
     area: list[int]
@@ -171,6 +173,8 @@ class Session:
         self._shown_size: list[float] = caches.size.tolist()
         both = zip(caches.capacity.tolist(), capacity.tolist())
         self._caches: Sequence[Cache] = tuple(Cache(self, cell, *own) for cell, own in enumerate(both))
+        self._limit: list[float] = allowance(caches).tolist()
+        self._spare = self._limit.copy()
         self.script: list[tuple[int, int, int, bool]] = []
         self.number = 0
         self.request: Request
@@ -178,6 +182,8 @@ class Session:
     def serve(self, batch: Batch) -> list[tuple[int, int, int, bool]]:
         """Show the policy each request, and return what it did, as the lines of a Script."""
         self.script = []
+        if batch.opens_period:
+            self._spare = self._limit.copy()
         with users_code():
             for number, asked in enumerate(zip(batch.time, batch.file, batch.area, batch.user), batch.first):
                 self.number, self.request = number, self._served(*asked)
@@ -197,4 +203,15 @@ class Session:
             passed = links[: min(place, 1)]
         else:
             passed = links if source is None else ()
+        if self._limit:
+            source, price = self._within_limits(file, links, prices) or (None, origin)
         return Request(time, file, self._shown_size[file], area, user, links, prices, origin, source, price, passed)
+
+    def _within_limits(self, file: int, links: Sequence[int], prices: Sequence[float]) -> tuple[int, float] | None:
+        """The first holder with bandwidth left for the file, which this uses up, and its price."""
+        size = self.size[file] * self.unit
+        for cell, price in zip(links, prices):
+            if file in self._caches[cell] and self._spare[cell] >= size:
+                self._spare[cell] -= size
+                return cell, price
+        return None
