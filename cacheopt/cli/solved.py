@@ -4,13 +4,14 @@ from typing import Any
 
 from cacheopt import text
 from cacheopt.arrays import Bools, Id
-from cacheopt.cli.summaries import PEER_0_REMARK, describe_holdout, describe_instance
+from cacheopt.cli.summaries import PEER_0_REMARK, describe_holdout, describe_instance, describe_loads
 from cacheopt.files.documents import to_json
 from cacheopt.formats import hashcode
 from cacheopt.harness.library import new_record
 from cacheopt.model import plan
 from cacheopt.model.cost import empty_cost, evaluate
 from cacheopt.model.instance import Instance
+from cacheopt.model.routing import routing_of
 from cacheopt.presentation.tabular import Field, Tabular
 from cacheopt.solvers.run import Result, best_bound
 from cacheopt.tasks.changes import Loaded, period_seconds
@@ -27,10 +28,13 @@ def as_json(solved: Solved) -> str:
 
 
 def _fields(loaded: Loaded, result: Result) -> dict[str, Any]:
-    """The result's own fields, the contest's score if there is one, and the changes from what is held."""
+    """The result's own fields, the contest's score if there is one, any loads, and the changes from what is held."""
     instance, fields = loaded.instance, result.to_dict()
     if hashcode.has_score(instance):
         fields |= {"score": _score(instance, result.cost), "score_bound": _score(instance, result.lower_bound)}
+    if instance.bandwidth is not None and result.placement is not None:
+        routing = routing_of(instance, result.placement)
+        fields |= {"load": routing.load, "marginal_saving": routing.marginal_saving}
     if instance.held is not None and result.placement is not None:
         fields |= plan.changes(instance, result.placement)
         if loaded.other_copies:
@@ -53,6 +57,9 @@ def as_text(solved: Solved) -> str:
         lines.append(PEER_0_REMARK)
     lines += describe_holdout(instance.meta)
     lines += _period(loaded)
+    if best and best.placement is not None and instance.bandwidth is not None:
+        loads = describe_loads(instance, routing_of(instance, best.placement))
+        lines.append(f"With {best.solver}'s placement {loads}.")
     if best and best.placement is not None and instance.held is not None:
         lines += _plan(loaded, best.placement, best.solver)
     if best and best.cost is not None and (record := new_record(instance, best.cost)):

@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from cacheopt.text import counted, date, percent, printable, proved_gap
+from cacheopt.text import counted, date, percent, printable, proved_gap, significant
 
 if TYPE_CHECKING:
     from cacheopt.model.instance import Instance
+    from cacheopt.model.routing import Routing
     from cacheopt.traces.log import RequestLog
 
 PEER_0_REMARK = (
@@ -35,7 +36,21 @@ def describe_instance(instance: "Instance") -> str:
         parts.append("prices by size")
     if instance.fill.any():
         parts.append("with fills")
+    if instance.bandwidth is not None:
+        parts.append("limited bandwidth")
     return f"{printable(instance.name)}: {', '.join(parts)}"
+
+
+def describe_loads(instance: "Instance", routing: "Routing") -> str:
+    """How many cells are at their limit, and where more bandwidth would save most."""
+    assert instance.bandwidth is not None
+    full = int((routing.load >= instance.bandwidth * (1 - 1e-9)).sum())
+    line = f"the bandwidth is used up in {full:,} of {counted(instance.cells, 'cell')}"
+    cell = int(routing.marginal_saving.argmax())
+    if routing.marginal_saving[cell] == 0:
+        return f"{line}, and more of it would save nothing"
+    name, saving = instance.names[0][cell], significant(float(routing.marginal_saving[cell]))
+    return f"{line}, and one more unit would save most in cell {name}: {saving}"
 
 
 def describe_log(log: "RequestLog", cells: int, periods: int) -> str:

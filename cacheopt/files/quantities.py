@@ -75,8 +75,8 @@ class Capacity:
     unit: str = ""  # "", "bytes" or "%"
 
     @classmethod
-    def parse(cls, text: str) -> "Capacity":
-        amount, unit = _split(text, _BYTES | {"": 1, "%": 1}, "a capacity such as 200, 200MB or 5%")
+    def parse(cls, text: str, examples: str = "a capacity such as 200, 200MB or 5%") -> "Capacity":
+        amount, unit = _split(text, _BYTES | {"": 1, "%": 1}, examples)
         return cls(amount, "bytes" if unit in _BYTES else unit)
 
     def resolve(self, library: float, *, sized: bool = True) -> float:

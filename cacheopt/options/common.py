@@ -68,10 +68,18 @@ class PriceOptions(Options, group="prices"):
         choices=("request", "size"),
         help="whether all prices but storage are for a request or for a unit of size",
     )
+    bandwidth: Any = option(
+        kinds.bandwidth,
+        default=None,
+        shown_default="the instance's, else no limit",
+        metavar="B",
+        help="the most size that a cell may serve in a period: a number, or a percentage of all the size that is "
+        "requested in a period. Give one for all cells or one for each, with null for no limit",
+    )
 
     @property
     def prices(self) -> dict[str, Any]:
-        """Those that were given, as arguments of Instance."""
+        """Those that were given, as arguments of Instance. The bandwidth is not, as it may depend on the demand."""
         given = self.values_given("origin", "local", "storage", "per", "fill")
         return {{"local": "beta_s", "storage": "alpha"}.get(name, name): value for name, value in given.items()}
 

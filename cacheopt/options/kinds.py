@@ -169,6 +169,25 @@ def peer(value: Any) -> Any:
 peer.takes_none = True  # type: ignore[attr-defined]
 
 
+def bandwidth(value: Any) -> Any:
+    """One limit for all cells or a list with one for each, as typed. `limits` reads them."""
+    limits(value)
+    return value
+
+
+def limits(value: Any) -> list[Capacity]:
+    """Limits on bandwidth, each a size, a percentage, or null or infinity for no limit."""
+    if isinstance(value, str):
+        value = value.strip().removeprefix("[").removesuffix("]")
+
+    def read(limit: Any) -> Capacity:
+        if str(limit).lower() in ("null", "none", "inf"):
+            return Capacity(math.inf)
+        return Capacity.parse(str(limit), "a bandwidth such as 200, 200MB or 5%, or null")
+
+    return listed(read, distinct=False)(value)
+
+
 def grid(value: Any) -> tuple[int, int]:
     """Rows and columns, from a pair or from text such as 4x4."""
     text = "x".join(map(str, value)) if isinstance(value, Iterable) and not isinstance(value, str) else str(value)

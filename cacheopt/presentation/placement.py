@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from cacheopt.arrays import Bools, Floats
 from cacheopt.model.instance import Instance
 from cacheopt.model.prices import ORIGIN
+from cacheopt.model.routing import shares_of
 from cacheopt.presentation.plots import figure
 from cacheopt.text import printable
 
@@ -18,14 +19,21 @@ _MOST_LINES = 5000  # a map of more links is drawn without them
 
 
 def plot_placement(path: Path, instance: Instance, placement: Bools) -> None:
-    """Draw a placement to `path`, on a map if the instance's `meta` has the places for one."""
+    """Draw a placement to `path`: its hits and the cells' loads, on maps if the instance's `meta` has the places."""
     cells = _places(instance, "cells", instance.cells)
     areas = cells if instance.links is None else _places(instance, "areas", instance.areas)
-    with figure(path, height=2.9) as (ax,):
-        if cells is None or areas is None:
+    if cells is not None and areas is not None:
+        hit_ratio, load = _hits_and_loads(instance, placement)
+        with figure(path, rows=2, height=2.9) as (above, below):
+            _draw_hits(above, instance, hit_ratio, cells, areas)
+            _draw_loads(below, instance, load, cells)
+    elif instance.bandwidth is not None:
+        with figure(path, rows=2, height=2.2) as (above, below):
+            _draw_files(above, instance, placement)
+            _draw_load_bars(below, instance.bandwidth, _hits_and_loads(instance, placement)[1])
+    else:
+        with figure(path, height=2.9) as (ax,):
             _draw_files(ax, instance, placement)
-        else:
-            _draw_map(ax, instance, placement, cells, areas)
 
 
 def _places(instance: Instance, key: str, count: int) -> Floats | None:
@@ -37,27 +45,58 @@ def _places(instance: Instance, key: str, count: int) -> Floats | None:
     return places if places.shape == (count, 2) and np.isfinite(places).all() else None
 
 
-def _draw_map(ax: Any, instance: Instance, placement: Bools, cells: Floats, areas: Floats) -> None:
-    """Draw the areas, each coloured by its hits in any cell. Without areas, each cell is coloured by its own hits."""
+def _hits_and_loads(instance: Instance, placement: Bools) -> tuple[Floats, Floats]:
+    """Return each area's hit ratio in any cell, or without areas each cell's in itself; and each cell's load."""
     requests, hits = np.zeros((2, instance.areas))
-    for area, file, rate in instance.entries.chunks():
-        source = instance.prices.route(placement, area, file)
+    load = np.zeros(instance.cells + 1)
+    for area, file, source, share, demand, _ in shares_of(instance, placement):
+        rate, is_hit = share * demand, source == area if instance.links is None else source != ORIGIN
         requests += np.bincount(area, rate, instance.areas)
-        is_hit = source == area if instance.links is None else source != ORIGIN
         hits += np.bincount(area, rate * is_hit, instance.areas)
-    ratio = np.divide(hits, requests, out=np.zeros_like(hits), where=requests > 0)
-    dot = float(np.clip(3000 / instance.areas, 2, 50))
-    dots = ax.scatter(*areas.T, c=ratio, s=dot, cmap="viridis", zorder=2, label="area" if instance.links else None)
-    if instance.links is not None:
-        if len(instance.links.cell) <= _MOST_LINES:
-            ends = np.stack([areas[instance.links.area], cells[instance.links.cell]], axis=1)
-            ax.add_collection(LineCollection(list(ends), colors="0.8", linewidths=0.4, zorder=1, label="link"))
-        ax.scatter(*cells.T, marker="^", s=16, c="#D55E00", edgecolors="white", linewidths=0.5, zorder=3, label="cell")
-        ax.figure.legend(loc="outside lower center", ncols=3)
+        load += np.bincount(source - ORIGIN, rate * instance.size[file], len(load))
+    return np.divide(hits, requests, out=np.zeros_like(hits), where=requests > 0), load[1:]
+
+
+def _dot_size(count: int) -> float:
+    """Return the area of a marker, in square points, at which so many of them leave most of a map free."""
+    return float(np.clip(5000 / count, 1, 50))
+
+
+def _draw_hits(ax: Any, instance: Instance, hit_ratio: Floats, cells: Floats, areas: Floats) -> None:
+    """Draw the areas, each coloured by its hit ratio, and their links and cells if those are few."""
+    dots = ax.scatter(*areas.T, c=hit_ratio, s=_dot_size(len(areas)), cmap="viridis", linewidths=0, zorder=2)
+    if instance.links is not None and len(instance.links.cell) <= _MOST_LINES:
+        ends = np.stack([areas[instance.links.area], cells[instance.links.cell]], axis=1)
+        ax.add_collection(LineCollection(list(ends), colors="0.8", linewidths=0.4, zorder=1))
+        ax.scatter(*cells.T, marker="^", s=min(16, _dot_size(len(cells))), c="0.2", linewidths=0, zorder=3)
     label = "local hit ratio" if instance.links is None else "hit ratio"
     ax.figure.colorbar(dots, ax=ax, label=label, format=PercentFormatter(1))
-    ax.set(xlabel="east (m)", ylabel="north (m)", aspect="equal", adjustable="datalim")
+    _as_map(ax, "cells" if instance.links is None else "areas")
+
+
+def _draw_loads(ax: Any, instance: Instance, load: Floats, cells: Floats) -> None:
+    """Draw the cells, each coloured by its load. One that has used up its bandwidth is a square."""
+    is_full = np.zeros(len(load), dtype=bool) if instance.bandwidth is None else load >= instance.bandwidth * (1 - 1e-9)
+    style = {"s": _dot_size(len(cells)), "cmap": "plasma_r", "vmin": 0, "vmax": load.max() or 1, "linewidths": 0}
+    dots = ax.scatter(*cells[~is_full].T, c=load[~is_full], marker="^", **style)
+    ax.scatter(*cells[is_full].T, c=load[is_full], marker="s", **style)
+    ax.figure.colorbar(dots, ax=ax, label="load (size served in a period)")
+    full = f": {is_full.sum():,} of {len(cells):,} at their limit (squares)"
+    _as_map(ax, "cells" if instance.bandwidth is None else f"cells{full}")
+
+
+def _as_map(ax: Any, title: str) -> None:
+    ax.set(title=title, xlabel="east (m)", ylabel="north (m)", aspect="equal", adjustable="datalim")
     ax.grid(False)
+
+
+def _draw_load_bars(ax: Any, bandwidth: Floats, load: Floats) -> None:
+    edges = np.arange(len(load) + 1) - 0.5
+    ax.stairs(load, edges, fill=True, color="#0072B2", label="load")
+    ax.stairs(np.where(np.isfinite(bandwidth), bandwidth, np.nan), edges, baseline=None, color="#D55E00", label="limit")
+    ax.set(xlabel="cell", ylabel="size served in a period")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 
 def _draw_files(ax: Any, instance: Instance, placement: Bools) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from cacheopt.generators.generate import capacity_for
 from cacheopt.harness import library
 from cacheopt.model.instance import Instance
 from cacheopt.model.plan import OtherCopy
+from cacheopt.options import kinds
 from cacheopt.options.common import ChangeOptions, PriceOptions
 from cacheopt.text import counted
 
-CHANGES = ("origin", "local", "storage", "per", "fill", "peer", "capacity")
+CHANGES = ("origin", "local", "storage", "per", "fill", "peer", "capacity", "bandwidth")
 """The options that can change any instance, and not only one that is being generated."""
 
 
@@ -58,7 +60,7 @@ def load_changed(source: Instance | str | PathLike[str], options: ChangeOptions)
 
 def changed(instance: Instance, options: PriceOptions) -> Instance:
     """The instance with those of CHANGES that the user gave. A capacity applies to every cell."""
-    instance = with_prices(instance, options)
+    instance = with_bandwidth(with_prices(instance, options), options)
     typed = options.values_given("capacity").get("capacity")
     if typed is None:
         return instance
@@ -66,7 +68,9 @@ def changed(instance: Instance, options: PriceOptions) -> Instance:
 
 
 def with_prices(instance: Instance, options: PriceOptions) -> Instance:
-    """The instance with the prices that the user gave."""
+    """The instance with the prices that the user gave. If they gave a bandwidth too, its own limits go."""
+    if options.bandwidth is not None and instance.bandwidth is not None:
+        instance = instance.replace(bandwidth=None)
     given = options.values_given("local", "peer")
     if given and instance.prices.has_areas:
         raise InputError(f"--{next(iter(given))} is for cells without areas; here each link has its own price")
@@ -74,6 +78,20 @@ def with_prices(instance: Instance, options: PriceOptions) -> Instance:
         with located("--peer"):
             instance = instance.replace(peer=given["peer"])
     return instance.replace(**options.prices) if options.prices else instance
+
+
+def with_bandwidth(instance: Instance, options: PriceOptions) -> Instance:
+    """The instance with the limits that the user gave, if any."""
+    if options.bandwidth is None:
+        return instance
+    requested = float(instance.entries.sum_by_file(instance.entries.value) @ instance.size)
+    return instance.replace(bandwidth=bandwidth_for(options.bandwidth, requested, sized=instance.size.max() > 1e4))
+
+
+def bandwidth_for(typed: Any, requested: float, *, sized: bool) -> float | list[float]:
+    """Limits in the files' own unit, where a period's requests have this size. `sized` says whether that is bytes."""
+    limits = [limit.resolve(requested, sized=sized) for limit in kinds.limits(typed)]
+    return limits[0] if len(limits) == 1 else limits
 
 
 def period_seconds(instance: Instance) -> float | None:
@@ -114,6 +132,7 @@ def with_only(instance: Instance, cells: Ints) -> Instance:
         origin=prices.origin,
         capacity=instance.capacity[cells],
         fill=instance.fill[cells],
+        bandwidth=None if instance.bandwidth is None else instance.bandwidth[cells],
         held=None if instance.held is None else instance.held_matrix[cells],
         cell_ids=[instance.names[0][cell] for cell in cells.tolist()],
         area_ids=instance.area_ids if prices.has_areas else instance.cell_ids,

@@ -14,6 +14,7 @@ from cacheopt.model.instance import Instance
 from cacheopt.options.generate import RecipeOptions
 from cacheopt.options.network import HOP_PRICES, TOPOLOGIES_BY_HOPS, NetworkOptions
 from cacheopt.options.reading import LogOptions, TableReadingOptions
+from cacheopt.tasks.changes import with_bandwidth
 
 FILES = ("sites", "places", "edges")
 _AS_IN_RECIPE = [field.name for field in fields(Recipe) if field.name in RecipeOptions.declared]
@@ -103,7 +104,7 @@ def generate(options: RecipeOptions, name: str | None = None, out: Path | None =
     if options.given.intersection(TableReadingOptions.declared):
         options.tables.refuse_idle()
     cells = options.cells if "cells" in options.given else None
-    return maker.make(Recipe(**options.values_given(*_AS_IN_RECIPE)), cells, name, out)
+    return with_bandwidth(maker.make(Recipe(**options.values_given(*_AS_IN_RECIPE)), cells, name, out), options)
 
 
 def _some(names: list[str]) -> str:

@@ -16,6 +16,7 @@ from cacheopt.replay.budget import Budget
 from cacheopt.replay.holdout import first_held_out, score_later
 from cacheopt.solvers.budget import Split, split_budget
 from cacheopt.solvers.interface import Settings
+from cacheopt.tasks.changes import with_bandwidth
 from cacheopt.tasks.logs import load_on_network
 from cacheopt.traces.demand import is_demand_table, read_demand
 from cacheopt.traces.periods import Periods
@@ -78,7 +79,7 @@ def learn(options: LearnOptions, name: str) -> FromLog | FromTable:
 def _from_table(options: LearnOptions, name: str) -> FromTable:
     instance, table = read_demand(options, options.links, options.capacity or Capacity(0), name, **options.prices)
     sized = "size" in table.values
-    instance = _with_listed_capacities(instance, options, sized=sized)
+    instance = with_bandwidth(_with_listed_capacities(instance, options, sized=sized), options)
     if options.budget is not None:
         total = capacity_for(options.budget, instance.size, sized=sized)
         instance = _with_split(instance, total, split_budget(instance, total, Settings(seed=options.seed)))

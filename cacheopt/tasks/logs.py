@@ -12,7 +12,7 @@ from cacheopt.harness import library
 from cacheopt.model.instance import CELL_PRICES, Instance
 from cacheopt.options.network import NetworkOptions
 from cacheopt.options.reading import LogOptions
-from cacheopt.tasks.changes import with_only, with_prices
+from cacheopt.tasks.changes import bandwidth_for, with_only, with_prices
 from cacheopt.tasks.generate import NetworkMaker
 from cacheopt.traces.areas import in_reach, on_network
 from cacheopt.traces.inputs import load_log, load_scenario, peer_prices
@@ -53,7 +53,12 @@ def load_on_network(options: LogOptions) -> OnNetwork:
         note = "the rows are totals, so their order is not used: it is one period"
         scenario = replace(scenario, log=replace(scenario.log, requests=requests).noting(note))
     with located(options.log[0]):
-        return OnNetwork(scenario, Periods.of_requests(scenario.log.requests, options.periods, options.period), prices)
+        periods = Periods.of_requests(scenario.log.requests, options.periods, options.period)
+    if options.bandwidth is not None:
+        log = scenario.log
+        requested = float(log.requests.totals_by(log.requests.item, log.files) @ log.size) / len(periods)
+        prices = prices | {"bandwidth": bandwidth_for(options.bandwidth, requested, sized=log.sized)}
+    return OnNetwork(scenario, periods, prices)
 
 
 def with_only_cells(loaded: OnNetwork, cells: Ints) -> OnNetwork:
@@ -127,13 +132,15 @@ def _read(options: LogOptions) -> RequestLog:
 
 
 def _on(network: Instance, name: str, log: RequestLog, options: LogOptions) -> tuple[Scenario, dict[str, Any]]:
-    """The log on a network, of whose instance only the cells, links and prices are used."""
+    """The log on a network, of whose instance only the cells, links, prices and limits are used."""
     prices = _prices_of(network)
     if np.ptp(network.alpha) > 0:
         prices["alpha"] = float(network.alpha.mean())
         log = log.noting(
             f"{name} has a storage price for each of its own files; their mean, {prices['alpha']:g}, is used"
         )
+    if network.bandwidth is not None:
+        log = log.noting(f"{name} limits bandwidth, here for each period of this log; --bandwidth null lifts that")
     with located(options.log[0]):
         return Scenario(on_network(log, network, name)), prices
 
@@ -141,6 +148,7 @@ def _on(network: Instance, name: str, log: RequestLog, options: LogOptions) -> t
 def _prices_of(network: Instance) -> dict[str, Any]:
     """The arguments that give another Instance this one's links and prices."""
     prices = {"alpha": float(network.alpha[0]), "per": network.per, "fill": network.fill, "origin": network.origin}
+    prices["bandwidth"] = network.bandwidth
     if network.links is None:
         return prices | {name: getattr(network, name) for name in CELL_PRICES}
     return prices | {"links": tuple(network.links), "areas": network.areas, "area_ids": network.area_ids}

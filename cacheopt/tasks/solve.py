@@ -7,15 +7,17 @@ from pathlib import Path
 from cacheopt.errors import InputError
 from cacheopt.files.output import check_output, safe_stem, write_csv
 from cacheopt.formats import hashcode
+from cacheopt.formats.routing_table import write_loads, write_shares
 from cacheopt.formats.solution_file import write_solution
 from cacheopt.harness.library import known
 from cacheopt.model.certificate import SUFFIX, write_certificate
 from cacheopt.model.plan import named_changes
+from cacheopt.model.routing import routing_of
 from cacheopt.options.solving import SolveOptions
 from cacheopt.runtime.crashes import show_traceback
 from cacheopt.runtime.progress import working
 from cacheopt.solvers.interface import Settings
-from cacheopt.solvers.registry import DEFAULT, plugin_target
+from cacheopt.solvers.registry import DEFAULT, DEFAULT_WITH_LIMITS, plugin_target
 from cacheopt.solvers.run import Result, compare, run_solver
 from cacheopt.solvers.warm import warm_up
 from cacheopt.tasks.changes import Loaded, load_changed
@@ -51,7 +53,8 @@ def solve(options: SolveOptions) -> Iterator[Solved]:
         warm_up(solvers, instances[0].instance)
     stems: set[str] = set()
     for loaded in instances:
-        solved = _run_each(loaded, solvers, Settings.of(options, options.seed))
+        own = solvers if options.solvers or loaded.instance.bandwidth is None else list(DEFAULT_WITH_LIMITS)
+        solved = _run_each(loaded, own, Settings.of(options, options.seed))
         if options.out:
             for result in solved.results:
                 _save(options.out, loaded, result, stems)
@@ -89,6 +92,10 @@ def _save(folder: Path, loaded: Loaded, result: Result, stems: set[str]) -> None
         write_certificate(folder / f"{stem}{SUFFIX}", instance, result.certificate)
     if instance.meta.get("source") == hashcode.SOURCE:
         hashcode.write_answer(folder / f"{stem}.out", result.placement)
+    if instance.bandwidth is not None:
+        routing = routing_of(instance, result.placement)
+        write_shares(folder / f"{stem}.routing.csv", instance, routing)
+        write_loads(folder / f"{stem}.loads.csv", instance, routing)
     if instance.held is not None:
         rows = named_changes(instance, result.placement, loaded.other_copies)
         write_csv(folder / f"{stem}.changes.csv", ("cell", "action", "file"), rows)
