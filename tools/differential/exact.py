@@ -2,9 +2,13 @@
 
 from fractions import Fraction
 
+import networkx as nx
 import numpy as np
 
+from cacheopt.arrays import Ints
 from cacheopt.model.instance import Instance
+
+_ORIGIN = -1
 
 
 def optimum(instance: Instance) -> Fraction:
@@ -20,8 +24,55 @@ def optimum(instance: Instance) -> Fraction:
     choices = np.meshgrid(*(_fitting(instance, k) for k in cells), indexing="ij", sparse=True)
     sets = [sum((choice >> f & 1) << k for k, choice in enumerate(choices)) for f in files]
     total = sum(np.array(table[f], dtype=float)[sets[f]] for f in files)
+    if instance.bandwidth is not None:
+        order = np.argsort(total, axis=None)
+        return _routed_optimum(instance, holders, table, np.stack(sets).reshape(len(sets), -1)[:, order])
     nearest = np.unique(np.stack(sets)[:, total <= np.min(total) * (1 + 1e-14)], axis=1)
     return min(sum((table[f][bits] for f, bits in enumerate(column)), Fraction()) for column in nearest.T[:500])
+
+
+def _routed_optimum(instance: Instance, holders: list[set[int]], table: list[list[Fraction]], sets: Ints) -> Fraction:
+    """Route the placements, a column of `sets` each, in the order of their cost without limits, until none can win.
+
+    Requests never cost less with fewer copies, so one that has been routed also bounds all of its subsets.
+    """
+    routed: list[tuple[Ints, Fraction]] = []  # each placement with the cost of its requests
+    best = sum((own[0] for own in table), Fraction())  # of empty caches
+    without_demand = instance.replace(demand=np.zeros((instance.areas, instance.files)))
+    copies_table = [[_file_cost(without_demand, f, held) for held in holders] for f in range(instance.files)]
+    for column in sets.T:
+        unlimited = sum((table[f][bits] for f, bits in enumerate(column)), Fraction())
+        copies = sum((copies_table[f][bits] for f, bits in enumerate(column)), Fraction())
+        if unlimited > best * (1 + 1e-13):
+            break
+        if any(copies + requests >= best and not (column & ~other).any() for other, requests in routed):
+            continue
+        cost = unlimited + _cost_of_limits(instance, [holders[bits] for bits in column])
+        routed.append((column, cost - copies))
+        best = min(best, cost)
+    return best
+
+
+def _cost_of_limits(instance: Instance, holders: list[set[int]]) -> Fraction:
+    """Return what the limits add to a placement's cost, from NetworkX's network simplex on exact fractions."""
+    assert instance.bandwidth is not None
+    graph, total = nx.DiGraph(), Fraction()
+    for area, file in zip(*np.nonzero(instance.demand * instance.size)):
+        size = _decimal(instance.size[file])
+        volume = Fraction(instance.demand[area, file]) * size
+        least = Fraction(_price(instance, area, holders[file]))
+        total += volume
+        graph.add_node((area, file), demand=-volume)
+        offers = {cell: _price(instance, area, {cell}) for cell in holders[file]} | {
+            _ORIGIN: _price(instance, area, set())
+        }
+        for source, offer in offers.items():
+            price = Fraction(offer)
+            graph.add_edge((area, file), source, weight=(price - least) / (1 if instance.per == "size" else size))
+    graph.add_node(_ORIGIN, demand=total)
+    for cell, limit in enumerate(instance.bandwidth.tolist()):
+        graph.add_edge(cell, _ORIGIN, capacity=min(total, Fraction(min(limit, 1e300))))
+    return Fraction(nx.network_simplex(graph)[0])
 
 
 def _decimal(number: float) -> Fraction:
@@ -55,7 +106,7 @@ def _price(instance: Instance, area: int, holders: set[int]) -> float:
         assert instance.origin is not None
         offers = [price for linked, cell, price in zip(*instance.links) if linked == area and cell in holders]
         return min([instance.origin[area], *offers])
-    if area in holders:
+    if area in holders:  # in these families the origin is never cheaper
         return instance.beta_s[area]
     origin = instance.beta_m + instance.beta_mk[area] + instance.beta_s[area]
     peer = instance.peer

@@ -37,7 +37,8 @@ SIZES: dict[str, Callable[[Rng, int], Floats]] = {
     "small sizes": lambda rng, files: rng.integers(0, 30, files) / rng.choice([1, 1, 10]),
     "equal sizes": lambda rng, files: np.full(files, rng.choice([1, 3, 0.7, 10**9 + 7])),
 }
-FAMILIES = (*SIZES, "mixed demand", "mixed prices", "identical cells", "one short")
+LIMITED = ("limited bandwidth", "tight bandwidth")
+FAMILIES = (*SIZES, "mixed demand", "mixed prices", "identical cells", "one short", *LIMITED)
 
 
 def draw(family: str, seed: int, *, tiny: bool) -> Instance:
@@ -47,8 +48,9 @@ def draw(family: str, seed: int, *, tiny: bool) -> Instance:
     def has(trait: str) -> bool:
         return family == trait or rng.random() < 0.1
 
-    cells = int(rng.integers(1, 5) if tiny else rng.integers(2, 7))
-    files = int(rng.integers(3, min(10, 18 // cells) + 1) if tiny else rng.integers(15, 81))
+    most_cells, most_pairs = (3, 9) if family in LIMITED else (4, 18)  # exact routing is slow
+    cells = int(rng.integers(1, most_cells + 1) if tiny else rng.integers(2, 7))
+    files = int(rng.integers(3, min(10, most_pairs // cells) + 1) if tiny else rng.integers(15, 81))
     size = SIZES[family if family in SIZES else rng.choice(list(SIZES))](rng, files)
 
     subsets = (rng.random((cells, files)) < rng.uniform(0.1, 0.7 if tiny else 0.3)) @ size
@@ -73,7 +75,19 @@ def draw(family: str, seed: int, *, tiny: bool) -> Instance:
     if rng.random() < 0.2:
         fill = rng.integers(0, 3000, cells) * (10.0 ** rng.integers(-6, 14) if has("mixed prices") else 1)
         prices |= {"fill": fill, "held": rng.random((cells, files)) < 0.3}
-    return Instance(size, capacity, demand, name=f"{family} {seed}", **prices)
+    instance = Instance(size, capacity, demand, name=f"{family} {seed}", **prices)
+    return _with_limits(rng, instance, is_tight=family == "tight bandwidth") if family in LIMITED else instance
+
+
+def _with_limits(rng: Rng, instance: Instance, *, is_tight: bool) -> Instance:
+    """Limit the bandwidth of most cells. Tight limits may be 0, or smaller than the demand by many powers of ten."""
+    asked = instance.demand @ instance.size
+    shares = 10 ** rng.uniform(-9, 0, instance.cells) if is_tight and rng.random() < 0.5 else rng.random(instance.cells)
+    limit = shares * asked.sum() / instance.cells * (0.2 if is_tight else 1)
+    limit = np.where(rng.random(instance.cells) < 0.15, 0 if is_tight else np.inf, limit)
+    if instance.peer is not None:  # a limit needs peers that are no cheaper than a cell's own copy
+        instance = instance.replace(peer=np.maximum(instance.peer.T, instance.beta_s).T)
+    return instance.replace(bandwidth=limit)
 
 
 def _prices(rng: Rng, areas: int | None, cells: int, files: int, *, mixed: bool) -> dict[str, Any]:

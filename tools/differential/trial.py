@@ -17,6 +17,7 @@ from tools.differential.families import FAMILIES, draw
 RUNS = ("auto", "lagrangian", "flow", "cbc", "cbc warm", "cpsat", "cpsat warm", "highs", "highs warm")
 """These are all the solvers that give a bound. Only the ILP solvers can start warm."""
 _TINY_SECONDS = 10.0
+_LIMITED_SECONDS = 1.0  # tiny too, but CP-SAT often uses all of its time on the last steps of a share
 _MIDDLE_SECONDS = 0.4
 _SCORING = 1e-13  # a placement's cost is itself a sum of doubles
 
@@ -59,6 +60,8 @@ def judge(instance: Instance, *, tiny: bool, runs: Sequence[str] = RUNS, seed: i
     A tiny instance's truth is its optimum. Otherwise it is that no bound is above any solver's cost.
     """
     seconds = _TINY_SECONDS if tiny else _MIDDLE_SECONDS
+    if tiny and instance.bandwidth is not None:
+        seconds = _LIMITED_SECONDS
     results = {
         run: optimize(instance, run.split()[0], warm_start="warm" in run, time_limit=seconds, seed=seed) for run in runs
     }
@@ -115,6 +118,8 @@ def _without_file(instance: Instance, file: int) -> Instance:
 def _without_cell(instance: Instance, cell: int) -> Instance:
     kept = np.delete(np.arange(instance.cells), cell)
     changes: dict[str, Any] = {"capacity": instance.capacity[kept], "fill": instance.fill[kept]}
+    if instance.bandwidth is not None:
+        changes["bandwidth"] = instance.bandwidth[kept]
     if instance.held is not None:
         changes["held"] = instance.held_matrix[kept]
     if instance.links is not None:
