@@ -25,7 +25,7 @@ from cacheopt.version import __version__
 COMMANDS = {
     "solve": "solve instances, and show how far each method is from the optimum",
     "check": "score a placement from any source",
-    "export": "write the ILP as an MPS or LP file, or the instance for MATLAB",
+    "export": "write the ILP as an MPS or LP file, or the instance for MATLAB; also for a whole suite",
     "generate": "make a seeded synthetic instance",
     "world": "write the synthetic world as request, user and position files",
     "learn": "make an instance from a request log",
@@ -34,7 +34,7 @@ COMMANDS = {
     "list": "show the library's instances, the solvers and the policies",
     "bench": "run solvers on many instances, resumably",
     "sweep": "draw cost, gap and hits against a parameter, for several solvers and the optimum",
-    "report": "turn a campaign's records into tables and plots",
+    "report": "turn the records of campaigns into tables and plots",
     "gap": "measure how far the greedy is from the optimum, over many instances",
 }
 

@@ -1,4 +1,4 @@
-"""`cacheopt report` turns a campaign's records into tables and plots."""
+"""`cacheopt report` turns the records of one campaign or several into tables and plots."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,11 +17,17 @@ EXAMPLE = "cacheopt report runs"
 
 
 class Flags(LabelOptions):
-    runs: Path = option(kinds.path, flag=POSITIONAL, metavar="DIR", help="a campaign's folder, or its runs.jsonl")
+    runs: list[str] = option(
+        list,
+        flag=POSITIONAL,
+        metavar="DIR",
+        is_many=True,
+        help="a campaign's folder, or its runs.jsonl. Several campaigns make one report",
+    )
     out: Path | None = option(
         kinds.path,
         default=None,
-        shown_default="beside the runs",
+        shown_default="beside the runs, if they are of one campaign",
         metavar="DIR",
         is_main=True,
         help="a folder for the report",
@@ -34,11 +40,15 @@ def run(flags: Flags) -> None:
     from cacheopt.harness.report import write_report
     from cacheopt.harness.statistics import score_runs
 
-    path = flags.runs / RUNS if flags.runs.is_dir() else flags.runs
-    runs = read_runs(path)
-    if not runs:
-        raise InputError(f"{path}: has no finished runs")
-    folder = flags.out or path.parent
+    paths = [path / RUNS if path.is_dir() else path for path in map(Path, flags.runs)]
+    if len(paths) > 1 and flags.out is None:
+        raise InputError("a report on several campaigns needs a folder of its own; name one with --out")
+    runs = []
+    for path in paths:
+        if not (own := read_runs(path)):
+            raise InputError(f"{path}: has no finished runs")
+        runs += own
+    folder = flags.out or paths[0].parent
     check_output(folder, folder=True)
     summary = write_report(score_runs(runs, index()), folder, flags.labels)
     print_summary(summary)

@@ -95,4 +95,4 @@ def new_record(instance: Instance, cost: float) -> str | None:
     beaten = f"A cost of {cost:,.10g} beats the library's best for {entry.name}, {entry.best_cost:,.10g}."
     if entry.best_bound is not None and cost < entry.best_bound * (1 - SAME_COST):
         beaten += " It is even below the library's lower bound, which must then be false."
-    return f'{beaten} Please hand it in: see "Handing in a better placement" in docs/benchmarking.md.'
+    return f'{beaten} Please hand it in: see "Handing in a better placement" in CONTRIBUTING.md.'

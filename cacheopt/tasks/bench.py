@@ -4,7 +4,6 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -14,7 +13,7 @@ from cacheopt.harness.cluster import dask_runner
 from cacheopt.harness.library import index
 from cacheopt.harness.runners import Runner, local_runner
 from cacheopt.harness.statistics import score_runs
-from cacheopt.harness.suites import SUITES, USUAL
+from cacheopt.harness.suites import SUITES, USUAL, is_suite, with_members
 from cacheopt.options.campaigns import BenchOptions, CampaignOptions
 from cacheopt.solvers.interface import Settings
 from cacheopt.tasks.changes import load_changed
@@ -22,10 +21,10 @@ from cacheopt.tasks.changes import load_changed
 
 def bench(options: BenchOptions) -> tuple[pd.DataFrame, int]:
     """The scored runs, and how many of them were new. The first suite among the instances gives the defaults."""
-    suite = next((SUITES[name] for name in options.instances if _is_suite(name)), USUAL)
+    suite = next((SUITES[name] for name in options.instances if is_suite(name)), USUAL)
     settings = Settings.of(options.with_values(time_limit=options.time_limit or suite.time_limit))
     with campaign_folder(options) as folder:
-        instances = (load_changed(source, options).instance for source in _sources(options.instances))
+        instances = (load_changed(source, options).instance for source in with_members(options.instances))
         tasks = plan(instances, options.solvers or suite.solvers, range(options.seeds or suite.seeds), settings)
         runs, new = run_campaign(tasks, folder, runner(options))
     return score_runs(runs, index()), new
@@ -45,16 +44,3 @@ def campaign_folder(options: CampaignOptions) -> Iterator[Path]:
         return
     with tempfile.TemporaryDirectory(prefix="cacheopt-") as folder:
         yield Path(folder)
-
-
-def _is_suite(source: Any) -> bool:
-    return isinstance(source, str) and source in SUITES
-
-
-def _sources(instances: list[Any]) -> Iterator[Any]:
-    """The instances as given, with each suite replaced by its members' names."""
-    for source in instances:
-        if _is_suite(source):
-            yield from (entry.name for entry in index().values() if source in entry.suites)
-        else:
-            yield source
