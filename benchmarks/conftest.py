@@ -9,7 +9,7 @@ from cacheopt.formats import hashcode
 from cacheopt.harness.records import write_study
 from cacheopt.presentation.tabular import aligned
 
-TABLES = {"solvers": [], "targets": [], "hashcode": []}
+TABLES = {"solvers": [], "targets": [], "hashcode": [], "rivals": []}
 
 
 @pytest.fixture
@@ -54,6 +54,17 @@ def contest():
         score, bound = (cost and hashcode.score(instance, cost) for cost in (result.cost, result.lower_bound))
         about = {"instance": instance.name, "solver": result.solver, "status": result.status}
         TABLES["hashcode"].append(about | {"score": score, "bound": bound, "seconds": result.seconds})
+
+    return keep
+
+
+@pytest.fixture
+def rival():
+    """Keep how far a solver's cost is above a bound of ours."""
+
+    def keep(instance, result, bound):
+        about = {"instance": instance.name, "solver": result.solver, "status": result.status}
+        TABLES["rivals"].append(about | {"gap": result.cost and result.cost / bound - 1, "seconds": result.seconds})
 
     return keep
 

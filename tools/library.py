@@ -23,6 +23,7 @@ from cacheopt.frpl.learn import by_frpl, to_instance
 from cacheopt.generators.generate import Ground, Recipe, draw_sizes, generate, rounded
 from cacheopt.generators.topology import priced_by_hops, shortest_paths
 from cacheopt.harness.library import FOLDER, INDEX_FORMAT, LibraryEntry, read_index
+from cacheopt.harness.records import read_runs
 from cacheopt.model.instance import Instance
 from cacheopt.options.network import HOP_PRICES
 from cacheopt.studies.gap.theory import greedy_trap
@@ -78,6 +79,19 @@ RECIPES = {
         Recipe(50, 1000, sizes="lognormal", capacity="1%", topology="distance"),
     ),
 }
+_COVERAGE = {"topology": "coverage", "local": 10, "origin": 100, "sizes": "lognormal"}
+_MISSES = {"topology": "coverage", "distance_price": 0, "local": 0, "origin": 1, "storage": 0, "diversity": 0}
+_TREE = {"topology": "tree", "per": "size", "sizes": "lognormal"}
+LIMITED: dict[str, tuple[str, float, dict[str, Any]]] = {
+    "k4_m30": ("sizes 1-4, peer 240", 0.4, {"cells": 4, "files": 30, "sizes": "small", "capacity": "15%", "peer": 240}),
+    "k8_m500": ("log-normal sizes, peer 240", 0.4, {"sizes": "lognormal", "peer": 240}),
+    "ring12_m100": ("equal sizes on a ring", 0.5, {"cells": 12, "files": 100, "topology": "ring"}),
+    "coverage6_m20": ("a few cells that overlap", 0.4, _COVERAGE | {"cells": 6, "files": 20, "capacity": "15%"}),
+    "coverage40_m200": ("160 areas in reach", 0.3, _COVERAGE | {"cells": 40, "files": 200, "capacity": "4%"}),
+    "femto40_m300": ("one taste; cost is misses", 0.35, _MISSES | {"cells": 40, "files": 300, "zipf": 0.6}),
+    "tree21_m500": ("a tree, priced by size", 0.5, _TREE | {"cells": 21, "files": 500, "capacity": "3%"}),
+}
+"""Each has its description, each cell's bandwidth as a share of the requested size over K, and `generate`'s options."""
 
 
 def learned() -> Iterator[tuple[Instance, str]]:
@@ -156,6 +170,23 @@ def shapes() -> Iterator[tuple[Instance, str]]:
     yield cacheopt.generate(edges=edges, on_path=True, **options), "a graph's caches on the way to the origin"
 
 
+def limited() -> Iterator[tuple[Instance, str]]:
+    """Yield the instances with limited bandwidth, each with its description."""
+    for name, (about, share, options) in LIMITED.items():
+        instance = cacheopt.generate(name=f"bw_{name}", **options)
+        requested = instance.demand.sum(axis=0) @ instance.size
+        yield instance.replace(bandwidth=rounded(np.full(instance.cells, share * requested / instance.cells), 3)), about
+
+    # Sites that cost something to open, and can serve three times the demand in all (Cornuéjols et al. 1991).
+    rng = np.random.default_rng(3)
+    distance = np.linalg.norm(rng.random((60, 1, 2)) - rng.random((25, 2)), axis=2)
+    demand, bandwidth = rng.integers(5, 36, (60, 1)), rng.integers(10, 161, 25)
+    bandwidth = np.rint(bandwidth * 3 * demand.sum() / bandwidth.sum())
+    fill = np.rint(rng.uniform(0, 90, 25) + rng.uniform(100, 110, 25) * np.sqrt(bandwidth))
+    prices: dict[str, Any] = {"links": (10 * distance).round(2), "origin": 1000, "storage": 0, "fill": fill}
+    yield Instance([1], np.ones(25), demand, bandwidth=bandwidth, name="bw_sites25", **prices), "facility location"
+
+
 def write_index(entries: Iterable[LibraryEntry], folder: Path = FOLDER) -> None:
     """Write the library's index, without the fields that have no value."""
     lines = {}
@@ -167,6 +198,8 @@ def write_index(entries: Iterable[LibraryEntry], folder: Path = FOLDER) -> None:
 def _suites_of(name: str) -> list[str]:
     if name.startswith(("hard_", "path")):
         return ["shapes"]
+    if name.startswith("bw_"):
+        return ["bandwidth"]
     if name in NETWORKS:
         return ["networks"]
     return ["full", "quick"] if name in QUICK else ["full"]
@@ -174,10 +207,13 @@ def _suites_of(name: str) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--open", action="store_true", help="only name the instances that have no proven optimum")
+    parser.add_argument(
+        "--open", type=Path, metavar="RUNS", help="only name the instances that these runs do not prove"
+    )
     old = read_index(FOLDER)
     if parser.parse_args().open:
-        print(*(entry.name for entry in old.values() if not entry.proved))
+        runs = [run for run in read_runs(parser.parse_args().open) if run["status"] == "optimal"]
+        print(*(entry.name for entry in old.values() if entry.hash not in {run["instance_hash"] for run in runs}))
         return
     entries = []
 
@@ -190,7 +226,7 @@ def main() -> None:
         entries.append(replace(known, about=about, suites=suites) if known and known.hash == entry.hash else entry)
 
     enter(read_instance(FOLDER / "k8_m500.json"), "FRPL: sizes 1-4, peer 0", file="k8_m500.json")
-    for instance, about in (*learned(), *awkward(), *networks(), *shapes()):
+    for instance, about in (*learned(), *awkward(), *networks(), *shapes(), *limited()):
         file = instance.name + (".json" if instance.demand.size <= 4000 else ".json.gz")
         if instance.name not in old or old[instance.name].hash != instance.content_hash:
             write_instance(instance, FOLDER / file)
