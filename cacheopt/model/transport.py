@@ -56,11 +56,19 @@ class _Moves(NamedTuple):
 
 
 class _Search(NamedTuple):
-    """Dijkstra's labels: each cell's distance and the cell before it, and the cells reached, finished ones first."""
+    """The state of Dijkstra's algorithm.
+
+    Attributes:
+        distance, before: each cell's distance, and the cell before it on its path.
+        reached: the cells that have a distance, the finished ones first.
+        source, target: the two arcs of each move on the path that was found.
+    """
 
     distance: Floats
     before: Ints
     reached: Ints
+    source: Ints
+    target: Ints
 
 
 def cheapest_flow(problem: Problem) -> Floats:
@@ -71,7 +79,7 @@ def cheapest_flow(problem: Problem) -> Floats:
     order = np.lexsort((-problem.volume, problem.price[first] - problem.price[last]))
     entry = np.repeat(np.arange(len(first), dtype=np.int32), np.diff(problem.start))
     flow, left, room, toll = np.zeros(arcs), problem.volume.copy(), problem.limit.copy(), np.zeros(count)
-    search = _Search(np.full(count, np.inf), np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64))
+    search = _Search(np.full(count, np.inf), *np.zeros((4, count), dtype=np.int64))
     reserve = count * int(np.diff(problem.start).max(initial=0))  # the most nodes that one path can need
     moves = _Moves(
         root=np.zeros((count, count), dtype=np.int32),
@@ -128,24 +136,19 @@ def _serve(
             if moves.pool[1] < reserve:
                 return at
             end = _shortest_path(problem, e, room, toll, moves, search)
-            amount, cell = min(left[e], room[end]), end
-            while search.before[cell] >= 0:
-                amount = min(amount, flow[moves.nodes[moves.root[search.before[cell], cell], _FROM]])
-                cell = search.before[cell]
+            first, steps = _list_moves(moves, search, end)
+            amount = min(left[e], room[end])
+            for step in range(steps):
+                amount = min(amount, flow[search.source[step]])
             left[e] -= amount
             room[end] -= amount
-
-            # Going backwards leaves the heaps of the path's earlier cells as the search saw them.
-            cell = end
-            while search.before[cell] >= 0:
-                node = moves.root[search.before[cell], cell]
-                source, target = moves.nodes[node, _FROM], moves.nodes[node, _TO]
+            for step in range(steps):
+                source, target = search.source[step], search.target[step]
                 _add_flow(problem, entry[target], target, amount, flow, moves)
                 flow[source] -= amount
                 if flow[source] <= 0:
                     _drop_moves(problem, entry[source], source, flow, moves)
-                cell = search.before[cell]
-            _add_flow(problem, e, -1 - search.before[cell], amount, flow, moves)
+            _add_flow(problem, e, first, amount, flow, moves)
     return len(order)
 
 
@@ -155,7 +158,7 @@ def _shortest_path(problem: Problem, e: int, room: Floats, toll: Floats, moves: 
 
     `before` leads back from it to a cell where it is −1 − arc, for one of the entry's own arcs.
     """
-    distance, before, reached = search
+    distance, before, reached = search.distance, search.before, search.reached
     end, nearest, count = -1, np.inf, 0
     for arc in range(problem.start[e], problem.start[e + 1]):
         cell = problem.cell[arc]
@@ -195,6 +198,27 @@ def _shortest_path(problem: Problem, e: int, room: Floats, toll: Floats, moves: 
         toll[reached[i]] += max(0.0, nearest - distance[reached[i]])
         distance[reached[i]] = np.inf
     return end
+
+
+@lean_kernel
+def _list_moves(moves: _Moves, search: _Search, end: int) -> tuple[int, int]:
+    """Write down the path's moves, from its end. Returns the arc at which the new entry starts it, and their number.
+
+    Where prices tie, a path may move one entry twice in a row. That becomes one move. Otherwise the little volume at
+    the cell in between would limit the path, be put back, and limit the next one again.
+    """
+    cell, steps = end, 0
+    while search.before[cell] >= 0:
+        node = moves.root[search.before[cell], cell]
+        if steps == 0 or search.source[steps - 1] != moves.nodes[node, _TO]:
+            search.target[steps] = moves.nodes[node, _TO]
+            steps += 1
+        search.source[steps - 1] = moves.nodes[node, _FROM]
+        cell = search.before[cell]
+    first = -1 - search.before[cell]
+    if steps > 0 and search.source[steps - 1] == first:
+        return search.target[steps - 1], steps - 1
+    return first, steps
 
 
 @lean_kernel

@@ -10,6 +10,7 @@ import pytest
 import cacheopt
 from cacheopt import InputError, Instance, certified_bound, evaluate, load, routing, save
 from cacheopt.formats.instance_file import from_document
+from cacheopt.model import transport
 from cacheopt.model.certificate import Certificate
 from cacheopt.model.verify import certified_bound as bound_of
 from tests.reference import AREAS, DATA, close, limited_network, routed_cost, routed_optimum
@@ -132,3 +133,23 @@ def test_any_tolls_give_a_valid_bound(seed):
         t = rng.uniform(0, 700, entries) if rng.random() < 0.8 else None
         certificate = Certificate(rng.exponential(20, instance.cells) * rng.integers(2), t, nu=nu)
         assert bound_of(instance, certificate) <= best * (1 + 1e-9)
+
+
+def test_tied_prices_and_limits_far_apart_do_not_stall_the_routing(monkeypatch):
+    """A path that moved one entry twice was once limited by the smallest cell, again and again."""
+    paths, list_moves = [], transport._list_moves
+
+    def counted(*state):
+        paths.append(state)
+        assert len(paths) < 400
+        return list_moves(*state)
+
+    monkeypatch.setattr(transport, "_serve", transport._serve.function)
+    monkeypatch.setattr(transport, "_list_moves", counted)
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        size, limit = 10 ** rng.uniform(0, 9, 4), 10 ** rng.uniform(0, 10, 6)
+        instance = Instance(size, np.full(6, 1e10), rng.exponential(2, (6, 4)), peer=240, bandwidth=limit)
+        paths.clear()
+        evaluate(instance, np.ones((6, 4)))
+        assert len(paths) >= 24
