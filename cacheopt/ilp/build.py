@@ -63,11 +63,10 @@ class Ilp:
         return placement
 
     def solution(self, placement: Bools) -> Floats:
-        """Return the columns' values for a placement, leaving out pairs that have no column."""
+        """Return the columns' values for a placement, leaving out pairs that have no column. Shares stay 0."""
         z = np.zeros(len(self.cost))
         z[: self.pairs] = placement[self.cell, self.file]
         if self.shares is not None:
-            z[self.pairs :] = self.shares.values(self.placement(z))
             return z
         first = len(self.limited)
         cover = self.rows[first : first + len(self.group_file)]

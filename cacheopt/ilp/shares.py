@@ -13,15 +13,14 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.entries import ranges
-from cacheopt.model.prices import ORIGIN
-from cacheopt.model.routing import routing_of
 from cacheopt.runtime.clock import untimed
 
 if TYPE_CHECKING:
     from scipy import sparse
 
-# Solvers take smaller coefficients for noise. They are left out in the direction that keeps every bound valid.
-_LEAST_SHARE, _LEAST_LOAD = 1e-5, 1e-9
+# Coefficients near a solver's tolerance of 1e-6 can make it cut off optima. So those under this are left out, in
+# the direction that keeps every bound valid.
+_LEAST = 1e-5
 
 
 class Arcs(NamedTuple):
@@ -79,7 +78,7 @@ class Shares:
             from scipy import sparse
         instance, rate = form.instance, form.demand.value
         assert instance.bandwidth is not None
-        is_tiny = arcs.most < _LEAST_SHARE
+        is_tiny = arcs.most < _LEAST
         needed = 1 - np.minimum(1, np.bincount(arcs.entry[is_tiny], arcs.most[is_tiny], len(rate)))
         arcs = arcs.only(~is_tiny)
         entries, row = np.unique(arcs.entry, return_inverse=True)
@@ -103,37 +102,18 @@ class Shares:
 
         cell, volume = arcs.pair // instance.files, _volumes(form)[arcs.entry]
         load = np.divide(volume * arcs.most, instance.bandwidth[cell], out=np.zeros(len(cell)), where=volume > 0)
-        load[load < _LEAST_LOAD] = 0
+        load[load < _LEAST] = 0
         limited = np.flatnonzero(np.bincount(cell, load, instance.cells) > 1)
         own = np.flatnonzero(np.isin(cell, limited) & (load > 0))
         loads = block(len(limited), (np.searchsorted(limited, cell[own]), column[own], load[own]))
 
-        large = np.flatnonzero(np.bincount(x[tied], load[tied], len(pairs)) > 1 + _LEAST_SHARE)
+        large = np.flatnonzero(np.bincount(x[tied], load[tied], len(pairs)) > 1 + _LEAST)
         own, each = tied[np.isin(x[tied], large) & (load[tied] > 0)], np.arange(len(large))
         alone = block(len(large), (np.searchsorted(large, x[own]), column[own], load[own]), (each, large, -1.0))
 
         rows = sparse.vstack([served, copies, loads, alone], format="csr")
         limit = np.concatenate([-needed[entries], np.zeros(len(tied)), np.ones(len(limited)), np.zeros(len(large))])
         return cls(form, arcs, entries, tied, limited, large, constant, cost, rows, limit)
-
-    def values(self, placement: Bools) -> Floats:
-        """Return the columns' values in the cheapest routing of a placement."""
-        form, instance = self.form, self.form.instance
-        routed, areas = routing_of(instance, placement), len(form.network.origin)
-        own_keys = instance.entries.file * instance.areas + instance.entries.row
-        own = np.searchsorted(own_keys, routed.file * instance.areas + routed.area)
-        rate = routed.share * instance.entries.value[own] * instance.price_scale[routed.file]
-        keys = form.demand.file * areas + form.demand.row
-        entry = np.searchsorted(keys, routed.file * areas + form.network.merged[routed.area])
-
-        # A source without a column saves nothing, so its share goes to the origin.
-        arc_keys = self.arcs.entry * instance.cells + self.arcs.pair // instance.files
-        order, wanted = np.argsort(arc_keys), entry * instance.cells + routed.source
-        at = np.searchsorted(arc_keys[order], wanted)
-        found = (np.append(arc_keys[order], -1)[at] == wanted) & (routed.source != ORIGIN)
-        share = np.bincount(order[at[found]], rate[found], len(order)) / form.demand.value[self.arcs.entry]
-        unserved = np.bincount(entry[~found], rate[~found], len(keys))[self.entries] / form.demand.value[self.entries]
-        return np.minimum(1, np.concatenate([share / self.arcs.most, unserved]))
 
 
 def _volumes(form: Coverage) -> Floats:

@@ -59,8 +59,8 @@ class Result:
         ('optimal', 1103.0, 0.0)
         >>> result.network_hit_ratio, result.network_byte_hit_ratio
         (0.75, 0.5)
-        >>> result.to_dict()["placement"]
-        [[1]]
+        >>> result.placement.tolist()
+        [[False, True]]
     """
 
     solver: str

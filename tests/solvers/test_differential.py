@@ -2,7 +2,7 @@
 
 import pytest
 
-from cacheopt import InputError, Instance, load
+from cacheopt import InputError, Instance, load, optimize
 from cacheopt.formats.instance_file import from_document
 from cacheopt.harness.records import read_study
 from cacheopt.solvers.interface import Answer
@@ -11,8 +11,8 @@ from tests.reference import FALSE_PROOFS, ROOT, TINY
 from tools import proofs
 from tools.differential import campaign
 from tools.differential.exact import optimum
-from tools.differential.families import FAMILIES
-from tools.differential.trial import RUNS, Verdict, try_case
+from tools.differential.families import FAMILIES, draw
+from tools.differential.trial import RUNS, Verdict, judge, try_case
 
 
 def test_its_brute_force_finds_the_stored_optima():
@@ -67,3 +67,29 @@ def test_a_run_resumes_keeps_its_seeds_and_refuses_other_code(monkeypatch, tmp_p
     monkeypatch.setattr(campaign, "code_digest", lambda: "changed")
     with pytest.raises(InputError, match="another code"):
         campaign.run_campaign(setting, tmp_path, published, jobs=1)
+
+
+@pytest.mark.parametrize(
+    ("family", "seed", "run", "possible"),
+    [
+        ("limited bandwidth", 250_012, "highs", 229_112.0),  # loads of 1e-9 misled its presolve
+        ("limited bandwidth", 250_023, "highs", 129_601.738),  # and so did a cutoff
+        ("near ties", 250_027, "cbc", 335_927.5),  # its cuts and probing blurred sizes under 2**14
+    ],
+)
+@pytest.mark.parametrize("warm", [False, True])
+def test_middle_sized_instances_that_gave_a_false_proof(family, seed, run, possible, warm):
+    result = optimize(draw(family, seed, tiny=False), run, seed=seed, warm_start=warm, time_limit=60)
+    assert result.lower_bound <= possible and result.cost == pytest.approx(possible, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [
+        ("tight bandwidth", 7004),  # no share is large enough for a column, and every cost in the ILP is 0
+        ("limited bandwidth", 5091),  # CBC passes over a placement that is better by 2e-10
+    ],
+)
+def test_tiny_instances_that_gave_an_untrue_claim(family, seed):
+    verdicts = judge(draw(family, seed, tiny=True), tiny=True, seed=seed)
+    assert [verdict for verdict in verdicts if verdict.fault] == []

@@ -19,6 +19,7 @@ RUNS = ("auto", "lagrangian", "flow", "cbc", "cbc warm", "cpsat", "cpsat warm", 
 _TINY_SECONDS = 10.0
 _LIMITED_SECONDS = 1.0  # tiny too, but CP-SAT often uses all of its time on the last steps of a share
 _MIDDLE_SECONDS = 0.4
+_WITNESSES = "lagrangian", "highs"  # while a middle-sized failure is shrunk, these quick ones contradict it
 _SCORING = 1e-13  # a placement's cost is itself a sum of doubles
 
 
@@ -41,7 +42,8 @@ def try_case(case: tuple[bool, int], runs: list[str], folder: Path) -> list[Verd
     verdicts = judge(instance, tiny=tiny, runs=runs, seed=seed)
     for run, _, fault in verdicts:
         if fault:
-            small = shrink(instance, partial(_fails, run=run, runs=[run] if tiny else runs, tiny=tiny, seed=seed))
+            witnesses = [run] if tiny else list(dict.fromkeys([run, *_WITNESSES]))
+            small = shrink(instance, partial(_fails, run=run, runs=witnesses, tiny=tiny, seed=seed))
             name = f"{instance.name} {run}" if tiny else f"{instance.name} {run} middle"
             path = folder / f"{safe_name(name)}.json"
             save(small.replace(meta={"run": run, "seed": seed, "fault before shrinking": fault}), path)

@@ -14,7 +14,7 @@ import numpy as np
 from cacheopt.arrays import Floats
 from cacheopt.errors import CacheoptError
 from cacheopt.ilp.build import Ilp
-from cacheopt.ilp.digits import LARGEST, DigitRows
+from cacheopt.ilp.digits import BASE, LARGEST, DigitRows
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.backends import ABSOLUTE_GAP, IlpAnswer, objective_scale, simplex_margin
 from cacheopt.solvers.interface import Settings
@@ -24,6 +24,7 @@ sys.modules.setdefault("highspy", None)  # type: ignore[arg-type]
 import pulp  # noqa: E402
 
 _IS_PULP_3 = hasattr(pulp, "LpSolutionOptimal")
+_SHARES_TOLERANCE = 1e-8  # of the cost: with shares it passes over solutions that are better by a hundredth of this
 _NUMBER = r"(-?[0-9.]+(?:e[+-]?[0-9]+)?)"
 
 
@@ -43,10 +44,10 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> I
     """Run CBC on the ILP, and read its status and its bound from its log."""
     model = DigitRows.of(ilp, LARGEST)
     scale = objective_scale(model)
-    # CBC 2.10's preprocessing can cut off the optimum of these models, and gains no time on them. Where there
-    # are carries, so can its probing, and its cuts from a simplex tableau that then has numbers like 1/1024².
+    # CBC 2.10's preprocessing can cut off the optimum of these models, and gains no time on them. Where sizes
+    # have four digits or carries, so can its probing, and its cuts from a simplex tableau with numbers like 1/1024².
     switched_off = ["preprocess"]
-    if model.split:
+    if ilp.rows.data.max(initial=0) > BASE:
         switched_off += ["gomory", "twomir", "probing"]
     problem, columns = _problem(model, scale)
     if start is not None:
@@ -83,10 +84,11 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> I
         found = report.has_solution
     solution = np.array([column.varValue or 0.0 for column in columns]) if found else None
     if solution is not None and "Result - Optimal solution found" in log:
-        cost = float(model.cost @ solution.round())
-        if ilp.shares is not None:  # fractions come back with too few digits to add up
-            cost = float(re.findall(rf"Objective value:\s+{_NUMBER}", log)[-1]) / scale
-        return IlpAnswer(solution, cost, simplex_margin(model, scale))
+        if ilp.shares is None:
+            return IlpAnswer(solution, float(model.cost @ solution.round()), simplex_margin(model, scale))
+        # Fractions come back with too few digits to add up.
+        cost = float(re.findall(rf"Objective value:\s+{_NUMBER}", log)[-1]) / scale
+        return IlpAnswer(solution, cost, simplex_margin(model, scale) + _SHARES_TOLERANCE * cost)
     bound = logged_bound(log)
     return IlpAnswer(solution, None if bound is None else bound / scale, simplex_margin(model, scale))
 

@@ -45,7 +45,7 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> I
     if ilp.shares is not None:
         _add_shares(model, columns, ilp.shares, steps)
     if start is not None:
-        for column, value in zip(columns, (start * steps).tolist()):
+        for column, value in zip(columns, start[steps == 1].tolist()):  # it finds the shares by itself
             model.add_hint(column, int(value))
 
     solver = cp_model.CpSolver()

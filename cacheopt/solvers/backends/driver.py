@@ -61,11 +61,12 @@ def _solve_until_it_fits(
     """Solve `model`, a relaxation of `ilp`; and then `ilp` with a cut, for as long as the solution overflows."""
     found = [] if start is None else [start]
     bounds: list[tuple[float, float]] = []
-    if ilp.pairs == 0:
+    has_choice = ilp.pairs > 0 and ilp.cost.any()
+    if not has_choice:
         found.append(trimmed_to_fit(instance, ilp.fixed))
-        cost = ilp.constant if ilp.shares is None else evaluate(instance, ilp.fixed).cost
+        cost = evaluate(instance, ilp.fixed).cost if ilp.cost.any() else ilp.constant  # shares may be left
         bounds.append((cost - ilp.margin, ilp.margin))
-    while ilp.pairs:
+    while has_choice:
         outcome = adapter.solve(model, None if start is None else ilp.solution(start), settings, clock)
         if outcome.bound is not None:
             margin = ilp.margin + outcome.margin

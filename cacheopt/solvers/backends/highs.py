@@ -21,6 +21,8 @@ _INFEASIBLE = "HiGHS Status 8:"
 
 def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> IlpAnswer:
     """Run HiGHS on the ILP. SciPy takes no starting point, so the cost of `start` serves as a cutoff."""
+    if ilp.shares is not None:  # the start has no shares, and so no cost in the ILP
+        start = None
     model = DigitRows.of(ilp, LARGEST)
     scale = objective_scale(model)
     cutoff = np.inf if start is None else float(ilp.cost @ start) * scale
@@ -28,6 +30,7 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> I
         "time_limit": max(0.01, clock.remaining),
         "mip_rel_gap": 0,  # the default of 1e-4 is no proof
         "mip_detect_symmetry": False,  # with identical cells it can cut off the optimum
+        "presolve": ilp.shares is None,  # so can this, where some columns are fractions
         "objective_bound": cutoff,
         "random_seed": settings.seed,
     }
