@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from cacheopt.cli.parser import Parser
-from cacheopt.options.declaration import OTHER_GROUP, POSITIONAL, REQUIRED, Option, Options
+from cacheopt.options.declaration import OTHER_GROUP, POSITIONAL, Option, Options
 
 Flags = TypeVar("Flags", bound=Options)
 _MAIN_GROUP = "main options"
@@ -18,15 +18,10 @@ def parse(words: Sequence[str], flags: type[Flags], program: str, summary: str, 
     headings = dict.fromkeys([_MAIN_GROUP, *(option.group for option in options if option.group != OTHER_GROUP)])
     groups = {heading: parser.add_argument_group(heading) for heading in (*headings, OTHER_GROUP)}
     for option in sorted(options, key=lambda option: option.flag != POSITIONAL):
-        is_main = option.is_main or option.flag == POSITIONAL or _is_required(option)
-        _add(groups[_MAIN_GROUP if is_main else option.group], option)
+        _add(groups[_MAIN_GROUP if option.is_prominent else option.group], option)
     parser.add_general_flags()
     texts = vars(parser.parse_intermixed_args(words))
     return flags(**{name: texts[name] for name in flags.declared if texts[name] not in (None, [])})
-
-
-def _is_required(option: Option) -> bool:
-    return option.default is REQUIRED or option.is_required_in_shell
 
 
 def _usage(options: Sequence[Option]) -> str:
@@ -35,9 +30,9 @@ def _usage(options: Sequence[Option]) -> str:
     for option in options:
         if option.flag == POSITIONAL:
             word = f"{option.metavar}..." if option.is_many else f"{option.metavar}"
-            words.append(word if _is_required(option) else f"[{word}]")
+            words.append(word if option.is_required else f"[{word}]")
     for option in options:
-        if option.flag != POSITIONAL and _is_required(option):
+        if option.flag != POSITIONAL and option.is_required:
             words.append(f"{option.flag} {option.metavar}")
     return " ".join([*words, "[options]"])
 
@@ -45,7 +40,7 @@ def _usage(options: Sequence[Option]) -> str:
 def _add(group: Any, option: Option) -> None:
     about = option.description.replace("%", "%%")
     if option.flag == POSITIONAL:
-        one, many = (None, "+") if _is_required(option) else ("?", "*")
+        one, many = (None, "+") if option.is_required else ("?", "*")
         count = many if option.is_many else one
         group.add_argument(option.name, nargs=count, metavar=option.metavar, help=about)
         return
@@ -56,7 +51,7 @@ def _add(group: Any, option: Option) -> None:
     metavar = "{" + ",".join(option.choices) + "}" if option.choices else option.metavar
     action = "append" if option.is_many else "store"
     group.add_argument(
-        *names, dest=option.name, action=action, required=_is_required(option), metavar=metavar, help=about
+        *names, dest=option.name, action=action, required=option.is_required, metavar=metavar, help=about
     )
     if option.old_flag:
         group.add_argument(option.old_flag, dest=option.name, action=action, help=argparse.SUPPRESS)

@@ -60,6 +60,16 @@ class Option:
         return self.default is False
 
     @property
+    def is_required(self) -> bool:
+        """Whether a command line must give it."""
+        return self.default is REQUIRED or self.is_required_in_shell
+
+    @property
+    def is_prominent(self) -> bool:
+        """Whether help lists it first, among the main options."""
+        return self.is_main or self.flag == POSITIONAL or self.is_required
+
+    @property
     def description(self) -> str:
         """The help, and the default if there is one to speak of."""
         shown = self.default if self.shown_default is None else self.shown_default
