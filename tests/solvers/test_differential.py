@@ -88,6 +88,8 @@ def test_middle_sized_instances_that_gave_a_false_proof(family, seed, run, possi
     [
         ("tight bandwidth", 7004),  # no share is large enough for a column, and every cost in the ILP is 0
         ("limited bandwidth", 5091),  # CBC passes over a placement that is better by 2e-10
+        ("limited bandwidth", 333_998),  # CBC's cover cuts on a row with a carry; the limit cannot bind
+        ("small sizes", 334_189),  # CBC's probing, on sizes under 30
     ],
 )
 def test_tiny_instances_that_gave_an_untrue_claim(family, seed):
