@@ -73,6 +73,12 @@ def test_lagrangian_comes_near_the_lp_and_beats_the_greedies(options):
     assert ours.cost < heeding < ignoring and ours.gap < 0.02
 
 
+@pytest.mark.parametrize("origin", [1e3, 1e9])
+def test_lagrangian_opens_enough_sites_where_the_origin_is_very_dear(origin):
+    sites = cacheopt.load("bw_sites25").replace(origin=origin)
+    assert optimize(sites, "lagrangian", time_limit=60).cost <= 1.1 * 11263.02  # the optimum that HiGHS proves
+
+
 def test_limits_that_cannot_bind_change_nothing():
     plain = cacheopt.load("k4_m50_coop")
     wide = optimize(plain.replace(bandwidth=1e9))

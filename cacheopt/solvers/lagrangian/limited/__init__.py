@@ -19,6 +19,7 @@ from cacheopt.solvers import greedy
 from cacheopt.solvers.expectation import Expectation
 from cacheopt.solvers.interface import SAME_COST
 from cacheopt.solvers.lagrangian.incumbent import Incumbent, Method
+from cacheopt.solvers.lagrangian.limited.descent import descend
 from cacheopt.solvers.lagrangian.limited.pdhg import PrimalDual
 from cacheopt.solvers.lagrangian.limited.relaxation import MOST_ARCS, TolledRelaxation
 from cacheopt.solvers.lagrangian.limited.search import Search
@@ -29,10 +30,11 @@ _GREEDY_GRACE = 0.5  # seconds past the limit, so that a limit which is enough f
 _SLIGHT = 0.005  # limits that add less than this share to the greedy's cost change little
 _ROUNDS = 10, 10, 20, 20, 30, 30, 40, 40  # the LP's passes in its first rounds, of which the last is then repeated
 _LP_SHARE = 0.5  # of the time that is left, at most
+_DESCENT_SHARE = 0.3  # likewise
 _POOR = 0.1  # above this gap the LP was probably cut short, and a simpler bound may be better
 _SWEEPS = 150, 600  # of the first search, least and most: more give a cheaper placement
 _SWEEP_WORK = 3e7  # arcs × sweeps, between those limits
-_TINY = 200  # pairs: with fewer, the searches shrink in proportion
+_TINY = 200  # pairs: with fewer, the searches shrink in proportion, and exact steps are affordable
 _SMALL = 300_000  # entries of the ILP: up to here a general solver makes good use of the second core
 
 
@@ -100,6 +102,7 @@ class Limited:
     def _first_turns(self, clock: Clock) -> None:
         """Do the fixed amount of work: solve the LP, and search from its rounding."""
         best, problem = self.best, self._problem
+        self._descend(best.placement, Clock(_DESCENT_SHARE * clock.remaining))  # the LP takes its scale from the cost
         demand = best.form.demand
         above_least = best.cost - demand.value @ best.form.network.least[demand.row]
         typical_price = max(above_least, SAME_COST * best.cost) / demand.value.sum()
@@ -144,7 +147,14 @@ class Limited:
         search = Search(problem, start, free, lp.mu, lp.nu, self._rng)
         placement, done = search.run(self._sweeps, heat, Clock(max(0.0, clock.remaining - self._scoring)))
         self._offer(placement)
+        self._descend(placement, Clock(_DESCENT_SHARE * clock.remaining))
         self._sweeps, self._search_seconds = max(1, done), clock.elapsed - began
+
+    def _descend(self, placement: Bools, clock: Clock) -> None:
+        """Improve a placement by exact steps, if there are few pairs and the gap is poor."""
+        best, files = self.best, self._problem.files
+        if len(placement) * len(files) <= _TINY and best.cost > (1 + _POOR) * best.bound:
+            best.offer(*descend(best.form.instance, placement, files, clock))
 
     def _take_unlimited(self) -> None:
         """Offer what the method without limits has found. Drop that method once the limits are what matters more."""
