@@ -73,7 +73,7 @@ class BenchOptions(CampaignOptions, SolverOptions, ChangeOptions, LabelOptions):
             metavar="INSTANCE",
             is_many=True,
             kw_only=False,
-            help="files, names from `cacheopt list`, or the suites quick, full, networks and shapes",
+            help="files, names from `cacheopt list`, or the suites quick, full, networks, shapes and bandwidth",
         )
     )
     solvers: Entrants | None = solvers_option(
