@@ -73,10 +73,14 @@ def test_everything_public_is_documented():
 
 
 def test_links_lead_somewhere():
-    for path in *PAGES.values(), ROOT / "RESULTS.md":
+    for path in *PAGES.values(), ROOT / "RESULTS.md", ROOT / "CONTRIBUTING.md":
         for file, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", path.read_text(encoding="utf-8")):
             target = path.parent / file if file else path
             assert target.exists(), f"{path.name}: {file}"
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
                 assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], anchor
+
+
+def test_the_manuals_index_lists_every_page():
+    assert [name for name in PAGES if f"]({name})" not in TEXT["index.md"]] == ["README.md", "index.md"]
