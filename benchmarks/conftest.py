@@ -100,7 +100,7 @@ def pytest_terminal_summary(terminalreporter, config):
         terminalreporter.section("solution quality")
         terminalreporter.line(aligned(header, rows, 3))
     if TABLES["targets"]:
-        from tools.sections import target_table
+        from tools.sections.tables import target_table
 
         terminalreporter.section("speed and scale")
         terminalreporter.line(target_table(TABLES["targets"]).plain())

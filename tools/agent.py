@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 from cacheopt.harness.records import write_study
 from examples.train_ppo import SETTING, STEPS, TRAINING_PERIODS, compare
-from tools.sections import RECORDS
+from tools.records import RECORDS
 
 SEEDS = 101, 102, 103
 

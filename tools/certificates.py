@@ -9,7 +9,7 @@ from cacheopt import certified_bound, optimize, save_certificate
 from cacheopt.files.documents import Document
 from cacheopt.files.output import whole_file
 from cacheopt.harness.library import FOLDER, LibraryEntry, index
-from cacheopt.harness.records import read_study, write_study
+from cacheopt.harness.records import write_study
 from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.certificate import SUFFIX
 from cacheopt.solvers import flow
@@ -43,12 +43,10 @@ def certify(entry: LibraryEntry) -> Document:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--new", action="store_true", help="keep the recorded rows, and add those of new instances")
-    known = {row["instance"]: row for row in read_study(RECORD)["certificates"]} if parser.parse_args().new else {}
+    argparse.ArgumentParser(description=__doc__).parse_args()
     rows = []
     for entry in index().values():
-        rows.append(known.get(entry.name) or certify(entry))
+        rows.append(certify(entry))
         print(rows[-1], flush=True)
     write_study(RECORD, {"certificates": rows})
 

@@ -4,7 +4,7 @@ from cacheopt.model.instance import Instance
 from cacheopt.presentation.plots import figure
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.run import run_solver
-from tools.sections import ROOT
+from tools.records import ROOT
 
 EXAMPLE = Instance([1, 1, 1], [1, 1], [[10, 4, 1], [6, 5, 2]], peer=240, file_ids=["a", "b", "c"])
 

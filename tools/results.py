@@ -22,7 +22,9 @@ from cacheopt.solvers.registry import SOLVERS
 from cacheopt.studies.gap import report as gap_report
 from cacheopt.studies.paper import figures
 from tools.library import write_index
-from tools.sections import CAMPAIGN, LONG_RUNS, RECORDS, ROOT, Records, main_group, render, with_findings
+from tools.records import CAMPAIGN, LIMITED_RUNS, LONG_RUNS, RECORDS, ROOT, Records
+from tools.sections import bandwidth, render, with_findings
+from tools.sections.solving import main_group
 
 
 def best_run(entry: LibraryEntry, runs: Sequence[Document]) -> Document:
@@ -54,8 +56,8 @@ def with_best_values(entry: LibraryEntry, runs: Sequence[Document]) -> LibraryEn
 
 
 def stored_runs() -> list[Document]:
-    """Return all runs that the library's best values rest on: the full campaign's, and the long ones."""
-    return [run for name in (CAMPAIGN, LONG_RUNS) for run in read_runs(RECORDS / name)]
+    """Return all runs that the library's best values rest on."""
+    return [run for name in (CAMPAIGN, LIMITED_RUNS, LONG_RUNS) for run in read_runs(RECORDS / name)]
 
 
 def take_campaign(path: Path, name: str) -> None:
@@ -89,12 +91,13 @@ def draw(records: Records) -> None:
         report.draw_growth(axes[1], group)
         shared_legend(axes)
     with figure(RECORDS / "paper.png", rows=3, height=1.8) as axes:
-        figures.draw_efficiency(axes[0], records.paper)
-        figures.draw_origin_traffic(axes[1], records.paper)
-        figures.draw_cumulative(axes[2], records.paper)
+        figures.draw_efficiency(axes[0], records.studies["paper"])
+        figures.draw_origin_traffic(axes[1], records.studies["paper"])
+        figures.draw_cumulative(axes[2], records.studies["paper"])
         shared_legend(axes)
-    gap_report.draw_sweeps(RECORDS / "gap.png", records.gap["sweeps"])
-    draw_sweep(RECORDS / "sweep.png", pd.DataFrame(records.sweep["means"]), ["capacity"], "gap")
+    gap_report.draw_sweeps(RECORDS / "gap.png", records.studies["gap"]["sweeps"])
+    bandwidth.draw(RECORDS / "bandwidth.png", records)
+    draw_sweep(RECORDS / "sweep.png", pd.DataFrame(records.studies["sweep"]["means"]), ["capacity"], "gap")
     for path in RECORDS.glob("*.pdf"):
         path.unlink()
 
@@ -102,13 +105,13 @@ def draw(records: Records) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=Path, help="first take in this runs.jsonl of the full suite")
+    parser.add_argument("--limited-runs", type=Path, help="and this one of the suite `bandwidth`")
     parser.add_argument("--long-runs", type=Path, help="and this one of long runs on the open instances")
     parser.add_argument("--sweep", type=Path, help="and this folder of the README's sweep")
     args = parser.parse_args()
-    if args.runs:
-        take_campaign(args.runs, CAMPAIGN)
-    if args.long_runs:
-        take_campaign(args.long_runs, LONG_RUNS)
+    for path, name in (args.runs, CAMPAIGN), (args.limited_runs, LIMITED_RUNS), (args.long_runs, LONG_RUNS):
+        if path:
+            take_campaign(path, name)
     if args.sweep:
         take_sweep(args.sweep)
     runs = stored_runs()

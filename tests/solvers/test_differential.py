@@ -8,11 +8,11 @@ from cacheopt.harness.records import read_study
 from cacheopt.solvers.interface import Answer
 from cacheopt.solvers.registry import SOLVERS, BuiltIn
 from tests.reference import FALSE_PROOFS, ROOT, TINY
-from tools import proofs
 from tools.differential import campaign
 from tools.differential.exact import optimum
 from tools.differential.families import FAMILIES, draw
 from tools.differential.trial import RUNS, Verdict, judge, try_case
+from tools.sections import proofs
 
 
 def test_its_brute_force_finds_the_stored_optima():

@@ -7,8 +7,9 @@ from cacheopt.formats.solution_file import read_solution
 from cacheopt.harness.library import FOLDER, index
 from cacheopt.model.certificate import SUFFIX
 from cacheopt.studies.gap.sweeps import distinct
+from tools.records import ROOT, Records
 from tools.results import stored_runs, with_best_values
-from tools.sections import ROOT, Records, render, with_findings
+from tools.sections import render, with_findings
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +32,7 @@ def test_an_instance_its_best_placement_and_its_values(runs, name):
 
 
 def test_the_shipped_certificates_prove_what_is_published():
-    rows = Records.read().certificates["certificates"]
+    rows = Records.read().studies["certificates"]["certificates"]
     shipped = {path.name.removesuffix(SUFFIX) for path in (FOLDER / "best").glob(f"*{SUFFIX}")}
     assert shipped == {row["instance"] for row in rows if row["shipped"]} and len(rows) == len(index())
     for row in rows:
@@ -47,7 +48,7 @@ def test_results_md_is_what_the_records_give():
     assert (ROOT / "RESULTS.md").read_text(encoding="utf-8") == render(records)
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert readme == with_findings(readme, records)
-    assert sum(row["proved"] for row in distinct(records.gap["sweeps"])) >= 500
+    assert sum(row["proved"] for row in distinct(records.studies["gap"]["sweeps"])) >= 500
 
 
 def test_the_library_is_small_and_not_all_closed():

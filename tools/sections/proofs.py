@@ -3,43 +3,43 @@
 from cacheopt.files.documents import Document
 from cacheopt.presentation.tabular import Field, Tabular
 from cacheopt.text import counted, gap_percent
+from tools.records import Records
 
 
-def finding(study: Document) -> str:
-    """Return the headline finding of the differential campaign."""
+def section(records: Records) -> list[str]:
+    study = records.studies["differential"]
     setting, counts = study["setting"][0], study["counts"]
-    claims = (
+    return [
+        "## Can the bounds be trusted?",
         f"On {setting['tiny']:,} tiny and {setting['middle']:,} middle-sized instances built to trip them up, the "
-        f"solvers made {sum(row['untrue'] for row in counts):,} untrue claims in "
-        f"{sum(row['runs'] for row in counts):,} runs."
-    )
-    if _is_fresh(study):
-        return claims
-    return f"{claims} We had mended failures on those very instances, so this says less than fresh ones would."
+        f"solvers made {counted(sum(row['untrue'] for row in counts), 'untrue claim')} in "
+        f"{sum(row['runs'] for row in counts):,} runs.",
+        *campaign(study),
+        certificates(records.studies["certificates"]),
+    ]
 
 
 def _is_fresh(study: Document) -> bool:
     """Say whether the record is of one whole run, on cases that no earlier run had."""
     setting = study["setting"][0]
     used = (run["first"] + max(run["tiny"], run["middle"]) for run in study.get("earlier", []))
-    return "code" in setting and setting["first"] >= max(used, default=0)
+    return setting["first"] >= max(used, default=0)
 
 
 def _provenance(study: Document) -> str:
     """Say which seeds and code the counts are of, and what earlier runs found."""
     setting = study["setting"][0]
-    if "code" not in setting:
-        return (
-            "These counts are weaker evidence than they look. Earlier passes over the same seeds found false proofs, "
-            "about one in 5,000 instances, and those were mended before this pass. The record also joins two runs, "
-            "each with some of the solvers, so a middle-sized instance's bounds were not held against all of them."
-        )
-    mended = sum(run["untrue"] for run in study["earlier"])
+    earlier = sum(run["untrue"] for run in study["earlier"])
+    mended = ""
+    if any(row["untrue"] for row in study["counts"]):
+        mended = " What it found has been mended since, and is now a test."
     return (
         f"This is one run of the code with the digest `{setting['code']}`, on the seeds {setting['seeds'][0]:,} to "
         f"{setting['seeds'][1]:,} of each family, {'which no' if _is_fresh(study) else 'some of which an'} earlier "
-        f"run had used. Earlier runs on record found {counted(mended, 'untrue claim')}. Before any was recorded, about "
-        "one instance in 5,000 showed a false proof. Each has been mended, and is now a test."
+        f"run had used.{mended} Earlier runs on record found {counted(earlier, 'untrue claim')}. "
+        "Other runs, each followed by a mend, are not on record. They found a false proof, nearly always a general "
+        "solver's, in about one tiny instance in 5,000, and once in three of 286 middle-sized ones. Each has been "
+        "mended and is now a test, but other seeds may well find another."
     )
 
 
@@ -50,12 +50,20 @@ def campaign(study: Document) -> list[str]:
         own = rows.setdefault(row["run"], {"run": row["run"], "untrue": 0})
         own |= {f"{row['size']} {key}": row[key] for key in ("runs", "proved")}
         own["untrue"] += row["untrue"]
-    keys = "tiny runs", "tiny proved", "middle runs", "middle proved", "untrue"
-    fields: list[Field] = [("run", "solver", None), *((key, key, "{:,}".format) for key in keys)]
+    headings = {
+        "tiny runs": "tiny instances",
+        "tiny proved": "of those, proved",
+        "middle runs": "middle-sized instances",
+        "middle proved": "of those, proved",
+        "untrue": "untrue claims",
+    }
+    fields: list[Field] = [("run", "solver", None), *((key, name, "{:,}".format) for key, name in headings.items())]
     return [
         "[The differential campaign](docs/proofs.md#the-differential-campaign) gives a solver 10 s for a tiny "
-        "instance, and 0.4 s for a middle-sized one. A run is untrue if it ends in an error, or if its cost, bound, "
-        "certified bound or claim of optimality is contradicted. `flow` skips what it does not apply to.",
+        "instance, or 1 s if it limits bandwidth, and 0.4 s for a middle-sized one. A run is untrue if it ends in an "
+        "error, or if its cost, bound, certified bound or claim of optimality is contradicted. Warm runs start from "
+        "the greedy's placement. `flow` skips what it does not apply to, and CP-SAT cannot prove an optimum whose "
+        "limits bind.",
         Tabular(fields, list(rows.values())).markdown(),
         _provenance(study),
     ]

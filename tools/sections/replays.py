@@ -8,6 +8,8 @@ from cacheopt.presentation.tabular import Field, Tabular
 from cacheopt.studies import mobility, replays
 from cacheopt.studies.fills import FILL
 from cacheopt.text import percent
+from tools.records import Records
+from tools.sections.tables import more_or_less
 
 _STRATEGIES = "lru", "lcd", "probcache", "multi-lru", "qlru-delta"  # the strategies of the field
 
@@ -33,22 +35,27 @@ def _costs_on_networks(study: Document) -> list[Document]:
     return rows
 
 
-def on_networks(study: Document) -> list[str]:
+def on_networks(records: Records) -> list[str]:
     """Return the paragraphs on the reactive strategies."""
+    rows = _costs_on_networks(records.studies["replays"])
     fields: list[Field] = [
         ("log", "log", None),
         ("network", "network", None),
         *((name, name, "{:.1f}".format) for name in _STRATEGIES),
-        ("q", "its q", str),
+        ("q", "qlru-delta's q", str),
         *((name, name, "{:.1f}".format) for name in ("marginal", "static")),
-        ("over_field", "marginal against the best of the field", "{:+.1%}".format),
+        ("over_field", "marginal against the best of the five", "{:+.1%}".format),
     ]
     return [
-        f"The cost of a request at the paper's prices and `--fill {FILL}`, where each cell holds {replays.CAPACITY} of "
+        "## Policies on networks",
+        "For two real logs on a tree and on overlapping cells, our `marginal` costs "
+        f"{more_or_less(row['over_field'] for row in rows)} than the best of five published strategies.",
+        f"The table has the cost of a request at the paper's prices and `--fill {FILL}`, "
+        f"where each cell holds {replays.CAPACITY} of "
         "the library. The tree has 21 caches on three levels. Melbourne has 125 real sites, and 816 places with links "
         f"to those within {replays.REACH} m. Each user keeps to one area. `qlru-delta` has the best of "
         f"{len(replays.QS)} values of q, picked afterwards, and `static` has foresight.",
-        Tabular(fields, _costs_on_networks(study)).markdown(),
+        Tabular(fields, rows).markdown(),
     ]
 
 
@@ -61,8 +68,10 @@ def _mobility_changes(study: Document) -> pd.DataFrame:
     return costs.div(costs["usual"], axis=0) - 1
 
 
-def worth_of_mobility(study: Document) -> list[str]:
+def worth_of_mobility(records: Records) -> list[str]:
     """Return the paragraphs on planning for each crowd."""
+    study = records.studies["mobility"]
+    means = _mobility_changes(study).groupby(["world", "fill"]).mean()
     runs = pd.DataFrame(study["plans"])
     headings = {
         "now": "the crowd now",
@@ -74,10 +83,13 @@ def worth_of_mobility(study: Document) -> list[str]:
         {"world": world, "fill": str(fill)} | {plan: _with_band(own[plan]) for plan in headings}
         for (world, fill), own in _mobility_changes(study).groupby(["world", "fill"], sort=False)
     ]
-    fields: list[Field] = [("world", "requests", None), ("fill", "fill", None)]
+    fields: list[Field] = [("world", "requests", None), ("fill", "price of a fill", None)]
     fields += [(plan, heading, str) for plan, heading in headings.items()]
     links = " and ".join(f"{value:.1f}" for value in runs.groupby("world", sort=False)["links"].mean())
     return [
+        "## What is knowing mobility worth?",
+        f"A plan that knows where people will be next costs {more_or_less(means['next'])} than one for where they "
+        f"usually are, and a plan for FRPL's forecast {more_or_less(means['forecast'])}.",
         f"People walk under {mobility.CELLS} cells that overlap, each with {mobility.CAPACITY} of {mobility.FILES} "
         f"files. Every {mobility.PERIOD / 60:.0f} minutes `greedy-density` plans the caches for what each person is "
         "expected to ask for, which is learnt from earlier requests by gender, age and occupation. The plans differ "
@@ -93,9 +105,9 @@ def worth_of_mobility(study: Document) -> list[str]:
     ]
 
 
-def budgets(study: Document) -> list[str]:
+def budgets(records: Records) -> list[str]:
     """Return the paragraphs on what a fitted split gains."""
-    runs = pd.DataFrame(study["budgets"]).set_index(["per", "budget", "policy", "cut"])
+    runs = pd.DataFrame(records.studies["replays"]["budgets"]).set_index(["per", "budget", "policy", "cut"])
     figures = ["cost", "origin_bytes"]
     changes = runs.loc[runs["split"] == "fitted", figures] / runs.loc[runs["split"] == "equal", figures] - 1
     rows = [
@@ -109,9 +121,15 @@ def budgets(study: Document) -> list[str]:
     ]
     fields: list[Field] = [("per", "prices per", None), ("budget", "budget", None)]
     for policy in "lru", "marginal":
-        fields += [(f"{policy} cost", f"{policy}: cost", str), (f"{policy} origin_bytes", "origin traffic", str)]
+        fields += [
+            (f"{policy} cost", f"{policy}: cost", str),
+            (f"{policy} origin_bytes", f"{policy}: origin traffic", str),
+        ]
     shares = ", ".join(percent(share, 0) for share in replays.SITE_SHARES)
+    lru = changes.xs("lru", level="policy").groupby(["per", "budget"])["cost"].mean()
     return [
+        "## One budget for all sites",
+        f"LRU costs {more_or_less(lru)} when one total of capacity is split by demand, and not equally.",
         f"NASA's clients are dealt to five separate sites, with {shares} of them. `--budget` fits the split to the "
         "first half of the log. Each entry is its change from an equal split on the second half, with the 95% "
         f"confidence interval over {len(replays.CUTS)} deals. A budget is a share of the library.",
@@ -119,8 +137,9 @@ def budgets(study: Document) -> list[str]:
     ]
 
 
-def agent(study: Document) -> list[str]:
+def agent(records: Records) -> list[str]:
     """Return the paragraphs on where PPO lands."""
+    study = records.studies["agent"]
     runs, setting = pd.DataFrame(study["policies"]), study["setting"]
     runs["each"] = runs["cost"] / runs["requests"]
     runs["over_lru"] = runs["cost"] / runs["seed"].map(runs[runs["policy"] == "lru"].set_index("seed")["cost"]) - 1
@@ -136,7 +155,12 @@ def agent(study: Document) -> list[str]:
         ("hits", "hits", percent),
         ("range", "cost against LRU's", str),
     ]
+    costs = runs[~runs["foresight"]].groupby("policy")["each"].mean()
+    better = ", ".join(f"`{name}`" for name in costs.index[costs < costs["ppo"]])
     return [
+        "## A learning agent",
+        f"An agent trained by PPO costs {more_or_less(runs.loc[runs['policy'] == 'ppo', 'over_lru'])} than LRU, and "
+        f"loses to {better or 'no policy without foresight'}.",
         f"[examples/train_ppo.py](examples/train_ppo.py) trains the PPO of Stable-Baselines3 {setting['library']} for "
         f"{setting['steps']:,} steps, on the first {setting['training_periods']} of {setting['periods']} periods of "
         f"the synthetic world with {setting['cells']} cells and {setting['files']} files. That took at most "
@@ -145,18 +169,4 @@ def agent(study: Document) -> list[str]:
         f"free fills; the rivals have seen none of the earlier ones. Means and ranges are over "
         f"{runs['seed'].nunique()} seeds, each with a world of its own.",
         Tabular(fields, sorted(rows, key=lambda row: row["each"])).markdown(),
-    ]
-
-
-def findings(networks: Document, plans: Document) -> list[str]:
-    """Return the headline findings on networks and on mobility."""
-    over = [row["over_field"] for row in _costs_on_networks(networks)]
-    changes = _mobility_changes(plans).groupby(["world", "fill"]).mean()
-    true, forecast = changes["next"], changes["forecast"]
-    return [
-        "For two real logs on a tree and on overlapping cells, the cost of `marginal` against the best of the field's "
-        f"strategies ranges from {min(over):+.1%} to {max(over):+.1%}.",
-        "We asked what knowing mobility is worth, in two worlds, with and without paid fills. Planning for the true "
-        f"next crowd in place of the usual one changes the cost by {true.min():+.2%} to {true.max():+.2%}, and "
-        f"planning for FRPL's forecast by {forecast.min():+.2%} to {forecast.max():+.2%}.",
     ]

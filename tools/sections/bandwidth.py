@@ -1,0 +1,78 @@
+"""This module writes and draws what RESULTS.md says about limited bandwidth."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from cacheopt.presentation.plots import figure, look, shared_legend
+from cacheopt.presentation.tabular import Field, Tabular
+from cacheopt.studies.bandwidth import INSTANCE, SECONDS
+from cacheopt.text import gap_percent, percent
+from tools.records import Records
+from tools.sections.solving import solver_table
+from tools.sections.tables import measured, significant
+
+_LABELS = {
+    "greedy": "the paper's greedy",
+    "popular": "best without limits",  # drawn in that baseline's grey
+    "greedy-routing": "greedy-routing",
+    "auto": "ours (auto)",
+}
+
+
+def _curve(records: Records) -> pd.DataFrame:
+    return pd.DataFrame(records.studies["bandwidth_curve"]["costs"])
+
+
+def finding(records: Records) -> str:
+    curve = _curve(records)
+    return (
+        "When cells have limited bandwidth, a placement that ignores the limit costs up to "
+        f"{percent((curve['ignoring'] / curve['auto']).max() - 1, 0)} more than ours, which is proved to be within "
+        f"{gap_percent((curve['auto'] / curve['bound']).max() - 1)} of the optimum."
+    )
+
+
+def draw(path: Path, records: Records) -> None:
+    """Draw each placement's cost against the bandwidth, and below that its gap."""
+    curve = _curve(records).rename(columns={"ignoring": "popular"})
+    with figure(path, rows=2, height=1.9) as axes:
+        for name in _LABELS:
+            axes[0].plot(100 * curve["share"], curve[name], label=name, **look(name))
+            axes[1].plot(100 * curve["share"], 100 * (curve[name] / curve["bound"] - 1), label=name, **look(name))
+        axes[0].set(ylabel="Cost")
+        axes[1].set(xlabel="All cells' bandwidth (% of the requested size)", ylabel="Gap (%)")
+        shared_legend(axes, _LABELS)
+
+
+def section(records: Records) -> list[str]:
+    study = records.studies["bandwidth"]
+    worst = max(records.values("bandwidth", "proved gap at 20 s")) / 100
+    proofs = records.values("bandwidth", "OR-Library")
+    gaps: dict[str, dict[str, str]] = {}
+    for row in study["rivals"]:
+        own = gaps.setdefault(row["solver"], {"solver": row["solver"]})
+        own[row["instance"]] = "no placement" if row["gap"] is None else gap_percent(row["gap"])
+    names = dict.fromkeys(row["instance"] for row in study["rivals"])
+    fields: list[Field] = [("solver", "solver", None), *((name, f"gap on {name}", str) for name in names)]
+    limited = records.limited
+    return [
+        "## Limited bandwidth",
+        f"In 20 s `auto` proves a gap of at most {gap_percent(worst)} on three large networks with limits, and it "
+        f"proves {len(proofs)} published optima of facility location in at most {significant(max(proofs))} s each.",
+        "![Cost and gap against bandwidth](results/bandwidth.png)",
+        f"The figure is of `{INSTANCE}`, with the same limit in each cell and {SECONDS:g} s for `auto`. Each placement "
+        "is scored by its cheapest routing within the limits.",
+        "The three networks are [those above](#large-networks), on three seeds that the solver was not tuned on. All "
+        "cells together can serve 40% of the requested size in `coverage`, 30% in `misses` and 70% in `tree`. "
+        "OR-Library's instances are cap81 to cap84 and cap111 to cap114.",
+        measured(study["targets"]),
+        "The other solvers had 20 s on the first seed. The general ones would skip models this large, and were made to "
+        "try.",
+        Tabular(fields, list(gaps.values())).markdown(),
+        f"The library's {limited['instance'].nunique()} instances with limits are smaller. This is `cacheopt bench "
+        f"bandwidth`, with {limited['settings'][0]['time_limit']:g} s a run:",
+        solver_table(limited),
+        "Where dozens of large cells all serve each other, "
+        "[the gap can be far wider](docs/method.md#where-a-gap-remains).",
+    ]

@@ -1,0 +1,204 @@
+"""This module writes what RESULTS.md says about policies in one cell, FRPL's accuracy and the paper's claims."""
+
+from collections.abc import Callable, Mapping
+
+import pandas as pd
+
+from cacheopt.files.documents import Document
+from cacheopt.presentation.tabular import Field, Tabular
+from cacheopt.studies.fills import FILL, WAITS
+from cacheopt.studies.frpl_accuracy import CALIBRATION_HOURS, END_HOURS, LATER_HOURS, TRAINING_HOURS
+from cacheopt.studies.paper.claims import PAPER_RATIOS, claims
+from cacheopt.studies.paper.experiments import FIGURE_5_SIZE
+from cacheopt.text import byte_count, counted, gap_percent, percent
+from tools.records import Records
+from tools.sections.tables import more_or_less
+
+_OURS = "adaptive", "marginal"
+
+
+def _change(ratio: float) -> str:
+    return f"{100 * (ratio - 1):+.1f}%"
+
+
+def _cases(study: Document) -> dict[str, dict[str, Document]]:
+    """Group the rows of the study of fills by trace and capacity, and then by policy."""
+    cases: dict[str, dict[str, Document]] = {}
+    for row in study["policies"]:
+        if row["status"] == "ok":
+            cases.setdefault(f"{row['trace']}, {row['size']}", {})[row["policy"]] = row
+    return cases
+
+
+def _best_rival(rows: Mapping[str, Document]) -> Document:
+    """Return the row of the cheapest policy that has no foresight and is not one of our own two."""
+    rivals = [row for row in rows.values() if not row["foresight"] and row["policy"] not in _OURS]
+    return min(rivals, key=lambda row: row["cost"])
+
+
+def _against_rivals(records: Records, name: str) -> list[float]:
+    """Return the change in cost from the best rival to this policy, for each trace and capacity."""
+    return [rows[name]["cost"] / _best_rival(rows)["cost"] - 1 for rows in _cases(records.studies["fills"]).values()]
+
+
+def policies_finding(records: Records) -> str:
+    return (
+        f"On three real logs our policy `marginal` costs {more_or_less(_against_rivals(records, 'marginal'))} than "
+        "the best other policy that we tried, but our `adaptive`, which fetches files before anyone asks, costs up to "
+        f"{percent(max(_against_rivals(records, 'adaptive')), 0)} more."
+    )
+
+
+def paper_finding(records: Records) -> str:
+    verdicts = [row["holds"] == "yes" for row in claims(records.studies["paper"]).rows]
+    frpl, counts = (
+        percent(records.quoted[name]["hits"] / records.quoted[name]["requests"]) for name in ("frpl", "counts")
+    )
+    return (
+        f"Of the paper's {len(verdicts)} claims that we tested, {sum(verdicts)} hold, but on its own data its learning "
+        f"method serves {frpl} of requests from the cache, where simply counting past requests serves {counts}."
+    )
+
+
+def policies(records: Records) -> list[str]:
+    return [
+        "## Policies on real traces",
+        policies_finding(records),
+        *paid_fills(records.studies["fills"]),
+        *free_fills(records.quoted),
+    ]
+
+
+def papers_claims(records: Records) -> list[str]:
+    study = records.studies["paper"]
+    setting, table = study["setting"][0], claims(study)
+    return [
+        "## The paper's claims",
+        f"{sum(row['holds'] == 'yes' for row in table.rows)} of the {len(table.rows)} claims that we tested hold, and "
+        f"FRPL gets {records.quoted['frpl']['hits'] / records.quoted['random']['hits']:.2f} times the hits of random "
+        f"caching, where the paper reports {PAPER_RATIOS['random']}.",
+        f"This is `cacheopt reproduce` on MovieLens 1M: one cell and {setting['periods']} periods for Figs. 4 and 5, "
+        f"and {setting['cells']} cells at peer {setting['peer']:g} for the others. "
+        "[The manual](docs/replay.md#reproducing-the-paper) says how we read each experiment, and when a claim holds. "
+        "FRPL is the paper's plain form.",
+        "![Figs. 4 and 5, with origin traffic between them](results/paper.png)",
+        table.markdown(),
+    ]
+
+
+def free_fills(quoted: Mapping[str, Document]) -> list[str]:
+    """Return the paragraphs on each policy's hits and origin traffic in the paper's setting."""
+    rows = [
+        row | {"hits": row["hits"] / row["requests"], "over": row["origin_bytes"] / quoted["lru"]["origin_bytes"]}
+        for row in quoted.values()
+    ]
+    fields: list[Field] = [
+        ("policy", "policy", None),
+        ("hits", "hits", percent),
+        ("origin_bytes", "films from the origin", "{:,.0f}".format),
+        ("over", "against LRU", _change),
+    ]
+    return [
+        "### When fills are free",
+        f"This is the paper's setting: MovieLens 1M, a cache of {FIGURE_5_SIZE} films, and the first "
+        f"{quoted['lru']['period']} of 3400 periods. The origin sends misses and fills. `oracle` has foresight.",
+        Tabular(fields, rows).markdown(),
+    ]
+
+
+def paid_fills(study: Document) -> list[str]:
+    """Return the paragraphs on each policy's cost when fills are paid for, and on what bounds a planned policy."""
+    cases = _cases(study)
+    case_fields: list[Field] = [(case, case, _change) for case in cases]
+
+    def by_policy(key: str, show: Callable[[float], str]) -> str:
+        rows: dict[str, Document] = {}
+        for case, own in cases.items():
+            for name, row in own.items():
+                rows.setdefault(name, {"policy": f"{name} (foresight)" if row["foresight"] else name})[case] = row[key]
+        return Tabular(
+            [("policy", "policy", None), *((case, case, show) for case in cases)], list(rows.values())
+        ).markdown()
+
+    compared = {case: _against_best_rival(own) for case, own in cases.items()}
+    rows = [
+        {"what": what} | {case: own[what] for case, own in compared.items()} for what in next(iter(compared.values()))
+    ]
+    rivals = "; ".join(f"`{_best_rival(own)['policy']}` for {case}" for case, own in cases.items())
+    traces = {own["oracle"]["trace"]: own["oracle"] for own in cases.values()}
+    later: list[Field] = [
+        ("trace", "trace", None),
+        ("requests_after_1", "requests still to come for a file seen once", "{:,.2f}".format),
+        ("requests_after_2", "for one seen twice", "{:,.2f}".format),
+    ]
+    return [
+        "### When fills are paid for",
+        f"A fill is a copy that is fetched only to be cached, and here it costs as much as one hit saves (`--fill "
+        f"{FILL}`). Each column is a whole trace with the capacity of its one cell. MovieLens has 3400 periods, and "
+        "the others 300 requests in each.",
+        "The cost, against LRU's:",
+        by_policy("cost_over_lru", _change),
+        "The share of requests that hit:",
+        by_policy("local_hit_ratio", percent),
+        "The traffic from the origin, against LRU's:",
+        by_policy("origin_over_lru", _change),
+        f"The cost, against that of the best policy that is not ours and has no foresight ({rivals}):",
+        Tabular([("what", "policy", None), *case_fields], rows).markdown(),
+        "The bounds allow foresight, and `oracle`'s plans are within "
+        f"{gap_percent(max(own['oracle']['gap'] for own in cases.values()))} of the first. They show why `adaptive` "
+        "loses. A reactive cache is filled by its misses for nothing, and hits within the period. A planned one pays "
+        "a hit for each fill, which does not pay where a file that has been seen has few requests to come:",
+        Tabular(later, list(traces.values())).markdown(),
+    ]
+
+
+def _against_best_rival(rows: Mapping[str, Document]) -> dict[str, float]:
+    """Return the costs of some policies, and the bounds on the planned ones, as multiples of the best rival's cost."""
+    oracle = rows["oracle"]
+    costs = {name: rows[name]["cost"] for name in _OURS}
+    costs |= {f"{name} (foresight)": rows[name]["cost"] for name in ("static", "hindsight")}
+    costs["bound on any planned policy"] = oracle["lower_bound"]
+    for wait in WAITS:
+        costs[f"bound on one that holds only files with {counted(wait, 'request')} so far"] = oracle[
+            f"bound_after_{wait}"
+        ]
+    return {what: cost / _best_rival(rows)["cost"] for what, cost in costs.items()}
+
+
+def accuracy(records: Records) -> list[str]:
+    """Return the paragraphs on how well FRPL estimates demand and forecasts pedestrians."""
+    study = records.studies["frpl"]
+    world = pd.DataFrame(study["synthetic"])
+    lens = study["movielens"][0]
+    estimates = {"frpl": "FRPL", "paper": "without the blend", "own": "own counts", "global": "global counts"}
+    means = world.groupby("rate")[["requests_per_cell", *estimates]].mean()
+    means["ratio"] = means["frpl"] / means[["own", "global"]].min(axis=1)
+    fields: list[Field] = [
+        ("requests_per_cell", "requests per cell", "{:,.0f}".format),
+        *((key, name, lambda share: percent(share, 3)) for key, name in estimates.items()),
+        ("ratio", "FRPL's excess over that of the better counts", "{:.2f}".format),
+    ]
+    tracks: list[Field] = [
+        ("forecast", "forecast", None),
+        ("minutes", "minutes ahead", str),
+        ("error", "mean absolute error", "{:.3f}".format),
+        ("bias", "bias", "{:+.3f}".format),
+    ]
+    return [
+        "## FRPL's accuracy",
+        f"Placing by FRPL's estimate of demand wastes {percent(1 - means['ratio'].max(), 0)} to "
+        f"{percent(1 - means['ratio'].min(), 0)} less than placing by the better kind of plain counts.",
+        "**Request density.** On the synthetic world (8 cells, peer 240) each estimate learns from "
+        f"{TRAINING_HOURS} hours. Its optimal placement is then costed under the true demand of the next "
+        f"{LATER_HOURS}, "
+        f"and shown above the true optimum, as a mean over {world['seed'].nunique()} seeds.",
+        Tabular(fields, means.to_dict("records")).markdown(),
+        "On MovieLens 1M (8 cells by zip code, first half against second) the figures are "
+        f"{percent(lens['frpl'], 2)} for FRPL, {percent(lens['own'], 2)} for own counts and "
+        f"{percent(lens['global'], 2)} for global counts. Training exchanged {byte_count(lens['exchanged_bytes'])}, "
+        f"where the raw samples are {byte_count(lens['raw_bytes'])}.",
+        "**Pedestrian density.** Errors are in people per cell, on the KAIST tracks with 3 × 3 cells. `net-flow` is "
+        f"calibrated on the first {CALIBRATION_HOURS} hours, and all are scored each minute from then to hour "
+        f"{END_HOURS}. `literal` is eq. (4).",
+        Tabular(tracks, study["kaist"]).markdown(),
+    ]

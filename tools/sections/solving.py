@@ -1,0 +1,207 @@
+"""This module writes what RESULTS.md says about the solvers without limits on bandwidth, and about speed."""
+
+import re
+
+import pandas as pd
+
+from cacheopt.harness import statistics
+from cacheopt.presentation.tabular import Field, Tabular
+from cacheopt.solvers.run import relative_gap
+from cacheopt.studies.gap import report as gap_report
+from cacheopt.studies.gap import sweeps as gap_sweeps
+from cacheopt.text import counted, gap_percent, percent
+from tools.records import Records
+from tools.sections.tables import measured, significant
+
+SWEEP = (
+    "cacheopt sweep --sizes lognormal --peer 240 --vary capacity=1%,2%,5%,10%,20% "
+    "--solver greedy,greedy-density,popular,local,lru"
+)
+GENERAL = ["cbc", "cpsat", "highs"]
+_HEADINGS = {
+    "solver": "solver",
+    "runs": "runs",
+    "failed": "without a placement",
+    "proved": "proved optimal",
+    "median_gap": "median gap",
+    "gap": "mean gap",
+    "seconds": "typical seconds",
+}
+
+
+def solver_table(runs: pd.DataFrame) -> str:
+    """Return the ranking of the solvers in some scored runs, as Markdown."""
+    table = statistics.solver_table(runs)
+    return Tabular(
+        [(key, _HEADINGS[key], show) for key, _, show in table.fields if key in _HEADINGS], table.rows
+    ).markdown()
+
+
+def main_group(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the runs on the instances that every solver but `flow` takes on."""
+    return max(statistics.groups(frame[frame["solver"] != "flow"]), key=lambda group: group["solver"].nunique())
+
+
+def library_finding(records: Records) -> str:
+    unproved = [entry for entry in records.index.values() if not entry.proved]
+    gaps = pd.Series([relative_gap(entry.best_cost, entry.best_bound) for entry in unproved])
+    return (
+        f"We have proved the optimum of {len(records.index) - len(unproved)} of the library's {len(records.index)} "
+        f"instances, and on the others our best placement is at most {gap_percent(gaps.max())} above it, and at most "
+        f"{gap_percent(gaps.median())} on half of them."
+    )
+
+
+def library(records: Records) -> list[str]:
+    frame, group = records.frame, main_group(records.frame)
+    unproved = [entry for entry in records.index.values() if not entry.proved]
+    gaps = frame.dropna(subset="cost").groupby(["instance", "solver"])["gap"].mean().unstack()
+    gaps["general"] = gaps[GENERAL].min(axis=1)
+    gaps = gaps[gaps.index.isin([entry.name for entry in unproved])].dropna(subset="general")
+    seconds = frame.loc[frame["solver"] == "lagrangian", "seconds"].median()
+    open_gaps = [(relative_gap(entry.best_cost, entry.best_bound) or 0, entry.name) for entry in unproved]
+    widest = ", ".join(f"`{name}` ({gap_percent(gap)})" for gap, name in sorted(open_gaps, reverse=True)[:3])
+    cost = frame.groupby(["instance", "solver"])["cost"].mean().unstack()
+    lost = [f"`{name}`" for name in cost.index[cost[GENERAL].min(axis=1) < cost["auto"] * (1 - 1e-7)]]
+    left_out = sorted(set(frame["instance"]) - set(group["instance"]))
+    return [
+        "## Solvers on the library",
+        f"Where the optimum is not proved, our `lagrangian` has a median gap of "
+        f"{gap_percent(gaps['lagrangian'].median())}, and the best of the general solvers one of "
+        f"{gap_percent(gaps['general'].median())}. That is on the {len(gaps)} such instances where one of them finds "
+        f"a placement at all. A median run of `lagrangian` takes {seconds:.2f} s. A general solver's mean cost beats "
+        f"`auto`'s on {', '.join(lost) or 'no instance'}.",
+        f"The runs are those of `cacheopt bench full networks`, with {counted(frame['seed'].nunique(), 'seed')} and "
+        f"{frame['settings'][0]['time_limit']:g} s each. Solvers that use both cores ran alone, and the others two "
+        f"at a time. The table has the {group['instance'].nunique()} instances that all take on, and so leaves out "
+        f"{', '.join(f'`{name}`' for name in left_out)}, and `flow`, which needs equal sizes. A run without a "
+        "placement counts as empty caches, and typical seconds are a geometric mean.",
+        solver_table(group),
+        "![Gap against time, and growth with size](results/solvers.png)",
+        f"The library's best values also rest on a run of {records.long_runs[0]['settings']['time_limit']:g} s by "
+        f"`auto` on each of {len(records.long_runs)} instances that these runs leave open or do not cover. The widest "
+        f"gaps that remain are on {widest}. For each instance, see `cacheopt list` or "
+        "`cacheopt report results/runs.jsonl.gz --out report`.",
+        f"The README's figure is `{SWEEP}`. Bands are 95% confidence intervals.",
+    ]
+
+
+def outside(records: Records) -> list[str]:
+    contest = records.studies["networks"]["hashcode"]
+    ours = [row for row in contest if row["solver"] == "auto"]
+    (knapsacks,) = records.values("speed", "knapsacks: proved by auto")
+    scores: list[Field] = [
+        *((key, key, None) for key in ("instance", "solver", "status")),
+        ("score", "score", "{:,}".format),
+        ("bound", "highest possible score", "{:,}".format),
+        ("seconds", "seconds", "{:.1f}".format),
+    ]
+    return [
+        "## Other people's instances",
+        f"`auto` proves the published optimum of {knapsacks:.0f} of Pisinger's 21 knapsacks, and the optimum of "
+        f"{sum(row['status'] == 'optimal' for row in ours)} of the {len(ours)} instances that we have of Google's Hash "
+        "Code 2017 contest. In the contest a higher score is better, and each solver had 10 s:",
+        Tabular(scores, contest).markdown(),
+        "A knapsack is a network of one cell. Every optimum that a solver proved is the published one.",
+        measured(row for row in records.studies["speed"]["targets"] if "knapsacks" in row["what"]),
+    ]
+
+
+def networks(records: Records) -> list[str]:
+    def worst(name: str) -> str:
+        return gap_percent(max(records.values("networks", f"{name}: auto's proved gap at 10 s")) / 100)
+
+    study = records.studies["networks"]
+    contest = tuple(row["instance"] for row in study["hashcode"])
+    return [
+        "## Large networks",
+        f"In 10 s `auto` proves a gap of {worst('distance')} for 125 real sites priced by distance, of "
+        f"{worst('coverage')} for 816 users in their reach, and of {worst('mesh')} for a dense mesh of 500 cells.",
+        "[benchmarks/networks.py](benchmarks/networks.py) makes five networks, and ranges are over their seeds. "
+        "`distance` has the 125 sites, and `coverage` the users, each in reach of about four. "
+        "`misses` is the same with one taste and equal sizes, `tree` has 85 caches on four levels, and `mesh` 1,000 "
+        "areas with about 350,000 links. The log has Zipf 0.9, log-normal bytes, caches of 0.1% and "
+        "peer 240, and is learned as one period.",
+        measured(row for row in study["targets"] if not row["what"].startswith(contest)),
+    ]
+
+
+def shapes(records: Records) -> list[str]:
+    median, decile, worst = (
+        gap_percent(records.values("shapes", f"at 10 s, {name}")[0] / 100)
+        for name in ("median", "ninth decile", "worst")
+    )
+    return [
+        "## Networks of any shape",
+        f"On 60 networks of random shapes that it was not tuned on, `auto`'s proved gap at 10 s is {median} in the "
+        f"median, at most {decile} on nine in ten, and {worst} at worst.",
+        "[benchmarks/shapes.py](benchmarks/shapes.py) draws seven kinds of network, with 10 to 500 cells that hold "
+        "2 to 100 files each. The solvers were tuned on its seeds 0 to 59. A busy machine has an endless loop on each "
+        "core. [Our method's page](docs/method.md#where-a-gap-remains) says where a wide gap lies.",
+        measured(records.studies["shapes"]["targets"]),
+    ]
+
+
+def _greedies(records: Records) -> dict[str, dict[str, float]]:
+    """Return each greedy's figures in the gap study. Where an optimum is not proved, they are to the bound."""
+    rows = gap_sweeps.distinct(records.studies["gap"]["sweeps"])
+    figures = {}
+    for name in gap_sweeps.GREEDIES:
+        summary = gap_sweeps.summarise(rows, name)
+        figures[name] = {key: summary[f"cost_{key}"][1] - 1 for key in ("median", "p95", "worst")}
+        figures[name] |= {f"saving_{key}": min(summary[f"saving_{key}"]) for key in ("median", "worst")}
+    return figures
+
+
+def greedy_finding(records: Records) -> str:
+    figures = _greedies(records)
+    return (
+        f"The paper's greedy heuristic typically costs {percent(figures['greedy']['median'], 0)} more than the optimum "
+        f"because it ignores how large files are, and ranking files by saving for their size brings that down to "
+        f"{percent(figures['greedy-density']['median'], 0)}."
+    )
+
+
+def greedys_gap(records: Records) -> list[str]:
+    study, figures = records.studies["gap"], _greedies(records)
+    rows, base = gap_sweeps.distinct(study["sweeps"]), gap_sweeps.BASE
+    fields: list[Field] = [
+        ("greedy", "greedy", None),
+        ("median", "cost above the optimum, median", percent),
+        ("p95", "95th percentile", percent),
+        ("worst", "worst", percent),
+        ("saving_median", "share of the optimal saving, median", percent),
+        ("saving_worst", "least", percent),
+    ]
+    return [
+        "## The greedy's gap",
+        f"The paper's greedy costs {percent(figures['greedy']['median'])} more than the optimum in the median, and "
+        f"{percent(figures['greedy']['worst'], 0)} more at worst. That is over {len(rows)} instances, of which "
+        f"{sum(row['proved'] for row in rows)} have a proved optimum; for the others the lower bound stands in.",
+        f"Each instance differs in one thing from a base of {base.cells} cells and {base.files} files, with log-normal "
+        f"whole sizes (median {gap_sweeps.MEDIAN_SIZE}, σ {base.sigma}), caches of {base.capacity} of the library, "
+        f"Zipf {base.zipf} and peer {base.peer:g}. A saving is against empty caches.",
+        Tabular(fields, [{"greedy": name, **own} for name, own in figures.items()]).markdown(),
+        "![The sweeps](results/gap.png)",
+        "\n".join(f"- {line}" for line in gap_report.findings(study)),
+    ]
+
+
+def speed(records: Records) -> list[str]:
+    largest = max(records.values("speed", "64 x 100,000: lagrangian's time"))
+    replay = records.values("commands", "replay of LRU on a CSV of 10 million rows: time")[0]
+    replays = records.studies["replay_speed"]["targets"]
+    return [
+        "## Speed and scale",
+        f"`lagrangian` solves 64 cells and 100,000 files in {significant(largest)} s, and replaying LRU on a log of "
+        f"ten million rows takes {significant(replay)} s.",
+        "The command is `pytest --benchmark-only --full`, and 8 x 500 means 8 cells and 500 files. Ranges are over "
+        "seeds, and over peer 0 and 240 where there is no grid. Log-normal means `cacheopt generate --sizes "
+        "lognormal`. Rivals run without a warm start, in the same run as ours.",
+        measured(row for row in records.studies["speed"]["targets"] if "knapsacks" not in row["what"]),
+        "Whole commands, and the replay of one cache:",
+        measured(records.studies["commands"]["targets"]),
+        "Replays on networks, and `hindsight`. A rate is for a million requests for 2,000 files, and counts all but "
+        "reading the log. `hindsight`'s ranges are over capacities from 0.001% to 30%, with and without storage.",
+        measured(row | {"what": re.sub(" at .*%, storage .*", "", row["what"])} for row in replays),
+    ]
