@@ -210,10 +210,10 @@ def main() -> None:
     parser.add_argument(
         "--open", type=Path, metavar="RUNS", help="only name the instances that these runs do not prove"
     )
-    old = read_index(FOLDER)
-    if parser.parse_args().open:
-        runs = [run for run in read_runs(parser.parse_args().open) if run["status"] == "optimal"]
-        print(*(entry.name for entry in old.values() if entry.hash not in {run["instance_hash"] for run in runs}))
+    args, old = parser.parse_args(), read_index(FOLDER)
+    if args.open:
+        proved = {run["instance_hash"] for run in read_runs(args.open) if run["status"] == "optimal"}
+        print(*(entry.name for entry in old.values() if entry.hash not in proved))
         return
     entries = []
 
