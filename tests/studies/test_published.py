@@ -32,12 +32,15 @@ def test_an_instance_its_best_placement_and_its_values(runs, name):
 
 
 def test_the_shipped_certificates_prove_what_is_published():
-    rows = Records.read().studies["certificates"]["certificates"]
+    records = Records.read()
+    rows, with_limits = records.studies["certificates"]["certificates"], set(records.limited["instance"])
     shipped = {path.name.removesuffix(SUFFIX) for path in (FOLDER / "best").glob(f"*{SUFFIX}")}
     assert shipped == {row["instance"] for row in rows if row["shipped"]} and len(rows) == len(index())
     for row in rows:
         entry = index()[row["instance"]]
-        assert (row["lp"] or 0) * (1 - 5e-4) <= row["certified"] <= entry.best_cost
+        assert 0 <= row["certified"] <= entry.best_cost
+        if row["lp"] and entry.name not in with_limits:  # under limits the LP has rows that a certificate lacks
+            assert row["certified"] >= row["lp"] * (1 - 5e-4)
         if row["shipped"]:
             bound = certified_bound(entry.load(), FOLDER / "best" / f"{entry.name}{SUFFIX}")
             assert bound == pytest.approx(row["certified"], rel=1e-10)

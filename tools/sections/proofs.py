@@ -15,7 +15,7 @@ def section(records: Records) -> list[str]:
         f"solvers made {counted(sum(row['untrue'] for row in counts), 'untrue claim')} in "
         f"{sum(row['runs'] for row in counts):,} runs.",
         *campaign(study),
-        certificates(records.studies["certificates"]),
+        certificates(records),
     ]
 
 
@@ -38,8 +38,8 @@ def _provenance(study: Document) -> str:
         f"{setting['seeds'][1]:,} of each family, {'which no' if _is_fresh(study) else 'some of which an'} earlier "
         f"run had used.{mended} Earlier runs on record found {counted(earlier, 'untrue claim')}. "
         "Other runs, each followed by a mend, are not on record. They found a false proof, nearly always a general "
-        "solver's, in about one tiny instance in 5,000, and once in three of 286 middle-sized ones. Each has been "
-        "mended and is now a test, but other seeds may well find another."
+        "solver's, in about one tiny instance in 5,000, and one such run in three of 286 middle-sized ones. Each has "
+        "been mended and is now a test, but other seeds may well find another."
     )
 
 
@@ -69,15 +69,25 @@ def campaign(study: Document) -> list[str]:
     ]
 
 
-def certificates(study: Document) -> str:
+def _furthest_below_lp(rows: list[Document]) -> str:
+    """Say how far the certified bound falls below the LP's at worst, and on which instance."""
+    worst = min(rows, key=lambda row: row["certified"] / row["lp"])
+    return f"{gap_percent(max(0, 1 - worst['certified'] / worst['lp']))} below the LP's, on `{worst['instance']}`"
+
+
+def certificates(records: Records) -> str:
     """Say how near the certified bounds come to the LP's, and how long they take to check."""
-    rows = study["certificates"]
-    short = {row["instance"]: max(0, 1 - row["certified"] / row["lp"]) for row in rows if row["lp"]}
-    worst = max(short, key=lambda name: short[name])
+    rows = records.studies["certificates"]["certificates"]
+    with_limits = set(records.limited["instance"])
+    solved = [row for row in rows if row["lp"]]
+    unlimited = [row for row in solved if row["instance"] not in with_limits]
+    limited = [row for row in solved if row["instance"] in with_limits]
     slowest = max(rows, key=lambda row: row["seconds"])
     return (
         f"`python -m tools.certificates` certifies a bound for all {len(rows)} library instances, and "
         f"{sum(row['shipped'] for row in rows)} of the certificates are small enough to ship. HiGHS solves the LP of "
-        f"{len(short)} within a minute. There the certified bound is at most {gap_percent(short[worst])} below the "
-        f"LP's, on `{worst}`. The longest check, of `{slowest['instance']}`, takes {slowest['seconds']:.1f} s."
+        f"{len(solved)} within a minute. Without limits on bandwidth, the certified bound is at most "
+        f"{_furthest_below_lp(unlimited)}. With limits it is up to {_furthest_below_lp(limited)}, because "
+        "[a certificate leaves out some of the ILP's rows](docs/proofs.md#certificates). "
+        f"The longest check, of `{slowest['instance']}`, takes {slowest['seconds']:.1f} s."
     )
