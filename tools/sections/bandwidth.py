@@ -27,7 +27,7 @@ def _curve(records: Records) -> pd.DataFrame:
 def finding(records: Records) -> str:
     curve = _curve(records)
     return (
-        "When cells have limited bandwidth, a placement that ignores the limit costs up to "
+        "On a network of 60 cells with limited bandwidth, a placement that ignores the limit costs up to "
         f"{percent((curve['ignoring'] / curve['auto']).max() - 1, 0)} more than ours, which is proved to be within "
         f"{gap_percent((curve['auto'] / curve['bound']).max() - 1)} of the optimum."
     )
@@ -56,6 +56,7 @@ def section(records: Records) -> list[str]:
     names = dict.fromkeys(row["instance"] for row in study["rivals"])
     fields: list[Field] = [("solver", "solver", None), *((name, f"gap on {name}", str) for name in names)]
     limited = records.limited
+    widest = limited.loc[limited["gap"].idxmax()]
     return [
         "## Limited bandwidth",
         f"In 20 s `auto` proves a gap of at most {gap_percent(worst)} on three large networks with limits, and it "
@@ -73,6 +74,7 @@ def section(records: Records) -> list[str]:
         f"The library's {limited['instance'].nunique()} instances with limits are smaller. This is `cacheopt bench "
         f"bandwidth`, with {limited['settings'][0]['time_limit']:g} s a run:",
         solver_table(limited),
-        "Where dozens of large cells all serve each other, "
-        "[the gap can be far wider](docs/method.md#where-a-gap-remains).",
+        f"A mean can rest on one run: `{widest['solver']}` has a gap of {gap_percent(widest['gap'])} on "
+        f"`{widest['instance']}`. Where dozens of large cells all serve each other, "
+        "[our own gap can be far wider](docs/method.md#where-a-gap-remains).",
     ]

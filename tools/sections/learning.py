@@ -55,8 +55,8 @@ def paper_finding(records: Records) -> str:
         percent(records.quoted[name]["hits"] / records.quoted[name]["requests"]) for name in ("frpl", "counts")
     )
     return (
-        f"Of the paper's {len(verdicts)} claims that we tested, {sum(verdicts)} hold, but on its own data its learning "
-        f"method serves {frpl} of requests from the cache, where simply counting past requests serves {counts}."
+        f"Of the paper's {len(verdicts)} claims that we tested, {sum(verdicts)} hold, and on its own data its learning "
+        f"method serves {frpl} of requests from the cache, against {counts} for simply counting past requests."
     )
 
 
@@ -159,9 +159,8 @@ def _against_best_rival(rows: Mapping[str, Document]) -> dict[str, float]:
     costs |= {f"{name} (foresight)": rows[name]["cost"] for name in ("static", "hindsight")}
     costs["bound on any planned policy"] = oracle["lower_bound"]
     for wait in WAITS:
-        costs[f"bound on one that holds only files with {counted(wait, 'request')} so far"] = oracle[
-            f"bound_after_{wait}"
-        ]
+        name = f"bound on one that caches a file only after {counted(wait, 'request')} for it"
+        costs[name] = oracle[f"bound_after_{wait}"]
     return {what: cost / _best_rival(rows)["cost"] for what, cost in costs.items()}
 
 

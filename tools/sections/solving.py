@@ -47,8 +47,8 @@ def library_finding(records: Records) -> str:
     gaps = pd.Series([relative_gap(entry.best_cost, entry.best_bound) for entry in unproved])
     return (
         f"We have proved the optimum of {len(records.index) - len(unproved)} of the library's {len(records.index)} "
-        f"instances, and on the others our best placement is at most {gap_percent(gaps.max())} above it, and at most "
-        f"{gap_percent(gaps.median())} on half of them."
+        f"instances, and on the others our best placement costs at most {gap_percent(gaps.max())} more than the "
+        f"optimum, and on half of those at most {gap_percent(gaps.median())} more."
     )
 
 
