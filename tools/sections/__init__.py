@@ -4,7 +4,6 @@ A section is a function that returns its paragraphs, and its first sentence is i
 """
 
 from cacheopt.harness import report
-from cacheopt.version import __version__
 from tools.records import Records
 from tools.sections import bandwidth, learning, proofs, replays, solving
 
@@ -36,7 +35,7 @@ _METHOD = (
     "CP-SAT runs eight threads, and `auto` and `lagrangian` use two cores. Results that a time limit cuts short vary "
     "from run to run.",
     "Optimal means within a relative 1e-7 of a bound, less [a margin](docs/proofs.md#rounding) for rounding.",
-    "The machine is shared, and its speed varies by a half from hour to hour. Ratios are taken within one run.",
+    "The machines are shared, and their speed varies by a half from hour to hour. Ratios are taken within one run.",
     "The library's demand is synthetic, because the real data may not be redistributed.",
     "`adaptive`'s constants were chosen on the first 500 MovieLens periods, and those for fills on the first fifth of "
     "each trace. Both are part of what is scored. The blend was tried on other seeds than the table's.",
@@ -79,16 +78,15 @@ def _findings(records: Records) -> str:
 
 
 def _method(records: Records) -> list[str]:
-    """Describe the machine and the versions, and name each record that an earlier release made."""
+    """Say on which machine and with which versions each record was made, and what limits the figures have."""
     runs = {"runs": records.frame.iloc[0], "limited_runs": records.limited.iloc[0], "long_runs": records.long_runs[0]}
-    everything = {**runs, **records.studies}
-    older = [f"`{name}`" for name, record in everything.items() if record["versions"]["cacheopt"] != __version__]
-    current = [record for record in everything.values() if record["versions"]["cacheopt"] == __version__]
-    notes = list(_METHOD)
-    if older:
-        notes.insert(0, f"These records were made before release {__version__}, by earlier code: {', '.join(older)}.")
+    made_on: dict[str, list[str]] = {}
+    for name, record in (runs | dict(records.studies)).items():
+        made_on.setdefault(report.describe_environment(record), []).append(f"`{name}`")
     return [
         "## Method, machine and limits",
-        " ".join(dict.fromkeys(f"We measured on: {report.describe_environment(record)}" for record in current)),
-        "\n".join(f"- {note}" for note in notes),
+        "Each record in `results/` says where it was measured. Compare times only within one record.",
+        "\n".join(f"- {', '.join(names)}: {environment}" for environment, names in made_on.items()),
+        "Keep these in mind when you read the figures:",
+        "\n".join(f"- {note}" for note in _METHOD),
     ]
