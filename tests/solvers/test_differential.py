@@ -90,6 +90,7 @@ def test_middle_sized_instances_that_gave_a_false_proof(family, seed, run, possi
         ("limited bandwidth", 5091),  # CBC passes over a placement that is better by 2e-10
         ("limited bandwidth", 333_998),  # CBC's cover cuts on a row with a carry; the limit cannot bind
         ("small sizes", 334_189),  # CBC's probing, on sizes under 30
+        ("sizes from 1 to 1e10", 500_055),  # HiGHS's solution is 1e-8 from whole, and its bound that much too high
     ],
 )
 def test_tiny_instances_that_gave_an_untrue_claim(family, seed):

@@ -51,4 +51,16 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> I
         raise CacheoptError(f"HiGHS answered: {result.message}")
     if bound is None or not np.isfinite(bound):
         return IlpAnswer(result.x, None)
-    return IlpAnswer(result.x, min(bound, cutoff) / scale, simplex_margin(model, scale))
+    margin = simplex_margin(model, scale) + _saved_by_rounding(model, result.x)
+    return IlpAnswer(result.x, min(bound, cutoff) / scale, margin)
+
+
+def _saved_by_rounding(model: DigitRows, solution: Floats | None) -> float:
+    """Return how much less a solution costs once its nearly whole columns are exactly whole.
+
+    HiGHS stops when its bound meets the cost of the solution as it is, so the bound can be too high by this much.
+    """
+    if solution is None:
+        return 0.0
+    fractions = np.where(model.is_whole, solution - solution.round(), 0)
+    return max(0.0, float(model.cost @ fractions))
