@@ -35,7 +35,7 @@ _METHOD = (
     "CP-SAT runs eight threads, and `auto` and `lagrangian` use two cores. Results that a time limit cuts short vary "
     "from run to run.",
     "Optimal means within a relative 1e-7 of a bound, less [a margin](docs/proofs.md#rounding) for rounding.",
-    "The machines are shared, and their speed varies by a half from hour to hour. Ratios are taken within one run.",
+    "The machines are shared, and can be twice as slow in one hour as in another. Ratios are taken within one run.",
     "The library's demand is synthetic, because the real data may not be redistributed.",
     "`adaptive`'s constants were chosen on the first 500 MovieLens periods, and those for fills on the first fifth of "
     "each trace. Both are part of what is scored. The blend was tried on other seeds than the table's.",
