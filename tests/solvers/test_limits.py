@@ -84,12 +84,17 @@ def test_a_worker_survives_a_hang_an_exception_and_a_crash():
 def test_a_signal_leaves_no_process_or_file(tmp_path, name, status):
     temporary = tmp_path / "with space"
     temporary.mkdir()
+
+    def heed_signals():  # a background job ignores SIGINT, and one under nohup SIGHUP
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
     process = subprocess.Popen(
         [sys.executable, "-m", "cacheopt.solve", "k8_m500_lognormal", "--solver", "cbc", "--time-limit", "600"],
         env=os.environ | {"TMPDIR": str(temporary)},
         cwd=ROOT,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=heed_signals,
     )
     parent = psutil.Process(process.pid)
     wait_for(lambda: any(child.name() == "cbc" for child in parent.children(recursive=True)))
