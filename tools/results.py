@@ -10,7 +10,7 @@ import pandas as pd
 
 from cacheopt.files.documents import Document, to_json
 from cacheopt.files.output import whole_file, write_text
-from cacheopt.formats.solution_file import write_solution
+from cacheopt.formats.solution_file import read_solution, write_solution
 from cacheopt.harness import report
 from cacheopt.harness.library import FOLDER, LibraryEntry, read_index
 from cacheopt.harness.records import read_runs, write_study
@@ -33,9 +33,9 @@ def best_run(entry: LibraryEntry, runs: Sequence[Document]) -> Document:
     return min(own, key=lambda run: (run["cost"], run["seconds"]))
 
 
-def _is_cheaper(entry: LibraryEntry, run: Document) -> bool:
-    """Say whether the library's best placement costs less than the run's."""
-    return entry.best_cost is not None and entry.best_cost < run["cost"] * (1 - 1e-12)
+def _is_cheaper(best_cost: float | None, run: Document) -> bool:
+    """Say whether the library's best placement, if it has one, costs less than the run's."""
+    return best_cost is not None and best_cost < run["cost"] * (1 - 1e-12)
 
 
 def with_best_values(entry: LibraryEntry, runs: Sequence[Document]) -> LibraryEntry:
@@ -44,7 +44,7 @@ def with_best_values(entry: LibraryEntry, runs: Sequence[Document]) -> LibraryEn
     Bounds come from these runs alone. A cheaper placement from earlier ones stays, as anyone can check it.
     """
     cheapest = best_run(entry, runs)
-    if _is_cheaper(entry, cheapest):
+    if _is_cheaper(entry.best_cost, cheapest):
         cheapest = {"cost": entry.best_cost, "solver": entry.cost_by}
     bounded = [run for run in runs if run["instance_hash"] == entry.hash and run["lower_bound"] is not None]
     bounded = [run for run in bounded if run["solver"] in SOLVERS]  # a plug-in's bound is only its claim
@@ -68,10 +68,11 @@ def take_campaign(path: Path, name: str) -> None:
         if not any(run["instance_hash"] == entry.hash for run in runs):
             continue
         run = best_run(entry, runs)
-        if _is_cheaper(entry, run):
+        instance, best = entry.load(), FOLDER / "best" / f"{entry.name}.json.gz"
+        # The index is not asked, as it does not yet know of a campaign that was taken in just before this one.
+        if best.exists() and _is_cheaper(read_solution(best, instance).cost, run):
             continue
-        result = {key: run[key] for key in ("solver", "status", "cost", "placement")}
-        write_solution(FOLDER / "best" / f"{entry.name}.json.gz", entry.load(), result)
+        write_solution(best, instance, {key: run[key] for key in ("solver", "status", "cost", "placement")})
     lines = "".join(to_json(run | {"placement": None}) + "\n" for run in runs)
     with whole_file(RECORDS / name) as stream:
         stream.write(gzip.compress(lines.encode(), mtime=0))

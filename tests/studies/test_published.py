@@ -1,12 +1,15 @@
 """The library's index, its best placements and RESULTS.md must all agree with the stored records."""
 
+import json
+
 import pytest
 
-from cacheopt import certified_bound, evaluate
+from cacheopt import certified_bound, evaluate, load, optimize
 from cacheopt.formats.solution_file import read_solution
 from cacheopt.harness.library import FOLDER, index
 from cacheopt.model.certificate import SUFFIX
 from cacheopt.studies.gap.sweeps import distinct
+from tools import results
 from tools.records import ROOT, Records
 from tools.results import stored_runs, with_best_values
 from tools.sections import render, with_findings
@@ -57,3 +60,20 @@ def test_results_md_is_what_the_records_give():
 def test_the_library_is_small_and_not_all_closed():
     assert sum(path.stat().st_size for path in FOLDER.rglob("*.json*")) < 10**7
     assert {entry.proved for entry in index().values()} == {True, False}
+
+
+def test_a_later_campaign_does_not_replace_a_cheaper_placement(runs, monkeypatch, tmp_path):
+    instance = load("k8_m500")
+    listed = json.loads((FOLDER / "index.json").read_text(encoding="utf-8"))
+    listed["k8_m500"]["best_cost"] *= 10
+    (tmp_path / "index.json").write_text(json.dumps(listed), encoding="utf-8")
+    (tmp_path / "best").mkdir()
+    monkeypatch.setattr(results, "FOLDER", tmp_path)
+    monkeypatch.setattr(results, "RECORDS", tmp_path)
+    record = next(run for run in runs if run["instance"] == "k8_m500")
+    for solver in "greedy-density", "greedy":
+        run = record | optimize(instance, solver).to_dict()
+        (tmp_path / "runs.jsonl").write_text(json.dumps(run) + "\n", encoding="utf-8")
+        results.take_campaign(tmp_path / "runs.jsonl", "stored.jsonl.gz")
+    best = read_solution(tmp_path / "best" / "k8_m500.json.gz", instance)
+    assert best.cost == optimize(instance, "greedy-density").cost < run["cost"]
