@@ -38,8 +38,8 @@ def _provenance(study: Document) -> str:
         f"{setting['seeds'][1]:,} of each family, {'which no' if _is_fresh(study) else 'some of which an'} earlier "
         f"run had used.{mended} Earlier runs on record found {counted(earlier, 'untrue claim')}. "
         "Other runs, each followed by a mend, are not on record. They found a false proof, nearly always a general "
-        "solver's, in about one tiny instance in 5,000, and one such run in three of 286 middle-sized ones. Each has "
-        "been mended and is now a test, but other seeds may well find another."
+        "solver's, in about one tiny instance in 5,000. One of those runs also found three among 286 middle-sized "
+        "instances. Each has been mended and is now a test, but other seeds may well find another."
     )
 
 
