@@ -1,5 +1,7 @@
 """Options and fixtures for both tests/ and benchmarks/."""
 
+import compileall
+import gc
 import os
 from pathlib import Path
 
@@ -23,6 +25,17 @@ def pytest_cmdline_main(config):
     is_whole = not (options.file_or_dir or getattr(options, "benchmark_only", False) or hasattr(config, "workerinput"))
     if is_whole and getattr(options, "numprocesses", 0) is None and not options.usepdb:
         options.numprocesses, options.dist = 2, "worksteal"
+
+
+def pytest_sessionstart(session):
+    """Tests start hundreds of processes. Under PYTHONDONTWRITEBYTECODE, each would compile the package anew."""
+    if not hasattr(session.config, "workerinput"):
+        compileall.compile_dir(Path(__file__).parent / "cacheopt", quiet=2)
+
+
+def pytest_collection_finish():
+    """The imported libraries and the collected tests stay to the end, so the garbage collector need not walk them."""
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(config, items):
