@@ -46,3 +46,9 @@ def refused(cli):
         return err
 
     return run
+
+
+@pytest.fixture
+def unsaved_figures(monkeypatch):
+    """For a test of numbers alone: figures are made but not saved, which takes a second for each."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)

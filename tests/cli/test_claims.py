@@ -43,6 +43,7 @@ def test_a_plug_ins_bound_proves_nothing_in_solve(boasting):
 
 
 @pytest.mark.parametrize("as_first_released", [False, True])
+@pytest.mark.usefixtures("unsaved_figures")
 def test_nor_in_a_report(boasting, as_first_released):
     boasting("bench", "g.json", "--solver", "p.py:sure,local", "--out", "runs")
     if as_first_released:

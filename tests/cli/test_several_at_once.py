@@ -1,6 +1,7 @@
 """`export` takes a whole suite, and `report` several campaigns."""
 
 import pandas as pd
+import pytest
 
 import cacheopt
 from cacheopt.harness.library import index
@@ -23,6 +24,7 @@ def test_two_instances_of_one_name_are_refused_before_anything_is_written(refuse
     assert not (tmp_path / "both").exists()
 
 
+@pytest.mark.usefixtures("unsaved_figures")
 def test_a_report_joins_campaigns_and_counts_a_shared_run_once(cli, refused, tmp_path):
     cli("bench", "k2_m12", "k4_m50", "--solver", "greedy,local", "--out", "mine")
     cli("bench", "k2_m12", "k4_m50", "--solver", "greedy,popular", "--out", "theirs")

@@ -54,6 +54,7 @@ def test_one_file_and_one_command_give_figures_a_test_and_resume(cli):
     assert "6 new runs" in cli(*command).out
 
 
+@pytest.mark.usefixtures("unsaved_figures")
 def test_each_run_on_a_log_is_that_of_a_replay_and_the_pairs_are_its_tenths(tmp_path):
     log, options = random_log(), {"cells": 2, "periods": 20, "fill": 50}
     vary = {"capacity": [2, 5], "peer": [None, 240]}

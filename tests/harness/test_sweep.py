@@ -65,6 +65,7 @@ def test_two_parameters_give_panels_and_a_given_instance_keeps_its_demand(tmp_pa
     assert [ax.get_xlabel().splitlines()[1] for ax in drawn[0].axes] == ["(a) peer 0", "(b) peer null"]
 
 
+@pytest.mark.usefixtures("unsaved_figures")
 def test_the_byte_hit_ratio_has_both_names_also_from_records_with_the_older_one(tmp_path):
     def sweep():
         return cacheopt.sweep("k2_m12", vary={"capacity": [4]}, solvers="greedy", seeds=1, out=tmp_path)
