@@ -9,9 +9,7 @@ import pytest
 
 
 def pytest_addoption(parser):
-    parser.addoption(
-        "--full", action="store_true", help="with --benchmark-only: every seed and size (about half an hour)"
-    )
+    parser.addoption("--full", action="store_true", help="also the long tests; of benchmarks, every seed and size")
     parser.addoption("--once", action="store_true", help="with --benchmark-only: one round each, to see that all run")
     parser.addoption(
         "--record", type=Path, metavar="FILE", help="with --benchmark-only: store the figures for RESULTS.md"
@@ -39,7 +37,7 @@ def pytest_collection_finish():
 
 
 def pytest_collection_modifyitems(config, items):
-    """Benchmarks run only when asked for, and the long ones only with --full."""
+    """Benchmarks run only when asked for, and long tests and benchmarks only with --full."""
     timing = config.getoption("benchmark_only")
     unwanted = [
         item

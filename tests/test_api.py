@@ -96,6 +96,7 @@ def test_a_log_may_be_a_list_of_dataframes():
     assert parts.content_hash == whole.content_hash and parts.meta["requests"] == 40
 
 
+@pytest.mark.full
 def test_the_notebook_goes_from_a_heuristic_to_its_figure(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cells, names = json.loads((ROOT / "examples" / "heuristic.ipynb").read_text(encoding="utf-8"))["cells"], {}
@@ -108,6 +109,7 @@ def test_the_notebook_goes_from_a_heuristic_to_its_figure(tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("folder", ["v1", "v2"], ids=["d867efd", "259973b"])
+@pytest.mark.full
 def test_a_program_for_a_release_gives_what_it_gave_then(tmp_path, folder):
     """program.json is what program.py printed at that release. Later releases may add fields, and no more."""
     script = DATA / folder / "program.py"

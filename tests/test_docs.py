@@ -16,6 +16,7 @@ from tests.reference import ROOT
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
+PAGES_WITH_STUDIES = "replay.md", "benchmarking.md"
 
 
 def run(cli, line):
@@ -30,7 +31,14 @@ def words(text):
     return " ".join(re.sub(r"(?m) {2,}<?[0-9]+\.[0-9]{3}$", "", text).split())
 
 
-@pytest.mark.parametrize("page", [name for name, text in TEXT.items() if re.search("```(sh|python|json)", text)])
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(name, marks=[pytest.mark.full] if name in PAGES_WITH_STUDIES else [])
+        for name, text in TEXT.items()
+        if re.search("```(sh|python|json)", text)
+    ],
+)
 def test_a_pages_examples_run_in_order(cli, page):
     """Blocks marked `console` install the package or measure for an hour, and are not run.
 
@@ -51,6 +59,7 @@ def test_a_pages_examples_run_in_order(cli, page):
             assert cacheopt.load("example.json").name == json.loads(code)["name"]
 
 
+@pytest.mark.full
 def test_the_examples_in_help_run(cli):
     run(cli, "cacheopt solve k8_m500 --solver greedy --out solutions")
     for name in COMMANDS:

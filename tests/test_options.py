@@ -96,6 +96,7 @@ def test_everything_public_explains_each_parameter_and_has_an_example_that_runs(
     assert sum(result.attempted for result in results) > 0 and not any(result.failed for result in results)
 
 
+@pytest.mark.full
 def test_mypy_catches_a_misspelt_option_and_a_wrong_type(tmp_path):
     (tmp_path / "mine.py").write_text(
         "import cacheopt\n"

@@ -54,6 +54,7 @@ def test_a_percentage_is_of_all_the_size_requested_in_a_period(cli, tmp_path):
     assert "limited" not in cli("solve", "made.json", "--solver", "greedy", "--bandwidth", "null", "--peer", 0).out
 
 
+@pytest.mark.full
 def test_sweeps_vary_it():
     solvers = cacheopt.sweep("k4_m50_coop", vary={"bandwidth": ["5%", "10%", "null"]}, solvers=["greedy"], seeds=1)
     world = {"people": 40, "duration": "1h", "files": 20, "seeds": 1}

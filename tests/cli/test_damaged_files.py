@@ -21,6 +21,8 @@ from tests.traces.test_json_lines import REQUESTS, cloudflare, home_made, lines,
 from tests.traces.test_misreadings import PLT
 from tests.traces.test_server_logs import SQUID
 
+pytestmark = pytest.mark.full
+
 V1 = DATA / "v1"
 LOG = b"time,user,item,size,rating\n1,a,x,2,5\n2,b,y,3.5,1\n70,a,y,3.5,\n"
 LEARN = "learn log.csv --capacity 4 -o out.json"

@@ -131,6 +131,7 @@ def test_replay_prints_json_and_writes_series(cli, log):
     ) == 2
 
 
+@pytest.mark.full
 def test_reproduce_draws_every_figure_and_judges_every_claim(cli):
     cli("world", "--people", 40, "--files", 600, "--duration", "2d", "--rate", 1, "--step", "1h", "-o", "town")
     assert cli("reproduce", "town", "--out", "out").status == 0

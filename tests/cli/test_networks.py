@@ -80,6 +80,7 @@ def test_hash_code(cli):
     assert "score" not in results(cli("solve", "small.in", "--solver", "greedy", "--storage", 1, "--json"))["greedy"]
 
 
+@pytest.mark.full
 def test_the_contests_smallest_instance_is_proved(cli, data):
     result = results(cli("solve", data("hashcode/me_at_the_zoo.in"), "--solver", "auto", "--time-limit", 300, "--json"))
     assert [result["auto"][key] for key in ("status", "score", "score_bound")] == ["optimal", 516_557, 516_557]

@@ -62,6 +62,7 @@ def test_net_flow_says_same_as_now_until_it_has_seen_people_cross():
     assert flow.forecast(walking, 10).tolist() == [1, 3]
 
 
+@pytest.mark.full
 def test_on_real_tracks_only_the_literal_forecast_is_biased(data):
     rows = {row["forecast"]: row for row in pedestrians(read_positions(data("kaist")), 2)}
     assert rows["literal"]["bias"] > 0.5 > abs(rows["net-flow"]["bias"])

@@ -105,6 +105,7 @@ def test_a_station_can_take_its_own_requests_out_of_the_model():
     assert whole.popularity_without(0, REQUESTS.take(own[:100])) == pytest.approx(without.popularity()[0], abs=1e-9)
 
 
+@pytest.mark.full
 def test_the_blend_keeps_frpls_lead_with_little_data_and_catches_up_with_much():
     scarce, (plenty,) = list(synthetic([0.5], range(3))), synthetic([96], [0])
     mean = {name: np.mean([row[name] for row in scarce]) for name in ("frpl", "own", "global")}

@@ -57,6 +57,7 @@ def test_only_what_is_missing_is_run(cli):
     assert {"format", "instance", "seed", "versions", "machine", "gap", "seconds"} <= runs()[0].keys()
 
 
+@pytest.mark.full
 def test_kill_9_loses_and_repeats_nothing_finished(cli):
     Path("gated.py").write_text(GATED)
     with ExitStack() as stack:
@@ -77,6 +78,7 @@ def test_two_campaigns_cannot_share_a_folder(refused):
         assert "another campaign" in refused("bench", "k2_m12", "--out", "runs")
 
 
+@pytest.mark.full
 def test_a_dask_cluster_that_loses_a_worker(cli):
     pytest.importorskip("distributed")
     Path("gated.py").write_text(GATED)

@@ -32,6 +32,7 @@ class Nothing:
         pass
 
 
+@pytest.mark.full
 def test_one_file_and_one_command_give_figures_a_test_and_resume(cli):
     shutil.copy(ROOT / "examples" / "my_reactive_policy.py", "mine.py")
     command = (
@@ -72,6 +73,7 @@ def test_each_run_on_a_log_is_that_of_a_replay_and_the_pairs_are_its_tenths(tmp_
     assert set(again["cost"]).isdisjoint(runs["cost"])
 
 
+@pytest.mark.full
 def test_a_dask_cluster_gives_the_same_runs():
     distributed = pytest.importorskip("distributed")
     options = {"log": random_log(), "policies": "lru,counts", "vary": {"capacity": [2, 5]}, "periods": 5}
@@ -95,6 +97,7 @@ def sites():
 
 
 @pytest.mark.parametrize("topology", ["coverage", "distance"])
+@pytest.mark.full
 def test_more_of_the_real_sites_serve_the_same_demand_for_less(sites, topology):
     options = {"sites": sites, "topology": topology, "files": 6, "capacity": 1}
     runs = cacheopt.sweep(vary={"cells": [1, 4, 9]}, solvers="auto", seeds=1, **options)

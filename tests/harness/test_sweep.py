@@ -54,6 +54,7 @@ def test_a_sweep_has_each_run_the_optimum_and_the_tables_numbers_in_its_figure(c
     assert "0 new runs" in cli(*command.split()).out
 
 
+@pytest.mark.full
 def test_two_parameters_give_panels_and_a_given_instance_keeps_its_demand(tmp_path, drawn):
     base = cacheopt.load("k2_m12")
     runs = cacheopt.sweep(

@@ -50,6 +50,7 @@ def test_replace_takes_what_the_constructor_takes():
     assert Changes.__annotations__ == {name: parameter.annotation for name, parameter in parameters.items()}
 
 
+@pytest.mark.full
 def test_mypy_checks_the_arguments_of_replace(tmp_path):
     (tmp_path / "mine.py").write_text(
         "from cacheopt.model.instance import Instance\n"

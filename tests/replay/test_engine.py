@@ -110,6 +110,7 @@ def test_on_random_requests_only_foresight_beats_chance(name):
 
 
 @pytest.mark.parametrize("slots", [4096, 150])
+@pytest.mark.full
 def test_adaptive_learns_what_follows_what(monkeypatch, slots):
     monkeypatch.setattr(followups, "SLOTS", slots)
     starts = np.random.default_rng(0).integers(100, size=150)
@@ -134,6 +135,7 @@ def test_a_capacity_gives_the_same_alone_and_in_a_list():
     assert replay.run("random", [small, large])[1].total("cost") == replay.run("random", [large])[0].total("cost")
 
 
+@pytest.mark.full
 def test_movielens_in_the_papers_periods(data):
     scenario = load_scenario(LogOptions(str(data("ml-1m"))))
     replay, start = (Replay(scenario, Periods.of(scenario.log.requests.time, 3400).first(n)) for n in (2500, 400))

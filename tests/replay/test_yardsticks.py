@@ -114,6 +114,7 @@ def test_the_learners_regret_falls(name):
 
 
 @pytest.mark.parametrize(("cells", "peer"), [(1, 0), (3, None), (3, 240)])
+@pytest.mark.full
 def test_adaptive_follows_a_drift_and_keeps_still_without_one(cells, peer):
     rng, weight = np.random.default_rng(0), np.arange(1, 401.0) ** -0.7
     rank, cell = rng.choice(400, 40_000, p=weight / weight.sum()), rng.integers(cells, size=40_000)

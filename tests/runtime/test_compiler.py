@@ -11,6 +11,8 @@ from tests.reference import ROOT
 from tests.solvers.test_limits import posix
 from tools.differential.exact import optimum
 
+pytestmark = pytest.mark.full
+
 KERNELS = """
 from cacheopt.runtime.jit import kernel, lean_kernel
 from other import FACTOR, shifted

@@ -257,6 +257,7 @@ def _bomb(kind):
         "Squid",
     ],
 )
+@pytest.mark.full
 def test_a_small_file_that_unpacks_to_a_huge_one_is_refused_within_2_gb(tmp_path, kind):
     (tmp_path / "log").write_bytes(_bomb(kind))
     script = "import resource, sys; resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)\n"
