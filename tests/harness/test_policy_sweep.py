@@ -59,18 +59,24 @@ def test_one_file_and_one_command_give_figures_a_test_and_resume(cli):
 def test_each_run_on_a_log_is_that_of_a_replay_and_the_pairs_are_its_tenths(tmp_path):
     log, options = random_log(), {"cells": 2, "periods": 20, "fill": 50}
     vary = {"capacity": [2, 5], "peer": [None, 240]}
+
+    def check_against_replays(runs, log):
+        for run in runs.itertuples():
+            peer = None if pd.isna(run.peer) else run.peer
+            (alone,) = cacheopt.replay_log(log, run.capacity, run.policy, peer=peer, **options).itertuples()
+            assert (run.cost, run.mean_price, run.origin_bytes) == (alone.cost, alone.mean_price, alone.origin_bytes)
+
     runs = cacheopt.sweep(log, vary=vary, policies=[Nothing, "lru", "counts"], out=tmp_path, **options)
     assert len(runs) == 12
-    for run in runs[runs["policy"] != "Nothing"].itertuples():
-        peer = None if pd.isna(run.peer) else run.peer
-        (alone,) = cacheopt.replay_log(log, run.capacity, run.policy, peer=peer, **options).itertuples()
-        assert (run.cost, run.mean_price, run.origin_bytes) == (alone.cost, alone.mean_price, alone.origin_bytes)
+    check_against_replays(runs[runs["policy"] != "Nothing"], log)
     tests = pd.read_csv(tmp_path / "tests.csv").set_index("rival")
     assert tests.loc["lru", ["verdict", "losses"]].tolist() == ["dearer", 10]
 
+    # The folder's records are of the first log, so they must not stand in for runs on another.
     changed = log.assign(item=log["item"][::-1].to_numpy())
     again = cacheopt.sweep(changed, vary=vary, policies="lru", out=tmp_path, **options)
-    assert set(again["cost"]).isdisjoint(runs["cost"])
+    assert len(again) == 4 and not set(again["cost"]) <= set(runs["cost"])
+    check_against_replays(again, changed)
 
 
 @pytest.mark.full
