@@ -1,6 +1,7 @@
 """Build the instance library: python -m tools.library
 
-Best values come from `tools.results`; those of an instance whose content is unchanged are kept.
+It adds the instances that the index lacks. One that is there keeps its content, and its best values, which come
+from `tools.results`.
 """
 
 import argparse
@@ -205,6 +206,27 @@ def _suites_of(name: str) -> list[str]:
     return ["full", "quick"] if name in QUICK else ["full"]
 
 
+def enter(
+    instance: Instance, about: str, index: dict[str, LibraryEntry], folder: Path = FOLDER, recipe: Recipe | None = None
+) -> LibraryEntry:
+    """Return the instance's line for the index, and write its file if it is new and has no recipe.
+
+    A name keeps its content even if it is now drawn differently, as it can be under another version of NumPy.
+    """
+    name, suites = instance.name, _suites_of(instance.name)
+    if name in index:
+        if index[name].hash != instance.content_hash:
+            print(f"{name} comes out differently here, so the library's own copy is kept.")
+        return replace(index[name], about=about, suites=suites)
+
+    entry = LibraryEntry(name, about, instance.cells, instance.files, instance.content_hash, suites)
+    if recipe is not None:
+        return replace(entry, recipe=asdict(recipe))
+    file = name + (".json" if instance.demand.size <= 4000 else ".json.gz")
+    write_instance(instance, folder / file)
+    return replace(entry, file=file)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -215,24 +237,11 @@ def main() -> None:
         proved = {run["instance_hash"] for run in read_runs(args.open) if run["status"] == "optimal"}
         print(*(entry.name for entry in old.values() if entry.hash not in proved))
         return
-    entries = []
-
-    def enter(instance: Instance, about: str, **where: Any) -> None:
-        suites = _suites_of(instance.name)
-        entry = LibraryEntry(
-            instance.name, about, instance.cells, instance.files, instance.content_hash, suites, **where
-        )
-        known = old.get(entry.name)
-        entries.append(replace(known, about=about, suites=suites) if known and known.hash == entry.hash else entry)
-
-    enter(read_instance(FOLDER / "k8_m500.json"), "FRPL: sizes 1-4, peer 0", file="k8_m500.json")
+    entries = [enter(read_instance(FOLDER / "k8_m500.json"), "FRPL: sizes 1-4, peer 0", old)]
     for instance, about in (*learned(), *awkward(), *networks(), *shapes(), *limited()):
-        file = instance.name + (".json" if instance.demand.size <= 4000 else ".json.gz")
-        if instance.name not in old or old[instance.name].hash != instance.content_hash:
-            write_instance(instance, FOLDER / file)
-        enter(instance, about, file=file)
+        entries.append(enter(instance, about, old))
     for name, (about, recipe) in RECIPES.items():
-        enter(generate(recipe, name), about, recipe=asdict(recipe))
+        entries.append(enter(generate(recipe, name), about, old, recipe=recipe))
     write_index(entries)
 
 
