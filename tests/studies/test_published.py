@@ -1,6 +1,7 @@
 """The library's index, its best placements and RESULTS.md must all agree with the stored records."""
 
 import json
+import re
 
 import pytest
 
@@ -12,7 +13,7 @@ from cacheopt.studies.gap.sweeps import distinct
 from tools import results
 from tools.records import ROOT, Records
 from tools.results import stored_runs, with_best_values
-from tools.sections import render, with_findings
+from tools.sections import bandwidth, render, solving, with_findings
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +56,18 @@ def test_results_md_is_what_the_records_give():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert readme == with_findings(readme, records)
     assert sum(row["proved"] for row in distinct(records.studies["gap"]["sweeps"])) >= 500
+
+
+def first_gap_in(words):
+    return float(re.search(r"(?:at most|within) ([\d.]+)%", words)[1]) / 100
+
+
+def test_no_gap_is_wider_than_the_findings_say():
+    records = Records.read()
+    in_library = max(entry.best_cost / entry.best_bound - 1 for entry in index().values())
+    assert in_library <= first_gap_in(solving.library_finding(records)) < 1.1 * in_library
+    with_limits = max(row["auto"] / row["bound"] - 1 for row in records.studies["bandwidth_curve"]["costs"])
+    assert with_limits <= first_gap_in(bandwidth.finding(records)) < 1.1 * with_limits
 
 
 def test_the_library_is_small_and_not_all_closed():

@@ -7,7 +7,7 @@ import pandas as pd
 from cacheopt.presentation.plots import figure, look, shared_legend
 from cacheopt.presentation.tabular import Field, Tabular
 from cacheopt.studies.bandwidth import INSTANCE, SECONDS
-from cacheopt.text import gap_percent, percent
+from cacheopt.text import gap_percent, percent, proved_gap
 from tools.records import Records
 from tools.sections.solving import solver_table
 from tools.sections.tables import measured, significant
@@ -29,7 +29,7 @@ def finding(records: Records) -> str:
     return (
         "On a network of 60 cells with limited bandwidth, a placement that ignores the limit costs up to "
         f"{percent((curve['ignoring'] / curve['auto']).max() - 1, 0)} more than ours, which is proved to be within "
-        f"{gap_percent((curve['auto'] / curve['bound']).max() - 1)} of the optimum."
+        f"{proved_gap((curve['auto'] / curve['bound']).max() - 1)} of the optimum."
     )
 
 
@@ -59,8 +59,8 @@ def section(records: Records) -> list[str]:
     widest = limited.loc[limited["gap"].idxmax()]
     return [
         "## Limited bandwidth",
-        f"In 20 s `auto` proves a gap of at most {gap_percent(worst)} on three large networks with limits, and it "
-        f"proves {len(proofs)} published optima of facility location in at most {significant(max(proofs))} s each.",
+        f"In 20 s `auto` proves a gap of at most {proved_gap(worst)} on three large networks with limits, and it "
+        f"proves {len(proofs)} published optima of facility location, the slowest in {significant(max(proofs))} s.",
         "![Cost and gap against bandwidth](results/bandwidth.png)",
         f"The figure is of `{INSTANCE}`, with the same limit in each cell and {SECONDS:g} s for `auto`. Each placement "
         "is scored by its cheapest routing within the limits.",

@@ -10,7 +10,7 @@ from cacheopt.studies.fills import FILL, WAITS
 from cacheopt.studies.frpl_accuracy import CALIBRATION_HOURS, END_HOURS, LATER_HOURS, TRAINING_HOURS
 from cacheopt.studies.paper.claims import PAPER_RATIOS, claims
 from cacheopt.studies.paper.experiments import FIGURE_5_SIZE
-from cacheopt.text import byte_count, counted, gap_percent, percent
+from cacheopt.text import byte_count, counted, percent, proved_gap
 from tools.records import Records
 from tools.sections.tables import more_or_less
 
@@ -145,7 +145,7 @@ def paid_fills(study: Document) -> list[str]:
         f"The cost, against that of the best policy that is not ours and has no foresight ({rivals}):",
         Tabular([("what", "policy", None), *case_fields], rows).markdown(),
         "The bounds allow foresight, and `oracle`'s plans are within "
-        f"{gap_percent(max(own['oracle']['gap'] for own in cases.values()))} of the first. They show why `adaptive` "
+        f"{proved_gap(max(own['oracle']['gap'] for own in cases.values()))} of the first. They show why `adaptive` "
         "loses. A reactive cache is filled by its misses for nothing, and hits within the period. A planned one pays "
         "a hit for each fill, which does not pay where a file that has been seen has few requests to come:",
         Tabular(later, list(traces.values())).markdown(),

@@ -2,7 +2,7 @@
 
 from cacheopt.files.documents import Document
 from cacheopt.presentation.tabular import Field, Tabular
-from cacheopt.text import counted, gap_percent
+from cacheopt.text import counted, proved_gap
 from tools.records import Records
 
 
@@ -72,7 +72,7 @@ def campaign(study: Document) -> list[str]:
 def _furthest_below_lp(rows: list[Document]) -> str:
     """Say how far the certified bound falls below the LP's at worst, and on which instance."""
     worst = min(rows, key=lambda row: row["certified"] / row["lp"])
-    return f"{gap_percent(max(0, 1 - worst['certified'] / worst['lp']))} below the LP's, on `{worst['instance']}`"
+    return f"{proved_gap(max(0, 1 - worst['certified'] / worst['lp']))} below the LP's, on `{worst['instance']}`"
 
 
 def certificates(records: Records) -> str:

@@ -9,7 +9,7 @@ from cacheopt.presentation.tabular import Field, Tabular
 from cacheopt.solvers.run import relative_gap
 from cacheopt.studies.gap import report as gap_report
 from cacheopt.studies.gap import sweeps as gap_sweeps
-from cacheopt.text import counted, gap_percent, percent
+from cacheopt.text import counted, gap_percent, percent, proved_gap
 from tools.records import Records
 from tools.sections.tables import measured, significant
 
@@ -47,8 +47,8 @@ def library_finding(records: Records) -> str:
     gaps = pd.Series([relative_gap(entry.best_cost, entry.best_bound) for entry in unproved])
     return (
         f"We have proved the optimum of {len(records.index) - len(unproved)} of the library's {len(records.index)} "
-        f"instances, and on the others our best placement costs at most {gap_percent(gaps.max())} more than the "
-        f"optimum, and on half of those at most {gap_percent(gaps.median())} more."
+        f"instances, and on the others our best placement costs at most {proved_gap(gaps.max())} more than the "
+        f"optimum, and on half of those at most {proved_gap(gaps.median())} more."
     )
 
 
@@ -60,7 +60,7 @@ def library(records: Records) -> list[str]:
     gaps = gaps[gaps.index.isin([entry.name for entry in unproved])].dropna(subset="general")
     seconds = frame.loc[frame["solver"] == "lagrangian", "seconds"].median()
     open_gaps = [(relative_gap(entry.best_cost, entry.best_bound) or 0, entry.name) for entry in unproved]
-    widest = ", ".join(f"`{name}` ({gap_percent(gap)})" for gap, name in sorted(open_gaps, reverse=True)[:3])
+    widest = ", ".join(f"`{name}` ({proved_gap(gap)})" for gap, name in sorted(open_gaps, reverse=True)[:3])
     cost = frame.groupby(["instance", "solver"])["cost"].mean().unstack()
     lost = [f"`{name}`" for name in cost.index[cost[GENERAL].min(axis=1) < cost["auto"] * (1 - 1e-7)]]
     left_out = sorted(set(frame["instance"]) - set(group["instance"]))
@@ -109,7 +109,7 @@ def outside(records: Records) -> list[str]:
 
 def networks(records: Records) -> list[str]:
     def worst(name: str) -> str:
-        return gap_percent(max(records.values("networks", f"{name}: auto's proved gap at 10 s")) / 100)
+        return proved_gap(max(records.values("networks", f"{name}: auto's proved gap at 10 s")) / 100)
 
     study = records.studies["networks"]
     contest = tuple(row["instance"] for row in study["hashcode"])
@@ -128,7 +128,7 @@ def networks(records: Records) -> list[str]:
 
 def shapes(records: Records) -> list[str]:
     median, decile, worst = (
-        gap_percent(records.values("shapes", f"at 10 s, {name}")[0] / 100)
+        proved_gap(records.values("shapes", f"at 10 s, {name}")[0] / 100)
         for name in ("median", "ninth decile", "worst")
     )
     return [
