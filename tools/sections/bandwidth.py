@@ -27,9 +27,9 @@ def _curve(records: Records) -> pd.DataFrame:
 def finding(records: Records) -> str:
     curve = _curve(records)
     return (
-        "On a network of 60 cells with limited bandwidth, a placement that ignores the limit costs up to "
-        f"{percent((curve['ignoring'] / curve['auto']).max() - 1, 0)} more than ours, which is proved to be within "
-        f"{proved_gap((curve['auto'] / curve['bound']).max() - 1)} of the optimum."
+        f"On a network of {records.index[INSTANCE].cells} cells with limited bandwidth, a placement that ignores the "
+        f"limit costs up to {percent((curve['ignoring'] / curve['auto']).max() - 1, 0)} more than ours, which is "
+        f"proved to be within {proved_gap((curve['auto'] / curve['bound']).max() - 1)} of the optimum."
     )
 
 

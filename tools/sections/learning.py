@@ -42,10 +42,11 @@ def _against_rivals(records: Records, name: str) -> list[float]:
 
 
 def policies_finding(records: Records) -> str:
+    marginal, adaptive = _against_rivals(records, "marginal"), _against_rivals(records, "adaptive")
     return (
-        f"On three real logs our policy `marginal` costs {more_or_less(_against_rivals(records, 'marginal'))} than "
-        "the best other policy that we tried, but our `adaptive`, which fetches files before anyone asks, costs up to "
-        f"{percent(max(_against_rivals(records, 'adaptive')), 0)} more."
+        f"On three real logs our policy `marginal`, which we tuned on them, costs {more_or_less(marginal)} than the "
+        "best other policy that we tried, but our `adaptive`, which fetches files before anyone asks, costs up to "
+        f"{percent(max(adaptive), 0)} more."
     )
 
 
@@ -54,9 +55,11 @@ def paper_finding(records: Records) -> str:
     frpl, counts = (
         percent(records.quoted[name]["hits"] / records.quoted[name]["requests"]) for name in ("frpl", "counts")
     )
+    comparison = "as does" if frpl == counts else f"against {counts} for"
     return (
-        f"Of the paper's {len(verdicts)} claims that we tested, {sum(verdicts)} hold, and on its own data its learning "
-        f"method serves {frpl} of requests from the cache, against {counts} for simply counting past requests."
+        f"Of the paper's {len(verdicts)} claims that we tested, {verdicts.count(False)} do not hold, and on its own "
+        f"data its learning method serves {frpl} of requests from the cache, {comparison} simply counting past "
+        "requests."
     )
 
 

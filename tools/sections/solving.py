@@ -42,25 +42,29 @@ def main_group(frame: pd.DataFrame) -> pd.DataFrame:
     return max(statistics.groups(frame[frame["solver"] != "flow"]), key=lambda group: group["solver"].nunique())
 
 
-def library_finding(records: Records) -> str:
+def _open_gaps(records: Records) -> pd.Series:
+    """Return the gap of each library instance whose optimum is not proved, by the instance's name."""
     unproved = [entry for entry in records.index.values() if not entry.proved]
-    gaps = pd.Series([relative_gap(entry.best_cost, entry.best_bound) for entry in unproved])
+    return pd.Series({entry.name: relative_gap(entry.best_cost, entry.best_bound) for entry in unproved})
+
+
+def library_finding(records: Records) -> str:
+    gaps = _open_gaps(records)
     return (
-        f"We have proved the optimum of {len(records.index) - len(unproved)} of the library's {len(records.index)} "
-        f"instances, and on the others our best placement costs at most {proved_gap(gaps.max())} more than the "
-        f"optimum, and on half of those at most {proved_gap(gaps.median())} more."
+        f"We have proved the optimum of {len(records.index) - len(gaps)} of the library's {len(records.index)} "
+        f"instances, and on each of the other {len(gaps)} our best placement costs at most {proved_gap(gaps.max())} "
+        "more than the optimum."
     )
 
 
 def library(records: Records) -> list[str]:
     frame, group = records.frame, main_group(records.frame)
-    unproved = [entry for entry in records.index.values() if not entry.proved]
+    open_gaps = _open_gaps(records)
     gaps = frame.dropna(subset="cost").groupby(["instance", "solver"])["gap"].mean().unstack()
     gaps["general"] = gaps[GENERAL].min(axis=1)
-    gaps = gaps[gaps.index.isin([entry.name for entry in unproved])].dropna(subset="general")
+    gaps = gaps[gaps.index.isin(open_gaps.index)].dropna(subset="general")
     seconds = frame.loc[frame["solver"] == "lagrangian", "seconds"].median()
-    open_gaps = [(relative_gap(entry.best_cost, entry.best_bound) or 0, entry.name) for entry in unproved]
-    widest = ", ".join(f"`{name}` ({proved_gap(gap)})" for gap, name in sorted(open_gaps, reverse=True)[:3])
+    widest = ", ".join(f"`{name}` ({proved_gap(gap)})" for name, gap in open_gaps.nlargest(3).items())
     cost = frame.groupby(["instance", "solver"])["cost"].mean().unstack()
     lost = [f"`{name}`" for name in cost.index[cost[GENERAL].min(axis=1) < cost["auto"] * (1 - 1e-7)]]
     left_out = sorted(set(frame["instance"]) - set(group["instance"]))
@@ -79,9 +83,9 @@ def library(records: Records) -> list[str]:
         solver_table(group),
         "![Gap against time, and growth with size](results/solvers.png)",
         f"The library's best values also rest on a run of {records.long_runs[0]['settings']['time_limit']:g} s by "
-        f"`auto` on each of {len(records.long_runs)} instances that these runs leave open or do not cover. The widest "
-        f"gaps that remain are on {widest}. For each instance, see `cacheopt list` or "
-        "`cacheopt report results/runs.jsonl.gz --out report`.",
+        f"`auto` on each of {len(records.long_runs)} instances that these runs leave open or do not cover. Half of the "
+        f"gaps that remain are at most {proved_gap(open_gaps.median())}, and the widest are on {widest}. For each "
+        "instance, see `cacheopt list` or `cacheopt report results/runs.jsonl.gz --out report`.",
         f"The README's figure is `{SWEEP}`. Bands are 95% confidence intervals.",
     ]
 
