@@ -21,12 +21,18 @@ def _change(ratio: float) -> str:
     return f"{100 * (ratio - 1):+.1f}%"
 
 
+def _case_heading(row: Document) -> str:
+    """Name a row's trace and capacity. A capacity is a share of the library, or else a number of films."""
+    unit = "of the library" if row["size"].endswith("%") else "films"
+    return f"{row['trace']}, cache of {row['size']} {unit}"
+
+
 def _cases(study: Document) -> dict[str, dict[str, Document]]:
     """Group the rows of the study of fills by trace and capacity, and then by policy."""
     cases: dict[str, dict[str, Document]] = {}
     for row in study["policies"]:
         if row["status"] == "ok":
-            cases.setdefault(f"{row['trace']}, {row['size']}", {})[row["policy"]] = row
+            cases.setdefault(_case_heading(row), {})[row["policy"]] = row
     return cases
 
 
@@ -99,7 +105,7 @@ def free_fills(quoted: Mapping[str, Document]) -> list[str]:
         ("policy", "policy", None),
         ("hits", "hits", percent),
         ("origin_bytes", "films from the origin", "{:,.0f}".format),
-        ("over", "against LRU", _change),
+        ("over", "films from the origin, against LRU's", _change),
     ]
     return [
         "### When fills are free",
@@ -127,25 +133,27 @@ def paid_fills(study: Document) -> list[str]:
     rows = [
         {"what": what} | {case: own[what] for case, own in compared.items()} for what in next(iter(compared.values()))
     ]
-    rivals = "; ".join(f"`{_best_rival(own)['policy']}` for {case}" for case, own in cases.items())
+    rivals = [{"case": case, "policy": _best_rival(own)["policy"]} for case, own in cases.items()]
     traces = {own["oracle"]["trace"]: own["oracle"] for own in cases.values()}
     later: list[Field] = [
         ("trace", "trace", None),
         ("requests_after_1", "requests still to come for a file seen once", "{:,.2f}".format),
-        ("requests_after_2", "for one seen twice", "{:,.2f}".format),
+        ("requests_after_2", "requests still to come for a file seen twice", "{:,.2f}".format),
     ]
     return [
         "### When fills are paid for",
         f"A fill is a copy that is fetched only to be cached, and here it costs as much as one hit saves (`--fill "
-        f"{FILL}`). Each column is a whole trace with the capacity of its one cell. MovieLens has 3400 periods, and "
-        "the others 300 requests in each.",
+        f"{FILL}`). Each trace is replayed whole on one cell. MovieLens has 3400 periods, and the others have "
+        "300 requests in a period.",
         "The cost, against LRU's:",
         by_policy("cost_over_lru", _change),
         "The share of requests that hit:",
         by_policy("local_hit_ratio", percent),
         "The traffic from the origin, against LRU's:",
         by_policy("origin_over_lru", _change),
-        f"The cost, against that of the best policy that is not ours and has no foresight ({rivals}):",
+        "The best rival is the cheapest policy that is not ours and has no foresight:",
+        Tabular([("case", "trace", None), ("policy", "best rival", None)], rivals).markdown(),
+        "The cost, against the best rival's:",
         Tabular([("what", "policy", None), *case_fields], rows).markdown(),
         "The bounds allow foresight, and `oracle`'s plans are within "
         f"{proved_gap(max(own['oracle']['gap'] for own in cases.values()))} of the first. They show why `adaptive` "
@@ -172,13 +180,18 @@ def accuracy(records: Records) -> list[str]:
     study = records.studies["frpl"]
     world = pd.DataFrame(study["synthetic"])
     lens = study["movielens"][0]
-    estimates = {"frpl": "FRPL", "paper": "without the blend", "own": "own counts", "global": "global counts"}
+    estimates = {
+        "frpl": "FRPL",
+        "paper": "the paper's FRPL",
+        "own": "a cell's own counts",
+        "global": "all cells' counts",
+    }
     means = world.groupby("rate")[["requests_per_cell", *estimates]].mean()
     means["ratio"] = means["frpl"] / means[["own", "global"]].min(axis=1)
     fields: list[Field] = [
         ("requests_per_cell", "requests per cell", "{:,.0f}".format),
-        *((key, name, lambda share: percent(share, 3)) for key, name in estimates.items()),
-        ("ratio", "FRPL's excess over that of the better counts", "{:.2f}".format),
+        *((key, f"gap with {name}", lambda share: percent(share, 3)) for key, name in estimates.items()),
+        ("ratio", "FRPL's gap, against the better counts'", _change),
     ]
     tracks: list[Field] = [
         ("forecast", "forecast", None),
@@ -191,14 +204,14 @@ def accuracy(records: Records) -> list[str]:
         f"Placing by FRPL's estimate of demand wastes {percent(1 - means['ratio'].max(), 0)} to "
         f"{percent(1 - means['ratio'].min(), 0)} less than placing by the better kind of plain counts.",
         "**Request density.** On the synthetic world (8 cells, peer 240) each estimate learns from "
-        f"{TRAINING_HOURS} hours. Its optimal placement is then costed under the true demand of the next "
-        f"{LATER_HOURS}, "
-        f"and shown above the true optimum, as a mean over {world['seed'].nunique()} seeds.",
+        f"{TRAINING_HOURS} hours. The placement that is optimal for it is then costed under the true demand of the "
+        f"next {LATER_HOURS}. Gaps are to the true optimum, as a mean over {world['seed'].nunique()} seeds. Our FRPL "
+        "blends the paper's estimate with a cell's own counts.",
         Tabular(fields, means.to_dict("records")).markdown(),
-        "On MovieLens 1M (8 cells by zip code, first half against second) the figures are "
-        f"{percent(lens['frpl'], 2)} for FRPL, {percent(lens['own'], 2)} for own counts and "
-        f"{percent(lens['global'], 2)} for global counts. Training exchanged {byte_count(lens['exchanged_bytes'])}, "
-        f"where the raw samples are {byte_count(lens['raw_bytes'])}.",
+        "On MovieLens 1M (8 cells by zip code, first half against second) the gaps are "
+        f"{percent(lens['frpl'], 2)} for FRPL, {percent(lens['own'], 2)} for a cell's own counts and "
+        f"{percent(lens['global'], 2)} for all cells' counts. Training exchanged "
+        f"{byte_count(lens['exchanged_bytes'])}, where the raw samples are {byte_count(lens['raw_bytes'])}.",
         "**Pedestrian density.** Errors are in people per cell, on the KAIST tracks with 3 × 3 cells. `net-flow` is "
         f"calibrated on the first {CALIBRATION_HOURS} hours, and all are scored each minute from then to hour "
         f"{END_HOURS}. `literal` is eq. (4).",

@@ -44,7 +44,7 @@ def on_networks(records: Records) -> list[str]:
         *((name, name, "{:.1f}".format) for name in _STRATEGIES),
         ("q", "qlru-delta's q", str),
         *((name, name, "{:.1f}".format) for name in ("marginal", "static")),
-        ("over_field", "marginal against the best of the five", "{:+.1%}".format),
+        ("over_field", "marginal against the best published strategy", "{:+.2%}".format),
     ]
     return [
         "## Policies on networks",
@@ -74,16 +74,16 @@ def worth_of_mobility(records: Records) -> list[str]:
     means = _mobility_changes(study).groupby(["world", "fill"]).mean()
     runs = pd.DataFrame(study["plans"])
     headings = {
-        "now": "the crowd now",
-        "forecast": "FRPL's forecast",
-        "next": "the true next crowd",
+        "now": "plan for the crowd now",
+        "forecast": "plan for FRPL's forecast",
+        "next": "plan for the true next crowd",
         **{name: name for name in ("static", "marginal", "lru")},
     }
     rows = [
         {"world": world, "fill": str(fill)} | {plan: _with_band(own[plan]) for plan in headings}
         for (world, fill), own in _mobility_changes(study).groupby(["world", "fill"], sort=False)
     ]
-    fields: list[Field] = [("world", "requests", None), ("fill", "price of a fill", None)]
+    fields: list[Field] = [("world", "world", None), ("fill", "price of a fill", None)]
     fields += [(plan, heading, str) for plan, heading in headings.items()]
     links = " and ".join(f"{value:.1f}" for value in runs.groupby("world", sort=False)["links"].mean())
     return [

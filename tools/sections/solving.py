@@ -124,8 +124,8 @@ def networks(records: Records) -> list[str]:
         "[benchmarks/networks.py](benchmarks/networks.py) makes five networks, and ranges are over their seeds. "
         "`distance` has the 125 sites, and `coverage` the users, each in reach of about four. "
         "`misses` is the same with one taste and equal sizes, `tree` has 85 caches on four levels, and `mesh` 1,000 "
-        "areas with about 350,000 links. The log has Zipf 0.9, log-normal bytes, caches of 0.1% and "
-        "peer 240, and is learned as one period.",
+        "areas with about 350,000 links. The last rows are of a log with Zipf 0.9 and log-normal bytes, which is "
+        "learned as one period and solved with caches of 0.1% and peer 240.",
         measured(row for row in study["targets"] if not row["what"].startswith(contest)),
     ]
 
@@ -141,7 +141,8 @@ def shapes(records: Records) -> list[str]:
         f"median, at most {decile} on nine in ten, and {worst} at worst.",
         "[benchmarks/shapes.py](benchmarks/shapes.py) draws seven kinds of network, with 10 to 500 cells that hold "
         "2 to 100 files each. The solvers were tuned on its seeds 0 to 59. A busy machine has an endless loop on each "
-        "core. [Our method's page](docs/method.md#where-a-gap-remains) says where a wide gap lies.",
+        "core. Where its gap is divided by an idle machine's, that one counts as 0.33% at least. "
+        "[Our method's page](docs/method.md#where-a-gap-remains) says where a wide gap lies.",
         measured(records.studies["shapes"]["targets"]),
     ]
 
@@ -171,11 +172,11 @@ def greedys_gap(records: Records) -> list[str]:
     rows, base = gap_sweeps.distinct(study["sweeps"]), gap_sweeps.BASE
     fields: list[Field] = [
         ("greedy", "greedy", None),
-        ("median", "cost above the optimum, median", percent),
-        ("p95", "95th percentile", percent),
-        ("worst", "worst", percent),
-        ("saving_median", "share of the optimal saving, median", percent),
-        ("saving_worst", "least", percent),
+        ("median", "median gap", percent),
+        ("p95", "95th percentile of gaps", percent),
+        ("worst", "widest gap", percent),
+        ("saving_median", "median share of the optimal saving", percent),
+        ("saving_worst", "least share of the optimal saving", percent),
     ]
     return [
         "## The greedy's gap",
