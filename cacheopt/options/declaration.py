@@ -10,6 +10,7 @@ parameter `steps` with its line of the docstring, and the command's task reads `
 """
 
 import copy
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, dataclass_transform
@@ -139,11 +140,12 @@ class Options:
 
     def __init_subclass__(cls, group: str = OTHER_GROUP) -> None:
         """Collect the inherited options and the class's own, which `--help` shows under the heading `group`."""
+        annotations = inspect.get_annotations(cls)
         own = {}
         for name, value in vars(cls).items():
             if isinstance(value, Option):
                 flag = "--" + name.replace("_", "-") if value.flag == "--" else value.flag
-                own[name] = replace(value, name=name, flag=flag, annotation=cls.__annotations__[name], group=group)
+                own[name] = replace(value, name=name, flag=flag, annotation=annotations[name], group=group)
         inherited: dict[str, Option] = {}
         for base in cls.__bases__:
             for name, declared in getattr(base, "declared", {}).items():
@@ -174,7 +176,7 @@ class Options:
     @classmethod
     def positional_names(cls) -> list[str]:
         """The options that Python may pass by position: the base classes' first, as in a dataclass."""
-        names = (name for base in reversed(cls.__mro__) for name in vars(base).get("__annotations__", ()))
+        names = (name for base in reversed(cls.__mro__) for name in inspect.get_annotations(base))
         return [name for name in dict.fromkeys(names) if name in cls.declared and not cls.declared[name].kw_only]
 
     def with_values(self, **values: Any) -> Self:
