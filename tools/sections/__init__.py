@@ -35,7 +35,7 @@ _METHOD = (
     "CP-SAT runs eight threads, and `auto` and `lagrangian` use two cores. Results that a time limit cuts short vary "
     "from run to run.",
     "Optimal means within a relative 1e-7 of a bound, less [a margin](docs/proofs.md#rounding) for rounding.",
-    "A sentence rounds a proved gap up, so that it stays true. The tables round to the nearest figure.",
+    "Proved gaps are rounded up in the text, so that no claim is too strong, and to the nearest figure in tables.",
     "The machines are shared, and can be twice as slow in one hour as in another. Ratios are taken within one run.",
     "The library's demand is synthetic, because the real data may not be redistributed.",
     "`adaptive`'s constants were chosen on the first 500 MovieLens periods, and those for fills on the first fifth of "

@@ -61,7 +61,7 @@ def paper_finding(records: Records) -> str:
     frpl, counts = (
         percent(records.quoted[name]["hits"] / records.quoted[name]["requests"]) for name in ("frpl", "counts")
     )
-    comparison = "as does" if frpl == counts else f"against {counts} for"
+    comparison = "the same share as" if frpl == counts else f"against {counts} for"
     return (
         f"Of the paper's {len(verdicts)} claims that we tested, {verdicts.count(False)} do not hold, and on its own "
         f"data its learning method serves {frpl} of requests from the cache, {comparison} simply counting past "

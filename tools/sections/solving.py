@@ -141,7 +141,7 @@ def shapes(records: Records) -> list[str]:
         f"median, at most {decile} on nine in ten, and {worst} at worst.",
         "[benchmarks/shapes.py](benchmarks/shapes.py) draws seven kinds of network, with 10 to 500 cells that hold "
         "2 to 100 files each. The solvers were tuned on its seeds 0 to 59. A busy machine has an endless loop on each "
-        "core. Where its gap is divided by an idle machine's, that one counts as 0.33% at least. "
+        "core. The table divides the gap on a busy machine by the gap on an idle one, or by 0.33% if that is larger. "
         "[Our method's page](docs/method.md#where-a-gap-remains) says where a wide gap lies.",
         measured(records.studies["shapes"]["targets"]),
     ]
