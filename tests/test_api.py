@@ -108,7 +108,7 @@ def test_the_notebook_goes_from_a_heuristic_to_its_figure(tmp_path, monkeypatch)
     )
 
 
-@pytest.mark.parametrize("folder", ["v1", "v2"], ids=["d867efd", "259973b"])
+@pytest.mark.parametrize("folder", ["v1", "v2", "v3"], ids=["d867efd", "259973b", "f8776ad"])
 @pytest.mark.full
 def test_a_program_for_a_release_gives_what_it_gave_then(tmp_path, folder):
     """program.json is what program.py printed at that release. Later releases may add fields, and no more."""
