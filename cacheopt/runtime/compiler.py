@@ -8,6 +8,7 @@ import hashlib
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any
 
 import llvmlite
@@ -47,11 +48,20 @@ def _type_of_kernel(kernel: Kernel, _: Any) -> Any:
 
 
 def _globals_used(kernel: Kernel) -> Iterator[Any]:
-    """Yield the constants, functions and kernels that a kernel refers to by name."""
+    """Yield the constants, records, functions and kernels that a kernel names, also as members of a module."""
+    names = _names_in(kernel.function.__code__)
     scope = kernel.function.__globals__
-    for name in kernel.function.__code__.co_names:
-        if name in scope and scope[name] is not kernel:
-            yield scope[name]
+    for used in (scope[name] for name in names if name in scope):
+        if isinstance(used, ModuleType):
+            yield from (vars(used)[name] for name in names if name in vars(used))
+        elif used is not kernel:
+            yield used
+
+
+def _names_in(code: CodeType) -> list[str]:
+    """List the names and attributes in a function's code, and in that of the functions within it."""
+    inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
+    return [*code.co_names, *(name for function in inner for name in _names_in(function))]
 
 
 def _needs_interpreter(kernel: Kernel) -> bool:
@@ -70,8 +80,12 @@ def _fingerprint(kernel: Kernel) -> str:
     for used in _globals_used(kernel):
         if isinstance(used, Kernel):
             digest.update(_fingerprint(used).encode())
-        elif isinstance(used, int | float | tuple | np.generic):
+        elif isinstance(used, int | float | str | tuple | np.generic):
             digest.update(repr(used).encode())
+        elif isinstance(used, np.ndarray):
+            digest.update(repr(used.tolist()).encode())
+        elif isinstance(used, type) and hasattr(used, "_field_defaults"):  # a record that the kernel makes
+            digest.update(repr([vars(used)["_fields"], used._field_defaults]).encode())
     return digest.hexdigest()[:16]
 
 

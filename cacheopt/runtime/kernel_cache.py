@@ -64,7 +64,14 @@ class _Files:
             path.unlink(missing_ok=True)
 
     def _path(self, key: Any) -> Path:
-        return self._folder / f"{self._version}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
+        signature = repr([key, _field_names(key)])
+        return self._folder / f"{self._version}.{hashlib.sha256(signature.encode()).hexdigest()[:16]}.nbc"
+
+
+def _field_names(key: Any) -> list[Any]:
+    """List the fields of every record in a key. Numba tells records apart only by their class and their types."""
+    parts = key if isinstance(key, tuple | list) else getattr(key, "types", ())
+    return [getattr(key, "fields", None), *map(_field_names, parts)]
 
 
 class KernelCache(FunctionCache):

@@ -115,3 +115,47 @@ def test_a_network_with_links_is_solved_without_compiled_lanes(hindrance, remark
     status, cost = done.stdout.split()
     assert (status, done.stderr.count("\n")) == ("optimal", remarks)
     assert float(cost) == pytest.approx(optimum(generate(topology="coverage", cells=6, files=3, capacity=1, seed=1)))
+
+
+RECORDS = """
+from typing import NamedTuple
+import numpy as np
+
+class Inner(NamedTuple):
+    low: int
+    high: int
+
+class Outer(NamedTuple):
+    inner: Inner
+    scale: int = 1
+
+TABLE = np.array([1, 2])
+STEP = 1
+"""
+USERS = """
+import records
+from cacheopt.runtime.jit import kernel
+from records import TABLE, Inner, Outer
+
+@kernel
+def takes(outer): return outer.inner.high
+
+@kernel
+def makes(): return Inner(3, 4).high
+
+@kernel
+def looks_up(): return TABLE[1]
+
+@kernel
+def steps(): return records.STEP
+"""
+
+
+def test_a_kernel_is_compiled_again_when_a_record_or_constant_in_another_file_changes(start, tmp_path):
+    script = "from users import *; print(takes(Outer(Inner(low=1, high=2))), makes(), looks_up(), steps())"
+    (tmp_path / "users.py").write_text(USERS)
+    (tmp_path / "records.py").write_text(RECORDS)
+    assert output(start(script))[0] == "2 4 2 1"
+    swapped = RECORDS.replace("low: int\n    high: int", "high: int\n    low: int")
+    (tmp_path / "records.py").write_text(swapped.replace("[1, 2]", "[1, 7]").replace("STEP = 1", "STEP = 5"))
+    assert output(start(script))[0] == "2 3 7 5"
