@@ -18,6 +18,7 @@ from cacheopt.api.signatures import in_python
 from cacheopt.arrays import Bools
 from cacheopt.errors import CacheoptError, InputError
 from cacheopt.model.instance import Instance
+from cacheopt.notes import keeping_notes, take_notes
 from cacheopt.options.reading import SYNTHETIC
 from cacheopt.options.replay import ReplayOptions
 from cacheopt.replay.agents import CHANNELS, Observer, placement_by_scores
@@ -54,6 +55,7 @@ class PlacementEnv(gymnasium.Env[Any, Any]):
 
     Attributes:
         caches: the sizes, capacities and prices, as an instance without demand.
+        notes: what was guessed or left out in reading the log.
 
     Raises:
         InputError: an argument or a file cannot be used.
@@ -65,7 +67,9 @@ class PlacementEnv(gymnasium.Env[Any, Any]):
         if capacity is None and options.get("capacities") is None:
             capacity = "5%"
         try:
-            self._stage = _stage(ReplayOptions(log, capacity, **options))
+            with keeping_notes():
+                self._stage = _stage(ReplayOptions(log, capacity, **options))
+                self.notes = take_notes()
         except InputError as error:
             raise InputError(in_python(str(error), ReplayOptions.declared)) from None
         self.caches = caches = self._stage.caches
@@ -109,7 +113,7 @@ def _stage(options: ReplayOptions) -> Stage:
     loaded = load_on_network(options)
     replay = start_replay(options, loaded, {})
     replay.check_plannable()
-    replay, (only,) = caches_of(replay, options, loaded.prices)
+    (only,) = caches_of(replay, options, loaded.prices)
     return replay.stage(only.caches)
 
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from cacheopt.cli import main
+from cacheopt.notes import keeping_notes, take_notes
 
 settings.register_profile(
     "quick",
@@ -46,6 +47,13 @@ def refused(cli):
         return err
 
     return run
+
+
+@pytest.fixture
+def notes():
+    """The function that takes the notes made so far, for a test that calls below the commands."""
+    with keeping_notes():
+        yield take_notes
 
 
 @pytest.fixture

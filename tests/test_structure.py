@@ -31,6 +31,7 @@ LAYERS = [
     "model",
     "files",
     "runtime",
+    "notes",
     "text",
     "errors",
     "arrays",

@@ -43,8 +43,9 @@ def generate(options: GenerateOptions) -> Instance:
         <Instance 'town': 6 cells, 40 files>
     """
     from cacheopt.tasks import generate as task
+    from cacheopt.tasks.changes import with_notes
 
-    return task.generate(options, options.name)
+    return with_notes(task.generate(options, options.name))
 
 
 @takes(LearnOptions)
@@ -108,7 +109,7 @@ def replay_log(options: ReplayOptions) -> "pd.DataFrame":
 
     replayed = task.replay_log(options)
     frame, log = pd.DataFrame(replayed.rows), replayed.replay.scenario.log
-    frame.attrs.update(columns=dict(log.headings), notes=list(log.notes), **replayed.byte_totals)
+    frame.attrs.update(columns=dict(log.headings), notes=replayed.notes, **replayed.byte_totals)
     frame.attrs["by_cell"] = [outcome.cell_rows(replayed.cell_names) for outcome in replayed.outcomes]
     frame.attrs["by_tier"] = [outcome.tier_rows() for outcome in replayed.outcomes]
     if replayed.budget is not None:

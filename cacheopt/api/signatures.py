@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from cacheopt.errors import InputError
 from cacheopt.files.output import protecting_inputs
+from cacheopt.notes import keeping_notes
 from cacheopt.options.declaration import REQUIRED, Converted, Option, Options
 
 Parameters = ParamSpec("Parameters")
@@ -35,7 +36,7 @@ def takes(
         @functools.wraps(function)
         def public(*positional: Parameters.args, **named: Parameters.kwargs) -> Returned:
             try:
-                with protecting_inputs():
+                with protecting_inputs(), keeping_notes():
                     return function(declared(*positional, **named))
             except InputError as error:
                 error.args = (in_python(str(error), options_class.declared),)

@@ -12,6 +12,7 @@ from cacheopt.harness import library
 from cacheopt.model import verify
 from cacheopt.model.certificate import Certificate, read_certificate, write_certificate
 from cacheopt.model.instance import Instance
+from cacheopt.notes import keeping_notes
 from cacheopt.options.solving import OptimizeOptions
 from cacheopt.runtime.crashes import show_traceback
 from cacheopt.solvers.interface import Settings
@@ -131,7 +132,8 @@ def load_solution(instance: Instance, path: str | PathLike[str]) -> Bools:
         >>> cacheopt.load_solution(instance, "mine.csv").tolist()
         [[False, True]]
     """
-    return read_solution(Path(path), instance).placement
+    with keeping_notes():
+        return read_solution(Path(path), instance).placement
 
 
 def save_certificate(instance: Instance, result: Result, path: str | PathLike[str]) -> None:

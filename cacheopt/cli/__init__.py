@@ -17,6 +17,7 @@ from types import ModuleType
 from cacheopt.cli.parser import Parser
 from cacheopt.errors import CacheoptError, InputError, describe, unknown
 from cacheopt.files.output import protecting_inputs
+from cacheopt.notes import keeping_notes
 from cacheopt.runtime.crashes import debugging, traceback_of
 from cacheopt.runtime.progress import showing_progress
 from cacheopt.text import printable
@@ -55,7 +56,7 @@ def _run(words: Sequence[str]) -> int:
     """Run a command, and turn each failure that a user can cause into one line and an exit status."""
     try:
         try:
-            with _exiting_on_signals(), protecting_inputs(), showing_progress():
+            with _exiting_on_signals(), protecting_inputs(), keeping_notes(), showing_progress():
                 return _dispatch(words)
         finally:
             if sys.stdout is not None:

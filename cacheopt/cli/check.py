@@ -39,6 +39,7 @@ def _fields(checked: "Checked") -> dict[str, Any]:
         "certified_gap": checked.certified_gap,
         **score,
         "faults": checked.faults,
+        "notes": checked.notes,
     }
 
 
@@ -63,5 +64,7 @@ def _lines(checked: "Checked") -> Iterator[str]:
         yield f"certified: no placement costs less than {text.lower_bound(checked.certified_bound)}{gap}"
     if checked.is_for_another:
         yield "note: it was made for another instance or other prices, so its stated cost is not compared"
+    for note in checked.notes:
+        yield f"note: {note}"
     for fault in checked.faults:
         yield f"wrong: {fault}"

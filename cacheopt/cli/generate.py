@@ -23,12 +23,13 @@ class Flags(GenerateOptions):
 def run(flags: Flags) -> None:
     from cacheopt.files.documents import stem
     from cacheopt.formats.instance_file import write_instance
+    from cacheopt.tasks.changes import with_notes
     from cacheopt.tasks.generate import generate
 
     check_output(flags.out)
-    instance = generate(flags, flags.name or stem(flags.out), flags.out)
+    instance = with_notes(generate(flags, flags.name or stem(flags.out), flags.out))
     write_instance(instance, flags.out)
-    notes = list(instance.meta.get("notes", ()))
+    notes = list(instance.meta["notes"])
     if flags.edges:
         print(printable(f"{flags.edges}: {instance.meta['graph']}"))
         if not flags.on_path:

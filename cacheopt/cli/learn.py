@@ -52,7 +52,7 @@ def run(flags: Flags) -> None:
             from cacheopt.frpl.plot import plot_learning
 
             plot_learning(flags.plot, made.scenario, made.learned)
-        print(describe_log(made.scenario.log, instance.cells, instance.meta["periods"]))
+        print(describe_log(made.scenario.log, instance.cells, instance.meta["periods"], instance.meta["notes"]))
         lines = [*_summary(made.learned, requests), _describe_period(instance.meta), *describe_holdout(instance.meta)]
     else:
         lines = [f"{made.table.source}: a table of demand, with {requests:,.1f} requests a period"]

@@ -35,7 +35,7 @@ def as_json(replayed: Replayed, options: ReplayOptions) -> str:
             "first_time": log.requests.time[0],
             "last_time": log.requests.time[-1],
             **replayed.byte_totals,
-            "notes": log.notes,
+            "notes": replayed.notes,
             "fill": float(replayed.caches.fill.max()),
             "target": options.target,
             **({} if replayed.budget is None else {"budget": replayed.budget.to_dict(replayed.cell_names)}),
@@ -46,7 +46,7 @@ def as_json(replayed: Replayed, options: ReplayOptions) -> str:
 
 def as_text(replayed: Replayed, options: ReplayOptions) -> str:
     replay = replayed.replay
-    lines = [describe_log(replay.scenario.log, replay.scenario.log.cells, len(replayed.periods))]
+    lines = [describe_log(replay.scenario.log, replay.scenario.log.cells, len(replayed.periods), replayed.notes)]
     if len(replay.periods) < len(replayed.periods):
         end = min(options.stop or len(replayed.periods), len(replayed.periods))
         skipped = end - len(replay.periods)

@@ -5,6 +5,7 @@ from typing import Any
 
 from cacheopt.cli.summaries import describe_log
 from cacheopt.files.output import check_output, write_csv
+from cacheopt.notes import take_notes
 from cacheopt.options import kinds
 from cacheopt.options.common import PEER_HELP
 from cacheopt.options.declaration import POSITIONAL, option
@@ -52,6 +53,6 @@ def run(flags: Flags) -> None:
     table = claims(tables)
     table.write(flags.out, "claims")
     setting = tables["setting"][0]
-    print(describe_log(log, setting["cells"], setting["periods"]))
+    print(describe_log(log, setting["cells"], setting["periods"], take_notes()))
     print(f"\n{table.plain()}\n")
     print(f"wrote fig4 to fig8 (PNG, PDF and CSV) and claims (Markdown, CSV and LaTeX) in {flags.out}")

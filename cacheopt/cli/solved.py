@@ -24,7 +24,7 @@ def as_json(solved: Solved) -> str:
     instance = solved.loaded.instance
     holdout = {"holdout": instance.meta["holdout"]} if describe_holdout(instance.meta) else {}
     results = [_fields(solved.loaded, result) for result in solved.results]
-    return to_json({"instance": instance.name, **holdout, "results": results})
+    return to_json({"instance": instance.name, **holdout, "notes": solved.notes, "results": results})
 
 
 def _fields(loaded: Loaded, result: Result) -> dict[str, Any]:
@@ -65,7 +65,7 @@ def as_text(solved: Solved) -> str:
     if best and best.cost is not None and (record := new_record(instance, best.cost)):
         lines.append(record)
     lines += [f"{result.solver}: {result.message}" for result in results if result.message]
-    lines += [f"note: {note}" for note in loaded.notes]
+    lines += [f"note: {note}" for note in solved.notes]
     return "\n".join([describe_instance(instance), "", _table(instance, results), "", *map(text.printable, lines)])
 
 

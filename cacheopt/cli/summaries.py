@@ -1,7 +1,7 @@
 """What several commands say of an instance, of a log, and of an instance's score on later requests."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from cacheopt.text import counted, date, percent, printable, proved_gap, significant
@@ -53,7 +53,7 @@ def describe_loads(instance: "Instance", routing: "Routing") -> str:
     return f"{line}, and one more unit would save most in cell {name}: {saving}"
 
 
-def describe_log(log: "RequestLog", cells: int, periods: int) -> str:
+def describe_log(log: "RequestLog", cells: int, periods: int, notes: Sequence[str]) -> str:
     """What was read, and every decision that reading took."""
     from cacheopt.traces.log import ROW_ORDER
 
@@ -69,7 +69,7 @@ def describe_log(log: "RequestLog", cells: int, periods: int) -> str:
         meaning = f", read as {log.time_meaning}" if log.time_meaning else ""
         first, last = map(date, log.requests.time[[0, -1]].tolist())
         lines += [describe_columns(log.headings), f"times: {first} to {last} UTC{meaning}"]
-    return "\n".join(map(printable, [*lines, *(f"note: {note}" for note in log.notes)]))
+    return "\n".join(map(printable, [*lines, *(f"note: {note}" for note in notes)]))
 
 
 def describe_columns(headings: Mapping[str, str]) -> str:

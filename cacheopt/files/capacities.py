@@ -11,6 +11,7 @@ from cacheopt.errors import InputError, brief
 from cacheopt.files.quantities import BYTE_UNITS, Capacity
 from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, TableOptions, read_table
+from cacheopt.notes import note
 from cacheopt.text import counted
 
 _CELL = Column(
@@ -31,11 +32,10 @@ _CAPACITY = Column(
 
 
 class CapacityTable(NamedTuple):
-    """Each cell's capacity, by the cell's name as text, and what reading the table had to decide."""
+    """Each cell's capacity, by the cell's name as text."""
 
     source: Source
     by_name: dict[str, Capacity]
-    notes: Sequence[str]
 
     @classmethod
     def read(cls, source: Source, options: TableOptions) -> "CapacityTable":
@@ -46,22 +46,20 @@ class CapacityTable(NamedTuple):
         table.refuse_repeats("cell", cause="has a second capacity")
         as_text = read_table(source, (_CELL, replace(_CAPACITY, kind="id")), options, headerless).ids["capacity"]
         has_unit = [str(text)[-1].isalpha() for text in as_text]
-        notes = list(table.notes)
         if any(has_unit) and not all(has_unit) and "capacity" not in table.units:
-            notes.append(f"some capacities in {source} have no unit; they are taken as bytes")
+            note(f"some capacities in {source} have no unit; they are taken as bytes")
         unit = "bytes" if "capacity" in table.units or any(has_unit) else ""
         names = (str(table.ids["cell"][code]) for code in table.values["cell"])
         amounts = table.values["capacity"].tolist()
-        return cls(source, {name: Capacity(amount, unit) for name, amount in zip(names, amounts)}, notes)
+        return cls(source, {name: Capacity(amount, unit) for name, amount in zip(names, amounts)})
 
-    def of_cells(self, cells: Sequence[Id], *, sized: bool) -> tuple[Floats, list[str]]:
-        """The capacities of these cells, in the unit of the files' sizes, and the notes on the table."""
+    def of_cells(self, cells: Sequence[Id], *, sized: bool) -> Floats:
+        """The capacities of these cells, in the unit of the files' sizes."""
         names = [str(cell) for cell in cells]
         if missing := [name for name in names if name not in self.by_name]:
             hint = "; the log names no cells, so give --cells or --columns cell=NAME" if names == ["0"] else ""
             raise InputError(f"{self.source}: has no capacity for the cell {brief(missing[0])}{hint}")
-        notes = list(self.notes)
         if unused := sorted(self.by_name.keys() - set(names)):
             rows = counted(len(unused), "row")
-            notes.append(f"left out {rows} of {self.source}: the network has no cell {brief(unused[0])}")
-        return np.array([self.by_name[name].resolve(0, sized=sized) for name in names]), notes
+            note(f"left out {rows} of {self.source}: the network has no cell {brief(unused[0])}")
+        return np.array([self.by_name[name].resolve(0, sized=sized) for name in names])

@@ -8,7 +8,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 from xml.parsers import expat
 
 from cacheopt.errors import InputError, brief, describe
@@ -16,6 +16,7 @@ from cacheopt.files import limits
 from cacheopt.files.documents import parse_json
 from cacheopt.files.encoding import GUESSED_ENCODING, Text, is_text
 from cacheopt.files.source import Source
+from cacheopt.notes import note
 
 MAX_BYTES = 32 * 2**20
 MAX_VALUES = 1_500_000  # nodes, edges and their attributes, each of which takes NetworkX some hundred bytes
@@ -23,13 +24,6 @@ _HEAD = 2**16  # characters by which a format is known
 _LONGEST_NAMESPACE = 200  # it is copied into every name
 _MOST_NAMES = 1000  # of elements and attributes in XML; GraphML has a few dozen
 _GML_TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"#]+')
-
-
-class GraphFile(NamedTuple):
-    """This holds a NetworkX multigraph with all of a file's edges, and notes on what was not read."""
-
-    graph: Any
-    notes: list[str]
 
 
 def graph_format(source: Source, encoding: str | None = None) -> str | None:
@@ -49,13 +43,13 @@ def graph_format(source: Source, encoding: str | None = None) -> str | None:
     return "GML" if re.search(r'(?<![^\s"])graph\s*\[', head) else None
 
 
-def read_graph_file(source: Source, kind: str, encoding: str | None = None) -> GraphFile:
-    """Read a file whose `graph_format` is `kind`."""
+def read_graph_file(source: Source, kind: str, encoding: str | None = None) -> Any:
+    """Read a file whose `graph_format` is `kind`, as a NetworkX multigraph."""
     text = Text(source, encoding)
     read = {"GraphML": _graphml, "GML": _gml, "node-link JSON": _node_link}[kind]
     found = read(b"".join(text.blocks(MAX_BYTES)).decode())
     if text.is_guessed:
-        found.notes.append(GUESSED_ENCODING)
+        note(GUESSED_ENCODING)
     return found
 
 
@@ -85,7 +79,7 @@ def _check_depth(depth: int) -> None:
         raise InputError(f"nested deeper than the limit of {limits.MAX_NESTING} levels")
 
 
-def _graphml(text: str) -> GraphFile:
+def _graphml(text: str) -> Any:
     """Read GraphML, with a note on any nodes and edges that NetworkX passes over."""
     _check_values(text.count("<") - text.count("</") + text.count("="))
     outline = _GraphmlOutline(text)
@@ -94,10 +88,9 @@ def _graphml(text: str) -> GraphFile:
         graph = networkx.parse_graphml(text, force_multigraph=True)
     nodes = len(outline.nodes) - len(graph)
     edges = outline.edges - graph.number_of_edges()
-    if not (nodes or edges):
-        return GraphFile(graph, [])
-    note = f"not read: {nodes:,} of its nodes and {edges:,} of its edges, which are in nested graphs or repeat an id"
-    return GraphFile(graph, [note])
+    if nodes or edges:
+        note(f"not read: {nodes:,} of its nodes and {edges:,} of its edges, which are in nested graphs or repeat an id")
+    return graph
 
 
 class _GraphmlOutline:
@@ -164,11 +157,11 @@ class _GraphmlOutline:
                 self._ends.setdefault(attributes[end], self._line)
 
 
-def _gml(text: str) -> GraphFile:
+def _gml(text: str) -> Any:
     """Read GML. Nodes go by their ids, as published files repeat labels."""
     lines = io.StringIO(_mended_gml(text), newline=None)
     with _through_networkx("GML") as networkx:
-        return GraphFile(networkx.parse_gml((line.rstrip() for line in lines), label="id"), [])
+        return networkx.parse_gml((line.rstrip() for line in lines), label="id")
 
 
 def _mended_gml(text: str) -> str:
@@ -200,7 +193,7 @@ def _mended_gml(text: str) -> str:
     return _GML_TOKEN.sub(mended, text)
 
 
-def _node_link(text: str) -> GraphFile:
+def _node_link(text: str) -> Any:
     """Read node-link JSON, and refuse repeated nodes and edges to nodes that are not there."""
     _check_values(sum(map(text.count, ",[{")))
     document = parse_json(text)
@@ -227,4 +220,4 @@ def _node_link(text: str) -> GraphFile:
                 raise InputError(f"{edges}[{number}]: its {end} {brief(edge[end])} is not among the nodes")
         edge.pop("key", None)  # an edge would replace a parallel one with the same key
     with _through_networkx("node-link JSON") as networkx:
-        return GraphFile(networkx.node_link_graph(document | {"multigraph": True, "graph": {}}, edges=edges), [])
+        return networkx.node_link_graph(document | {"multigraph": True, "graph": {}}, edges=edges)

@@ -39,7 +39,7 @@ def read_placement(
         rows = open_sheet(source, options)
         if _is_matrix(rows, instance):
             options.applied.add("decimal")  # either mark is read
-            options.refuse_idle()
+            options.note_idle()
             return as_matrix(instance, _read_matrix(rows)), []
         if len(rows.sample) == 1 and list(map(header_key, rows.sample[0][1])) == ["cell", "file"]:
             return empty_placement(instance), []
@@ -95,7 +95,7 @@ def _read_pairs(
 ) -> tuple[Bools, list[OtherCopy]]:
     """Do the work of `read_placement` for a table with a row for each copy."""
     table = read_table(source, _PAIR, options, headerless={2: ("cell", "file")})
-    options.refuse_idle()
+    options.note_idle()
     cell_names, file_names = instance.names
     cell = _indices(table, "cell", cell_names, allow_others=False)
     file = _indices(table, "file", file_names, allow_others=allow_other_files and bool(instance.file_ids))

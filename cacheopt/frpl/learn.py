@@ -275,11 +275,7 @@ def to_instance(
         demand = learned.demand._replace(value=rounded(learned.demand.value, digits))
     else:
         demand = rounded(learned.demand, digits)
-    about: dict[str, Any] = {
-        "requests": log.requests.total,
-        "laid_on_tracks": scenario.laid_on_tracks,
-        "notes": list(log.notes),
-    }
+    about: dict[str, Any] = {"requests": log.requests.total, "laid_on_tracks": scenario.laid_on_tracks}
     if scenario.layout is not None:
         about["places"] = {"cells": scenario.layout.sites.round(6).tolist()}
     return Instance(

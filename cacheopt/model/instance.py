@@ -310,6 +310,12 @@ class Instance:
         copy._set(demand=checked, popularity=None, is_sparse=False, fill=fill, prices=self.prices, units=self.units)
         return copy
 
+    def with_meta(self, **entries: Any) -> "Instance":
+        """Make a copy with these entries added to `meta`, without checking all the rest again."""
+        copy = self._copy_as(Instance)
+        copy._set(meta={**self.meta, **entries})
+        return copy
+
     def without_limits(self) -> "Instance":
         """Return the instance with no limits on bandwidth. No placement costs more there, so its bounds hold here.
 

@@ -15,6 +15,7 @@ from cacheopt.generators.generate import capacity_for
 from cacheopt.harness import library
 from cacheopt.model.instance import Instance
 from cacheopt.model.plan import OtherCopy
+from cacheopt.notes import note, take_notes
 from cacheopt.options import kinds
 from cacheopt.options.common import ChangeOptions, PriceOptions
 from cacheopt.text import counted
@@ -37,7 +38,6 @@ class Loaded:
     source: str
     other_copies: Sequence[OtherCopy] = ()
     stay: float | None = None
-    notes: Sequence[str] = ()
 
 
 def load_changed(source: Instance | str | PathLike[str], options: ChangeOptions) -> Loaded:
@@ -50,12 +50,12 @@ def load_changed(source: Instance | str | PathLike[str], options: ChangeOptions)
         instance = instance.replace(fill=instance.fill / stay)
     if options.today is None:
         return Loaded(instance, name, stay=stay)
-    today, notes = read_solution(options.today, instance, allow_other_files=True), []
+    today = read_solution(options.today, instance, allow_other_files=True)
     if today.other_copies:
-        notes.append(f"the plan drops {len(today.other_copies):,} of today's copies as this instance lacks their files")
+        note(f"the plan drops {len(today.other_copies):,} of today's copies as this instance lacks their files")
     if instance.file_ids and today.instance_hash not in (None, original.content_hash):
-        notes.append(f"{options.today} has positions, not ids; if its files were others, give its .csv instead")
-    return Loaded(instance.replace(held=today.placement), name, today.other_copies, stay, notes)
+        note(f"{options.today} has positions, not ids; if its files were others, give its .csv instead")
+    return Loaded(instance.replace(held=today.placement), name, today.other_copies, stay)
 
 
 def changed(instance: Instance, options: PriceOptions) -> Instance:
@@ -92,6 +92,11 @@ def bandwidth_for(typed: Any, requested: float, *, sized: bool) -> float | list[
     """Limits in the files' own unit, where a period's requests have this size. `sized` says whether that is bytes."""
     limits = [limit.resolve(requested, sized=sized) for limit in kinds.limits(typed)]
     return limits[0] if len(limits) == 1 else limits
+
+
+def with_notes(instance: Instance) -> Instance:
+    """The instance with the notes on making it in its `meta`."""
+    return instance.with_meta(notes=take_notes())
 
 
 def period_seconds(instance: Instance) -> float | None:

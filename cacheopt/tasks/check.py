@@ -10,6 +10,7 @@ from cacheopt.model.certificate import read_certificate
 from cacheopt.model.cost import Evaluation, describe_overflow, evaluate
 from cacheopt.model.instance import Instance
 from cacheopt.model.verify import certified_bound
+from cacheopt.notes import take_notes
 from cacheopt.options.solving import CheckOptions
 from cacheopt.solvers.run import relative_gap
 from cacheopt.tasks.changes import load_changed
@@ -32,6 +33,7 @@ class Checked:
     faults: list[str]
     is_for_another: bool
     certified_bound: float | None
+    notes: list[str]
 
     @property
     def library_gap(self) -> float | None:
@@ -69,7 +71,7 @@ def check(options: CheckOptions) -> Checked:
     if stated is not None and not math.isclose(stated, evaluation.cost, rel_tol=_COST_TOLERANCE):
         faults.append(f"the file states the cost {stated:.10g}, but it is {evaluation.cost:.10g}")
     bound = certified_bound(instance, read_certificate(options.bound, instance)) if options.bound else None
-    return Checked(instance, evaluation, faults, is_for_another, bound)
+    return Checked(instance, evaluation, faults, is_for_another, bound, take_notes())
 
 
 def _overfull_cells(instance: Instance, solution: Solution, evaluation: Evaluation) -> list[str]:

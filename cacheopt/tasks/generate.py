@@ -102,7 +102,7 @@ def generate(options: RecipeOptions, name: str | None = None, out: Path | None =
         raise InputError("--on-path needs --edges, a graph whose paths lead to the origin")
     maker = NetworkMaker(options)
     if options.given.intersection(TableReadingOptions.declared):
-        options.tables.refuse_idle()
+        options.tables.note_idle()
     cells = options.cells if "cells" in options.given else None
     return with_bandwidth(maker.make(Recipe(**options.values_given(*_AS_IN_RECIPE)), cells, name, out), options)
 

@@ -16,7 +16,7 @@ from cacheopt.replay.budget import Budget
 from cacheopt.replay.holdout import first_held_out, score_later
 from cacheopt.solvers.budget import Split, split_budget
 from cacheopt.solvers.interface import Settings
-from cacheopt.tasks.changes import with_bandwidth
+from cacheopt.tasks.changes import with_bandwidth, with_notes
 from cacheopt.tasks.logs import load_on_network
 from cacheopt.traces.demand import is_demand_table, read_demand
 from cacheopt.traces.periods import Periods
@@ -72,8 +72,8 @@ def learn(options: LearnOptions, name: str) -> FromLog | FromTable:
             instance, total, budget.fitted, equal_split=scored(instance.replace(capacity=budget.equal))
         )
     if holdout := scored(instance):
-        instance = instance.replace(meta={**instance.meta, "holdout": holdout})
-    return FromLog(instance, scenario, learned)
+        instance = instance.with_meta(holdout=holdout)
+    return FromLog(with_notes(instance), scenario, learned)
 
 
 def _from_table(options: LearnOptions, name: str) -> FromTable:
@@ -83,14 +83,13 @@ def _from_table(options: LearnOptions, name: str) -> FromTable:
     if options.budget is not None:
         total = capacity_for(options.budget, instance.size, sized=sized)
         instance = _with_split(instance, total, split_budget(instance, total, Settings(seed=options.seed)))
-    return FromTable(instance, table)
+    return FromTable(with_notes(instance), table)
 
 
 def _with_listed_capacities(instance: Instance, options: LearnOptions, *, sized: bool) -> Instance:
     if options.capacity_table is None:
         return instance
-    capacity, notes = options.capacity_table.of_cells(instance.names[0], sized=sized)
-    return instance.replace(capacity=capacity, meta={**instance.meta, "notes": [*instance.meta["notes"], *notes]})
+    return instance.replace(capacity=options.capacity_table.of_cells(instance.names[0], sized=sized))
 
 
 def _with_split(instance: Instance, total: float, split: Split, equal_split: dict[str, Any] | None = None) -> Instance:

@@ -10,6 +10,7 @@ from cacheopt.errors import InputError, located
 from cacheopt.files import limits
 from cacheopt.harness import library
 from cacheopt.model.instance import CELL_PRICES, Instance
+from cacheopt.notes import note
 from cacheopt.options.network import NetworkOptions
 from cacheopt.options.reading import LogOptions
 from cacheopt.tasks.changes import bandwidth_for, with_only, with_prices
@@ -50,8 +51,8 @@ def load_on_network(options: LogOptions) -> OnNetwork:
     scenario = replace(scenario, on_path=options.on_path or options.topology == "tree" or "branching" in options.given)
     if _lists_totals(scenario.log):
         requests = replace(scenario.log.requests, time=np.zeros(len(scenario.log.requests)))
-        note = "the rows are totals, so their order is not used: it is one period"
-        scenario = replace(scenario, log=replace(scenario.log, requests=requests).noting(note))
+        note("the rows are totals, so their order is not used: it is one period")
+        scenario = replace(scenario, log=replace(scenario.log, requests=requests))
     with located(options.log[0]):
         periods = Periods.of_requests(scenario.log.requests, options.periods, options.period)
     if options.bandwidth is not None:
@@ -120,10 +121,8 @@ def _on_generated_network(options: LogOptions) -> tuple[Scenario, dict[str, Any]
         network = maker.bare(log.cells).replace(cell_ids=log.cell_ids)
     else:
         network = maker.bare(options.cells)
-    for note in network.meta.get("notes", ()):
-        log = log.noting(note)
     if "graph" in network.meta:
-        log = log.noting(network.meta["graph"])
+        note(network.meta["graph"])
     return _on(network.replace(**options.values_given("fill")), "the network", log, options)
 
 
@@ -136,11 +135,9 @@ def _on(network: Instance, name: str, log: RequestLog, options: LogOptions) -> t
     prices = _prices_of(network)
     if np.ptp(network.alpha) > 0:
         prices["alpha"] = float(network.alpha.mean())
-        log = log.noting(
-            f"{name} has a storage price for each of its own files; their mean, {prices['alpha']:g}, is used"
-        )
+        note(f"{name} has a storage price for each of its own files; their mean, {prices['alpha']:g}, is used")
     if network.bandwidth is not None:
-        log = log.noting(f"{name} limits bandwidth, here for each period of this log; --bandwidth null lifts that")
+        note(f"{name} limits bandwidth, here for each period of this log; --bandwidth null lifts that")
     with located(options.log[0]):
         return Scenario(on_network(log, network, name)), prices
 

@@ -11,6 +11,7 @@ from cacheopt.harness.replays import ReplayTask, code_of, digest_of, run_replays
 from cacheopt.harness.significance import paired_tests
 from cacheopt.harness.sweep_report import policy_summary
 from cacheopt.model.instance import Instance
+from cacheopt.notes import take_notes
 from cacheopt.options.campaigns import CampaignOptions, SweepOptions
 from cacheopt.options.generate import CrowdOptions, WorldOptions
 from cacheopt.options.reading import SYNTHETIC
@@ -22,7 +23,7 @@ from cacheopt.solvers import registry as solvers
 from cacheopt.tasks.bench import campaign_folder, runner
 from cacheopt.tasks.changes import CHANGES, some_cells
 from cacheopt.tasks.logs import load_on_network, with_only_cells
-from cacheopt.tasks.replay import caches_of, checked_policies, start_replay, with_policies
+from cacheopt.tasks.replay import caches_of, checked_policies, policies_for, start_replay
 from cacheopt.tasks.varying import Swept, combinations, varied_values
 
 _WORLD = (*CrowdOptions.declared, "zipf", "sizes")
@@ -91,7 +92,7 @@ def sweep_policies(options: SweepOptions) -> Swept:
         options.labels or {}
     )
     tests = paired_tests(pairs, unit, labels, kind="policy", built_in=POLICIES)
-    notes = planned[0][1].replay.scenario.log.notes
+    notes = take_notes()
     return Swept(runs, policy_summary(runs, list(varied)), tests, unit, new, labels, notes)
 
 
@@ -130,7 +131,7 @@ def _plan(
                 if key not in workloads:
                     workloads[key] = _load(options, named)
                 replay, prices, policies, digest = workloads[key]
-                _, ((caches, _),) = caches_of(replay, options, prices)
+                ((caches, _),) = caches_of(replay, options, prices)
                 runs = list(variants(replay, policies, options.epsilon, options.q))
             for name, label, own in runs:
                 if name not in codes:
@@ -147,5 +148,5 @@ def _load(options: PointOptions, named: Mapping[str, Callable[..., Any] | None])
     else:
         loaded = load_on_network(options)
     replay = start_replay(options, loaded, {name: code for name, code in named.items() if code})
-    replay, policies = with_policies(replay, list(named))
+    policies = policies_for(replay, list(named))
     return Workload(replay, loaded.prices, policies, digest_of(replay))

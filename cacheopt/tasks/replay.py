@@ -15,6 +15,7 @@ from cacheopt.files.output import check_output, write_csv
 from cacheopt.files.quantities import Capacity
 from cacheopt.generators.generate import capacity_for
 from cacheopt.model.instance import Instance
+from cacheopt.notes import note, take_notes
 from cacheopt.options.replay import ReplayOptions
 from cacheopt.replay import registry
 from cacheopt.replay.budget import EQUAL, FITTED, Budget
@@ -60,6 +61,7 @@ class Replayed:
     outcomes: list[Outcome]
     lru: Mapping[CachesKey, Outcome]
     caches: Instance
+    notes: list[str]
     budget: Budget | None = None
 
     @property
@@ -104,12 +106,12 @@ def replay_log(options: ReplayOptions) -> Replayed:
     replay, budget = start_replay(options, loaded, {name: code for name, code in named.items() if code}), None
     if options.budget is not None:
         replay, budget = _after_fitting(replay, options.budget, loaded.prices)
-    replay, names = with_policies(replay, list(named))
+    names = policies_for(replay, list(named))
 
     if options.target is not None:
         outcomes, sets = _at_target(replay, names, options, loaded.prices)
     else:
-        replay, sets = caches_of(replay, options, loaded.prices, budget)
+        sets = caches_of(replay, options, loaded.prices, budget)
         outcomes = run_policies(replay, names, [own.caches for own in sets], options.epsilon, options.q)
         outcomes = [replace(outcome, split=own.split) for outcome, own in zip(outcomes, cycle(sets))]
     for name, traceback in dict.fromkeys((outcome.policy, outcome.traceback) for outcome in outcomes):
@@ -118,7 +120,9 @@ def replay_log(options: ReplayOptions) -> Replayed:
     for caches, split in sets:
         if (key := (mean_capacity(caches), split)) not in lru and can_write_out(replay.requests):
             (lru[key],) = replay.run("lru", [caches])
-    replayed = Replayed(replay, loaded.periods, outcomes, lru, replay.caches(Capacity(0), **loaded.prices), budget)
+    replayed = Replayed(
+        replay, loaded.periods, outcomes, lru, replay.caches(Capacity(0), **loaded.prices), take_notes(), budget
+    )
     if options.out:
         from cacheopt.replay.report import write_results
 
@@ -151,32 +155,32 @@ def start_replay(options: ReplayOptions, loaded: OnNetwork, defined: Mapping[str
     return Replay(loaded.scenario, periods, settings, options.solver, defined).after(options.start)
 
 
-def with_policies(replay: Replay, names: Sequence[str]) -> tuple[Replay, list[str]]:
-    """The names of the policies to run, and the replay with the notes on them."""
+def policies_for(replay: Replay, names: Sequence[str]) -> list[str]:
+    """The names of the policies to run: the defaults if there are no `names`, and with `all` written out."""
     names = list(names or registry.default_policies(replay.scenario))
     if ALL in names and ALL not in replay.defined:
         usable, others = usable_policies(replay)
         names = list(dict.fromkeys(each for name in names for each in (usable if name == ALL else [name])))
         if others := [name for name in others if name not in names]:
-            replay = _noting(replay, f"left out of all policies, as they cannot run here: {', '.join(others)}")
+            note(f"left out of all policies, as they cannot run here: {', '.join(others)}")
     if replay.requests.count is not None:
         with located(replay.scenario.log.name):
-            replay = _with_order_settled(replay, names)
-    return replay, names
+            _settle_order(replay, names)
+    return names
 
 
 def caches_of(
     replay: Replay, options: ReplayOptions, prices: Mapping[str, Any], budget: Budget | None = None
-) -> tuple[Replay, list[CacheSet]]:
-    """The sets of caches to compare, and the replay with the notes on them."""
+) -> list[CacheSet]:
+    """The sets of caches to compare."""
     log = replay.scenario.log
     if budget is not None:
         splits = {FITTED: budget.fitted.capacity, EQUAL: budget.equal}
-        return replay, [CacheSet(replay.caches(capacity, **prices), name) for name, capacity in splits.items()]
+        return [CacheSet(replay.caches(capacity, **prices), name) for name, capacity in splits.items()]
     if options.capacity_table is not None:
-        capacity, notes = options.capacity_table.of_cells(log.cell_ids or range(log.cells), sized=log.sized)
-        return _noting(replay, *notes), [CacheSet(replay.caches(capacity, **prices))]
-    return replay, [CacheSet(replay.caches(capacity, **prices)) for capacity in options.capacity or ()]
+        capacity = options.capacity_table.of_cells(log.cell_ids or range(log.cells), sized=log.sized)
+        return [CacheSet(replay.caches(capacity, **prices))]
+    return [CacheSet(replay.caches(capacity, **prices)) for capacity in options.capacity or ()]
 
 
 def _at_target(
@@ -209,11 +213,6 @@ def _after_fitting(replay: Replay, total: Capacity, prices: Mapping[str, Any]) -
     return replay.after(cut), budget
 
 
-def _noting(replay: Replay, *notes: str) -> Replay:
-    log = replay.scenario.log
-    return replace(replay, scenario=replace(replay.scenario, log=replace(log, notes=(*log.notes, *notes))))
-
-
 def _load_numba() -> None:
     """Replay one request, as loading Numba takes as long as replaying ten million. Other threads get turns quickly."""
     interval = sys.getswitchinterval()
@@ -226,19 +225,18 @@ def _load_numba() -> None:
         sys.setswitchinterval(interval)
 
 
-def _with_order_settled(replay: Replay, names: Sequence[str]) -> Replay:
+def _settle_order(replay: Replay, names: Sequence[str]) -> None:
     """Note the order that reactive policies assume for counts, or refuse them if the counts are too large."""
     requests = replay.requests
     reacting = [name for name in names if isinstance(registry.POLICIES.get(name), registry.Reacting)]
     if not can_write_out(requests):
         if reacting:
             raise refusal(requests, replay.periods, reacting, [name for name in names if name not in reacting])
-        note = "the counts are too large to write out for LRU, so nothing is compared with it"
+        note("the counts are too large to write out for LRU, so nothing is compared with it")
     elif len(moment_starts(requests.time)) > len(requests):
-        note = "reactive policies such as LRU need an order: each row's requests are assumed to come one after another"
+        note("reactive policies such as LRU need an order: each row's requests are assumed to come one after another")
     else:
-        note = (
+        note(
             "reactive policies such as LRU need an order: requests with the same time are assumed to come in random "
             f"order (seed {replay.settings.seed}); real ones that come in bursts would hit more often"
         )
-    return _noting(replay, note)

@@ -11,8 +11,10 @@ from cacheopt.formats.routing_table import write_loads, write_shares
 from cacheopt.formats.solution_file import write_solution
 from cacheopt.harness.library import known
 from cacheopt.model.certificate import SUFFIX, write_certificate
+from cacheopt.model.instance import Instance
 from cacheopt.model.plan import named_changes
 from cacheopt.model.routing import routing_of
+from cacheopt.notes import take_notes
 from cacheopt.options.solving import SolveOptions
 from cacheopt.runtime.crashes import show_traceback
 from cacheopt.runtime.progress import working
@@ -30,6 +32,7 @@ class Solved:
 
     loaded: Loaded
     results: list[Result]
+    notes: list[str]
 
     @property
     def cheapest(self) -> Result | None:
@@ -44,17 +47,17 @@ def solve(options: SolveOptions) -> Iterator[Solved]:
         plugin_target(name)
     if options.plot and len(options.instances) > 1:
         raise InputError("--plot draws one instance; give only one")
-    instances = [load_changed(source, options) for source in options.instances]
+    instances = [(load_changed(source, options), take_notes()) for source in options.instances]
     if options.plot:
         check_output(options.plot, apart_from=options.out)
     if options.out:
         check_output(options.out, folder=True)
     with working("preparing the solvers"):
-        warm_up(solvers, instances[0].instance)
+        warm_up(solvers, instances[0][0].instance)
     stems: set[str] = set()
-    for loaded in instances:
+    for loaded, notes in instances:
         own = solvers if options.solvers or loaded.instance.bandwidth is None else list(DEFAULT_WITH_LIMITS)
-        solved = _run_each(loaded, own, Settings.of(options, options.seed))
+        solved = Solved(loaded, _run_each(loaded.instance, own, Settings.of(options, options.seed)), notes)
         if options.out:
             for result in solved.results:
                 _save(options.out, loaded, result, stems)
@@ -65,14 +68,14 @@ def solve(options: SolveOptions) -> Iterator[Solved]:
             plot_placement(options.plot, loaded.instance, best.placement)
 
 
-def _run_each(loaded: Loaded, solvers: list[str], settings: Settings) -> Solved:
-    instance, results = loaded.instance, []
+def _run_each(instance: Instance, solvers: list[str], settings: Settings) -> list[Result]:
+    results = []
     for number, name in enumerate(solvers, 1):
         with working(printable(f"{instance.name}: {name} ({number}/{len(solvers)})")):
             results.append(run_solver(instance, name, settings))
         show_traceback(name, results[-1].traceback)
     entry = known(instance.content_hash)
-    return Solved(loaded, compare(results, entry.best_cost if entry else None))
+    return compare(results, entry.best_cost if entry else None)
 
 
 def _save(folder: Path, loaded: Loaded, result: Result, stems: set[str]) -> None:

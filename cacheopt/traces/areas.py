@@ -12,6 +12,7 @@ from cacheopt.files import limits
 from cacheopt.generators.topology import within_reach
 from cacheopt.model.entries import ranges, starts
 from cacheopt.model.instance import Instance
+from cacheopt.notes import note
 from cacheopt.text import counted
 from cacheopt.traces.log import RequestLog
 from cacheopt.traces.scenario import Scenario, by_user
@@ -25,9 +26,8 @@ def on_network(log: RequestLog, network: Instance, name: str) -> RequestLog:
     limits.check_shape(network.cells, log.files, dense=False)
     has_areas = network.prices.has_areas
     if log.cell_ids is None:
-        requests, note = by_user(replace(log, profiles={}), network.areas, "areas" if has_areas else "cells")
+        requests = by_user(replace(log, profiles={}), network.areas, "areas" if has_areas else "cells")
         log, area = replace(log, requests=requests), requests.cell
-        log = log.noting(note) if note else log
     else:
         column = "area" if "area" in log.headings else "cell"
         area = _areas_named(log.cell_ids, column, network, name)[log.requests.cell]
@@ -93,11 +93,12 @@ def in_reach(scenario: Scenario, reach: float, local: float, metre_price: float)
     network = {"areas": len(example), "links": (np.repeat(np.arange(len(example)), count), cell[links], price[links])}
 
     mean_links, alone = count[area].mean(), log.requests.total_of(count[area] == 0)
-    note = f"a request has {mean_links:.2g} cells within {reach:g} m on average, in {counted(len(example), 'area')}"
+    text = f"a request has {mean_links:.2g} cells within {reach:g} m on average, in {counted(len(example), 'area')}"
     if alone:
-        note += f"; {alone:,} requests have none, and go to the origin"
+        text += f"; {alone:,} requests have none, and go to the origin"
+    note(text)
     requests = replace(log.requests, network_area=area.astype(np.int32))
-    return replace(scenario, log=replace(log, requests=requests, area_ids=range(len(example))).noting(note)), network
+    return replace(scenario, log=replace(log, requests=requests, area_ids=range(len(example)))), network
 
 
 def _kinds(start: Ints, cell: Ints, price: Floats) -> Ints:

@@ -14,6 +14,7 @@ from cacheopt.files.tables import Column, Table, read_table, roles_in
 from cacheopt.generators.generate import capacity_for
 from cacheopt.model.entries import Entries
 from cacheopt.model.instance import Instance
+from cacheopt.notes import note
 from cacheopt.options.reading import LogOptions
 from cacheopt.traces.inputs import peer_prices
 from cacheopt.traces.layout import read_sites
@@ -82,16 +83,16 @@ def read_demand(
     layout = None if options.sites is None else read_sites(options.sites, None, options.tables)
     network: dict[str, Any] = {"peer": peer_prices(options, layout)}
     linked = None if links is None else _read_links(links, options)
-    sources, _, passed_over = log_sources(options.log)
+    sources = log_sources(options.log).logs
     table = read_table(sources, (ITEM, _RATE, CELL, _AREA, SIZE), options.tables)
-    options.tables.refuse_idle()
+    options.tables.note_idle()
     table.refuse(table.values["rate"] < 0, "rate", "is negative")
     table = with_checked_sizes(table, options.keeps_size_unit)
 
     order = ("cell", "area") if linked is None else ("area", "cell")
     role = next((role for role in order if role in table.ids), None)
     if {"cell", "area"} <= set(table.ids):
-        table = table.noting(f"the column {table.headings[order[1]]!r} is not used: the demand is by {order[0]}")
+        note(f"the column {table.headings[order[1]]!r} is not used: the demand is by {order[0]}")
     rows: list[Id]
     if role:
         row, rows = table.values[role], table.ids[role]
@@ -121,16 +122,13 @@ def read_demand(
         raise InputError(f"{table.source}: has {len(cells)} cells, not {options.cells}; leave out --cells")
 
     files = table.ids["item"]
-    size = None
-    notes: list[str] = []
-    if "size" in table.values:
-        size, notes = file_sizes(table.values["item"], table.values["size"], len(files))
+    size = file_sizes(table.values["item"], table.values["size"], len(files)) if "size" in table.values else None
     sizes = np.ones(len(files)) if size is None else size
     with located(table.source):
         limits.check_shape(len(cells), len(files), dense=False)
         demand = Entries.of_lists(row, table.values["item"], table.values["rate"], len(files))
         if repeats := len(row) - len(demand.value):
-            notes.append(f"{repeats:,} rows repeat a pair; their rates were added")
+            note(f"{repeats:,} rows repeat a pair; their rates were added")
         instance = Instance(
             sizes,
             np.full(len(cells), capacity_for(capacity, sizes, sized=size is not None)),
@@ -138,12 +136,7 @@ def read_demand(
             name=name,
             cell_ids=cells,
             file_ids=files,
-            meta={
-                "source": "learn",
-                "trace": table.source.path.name,
-                "method": "table",
-                "notes": [*passed_over, *table.notes, *(linked.notes if linked else ()), *notes],
-            },
+            meta={"source": "learn", "trace": table.source.path.name, "method": "table"},
             **network,
             **prices,
         )

@@ -14,6 +14,7 @@ from cacheopt.errors import InputError, brief, unknown
 from cacheopt.files import limits
 from cacheopt.files.tables.columns import header_key
 from cacheopt.generators.generate import HOP_PRICE
+from cacheopt.notes import note
 from cacheopt.text import counted
 
 PRICE_NAMES = ("cost", "weight", "latency", "delay", "length", "distance")
@@ -40,7 +41,6 @@ class Edges:
     one: Ints
     other: Ints
     lengths: Lengths
-    notes: Sequence[str]
 
 
 def by_hops(edges: int) -> Lengths:
@@ -56,16 +56,15 @@ def edges_of(graph: Any, attribute: str | None) -> Edges:
     limits.check_shape(len(graph), 1)
     if not graph.number_of_edges():
         raise InputError("the graph has no edges")
-    notes: list[str] = []
     nodes = [_with_defaults(graph, "node", own) for _, own in graph.nodes(data=True)]
     edges = [_with_defaults(graph, "edge", own) for _, _, own in graph.edges(data=True)]
-    ids = _cell_ids(graph, notes)
+    ids = _cell_ids(graph)
     number = {node: k for k, node in enumerate(graph)}
     one, other = np.array([(number[start], number[end]) for start, end in graph.edges()]).T
 
     given = [*(own for _, _, own in graph.edges(data=True)), _with_defaults(graph, "edge", {})]
     names = {str(key): key for own in given for key in own}
-    used = _price_attribute(edges, names, attribute, notes)
+    used = _price_attribute(edges, names, attribute)
     lengths = None
     if used is not None:
         values = np.array([_number(own.get(names[used])) for own in edges])
@@ -79,12 +78,12 @@ def edges_of(graph: Any, attribute: str | None) -> Edges:
             )
         lengths = Lengths(values, f"the edges' attribute {brief(used)}")
     elif attribute != "hops":
-        lengths = _by_coordinates(nodes, ids, one, other, notes)
+        lengths = _by_coordinates(nodes, ids, one, other)
     if unused := [name for name in names if name not in (used, "id", "key")]:
-        notes.append(f"edge attributes not used: {listed(unused)}; --columns edges.price=NAME takes one as the price")
+        note(f"edge attributes not used: {listed(unused)}; --columns edges.price=NAME takes one as the price")
     if graph.is_directed():
-        notes.append("the graph is directed, but each edge is taken to serve both ways")
-    return Edges(ids, one, other, lengths or by_hops(len(edges)), notes)
+        note("the graph is directed, but each edge is taken to serve both ways")
+    return Edges(ids, one, other, lengths or by_hops(len(edges)))
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:
@@ -114,7 +113,7 @@ def _number(value: Any) -> float:
         return math.nan
 
 
-def _cell_ids(graph: Any, notes: list[str]) -> list[Id]:
+def _cell_ids(graph: Any) -> list[Id]:
     """Name each node by its label or name, or else its id. Nodes that would share a name get their ids added."""
     labels = []
     for key, own in graph.nodes(data=True):
@@ -131,16 +130,14 @@ def _cell_ids(graph: Any, notes: list[str]) -> list[Id]:
             while names[k] in taken:
                 names[k] += f" ({key})"
             taken.add(names[k])
-    notes.append(
+    note(
         f"{sum(repeated.values()):,} nodes share a label with another ({listed(repeated)}); "
         "they stay apart, with their ids added in brackets"
     )
     return [*names]
 
 
-def _price_attribute(
-    edges: Sequence[Attributes], names: Mapping[str, Any], chosen: str | None, notes: list[str]
-) -> str | None:
+def _price_attribute(edges: Sequence[Attributes], names: Mapping[str, Any], chosen: str | None) -> str | None:
     """Return the attribute that the user chose, or else the one with a price's name that every edge has."""
     if chosen in names:
         return chosen
@@ -154,7 +151,7 @@ def _price_attribute(
     complete = []
     for name in [name for name in names if header_key(name) in ("price", "dist", *PRICE_NAMES)][:20]:
         if lacking := sum(_is_blank(own.get(names[name])) for own in edges):
-            notes.append(f"{brief(name)} is not taken as the price, as it is missing on {counted(lacking, 'edge')}")
+            note(f"{brief(name)} is not taken as the price, as it is missing on {counted(lacking, 'edge')}")
         else:
             complete.append(name)
     if len(complete) > 1:
@@ -165,9 +162,7 @@ def _price_attribute(
     return complete[0] if complete else None
 
 
-def _by_coordinates(
-    nodes: Sequence[Attributes], ids: Sequence[Id], one: Ints, other: Ints, notes: list[str]
-) -> Lengths | None:
+def _by_coordinates(nodes: Sequence[Attributes], ids: Sequence[Id], one: Ints, other: Ints) -> Lengths | None:
     """Measure the distance between each edge's ends, or return None if no edge has one. Degrees go before x and y."""
     degrees, plane = np.array([_places(own) for own in nodes]).transpose(1, 0, 2)
     is_on_earth = bool(np.isfinite(degrees).all(axis=1).any())
@@ -186,12 +181,12 @@ def _by_coordinates(
     measured = lengths[~np.isnan(lengths) & (one != other)]
     if not (measured > 1e-100).any():
         if is_placed.any():
-            notes.append(f"the nodes' {what} are not used, as no edge joins two different known places")
+            note(f"the nodes' {what} are not used, as no edge joins two different known places")
         return None
     if not is_placed.all():
         guessed = np.isnan(lengths)
         lengths[guessed] = np.median(measured)
-        notes.append(
+        note(
             f"no coordinates for {counted(int((~is_placed).sum()), 'node')} "
             f"({listed(ids[k] for k in np.flatnonzero(~is_placed).tolist())}); "
             f"the median length of the other edges stands in for {counted(int(guessed.sum()), 'edge')} there"

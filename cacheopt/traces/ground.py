@@ -1,6 +1,5 @@
 """A network's own geometry from a user's files: sites, the places of users, or a graph's edges."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,28 +11,29 @@ from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, Table, TableOptions, lookalike_notes, read_table
 from cacheopt.generators.generate import Ground
 from cacheopt.generators.topology import shortest_paths
+from cacheopt.notes import note
 from cacheopt.text import counted
 from cacheopt.traces.graph_edges import PRICE_NAMES, Edges, Lengths, by_hops, edges_of, listed
 from cacheopt.traces.layout import read_site_table
 from cacheopt.traces.positions import COORDINATES, coordinates
 
 _EDGE = (
-    Column("from", "id", ("source", "src", "u", "a", "node1"), required=True),
-    Column("to", "id", ("target", "dst", "dest", "destination", "v", "b", "node2"), required=True),
+    Column("from", "id", ("source", "src", "u", "a", "node1"), required=True, is_joined=True),
+    Column("to", "id", ("target", "dst", "dest", "destination", "v", "b", "node2"), required=True, is_joined=True),
     Column("price", "number", PRICE_NAMES),
 )
 
 
 def read_places(sites: Source, places: Source | None, options: TableOptions) -> Ground:
     """Base stations, and the users' places if given. Degrees become metres."""
-    xy, ids, anchor, _, notes = read_site_table(sites, None, options)
+    xy, ids, anchor, _ = read_site_table(sites, None, options)
     if places is None:
-        return Ground(xy, cell_ids=ids, about={"notes": list(notes)})
+        return Ground(xy, cell_ids=ids)
     table = read_table(places, COORDINATES, options.for_table("places"), {2: ("x", "y")})
     users, own_anchor = coordinates(table, anchor)
     if (anchor is None) != (own_anchor is None):
         raise InputError(f"{places}: sites and places must both have x and y, or both latitude and longitude")
-    return Ground(xy, users, cell_ids=ids, about={"notes": [*notes, *table.notes]})
+    return Ground(xy, users, cell_ids=ids)
 
 
 def read_edges(given: Source | Any, options: TableOptions) -> Edges:
@@ -46,15 +46,11 @@ def read_edges(given: Source | Any, options: TableOptions) -> Edges:
         if kind := graph_format(source, options.encoding):
             attribute = _price_attribute(options)
             options.applied.add("encoding")
-            graph, notes = read_graph_file(source, kind, options.encoding)
-            edges = edges_of(graph, attribute)
-            return replace(edges, notes=[*notes, *edges.notes])
+            return edges_of(read_graph_file(source, kind, options.encoding), attribute)
     return _table_of_edges(source, options)
 
 
 def _price_attribute(options: TableOptions) -> str | None:
-    if others := sorted(options.columns.keys() - {"price"}):
-        raise InputError(f"is a graph and no table, so --columns edges.{others[0]} has no effect; leave it out")
     options.applied.add("edges.price")
     return options.columns.get("price")
 
@@ -78,8 +74,7 @@ def _table_of_edges(source: Source, options: TableOptions) -> Edges:
         limits.check_shape(len(ids), 1)
     number = {str(name): k for k, name in enumerate(ids)}
     one, other = (np.array([number[str(name)] for name in table.ids[end]])[table.values[end]] for end in ("from", "to"))
-    notes = [note for note in table.notes if not note.startswith(("from ids", "to ids"))]  # said once, of the cells
-    return Edges(ids, one, other, lengths, notes)
+    return Edges(ids, one, other, lengths)
 
 
 def _lengths_in(table: Table, *, is_waived: bool) -> Lengths:
@@ -106,20 +101,21 @@ def priced_paths(edges: Edges, unit_price: float | None) -> Ground:
     if price != 1 or lengths.unit != "unit":
         summary += f", at {price:g} for each {lengths.unit}"
 
-    notes, is_loop = [*edges.notes, *lookalike_notes("cell", edges.ids)], edges.one == edges.other
+    note(*lookalike_notes("cell", edges.ids))
+    is_loop = edges.one == edges.other
     pairs = (np.minimum(edges.one, edges.other) * cells + np.maximum(edges.one, edges.other))[~is_loop]
     if parallel := len(pairs) - len(np.unique(pairs)):
-        notes.append(
+        note(
             f"parallel edges, which join two nodes again in either direction: {parallel:,}; "
             "the cheapest serves both ways"
         )
     if is_loop.any():
-        notes.append(f"edges from a node to itself, which are not used: {is_loop.sum():,}")
+        note(f"edges from a node to itself, which are not used: {is_loop.sum():,}")
     part = np.isfinite(paths).argmax(axis=1)  # each node's part, known by its first node
     if part.any():
         outside = np.flatnonzero(part != np.bincount(part).argmax())
-        notes.append(
+        note(
             f"the graph has {len(np.unique(part)):,} parts that are not connected, and do not serve each other; "
             f"outside the largest: {listed(edges.ids[k] for k in outside.tolist())}"
         )
-    return Ground(paths=paths, cell_ids=edges.ids, about={"graph": summary, "notes": notes})
+    return Ground(paths=paths, cell_ids=edges.ids, about={"graph": summary})

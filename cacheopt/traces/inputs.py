@@ -10,6 +10,7 @@ from cacheopt.errors import InputError, located
 from cacheopt.files import limits
 from cacheopt.generators.topology import priced_by_distance, priced_by_hops
 from cacheopt.model.instance import CELL_PRICES, Instance
+from cacheopt.notes import note_no_effect
 from cacheopt.options.reading import LogOptions, TraceOptions
 from cacheopt.traces.layout import Layout, read_sites
 from cacheopt.traces.log import RequestLog, most_requested, restricted
@@ -48,11 +49,11 @@ def load_log(
     has_areas: bool = False,
 ) -> RequestLog:
     """Read a trace with its users, and keep the files asked for. Any other table must have been read before."""
-    profiles, notes = (None, ()) if options.users is None else read_profiles(options.users, options.tables)
+    profiles = None if options.users is None else read_profiles(options.users, options.tables)
     if options.is_synthetic:
-        for flag in "query", "skip_bad_lines":
+        for flag in "requests", "query", "skip_bad_lines":
             if getattr(options, flag):
-                raise InputError(f"--{flag.replace('_', '-')} has no effect on the synthetic world; leave it out")
+                note_no_effect(options.declared[flag].flag, "the synthetic world is not read from a file")
         log = synthetic()
     else:
         log = read_log(
@@ -66,9 +67,9 @@ def load_log(
             needs_users=has_positions or profiles is not None,
             has_areas=has_areas,
         )
-    options.tables.refuse_idle()
+    options.tables.note_idle()
     if profiles is not None:
-        log = replace(log, profiles=profiles, notes=(*log.notes, *notes))
+        log = replace(log, profiles=profiles)
         if not any(str(user) in known for known in profiles.values() for user in log.user_ids):
             raise InputError(f"{options.users}: none of its users is in {log.name}")
     if options.files is not None and options.files < log.files:

@@ -24,15 +24,11 @@ _RASTER = 256  # even, so that no sample lies on the border of a uniform grid
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Base stations at `sites` (K×2), in an `area` given by its lower left and upper right corner.
-
-    `notes` is what reading the sites had to decide, or did not use.
-    """
+    """Base stations at `sites` (K×2), in an `area` given by its lower left and upper right corner."""
 
     sites: Floats
     area: Floats
     ids: Sequence[Id]
-    notes: Sequence[str] = ()
 
     @classmethod
     def uniform(cls, area: Floats, cells: int) -> "Layout":
@@ -91,7 +87,6 @@ class SiteTable(NamedTuple):
     ids: Sequence[Id]
     anchor: Anchor | None
     lines: Ints
-    notes: Sequence[str]
 
 
 def read_site_table(path: Source, anchor: Anchor | None, options: TableOptions) -> SiteTable:
@@ -101,15 +96,15 @@ def read_site_table(path: Source, anchor: Anchor | None, options: TableOptions) 
     with located(path):
         limits.check_shape(len(sites), 1)
     if "cell" not in table.values:
-        return SiteTable(sites, range(len(sites)), anchor, table.lines, table.notes)
+        return SiteTable(sites, range(len(sites)), anchor, table.lines)
     table.refuse_repeats("cell")
     order = np.argsort(table.values["cell"])
-    return SiteTable(sites[order], table.ids["cell"], anchor, table.lines[order], table.notes)
+    return SiteTable(sites[order], table.ids["cell"], anchor, table.lines[order])
 
 
 def read_sites(path: Source, positions: Positions | None, options: TableOptions | None = None) -> Layout:
     """Read base stations, in the same kind of coordinates as `positions`."""
-    sites, ids, anchor, lines, notes = read_site_table(
+    sites, ids, anchor, lines = read_site_table(
         path, positions.anchor if positions else None, options or TableOptions()
     )
     if positions is not None and (anchor is None) != (positions.anchor is None):
@@ -121,4 +116,4 @@ def read_sites(path: Source, positions: Positions | None, options: TableOptions 
         raise InputError(f"{path}: line {line}: a second site at the same place")
     margin = 0.25 * np.ptp(sites, axis=0).max() + 0.5
     corners = [sites - margin, sites + margin] if positions is None else [sites, usual_area(positions.xy)]
-    return Layout(sites, np.array([np.vstack(corners).min(axis=0), np.vstack(corners).max(axis=0)]), ids, notes)
+    return Layout(sites, np.array([np.vstack(corners).min(axis=0), np.vstack(corners).max(axis=0)]), ids)

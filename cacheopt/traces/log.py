@@ -8,6 +8,7 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Id, Ints
 from cacheopt.model.instance import Instance
+from cacheopt.notes import note
 
 Profiles = Mapping[str, Mapping[str, str]]
 """What is known of people: for each attribute (gender, age, occupation, zip), each user's value by id."""
@@ -171,7 +172,6 @@ class RequestLog:
         size_unit: if `sized`, the bytes in one unit of size; None if the sizes are made up and stand for none.
         cell_ids: None while requests have not been put in cells.
         area_ids: None unless the requests have been put in the areas of a network.
-        notes: what reading had to decide, for the summary and for `meta`.
         headings: for a log that was read, the name of each role's column.
         time_meaning: what its times were taken for, if they are numbers; ROW_ORDER if it has none.
         logged_sizes: the sizes on its rows, or None if they have none. A replay counts each request at `size` instead.
@@ -185,7 +185,6 @@ class RequestLog:
     user_ids: Sequence[Id] = ()
     cell_ids: Sequence[Id] | None = None
     profiles: Profiles = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
     headings: Mapping[str, str] = field(default_factory=dict)
     time_meaning: str = ""
     logged_sizes: LoggedSizes | None = None
@@ -208,13 +207,9 @@ class RequestLog:
     def rated(self) -> bool:
         return not np.isnan(self.requests.rating).all()
 
-    def noting(self, note: str) -> "RequestLog":
-        return replace(self, notes=(*self.notes, note))
-
-    def in_cells(self, cell: Ints, cell_ids: Sequence[Id], note: str | None = None) -> "RequestLog":
+    def in_cells(self, cell: Ints, cell_ids: Sequence[Id]) -> "RequestLog":
         """Return the log with each request put in a cell."""
-        log = replace(self, requests=replace(self.requests, cell=cell.astype(np.int32, copy=False)), cell_ids=cell_ids)
-        return log.noting(note) if note else log
+        return replace(self, requests=replace(self.requests, cell=cell.astype(np.int32, copy=False)), cell_ids=cell_ids)
 
     def in_areas(self, area: Ints, network: Instance) -> "RequestLog":
         """Return the log with each request put in one of the network's areas, and in that area's nearest cell."""
@@ -236,11 +231,11 @@ def restricted(log: RequestLog, files: Ints) -> RequestLog:
     index = np.full(log.files, -1, dtype=np.int32)
     index[files] = np.arange(len(files))
     kept = log.requests.take(np.flatnonzero(index[log.requests.item] >= 0))
-    note = f"kept the {len(files):,} most requested files, leaving out {log.requests.total - kept.total:,} requests"
+    note(f"kept the {len(files):,} most requested files, leaving out {log.requests.total - kept.total:,} requests")
     return replace(
         log,
         requests=replace(kept, item=index[kept.item]),
         item_ids=[log.item_ids[f] for f in files],
         size=log.size[files],
         logged_sizes=None if log.logged_sizes is None else log.logged_sizes.renumbered(index),
-    ).noting(note)
+    )

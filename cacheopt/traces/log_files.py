@@ -7,16 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Id
+from cacheopt.arrays import Id
 from cacheopt.errors import InputError, brief, located
 from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, Table, TableOptions, read_table
 from cacheopt.files.tables.formats import open_sheet
 from cacheopt.files.tables.search import columns_flag
 from cacheopt.files.tables.sheet import SAMPLE_ROWS
+from cacheopt.notes import note
 from cacheopt.traces.log import MAX_REQUESTS, ROW_ORDER, LoggedSizes, Profiles, RequestLog, Requests
 from cacheopt.traces.log_sources import find, log_sources
-from cacheopt.traces.responses import has_no_file, noting_partial_answers, without_uncacheable
+from cacheopt.traces.responses import has_no_file, note_partial_answers, without_uncacheable
 from cacheopt.traces.roles import (
     AREA,
     CELL,
@@ -78,9 +79,9 @@ def read_log(
     name = sources[0].path.resolve().name
     if len(sources) > 1:
         name += f" and {len(sources) - 1:,} more"
-    logs, beside, notes = log_sources(sources)
+    logs, beside = log_sources(sources)
     catalogue, users = find(beside, _CATALOGUES), find(beside, _USERS)
-    profiles, users_notes = read_profiles(users, options) if users else ({}, [])
+    profiles = read_profiles(users, options) if users else {}
 
     headerless: dict[int, tuple[str, ...]] = {1: ("item",)}
     if _is_movielens(logs[0]):
@@ -93,14 +94,13 @@ def read_log(
     table = read_table(logs, columns, options, headerless, skip_bad_lines=skip_bad_lines)
     if len(logs) > 1:
         empty = len(logs) - len(table.files)
-        notes.append(f"read {len(logs):,} files as one log" + (f", {empty:,} of them empty" if empty else ""))
-    table = replace(table, notes=[*notes, *table.notes, *users_notes])
+        note(f"read {len(logs):,} files as one log" + (f", {empty:,} of them empty" if empty else ""))
     if "time" not in options.columns:
-        table = _noting_durations(table, needs_times)
-    table = _with_checked_counts(table)
+        _note_durations(table, needs_times)
+    _check_counts(table)
     table = with_requests_split(table)
     table = without_uncacheable(table, requests)
-    table = noting_partial_answers(table)
+    note_partial_answers(table)
     table = with_whole_urls(table, query, options.columns)
     table = with_checked_sizes(table, keeps_size_unit)
     log = _from_table(table, name)
@@ -122,8 +122,8 @@ def _is_movielens(source: Source) -> bool:
         return source.name.endswith(("u.data", ".dat")) or b"::" in source.head(200).replace(b"\0", b"")
 
 
-def read_profiles(source: Source, options: TableOptions | None = None) -> tuple[Profiles, Sequence[str]]:
-    """Read a table of users, with the notes on it. Without a header it is taken as one of MovieLens's."""
+def read_profiles(source: Source, options: TableOptions | None = None) -> Profiles:
+    """Read a table of users. Without a header it is taken as one of MovieLens's."""
     options = (options or TableOptions()).for_table("users")
     order = ("age", "gender") if source.name == "u.user" else ("gender", "age")
     table = read_table(source, PROFILE_COLUMNS, options, {5: ("user", *order, "occupation", "zip")})
@@ -136,36 +136,37 @@ def read_profiles(source: Source, options: TableOptions | None = None) -> tuple[
     }
     if not profiles:
         raise InputError(f"{source}: no gender, age, occupation or zip column; name one as in --columns users.age=NAME")
-    return profiles, table.notes
+    return profiles
 
 
-def _noting_durations(table: Table, needs_times: bool) -> Table:
+def _note_durations(table: Table, needs_times: bool) -> None:
     """Add a note if the times are small numbers in no order.
 
     They may be durations. But they may as well be the times of shuffled rows, so they are not refused.
     """
     if "time" not in table.values or not table.time_meaning:
-        return table
+        return
     first = table.values["time"][:SAMPLE_ROWS]
     if np.median(first) >= _EARLIEST_DATE or not runs_in_no_order(first.tolist()):
-        return table
+        return
     heading = table.headings["time"]
     advice = "name the time with --columns time=NAME" if needs_times else "--columns time=none goes by row order"
-    return table.noting(
+    note(
         f"the requests are sorted by {brief(heading)}, whose values are small and in no order; "
         f"if they are durations, {advice}"
     )
 
 
-def _with_checked_counts(table: Table) -> Table:
+def _check_counts(table: Table) -> None:
     """Refuse counts that cannot be, and say which column gives them, or which might have."""
     if "count" not in table.values:
         for name in table.unused:
-            is_explained = any(note.startswith(brief(name)) for note in table.notes)
-            if _LIKE_A_COUNT.match(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).lower()) and not is_explained:
+            words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).lower()
+            if _LIKE_A_COUNT.match(words) and name not in table.doubted:
                 flag = columns_flag("count", [name], 0)
-                return table.noting(f"each row counts as one request; if {brief(name)} counts requests, give {flag}")
-        return table
+                note(f"each row counts as one request; if {brief(name)} counts requests, give {flag}")
+                break
+        return
     count = table.values["count"]
     otherwise = "--columns count=none takes each row as one request"
     if np.isnan(count).any():
@@ -176,7 +177,7 @@ def _with_checked_counts(table: Table) -> Table:
     )
     if count.sum() > MAX_REQUESTS:
         raise InputError(f"{table.source}: its counts add up to over the limit of {MAX_REQUESTS:,}; {otherwise}")
-    return table.noting(f"{brief(table.headings['count'])} gives the number of requests on each row; {otherwise}")
+    note(f"{brief(table.headings['count'])} gives the number of requests on each row; {otherwise}")
 
 
 def _from_table(table: Table, name: str) -> RequestLog:
@@ -195,27 +196,18 @@ def _from_table(table: Table, name: str) -> RequestLog:
         np.ones(len(items)),
         user_ids=table.ids.get("user", ()),
         cell_ids=table.ids.get(place),
-        notes=tuple(table.notes),
         headings=table.headings,
         time_meaning=table.time_meaning if "time" in columns else ROW_ORDER,
     )
     if "size" not in columns:
         return log
     item, sent = columns["item"], columns["size"]
-    notes: list[str] = []
     if count is not None:
-        sent, notes = per_request(item, sent, count, log.files)
+        sent = per_request(item, sent, count, log.files)
     no_file = has_no_file(table)
     of_files = np.where(no_file, np.nan, sent) if no_file.any() else sent
-    size, size_notes = file_sizes(item, of_files, log.files)
-    if size is not None:
-        log = replace(log, logged_sizes=LoggedSizes(item, sent, count))
-    return _with_sizes(log, size, notes + size_notes)
-
-
-def _with_sizes(log: RequestLog, size: Floats | None, notes: list[str]) -> RequestLog:
-    log = replace(log, notes=(*log.notes, *notes))
-    return log if size is None else replace(log, size=size, sized=True)
+    size = file_sizes(item, of_files, log.files)
+    return log if size is None else replace(log, size=size, sized=True, logged_sizes=LoggedSizes(item, sent, count))
 
 
 def _with_catalogue(log: RequestLog, source: Source, options: TableOptions, keeps_size_unit: bool) -> RequestLog:
@@ -233,7 +225,6 @@ def _with_catalogue(log: RequestLog, source: Source, options: TableOptions, keep
         table = read_table(source, (ITEM, replace(SIZE, blanks=False)), options)
         table.refuse_repeats("item")
         table = with_checked_sizes(table, keeps_size_unit)
-        log = replace(log, notes=(*log.notes, *table.notes))
         if keeps_size_unit and "size" in table.units:
             log = replace(log, size_unit=table.units["size"].worth)
         listed = table.ids["item"]
@@ -252,4 +243,5 @@ def _with_catalogue(log: RequestLog, source: Source, options: TableOptions, keep
     log = replace(log, size=np.ones(len(ids)), logged_sizes=logged)
     if not sizes and not log.sized:
         return log
-    return _with_sizes(log, *file_sizes(np.arange(len(ids)), size, len(ids)))
+    whole = file_sizes(np.arange(len(ids)), size, len(ids))
+    return log if whole is None else replace(log, size=whole, sized=True)

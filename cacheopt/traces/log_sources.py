@@ -9,24 +9,23 @@ from typing import NamedTuple
 from cacheopt.errors import InputError, located
 from cacheopt.files.source import Source, is_partition
 from cacheopt.files.tables.sheet import some_of
+from cacheopt.notes import note
 
 _LOGS = ("ratings.dat", "u.data", "ratings.csv", "requests.csv", "requests.tsv")
 _NOT_LOGS = re.compile(r"_|readme|licen[cs]e|(.*[._-])?error([._-]?log|$)")
 
 
 class LogSources(NamedTuple):
-    """These are the files with requests, all files of their data set, and a note on what is passed over."""
+    """These are the files with requests, and all files of their data set."""
 
     logs: list[Source]
     beside: list[Source]
-    notes: list[str]
 
 
 def log_sources(sources: Sequence[Source]) -> LogSources:
     """Open folders and zips. Of a folder's subfolders only partitions, such as date=2024-03-01, are entered."""
     logs: list[Source] = []
     beside: list[Source] = []
-    notes: list[str] = []
     for source in sources:
         with located(source):
             inside = source.members()
@@ -39,11 +38,11 @@ def log_sources(sources: Sequence[Source]) -> LogSources:
                 logs += [member for member in inside if member.name == known.name]
                 beside = beside or inside
             else:
-                logs += _logs_among(inside, others, notes)
+                logs += _logs_among(inside, others)
     _refuse_repeats(logs)
     if len(logs) > 1 or logs != list(sources):
         logs = [replace(source, is_part=True) for source in logs]
-    return LogSources(logs, beside, notes)
+    return LogSources(logs, beside)
 
 
 def find(sources: Sequence[Source], names: Sequence[str]) -> Source | None:
@@ -66,7 +65,7 @@ def _below(folder: Path) -> tuple[list[Source], list[str]]:
     return files, others
 
 
-def _logs_among(inside: list[Source], folders: list[str], notes: list[str]) -> list[Source]:
+def _logs_among(inside: list[Source], folders: list[str]) -> list[Source]:
     """Return all files but those that are plainly no request log, with numbers in their names in rising order."""
 
     def is_log(source: Source) -> bool:
@@ -81,7 +80,7 @@ def _logs_among(inside: list[Source], folders: list[str], notes: list[str]) -> l
         raise InputError("holds no log file")
     others = [source.name for source in inside if not is_log(source) and source.name != "_success"]
     if others or folders:
-        notes.append(f"not read: {some_of([*others, *folders], 5)}")
+        note(f"not read: {some_of([*others, *folders], 5)}")
     return sorted(logs, key=lambda source: re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), str(source)))
 
 

@@ -12,6 +12,7 @@ from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError, located
 from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, Table, TableOptions, read_table
+from cacheopt.notes import note
 from cacheopt.traces.log_files import as_source
 from cacheopt.traces.roles import TIME, USER
 
@@ -66,23 +67,12 @@ class Positions:
     xy: Floats
     anchor: Anchor | None = None
     looped_from: float | None = None
-    notes: Sequence[str] = ()
 
     @classmethod
-    def of(
-        cls,
-        ids: Sequence[Id],
-        track: Ints,
-        time: Floats,
-        xy: Floats,
-        anchor: Anchor | None = None,
-        notes: Sequence[str] = (),
-    ) -> "Positions":
+    def of(cls, ids: Sequence[Id], track: Ints, time: Floats, xy: Floats, anchor: Anchor | None = None) -> "Positions":
         """Make the tracks from samples in any order, given the index of each one's track."""
         order = np.lexsort((time, track))
-        return cls(
-            ids, np.searchsorted(track[order], np.arange(len(ids) + 1)), time[order], xy[order], anchor, notes=notes
-        )
+        return cls(ids, np.searchsorted(track[order], np.arange(len(ids) + 1)), time[order], xy[order], anchor)
 
     @cached_property
     def step(self) -> float:
@@ -134,14 +124,14 @@ def read_positions(where: Path | Source, options: TableOptions | None = None) ->
     if inside is None:
         table = read_table(source, POSITION_COLUMNS, options)
         xy, anchor = coordinates(table)
-        return Positions.of(table.ids["user"], table.values["user"], table.values["time"], xy, anchor, table.notes)
+        return Positions.of(table.ids["user"], table.values["user"], table.values["time"], xy, anchor)
 
     sources = [source for source in inside if not source.name.startswith(("readme", "licen"))]
     if not sources:
         raise InputError(f"{where}: holds no tracks")
     table = read_table(sources, (TIME, *COORDINATES), options, headerless={3: ("time", "x", "y")})
     ids = [Path(source.member or source.path).name.split(".")[0] for source, _, _ in table.files]
-    return Positions.of(ids, table.file_of_rows, table.values["time"], *coordinates(table), table.notes)
+    return Positions.of(ids, table.file_of_rows, table.values["time"], *coordinates(table))
 
 
 def _read_geolife(tracks: Sequence[Source], options: TableOptions) -> Positions:
@@ -153,15 +143,14 @@ def _read_geolife(tracks: Sequence[Source], options: TableOptions) -> Positions:
     table = read_table(tracks, (TIME, *COORDINATES), replace(options, time_zone=UTC))
     paths = [Path(source.member) if source.member else source.path.resolve() for source, _, _ in table.files]
     names = [_person(path) for path in paths]
-    notes = list(table.notes)
     impossible = np.abs(table.values.get("lat", 0)) > 90
     if 0 < impossible.mean() < 0.01:
-        notes.append(
+        note(
             f"left out {impossible.sum():,} fixes with an impossible latitude, first {table.place(impossible.argmax())}"
         )
         table = table.only(~impossible)
     ids, person = np.unique(names, return_inverse=True)
-    return Positions.of(ids.tolist(), person[table.file_of_rows], table.values["time"], *coordinates(table), notes)
+    return Positions.of(ids.tolist(), person[table.file_of_rows], table.values["time"], *coordinates(table))
 
 
 def _person(track: Path) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from cacheopt.arrays import Bools
 from cacheopt.errors import InputError
 from cacheopt.files.tables import Table
+from cacheopt.notes import note, note_no_effect
 
 _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS", "PATCH"}
 
@@ -19,10 +20,7 @@ def without_uncacheable(table: Table, requests: str | None) -> Table:
     methods = [str(name).upper() for name in table.ids.get("method", ())]
     is_http = table.is_server_log or not _METHODS.isdisjoint(methods)
     if requests == "cacheable" and not {"status", "method"} & set(table.ids):
-        raise InputError(
-            f"{table.source}: --requests cacheable has no effect, as there is no status or method column; "
-            "leave it out, or name one with --columns status=NAME"
-        )
+        note_no_effect("--requests cacheable", "there is no status or method column; --columns status=NAME names one")
     other = _having(table, "method", [is_http and name != "GET" for name in methods])
     failed = _with_status(table, "[045]") & ~other  # CloudFront and Squid write 000 where the client hung up
     if not (failed.any() or other.any()):
@@ -32,27 +30,29 @@ def without_uncacheable(table: Table, requests: str | None) -> Table:
         f"and {_total(table, other):,} with a method other than GET"
     )
     if requests == "all" or (requests is None and not table.is_server_log):
-        return table.noting(f"kept {counts}; --requests cacheable leaves them out")
+        note(f"kept {counts}; --requests cacheable leaves them out")
+        return table
     if (failed | other).all():
         raise InputError(f"{table.source}: has only {counts}; --requests all keeps them")
-    return table.only(~(failed | other)).noting(f"left out {counts}; --requests all keeps them")
+    note(f"left out {counts}; --requests all keeps them")
+    return table.only(~(failed | other))
 
 
-def noting_partial_answers(table: Table) -> Table:
-    """Add a note that counts the requests which got only part of a file.
+def note_partial_answers(table: Table) -> None:
+    """Say how many requests got only part of a file.
 
     A log does not say which part was asked for, so each part passes for the whole.
     """
     partial = _with_status(table, "206")
     if not partial.any():
-        return table
-    note = (
+        return
+    text = (
         f"{_total(table, partial):,} requests got only part of a file (status 206); each counts as a request for the "
         "whole file, so the later parts of one download are hits"
     )
     if "size" in table.values:
-        note += ", and a file's size may be only its largest part"
-    return table.noting(note)
+        text += ", and a file's size may be only its largest part"
+    note(text)
 
 
 def has_no_file(table: Table) -> Bools:

@@ -9,6 +9,7 @@ import numpy as np
 from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
+from cacheopt.notes import note
 from cacheopt.traces.counted import MAX_ADDED_ROWS, shared_evenly
 from cacheopt.traces.layout import Layout, usual_area
 from cacheopt.traces.log import RequestLog, Requests
@@ -68,19 +69,16 @@ def make_scenario(
     """Put requests in cells: by position, else by the log's cell column, else by zip code, else by hash."""
     count = len(layout) if layout is not None else cells or log.cells
     limits.check_shape(count, log.files, dense=False)
-    if layout is not None:
-        log = replace(log, notes=(*log.notes, *layout.notes))
     if positions is not None:
-        log = replace(log, notes=(*log.notes, *(f"positions: {note}" for note in positions.notes)))
         if log.cell_ids is not None:
-            log = log.noting("positions decide the cells; the log's cell column is not used")
+            note("positions decide the cells; the log's cell column is not used")
         return _by_position(
             log, positions, layout or Layout.uniform(usual_area(positions.xy), count), seed, lay_on_tracks
         )
     if log.cell_ids is None:
-        requests, note = by_user(log, count)
+        requests = by_user(log, count)
         log = replace(log, requests=requests)
-        return Scenario(log.in_cells(requests.cell, layout.ids if layout else range(count), note), layout)
+        return Scenario(log.in_cells(requests.cell, layout.ids if layout else range(count)), layout)
     if layout is not None:
         site = {str(name): k for k, name in enumerate(layout.ids)}
         if missing := [name for name in log.cell_ids if str(name) not in site]:
@@ -94,14 +92,14 @@ def make_scenario(
     return Scenario(log)
 
 
-def by_user(log: RequestLog, cells: int, places: str = "cells") -> tuple[Requests, str | None]:
-    """Put the requests in their users' home cells, and note how those were found. The note calls them `places`.
+def by_user(log: RequestLog, cells: int, places: str | None = "cells") -> Requests:
+    """Put the requests in their users' home cells, and note how those were found if they are named `places`.
 
     Zip codes are sorted and cut into runs of equally many users, so a cell is a region.
     """
     user = log.requests.user
     if cells == 1:
-        return replace(log.requests, cell=np.broadcast_to(np.int32(0), len(user))), None
+        return replace(log.requests, cell=np.broadcast_to(np.int32(0), len(user)))
     zips = log.profiles.get("zip", {})
     ranked = np.sort(np.array(list(zips.values()), dtype=str))
     home = np.array([*(stable_hash(name) % cells for name in log.user_ids), 0])
@@ -114,8 +112,9 @@ def by_user(log: RequestLog, cells: int, places: str = "cells") -> tuple[Request
         (len(log.user_ids) - len(known), "users by a hash of their id"),
         (log.requests.total_of(nameless), "requests without a user evenly"),
     )
-    note = f"put in {places}: " + ", ".join(f"{count:,} {way}" for count, way in ways if count)
-    return _spread(log.requests, home[user], nameless, cells), note
+    if places:
+        note(f"put in {places}: " + ", ".join(f"{count:,} {way}" for count, way in ways if count))
+    return _spread(log.requests, home[user], nameless, cells)
 
 
 def _spread(requests: Requests, cell: Ints, nameless: Ints, cells: int) -> Requests:
@@ -159,13 +158,13 @@ def _by_position(log: RequestLog, positions: Positions, layout: Layout, seed: in
         numbered = {name.lstrip("0"): i for name, i in index.items() if name.isdecimal()}
         track = np.array([numbered.get(str(name).lstrip("0"), -1) for name in log.user_ids])
         if (track >= 0).any() and len(numbered) == len(index):
-            log = log.noting("users were matched to tracks by number, without leading zeros")
+            note("users were matched to tracks by number, without leading zeros")
         else:
             lay = True
     if lay:
         track = np.array([stable_hash(f"{seed}:{name}") % len(positions.ids) for name in log.user_ids])
         positions = replace(positions, looped_from=float(requests.time[0]))
-        log = log.noting(
+        note(
             f"users have no positions of their own: {len(track):,} were laid on {len(positions.ids):,} "
             f"looping tracks at random (seed {seed})"
         )
@@ -174,12 +173,11 @@ def _by_position(log: RequestLog, positions: Positions, layout: Layout, seed: in
         or requests.time[-1] < positions.time.min()
     ):
         raise InputError("its times and those of the positions do not overlap; to use them anyway, add --lay-on-tracks")
-    requests, _ = by_user(log, len(layout))  # for those that no position places
+    requests = by_user(log, len(layout), None)  # for those that no position places
     log = replace(log, requests=requests)
     sample = Scenario(log, layout, positions, track).last_seen()
     cell = layout.nearest(positions.xy)[sample]
-    note = None
     if lost := requests.total_of(sample < 0):
         cell = np.where(sample < 0, requests.cell, cell)
-        note = f"{lost:,} requests come before any position of their user, and are put in cells as without positions"
-    return Scenario(log.in_cells(cell, layout.ids, note), layout, positions, track)
+        note(f"{lost:,} requests come before any position of their user, and are put in cells as without positions")
+    return Scenario(log.in_cells(cell, layout.ids), layout, positions, track)

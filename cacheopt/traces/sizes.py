@@ -7,6 +7,7 @@ import numpy as np
 from cacheopt.arrays import Floats, Ints
 from cacheopt.errors import brief
 from cacheopt.files.tables import Table
+from cacheopt.notes import note
 from cacheopt.runtime import threads
 
 
@@ -23,13 +24,14 @@ def with_checked_sizes(table: Table, keeps_unit: bool) -> Table:
         return table
     said = f"the header {brief(table.headings['size'])} gives sizes in units of {unit.worth:,.0f} bytes"
     if not keeps_unit:
-        return table.noting(f"{said}, and they are turned into bytes")
-    table = replace(table, values={**table.values, "size": table.values["size"] / unit.worth})
-    return table.noting(f"{said}; as the capacity has no unit, it and all sizes here are in {unit.name}")
+        note(f"{said}, and they are turned into bytes")
+        return table
+    note(f"{said}; as the capacity has no unit, it and all sizes here are in {unit.name}")
+    return replace(table, values={**table.values, "size": table.values["size"] / unit.worth})
 
 
-def per_request(item: Ints, size: Floats, count: Floats, files: int) -> tuple[Floats, list[str]]:
-    """Return the size of one request on each row of a log with counts, and a note on how it was found.
+def per_request(item: Ints, size: Floats, count: Floats, files: int) -> Floats:
+    """Return the size of one request on each row of a log with counts, and note how it was found.
 
     A row may also give the sum for its requests. It is taken for the sum if a file's rows then agree better on its
     size.
@@ -43,17 +45,18 @@ def per_request(item: Ints, size: Floats, count: Floats, files: int) -> tuple[Fl
 
     shared = size / np.maximum(count, 1)
     if 2 * spread(shared) + 1e-6 < spread(size):
-        return shared, ["the sizes grow with the counts, so each is taken as the sum for its row's requests"]
-    return size, ["a row's size is taken as that of one request, and not as the sum for its count"]
+        note("the sizes grow with the counts, so each is taken as the sum for its row's requests")
+        return shared
+    note("a row's size is taken as that of one request, and not as the sum for its count")
+    return size
 
 
-def file_sizes(item: Ints, size: Floats, files: int) -> tuple[Floats | None, list[str]]:
-    """Return each file's size, or None if no row has one, and notes.
+def file_sizes(item: Ints, size: Floats, files: int) -> Floats | None:
+    """Return each file's size, or None if no row has one.
 
     A file's size is the largest on any of its rows: smaller ones are partial or empty answers.
     """
     largest = np.full(files, np.nan)
-    notes = []
     parts = [slice(first, first + 2**17) for first in range(0, len(item), 2**17)]
     # Each file gets the size of any of its rows, and only the rows that then differ need comparing.
     threads.shared_out(lambda part: largest.put(item[part], size[part]), parts)
@@ -64,10 +67,11 @@ def file_sizes(item: Ints, size: Floats, files: int) -> tuple[Floats | None, lis
     np.fmax.at(largest, item, size)
     unknown = np.isnan(largest)
     if unknown.all():
-        return None, ["the size column is empty; every file has size 1"]
+        note("the size column is empty; every file has size 1")
+        return None
     if varied := np.count_nonzero(np.bincount(item[np.fmin(size, sampled) < largest[item]])):
-        notes.append(f"{varied:,} files have sizes that vary between rows; each takes its largest")
+        note(f"{varied:,} files have sizes that vary between rows; each takes its largest")
     if unknown.any():
         largest[unknown] = np.percentile(largest[~unknown], 50, method="lower")
-        notes.append(f"{unknown.sum():,} files have no size on any row; each takes the median")
-    return largest, notes
+        note(f"{unknown.sum():,} files have no size on any row; each takes the median")
+    return largest

@@ -10,12 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cacheopt.errors import InputError, brief
+from cacheopt.errors import brief
 from cacheopt.files.tables import Table
 from cacheopt.files.tables.columns import header_key
 from cacheopt.files.tables.search import columns_flag
 from cacheopt.files.tables.server_logs import REQUEST, groups
 from cacheopt.files.tables.sheet import Array
+from cacheopt.notes import note, note_no_effect
 from cacheopt.text import counted
 from cacheopt.traces.roles import is_site_name
 
@@ -35,7 +36,7 @@ def with_requests_split(table: Table) -> Table:
     if "user" in table.ids and _mostly(table, "user", _WITH_PORT):
         addresses = pc.replace_substring_regex(_texts(table, "user", blank=True), _WITH_PORT, r"\1\2")
         table = table.with_ids("user", addresses, table.values["user"] + 1)
-        table = table.noting("a user is a client's address without its port")
+        note("a user is a client's address without its port")
     return table
 
 
@@ -46,7 +47,8 @@ def with_whole_urls(table: Table, query: str | None, named: Collection[str]) -> 
     """
     has_urls = _mostly(table, "item", _URL)
     if query is not None and not has_urls and "query" not in named:
-        raise InputError(f"{table.source}: --query has no effect, as the items are no URLs; leave it out")
+        note_no_effect("--query", "the items are no URLs")
+        query = None
     for role in "host", "query":
         if role not in table.ids:
             continue
@@ -56,26 +58,29 @@ def with_whole_urls(table: Table, query: str | None, named: Collection[str]) -> 
             table = table.without(role)
         elif not (has_urls or is_wiki or role in named):
             advice = f"{columns_flag(role, [heading], 0)} makes it part of the item"
-            table = table.without(role).noting(f"{brief(heading)} is not used, as the items are no URLs; {advice}")
+            note(f"{brief(heading)} is not used, as the items are no URLs; {advice}")
+            table = table.without(role)
     if query == "drop":
         table = _without_queries(table)
     elif has_urls or "query" in table.ids:
         table = _with_queries(table)
-    return _with_sites(table) if "host" in table.ids else _noting_sites_as_users(table)
+    if "host" in table.ids:
+        return _with_sites(table)
+    _note_sites_as_users(table)
+    return table
 
 
-def _noting_sites_as_users(table: Table) -> Table:
+def _note_sites_as_users(table: Table) -> None:
     """Add a note if the clients may be sites.
 
     A table's `host` is its client, as in NASA's log. But a handful of names may well be sites.
     """
     if table.headings.get("user", "").lower() != "host" or table.is_server_log or not _mostly(table, "item", "/"):
-        return table
+        return
     hosts = [str(host) for host in table.ids["user"][:21]]
-    if not 1 < len(hosts) <= 20 or not all("." in host and is_site_name(host) for host in hosts):
-        return table
-    advice = f"if {brief(hosts[0])} is a site, give --columns user=none,host=host"
-    return table.noting(f"the column 'host' is taken for the client; {advice}")
+    if 1 < len(hosts) <= 20 and all("." in host and is_site_name(host) for host in hosts):
+        advice = f"if {brief(hosts[0])} is a site, give --columns user=none,host=host"
+        note(f"the column 'host' is taken for the client; {advice}")
 
 
 def _without_queries(table: Table) -> Table:
@@ -83,11 +88,13 @@ def _without_queries(table: Table) -> Table:
     urls = _texts(table, "item")
     paths = pc.replace_substring_regex(urls, r"(?s)^([^?]+)\?.*", r"\1")
     if "query" in table.ids:
-        table = table.without("query").noting(f"{brief(table.headings['query'])} is not used, as --query says")
+        note(f"{brief(table.headings['query'])} is not used, as --query says")
+        table = table.without("query")
     if paths.equals(urls):
         return table
     table = table.with_ids("item", paths, table.values["item"])
-    return table.noting(f"without their queries, {len(urls):,} URLs are {counted(len(table.ids['item']), 'file')}")
+    note(f"without their queries, {len(urls):,} URLs are {counted(len(table.ids['item']), 'file')}")
+    return table
 
 
 def _with_queries(table: Table) -> Table:
@@ -101,11 +108,9 @@ def _with_queries(table: Table) -> Table:
         )
     urls = [url for url in map(str, table.ids["item"]) if "?" in url]
     if urls and all(url.endswith("?") for url in urls):
-        return table.noting(f"the server has cut the query off {counted(len(urls), 'URL')}; each may be several files")
-    if urls:
-        return table.noting(
-            f"a URL's query counts as part of its file (URLs with one: {len(urls):,}); see --query drop"
-        )
+        note(f"the server has cut the query off {counted(len(urls), 'URL')}; each may be several files")
+    elif urls:
+        note(f"a URL's query counts as part of its file (URLs with one: {len(urls):,}); see --query drop")
     return table
 
 
@@ -125,12 +130,14 @@ def _with_sites(table: Table) -> Table:
     is_whole = pc.or_(pc.match_substring_regex(paths, "^[a-z]+://"), pc.equal(hosts, ""))
     table = table.with_ids("item", pc.if_else(is_whole, paths, pc.binary_join_element_wise(hosts, paths, slash)), index)
     if len(sites) == 1:
-        return table.noting(f"the word before the client, {brief(min(sites))}, is taken for the site")
+        note(f"the word before the client, {brief(min(sites))}, is taken for the site")
+        return table
     what = "the word before the client" if is_common_log else brief(heading)
-    return table.noting(
+    note(
         f"{what} names {counted(len(sites), 'site')}, such as {brief(min(sites, default='-'))}, and each has its own "
         "files; --columns host=none ignores it"
     )
+    return table
 
 
 def _mostly(table: Table, role: str, pattern: str) -> bool:

@@ -225,11 +225,11 @@ def test_a_tables_unused_columns_are_named_and_one_without_prices_goes_by_hops(m
     assert (made(text, *named)[1]("a", "b"), made(text, *hops)[1]("a", "b")) == (7, 60)
 
 
-def test_a_flag_without_effect_is_refused(refused):
+def test_a_flag_without_effect_gets_a_note(cli):
     Path("x").write_text(WRITERS["GML"](equator()))
     for flags in ("--sheet", "links"), ("--columns", "edges.from=a"), ("--columns", "sites.x=1"):
-        assert "has no effect" in refused(*GENERATE, *flags)
-    assert "has no effect" in refused("generate", "--columns", "edges.price=ms", "-o", "out.json")
+        assert "has no effect" in cli(*GENERATE, *flags).out
+    assert "has no effect" in cli("generate", "--columns", "edges.price=ms", "-o", "out.json").out
 
 
 def test_unused_columns_of_sites_are_named(cli):

@@ -144,10 +144,10 @@ def test_a_fault_names_the_file_and_the_place(tmp_path, content, message):
         read(tmp_path, content)
 
 
-def test_a_varying_size_is_the_largest_and_the_summary_counts_them(tmp_path):
+def test_a_varying_size_is_the_largest_and_the_summary_counts_them(tmp_path, notes):
     log = read(tmp_path, "time,item,size\n1,a,5\n2,a,0\n3,b,7\n4,b,-\n5,c,\n")
     assert log.size.tolist() == [5, 7, 5] and len(log.requests) == 5
-    assert [note[:6] for note in log.notes] == ["1 file", "1 file"]
+    assert [note[:6] for note in notes()] == ["1 file", "1 file"]
 
 
 def test_a_late_row_decides_the_encoding_and_the_date_order(tmp_path):

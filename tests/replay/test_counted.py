@@ -194,7 +194,7 @@ def test_a_period_of_dated_rows_lasts_whole_days():
 
 
 @pytest.mark.parametrize("cells", [2, 7])
-def test_a_rows_requests_without_a_user_are_shared_among_the_cells(cells):
+def test_a_rows_requests_without_a_user_are_shared_among_the_cells(cells, notes):
     requests = Requests.in_order(
         np.arange(3.0), np.arange(3), user=np.array([-1, 0, -1]), count=np.array([10**9, 5, 3])
     )
@@ -202,4 +202,4 @@ def test_a_rows_requests_without_a_user_are_shared_among_the_cells(cells):
     counts = log.requests.counts(cells, 3)
     assert counts.sum(axis=0).tolist() == [10**9, 5, 3] and counts[:, 1].max() == 5
     assert counts[:, 0] == pytest.approx(10**9 / cells, rel=1e-3) and (np.diff(log.requests.time) >= 0).all()
-    assert "1,000,000,003 requests without a user" in log.notes[-1]
+    assert "1,000,000,003 requests without a user" in notes()[-1]

@@ -120,7 +120,7 @@ def test_a_workbook_without_the_extra_and_its_other_sheets(tmp_path, monkeypatch
         read(tmp_path, content)
 
 
-def test_common_and_combined_logs(tmp_path):
+def test_common_and_combined_logs(tmp_path, notes):
     log = read(tmp_path, ACCESS)
     assert [(t - 1709456400, *rest) for t, *rest in rows_of(log)] == [
         (0, "192.0.2.1", "/a?x=1", 500),
@@ -128,7 +128,7 @@ def test_common_and_combined_logs(tmp_path):
         (2, "192.0.2.1", "/new", 40),
         (6, "192.0.2.1", "example.org:443/a", 40),
     ]
-    assert "left out 1 failed requests (status 400 or more) and 2 with a method other" in str(log.notes)
+    assert "left out 1 failed requests (status 400 or more) and 2 with a method other" in str(notes())
     assert len(read_log(tmp_path / "log.csv", requests="all").requests) == 7
     with pytest.raises(InputError, match=r"line 8: .* cut off"):
         read(tmp_path, ACCESS[:-30])
@@ -142,15 +142,15 @@ def test_w3c_logs(tmp_path):
         read(tmp_path, IIS.replace("500 /c", "/c"))
 
 
-def test_a_plain_table_keeps_its_failed_requests_and_counts_them(data):
+def test_a_plain_table_keeps_its_failed_requests_and_counts_them(data, notes):
     path = data("nasa-http/nasa_19950801.tsv")
     whole, served = read_log(path), read_log(path, requests="cacheable")
     frame = pd.read_csv(path, sep="\t")
-    assert len(whole.requests) == 30_969 and "kept 221 failed requests (status 400 or more) and 96" in str(whole.notes)
+    assert len(whole.requests) == 30_969 and "kept 221 failed requests (status 400 or more) and 96" in str(notes())
     assert sorted(frame.query("method == 'GET' and response < 400").url.unique()) == served.item_ids
 
 
-def test_rotated_logs_are_one_trace(tmp_path):
+def test_rotated_logs_are_one_trace(tmp_path, notes):
     parts = {
         "access.log.10.gz": gzip.compress(table(ROWS[:1]).encode()),
         "access.log.2": parquet({k: v[1:] for k, v in COLUMNS.items()}),
@@ -158,8 +158,8 @@ def test_rotated_logs_are_one_trace(tmp_path):
     for name, content in (parts | {"access.log": b"", "error.log.1": b"2024/03/01 [error] x", "README": b"hi"}).items():
         (tmp_path / name).write_bytes(content)
     log = read_log(tmp_path)
+    assert notes() == ["not read: readme, error.log.1", "read 3 files as one log, 1 of them empty"]
     assert rows_of(log) == rows_of(read_log([tmp_path / name for name in parts])) == ROWS
-    assert log.notes == ("not read: readme, error.log.1", "read 3 files as one log, 1 of them empty")
     (tmp_path / "access.log.3").write_text("time,item\n1705312800,a\nsoon,b\n")
     with pytest.raises(InputError, match=r"access\.log\.3: line 3"):
         read_log(tmp_path)
@@ -182,11 +182,12 @@ def test_standard_input(tmp_path):
     assert done.stdout.startswith(b"standard input: 3 requests") and not list(tmp_path.iterdir())
 
 
-def test_a_guessed_encoding_is_noted_and_can_be_named(tmp_path):
+def test_a_guessed_encoding_is_noted_and_can_be_named(tmp_path, notes):
     content = "time,item\n1,a\n2,кино\n".encode("cp1251")
-    assert "--encoding" in read(tmp_path, content).notes[0]
+    read(tmp_path, content)
+    assert "--encoding" in notes()[0]
     log = read_log(tmp_path / "log.csv", TableOptions(encoding="cp1251"))
-    assert (log.item_ids, log.notes) == (["a", "кино"], ())
+    assert (log.item_ids, notes()) == (["a", "кино"], [])
     with pytest.raises(InputError, match="line 3: is not utf-8"):
         read(tmp_path, content, encoding="utf-8")
 

@@ -166,11 +166,12 @@ ISO = "time,item\n2024-03-03T10:00:00+01:00,a\n"
         "--requests cacheable",
     ],
 )
-def test_a_flag_without_effect_is_refused(not_replayed, flags):
-    assert "has no effect" in (error := not_replayed(ISO, flags)) and flags.split()[0] in error
+def test_a_flag_without_effect_gets_a_note(replay, flags):
+    done = replay(ISO, flags)
+    assert done[:3] == replay(ISO)[:3] and "has no effect" in done.notes and flags.split()[0] in done.notes
 
 
-def test_a_flag_that_says_what_is_so_passes(replay, not_replayed):
+def test_a_flag_that_says_what_is_so_passes(replay):
     true = "--encoding UTF8 --decimal point --year 2024 --requests all --columns cell=none --skip-bad-lines"
     assert replay(ISO, f"{true} --time-zone Europe/Berlin")[:4] == replay(ISO, "--time-zone UTC")[:4] == replay(ISO)[:4]
     assert (
@@ -178,7 +179,7 @@ def test_a_flag_that_says_what_is_so_passes(replay, not_replayed):
     )
     table = parquet({"time": [1], "item": ["a"]})
     assert replay(table, true.replace("2024", "1970")).requests == 1
-    assert "--encoding has no effect" in not_replayed(table, "--encoding cp1251")
+    assert "--encoding has no effect" in replay(table, "--encoding cp1251").notes
 
 
 def test_the_new_flags_from_python(tmp_path):
@@ -186,7 +187,8 @@ def test_the_new_flags_from_python(tmp_path):
     options = {"query": "drop", "skip_bad_lines": True, "columns": {"count": "amount"}}
     assert cacheopt.replay_log(frame, 1, "lru", **options).local_hits[0] == 4
     assert cacheopt.learn(frame, 1, **options).file_ids == ("/a",)
-    for wrong, said in ({"query": "some"}, "unknown query"), ({"sheet": "x"}, "no effect"), ({"applied": 1}, "unknown"):
+    assert "no effect" in cacheopt.learn(frame, 1, **options, sheet="x").meta["notes"][-1]
+    for wrong, said in ({"query": "some"}, "unknown query"), ({"applied": 1}, "unknown"):
         with pytest.raises(InputError, match=said):
             cacheopt.learn(frame, 1, **options | wrong)
 

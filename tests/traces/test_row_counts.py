@@ -21,10 +21,10 @@ def test_counts_of_one_are_no_counts():
     assert requests.count is None and requests.time.tolist() == [0, 1, 3, 4]
 
 
-def test_the_most_requested_files_go_by_count_and_keep_their_logged_bytes():
+def test_the_most_requested_files_go_by_count_and_keep_their_logged_bytes(notes):
     logged = LoggedSizes(ITEM, np.array([5, 2, np.nan, 9, 1]), COUNT)
     assert logged.total() == 13 + 2 * 10**10
     log = RequestLog("log", Requests.in_order(TIME, ITEM, count=COUNT), "abc", np.ones(3), logged_sizes=logged)
     kept = restricted(log, most_requested(log, 1))
     assert (kept.item_ids, kept.logged_sizes.total()) == (["b"], 2 * 10**10)
-    assert "leaving out 6 requests" in kept.notes[-1]
+    assert "leaving out 6 requests" in notes()[-1]

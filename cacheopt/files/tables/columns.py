@@ -34,6 +34,7 @@ class Column:
         preferred: names that count before all the others, the best first.
         alias: another role by which --columns may name it.
         aside: whether it is only of interest, and so never a reason to refuse the table.
+        is_joined: for ids, whether the caller pools them with another column's, and notes lookalikes itself.
         row_order: for a required time, whether a table that has no other column may go without.
         verbatim: for ids, whether 7.0 stays apart from 7, and accents stay as they are written.
         excuse: another role and a pattern. In a server's log, a row that matches there may leave this one empty, and
@@ -51,6 +52,7 @@ class Column:
     preferred: tuple[str, ...] = ()
     alias: str = ""
     aside: bool = False
+    is_joined: bool = False
     row_order: bool = False
     verbatim: bool = False
     excuse: tuple[str, str] | None = None

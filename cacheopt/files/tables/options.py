@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, tzinfo
 
-from cacheopt.errors import InputError
+from cacheopt.notes import note_no_effect
 
 _WHY_IDLE = {
     "date_order": "no date that was read starts with its day or its month",
@@ -49,17 +49,17 @@ class TableOptions:
         own = {role.removeprefix(prefix): column for role, column in self.columns.items() if role.startswith(prefix)}
         return replace(self, columns=own, prefix=prefix, sheet=self.sheet if name == "edges" else None)
 
-    def refuse_idle(self) -> None:
-        """Raise an error for an option that had no effect. Call this once all tables are read.
+    def note_idle(self) -> None:
+        """Note each option that had no effect. Call this once all tables are read.
 
-        An option that only states what is so, or what would be assumed anyway, passes.
+        An option that only states what is so, or what would be assumed anyway, needs no note.
         """
         for role, name in self.columns.items():
             if role not in self.applied and name != "none":
-                raise InputError(f"--columns {role}={name} has no effect, as no table here has that role; leave it out")
+                note_no_effect(f"--columns {role}={name}", "no table here has that role")
         assumed = {"decimal": ".", "time_zone": UTC}
         is_utf_8 = codecs.lookup(self.encoding or "utf-8").name.startswith("utf-8")
         for option, why in _WHY_IDLE.items():
             is_assumed = getattr(self, option) in (None, assumed.get(option)) or (option == "encoding" and is_utf_8)
             if not is_assumed and option not in self.applied:
-                raise InputError(f"--{option.replace('_', '-')} has no effect, as {why}; leave it out")
+                note_no_effect(f"--{option.replace('_', '-')}", why)

@@ -24,6 +24,7 @@ from cacheopt.files.tables.structure import Headerless, Structure, find_structur
 from cacheopt.files.tables.table import Table
 from cacheopt.files.tables.times import TimeReader
 from cacheopt.files.tables.workbook import Workbook
+from cacheopt.notes import note
 from cacheopt.runtime import threads
 from cacheopt.runtime.progress import bytes_read
 from cacheopt.text import counted
@@ -103,8 +104,8 @@ def _open(
                 continue
             if not options.prefix:
                 raise InputError(f"the first sheet lacks the columns, but {other.advice} has them") from None
-            note = f"read the sheet {brief(other.title)} of {source.name}, the first that has the columns"
-            return _File(source, other, replace(structure, notes=[*structure.notes, note]), bad_lines)
+            note(f"read the sheet {brief(other.title)} of {source.name}, the first that has the columns")
+            return _File(source, other, structure, bad_lines)
         raise InputError(f"{error}{sheet.other_sheets}") from None
 
 
@@ -206,6 +207,7 @@ class _Reading:
             prefix=self._options.prefix,
             optional=[role for role, column in self._columns.items() if not column.required],
             unused=list(dict.fromkeys(name for file in files for name in file.structure.unused)),
+            doubted=[name for file in files for name in file.structure.doubted],
         )
 
         def finished(role: str) -> Any:
@@ -217,20 +219,20 @@ class _Reading:
         roles = sorted(self._readers, key=lambda role: not isinstance(self._readers[role], IdReader))  # longest first
         found = dict(zip(roles, threads.each(finished, roles)))
         pa.default_memory_pool().release_unused()
+        name = self._options.prefix.removesuffix(".")
+        if table.unused:
+            note(f"columns{name and f' of the {name}'} not used: {some_of(table.unused, 20)}")
+        note(*(f"{name}: {text}" if name else text for text in self._notes()))
         readers = self._readers.values()
         return replace(
             table,
             values={role: found[role] for role in self._readers},
             ids={role: reader.ids for role, reader in self._readers.items() if isinstance(reader, IdReader)},
             time_meaning=next((reader.meaning for reader in readers if isinstance(reader, TimeReader)), ""),
-            notes=list(dict.fromkeys(self._notes(table.unused))),
         )
 
-    def _notes(self, unused: Sequence[str]) -> Iterator[str]:
-        """Yield the notes on the unused columns, the skipped lines, each file and each column."""
-        if unused:
-            of = f" of the {self._options.prefix[:-1]}" if self._options.prefix else ""
-            yield f"columns{of} not used: {some_of(unused, 20)}"
+    def _notes(self) -> Iterator[str]:
+        """Yield the notes on the skipped lines, each file and each column."""
         if skipping := [file for file in self._files if file.bad_lines.count]:
             count = sum(file.bad_lines.count for file in skipping)
             first = skipping[0]
@@ -239,7 +241,7 @@ class _Reading:
         for file in self._files:
             yield from (*file.sheet.notes(), *file.structure.notes)
         for role, reader in self._readers.items():
-            if not self._columns[role].aside:
+            if not (self._columns[role].aside or self._columns[role].is_joined):
                 yield from reader.notes
 
 

@@ -36,6 +36,11 @@ class RoleSearch:
         self.found: dict[str, int] = {}
         self.notes: list[str] = []
 
+    @property
+    def doubted(self) -> list[str]:
+        """The columns that were passed over for their values."""
+        return [self._header[at] for at, _ in self._doubts.values()]
+
     def take_named(self, role: str, name: str) -> None:
         """Give a role to the column that the user named."""
         header = self._header

@@ -33,6 +33,7 @@ class Structure:
         headings: what each role's column is called, from left to right.
         units: the unit that a role's header states.
         unused: the names of the columns without a role.
+        doubted: those of them that were passed over for their values.
     """
 
     wanted: Wanted
@@ -42,6 +43,7 @@ class Structure:
     headings: Mapping[str, str]
     units: Mapping[str, Unit]
     unused: Row
+    doubted: Row
     notes: Sequence[str]
 
     @property
@@ -107,6 +109,7 @@ def find_structure(
         headings=headings,
         units=units,
         unused=[name for name in unused if name not in sheet.unlisted],
+        doubted=search.doubted,
         notes=notes,
     )
 

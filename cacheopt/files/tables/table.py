@@ -25,9 +25,9 @@ class Table:
         files: each file that has rows, what a place in it is called, and where its rows end.
         headings: the name of each role's column.
         time_meaning: what times that are numbers were taken for.
-        notes: what reading had to decide.
         units: the unit that a role's header states. The values have been converted from it.
         unused: the names of the columns that have no role.
+        doubted: those of them that have a role's name, but not its kind of values.
         prefix: what its roles start with on the command line.
         optional: the roles that it could do without.
     """
@@ -38,10 +38,10 @@ class Table:
     files: Sequence[tuple[Source, str, int]]
     headings: Mapping[str, str]
     time_meaning: str = ""
-    notes: Sequence[str] = ()
     is_server_log: bool = False
     units: Mapping[str, Unit] = field(default_factory=dict)
     unused: Sequence[str] = ()
+    doubted: Sequence[str] = ()
     prefix: str = ""
     optional: Sequence[str] = ()
 
@@ -69,9 +69,6 @@ class Table:
         ends = np.cumsum(kept)
         files = [(source, unit, int(ends[end - 1])) for source, unit, end in self.files]
         return replace(self, values=values, ids=ids, lines=self.lines[kept], files=files)
-
-    def noting(self, note: str) -> "Table":
-        return replace(self, notes=[*self.notes, note])
 
     def without(self, role: str) -> "Table":
         """Return the table as if it had no column in this role."""
