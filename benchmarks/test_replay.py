@@ -10,7 +10,7 @@ import pytest
 from benchmarks.networks import write_log
 from benchmarks.processes import command
 from cacheopt.options.replay import ReplayOptions
-from cacheopt.tasks.logs import load_on_network
+from cacheopt.tasks.networks import load_on_network
 from cacheopt.tasks.replay import caches_of, start_replay
 
 pytestmark = pytest.mark.benchmark(group="replay on networks")
@@ -28,8 +28,8 @@ def zipf():
 def rate(benchmark, request, policy, log, **options):
     """Requests a second, from setting the caches up to the last accounts, but without reading the log."""
     options = ReplayOptions(log, fill=383, **options)
-    loaded = load_on_network(options)
-    replay, ((caches, _),) = caches_of(start_replay(options, loaded, {}), options, loaded.prices)
+    replay = start_replay(options, *load_on_network(options), {})
+    ((caches, _),) = caches_of(replay, options)
     rounds = 1 if request.config.getoption("once") else 5
     (outcome,) = benchmark.pedantic(replay.run, (policy, [caches]), rounds=rounds, warmup_rounds=rounds > 1)
     assert outcome.status == "ok" and outcome.total("requests") == len(log)

@@ -24,7 +24,7 @@ from cacheopt.options.replay import ReplayOptions
 from cacheopt.replay.agents import CHANNELS, Observer, placement_by_scores
 from cacheopt.replay.policy import Network, Period
 from cacheopt.replay.simulation import Placed, Simulation, Stage
-from cacheopt.tasks.logs import load_on_network
+from cacheopt.tasks.networks import load_on_network
 from cacheopt.tasks.replay import caches_of, start_replay
 
 try:
@@ -110,10 +110,9 @@ def _stage(options: ReplayOptions) -> Stage:
             raise InputError(f"{name} is for a replay of policies, and not for the environment")
     if len(options.capacity or ()) > 1:
         raise InputError("an environment has one capacity")
-    loaded = load_on_network(options)
-    replay = start_replay(options, loaded, {})
+    replay = start_replay(options, *load_on_network(options), {})
     replay.check_plannable()
-    (only,) = caches_of(replay, options, loaded.prices)
+    (only,) = caches_of(replay, options)
     return replay.stage(only.caches)
 
 

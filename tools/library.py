@@ -111,7 +111,7 @@ def learned() -> Iterator[tuple[Instance, str]]:
             if model:
                 name += f"_{model}"
             meta = {"source": "learn", "trace": "synthetic", "world": asdict(world), "period_seconds": 300}
-            instance = to_instance(scenario, demand, Capacity.parse(capacity), name, meta, peer=prices)
+            instance = to_instance(scenario, demand, Capacity.parse(capacity), name, meta).replace(peer=prices)
             yield instance, f"FRPL: {SIZES[sizes]}, {words}"
 
 

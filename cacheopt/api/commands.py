@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 
 from cacheopt.api.signatures import takes
 from cacheopt.model.instance import Instance
-from cacheopt.options.campaigns import BenchOptions, SweepOptions
+from cacheopt.options.campaigns import BenchOptions
 from cacheopt.options.generate import GenerateOptions
 from cacheopt.options.learn import LearnOptions
 from cacheopt.options.replay import ReplayOptions
+from cacheopt.options.sweeps import SweepOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -175,4 +176,7 @@ def sweep(options: SweepOptions) -> "pd.DataFrame":
     """
     from cacheopt.tasks import sweep as task
 
-    return task.sweep(options).runs.infer_objects()
+    swept = task.sweep(options)
+    runs = swept.runs.infer_objects()
+    runs.attrs["notes"] = swept.notes
+    return runs

@@ -36,7 +36,7 @@ def as_json(replayed: Replayed, options: ReplayOptions) -> str:
             "last_time": log.requests.time[-1],
             **replayed.byte_totals,
             "notes": replayed.notes,
-            "fill": float(replayed.caches.fill.max()),
+            "fill": float(replayed.model.fill.max()),
             "target": options.target,
             **({} if replayed.budget is None else {"budget": replayed.budget.to_dict(replayed.cell_names)}),
             "results": results,
@@ -55,7 +55,7 @@ def as_text(replayed: Replayed, options: ReplayOptions) -> str:
     if replayed.budget is not None:
         lines.append(text.printable(_describe_budget(replayed, replayed.budget)))
     lines += ["", _policy_table(replayed, options), ""]
-    if replay.scenario.on_path:
+    if replay.scenario.network.on_path:
         lines += [_tier_table(replayed, options), ""]
     lines += map(text.printable, _remarks(replayed, options))
     if closing := verdict(replayed.outcomes, _sizes(replayed), has_target=options.target is not None):
@@ -73,8 +73,8 @@ def _sizes(replayed: Replayed) -> Callable[[float], str]:
 def _describe_budget(replayed: Replayed, budget: Budget) -> str:
     capacity = budget.fitted.capacity
     shares = dict(zip((f"cell {name}" for name in replayed.cell_names), capacity.tolist()))
-    if replayed.replay.scenario.on_path:
-        tier = tiers(replayed.caches.prices, on_path=True)
+    if replayed.replay.scenario.network.on_path:
+        tier = tiers(replayed.model.prices, on_path=True)
         shares = {f"tier {number}": float(capacity[tier == number].sum()) for number in sorted(set(tier.tolist()))}
     split = describe_split(shares, budget.fitted.cost, budget.fitted.lower_bound, _sizes(replayed))
     return f"The {budget.requests:,} requests before those decide the split. {split}"
@@ -119,7 +119,7 @@ def _policy_table(replayed: Replayed, options: ReplayOptions) -> str:
     ]
     if any(row["regret"] is not None for row in rows):
         fields.append(("regret", "regret", "{:,.0f}".format))
-    if replayed.caches.cells > 1:
+    if replayed.model.cells > 1:
         fields.append(("mean_price", "mean price", lambda price: f"{price:,.4g}" if price < 1e4 else f"{price:,.0f}"))
     return Tabular([*fields, ("seconds", "seconds", text.seconds)], rows).plain()
 
@@ -143,7 +143,7 @@ def _tier_table(replayed: Replayed, options: ReplayOptions) -> str:
 
 
 def _remarks(replayed: Replayed, options: ReplayOptions) -> Iterator[str]:
-    log, outcomes, caches = replayed.replay.scenario.log, replayed.outcomes, replayed.caches
+    log, outcomes, caches = replayed.replay.scenario.log, replayed.outcomes, replayed.model
     unit = "the size of what" if log.sized else "the number of files that"
     yield f"Origin is {unit} the origin sent: misses, and a planned policy's fills."
     if caches.prices.has_areas:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cacheopt.cli.summaries import Q_REMARK
-from cacheopt.options.campaigns import SweepOptions
+from cacheopt.options.sweeps import SweepOptions
 from cacheopt.text import counted, printable, proved_gap
 
 EXAMPLE = "cacheopt sweep --vary capacity=1%,2%,5% --solver greedy,popular --seeds 3 --out sweep"

@@ -5,7 +5,7 @@ from pathlib import Path
 from cacheopt.files.output import check_output
 from cacheopt.options import kinds
 from cacheopt.options.declaration import option
-from cacheopt.options.generate import WorldOptions
+from cacheopt.options.world import WorldOptions
 from cacheopt.runtime.progress import working
 
 EXAMPLE = "cacheopt world --people 200 --duration 2h -o town"
@@ -21,8 +21,7 @@ def run(flags: Flags) -> None:
     from cacheopt.traces.world import World
 
     check_output(flags.out, folder=True)
-    hours = flags.duration / 3600
-    world = World(flags.people, flags.files, hours, flags.rate, flags.sizes, flags.zipf, flags.step, flags.seed)
+    world = World.of(flags)
     with working(f"writing {flags.out}"):
         world.write(flags.out)
     print(f"wrote requests.csv, users.csv, positions.csv and files.csv in {flags.out}")

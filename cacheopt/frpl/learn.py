@@ -264,10 +264,8 @@ def _blended(
     return coming, strengths
 
 
-def to_instance(
-    scenario: Scenario, learned: Learned, capacity: Capacity, name: str, meta: dict[str, Any], **prices: Any
-) -> Instance:
-    """Make an instance of the learnt demand, with the log's own ids, and with the links and prices in `prices`."""
+def to_instance(scenario: Scenario, learned: Learned, capacity: Capacity, name: str, meta: dict[str, Any]) -> Instance:
+    """Make an instance of the learnt demand on the scenario's network, with the log's own ids."""
     log = scenario.log
     digits = 10 if learned.federation is None else 7
     demand: Any
@@ -275,17 +273,14 @@ def to_instance(
         demand = learned.demand._replace(value=rounded(learned.demand.value, digits))
     else:
         demand = rounded(learned.demand, digits)
-    about: dict[str, Any] = {"requests": log.requests.total, "laid_on_tracks": scenario.laid_on_tracks}
-    if scenario.layout is not None:
-        about["places"] = {"cells": scenario.layout.sites.round(6).tolist()}
-    return Instance(
+    about = {"requests": log.requests.total, "laid_on_tracks": scenario.laid_on_tracks, **scenario.network.model.meta}
+    return scenario.network.instance(
         log.size,
-        np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized)),
-        demand,
+        capacity_for(capacity, log.size, sized=log.sized),
+        demand=demand,
         psi=rounded(learned.psi, 10) if log.area_ids is None else None,  # people are counted by cell
         name=name,
         cell_ids=log.cell_ids,
         file_ids=log.item_ids,
         meta=meta | about | learned.meta,
-        **prices,
     )

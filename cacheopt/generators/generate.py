@@ -13,8 +13,9 @@ from cacheopt.files.quantities import Capacity
 from cacheopt.generators import topology
 from cacheopt.model.arguments import CELL_PRICES
 from cacheopt.model.instance import Instance, Peer
-from cacheopt.options.generate import SIZE_LAWS, RecipeOptions
+from cacheopt.options.generate import RecipeOptions
 from cacheopt.options.network import HOP_PRICES
+from cacheopt.options.world import SIZE_LAWS
 
 LOGNORMAL_MEDIAN = 700
 METRE_PRICE = 0.25

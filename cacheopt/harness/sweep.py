@@ -41,30 +41,30 @@ COLUMNS = [
 """A sweep's table has these after the varied values. `lower_bound` and `best_cost` are the best that any run has."""
 
 
-class Point(NamedTuple):
-    """A point is an instance, with the varied values that give it, and the seed for it and its solvers."""
+class Trial(NamedTuple):
+    """What each solver is given at one point and for one seed, with the varied `values` of that point."""
 
     values: Mapping[str, Any]
-    seed: int
     instance: Instance
+    settings: Settings
 
 
 def run_sweep(
-    points: Sequence[Point], solvers: Entrants, settings: Settings, reference_time: float, folder: Path, runner: Runner
+    trials: Sequence[Trial], solvers: Entrants, reference_time: float, folder: Path, runner: Runner
 ) -> tuple[pd.DataFrame, int]:
-    """Run each solver at each point. Return a table with a scored row for each run, and how many runs were new.
+    """Run each solver on each trial. Return a table with a scored row for each run, and how many runs were new.
 
     Unless it is among the solvers, `auto` gets `reference_time` for each instance. Its runs give no rows.
     """
-    templates = plan([points[0].instance], solvers, [0], settings)
+    templates = plan([trials[0].instance], solvers, [0], trials[0].settings)
     tasks, values = [], []
-    for point in points:
+    for trial in trials:
         for template in templates:
-            tasks.append(replace(template, instance=point.instance, settings=replace(settings, seed=point.seed)))
-            values.append(point.values)
+            tasks.append(replace(template, instance=trial.instance, settings=trial.settings))
+            values.append(trial.values)
     references = []
     if not any(task.solver == REFERENCE and task.function is None for task in templates):
-        references = plan((point.instance for point in points), REFERENCE, [0], Settings(reference_time))
+        references = plan((trial.instance for trial in trials), REFERENCE, [0], Settings(reference_time))
     distinct = {task.key: task for task in (*references, *tasks)}
     runs, new = run_campaign(list(distinct.values()), folder, runner)
 

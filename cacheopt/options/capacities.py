@@ -7,7 +7,7 @@ from cacheopt.errors import InputError
 from cacheopt.files.quantities import Capacity, are_bare
 from cacheopt.options import kinds
 from cacheopt.options.common import OptionalTable
-from cacheopt.options.declaration import Converted, option
+from cacheopt.options.declaration import Converted, Options, option
 from cacheopt.options.reading import LogOptions
 
 if TYPE_CHECKING:
@@ -15,6 +15,18 @@ if TYPE_CHECKING:
 
 CAPACITIES = "the capacities"
 """What each of these options sets."""
+
+
+class BudgetOptions(Options):
+    budget: Converted[float | str | None, Capacity | None] = option(
+        kinds.capacity,
+        default=None,
+        metavar="TOTAL",
+        is_main=True,
+        sets=CAPACITIES,
+        help="in place of --capacity, a total to split over all cells. The split is fitted to the first part of the "
+        "log, and compared with an equal one on the rest",
+    )
 
 
 class CapacityOptions(LogOptions):
@@ -25,15 +37,6 @@ class CapacityOptions(LogOptions):
         is_main=True,
         sets=CAPACITIES,
         help="in place of --capacity, a table of cell and capacity",
-    )
-    budget: Converted[float | str | None, Capacity | None] = option(
-        kinds.capacity,
-        default=None,
-        metavar="TOTAL",
-        is_main=True,
-        sets=CAPACITIES,
-        help="in place of --capacity, a total to split over all cells. The split is fitted to the first part of the "
-        "log, and compared with an equal one on the rest",
     )
 
     @cached_property
@@ -47,7 +50,7 @@ class CapacityOptions(LogOptions):
     def keeps_size_unit(self) -> bool:
         if self.capacity_table is not None:
             return are_bare(list(self.capacity_table.by_name.values()))
-        return are_bare(self.budget or getattr(self, "capacity", None))
+        return are_bare(getattr(self, "budget", None) or getattr(self, "capacity", None))
 
     def require_capacities(self, ways: str) -> None:
         """Refuse to go on without an option that sets the capacities. The error offers these `ways`."""

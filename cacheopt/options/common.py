@@ -77,12 +77,6 @@ class PriceOptions(Options, group="prices"):
         "requested in a period. Give one for all cells or one for each, with null for no limit",
     )
 
-    @property
-    def prices(self) -> dict[str, Any]:
-        """Those that were given, as arguments of Instance. The bandwidth is not, as it may depend on the demand."""
-        given = self.values_given("origin", "local", "storage", "per", "fill")
-        return {{"local": "beta_s", "storage": "alpha"}.get(name, name): value for name, value in given.items()}
-
 
 class FillOptions(Options, group="prices"):
     fill: float | None = option(

@@ -9,16 +9,17 @@ That is all there is to declare. `cli/flags.py` makes the flag `--steps` of it, 
 parameter `steps` with its line of the docstring, and the command's task reads `options.steps`.
 """
 
-import copy
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, dataclass_transform
 
 from cacheopt.errors import InputError, unknown
+from cacheopt.notes import note_no_effect
 
 Given = TypeVar("Given")
 Read = TypeVar("Read")
+Kind = TypeVar("Kind", bound="Options")
 REQUIRED: Any = object()
 OTHER_GROUP = "more options"
 POSITIONAL = ""
@@ -129,6 +130,14 @@ def option(
     )  # fmt: skip
 
 
+class _Taken(NamedTuple):
+    """A value as it was given, and as `read` has checked it. A copy of the options does not read a table again."""
+
+    given: Any
+    read: Callable[[Any], Any]
+    checked: Any
+
+
 @dataclass_transform(kw_only_default=True, field_specifiers=(option,))
 class Options:
     """Checked values of the options that a subclass declares, as attributes. On the class, each is its default.
@@ -163,6 +172,7 @@ class Options:
                 raise TypeError(f"{name} is given twice")
             named[name] = value
         self.given: frozenset[str] = frozenset()
+        self._taken: dict[str, _Taken] = {}
         self._take(named)
         for name, declared in self.declared.items():
             if name in self.given:
@@ -181,23 +191,24 @@ class Options:
 
     def with_values(self, **values: Any) -> Self:
         """A copy in which these options are given too."""
-        changed = copy.copy(self)
-        changed._take(values)
-        changed._refuse_conflicts()
-        return changed
+        return type(self)(**self._as_taken(self.given) | values)
 
-    def without(self, name: str) -> Self:
-        """A copy in which an option with a plain default is not given."""
-        changed = copy.copy(self)
-        vars(changed).update({name: self.declared[name].default}, given=self.given - {name})
-        return changed
+    def without(self, *names: str) -> Self:
+        """A copy in which these options are not given."""
+        return type(self)(**self._as_taken(self.given - set(names)))
 
-    def taking(self, other: "Options", names: Iterable[str]) -> Self:
-        """A copy with the values that `other` was given for these options, which it has checked in the same way."""
-        changed, values = copy.copy(self), other.values_given(*names)
-        vars(changed).update(values, given=self.given | values.keys())
-        changed._refuse_conflicts()
-        return changed
+    def narrowed(self, kind: type[Kind], **values: Any) -> Kind:
+        """The given options that another class declares too, as one of that class, with these `values` added."""
+        return kind(**self._as_taken(self.given & kind.declared.keys()) | values)
+
+    def _as_taken(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: self._taken[name] for name in names}
+
+    def note_idle(self, names: Iterable[str], reason: str) -> None:
+        """Say of each of these options that the user has set that it has no effect, and why."""
+        for name in names:
+            if self.is_changed(name):
+                note_no_effect(self.declared[name].flag, reason)
 
     def values_given(self, *names: str) -> dict[str, Any]:
         """The checked values of those of these options that the caller set."""
@@ -210,7 +221,11 @@ class Options:
             declared = self.declared[name]
             if value is ... or (value is None and not getattr(declared.read, "takes_none", False)):
                 continue
-            setattr(self, name, declared.checked(value))
+            if not (isinstance(value, _Taken) and value.read is declared.read):
+                value = value.given if isinstance(value, _Taken) else value
+                value = _Taken(value, declared.read, declared.checked(value))
+            self._taken[name] = value
+            setattr(self, name, value.checked)
             self.given |= {name}
 
     def _refuse_conflicts(self) -> None:

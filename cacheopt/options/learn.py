@@ -2,7 +2,7 @@
 
 from cacheopt.files.quantities import Capacity
 from cacheopt.options import kinds
-from cacheopt.options.capacities import CAPACITIES, CapacityOptions
+from cacheopt.options.capacities import CAPACITIES, BudgetOptions, CapacityOptions
 from cacheopt.options.common import OptionalTable
 from cacheopt.options.declaration import Converted, Options, option
 
@@ -37,7 +37,7 @@ class FrplOptions(Options, group="FRPL, the paper's federated learning"):
     )
 
 
-class LearnOptions(CapacityOptions, FrplOptions):
+class LearnOptions(CapacityOptions, BudgetOptions, FrplOptions):
     capacity: Converted[float | str | None, Capacity | None] = option(
         kinds.capacity,
         default=None,

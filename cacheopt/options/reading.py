@@ -13,6 +13,7 @@ from cacheopt.options import kinds
 from cacheopt.options.common import OptionalTable, PriceOptions, SeedOptions
 from cacheopt.options.declaration import POSITIONAL, Converted, Options, option
 from cacheopt.options.network import NetworkOptions
+from cacheopt.options.world import CrowdOptions
 
 if TYPE_CHECKING:
     from cacheopt.files.source import Source  # noqa: F401 (an alias names it)
@@ -119,18 +120,18 @@ class RequestOptions(TableReadingOptions, group="reading a log"):
     users: OptionalTable = option(
         kinds.table("users"), default=None, metavar="FILE", help="a table of user, gender, age, occupation and zip"
     )
-    files: int | None = option(kinds.count, default=None, metavar="M", help="keep only so many most requested files")
+    files: int | None = option(
+        kinds.count,
+        default=None,
+        metavar="M",
+        help="keep only so many most requested files; beside a flag of the synthetic world, the size of its library",
+    )
 
 
 class TraceOptions(RequestOptions, SeedOptions):
     """A log, and how to read it."""
 
     log: Logs = option(kinds.logs, flag=POSITIONAL, metavar="TRACE", is_many=True, kw_only=False, help=LOG_HELP)
-
-    @property
-    def world(self) -> dict[str, Any]:
-        """The arguments of the synthetic world, for a log that `is_synthetic`."""
-        return {"seed": self.seed}
 
     @property
     def is_synthetic(self) -> bool:
@@ -189,5 +190,5 @@ class CellOptions(Options, group="cells and periods"):
     )
 
 
-class LogOptions(TraceOptions, CellOptions, NetworkOptions, PriceOptions):
+class LogOptions(TraceOptions, CellOptions, NetworkOptions, PriceOptions, CrowdOptions):
     """A log on a network, cut into periods."""

@@ -5,31 +5,18 @@ from pathlib import Path
 
 from cacheopt.files.quantities import Capacity
 from cacheopt.options import kinds
-from cacheopt.options.capacities import CAPACITIES, CapacityOptions
+from cacheopt.options.capacities import CAPACITIES, BudgetOptions, CapacityOptions
 from cacheopt.options.common import FillOptions, LabelOptions, Seconds
-from cacheopt.options.declaration import Converted, Options, option
+from cacheopt.options.declaration import Converted, option
 from cacheopt.options.solving import SolverOptions
 from cacheopt.runtime.plugins import Entrants
 
 QLRU_Q = 0.01
 
 
-class RunOptions(Options):
-    """What a replay shares with a sweep of policies."""
+class RunOptions(CapacityOptions, FillOptions, LabelOptions):
+    """Policies on a log, as both `replay` and each point of a sweep run them."""
 
-    start: int = option(kinds.number(whole=True), default=0, metavar="T", help="leave out the first so many periods")
-    stop: int | None = option(
-        kinds.count, default=None, metavar="T", help="end once the log's first T periods are over"
-    )
-    q: Converted[float | Sequence[float], list[float]] = option(
-        kinds.listed(kinds.number(0, 1)),
-        default=QLRU_Q,
-        metavar="Q,R",
-        help="qlru-delta's factor on the chance to admit a file, or several to compare",
-    )
-
-
-class ReplayOptions(CapacityOptions, RunOptions, FillOptions, LabelOptions):
     capacity: Converted[float | str | Sequence[float | str] | None, list[Capacity] | None] = option(
         kinds.listed(kinds.capacity),
         default=None,
@@ -50,6 +37,33 @@ class ReplayOptions(CapacityOptions, RunOptions, FillOptions, LabelOptions):
         kw_only=False,
         help="the policies: names from `cacheopt list`, all of them as `all`, or file.py:Class",
     )
+    start: int = option(kinds.number(whole=True), default=0, metavar="T", help="leave out the first so many periods")
+    stop: int | None = option(
+        kinds.count, default=None, metavar="T", help="end once the log's first T periods are over"
+    )
+    q: Converted[float | Sequence[float], list[float]] = option(
+        kinds.listed(kinds.number(0, 1)),
+        default=QLRU_Q,
+        metavar="Q,R",
+        help="qlru-delta's factor on the chance to admit a file, or several to compare",
+    )
+    epsilon: Converted[float | Sequence[float], list[float]] = option(
+        kinds.listed(kinds.number(0, 1)),
+        default=SolverOptions.epsilon,
+        metavar="E,F",
+        help="the chance that eps-greedy fills a cell at random, or several to compare",
+    )
+    time_limit: Seconds = option(
+        kinds.time_limit, default=SolverOptions.time_limit, metavar="S", help="seconds for each period's plan"
+    )
+
+    @property
+    def placing_solver(self) -> str | None:
+        """The solver that the user has chosen to place predicted demand, if any."""
+        raise NotImplementedError
+
+
+class ReplayOptions(RunOptions, BudgetOptions):
     target: Converted[float | str | None, float | None] = option(
         kinds.share(1),
         default=None,
@@ -67,12 +81,7 @@ class ReplayOptions(CapacityOptions, RunOptions, FillOptions, LabelOptions):
         metavar="NAME",
         help="the solver that places a policy's predicted demand",
     )
-    epsilon: Converted[float | Sequence[float], list[float]] = option(
-        kinds.listed(kinds.number(0, 1)),
-        default=SolverOptions.epsilon,
-        metavar="E,F",
-        help="the chance that eps-greedy fills a cell at random, or several to compare",
-    )
-    time_limit: Seconds = option(
-        kinds.time_limit, default=SolverOptions.time_limit, metavar="S", help="seconds for each period's plan"
-    )
+
+    @property
+    def placing_solver(self) -> str | None:
+        return self.solver

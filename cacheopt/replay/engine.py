@@ -14,7 +14,7 @@ from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
 from cacheopt.generators.generate import capacity_for
 from cacheopt.model.cost import as_matrix
-from cacheopt.model.instance import Instance, Peer
+from cacheopt.model.instance import Instance
 from cacheopt.options.replay import QLRU_Q
 from cacheopt.replay import plugin
 from cacheopt.replay.accounts import Series, joined
@@ -72,16 +72,14 @@ class Replay:
         """What a policy is told before the first request."""
         return Network.of(self.scenario, self.settings)
 
-    def caches(self, capacity: Capacity | Floats, peer: Peer = 0, **prices: Any) -> Instance:
-        """Cells of one capacity or each of its own, as an instance without demand. `prices` are its arguments."""
+    def caches(self, capacity: Capacity | Floats) -> Instance:
+        """The network's cells with one capacity or each with its own, as an instance without demand."""
         log = self.scenario.log
-        if isinstance(capacity, Capacity):
-            capacity = np.full(log.cells, capacity_for(capacity, log.size, sized=log.sized))
-        network = prices if "links" in prices else prices | {"peer": peer}
-        return Instance(log.size, capacity, {"row": [], "file": [], "rate": []}, **network)
+        amount = capacity_for(capacity, log.size, sized=log.sized) if isinstance(capacity, Capacity) else capacity
+        return self.scenario.network.instance(log.size, amount)
 
     def stage(self, caches: Instance) -> Stage:
-        return Stage(caches, self.requests, self.periods, self.scenario.on_path)
+        return Stage(caches, self.requests, self.periods, self.scenario.network.on_path)
 
     def period(self, number: int) -> Period:
         """What a planned policy is shown of a period that is over. Its requests are a copy."""
@@ -150,7 +148,7 @@ class Replay:
     ) -> list[Outcome]:
         outcomes = []
         for outcome, own in zip(blank, caches):
-            stage, clock = Stage(own, *self._one_by_one, self.scenario.on_path), Clock()
+            stage, clock = Stage(own, *self._one_by_one, self.scenario.network.on_path), Clock()
             simulation = Simulation(stage, start(stage))
             setting_up = clock.elapsed
             ends = np.unique(np.searchsorted(stage.periods.start, np.arange(0, len(stage.requests), _STEP)))
@@ -214,7 +212,7 @@ def check_policies(replay: Replay, names: Sequence[str]) -> None:
         entry = POLICIES.get(name)
         if isinstance(entry, Planning):
             replay.check_plannable()
-        if isinstance(entry, Reacting) and entry.needs_path and not replay.scenario.on_path:
+        if isinstance(entry, Reacting) and entry.needs_path and not replay.scenario.network.on_path:
             raise InputError(
                 f"{name} is for caches on a path to the origin: give --topology tree, or --network with --on-path"
             )

@@ -48,7 +48,7 @@ def score_later(
     lru_hit_ratio = lru_origin_bytes = None
     if can_write_out(requests):
         halves = Periods(np.array([0, cut, len(requests)]), requests.time[[cut - 1, -1]], None)
-        stage = Stage(instance, *for_reacting(requests, halves, seed), scenario.on_path)
+        stage = Stage(instance, *for_reacting(requests, halves, seed), scenario.network.on_path)
         lru = Simulation(stage, evicting("lru", stage)).step(2)
         lru_hit_ratio, lru_origin_bytes = float(lru["network_hits"][1] / later), float(lru["origin_bytes"][1])
     scores = {

@@ -103,7 +103,7 @@ POLICIES: dict[str, Planning | Reacting] = {
 
 def default_policies(scenario: Scenario) -> tuple[str, ...]:
     """The policies for a user who names none. On a network with areas, planning every period would take long."""
-    if scenario.on_path:
+    if scenario.network.on_path:
         return "marginal", "lru", "lcd", "probcache", "qlru-delta", "static"
     if scenario.log.area_ids is not None:
         return "marginal", "lru", "multi-lru", "qlru-delta", "static"

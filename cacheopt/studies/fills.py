@@ -48,7 +48,7 @@ def limits_of_planning(replay: Replay, capacity: Capacity) -> dict[str, float]:
     `bound_after_N` is a lower bound on the cost of plans that wait for N requests. `requests_after_N` is the mean
     number of requests still to come for a file that has had N when a period ends.
     """
-    caches = replay.caches(capacity, fill=FILL)
+    caches = replay.caches(capacity).replace(fill=FILL)
     item, period = replay.requests.item, replay.periods.index
     limits = {}
     for wait in WAITS:

@@ -82,7 +82,7 @@ def movielens(folder: Path) -> Iterator[Row]:
     past = replace(log, requests=log.requests.take(np.arange(half)))
     periods = Periods.of(past.requests.time)
     future = log.requests.take(np.arange(half, len(log.requests))).counts(log.cells, log.files) / len(periods)
-    estimates, meta = demands(Scenario(past), periods)
+    estimates, meta = demands(Scenario.in_cells(past), periods)
     truth = Instance(log.size, np.full(8, 200), future, peer=240)
     training = {key: meta[key] for key in ("rounds_run", "exchanged_bytes", "raw_bytes")}
     yield regrets(truth, estimates) | training

@@ -25,7 +25,7 @@ from cacheopt.replay.simulation import Placed, Simulation
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.greedy import solve_density
 from cacheopt.solvers.interface import Settings
-from cacheopt.tasks.logs import OnNetwork, load_on_network
+from cacheopt.tasks.networks import load_on_network
 from cacheopt.traces.layout import usual_area
 from cacheopt.traces.log import RequestLog, Requests
 from cacheopt.traces.periods import Periods
@@ -117,9 +117,9 @@ def persistence(past: Requests, users: int) -> float:
     return float(np.clip(covariance / variance, 0, 1)) if variance > 0 else 0.0
 
 
-def compared(loaded: OnNetwork, reach: float, start: float, end: float) -> Iterator[dict[str, Any]]:
+def compared(scenario: Scenario, reach: float, start: float, end: float) -> Iterator[dict[str, Any]]:
     """Learn from the requests before `start`, and replay those up to `end`. Yield the cost of each way to plan."""
-    scenario, log = loaded.scenario, loaded.scenario.log
+    log = scenario.log
     assert scenario.track is not None and scenario.positions is not None
     users, (first, last) = len(log.user_ids), np.searchsorted(log.requests.time, [start, end])
     ends = np.arange(start, end, PERIOD) + PERIOD
@@ -130,7 +130,7 @@ def compared(loaded: OnNetwork, reach: float, start: float, end: float) -> Itera
     usual_rate = len(past) / users * PERIOD / (start - past.time[0])
     crowds = Crowds(scenario, reach, start)
 
-    caches = {fill: replay.caches(Capacity.parse(CAPACITY), **loaded.prices | {"fill": fill}) for fill in (0, FILL)}
+    caches = {fill: replay.caches(Capacity.parse(CAPACITY)).replace(fill=fill) for fill in (0, FILL)}
     network = Instance(
         log.size,
         caches[0].capacity,
@@ -169,18 +169,18 @@ def compared(loaded: OnNetwork, reach: float, start: float, end: float) -> Itera
 def on_movielens(data: Path, seed: int) -> Iterator[dict[str, Any]]:
     """MovieLens's busiest 24 hours, with its users laid on the KAIST tracks."""
     reach = _reach_in_metres(read_positions(data / "kaist"))
-    loaded = load_on_network(
+    scenario, _ = load_on_network(
         LogOptions(data / "ml-1m", positions=data / "kaist", cells=CELLS, reach=reach, files=FILES, seed=seed)
     )
-    time = loaded.scenario.log.requests.time
+    time = scenario.log.requests.time
     start = float(time[(np.searchsorted(time, time + 86400) - np.arange(len(time))).argmax()])
-    return compared(loaded, reach, start, start + 86400)
+    return compared(scenario, reach, start, start + 86400)
 
 
 def on_the_synthetic_world(seed: int) -> Iterator[dict[str, Any]]:
     """The last two of the world's four hours."""
     reach = _reach_in_metres(World(seed=seed).positions)
-    return compared(load_on_network(LogOptions(SYNTHETIC, cells=CELLS, reach=reach, seed=seed)), reach, 7200, 14400)
+    return compared(load_on_network(LogOptions(SYNTHETIC, cells=CELLS, reach=reach, seed=seed))[0], reach, 7200, 14400)
 
 
 def _reach_in_metres(positions: Positions) -> float:

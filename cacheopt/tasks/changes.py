@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.arrays import Ints
 from cacheopt.errors import InputError, located
 from cacheopt.files.quantities import Capacity, Stay
 from cacheopt.formats.solution_file import read_solution
@@ -20,8 +19,8 @@ from cacheopt.options import kinds
 from cacheopt.options.common import ChangeOptions, PriceOptions
 from cacheopt.text import counted
 
-CHANGES = ("origin", "local", "storage", "per", "fill", "peer", "capacity", "bandwidth")
-"""The options that can change any instance, and not only one that is being generated."""
+_ARGUMENTS = {"origin": "origin", "local": "beta_s", "storage": "storage", "per": "per", "fill": "fill"}
+"""The argument of an Instance that each option on prices sets."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ def load_changed(source: Instance | str | PathLike[str], options: ChangeOptions)
 
 
 def changed(instance: Instance, options: PriceOptions) -> Instance:
-    """The instance with those of CHANGES that the user gave. A capacity applies to every cell."""
+    """The instance with the prices, the limits and the capacity that the user gave."""
     instance = with_bandwidth(with_prices(instance, options), options)
     typed = options.values_given("capacity").get("capacity")
     if typed is None:
@@ -77,21 +76,26 @@ def with_prices(instance: Instance, options: PriceOptions) -> Instance:
     if "peer" in given:
         with located("--peer"):
             instance = instance.replace(peer=given["peer"])
-    return instance.replace(**options.prices) if options.prices else instance
+    prices: Any = {_ARGUMENTS[name]: value for name, value in options.values_given(*_ARGUMENTS).items()}
+    return instance.replace(**prices) if prices else instance
 
 
-def with_bandwidth(instance: Instance, options: PriceOptions) -> Instance:
-    """The instance with the limits that the user gave, if any."""
+def with_bandwidth(
+    instance: Instance, options: PriceOptions, requested: float | None = None, sized: bool | None = None
+) -> Instance:
+    """The instance with the limits that the user gave, if any.
+
+    A percentage is of `requested`, the size of a period's requests, and `sized` says whether sizes are bytes. Both
+    follow from the instance unless they are given.
+    """
     if options.bandwidth is None:
         return instance
-    requested = float(instance.entries.sum_by_file(instance.entries.value) @ instance.size)
-    return instance.replace(bandwidth=bandwidth_for(options.bandwidth, requested, sized=instance.size.max() > 1e4))
-
-
-def bandwidth_for(typed: Any, requested: float, *, sized: bool) -> float | list[float]:
-    """Limits in the files' own unit, where a period's requests have this size. `sized` says whether that is bytes."""
-    limits = [limit.resolve(requested, sized=sized) for limit in kinds.limits(typed)]
-    return limits[0] if len(limits) == 1 else limits
+    if requested is None:
+        requested = float(instance.entries.sum_by_file(instance.entries.value) @ instance.size)
+    if sized is None:
+        sized = bool(instance.size.max() > 1e4)
+    limits = [limit.resolve(requested, sized=sized) for limit in kinds.limits(options.bandwidth)]
+    return instance.replace(bandwidth=limits[0] if len(limits) == 1 else limits)
 
 
 def with_notes(instance: Instance) -> Instance:
@@ -116,30 +120,13 @@ def _periods_of(stay: Stay, instance: Instance) -> float:
     return stay.amount / seconds
 
 
-def some_cells(cells: int, count: int, seed: int) -> Ints:
-    """`count` of so many cells, drawn by the seed. Those of a smaller count are among those of a larger."""
-    if count > cells:
-        raise InputError(f"the network has only {counted(cells, 'site')}")
-    return np.sort(np.random.default_rng(seed).permutation(cells)[:count])
+def with_caches_at_some(instance: Instance, count: int, seed: int) -> Instance:
+    """The instance in which only `count` sites, drawn by the seed, have a cache. All others have the capacity 0.
 
-
-def with_only(instance: Instance, cells: Ints) -> Instance:
-    """The instance in which only these sites have a cache. All demand stays, and keeps its links to them."""
-    prices = instance.prices
-    area, cell, price = prices.peers.area, prices.peers.cell, prices.peers.price
-    if prices.local is not None:  # each cell becomes an area, with a link to its own cache
-        own = np.arange(instance.cells)
-        area, cell, price = np.append(area, own), np.append(cell, own), np.append(price, prices.local)
-    kept = np.isin(cell, cells)
-    return instance.replace(
-        links=(area[kept], np.searchsorted(cells, cell[kept]), price[kept]),
-        areas=instance.areas,
-        origin=prices.origin,
-        capacity=instance.capacity[cells],
-        fill=instance.fill[cells],
-        bandwidth=None if instance.bandwidth is None else instance.bandwidth[cells],
-        held=None if instance.held is None else instance.held_matrix[cells],
-        cell_ids=[instance.names[0][cell] for cell in cells.tolist()],
-        area_ids=instance.area_ids if prices.has_areas else instance.cell_ids,
-        meta={},
-    )
+    The sites of a smaller count are among those of a larger.
+    """
+    if count > instance.cells:
+        raise InputError(f"the network has only {counted(instance.cells, 'site')}")
+    capacity = instance.capacity.copy()
+    capacity[np.random.default_rng(seed).permutation(instance.cells)[count:]] = 0
+    return instance.replace(capacity=capacity)

@@ -92,7 +92,7 @@ class NetworkMaker:
 
     def bare(self, cells: int | None) -> Instance:
         """The network alone, as an instance with one file."""
-        names = (name for name in _AS_IN_RECIPE if name not in ("files", "capacity"))
+        names = (name for name in _AS_IN_RECIPE if name not in ("files", "capacity", "sizes", "zipf"))
         return self.make(Recipe(files=1, **self._options.values_given(*names)), cells)
 
 

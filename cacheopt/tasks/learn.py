@@ -16,8 +16,8 @@ from cacheopt.replay.budget import Budget
 from cacheopt.replay.holdout import first_held_out, score_later
 from cacheopt.solvers.budget import Split, split_budget
 from cacheopt.solvers.interface import Settings
-from cacheopt.tasks.changes import with_bandwidth, with_notes
-from cacheopt.tasks.logs import load_on_network
+from cacheopt.tasks.changes import with_bandwidth, with_notes, with_prices
+from cacheopt.tasks.networks import load_on_network, refuse_world_options
 from cacheopt.traces.demand import is_demand_table, read_demand
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import Scenario
@@ -55,13 +55,13 @@ def learn(options: LearnOptions, name: str) -> FromLog | FromTable:
     def scored(instance: Instance) -> dict[str, Any] | None:
         return score_later(scenario, periods, instance, lambda *past: demand(*past).demand, options.seed)
 
-    scenario, periods, prices = load_on_network(options)
+    scenario, periods = load_on_network(options)
     log = scenario.log
     learned = demand(scenario, periods)
     meta = {"source": "learn", "trace": log.name, "periods": len(periods), **_recorded(options)}
     if seconds := periods.mean_seconds(log):
         meta["period_seconds"] = seconds
-    instance = to_instance(scenario, learned, options.capacity or Capacity(0), name, meta, **prices)
+    instance = to_instance(scenario, learned, options.capacity or Capacity(0), name, meta)
     instance = _with_listed_capacities(instance, options, sized=log.sized)
     if options.budget is not None:
         earlier = log.requests.first(first_held_out(log.requests) or len(log.requests))
@@ -77,9 +77,11 @@ def learn(options: LearnOptions, name: str) -> FromLog | FromTable:
 
 
 def _from_table(options: LearnOptions, name: str) -> FromTable:
-    instance, table = read_demand(options, options.links, options.capacity or Capacity(0), name, **options.prices)
+    refuse_world_options(options)
+    instance, table = read_demand(options, options.links, options.capacity or Capacity(0), name)
+    instance = with_prices(instance, options.without("peer"))
     sized = "size" in table.values
-    instance = with_bandwidth(_with_listed_capacities(instance, options, sized=sized), options)
+    instance = with_bandwidth(_with_listed_capacities(instance, options, sized=sized), options, sized=sized)
     if options.budget is not None:
         total = capacity_for(options.budget, instance.size, sized=sized)
         instance = _with_split(instance, total, split_budget(instance, total, Settings(seed=options.seed)))

@@ -16,7 +16,7 @@ from cacheopt.files.quantities import Capacity
 from cacheopt.generators.generate import capacity_for
 from cacheopt.model.instance import Instance
 from cacheopt.notes import note, take_notes
-from cacheopt.options.replay import ReplayOptions
+from cacheopt.options.replay import ReplayOptions, RunOptions
 from cacheopt.replay import registry
 from cacheopt.replay.budget import EQUAL, FITTED, Budget
 from cacheopt.replay.engine import Replay, mean_capacity, run_policies, usable_policies, variants
@@ -30,11 +30,12 @@ from cacheopt.runtime.crashes import show_traceback
 from cacheopt.runtime.plugins import by_name
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.registry import plugin_target
-from cacheopt.tasks.logs import OnNetwork, load_on_network
+from cacheopt.tasks.networks import load_on_network
 from cacheopt.text import counted
 from cacheopt.traces.counted import can_write_out, moment_starts, requests_before
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
+from cacheopt.traces.scenario import Scenario
 
 _LARGE = 2**24  # bytes of log, from which Numba is loaded during the reading
 ALL = "all"
@@ -53,16 +54,19 @@ class Replayed:
     """A finished replay, with all of the log's `periods`.
 
     `lru` has LRU's outcome by `caches_key`, whether or not it was asked for, unless the log's counts are too large.
-    `caches` has the network and its prices.
     """
 
     replay: Replay
     periods: Periods
     outcomes: list[Outcome]
     lru: Mapping[CachesKey, Outcome]
-    caches: Instance
     notes: list[str]
     budget: Budget | None = None
+
+    @property
+    def model(self) -> Instance:
+        """The network's cells, links, prices and limits."""
+        return self.replay.scenario.network.model
 
     @property
     def cell_names(self) -> Sequence[Id]:
@@ -102,16 +106,16 @@ def replay_log(options: ReplayOptions) -> Replayed:
             check_output(options.out / f"{table}.csv")
     if sum(source.stored for source in options.log) > _LARGE:
         threads.beside(_load_numba)
-    loaded = load_on_network(options)
-    replay, budget = start_replay(options, loaded, {name: code for name, code in named.items() if code}), None
+    scenario, periods = load_on_network(options)
+    replay, budget = start_replay(options, scenario, periods, named), None
     if options.budget is not None:
-        replay, budget = _after_fitting(replay, options.budget, loaded.prices)
+        replay, budget = _after_fitting(replay, options.budget)
     names = policies_for(replay, list(named))
 
     if options.target is not None:
-        outcomes, sets = _at_target(replay, names, options, loaded.prices)
+        outcomes, sets = _at_target(replay, names, options)
     else:
-        sets = caches_of(replay, options, loaded.prices, budget)
+        sets = caches_of(replay, options, budget)
         outcomes = run_policies(replay, names, [own.caches for own in sets], options.epsilon, options.q)
         outcomes = [replace(outcome, split=own.split) for outcome, own in zip(outcomes, cycle(sets))]
     for name, traceback in dict.fromkeys((outcome.policy, outcome.traceback) for outcome in outcomes):
@@ -120,9 +124,7 @@ def replay_log(options: ReplayOptions) -> Replayed:
     for caches, split in sets:
         if (key := (mean_capacity(caches), split)) not in lru and can_write_out(replay.requests):
             (lru[key],) = replay.run("lru", [caches])
-    replayed = Replayed(
-        replay, loaded.periods, outcomes, lru, replay.caches(Capacity(0), **loaded.prices), take_notes(), budget
-    )
+    replayed = Replayed(replay, periods, outcomes, lru, take_notes(), budget)
     if options.out:
         from cacheopt.replay.report import write_results
 
@@ -133,7 +135,7 @@ def replay_log(options: ReplayOptions) -> Replayed:
     return replayed
 
 
-def checked_policies(options: ReplayOptions) -> dict[str, Callable[..., Any] | None]:
+def checked_policies(options: RunOptions) -> dict[str, Callable[..., Any] | None]:
     """Each policy's name, with its code if that was handed over from Python. All that is named must exist."""
     named = by_name(options.policies or ())
     for name, code in named.items():
@@ -141,18 +143,23 @@ def checked_policies(options: ReplayOptions) -> dict[str, Callable[..., Any] | N
             raise InputError(f"{name} is the name of a built-in policy; give yours another")
         if not code and name != ALL:
             registry.plugin_target(name)
-    if options.solver is not None:
-        plugin_target(options.solver)
+    if options.placing_solver is not None:
+        plugin_target(options.placing_solver)
     return named
 
 
-def start_replay(options: ReplayOptions, loaded: OnNetwork, defined: Mapping[str, Callable[..., Any]]) -> Replay:
-    """The replay of the periods that the options ask for."""
-    periods = loaded.periods.first(options.stop)
+def start_replay(
+    options: RunOptions, scenario: Scenario, periods: Periods, named: Mapping[str, Callable[..., Any] | None]
+) -> Replay:
+    """The replay of the periods that the options ask for. `named` is what `checked_policies` gives."""
+    periods = periods.first(options.stop)
     if options.start >= len(periods):
         raise InputError(f"--start {options.start} leaves none of the {counted(len(periods), 'period')}")
     settings = Settings(options.time_limit, options.seed)
-    return Replay(loaded.scenario, periods, settings, options.solver, defined).after(options.start)
+    solver, defined = options.placing_solver, {name: code for name, code in named.items() if code}
+    return Replay(scenario, periods, settings, solver and (plugin_target(solver) or solver), defined).after(
+        options.start
+    )
 
 
 def policies_for(replay: Replay, names: Sequence[str]) -> list[str]:
@@ -169,27 +176,23 @@ def policies_for(replay: Replay, names: Sequence[str]) -> list[str]:
     return names
 
 
-def caches_of(
-    replay: Replay, options: ReplayOptions, prices: Mapping[str, Any], budget: Budget | None = None
-) -> list[CacheSet]:
+def caches_of(replay: Replay, options: RunOptions, budget: Budget | None = None) -> list[CacheSet]:
     """The sets of caches to compare."""
     log = replay.scenario.log
     if budget is not None:
         splits = {FITTED: budget.fitted.capacity, EQUAL: budget.equal}
-        return [CacheSet(replay.caches(capacity, **prices), name) for name, capacity in splits.items()]
+        return [CacheSet(replay.caches(capacity), name) for name, capacity in splits.items()]
     if options.capacity_table is not None:
         capacity = options.capacity_table.of_cells(log.cell_ids or range(log.cells), sized=log.sized)
-        return [CacheSet(replay.caches(capacity, **prices))]
-    return [CacheSet(replay.caches(capacity, **prices)) for capacity in options.capacity or ()]
+        return [CacheSet(replay.caches(capacity))]
+    return [CacheSet(replay.caches(capacity)) for capacity in options.capacity or ()]
 
 
-def _at_target(
-    replay: Replay, names: Sequence[str], options: ReplayOptions, prices: Mapping[str, Any]
-) -> tuple[list[Outcome], list[CacheSet]]:
+def _at_target(replay: Replay, names: Sequence[str], options: ReplayOptions) -> tuple[list[Outcome], list[CacheSet]]:
     """Each policy's outcome at its least capacity for the target, and the caches of those capacities."""
 
     def run(own: Replay, name: str, amounts: Sequence[float]) -> list[Outcome]:
-        return own.run(name, [replay.caches(Capacity(amount), **prices) for amount in amounts])
+        return own.run(name, [replay.caches(Capacity(amount)) for amount in amounts])
 
     assert options.target is not None
     outcomes = []
@@ -197,17 +200,17 @@ def _at_target(
         is_quick = isinstance(registry.POLICIES.get(name), registry.Reacting)
         found = least_capacity(partial(run, own, name), replay.scenario.log.size, options.target, is_quick=is_quick)
         outcomes.append(replace(found, policy=label))
-    return outcomes, [CacheSet(replay.caches(Capacity(o.capacity), **prices)) for o in outcomes if o.series]
+    return outcomes, [CacheSet(replay.caches(Capacity(o.capacity))) for o in outcomes if o.series]
 
 
-def _after_fitting(replay: Replay, total: Capacity, prices: Mapping[str, Any]) -> tuple[Replay, Budget]:
+def _after_fitting(replay: Replay, total: Capacity) -> tuple[Replay, Budget]:
     """Split a budget for the first half of the requests. Return the replay of the rest, and the split."""
     log, requests, start = replay.scenario.log, replay.requests, replay.periods.start
     cuts = np.flatnonzero((start > 0) & (start < start[-1]))
     if not len(cuts):
         raise InputError(f"{log.name}: --budget needs requests in two periods, to fit and to test; see --periods")
     cut = int(cuts[np.abs(requests_before(requests, start[cuts]) - requests.total / 2).argmin()])
-    amount, caches = capacity_for(total, log.size, sized=log.sized), replay.caches(Capacity(0), **prices)
+    amount, caches = capacity_for(total, log.size, sized=log.sized), replay.caches(Capacity(0))
     with located(f"{log.name}: for --budget (see --files)"):
         budget = Budget.fit(amount, caches, requests.first(start[cut]), cut, replay.settings)
     return replay.after(cut), budget

@@ -1,15 +1,20 @@
 """What a sweep of solvers and a sweep of policies share."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
 from cacheopt.errors import InputError, located, unknown
 from cacheopt.harness.sweep_report import shown
-from cacheopt.options.campaigns import SweepOptions
+from cacheopt.notes import take_notes
+from cacheopt.options.reading import TableReadingOptions
+from cacheopt.options.sweeps import SweepOptions, VaryOptions
 from cacheopt.presentation.tabular import Labels, Tabular
+
+Kind = TypeVar("Kind", bound=VaryOptions)
 
 
 class Swept(NamedTuple):
@@ -21,28 +26,65 @@ class Swept(NamedTuple):
     unit: str
     new: int
     labels: Labels
-    notes: Sequence[str] = ()
+    notes: Sequence[str]
 
 
-def varied_values(options: SweepOptions, parameters: Sequence[str]) -> dict[str, list[Any]]:
-    """Each varied parameter's values. Those given as text are read as the flag of that name would read them."""
+class Point(NamedTuple):
+    """One combination of the varied values, such as "capacity=5% peer=0": as `given`, and as tables `show` them."""
+
+    name: str
+    given: dict[str, Any]
+    shown: dict[str, Any]
+
+
+def narrowed(options: SweepOptions, kind: type[Kind], fault: str, **values: Any) -> Kind:
+    """The options of one kind of sweep. An option of the other kind is an error, which says its `fault`."""
+    for name in sorted(options.given - kind.declared.keys()):
+        raise InputError(f"{options.declared[name].flag} {fault}")
+    return options.narrowed(kind, **values)
+
+
+def parameters_of(kind: type[VaryOptions]) -> list[str]:
+    """What a kind of sweep can vary: each option of a point that takes one value, but for those on reading tables."""
+    fixed = *VaryOptions.declared, *TableReadingOptions.declared, "instance", "seed", "reference_time", "tiers"
+    return [name for name, option in kind.declared.items() if name not in fixed and not option.is_many]
+
+
+def points_of(options: VaryOptions) -> list[Point]:
+    """Every combination of the varied values."""
     if not 1 <= len(options.vary) <= 2:
         raise InputError("vary one parameter, or two for a figure with panels")
-    varied: dict[str, list[Any]] = {}
+    pairs = []
     for name, values in options.vary.items():
-        if name not in parameters:
+        if name not in (parameters := parameters_of(type(options))):
             raise unknown("parameter", name, parameters)
-        varied[name] = []
-        for value in values:
-            with located(f"{name}={shown(value)}"):
-                varied[name].append(options.declared[name].checked(value) if isinstance(value, str) else value)
-        if not 0 < len(values) == len(set(map(shown, varied[name]))):
+        own = [_read(name, value) for value in values]
+        if not 0 < len(own) == len({shown(value) for _, value in own}):
             raise InputError(f"{name} needs one value or more, each once")
-    return varied
+        pairs.append(own)
+    points = []
+    for combination in product(*pairs):
+        given, values_shown = (dict(zip(options.vary, values)) for values in zip(*combination))
+        name = " ".join(f"{key}={shown(value)}" for key, value in values_shown.items())
+        points.append(Point(name, given, values_shown))
+    return points
 
 
-def combinations(varied: Mapping[str, list[Any]]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each point of the sweep: its name, such as "capacity=5% peer=0", and its values."""
-    for combination in product(*varied.values()):
-        values = dict(zip(varied, combination))
-        yield " ".join(f"{key}={shown(value)}" for key, value in values.items()), values
+def _read(name: str, value: Any) -> tuple[Any, Any]:
+    """Return a varied value as its option takes it, and as it is shown: text that stands for a number becomes one."""
+    option = SweepOptions.declared[name]
+    if not isinstance(value, str):
+        return value, value
+    if option.is_switch:
+        value = {"true": True, "false": False}.get(value.lower(), value)
+    with located(f"{name}={value}"):
+        checked = option.checked(value)
+    return value, checked if isinstance(checked, int | float | tuple | None) else value
+
+
+def notes_of_all_points() -> list[str]:
+    """Take the notes. Of those that differ from point to point only in their numbers, the first stands for all."""
+    by_wording: dict[str, str] = {}
+    for text in take_notes():
+        by_wording.setdefault(re.sub(r"[0-9][0-9.,]*", "#", text), text)
+    return list(by_wording.values())

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from cacheopt.errors import InputError, brief
 from cacheopt.files import limits
 from cacheopt.generators.topology import within_reach
 from cacheopt.model.entries import ranges, starts
-from cacheopt.model.instance import Instance
+from cacheopt.model.instance import CELL_PRICES, Instance
 from cacheopt.notes import note
 from cacheopt.text import counted
 from cacheopt.traces.log import RequestLog
@@ -59,11 +58,11 @@ def _areas_named(labels: Sequence[Id], column: str, network: Instance, name: str
     return np.array([index[str(label)] for label in labels])
 
 
-def in_reach(scenario: Scenario, reach: float, local: float, metre_price: float) -> tuple[Scenario, dict[str, Any]]:
+def in_reach(scenario: Scenario, reach: float, local: float, metre_price: float) -> Scenario:
     """Link each request to the cells within `reach` of where its user was last seen.
 
-    Requests with the same links at the same prices share an area. Returns the scenario with those areas, and the
-    arguments that give an Instance their links. A request that no position places has one link, to its cell.
+    Requests with the same links at the same prices share an area. A request that no position places has one link, to
+    its cell. The origin costs what the paper adds to the `local` price.
     """
     log, positions, layout = scenario.log, scenario.positions, scenario.layout
     assert positions is not None and layout is not None
@@ -90,7 +89,11 @@ def in_reach(scenario: Scenario, reach: float, local: float, metre_price: float)
     example = request_spot[first_request]
     links = ranges(start[example], start[example + 1])
     count = start[example + 1] - start[example]
-    network = {"areas": len(example), "links": (np.repeat(np.arange(len(example)), count), cell[links], price[links])}
+    model = scenario.network.model.replace(
+        links=(np.repeat(np.arange(len(example)), count), cell[links], price[links]),
+        areas=len(example),
+        origin=local + CELL_PRICES["beta_mk"] + CELL_PRICES["beta_m"],
+    )
 
     mean_links, alone = count[area].mean(), log.requests.total_of(count[area] == 0)
     text = f"a request has {mean_links:.2g} cells within {reach:g} m on average, in {counted(len(example), 'area')}"
@@ -98,7 +101,7 @@ def in_reach(scenario: Scenario, reach: float, local: float, metre_price: float)
         text += f"; {alone:,} requests have none, and go to the origin"
     note(text)
     requests = replace(log.requests, network_area=area.astype(np.int32))
-    return replace(scenario, log=replace(log, requests=requests, area_ids=range(len(example)))), network
+    return replace(scenario, log=replace(log, requests=requests, area_ids=range(len(example)))).with_model(model)
 
 
 def _kinds(start: Ints, cell: Ints, price: Floats) -> Ints:

@@ -68,9 +68,7 @@ def is_demand_table(options: LogOptions) -> bool:
     return is_named or roles_in(source, (TIME, _RATE), options.tables) == {"rate"}
 
 
-def read_demand(
-    options: LogOptions, links: Source | None, capacity: Capacity, name: str, **prices: Any
-) -> tuple[Instance, Table]:
+def read_demand(options: LogOptions, links: Source | None, capacity: Capacity, name: str) -> tuple[Instance, Table]:
     """Read a table of demand, and return the instance with the table.
 
     Rows of one cell or area and one file add up. Without `links`, each area is a cell.
@@ -78,7 +76,9 @@ def read_demand(
     for flag in _FOR_LOGS:
         if options.is_changed(flag):
             raise InputError(f"{options.log[0]}: is a table of demand, and --{flag.replace('_', '-')} is for logs")
-    if links and (options.sites or options.tiers or options.distance_price or options.peer != 0 or "beta_s" in prices):
+    if links and (
+        options.sites or options.tiers or options.distance_price or options.peer != 0 or "local" in options.given
+    ):
         raise InputError("--links gives each link its price, so --peer, --local and the geometry do not apply")
     layout = None if options.sites is None else read_sites(options.sites, None, options.tables)
     network: dict[str, Any] = {"peer": peer_prices(options, layout)}
@@ -138,7 +138,6 @@ def read_demand(
             file_ids=files,
             meta={"source": "learn", "trace": table.source.path.name, "method": "table"},
             **network,
-            **prices,
         )
     return instance, table
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from cacheopt.errors import InputError, located
 from cacheopt.files import limits
+from cacheopt.files.source import Source
 from cacheopt.generators.topology import priced_by_distance, priced_by_hops
 from cacheopt.model.instance import CELL_PRICES, Instance
 from cacheopt.notes import note_no_effect
@@ -81,8 +82,8 @@ def load_scenario(options: LogOptions) -> Scenario:
     """Read a trace and all that goes with it."""
     limits.check_shape(options.cells or 1, 1)
     limits.check_periods(options.periods or 1)
-    world = World(**options.world)
-    positions = world.positions if options.is_synthetic and options.positions is None else _positions(options)
+    world = World.of(options)
+    positions = _positions(options, world)
     layout = None if options.sites is None else read_sites(options.sites, positions, options.tables)
     if layout is not None and options.cells not in (None, len(layout)):
         raise InputError(f"--cells is {options.cells}, but --sites lists {len(layout)}")
@@ -99,7 +100,15 @@ def load_scenario(options: LogOptions) -> Scenario:
         return make_scenario(log, options.cells, positions, layout, options.seed, options.lay_on_tracks)
 
 
-def _positions(options: LogOptions) -> Positions | None:
+def positions_source(options: LogOptions) -> Source | None:
+    """The table of positions that the user names, or else the one in the log's folder."""
+    if options.positions is not None or options.is_synthetic:
+        return options.positions
     with located(options.log[0]):
-        where = options.positions or find(options.log[0].members() or [], ["positions.csv"])
-    return None if where is None else read_positions(where, options.tables)
+        return find(options.log[0].members() or [], ["positions.csv"])
+
+
+def _positions(options: LogOptions, world: World) -> Positions | None:
+    if (source := positions_source(options)) is not None:
+        return read_positions(source, options.tables)
+    return world.positions if options.is_synthetic else None

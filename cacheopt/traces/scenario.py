@@ -9,10 +9,12 @@ import numpy as np
 from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
+from cacheopt.model.instance import Instance
 from cacheopt.notes import note
 from cacheopt.traces.counted import MAX_ADDED_ROWS, shared_evenly
 from cacheopt.traces.layout import Layout, usual_area
 from cacheopt.traces.log import RequestLog, Requests
+from cacheopt.traces.network import CacheNetwork
 from cacheopt.traces.positions import Crowd, Positions
 
 _RECENT = 300  # seconds for which a last position may still serve the first request
@@ -20,19 +22,30 @@ _RECENT = 300  # seconds for which a last position may still serve the first req
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A Scenario is a log whose requests are in their cells and areas.
+    """A log whose requests are in the cells and areas of a network.
 
     Attributes:
-        layout, positions: where the cells and the people are, if that is known.
+        positions: where the people are, if that is known.
         track: each user's track in `positions`, or -1.
-        on_path: whether each area's links are the caches on its way to the origin.
     """
 
     log: RequestLog
-    layout: Layout | None = None
+    network: CacheNetwork
     positions: Positions | None = None
     track: Ints | None = None
-    on_path: bool = False
+
+    @classmethod
+    def in_cells(cls, log: RequestLog, layout: Layout | None = None) -> "Scenario":
+        """Make the scenario of a log that has its cells, at the paper's prices."""
+        return cls(log, CacheNetwork.of_cells(log.cell_ids or range(1), layout))
+
+    def with_model(self, model: Instance) -> "Scenario":
+        """Return the scenario with other links, prices or limits in its network."""
+        return replace(self, network=replace(self.network, model=model))
+
+    @property
+    def layout(self) -> Layout | None:
+        return self.network.layout
 
     @property
     def laid_on_tracks(self) -> bool:
@@ -78,18 +91,18 @@ def make_scenario(
     if log.cell_ids is None:
         requests = by_user(log, count)
         log = replace(log, requests=requests)
-        return Scenario(log.in_cells(requests.cell, layout.ids if layout else range(count)), layout)
+        return Scenario.in_cells(log.in_cells(requests.cell, layout.ids if layout else range(count)), layout)
     if layout is not None:
         site = {str(name): k for k, name in enumerate(layout.ids)}
         if missing := [name for name in log.cell_ids if str(name) not in site]:
             raise InputError(f"its cell {missing[0]!r} is not among --sites")
         index = np.array([site[str(name)] for name in log.cell_ids])
-        return Scenario(log.in_cells(index[log.requests.cell], layout.ids), layout)
+        return Scenario.in_cells(log.in_cells(index[log.requests.cell], layout.ids), layout)
     if count != log.cells:
         raise InputError(
             f"its cell column has {log.cells} cells, not {count}; leave out --cells, or add --columns cell=none"
         )
-    return Scenario(log)
+    return Scenario.in_cells(log)
 
 
 def by_user(log: RequestLog, cells: int, places: str | None = "cells") -> Requests:
@@ -175,9 +188,10 @@ def _by_position(log: RequestLog, positions: Positions, layout: Layout, seed: in
         raise InputError("its times and those of the positions do not overlap; to use them anyway, add --lay-on-tracks")
     requests = by_user(log, len(layout), None)  # for those that no position places
     log = replace(log, requests=requests)
-    sample = Scenario(log, layout, positions, track).last_seen()
+    scenario = Scenario(log, CacheNetwork.of_cells(layout.ids, layout), positions, track)
+    sample = scenario.last_seen()
     cell = layout.nearest(positions.xy)[sample]
     if lost := requests.total_of(sample < 0):
         cell = np.where(sample < 0, requests.cell, cell)
         note(f"{lost:,} requests come before any position of their user, and are put in cells as without positions")
-    return Scenario(log.in_cells(cell, layout.ids), layout, positions, track)
+    return replace(scenario, log=log.in_cells(cell, layout.ids))

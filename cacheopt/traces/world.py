@@ -17,7 +17,8 @@ from cacheopt.errors import InputError
 from cacheopt.files import limits
 from cacheopt.files.output import write_csv
 from cacheopt.generators.generate import draw_sizes
-from cacheopt.options.generate import WorldOptions
+from cacheopt.options.reading import LogOptions
+from cacheopt.options.world import CrowdOptions, WorldOptions
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.log import Profiles, RequestLog, Requests
 from cacheopt.traces.positions import Positions
@@ -48,6 +49,14 @@ class World:
     zipf: float = WorldOptions.zipf
     step: float = WorldOptions.step
     seed: int = WorldOptions.seed
+
+    @classmethod
+    def of(cls, options: WorldOptions | LogOptions) -> "World":
+        """Make the world that the options describe."""
+        shape = options.values_given(*CrowdOptions.declared, "seed")
+        if options.shapes_the_world:
+            shape |= options.values_given("files")
+        return cls(hours=shape.pop("duration", options.duration) / 3600, **shape)
 
     def __post_init__(self) -> None:
         limits.check_shape(1, self.people * self.files)

@@ -52,7 +52,7 @@ def cut(log, seconds=DAY):
 
 def outcome_of(log, name, peer=240, defined=None, **prices):
     replay = Replay(*cut(log), defined=defined or {})
-    return replay.run(name, [replay.caches(Capacity(9), peer, **prices)])[0]
+    return replay.run(name, [replay.caches(Capacity(9)).replace(peer=peer, **prices)])[0]
 
 
 def assert_same_series(one, other):
@@ -137,7 +137,7 @@ def test_learning_and_its_held_out_check_are_those_of_the_log_written_out(method
 
     def learnt(log):
         scenario, periods = cut(log)
-        instance = to_instance(scenario, demand(scenario, periods), Capacity(9), "x", {}, peer=240)
+        instance = to_instance(scenario, demand(scenario, periods), Capacity(9), "x", {}).replace(peer=240)
         return instance, score_later(scenario, periods, instance, lambda *past: demand(*past).demand)
 
     log = daily(days=16)
@@ -163,10 +163,12 @@ def test_frpl_with_positions_goes_by_the_counts():
 
 def test_a_single_days_counts_are_not_held_out_but_still_tell_cells_apart():
     scenario, periods = cut(daily(10**6, days=1))
-    scenario = Scenario(replace(scenario.log, profiles={"zip": {"0": "1"}}))  # so the model does not know the cell
+    scenario = Scenario.in_cells(
+        replace(scenario.log, profiles={"zip": {"0": "1"}})
+    )  # so the model does not know the cell
     learned = by_frpl(scenario, periods, Training(), blends=True)
     assert np.abs(learned.demand - scenario.log.requests.counts(CELLS, FILES)).sum() < 0.001 * 3 * 10**6
-    instance = to_instance(scenario, learned, Capacity(9), "x", {}, peer=240)
+    instance = to_instance(scenario, learned, Capacity(9), "x", {}).replace(peer=240)
     assert score_later(scenario, periods, instance, by_counts) is None
 
 

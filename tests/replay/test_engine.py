@@ -52,7 +52,7 @@ class Recorder:
 
 
 def recorded(replay, name, **prices):
-    caches = replay.caches(Capacity(12), 240, **prices)
+    caches = replay.caches(Capacity(12)).replace(peer=240, **prices)
     with replay._built_in(name) as policy:
         recorder = Recorder(policy)
         return recorder, caches, replay.follow(recorder, [Outcome(name, 12.0)], [caches])[0]

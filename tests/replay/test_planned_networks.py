@@ -17,8 +17,9 @@ from cacheopt.replay.policies import demand
 from cacheopt.replay.policies.oga import supergradient
 from cacheopt.replay.registry import POLICIES, Planning
 from cacheopt.traces.log import RequestLog, Requests
+from cacheopt.traces.network import CacheNetwork
 from cacheopt.traces.periods import Periods
-from cacheopt.traces.scenario import make_scenario
+from cacheopt.traces.scenario import Scenario, make_scenario
 
 PLANNED = [name for name, entry in POLICIES.items() if isinstance(entry, Planning) and not entry.foresight]
 COOPERATIVE = ["adaptive", "frpl", "frpl-paper", "counts", "thompson", "ftpl", "oga", "oga-network"]
@@ -29,12 +30,12 @@ def replay_on(links, area, item, size, periods, user=None):
     users = () if user is None else range(user.max() + 1)
     log = RequestLog("log", requests, range(len(size)), np.asarray(size, dtype=float), True, user_ids=users)
     network = Instance([1], np.ones(links.shape[1]), np.ones((len(links), 1)), links=links, origin=100)
-    scenario = replace(make_scenario(log), log=log.in_areas(area, network))
+    scenario = Scenario(log.in_areas(area, network), CacheNetwork.of(network))
     return Replay(scenario, Periods.of(requests.time, periods))
 
 
 def caches_on(replay, links, capacity, **prices):
-    return replay.caches(Capacity(capacity), links=links, areas=len(links), **{"origin": 100} | prices)
+    return replay.caches(Capacity(capacity)).replace(links=links, areas=len(links), **{"origin": 100} | prices)
 
 
 def random_links(rng, areas, cells):
@@ -176,9 +177,9 @@ def test_an_area_for_each_cell_is_the_same_as_isolated_cells(name, fill):
     in_areas = replay_on(links, area, (rng.zipf(1.3, 1500) + 3 * area) % 50, np.ones(50), 15, user)
     log = in_areas.scenario.log
     log = replace(log, requests=replace(log.requests, network_area=None), area_ids=None)
-    in_cells = replace(in_areas, scenario=replace(in_areas.scenario, log=log))
+    in_cells = replace(in_areas, scenario=Scenario.in_cells(log))
     (one,) = in_areas.run(name, [caches_on(in_areas, links, 6, fill=fill)])
-    (other,) = in_cells.run(name, [in_cells.caches(Capacity(6), None, beta_s=10, origin=100, fill=fill)])
+    (other,) = in_cells.run(name, [in_cells.caches(Capacity(6)).replace(peer=None, beta_s=10, origin=100, fill=fill)])
     assert one.total("cost") == pytest.approx(other.total("cost"), rel=2e-3)
 
 
@@ -252,7 +253,9 @@ def test_among_peers_oga_network_holds_more_different_files_than_oga():
     item, cell = rng.choice(100, 12_000, p=weight / weight.sum()), rng.integers(4, size=12_000)
     log = RequestLog("log", Requests.in_order(np.arange(12e3), item, cell), range(100), np.ones(100), cell_ids=range(4))
     replay = Replay(make_scenario(log), Periods.of(log.requests.time, 60))
-    alone, joint = (replay.run(name, [replay.caches(Capacity(8), 200)])[0] for name in ("oga", "oga-network"))
+    alone, joint = (
+        replay.run(name, [replay.caches(Capacity(8)).replace(peer=200)])[0] for name in ("oga", "oga-network")
+    )
     assert joint.total("cost") < 0.95 * alone.total("cost")
     assert joint.ratio("network_hits") > alone.ratio("network_hits") + 0.05
 

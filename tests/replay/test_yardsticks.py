@@ -52,8 +52,8 @@ def test_the_bounds_over_time_hold_and_the_plans_are_near(seed):
         "alpha": rng.choice([0, 1.5, 150]),
         "beta_s": rng.choice([0, 180, 700]),
     }
-    caches = replay.caches(
-        Capacity(float(rng.integers(5))), None, per=["request", "size"][seed % 5 == 0], origin=563, **prices
+    caches = replay.caches(Capacity(float(rng.integers(5)))).replace(
+        peer=None, per=["request", "size"][seed % 5 == 0], origin=563, **prices
     )
     best, fixed = np.sum([least_costs(replay, caches, cell) for cell in range(cells)], axis=0)
     (oracle,), (static,) = replay.run("oracle", [caches]), replay.run("static", [caches])
@@ -67,7 +67,7 @@ def test_the_bounds_over_time_hold_and_the_plans_are_near(seed):
 @pytest.mark.parametrize("wait", [0, 1, 3])
 def test_with_room_for_all_the_bound_for_plans_that_wait_is_their_optimum(wait):
     replay = replay_of(np.random.default_rng(1).zipf(1.4, 40) % 5, np.ones(5), 10)
-    caches = replay.caches(Capacity(5), fill=383)
+    caches = replay.caches(Capacity(5)).replace(fill=383)
     late = schedule(caches, 0, replay.requests.item, replay.periods.index, 10, wait=wait)
     assert late.lower_bound == pytest.approx(least_costs(replay, caches, 0, wait)[0])
 
@@ -76,7 +76,7 @@ def test_with_fills_the_oracle_is_tight_for_one_cell_and_skipped_with_peers():
     rng = np.random.default_rng(0)
     item, size = rng.zipf(1.2, 6000) % 300, rng.integers(1, 5, 300)
     alone, shared = replay_of(item, size, 60), replay_of(item, size, 60, np.arange(6000) % 2)
-    (oracle,), (skipped,) = (own.run("oracle", [own.caches(Capacity(60), fill=383)]) for own in (alone, shared))
+    (oracle,), (skipped,) = (own.run("oracle", [own.caches(Capacity(60)).replace(fill=383)]) for own in (alone, shared))
     assert oracle.total("cost") < 1.005 * oracle.lower_bound
     assert skipped.status == "skipped" and "--peer null" in skipped.message
 
@@ -120,7 +120,9 @@ def test_adaptive_follows_a_drift_and_keeps_still_without_one(cells, peer):
     rank, cell = rng.choice(400, 40_000, p=weight / weight.sum()), rng.integers(cells, size=40_000)
     for item, most in (rank, 1.005), ((rank + 37 * (np.arange(40_000) // 5000)) % 400, 0.98):
         replay = replay_of(item, np.ones(400), 200, cell)
-        ours, counts = (replay.run(n, [replay.caches(Capacity(20), peer, fill=383)])[0] for n in ("adaptive", "counts"))
+        ours, counts = (
+            replay.run(n, [replay.caches(Capacity(20)).replace(peer=peer, fill=383)])[0] for n in ("adaptive", "counts")
+        )
         assert ours.total("cost") < most * counts.total("cost")
 
 
@@ -128,6 +130,6 @@ def test_with_fills_adaptive_beats_lru_on_movielens(data):
     scenario = load_scenario(LogOptions(str(data("ml-1m"))))
     replay = Replay(scenario, Periods.of(scenario.log.requests.time, 3400).first(400))
     ours, *others = (
-        replay.run(name, [replay.caches(Capacity(200), fill=383)])[0] for name in ("adaptive", "lru", "sieve")
+        replay.run(name, [replay.caches(Capacity(200)).replace(fill=383)])[0] for name in ("adaptive", "lru", "sieve")
     )
     assert all(ours.total(name) < other.total(name) for other in others for name in ("cost", "origin_bytes"))

@@ -6,7 +6,7 @@ import pytest
 
 from cacheopt.options.reading import LogOptions
 from cacheopt.studies import mobility
-from cacheopt.tasks.logs import load_on_network
+from cacheopt.tasks.networks import load_on_network
 from cacheopt.traces.log import Requests
 
 
@@ -29,7 +29,7 @@ def test_knowing_the_next_crowd_pays_where_two_tastes_swap_cells_each_period(mon
     )
     costs = {
         row["plan"]: row["cost"] / row["requests"]
-        for row in mobility.compared(load_on_network(options), 100, 3600, 7200)
+        for row in mobility.compared(load_on_network(options)[0], 100, 3600, 7200)
         if row["fill"] == 0
     }
     storage = 2 * 1.5 / 40

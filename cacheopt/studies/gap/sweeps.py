@@ -13,7 +13,7 @@ from cacheopt.files.quantities import Capacity
 from cacheopt.generators.generate import LOGNORMAL_MEDIAN, Recipe, capacity_for, generate
 from cacheopt.harness.campaign import Runner
 from cacheopt.harness.records import RUNS
-from cacheopt.harness.sweep import Point, run_sweep
+from cacheopt.harness.sweep import Trial, run_sweep
 from cacheopt.harness.sweep_report import shown
 from cacheopt.model.instance import Instance
 from cacheopt.presentation.tabular import Field, Tabular
@@ -54,13 +54,13 @@ def sweep_instance(sweep: str, value: Any, seed: int) -> Instance:
 
 def run_sweeps(seeds: Sequence[int], time_limit: float, folder: Path, runner: Runner) -> Rows:
     """Run all sweeps. Return a row for each point and seed, with `auto`'s cost and bound and each greedy's cost."""
-    points = [
-        Point({"sweep": sweep, "value": shown(value)}, seed, sweep_instance(sweep, value, seed))
+    trials = [
+        Trial({"sweep": sweep, "value": shown(value)}, sweep_instance(sweep, value, seed), Settings(time_limit, seed))
         for sweep, (_, values) in SWEEPS.items()
         for value in values
         for seed in seeds
     ]
-    runs, _ = run_sweep(points, GREEDIES, Settings(time_limit), time_limit, folder, runner)
+    runs, _ = run_sweep(trials, GREEDIES, time_limit, folder, runner)
     if runs[["cost", "lower_bound"]].isna().any(axis=None):
         raise CacheoptError(f"a solver failed; see {folder / RUNS}")
     names = {

@@ -115,9 +115,9 @@ class Experiments:
         """Learn from the first half of the log, and score each step of the placement on the second half (Fig. 6a)."""
         log = network.log
         half = (len(log.requests) + 1) // 2
-        past = Scenario(replace(log, requests=log.requests.take(np.arange(half))))
+        past = Scenario.in_cells(replace(log, requests=log.requests.take(np.arange(half))))
         periods = Periods.of(past.log.requests.time, max(1, self._period_count // 2))
-        caches = Replay(past, periods).caches(Capacity(SHARES[0], "%"), self.peer)
+        caches = Replay(past, periods).caches(Capacity(SHARES[0], "%")).replace(peer=self.peer)
         later = log.requests.take(np.arange(half, len(log.requests)))
         future = caches.with_demand(later.counts(log.cells, log.files) / len(periods))
         orders = {
@@ -173,7 +173,7 @@ class Experiments:
 
         A ratio is set by lowering β_S: only so can the cost fall as it rises, which the paper reports.
         """
-        caches = replay.caches(Capacity(share, "%"), self.peer)
+        caches = replay.caches(Capacity(share, "%")).replace(peer=self.peer)
         return caches.replace(alpha=alpha, beta_s=caches.beta_s if ratio is None else caches.beta_mk / ratio)
 
 

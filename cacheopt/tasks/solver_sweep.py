@@ -1,0 +1,103 @@
+"""Comparing solvers while a parameter or two vary, of a given instance or of generated ones."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from cacheopt.errors import InputError, located
+from cacheopt.generators.generate import Recipe
+from cacheopt.harness import library
+from cacheopt.harness.significance import paired_tests
+from cacheopt.harness.sweep import Trial, run_sweep
+from cacheopt.harness.sweep_report import summary
+from cacheopt.model.instance import Instance
+from cacheopt.options.common import ChangeOptions
+from cacheopt.options.generate import RecipeOptions
+from cacheopt.options.reading import TableReadingOptions
+from cacheopt.options.sweeps import SolverSweepOptions, SweepOptions
+from cacheopt.replay.registry import POLICIES
+from cacheopt.runtime.plugins import by_name
+from cacheopt.solvers.interface import Settings
+from cacheopt.solvers.registry import SOLVERS
+from cacheopt.tasks.bench import campaign_folder, runner
+from cacheopt.tasks.changes import load_changed, with_caches_at_some
+from cacheopt.tasks.generate import generate, options_of
+from cacheopt.tasks.varying import Point, Swept, narrowed, notes_of_all_points, points_of
+
+DEFAULT_SOLVERS = ("greedy", "greedy-density", "popular", "local")
+_FOR_ANY_INSTANCE = *ChangeOptions.declared, *TableReadingOptions.declared, "capacity", "seed"
+_GENERATING = [name for name in RecipeOptions.declared if name not in _FOR_ANY_INSTANCE]
+"""The options that only a generated instance can follow."""
+
+
+def sweep_solvers(flags: SweepOptions) -> Swept:
+    """Run each solver at each point and for each seed.
+
+    Each seed draws its own instance, unless one is given and only its prices or its capacities change.
+    """
+    options = narrowed(flags, SolverSweepOptions, "is for a sweep of policies; name them with --policy")
+    solvers = options.solvers or DEFAULT_SOLVERS
+    for name, code in by_name(solvers).items():
+        if code is None and name in POLICIES.keys() - SOLVERS.keys():
+            raise InputError(f"{name} is a policy and no solver; give it as --policy")
+    points = points_of(options)
+    source = _source(options)
+    with campaign_folder(options) as folder:
+        trials = list(_trials(source, options, points))
+        runs, new = run_sweep(trials, solvers, options.reference_time, folder, runner(options))
+    is_drawn = not isinstance(source, Instance) or "cells" in (*options.vary, *options.given)
+    unit = "seed" if is_drawn else "point"
+    tests = paired_tests(runs.assign(point=runs["instance_hash"]), unit, options.labels)
+    means = summary(runs, list(options.vary))
+    return Swept(runs.drop(columns="scored_cost"), means, tests, unit, new, options.labels, notes_of_all_points())
+
+
+def _source(options: SolverSweepOptions) -> Instance | dict[str, Any]:
+    """Return the instance that the points change, or else the options of `generate` that they add to."""
+    if options.instance is None:
+        return {"seed": options.seed}
+    instance = options.instance if isinstance(options.instance, Instance) else library.load(options.instance)
+    generating = [name for name in _GENERATING if name in options.vary or name in options.given]
+    if generating and (recipe := _options_behind(instance)) is not None:
+        return {"seed": 0} | recipe
+    if wanted := [name for name in generating if name != "cells"]:
+        raise InputError(
+            f"{instance.name}: is not as `generate` made it, so its {wanted[0]} cannot be set; only its prices, "
+            "capacity, bandwidth and cells can"
+        )
+    options.note_idle(TableReadingOptions.declared, "the instance is not made from tables")
+    return instance
+
+
+def _trials(source: Instance | dict[str, Any], options: SolverSweepOptions, points: Sequence[Point]) -> Iterator[Trial]:
+    for point in points:
+        with located(point.name):
+            own = options.with_values(**point.given)
+            if isinstance(source, Instance):
+                fixed = load_changed(source, own).instance.replace(name=f"{source.name} {point.name}")
+            has_real_sites = isinstance(source, Instance) or own.sites is not None or own.edges is not None
+            for number, seed in enumerate(range(own.seed, own.seed + own.seeds)):
+                if isinstance(source, Instance):
+                    instance = fixed
+                else:
+                    recipe = source | {"seed": source["seed"] + number}
+                    instance = _drawn(own.without("cells") if has_real_sites else own, recipe, f"{point.name} {seed=}")
+                if has_real_sites and "cells" in own.given:
+                    instance = with_caches_at_some(instance, own.cells, seed)
+                yield Trial(point.shown, instance, Settings.of(own, seed))
+
+
+def _drawn(options: SolverSweepOptions, recipe: dict[str, Any], name: str) -> Instance:
+    """Make the instance that `generate` would, and change it as `solve` would. The options go before the recipe."""
+    unset = {key: value for key, value in recipe.items() if key == "seed" or key not in options.given}
+    instance = generate(options.narrowed(RecipeOptions, **unset), name)
+    return load_changed(instance, options.without(*RecipeOptions.declared)).instance
+
+
+def _options_behind(instance: Instance) -> dict[str, Any] | None:
+    """The options with which `generate` makes this very instance, if there are any."""
+    with suppress(KeyError, TypeError, InputError):
+        values = options_of(Recipe(**instance.meta["recipe"]))
+        if generate(RecipeOptions(**values)).content_hash == instance.content_hash:
+            return values
+    return None

@@ -1,0 +1,50 @@
+"""A network of caches, apart from the files that it holds and the requests that it serves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from cacheopt.arrays import Floats, Id
+from cacheopt.model.instance import Instance
+from cacheopt.traces.layout import Layout
+
+NO_DEMAND: dict[str, list[float]] = {"row": [], "file": [], "rate": []}
+
+
+@dataclass(frozen=True, eq=False)
+class CacheNetwork:
+    """All that `learn`, `replay` and `sweep` know of a network. `tasks/networks.py` makes it from their options.
+
+    Attributes:
+        model: the cells, areas, links, prices and limits, as an instance with one file and no demand. Its `meta` has
+            the places of the cells and the areas, if they are known. Whatever an instance can say of a network is thus
+            checked by it, and reaches every instance that is made on this one.
+        layout: the part of the ground that belongs to each cell, if requests are put in cells by place.
+        on_path: whether each area's links are the caches on its way to the origin, where a copy is then free.
+    """
+
+    model: Instance
+    layout: Layout | None = None
+    on_path: bool = False
+
+    @classmethod
+    def of(cls, instance: Instance) -> Self:
+        """Take an instance's network. Storage gets one price, the mean of its files'."""
+        storage = instance.storage.mean() if np.ptp(instance.storage) else instance.storage[0]
+        meta = {"places": instance.meta["places"]} if "places" in instance.meta else {}
+        return cls(
+            instance.replace(size=[1], demand=NO_DEMAND, storage=storage, psi=None, held=None, file_ids=None, meta=meta)
+        )
+
+    @classmethod
+    def of_cells(cls, ids: Sequence[Id], layout: Layout | None = None) -> Self:
+        """Make a network of these cells at the paper's prices."""
+        meta = {} if layout is None else {"places": {"cells": layout.sites.round(6).tolist()}}
+        return cls(Instance([1], np.ones(len(ids)), NO_DEMAND, cell_ids=ids, meta=meta), layout)
+
+    def instance(self, size: Floats, capacity: Any, **more: Any) -> Instance:
+        """Make an instance on this network, with one capacity for all cells or one for each, and `more` arguments."""
+        model = self.model
+        return model.replace(size=size, capacity=np.full(model.cells, capacity), storage=model.storage[0], **more)
