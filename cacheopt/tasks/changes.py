@@ -123,10 +123,15 @@ def _periods_of(stay: Stay, instance: Instance) -> float:
 def with_caches_at_some(instance: Instance, count: int, seed: int) -> Instance:
     """The instance in which only `count` sites, drawn by the seed, have a cache. All others have the capacity 0.
 
-    The sites of a smaller count are among those of a larger.
+    Areas lose their links to the others, so that a rule such as "the nearest cache admits" still finds a cache. The
+    sites of a smaller count are among those of a larger.
     """
     if count > instance.cells:
         raise InputError(f"the network has only {counted(instance.cells, 'site')}")
-    capacity = instance.capacity.copy()
-    capacity[np.random.default_rng(seed).permutation(instance.cells)[count:]] = 0
-    return instance.replace(capacity=capacity)
+    has_cache = np.zeros(instance.cells, dtype=bool)
+    has_cache[np.random.default_rng(seed).permutation(instance.cells)[:count]] = True
+    instance = instance.replace(capacity=instance.capacity * has_cache)
+    if instance.links is None:
+        return instance
+    kept = has_cache[instance.links.cell]
+    return instance.replace(links=tuple(column[kept] for column in instance.links), areas=instance.areas)
