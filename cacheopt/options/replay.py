@@ -54,7 +54,10 @@ class RunOptions(CapacityOptions, FillOptions, LabelOptions):
         help="the chance that eps-greedy fills a cell at random, or several to compare",
     )
     time_limit: Seconds = option(
-        kinds.time_limit, default=SolverOptions.time_limit, metavar="S", help="seconds for each period's plan"
+        kinds.time_limit,
+        default=SolverOptions.time_limit,
+        metavar="S",
+        help="seconds for each period's plan. If it is given, hindsight has that long in all",
     )
 
     @property

@@ -5,6 +5,7 @@ the file throughout a gap, and gets a hit, or gains nothing from that gap. So a 
 `rents` prices the capacity, which gives the bound, and `cuts` tightens it. `sweep` and `beam` choose the gaps.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from cacheopt.replay.policies.hindsight.cuts import tighter_bounds
 from cacheopt.replay.policies.hindsight.gaps import Gaps, find_gaps
 from cacheopt.replay.policies.hindsight.rents import RentSearch, saving_bound
 from cacheopt.replay.policies.hindsight.sweep import sweep
+from cacheopt.runtime.clock import Clock
 
 _WARM_UP = (20, 20)  # steps in the rounds that only find the level of the rents
 _ROUNDS = (40, 40, 80, 160)  # steps in the rounds after which a schedule is made
@@ -37,7 +39,7 @@ class Schedule(NamedTuple):
 
 
 def best_schedule(
-    item: Ints, size: Ints, capacity: int, saving: Floats, storage: float, period_start: Ints
+    item: Ints, size: Ints, capacity: int, saving: Floats, storage: float, period_start: Ints, seconds: float = math.inf
 ) -> Schedule:
     """Choose what one cell keeps after each request, and bound what any other choice could save.
 
@@ -48,10 +50,12 @@ def best_schedule(
         saving: what each request saves if it hits.
         storage: what a copy pays each time that it is held when a period ends. It must not be negative.
         period_start: period t has the requests from period_start[t] until before period_start[t + 1].
+        seconds: the time after which it gives the best schedule and bound so far.
     """
+    clock = Clock(seconds)
     gaps = find_gaps(item, size, capacity, saving, storage, period_start)
     all_savings = float(np.maximum(saving, 0).sum())
-    kept, most_saved = _choose(gaps, all_savings)
+    kept, most_saved = _choose(gaps, all_savings, clock)
     keep = np.zeros(len(item), dtype=bool)
     keep[gaps.start[kept]] = True
     # No sum has more terms than there are requests, and each term is a few operations on numbers within these totals.
@@ -59,7 +63,7 @@ def best_schedule(
     return Schedule(keep, most_saved + rounding)
 
 
-def _choose(gaps: Gaps, all_savings: float) -> tuple[Bools, float]:
+def _choose(gaps: Gaps, all_savings: float, clock: Clock) -> tuple[Bools, float]:
     """Return which gaps to keep, and an upper bound on the worth of any gaps that fit."""
     no_rent = np.zeros(gaps.requests + 1)
     if not gaps.crowded().any() or _are_alike(gaps):
@@ -74,22 +78,22 @@ def _choose(gaps: Gaps, all_savings: float) -> tuple[Bools, float]:
 
     search = RentSearch(gaps)
     for steps in _WARM_UP:
-        search.advance(steps)
+        search.advance(steps, clock)
     for steps in _ROUNDS:
-        rent = search.advance(steps)
+        rent = search.advance(steps, clock)
         most_saved = min(most_saved, saving_bound(gaps, rent))
         kept = max(kept, sweep(gaps, rent), key=gaps.worth_of)
         if is_within(_CLOSE):
             return kept, most_saved
-        if search.steps * gaps.requests >= _WORK:
+        if search.steps * gaps.requests >= _WORK or clock.expired:
             break
 
-    found, is_optimal = beam_search(gaps, rent)
+    found, is_optimal = beam_search(gaps, rent, clock.remaining)
     kept = max(kept, found, key=gaps.worth_of)
     if is_optimal:
         return kept, gaps.worth_of(kept)
     if not is_within(_LOOSE):
-        for bound in tighter_bounds(gaps, search, rent):
+        for bound in tighter_bounds(gaps, search, rent, clock):
             most_saved = min(most_saved, bound)
             if is_within(_LOOSE):
                 break

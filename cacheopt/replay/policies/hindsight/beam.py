@@ -13,12 +13,13 @@ from cacheopt.replay.policies.hindsight.rents import is_hopeless
 from cacheopt.runtime.jit import kernel
 
 _WORK = 6e7  # gaps × states, at most; each takes two bytes, to trace the best schedule back
+_PACE = 5e6  # gaps × states in a second, on a slow machine
 _WIDTHS = (4, 2048)  # a narrower beam is no better than the sweep, and a wider one gains little
 _MOST_OPEN = 1024  # gaps at one moment; with more, the cell holds so many files that the sweep does as well
 _FEW_OPEN = 64  # with more, hopeless gaps are left out, and nothing is proved
 
 
-def beam_search(gaps: Gaps, rent: Floats) -> tuple[Bools, bool]:
+def beam_search(gaps: Gaps, rent: Floats, seconds: float) -> tuple[Bools, bool]:
     """Return which gaps to keep, and whether that is proved optimal. It keeps none if the search would be too long."""
     surplus = gaps.worth - gaps.rents(rent)
     kept = gaps.size == 0
@@ -28,7 +29,7 @@ def beam_search(gaps: Gaps, rent: Floats) -> tuple[Bools, bool]:
         tried &= ~is_hopeless(gaps, rent)
     own = gaps.only(tried)
     slot, slots = _slots(own.start, own.end, own.requests)
-    width = min(int(_WORK / max(len(slot), 1)), _WIDTHS[1])
+    width = min(int(min(_WORK, _PACE * seconds) / max(len(slot), 1)), _WIDTHS[1])
     if width < _WIDTHS[0] or slots > _MOST_OPEN:
         return np.zeros_like(kept), False
     tags = np.random.default_rng(0).integers(2**62, size=slots)

@@ -7,6 +7,7 @@ which the gaps in it pay on top of their rent, and any ν ≥ 0 gives a valid bo
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.ilp.coverage import ROUNDOFF
 from cacheopt.replay.policies.hindsight.gaps import Gaps
 from cacheopt.replay.policies.hindsight.rents import LONGEST_STEP, RentSearch, is_hopeless, saving_bound
+from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import kernel
 
 _ROUNDS = 20  # of new cuts, at most
@@ -24,28 +26,33 @@ _FIRST_NU, _IDLE_NU, _LEAST_NU = 5e-3, 1e-4, 2e-6  # of its gaps' mean worth; a 
 _NEARLY = 0.02  # a fraction this near to 0 or 1 counts as whole
 _THRESHOLDS = (0.3, 0.5, 0.7, 0.9)  # gaps with a fraction above one of these are taken as kept when a cut is made
 _LEAST_VIOLATION = 0.02
+_PARTS = 100  # of the gaps, between which the search for cuts looks at the clock
 _LARGEST_CAPACITY = 2**40  # so that no sum of the open gaps' sizes overflows
 
 
-def tighter_bounds(gaps: Gaps, search: RentSearch, rent: Floats) -> Iterator[float]:
+def tighter_bounds(gaps: Gaps, search: RentSearch, rent: Floats, clock: Clock) -> Iterator[float]:
     """Carry the search on from `rent`, and yield a bound after each round of cuts. A large problem gets no round."""
     usable = (gaps.size > 0) & ~is_hopeless(gaps, rent)
     work = (gaps.end - gaps.start)[usable].sum() + 20 * gaps.requests
-    if work > _WORK or gaps.capacity > _LARGEST_CAPACITY:
+    if work > _WORK or gaps.capacity > _LARGEST_CAPACITY or clock.expired:
         return
     from scipy import sparse
 
     cuts, limit, nu = sparse.csr_array((0, len(usable))), np.empty(0), np.empty(0)  # they say cuts @ kept ≤ limit
     unit, fraction = float(gaps.worth.mean()), search.fraction
     for _ in range(min(_ROUNDS, int(_WORK / work))):
-        *rows, limits = _separate(gaps.start, gaps.end, gaps.size, gaps.capacity, fraction, usable)
-        cuts = sparse.vstack([cuts, sparse.csr_array(tuple(rows), (len(limits), len(usable)))], format="csr")
+        if (found := _new_cuts(gaps, fraction, usable, clock)) is None:
+            return
+        rows, limits = found
+        cuts = sparse.vstack([cuts, rows], format="csr")
         limit = np.append(limit, limits)
         nu = np.append(nu, np.full(len(limits), _FIRST_NU * unit))
         by_gap = cuts.T.tocsr()
         for steps in _STEPS:
             fraction, mean_nu = np.zeros(len(usable)), np.zeros(len(nu))
             for _ in range(steps):
+                if clock.expired:
+                    return
                 before = search.fraction.copy()
                 search.step(by_gap @ nu)
                 violation = cuts @ (2 * search.fraction - before) - limit
@@ -61,17 +68,35 @@ def tighter_bounds(gaps: Gaps, search: RentSearch, rent: Floats) -> Iterator[flo
         cuts, limit, nu = cuts[active], limit[active], nu[active]
 
 
+def _new_cuts(gaps: Gaps, fraction: Floats, usable: Bools, clock: Clock) -> tuple[Any, Floats] | None:
+    """Return a matrix of cuts that the fractions break, and their limits. None if time runs out first."""
+    from scipy import sparse
+
+    rows, limits = [], []
+    step = max(500, len(usable) // _PARTS)
+    for first in range(0, len(usable), step):
+        if clock.expired:
+            return None
+        *parts, own = _separate(gaps.start, gaps.end, gaps.size, gaps.capacity, fraction, usable, first, first + step)
+        rows.append(sparse.csr_array(tuple(parts), (len(own), len(usable))))
+        limits.append(own)
+    return sparse.vstack(rows), np.concatenate(limits)
+
+
 @kernel
 def _separate(
-    start: Ints, end: Ints, size: Ints, capacity: int, fraction: Floats, usable: Bools
+    start: Ints, end: Ints, size: Ints, capacity: int, fraction: Floats, usable: Bools, first: int, stop: int
 ) -> tuple[Floats, Ints, Ints, Floats]:
-    """Find at most one cut for each moment. Return their values, columns and row starts (CSR), and their limits."""
+    """Find at most one cut at the start of each of the gaps first:stop.
+
+    Return the cuts' values, columns and row starts (CSR), and their limits.
+    """
     values = [0.0 for _ in range(0)]  # these lists are empty, but Numba learns their types
     limits = [0.0 for _ in range(0)]
     columns = [0 for _ in range(0)]
-    open_gaps = [0 for _ in range(0)]
+    open_gaps = [gap for gap in range(first) if usable[gap] and end[gap] > start[first]]
     row_starts = [0]
-    for j in range(len(start)):
+    for j in range(first, min(stop, len(start))):
         if not usable[j]:
             continue
         open_gaps = [gap for gap in open_gaps if end[gap] > start[j]]

@@ -11,6 +11,7 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.replay.policies.hindsight.gaps import Gaps
+from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import kernel
 
 _FRACTION_STEP = 0.15  # how far a gap's kept fraction moves, for a rent that is off by all its worth
@@ -63,10 +64,12 @@ class RentSearch:
         self._summed_from = self.steps
         return mean
 
-    def advance(self, steps: int) -> Floats:
-        """Take more steps, and return their mean rent."""
+    def advance(self, steps: int, clock: Clock) -> Floats:
+        """Take more steps, or at least one if time runs out, and return their mean rent."""
         for _ in range(steps):
             self.step()
+            if clock.expired:
+                break
         return self.mean_rent()
 
 
