@@ -15,6 +15,7 @@ from benchmarks.networks import write_log
 from benchmarks.processes import command, script
 from cacheopt import Instance
 from cacheopt.replay.reactive.evictions import evicting
+from cacheopt.replay.reactive.queue import LRU
 from cacheopt.replay.simulation import Stage
 from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
@@ -72,7 +73,7 @@ def test_lru(benchmark, target, data, trace):
         item = read_log(data("ml-1m")).requests.item
     requests = Requests.in_order(np.zeros(len(item)), item)
     stage = Stage(Instance(np.ones(3952), [200], np.zeros(3952)), requests, Periods.of(requests.time, 1))
-    hit = benchmark.pedantic(lambda: evicting("lru", stage).serve(0, 1).source == 0, rounds=9, warmup_rounds=1)
+    hit = benchmark.pedantic(lambda: evicting(LRU, stage).serve(0, 1).source == 0, rounds=9, warmup_rounds=1)
     items, plain, ours = item.tolist(), [], benchmark.stats.stats.median
     for _ in range(3):
         began = time.perf_counter()

@@ -55,7 +55,7 @@ class ReplayTask:
     def key(self) -> str:
         """A digest that is the same for two runs that would do the same, whatever their files are called."""
         replay = self.replay
-        settings = [asdict(replay.settings), replay.q, (replay.solver or "").rpartition(":")[2]]
+        settings = [asdict(replay.settings), replay.parameters_of(self.name), (replay.solver or "").rpartition(":")[2]]
         content = [self.workload, self.caches.content_hash, self.name.rpartition(":")[2], self.code, settings]
         return hashlib.sha256(to_json(content).encode()).hexdigest()[:20]
 

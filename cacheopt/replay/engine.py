@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,7 @@ class Replay:
     Attributes:
         solver: it replaces the solver of each planned policy that leaves the choice to the user.
         defined: by name, the users' own policies that run in this process.
-        q: qLRU-Δ's factor on the chance to admit.
+        parameters: the values that the user has given for the reactive policies' own parameters, by name.
         first_row: the row of the log with which `periods` begin.
     """
 
@@ -55,7 +55,7 @@ class Replay:
     settings: Settings = field(default_factory=Settings)
     solver: str | None = None
     defined: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
-    q: float = QLRU_Q
+    parameters: Mapping[str, float] = field(default_factory=dict)
     first_row: int = 0
 
     @cached_property
@@ -102,13 +102,18 @@ class Replay:
                     self.check_plannable()
                     return self.follow(users.planning(), blank, caches)
             if isinstance(entry, Reacting):
-                return self._react(lambda stage: entry.start(stage, self.settings.seed, self.q), blank, caches)
+                return self._react(partial(entry.start, **self.parameters_of(name)), blank, caches)
             with self._built_in(name) as policy:
                 return self.follow(policy, blank, caches)
         except Exception as error:
             status = "skipped" if isinstance(error, Skip) else "error"
             message, traceback = describe(error), traceback_of(error)
             return [replace(outcome, status=status, message=message, traceback=traceback) for outcome in blank]
+
+    def parameters_of(self, name: str) -> dict[str, float]:
+        """The values of the parameters that a built-in reactive policy takes. Any other policy has none."""
+        entry, given = POLICIES.get(name), {"seed": self.settings.seed, **self.parameters}
+        return {key: given[key] for key in entry.parameters if key in given} if isinstance(entry, Reacting) else {}
 
     def follow(self, policy: Policy, blank: Sequence[Outcome], caches: Sequence[Instance]) -> list[Outcome]:
         """Run a planned policy: ask for its plans, serve the period with them, and only then show it that period."""
@@ -230,7 +235,7 @@ def variants(
         if name == "eps-greedy":
             each = {value: replace(replay, settings=replace(replay.settings, epsilon=value)) for value in epsilons}
         elif name == "qlru-delta":
-            each = {value: replace(replay, q=value) for value in qs}
+            each = {value: replace(replay, parameters={**replay.parameters, "q": value}) for value in qs}
         else:
             each = {0.0: replace(replay, settings=replace(replay.settings, epsilon=epsilons[0]))}
         for value, own in each.items():
@@ -242,7 +247,7 @@ def run_policies(
     names: Sequence[str],
     caches: Sequence[Instance],
     epsilons: Sequence[float] = (Settings.epsilon,),
-    qs: Sequence[float] = (Replay.q,),
+    qs: Sequence[float] = (QLRU_Q,),
 ) -> list[Outcome]:
     runs = variants(replay, names, epsilons, qs)
     return [replace(outcome, policy=label) for name, label, own in runs for outcome in own.run(name, caches)]

@@ -10,6 +10,7 @@ from cacheopt.model.cost import evaluate
 from cacheopt.model.instance import Instance
 from cacheopt.model.prices import ORIGIN
 from cacheopt.replay.reactive.evictions import evicting
+from cacheopt.replay.reactive.queue import LRU
 from cacheopt.replay.simulation import Simulation, Stage
 from cacheopt.replay.single_requests import for_reacting
 from cacheopt.runtime.clock import Clock
@@ -49,7 +50,7 @@ def score_later(
     if can_write_out(requests):
         halves = Periods(np.array([0, cut, len(requests)]), requests.time[[cut - 1, -1]], None)
         stage = Stage(instance, *for_reacting(requests, halves, seed), scenario.network.on_path)
-        lru = Simulation(stage, evicting("lru", stage)).step(2)
+        lru = Simulation(stage, evicting(LRU, stage)).step(2)
         lru_hit_ratio, lru_origin_bytes = float(lru["network_hits"][1] / later), float(lru["origin_bytes"][1])
     scores = {
         "requests": later,

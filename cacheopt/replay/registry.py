@@ -17,8 +17,12 @@ from cacheopt.replay.policy import Network, Policy
 from cacheopt.replay.reactive.evictions import evicting
 from cacheopt.replay.reactive.hindsight import Hindsight
 from cacheopt.replay.reactive.marginal import Marginal
-from cacheopt.replay.reactive.strategies import Strategy
-from cacheopt.replay.simulation import Contents, Stage
+from cacheopt.replay.reactive.queue import FIFO, LRU
+from cacheopt.replay.reactive.ranked import BELADY, GDSF, LFU
+from cacheopt.replay.reactive.s3fifo import S3FIFO
+from cacheopt.replay.reactive.sieve import SIEVE
+from cacheopt.replay.reactive.strategies import leave_copy_down, multi_lru, probcache, qlru_delta
+from cacheopt.replay.simulation import Contents
 from cacheopt.runtime import plugins
 from cacheopt.solvers.interface import Solver
 from cacheopt.traces.scenario import Scenario
@@ -37,20 +41,13 @@ class Planning(NamedTuple):
 
 
 class Reacting(NamedTuple):
-    """A policy that admits and evicts request by request. `start` takes the stage, the seed and qLRU-Δ's q."""
+    """A policy that admits and evicts request by request. `start` takes the stage, and its `parameters` by name."""
 
     summary: str
-    start: Callable[[Stage, int, float], Contents]
+    start: Callable[..., Contents]
+    parameters: tuple[str, ...] = ()
     foresight: bool = False
     needs_path: bool = False
-
-
-def _eviction(name: str, summary: str, *, foresight: bool = False) -> Reacting:
-    return Reacting(summary, lambda stage, seed, q: evicting(name, stage), foresight)
-
-
-def _strategy(name: str, summary: str, *, needs_path: bool = False) -> Reacting:
-    return Reacting(summary, partial(Strategy, name), needs_path=needs_path)
 
 
 POLICIES: dict[str, Planning | Reacting] = {
@@ -77,25 +74,30 @@ POLICIES: dict[str, Planning | Reacting] = {
         "planned: local, but random with probability epsilon", predicting(Counts), "eps-greedy", True
     ),
     "random": Planning("planned: a new random set each period", predicting(Counts), "random", True),
-    "marginal": Reacting(
-        "reactive: ours, which keeps what has saved most of late", lambda stage, seed, q: Marginal(stage)
+    "marginal": Reacting("reactive: ours, which keeps what has saved most of late", Marginal),
+    "lru": Reacting("reactive: evicts the least recently used", partial(evicting, LRU)),
+    "fifo": Reacting("reactive: evicts the oldest", partial(evicting, FIFO)),
+    "lfu": Reacting("reactive: evicts the least used since admission", partial(evicting, LFU)),
+    "sieve": Reacting("reactive: FIFO that spares files with a hit", partial(evicting, SIEVE)),
+    "gdsf": Reacting("reactive: evicts by requests over size, with ageing", partial(evicting, GDSF)),
+    "s3fifo": Reacting("reactive: a small queue tries files out for the main one", partial(evicting, S3FIFO)),
+    "lcd": Reacting(
+        "reactive, on a path: LRU, and only the cache below the source admits", leave_copy_down, needs_path=True
     ),
-    "lru": _eviction("lru", "reactive: evicts the least recently used"),
-    "fifo": _eviction("fifo", "reactive: evicts the oldest"),
-    "lfu": _eviction("lfu", "reactive: evicts the least used since admission"),
-    "sieve": _eviction("sieve", "reactive: FIFO that spares files with a hit"),
-    "gdsf": _eviction("gdsf", "reactive: evicts by requests over size, with ageing"),
-    "s3fifo": _eviction("s3fifo", "reactive: a small queue tries files out for the main one"),
-    "lcd": _strategy("lcd", "reactive, on a path: LRU, and only the cache below the source admits", needs_path=True),
-    "probcache": _strategy("probcache", "reactive, on a path: LRU, and each cache admits by chance", needs_path=True),
-    "multi-lru": _strategy("multi-lru", "reactive: LRU, and on a miss all cells in reach admit"),
-    "qlru-delta": _strategy("qlru-delta", "reactive: LRU that admits and refreshes by what a copy saves"),
+    "probcache": Reacting(
+        "reactive, on a path: LRU, and each cache admits by chance", probcache, ("seed",), needs_path=True
+    ),
+    "multi-lru": Reacting("reactive: LRU, and on a miss all cells in reach admit", multi_lru),
+    "qlru-delta": Reacting("reactive: LRU that admits and refreshes by what a copy saves", qlru_delta, ("seed", "q")),
     "static": Planning("foresight: the best fixed placement", Static, "auto", True, True),
     "oracle": Planning("foresight: the best placement for each period's true demand", Oracle, "lagrangian", True, True),
-    "belady": _eviction("belady", "foresight: evicts what is needed latest; equal sizes only", foresight=True),
+    "belady": Reacting(
+        "foresight: evicts what is needed latest; equal sizes only", partial(evicting, BELADY), foresight=True
+    ),
     "hindsight": Reacting(
         "foresight: nearly the best reactive schedule, with a bound",
-        lambda stage, seed, q: Hindsight(stage),
+        Hindsight,
+        ("time_limit",),
         foresight=True,
     ),
 }

@@ -49,6 +49,7 @@ def _type_of_kernel(kernel: Kernel, _: Any) -> Any:
 
 def _globals_used(kernel: Kernel) -> Iterator[Any]:
     """Yield the constants, records, functions and kernels that a kernel names, also as members of a module."""
+    yield from (cell.cell_contents for cell in kernel.function.__closure__ or ())
     names = _names_in(kernel.function.__code__)
     scope = kernel.function.__globals__
     for used in (scope[name] for name in names if name in scope):

@@ -13,11 +13,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Kernel:
-    """A kernel is a function that Numba compiles when it is first called. It may call other kernels, of any module."""
+    """A kernel is a function that Numba compiles when it is first called. It may call other kernels, of any module.
+
+    It may also be defined inside a function that is given kernels, and call those. That is how one loop serves many
+    policies. Their names then become part of its own, since compiled code is stored and linked by name.
+    """
 
     def __init__(self, function: Callable[..., Any], *, is_lean: bool) -> None:
         self.function = function
         self.is_lean = is_lean
+        self.__module__ = function.__module__
+        for cell in function.__closure__ or ():
+            inner = cell.cell_contents.function
+            function.__name__ += f"_{inner.__module__.rpartition('.')[2]}_{inner.__name__}"
+            function.__qualname__ = function.__name__
+
+    def __reduce__(self) -> str:
+        """Pickle by name. Numba pickles the kernels that another is given, to tell its versions apart."""
+        return self.function.__qualname__
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)

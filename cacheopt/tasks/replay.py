@@ -22,6 +22,7 @@ from cacheopt.replay.budget import EQUAL, FITTED, Budget
 from cacheopt.replay.engine import Replay, mean_capacity, run_policies, usable_policies, variants
 from cacheopt.replay.outcome import CachesKey, Outcome
 from cacheopt.replay.reactive.evictions import evicting
+from cacheopt.replay.reactive.queue import LRU
 from cacheopt.replay.simulation import Simulation, Stage
 from cacheopt.replay.single_requests import refusal
 from cacheopt.replay.sizing import least_capacity
@@ -157,9 +158,14 @@ def start_replay(
         raise InputError(f"--start {options.start} leaves none of the {counted(len(periods), 'period')}")
     settings = Settings(options.time_limit, options.seed)
     solver, defined = options.placing_solver, {name: code for name, code in named.items() if code}
-    return Replay(scenario, periods, settings, solver and (plugin_target(solver) or solver), defined).after(
-        options.start
-    )
+    return Replay(
+        scenario,
+        periods,
+        settings,
+        solver and (plugin_target(solver) or solver),
+        defined,
+        options.values_given("time_limit"),
+    ).after(options.start)
 
 
 def policies_for(replay: Replay, names: Sequence[str]) -> list[str]:
@@ -223,7 +229,7 @@ def _load_numba() -> None:
     try:
         requests = Requests.in_order(np.zeros(1), np.zeros(1, dtype=np.int32))
         stage = Stage(Instance([1], [1], [[0]]), requests, Periods.of(requests.time))
-        Simulation(stage, evicting("lru", stage)).step()
+        Simulation(stage, evicting(LRU, stage)).step()
     finally:
         sys.setswitchinterval(interval)
 

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cacheopt import Instance
-from cacheopt.replay.reactive.evictions import Evicting, evicting
+from cacheopt.replay.reactive.evictions import Evicting
+from cacheopt.replay.registry import POLICIES
 from cacheopt.replay.simulation import Simulation, Stage
 from cacheopt.traces.log import Requests
 from cacheopt.traces.log_files import read_log
@@ -15,8 +16,13 @@ from cacheopt.traces.periods import Periods
 
 def react(policy, caches, requests, periods):
     stage = Stage(caches, requests, periods)
-    simulation = Simulation(stage, evicting(policy, stage))
+    simulation = Simulation(stage, POLICIES[policy].start(stage))
     return simulation.step(len(periods)), simulation.seconds
+
+
+def on_any_network(policy, stage):
+    """The general engine, also where a single cache has a quicker one."""
+    return Evicting(*POLICIES[policy].start.args, stage)
 
 
 def one_cell(item, size, capacity, periods):
@@ -117,7 +123,7 @@ def test_libcachesims_hits_with_sizes(data, trace, capacity, hits):
     log = read_log(data(trace))
     item = log.requests.item[log.size[log.requests.item] > 0]
     stage = one_cell(item, log.size, capacity, 1)
-    assert {name: (Evicting(name, stage).serve(0, 1).source == 0).sum() for name in hits} == hits
+    assert {name: (on_any_network(name, stage).serve(0, 1).source == 0).sum() for name in hits} == hits
 
 
 @given(st.integers(0, 10**6))
@@ -125,7 +131,7 @@ def test_s3fifo_reports_what_it_holds(seed):
     rng = np.random.default_rng(seed)
     size, capacity, item = rng.integers(0, 6, 40), int(rng.integers(0, 70)), rng.zipf(1.3, 300).astype(np.int32) % 40
     stage, held = one_cell(item, size, capacity, len(item)), set()
-    contents = Evicting("s3fifo", stage)
+    contents = on_any_network("s3fifo", stage)
     for i, f in enumerate(item):
         source, moves, _ = contents.serve(i, i + 1)
         assert (source[0] == 0) == (f in held)
@@ -141,7 +147,7 @@ def test_a_lone_cache_gives_the_figures_of_the_general_engine(policy, seed):
     caches = Instance(rng.integers(0, 9, 20) / (1 + seed % 2 * 3), [2 * seed], np.zeros(20))
     requests = Requests.in_order(np.sort(rng.integers(40, size=400)) ** 1.3, rng.zipf(1.3, 400) % 20)
     stage = Stage(caches, requests, Periods.of(requests.time, seconds=3))
-    lone, general = Simulation(stage, evicting(policy, stage)), Simulation(stage, Evicting(policy, stage))
+    lone, general = Simulation(stage, POLICIES[policy].start(stage)), Simulation(stage, on_any_network(policy, stage))
     assert not isinstance(lone.contents, Evicting)
     for periods in 1, 7, len(stage.periods) - 8:
         np.testing.assert_equal(lone.step(periods), general.step(periods))
@@ -152,6 +158,6 @@ def test_reading_ahead_in_a_large_library_changes_nothing():
     item = np.random.default_rng(0).zipf(1.02, 1_500_000) % 2_000_000
     requests = Requests.in_order(np.zeros(len(item)), item)
     stage = Stage(Instance(np.ones(2_000_000), [5000], np.zeros(2_000_000)), requests, Periods.of(requests.time, 7))
-    general = Evicting("lru", stage)
+    general = on_any_network("lru", stage)
     assert general.store.pairs > 500_000
-    assert np.array_equal(general.serve(0, 7).source, evicting("lru", stage).serve(0, 7).source)
+    assert np.array_equal(general.serve(0, 7).source, POLICIES["lru"].start(stage).serve(0, 7).source)

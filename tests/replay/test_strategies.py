@@ -43,7 +43,8 @@ def random_stage(kind, seed, *, requests=150, files=9, lowest_peer=100):
 
 
 def run(name, stage, steps=None, q=0.7):
-    simulation = Simulation(stage, POLICIES[name].start(stage, 3, q))
+    parameters = {key: value for key, value in {"seed": 3, "q": q}.items() if key in POLICIES[name].parameters}
+    simulation = Simulation(stage, POLICIES[name].start(stage, **parameters))
     return joined([simulation.step(periods) for periods in steps or [len(stage.periods)]]), simulation
 
 

@@ -1,7 +1,8 @@
 """What all compiled policies share: a store, and the way that a stretch of periods is handed to their kernel."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,22 @@ class Stretch(NamedTuple):
     start: Ints
     source: Ints
     moves: Floats
+
+
+class Eviction(NamedTuple):
+    """The rule by which one cache throws files out. `evictions` runs it on any network.
+
+    Both kernels take the state, the store, a cell, a file and the number of the request.
+
+    Attributes:
+        start: makes the state of empty caches, a record whose `nodes` have a row for each pair. It may raise Skip.
+        see_hit: a kernel that is told of a request for a file that the cell holds.
+        make_room: a kernel that removes copies until the file fits, and returns True, or False to pass the file by.
+    """
+
+    start: Callable[[Stage, Paths, Store], Any]
+    see_hit: Callable[[Any, Store, int, int, int], None]
+    make_room: Callable[[Any, Store, int, int, int], bool]
 
 
 class Compiled(ABC):

@@ -13,21 +13,20 @@ from cacheopt.replay.reactive.store import whole_sizes
 from cacheopt.replay.simulation import Served, Stage
 from cacheopt.runtime.jit import lean_kernel, read_only
 
-EVICTIONS = "lru", "fifo"
 _QUEUED_AT, _SIZE = range(2)
 """The columns for each file. They lie side by side, as in a large library the time goes into fetching them."""
 _TAIL, _ROOM, _COPIES = range(3)
 
 
 class LoneCache:
-    """The contents of a network that has one cell and no areas."""
+    """The contents of a network with one cell and no areas: LRU if a hit `refreshes` a file, and else FIFO."""
 
-    def __init__(self, eviction: str, stage: Stage) -> None:
+    def __init__(self, stage: Stage, *, refreshes: bool) -> None:
         size, (self._capacity,), self._unit = whole_sizes(stage.caches)
         self._files = np.column_stack([np.full(len(size), -1), size])
         self._state = np.array([0, self._capacity, 0])
         (self._item,) = read_only(np.ascontiguousarray(stage.requests.item, np.int32))
-        self._start, self._refreshes = stage.periods.start, eviction == "lru"
+        self._start, self._refreshes = stage.periods.start, refreshes
         self.fetched = np.zeros(1)
 
     def serve(self, first: int, end: int) -> Served:

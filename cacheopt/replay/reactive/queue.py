@@ -4,10 +4,15 @@ A queue is a ring of pairs through a node of its own. It is an array of `nodes`,
 QUEUES rows for each cell.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cacheopt.arrays import Ints
-from cacheopt.replay.reactive.store import Store, remove
+from cacheopt.replay.paths import Paths
+from cacheopt.replay.reactive.compiled import Eviction
+from cacheopt.replay.reactive.store import Store, pair_of, remove, size_of
+from cacheopt.replay.simulation import Stage
 from cacheopt.runtime.jit import lean_kernel
 
 OLDER, NEWER, FILE, MARK = range(4)
@@ -15,10 +20,16 @@ OLDER, NEWER, FILE, MARK = range(4)
 QUEUES = 3
 
 
-def empty_queues(store: Store) -> Ints:
+class Queues(NamedTuple):
+    """The queues of all cells."""
+
+    nodes: Ints
+
+
+def empty_queues(stage: Stage, paths: Paths, store: Store) -> Queues:
     nodes = np.zeros((store.pairs + QUEUES * len(store.room), 4), dtype=np.int32)
     nodes[store.pairs :, OLDER] = nodes[store.pairs :, NEWER] = np.arange(store.pairs, len(nodes))
-    return nodes
+    return Queues(nodes)
 
 
 @lean_kernel
@@ -42,18 +53,31 @@ def append(nodes: Ints, ring: int, pair: int) -> None:
 
 
 @lean_kernel
-def refresh(nodes: Ints, cell: int, pair: int) -> None:
-    """LRU's answer to a hit: the copy becomes the newest."""
-    unlink(nodes, pair)
-    append(nodes, ring_of(nodes, cell, 0), pair)
+def refresh(queues: Queues, store: Store, cell: int, file: int, request: int) -> None:
+    """Make a copy the newest."""
+    pair = pair_of(store, cell, file)
+    unlink(queues.nodes, pair)
+    append(queues.nodes, ring_of(queues.nodes, cell, 0), pair)
 
 
 @lean_kernel
-def queue_in(store: Store, nodes: Ints, cell: int, pair: int, size: int) -> None:
+def _pass_over(queues: Queues, store: Store, cell: int, file: int, request: int) -> None:
+    """Leave a copy where it is."""
+
+
+@lean_kernel
+def queue_in(queues: Queues, store: Store, cell: int, file: int, request: int) -> bool:
     """Evict the oldest copies until a new one fits, and queue that."""
+    nodes, pair, size = queues.nodes, pair_of(store, cell, file), size_of(store, file)
     ring = ring_of(nodes, cell, 0)
     while store.room[cell] < size:
         oldest = nodes[ring, NEWER]
         unlink(nodes, oldest)
         remove(store, cell, nodes[oldest, FILE])
+    nodes[pair, FILE] = file
     append(nodes, ring, pair)
+    return True
+
+
+LRU = Eviction(empty_queues, refresh, queue_in)
+FIFO = Eviction(empty_queues, _pass_over, queue_in)

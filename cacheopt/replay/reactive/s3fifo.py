@@ -6,11 +6,16 @@ file, and until the first eviction the main queue takes what the small one has n
 A node's mark is its hits, up to 3, plus 4 times its place: 0 for nowhere, and else one more than its queue.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cacheopt.arrays import Ints
-from cacheopt.replay.reactive.queue import FILE, MARK, NEWER, append, ring_of, unlink
-from cacheopt.replay.reactive.store import Store, remove, size_of
+from cacheopt.replay.paths import Paths
+from cacheopt.replay.reactive.compiled import Eviction
+from cacheopt.replay.reactive.queue import FILE, MARK, NEWER, append, empty_queues, ring_of, unlink
+from cacheopt.replay.reactive.store import Store, pair_of, remove, size_of, whole_sizes
+from cacheopt.replay.simulation import Stage
 from cacheopt.runtime.jit import lean_kernel
 
 _NOWHERE, _SMALL, _MAIN, _GHOST = range(-1, 3)
@@ -18,25 +23,36 @@ _LARGEST, _HAS_EVICTED = 3, 4
 """A cell's row of `loads` has the size of what is in each queue, and then these two."""
 
 
-def empty_loads(size: Ints, capacity: Ints) -> Ints:
+class ThreeQueues(NamedTuple):
+    """The queues of all cells, and how full each is."""
+
+    nodes: Ints
+    loads: Ints
+
+
+def _start(stage: Stage, paths: Paths, store: Store) -> ThreeQueues:
     """A cell admits what is smaller than its small queue. So that a tiny one is not empty, also the smallest files."""
+    size, capacity, _ = whole_sizes(stage.caches)
     loads = np.zeros((len(capacity), 5), dtype=np.int64)
     smallest = size.min(where=size > 0, initial=capacity.max())
     loads[:, _LARGEST] = np.minimum(capacity, np.maximum((0.1 * capacity).astype(np.int64) - 1, smallest))
-    return loads
+    return ThreeQueues(empty_queues(stage, paths, store).nodes, loads)
 
 
 @lean_kernel
-def count_hit(nodes: Ints, pair: int) -> None:
+def _count_hit(queues: ThreeQueues, store: Store, cell: int, file: int, request: int) -> None:
+    nodes, pair = queues.nodes, pair_of(store, cell, file)
     if nodes[pair, MARK] & 3 < 3:
         nodes[pair, MARK] += 1
 
 
 @lean_kernel
-def s3fifo_in(store: Store, nodes: Ints, loads: Ints, cell: int, pair: int, size: int) -> bool:
+def _s3fifo_in(queues: ThreeQueues, store: Store, cell: int, file: int, request: int) -> bool:
     """Evict until a new copy fits, and queue that. False if it is too large to be admitted."""
+    nodes, loads, pair, size = queues.nodes, queues.loads, pair_of(store, cell, file), size_of(store, file)
     if size > loads[cell, _LARGEST]:
         return False
+    nodes[pair, FILE] = file
     capacity = store.capacity[cell]
     small, was_ghost = int(0.1 * capacity), _queue_of(nodes, pair) == _GHOST
     _move(store, nodes, loads, cell, pair, _NOWHERE, 0)
@@ -79,3 +95,6 @@ def _move(store: Store, nodes: Ints, loads: Ints, cell: int, pair: int, queue: i
     if queue != _NOWHERE:
         append(nodes, ring_of(nodes, cell, queue), pair)
         loads[cell, queue] += size
+
+
+S3FIFO = Eviction(_start, _count_hit, _s3fifo_in)
