@@ -51,12 +51,25 @@ def by_counts(scenario: Scenario, periods: Periods, *, may_be_sparse: bool = Fal
     With `may_be_sparse`, the demand is sparse where that is much smaller.
     """
     log = scenario.log
-    psi = active_people(scenario, periods)
+    psi = _usual_people(scenario, periods)
     counts = Entries.of_lists(log.requests.area, log.requests.item, weights(log.requests), log.files)
     demand = counts._replace(value=counts.value / len(periods))
     is_sparse = may_be_sparse and demand.is_worth_keeping(log.areas)
     meta = {"method": "counts", "rate": float(demand.value.sum() / psi.sum())}
     return Learned(demand if is_sparse else demand.matrix(log.areas), psi, meta)
+
+
+def _usual_people(scenario: Scenario, periods: Periods) -> Floats:
+    """Return the mean number of people in each cell as a period ends. Without positions, only users are seen."""
+    if scenario.positions is not None and scenario.layout is not None:
+        moments = periods.end[:: 1 + len(periods) // _CALIBRATION_MOMENTS].clip(max=scenario.log.requests.time[-1])
+        people = np.zeros(scenario.log.cells)
+        for crowd in filter(None, map(scenario.crowd, moments.tolist())):
+            cell = scenario.layout.locate(crowd.now)
+            people += np.bincount(cell[cell >= 0], crowd.people[cell >= 0], len(people)) / len(moments)
+        if people.any():
+            return people
+    return active_people(scenario, periods)
 
 
 def active_people(scenario: Scenario, periods: Periods) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.model.entries import pairs_of
 from cacheopt.model.instance import Instance
+from cacheopt.notes import note
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import lagrangian
 from cacheopt.solvers.interface import Settings
@@ -93,6 +94,8 @@ class _Rented:
 
 def split_budget(instance: Instance, budget: float, settings: Settings) -> Split:
     """Split `budget` for the instance's demand and prices. Its capacities, limits and `held` play no part."""
+    if instance.bandwidth is not None:
+        note("--budget is split as if bandwidth had no limit")
     instance = instance.without_limits()
     rented = _Rented(instance, budget, settings)
     rents = rented.rents
