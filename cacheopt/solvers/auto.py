@@ -9,11 +9,12 @@ large for HiGHS to help gets our own search alone.
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats
+from cacheopt.errors import CacheoptError, describe
 from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.instance import Instance
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
-from cacheopt.runtime.worker import Failed
+from cacheopt.runtime.worker import Overdue
 from cacheopt.solvers import child, flow, greedy, lagrangian
 from cacheopt.solvers.exact import LOAD, SOLVE, is_too_large
 from cacheopt.solvers.interface import Answer, Settings, is_closed
@@ -25,8 +26,8 @@ _NEIGHBOURHOOD = 400  # pairs: more can hold a better placement, and take HiGHS 
 _NEIGHBOURHOOD_SECONDS = 1.5  # longer closes more of them, and leaves time for fewer
 
 
-class _FalseBound(Exception):
-    """The back end's bound is above the cost of a placement that we hold."""
+class _HelpFailed(Exception):
+    """HiGHS has crashed, or its bound is above the cost of a placement that we hold."""
 
 
 def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
@@ -43,14 +44,15 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     if best.done or clock.expired:
         return best.answer()
     has_help = method.reduced_costs() is not None and not is_too_large(best.form)
+    message = None
     while not (best.done or is_closed(best.cost, best.bound) or clock.expired):
         try:
             can_gain = _round(method, settings, rng, clock) if has_help else method.resume(clock)
-        except _FalseBound as error:
-            return best.answer(str(error))
+        except _HelpFailed as error:
+            has_help, can_gain, message = False, True, f"{error}, so our own search went on alone"
         if not can_gain:
             break
-    return best.answer()
+    return best.answer(message)
 
 
 def _start(instance: Instance, settings: Settings, clock: Clock) -> Method:
@@ -87,8 +89,10 @@ def _round(method: Method, settings: Settings, rng: np.random.Generator, clock: 
         while not (worker.ready() or best.done or slice_.expired) and method.resume(clock):
             pass
         answer = worker.result(0 if best.done else slice_.remaining + 0.5)
-    except Failed:
+    except Overdue:
         return not whole
+    except CacheoptError as error:
+        raise _HelpFailed(f"HiGHS failed ({describe(error)})") from None
     except BaseException:
         worker.close()
         raise
@@ -96,7 +100,7 @@ def _round(method: Method, settings: Settings, rng: np.random.Generator, clock: 
     if whole and answer.lower_bound is not None:
         bound = min(cutoff - margin, answer.lower_bound)
         if bound > best.cost + margin:
-            raise _FalseBound(f"HiGHS gave a false bound, {bound:.10g}, which was left out")
+            raise _HelpFailed(f"HiGHS gave a false bound, {bound:.10g}, which was left out")
         best.offer_bound(bound, answer.margin)
     return not whole
 
