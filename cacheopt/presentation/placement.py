@@ -46,7 +46,10 @@ def _places(instance: Instance, key: str, count: int) -> Floats | None:
 
 
 def _hits_and_loads(instance: Instance, placement: Bools) -> tuple[Floats, Floats]:
-    """Return each area's hit ratio in any cell, or without areas each cell's in itself; and each cell's load."""
+    """Return each area's hit ratio in any cell, or without areas each cell's in itself; and each cell's load.
+
+    An area without demand has NaN.
+    """
     requests, hits = np.zeros((2, instance.areas))
     load = np.zeros(instance.cells + 1)
     for area, file, source, share, demand, _ in shares_of(instance, placement):
@@ -54,7 +57,7 @@ def _hits_and_loads(instance: Instance, placement: Bools) -> tuple[Floats, Float
         requests += np.bincount(area, rate, instance.areas)
         hits += np.bincount(area, rate * is_hit, instance.areas)
         load += np.bincount(source - ORIGIN, rate * instance.size[file], len(load))
-    return np.divide(hits, requests, out=np.zeros_like(hits), where=requests > 0), load[1:]
+    return np.divide(hits, requests, out=np.full_like(hits, np.nan), where=requests > 0), load[1:]
 
 
 def _dot_size(count: int) -> float:
@@ -64,14 +67,17 @@ def _dot_size(count: int) -> float:
 
 def _draw_hits(ax: Any, instance: Instance, hit_ratio: Floats, cells: Floats, areas: Floats) -> None:
     """Draw the areas, each coloured by its hit ratio, and their links and cells if those are few."""
-    dots = ax.scatter(*areas.T, c=hit_ratio, s=_dot_size(len(areas)), cmap="viridis", linewidths=0, zorder=2)
+    style, asks = {"s": _dot_size(len(areas)), "linewidths": 0, "zorder": 2}, ~np.isnan(hit_ratio)
+    ax.scatter(*areas[~asks].T, c="0.7", **style)
+    dots = ax.scatter(*areas[asks].T, c=hit_ratio[asks], cmap="viridis", **style)
     if instance.links is not None and len(instance.links.cell) <= _MOST_LINES:
         ends = np.stack([areas[instance.links.area], cells[instance.links.cell]], axis=1)
         ax.add_collection(LineCollection(list(ends), colors="0.8", linewidths=0.4, zorder=1))
         ax.scatter(*cells.T, marker="^", s=min(16, _dot_size(len(cells))), c="0.2", linewidths=0, zorder=3)
     label = "local hit ratio" if instance.links is None else "hit ratio"
     ax.figure.colorbar(dots, ax=ax, label=label, format=PercentFormatter(1))
-    _as_map(ax, "cells" if instance.links is None else "areas")
+    title = "cells" if instance.links is None else "areas"
+    _as_map(ax, title if asks.all() else f"{title} (grey: no demand)")
 
 
 def _draw_loads(ax: Any, instance: Instance, load: Floats, cells: Floats) -> None:
