@@ -69,8 +69,10 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from cacheopt import api
+    from cacheopt.runtime.clock import untimed
 
+    with untimed():  # a plug-in may be the first to ask
+        from cacheopt import api
     return getattr(api, name)
 
 
