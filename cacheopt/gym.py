@@ -34,7 +34,7 @@ except ImportError:
 
 __all__ = ["CHANNELS", "PlacementEnv", "as_policy"]
 
-_FOR_POLICIES = "policies", "target", "budget", "out", "solver", "epsilon", "q", "time_limit", "labels"
+_FOR_POLICIES = "policies", "target", "budget", "out", "solver", "epsilon", "q", "time_limit", "labels", "placement"
 """The options of a replay that mean nothing to an environment."""
 
 

@@ -108,6 +108,10 @@ def test_the_notebook_goes_from_a_heuristic_to_its_figure(tmp_path, monkeypatch)
     )
 
 
+CORRECTED = {("v2", f".bench[{row}].gap"): None for row in range(8)}
+"""Results that a release got wrong, with the right value: without any bound, `bench` gave gaps to the best cost."""
+
+
 @pytest.mark.parametrize("folder", ["v1", "v2", "v3"], ids=["d867efd", "259973b", "f8776ad"])
 @pytest.mark.full
 def test_a_program_for_a_release_gives_what_it_gave_then(tmp_path, folder):
@@ -123,6 +127,7 @@ def test_a_program_for_a_release_gives_what_it_gave_then(tmp_path, folder):
     assert done.returncode == 0, done.stderr
 
     def check(now, then, place):
+        then = CORRECTED.get((folder, place), then)
         if isinstance(then, dict):
             for key, value in then.items():
                 check(now[key], value, f"{place}.{key}")

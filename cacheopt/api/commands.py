@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from cacheopt.api.signatures import takes
 from cacheopt.model.instance import Instance
+from cacheopt.notes import take_notes
 from cacheopt.options.campaigns import BenchOptions
 from cacheopt.options.generate import GenerateOptions
 from cacheopt.options.learn import LearnOptions
@@ -128,8 +129,8 @@ def bench(options: BenchOptions) -> "pd.DataFrame":
     Args:
 
     Returns:
-        A DataFrame with a row for each run. Its `gap` is to the best proved bound of any run or of the library. A
-        solver that fails has the status "error".
+        A DataFrame with a row for each run. Its `gap` is to the best proved bound of any run or of the library, and
+        NaN if there is none. A solver that fails has the status "error".
 
     Raises:
         InputError: an argument or a file cannot be used.
@@ -146,7 +147,9 @@ def bench(options: BenchOptions) -> "pd.DataFrame":
     runs, _ = task.bench(options)
     if options.out is not None:
         write_report(runs, options.out, options.labels)
-    return runs[_RUN_COLUMNS]
+    runs = runs.assign(gap=runs["gap"].where(runs["bounded"]))[_RUN_COLUMNS]
+    runs.attrs["notes"] = take_notes()
+    return runs
 
 
 @takes(SweepOptions)

@@ -1,6 +1,8 @@
 """`cacheopt bench` runs solvers on many instances, and goes on where an earlier call stopped."""
 
+from cacheopt.notes import take_notes
 from cacheopt.options.campaigns import BenchOptions
+from cacheopt.text import printable
 
 EXAMPLE = "cacheopt bench quick --solver greedy,lagrangian --seeds 2 --out runs"
 Flags = BenchOptions
@@ -14,6 +16,8 @@ def run(flags: Flags) -> int:
 
     assert flags.out is not None
     runs, new = bench(flags)
+    for note in take_notes():
+        print(printable(f"note: {note}"))
     print_summary(summarise(runs, flags.labels))
     added = f"{new:,} runs added to {flags.out / RUNS}, {len(runs) - new:,} were there."
     print(f"\n{added} Next: cacheopt report {flags.out}")

@@ -27,7 +27,7 @@ def run(flags: Flags) -> None:
     check_output(flags.out, folder=True)
     seeds = range(flags.seeds)
     study = {
-        "sweeps": gap_sweeps.run_sweeps(seeds, flags.time_limit, flags.out, runner(flags)),
+        "sweeps": gap_sweeps.run_sweeps(seeds, flags.time_limit, flags.out, runner(flags), flags.redo),
         "worst": [gap_theory.search_worst(greedy, flags.search, seed=0) for greedy in ("greedy", "greedy-density")],
         "family": gap_theory.vanishing_family(),
         "theorem_1": gap_theory.theorem_1(seeds),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from cacheopt import text
 from cacheopt.cli.summaries import PEER_0_REMARK, Q_REMARK, describe_log, describe_size, describe_split
-from cacheopt.cli.verdict import verdict
+from cacheopt.cli.verdict import more_traffic, verdict
 from cacheopt.files.documents import to_json
 from cacheopt.options.replay import ReplayOptions
 from cacheopt.presentation.tabular import Field, Tabular
@@ -59,14 +59,14 @@ def as_text(replayed: Replayed, options: ReplayOptions) -> str:
         lines += [_tier_table(replayed, options), ""]
     lines += map(text.printable, _remarks(replayed, options))
     if closing := verdict(replayed.outcomes, _sizes(replayed), has_target=options.target is not None):
-        lines += ["", text.printable(closing)]
+        traffic = more_traffic(replayed.outcomes, replayed.lru, replayed.model.per, replay.scenario.log.size)
+        lines += ["", text.printable(f"{closing} {traffic}" if traffic and options.target is None else closing)]
     return "\n".join(lines)
 
 
 def _sizes(replayed: Replayed) -> Callable[[float], str]:
     """The function that writes a size: in kB, MB or GB if the log's sizes stand for bytes, and else as a number."""
-    log = replayed.replay.scenario.log
-    unit = log.size_unit if log.sized else None
+    unit = replayed.replay.scenario.log.size_unit
     return describe_size if unit is None else lambda size: text.byte_count(size * unit)
 
 
@@ -105,18 +105,20 @@ def _policy_table(replayed: Replayed, options: ReplayOptions) -> str:
         else:
             shown |= {"local_hit_ratio": outcome.status}
             row["seconds"] = None
-        rows.append(row | shown)
+        rows.append(row | shown | {"fills": row["fill_cost"] and row["fill_cost"] / row["cost"]})
     fields: list[Field] = [
         ("policy", "policy", None),
         ("capacity", "capacity" if options.capacity or options.target else "mean capacity", str),
         ("local_hit_ratio", "local hits", str),
         ("network_hit_ratio", "network hits", text.percent),
-        ("local_byte_hit_ratio", "bytes hit", text.percent),
+        ("local_byte_hit_ratio", "local byte hits", text.percent),
         ("origin_bytes", "origin", _sizes(replayed)),
         ("origin_over_lru", "vs LRU", _change),
         ("cost", "cost", "{:,.0f}".format),
         ("cost_over_lru", "vs LRU", _change),
     ]
+    if any(row["fill_cost"] for row in rows):
+        fields.append(("fills", "of it fills", text.percent))
     if any(row["regret"] is not None for row in rows):
         fields.append(("regret", "regret", "{:,.0f}".format))
     if replayed.model.cells > 1:

@@ -1,10 +1,11 @@
 """The sentence that closes a replay: which policy is best, and by how much. Yardsticks do not compete."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 
+from cacheopt.arrays import Floats
 from cacheopt.replay.budget import EQUAL, FITTED
-from cacheopt.replay.outcome import Outcome
+from cacheopt.replay.outcome import CachesKey, Outcome
 from cacheopt.text import gap_percent
 
 
@@ -32,6 +33,19 @@ def verdict(outcomes: Sequence[Outcome], show_size: Callable[[float], str], *, h
         return f"{best} at every capacity: at {largest} it costs {margins}."
     smaller = _listed([f"{ranking[0].name} at {show_size(ranking[0].capacity)}" for ranking in rankings[:-1]])
     return f"The best is {smaller}; at {largest} it is {last[0].name}, which costs {margins}."
+
+
+def more_traffic(outcomes: Sequence[Outcome], lru: Mapping[CachesKey, Outcome], per: str, size: Floats) -> str | None:
+    """A sentence to add if the policy that is cheapest at the largest capacity draws more from the origin than LRU."""
+    rivals = [outcome for outcome in outcomes if outcome.status == "ok" and not outcome.foresight]
+    best = min(rivals, key=lambda outcome: (-outcome.capacity, _cost(outcome)), default=None)
+    if best is None or (best.over(lru.get(best.caches_key), "origin_bytes") or 0) <= 1 + 1e-9:
+        return None
+    more = _than(best.total("origin_bytes"), lru[best.caches_key].total("origin_bytes"))
+    sentence = f"But it draws {more} LRU from the origin"
+    if per == "request" and size.min() < size.max():
+        return f"{sentence}, as the cost counts requests; --per size counts traffic."
+    return f"{sentence}."
 
 
 def _margins(ranking: Sequence[Outcome], everyone: Sequence[Outcome]) -> str:

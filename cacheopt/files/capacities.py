@@ -44,11 +44,11 @@ class CapacityTable(NamedTuple):
         table = read_table(source, (_CELL, _CAPACITY), options, headerless)
         table.refuse(table.values["capacity"] < 0, "capacity", "is negative")
         table.refuse_repeats("cell", cause="has a second capacity")
-        as_text = read_table(source, (_CELL, replace(_CAPACITY, kind="id")), options, headerless).ids["capacity"]
-        has_unit = [str(text)[-1].isalpha() for text in as_text]
-        if any(has_unit) and not all(has_unit) and "capacity" not in table.units:
-            note(f"some capacities in {source} have no unit; they are taken as bytes")
-        unit = "bytes" if "capacity" in table.units or any(has_unit) else ""
+        unit = "bytes" if "capacity" in (*table.units, *table.with_units) else ""
+        if unit and "capacity" not in table.units:
+            as_text = read_table(source, (_CELL, replace(_CAPACITY, kind="id")), options, headerless).ids["capacity"]
+            if not all(str(text)[-1].isalpha() for text in as_text):
+                note(f"some capacities in {source} have no unit; they are taken as bytes")
         names = (str(table.ids["cell"][code]) for code in table.values["cell"])
         amounts = table.values["capacity"].tolist()
         return cls(source, {name: Capacity(amount, unit) for name, amount in zip(names, amounts)})

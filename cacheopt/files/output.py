@@ -42,13 +42,24 @@ def check_output(path: Path, *, folder: bool = False, apart_from: Path | None = 
         raise InputError(f"{path}: cannot be written: a name may have {_NAME_BYTES} bytes at most")
     if path.exists() and path.is_dir() != folder:
         raise InputError(f"{path}: is a {'file' if folder else 'folder'} already; choose another output")
-    if path.is_file() and any(read.exists() and path.samefile(read) for read in _inputs.get() or ()):
+    if _is_input(path):
         raise InputError(f"{path}: is an input of this command; choose another output")
     nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
     if nearest != path and not nearest.is_dir():
         raise InputError(f"{path}: cannot be written: {nearest} is not a folder")
     if not os.access(nearest, os.W_OK):
         raise InputError(f"{path}: cannot be written: permission denied")
+
+
+def _is_input(path: Path) -> bool:
+    return path.is_file() and any(read.exists() and path.samefile(read) for read in _inputs.get() or ())
+
+
+def remove_outdated(stem: Path, *endings: str) -> None:
+    """Remove files of ours that an earlier run has left, which would pass for this one's. An input stays."""
+    for path in (stem.with_name(stem.name + ending) for ending in endings):
+        if path.is_file() and not _is_input(path):
+            path.unlink()
 
 
 @contextmanager

@@ -87,9 +87,3 @@ class Capacity:
         if self.unit == "%":
             return float(f"{library * self.amount / 100:.12g}")
         return self.amount / 1e6 if self.unit == "bytes" and not sized else self.amount
-
-
-def are_bare(capacities: Capacity | list[Capacity] | None) -> bool:
-    """Whether a capacity is a number without a unit, and none is in bytes."""
-    units = {capacity.unit for capacity in ([capacities] if isinstance(capacities, Capacity) else capacities or ())}
-    return "" in units and "bytes" not in units

@@ -39,7 +39,6 @@ def read_placement(
         rows = open_sheet(source, options)
         if _is_matrix(rows, instance):
             options.applied.add("decimal")  # either mark is read
-            options.note_idle()
             return as_matrix(instance, _read_matrix(rows)), []
         if len(rows.sample) == 1 and list(map(header_key, rows.sample[0][1])) == ["cell", "file"]:
             return empty_placement(instance), []
@@ -95,7 +94,6 @@ def _read_pairs(
 ) -> tuple[Bools, list[OtherCopy]]:
     """Do the work of `read_placement` for a table with a row for each copy."""
     table = read_table(source, _PAIR, options, headerless={2: ("cell", "file")})
-    options.note_idle()
     cell_names, file_names = instance.names
     cell = _indices(table, "cell", cell_names, allow_others=False)
     file = _indices(table, "file", file_names, allow_others=allow_other_files and bool(instance.file_ids))
@@ -146,12 +144,12 @@ def _places(written: Sequence[Id], names: Sequence[Id]) -> Ints:
 
 
 def _plainest(name: str) -> str:
-    """Spell an id with its accents composed, with no protecting apostrophe, and with 7 for 7.0 or 7.000e+00."""
+    """Spell an id with its accents composed, plain line ends, no protecting apostrophe, and 7 for 7.0 or 7.000e+00."""
     if re.fullmatch(r"-?(0|[1-9][0-9]{0,19})\.0+|-?[0-9]\.[0-9]{1,30}[eE][+-][0-9]{1,3}", name):
         number = Decimal(name)
         if number == int(number) and int(number.as_tuple().exponent) <= 0:  # or digits have been lost
             return str(int(number))
-    return normalize("NFC", from_text(name))
+    return normalize("NFC", re.sub("\r\n?", "\n", from_text(name)))
 
 
 def _first_number(names: Sequence[Id]) -> int | None:

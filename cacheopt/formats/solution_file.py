@@ -35,6 +35,7 @@ class Solution:
     cost: float | None = None
     instance_hash: str | None = None
     other_copies: Sequence[OtherCopy] = ()  # where those are allowed
+    is_by_ids: bool = False
 
 
 def write_solution(path: Path, instance: Instance, result: Mapping[str, Any]) -> None:
@@ -112,7 +113,7 @@ def _by_ids(document: dict[str, Any], instance: Instance) -> Solution:
                 placement[cell, file_index[str(file_id)]] = True
             else:
                 other_copies.append((cell, file_id))
-    return Solution(placement, other_copies=other_copies)
+    return Solution(placement, None, document.get("instance_hash"), other_copies, is_by_ids=True)
 
 
 def _from_matlab(variables: dict[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from cacheopt.errors import CacheoptError, describe
 from cacheopt.files.documents import Document, to_json
 from cacheopt.harness import library
 from cacheopt.harness.records import RUN_FORMAT, open_journal
-from cacheopt.harness.runners import Runner, run_all
+from cacheopt.harness.runners import Runner, note_reused, run_all
 from cacheopt.model.cost import empty_cost
 from cacheopt.model.instance import Instance
 from cacheopt.runtime import plugins
@@ -108,10 +108,11 @@ def _code_digest(target: str | None, function: Callable[..., Any] | None) -> str
     return plugins.code_digest(target) if target else built_in_code()
 
 
-def run_campaign(tasks: Sequence[Task], folder: Path, runner: Runner) -> tuple[list[Document], int]:
-    """Run those tasks that the folder has no record of. Return the records of all tasks, and how many are new."""
+def run_campaign(tasks: Sequence[Task], folder: Path, runner: Runner, redo: bool = False) -> tuple[list[Document], int]:
+    """Run the tasks that have no record in the folder, or `redo` all. Return their records, and how many are new."""
     with open_journal(folder) as journal:
-        done = {run["key"] for run in journal.runs}
+        done = set() if redo else {run["key"] for run in journal.runs}
+        note_reused([task.solver for task in tasks if task.key in done])
         missing = [task for task in tasks if task.key not in done]
         cheapest = {entry.hash: entry.best_cost for entry in library.index().values()}
         for run in journal.runs:
@@ -127,7 +128,7 @@ def run_campaign(tasks: Sequence[Task], folder: Path, runner: Runner) -> tuple[l
                         shown_tracebacks.add(result.traceback)
                         show_traceback(f"{task.solver} on {task.instance.name}", result.traceback)
         wanted = {task.key for task in tasks}
-        return [run for run in journal.runs if run["key"] in wanted], len(missing)
+        return list({run["key"]: run for run in journal.runs if run["key"] in wanted}.values()), len(missing)
 
 
 def _note_cost(cheapest: dict[str, float | None], run: Document) -> None:

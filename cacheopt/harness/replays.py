@@ -15,11 +15,10 @@ from cacheopt.errors import CacheoptError, describe
 from cacheopt.files.documents import Document, to_json
 from cacheopt.harness.campaign import built_in_code
 from cacheopt.harness.records import POLICY_RUNS, open_journal
-from cacheopt.harness.runners import Runner, run_all
+from cacheopt.harness.runners import Runner, note_reused, run_all
 from cacheopt.model.instance import Instance
 from cacheopt.replay.engine import Replay, mean_capacity
 from cacheopt.replay.outcome import Outcome
-from cacheopt.replay.registry import plugin_target
 from cacheopt.replay.simulation import Placed, Simulation
 from cacheopt.runtime import plugins
 from cacheopt.runtime.crashes import show_traceback, traceback_of
@@ -93,6 +92,7 @@ def digest_of(replay: Replay) -> str:
         arrays += [scenario.layout.sites, scenario.layout.area]
     if scenario.positions is not None:
         arrays += [scenario.positions.start, scenario.positions.time, scenario.positions.xy]
+    arrays.append(replay.placement)
     people = [list(scenario.log.user_ids), scenario.log.profiles]
     digest = hashlib.sha256(to_json([*people, scenario.network.on_path, scenario.laid_on_tracks]).encode())
     for array in arrays:
@@ -104,14 +104,15 @@ def code_of(replay: Replay, name: str) -> str:
     """A digest of what a policy's run executes. Nothing tells whether a class from Python has changed, so it is new."""
     if name in replay.defined:
         return uuid.uuid4().hex[:20]
-    targets = plugin_target(name), replay.solver and solvers.plugin_target(replay.solver)
+    targets = replay.plugin_of(name), replay.solver and solvers.plugin_target(replay.solver)
     return "+".join([built_in_code(*_PACKAGES), *(plugins.code_digest(target) for target in targets if target)])
 
 
-def run_replays(tasks: Sequence[ReplayTask], folder: Path, runner: Runner) -> tuple[list[Document], int]:
-    """Run the tasks that the folder has no record of. Return each task's record, and how many runs were new."""
+def run_replays(tasks: Sequence[ReplayTask], folder: Path, runner: Runner, redo: bool) -> tuple[list[Document], int]:
+    """Run the tasks that the folder has no record of, or `redo` all. Return each one's record, and how many are new."""
     with open_journal(folder, POLICY_RUNS) as journal:
-        done = {run["key"] for run in journal.runs}
+        done = set() if redo else {run["key"] for run in journal.runs}
+        note_reused([task.label for task in tasks if task.key in done])
         missing = list({task.key: task for task in tasks if task.key not in done}.values())
         shown_tracebacks: set[str | None] = set()
         with closing(run_all(missing, runner)) as finished:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cacheopt.files.output import write_text
+from cacheopt.files.output import remove_outdated, write_text
 from cacheopt.harness import significance, statistics
 from cacheopt.harness.statistics import TIME_SHIFT
 from cacheopt.presentation.plots import figure, look, same_looks, shared_legend
@@ -70,6 +70,10 @@ def write_report(runs: pd.DataFrame, folder: Path, labels: Labels = None) -> Cam
         if ranking.runs["cost"].notna().any():
             with same_looks(runs["solver"]):
                 parts += _write_plots(ranking, folder, suffix, labels)
+    for table in folder.glob("solvers_[0-9]*.tex"):
+        if (stale := table.stem.partition("_")[2]).isdecimal() and int(stale) > len(summary.rankings):
+            for name in "solvers", "gap_time", "profile", "growth":
+                remove_outdated(folder / f"{name}_{stale}", ".md", ".tex", ".csv", ".png", ".pdf")
     parts += map(escaped, summary.claims)
     statistics.every_solver(runs, labels).write_csv(folder / "solvers.csv")
 

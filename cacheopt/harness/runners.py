@@ -2,12 +2,15 @@
 
 import queue
 import threading
+from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, Protocol
 
 from cacheopt.files.documents import Document
 from cacheopt.harness.records import environment
+from cacheopt.notes import note
 from cacheopt.runtime.worker import Worker
+from cacheopt.text import counted
 
 
 class Job(Protocol):
@@ -41,6 +44,13 @@ def run_all(jobs: Sequence[Job], runner: Runner) -> Generator[Finished, None, No
     for job in jobs:
         if job.must_run_here:
             yield job, job.run_here(), environment()
+
+
+def note_reused(names: Sequence[str]) -> None:
+    """Say whose runs, one for each of `names`, were taken from the records."""
+    if names:
+        whose = ", ".join(f"{counted(count, 'run')} of {name}" for name, count in Counter(names).items())
+        note(f"reused from the records: {whose}. If data that a plug-in loads has changed, --redo runs them again")
 
 
 def local_runner(processes: int) -> Runner:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cacheopt.arrays import Floats
+from cacheopt.files.output import remove_outdated
 from cacheopt.presentation.tabular import Field, Labels, Tabular, label_of
 from cacheopt.solvers.interface import PROOF_GAP
 from cacheopt.solvers.registry import SOLVERS
@@ -16,6 +17,8 @@ from cacheopt.text import gap_percent
 
 LEVEL = 0.05  # a difference counts if its p-value is below this
 _FEWEST_PAIRS = 3
+POINTS = "point"
+"""The `unit` of a sweep in which every seed has the same instances."""
 
 
 def paired_tests(
@@ -25,6 +28,7 @@ def paired_tests(
 
     Only instances that both ran on count. `unit` is the column of `frame` that gives one pair for each of its values.
     Runs of one unit are averaged first, as they are not independent. Holm's method adjusts a plug-in's p-values.
+    The POINTS of one instance are no sample, so there the wins are only counted.
     `kind` is the column that names who ran, and any name that is not `built_in` is a plug-in's.
     """
     costs = frame.groupby([unit, "instance_hash", kind], sort=False)["scored_cost"].mean().unstack()
@@ -35,12 +39,14 @@ def paired_tests(
         tests = []
         for rival in names:
             if rival != plugin and len(log_ratios := _log_ratios(costs, plugin, rival)):
-                tests.append({kind: label_of(plugin, labels), "rival": label_of(rival, labels)} | _test(log_ratios))
+                tests.append(
+                    {kind: label_of(plugin, labels), "rival": label_of(rival, labels)} | _test(log_ratios, unit)
+                )
         tested = sorted((test for test in tests if test["p"] is not None), key=lambda test: test["p"])
         untested = [test for test in tests if test["p"] is None]
         _adjust_by_holm(tested)
         for test in tests:
-            test["verdict"] = _verdict(test)
+            test["verdict"] = _verdict(test, unit)
         rows += sorted(tested + untested, key=lambda test: test["change"])
     fields: list[Field] = [
         (kind, kind, None),
@@ -59,13 +65,20 @@ def write_tests(tests: Tabular, folder: Path) -> None:
     """Write the table of `paired_tests`, if it has rows. For LaTeX it has only the main columns."""
     if tests.rows:
         tests.write(folder, "tests", tests.without("wins", "ties", "losses"))
+    elif (folder / "tests.tex").exists() and (folder / "tests.md").exists():
+        remove_outdated(folder / "tests", ".md", ".tex", ".csv")
 
 
 def legend(unit: str) -> str:
     """Return the sentences that explain the table of `paired_tests`."""
+    if unit == POINTS:
+        return (
+            "Cost is the geometric mean change over the points. They are all of one instance, so there is no test. For "
+            f"one, give generate's flags in place of the instance, with --seeds {_FEWEST_PAIRS} or more."
+        )
     return (
         f"A paired t-test on log costs, with one pair for each {unit}, adjusted by Holm's method; p below {LEVEL} "
-        "counts. Cost is the geometric mean change."
+        f"counts, and it takes {_FEWEST_PAIRS} pairs. Cost is the geometric mean change."
     )
 
 
@@ -77,10 +90,10 @@ def _log_ratios(costs: pd.DataFrame, plugin: str, rival: str) -> Floats:
     return np.where(np.abs(logs) <= PROOF_GAP, 0, logs)
 
 
-def _test(log_ratios: Floats) -> dict[str, Any]:
+def _test(log_ratios: Floats, unit: str) -> dict[str, Any]:
     """Count wins, ties and losses, and test them. The p-value is None if all are ties, or if they are too few."""
     p = None
-    if len(log_ratios) >= _FEWEST_PAIRS and log_ratios.any():
+    if unit != POINTS and len(log_ratios) >= _FEWEST_PAIRS and log_ratios.any():
         from scipy.stats import ttest_1samp
 
         with warnings.catch_warnings():
@@ -103,7 +116,11 @@ def _adjust_by_holm(tests: list[dict[str, Any]]) -> None:
         test["p"] = highest
 
 
-def _verdict(test: dict[str, Any]) -> str:
+def _verdict(test: dict[str, Any], unit: str) -> str:
+    if unit == POINTS and (test["wins"] or test["losses"]):
+        if test["wins"] and test["losses"]:
+            return "cheaper or dearer, by the point"
+        return f"{'cheaper' if test['wins'] else 'dearer'} at {'some points' if test['ties'] else 'every point'}"
     if test["p"] is None:
         return "too few to tell" if test["wins"] or test["losses"] else "the same"
     if test["p"] >= LEVEL:

@@ -65,7 +65,7 @@ def score_runs(runs: Sequence[Document], index: Mapping[str, LibraryEntry]) -> p
 
 def _as_frame(runs: Sequence[Document]) -> pd.DataFrame:
     """Make a row for each distinct run, in which one name stands for one solver or one instance."""
-    frame = pd.DataFrame(runs).drop_duplicates("key").reset_index(drop=True)
+    frame = pd.DataFrame(runs).drop_duplicates("key", keep="last").reset_index(drop=True)
     numbers = [*_MEASURES, "seconds", "empty_cost", "cells", "files"]
     frame[numbers] = frame[numbers].astype(float)
     frame["message"] = frame.get("message", pd.Series(dtype=object)).astype(object)

@@ -1,5 +1,6 @@
 """A sweep is a campaign over instances that differ in a parameter or two, with a reference for each optimum."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -50,7 +51,7 @@ class Trial(NamedTuple):
 
 
 def run_sweep(
-    trials: Sequence[Trial], solvers: Entrants, reference_time: float, folder: Path, runner: Runner
+    trials: Sequence[Trial], solvers: Entrants, reference_time: float, folder: Path, runner: Runner, redo: bool
 ) -> tuple[pd.DataFrame, int]:
     """Run each solver on each trial. Return a table with a scored row for each run, and how many runs were new.
 
@@ -66,13 +67,14 @@ def run_sweep(
     if not any(task.solver == REFERENCE and task.function is None for task in templates):
         references = plan((trial.instance for trial in trials), REFERENCE, [0], Settings(reference_time))
     distinct = {task.key: task for task in (*references, *tasks)}
-    runs, new = run_campaign(list(distinct.values()), folder, runner)
+    runs, new = run_campaign(list(distinct.values()), folder, runner, redo)
 
     scored = score_runs(runs, index()).set_index("key")
     frame = scored.loc[[task.key for task in tasks]].reset_index(drop=True)
     frame["solver"] = [task.solver for task in tasks]
     frame["proved"] = frame.apply(is_proved, axis=1)
     frame["lower_bound"] = frame["bound"].where(frame["bounded"])
+    frame["gap"] = frame["gap"].where(frame["bounded"])
     frame["network_byte_hit_ratio"] = frame["byte_hit_ratio"]  # older records have only that name for it
     by_key = {run["key"]: run for run in runs}
     frame["mean_price"] = [_mean_price(task.instance, by_key[task.key]) for task in tasks]
@@ -80,7 +82,9 @@ def run_sweep(
 
 
 def _mean_price(instance: Instance, run: Document) -> float:
-    """What a request pays on average, without storage and fills. A run without a placement counts as empty caches."""
+    """What a request pays on average, without storage and fills. A run that failed counts as empty caches."""
+    if run["status"] == "skipped":
+        return math.nan
     paid = run["empty_cost"]
     if run["cost"] is not None:
         paid = run["cost"] - instance.copy_cost(*pairs_of(as_matrix(instance, run["placement"]))).sum()

@@ -47,6 +47,11 @@ class CampaignOptions(Options, group="where to run"):
     jobs: int = option(
         kinds.number(1, 1024, whole=True), default=1, metavar="J", help="how many runs go on at once on this machine"
     )
+    redo: bool = option(
+        kinds.switch,
+        default=False,
+        help="also repeat the runs that are on record, as after a plug-in's data has changed",
+    )
     scheduler: str | None = option(default=None, metavar="ADDRESS", help="run on the Dask cluster at this address")
 
 

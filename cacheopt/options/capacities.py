@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from cacheopt.errors import InputError
-from cacheopt.files.quantities import Capacity, are_bare
+from cacheopt.files.quantities import Capacity
 from cacheopt.options import kinds
 from cacheopt.options.common import OptionalTable
 from cacheopt.options.declaration import Converted, Options, option
@@ -48,9 +48,19 @@ class CapacityOptions(LogOptions):
 
     @property
     def keeps_size_unit(self) -> bool:
+        return "" in self._units and not self.has_capacity_in_bytes
+
+    @property
+    def has_capacity_in_bytes(self) -> bool:
+        return "bytes" in self._units
+
+    @property
+    def _units(self) -> set[str]:
+        """The units of all the capacities that are given, in whichever way."""
         if self.capacity_table is not None:
-            return are_bare(list(self.capacity_table.by_name.values()))
-        return are_bare(getattr(self, "budget", None) or getattr(self, "capacity", None))
+            return {capacity.unit for capacity in self.capacity_table.by_name.values()}
+        given = getattr(self, "budget", None) or getattr(self, "capacity", None) or []
+        return {capacity.unit for capacity in ([given] if isinstance(given, Capacity) else given)}
 
     def require_capacities(self, ways: str) -> None:
         """Refuse to go on without an option that sets the capacities. The error offers these `ways`."""

@@ -142,6 +142,10 @@ class TraceOptions(RequestOptions, SeedOptions):
         """Whether sizes under a header such as "size (MB)" stay in that unit, as the capacity is a bare number."""
         return False
 
+    @property
+    def has_capacity_in_bytes(self) -> bool:
+        return False
+
     def protect_inputs(self) -> None:
         """Count the files as read already, so that an output which is one of them is refused at once."""
         tables = self.values_given("users", "positions", "sites", "places", "links", "capacities")

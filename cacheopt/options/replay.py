@@ -29,13 +29,20 @@ class RunOptions(CapacityOptions, FillOptions, LabelOptions):
     policies: Entrants | None = option(
         kinds.entrants,
         default=None,
-        shown_default="nine of them; on a network with areas, the reactive strategies and static",
+        shown_default="eleven of them; on a network with areas, the main reactive ones and static",
         flag="--policy",
         metavar="A,B",
         is_main=True,
         is_many=True,
         kw_only=False,
         help="the policies: names from `cacheopt list`, all of them as `all`, or file.py:Class",
+    )
+    placement: Converted[kinds.FilePath | None, Path | None] = option(
+        kinds.path,
+        default=None,
+        metavar="FILE",
+        is_main=True,
+        help="also replay this stored placement, in any form that `check` reads. By default it sets the capacities",
     )
     start: int = option(kinds.number(whole=True), default=0, metavar="T", help="leave out the first so many periods")
     stop: int | None = option(

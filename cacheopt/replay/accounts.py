@@ -38,6 +38,10 @@ class Accounts:
         self._by_source = np.zeros((caches.cells + 1, 2))
         self._home = caches.prices.home.astype(np.int64)
 
+    @property
+    def fill_cost(self) -> float:
+        return float(self._moves[FILL_COST])
+
     def enter(self, requests: Requests, start: Ints, source: Ints, moves: Floats) -> Series:
         """The figures of some periods that follow those entered so far.
 

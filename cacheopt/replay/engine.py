@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.arrays import Floats
+from cacheopt.arrays import Bools, Floats
 from cacheopt.errors import CacheoptError, InputError, describe, located
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
@@ -19,6 +19,7 @@ from cacheopt.options.replay import QLRU_Q
 from cacheopt.replay import plugin
 from cacheopt.replay.accounts import Series, joined
 from cacheopt.replay.outcome import Outcome
+from cacheopt.replay.policies.stored import STORED, Stored
 from cacheopt.replay.policy import Clairvoyant, Network, Period, Policy, Proof
 from cacheopt.replay.registry import POLICIES, Planning, Reacting, plugin_target
 from cacheopt.replay.simulation import Contents, Placed, Simulation, Stage
@@ -47,6 +48,7 @@ class Replay:
         solver: it replaces the solver of each planned policy that leaves the choice to the user.
         defined: by name, the users' own policies that run in this process.
         parameters: the values that the user has given for the reactive policies' own parameters, by name.
+        placement: a stored plan, which runs under the name STORED.
         first_row: the row of the log with which `periods` begin.
     """
 
@@ -56,6 +58,7 @@ class Replay:
     solver: str | None = None
     defined: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     parameters: Mapping[str, float] = field(default_factory=dict)
+    placement: Bools | None = None
     first_row: int = 0
 
     @cached_property
@@ -89,8 +92,10 @@ class Replay:
 
     def run(self, name: str, caches: Sequence[Instance]) -> list[Outcome]:
         """Run one policy on each set of caches. Its failure is an Outcome, not an exception."""
-        code = self.defined.get(name) or plugin_target(name)
-        entry = POLICIES[name] if code is None else None
+        if name == STORED and len(caches) > 1:  # it may fit some of them
+            return [outcome for own in caches for outcome in self.run(name, [own])]
+        code = self.defined.get(name) or self.plugin_of(name)
+        entry = POLICIES.get(name) if code is None else None
         blank = [Outcome(name, mean_capacity(own), bool(entry and entry.foresight)) for own in caches]
         if isinstance(entry, Planning) and entry.solver == "greedy" and not self.solver and np.ptp(caches[0].size) > 0:
             blank = [replace(outcome, message=_SIZE_REMARK) for outcome in blank]
@@ -103,12 +108,18 @@ class Replay:
                     return self.follow(users.planning(), blank, caches)
             if isinstance(entry, Reacting):
                 return self._react(partial(entry.start, **self.parameters_of(name)), blank, caches)
+            if entry is None and self.placement is not None:
+                return self.follow(Stored(self.placement, self.scenario.log.cell_ids), blank, caches)
             with self._built_in(name) as policy:
                 return self.follow(policy, blank, caches)
         except Exception as error:
             status = "skipped" if isinstance(error, Skip) else "error"
             message, traceback = describe(error), traceback_of(error)
             return [replace(outcome, status=status, message=message, traceback=traceback) for outcome in blank]
+
+    def plugin_of(self, name: str) -> str | None:
+        """Where the code of the policy of this name is, or None if it is ours."""
+        return None if name == STORED and self.placement is not None else plugin_target(name)
 
     def parameters_of(self, name: str) -> dict[str, float]:
         """The values of the parameters that a built-in reactive policy takes. Any other policy has none."""
@@ -134,7 +145,9 @@ class Replay:
             policy.observe(period)
             seconds += clock.elapsed  # it learns once for all capacities
         outcomes = [
-            replace(outcome, series=joined(own), by_cell=simulation.by_cell(), seconds=taken)
+            replace(
+                outcome, series=joined(own), by_cell=simulation.by_cell(), fill_cost=simulation.fill_cost, seconds=taken
+            )
             for outcome, own, simulation, taken in zip(blank, figures, simulations, seconds.tolist())
         ]
         if isinstance(policy, Clairvoyant):
@@ -159,8 +172,9 @@ class Replay:
             ends = np.unique(np.searchsorted(stage.periods.start, np.arange(0, len(stage.requests), _STEP)))
             steps = np.diff([*ends[ends < len(stage.periods)], len(stage.periods)]).tolist()
             series = joined([simulation.step(periods) for periods in track(steps, outcome.policy, unit=" steps")])
+            seconds = setting_up + simulation.seconds
             done = replace(
-                outcome, series=series, by_cell=simulation.by_cell(), seconds=setting_up + simulation.seconds
+                outcome, series=series, by_cell=simulation.by_cell(), fill_cost=simulation.fill_cost, seconds=seconds
             )
             proof = getattr(simulation.contents, "proof", None)
             outcomes.append(done if proof is None else _with_proof(done, proof))

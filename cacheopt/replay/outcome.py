@@ -23,6 +23,7 @@ class Outcome:
         series: each period's requests, local_hits, network_hits, bytes_requested, bytes_hit (in the own cell),
             network_bytes_hit, bytes_fetched (into the caches), price_paid (by the requests), cost and origin_bytes.
         by_cell: each cell's totals.
+        fill_cost: the part of its cost that it paid for fills.
         lower_bound: for a yardstick, a cost that no policy of its kind can undercut.
         split: where one total is split over the cells in several ways, the name of this way.
         traceback: where a user's policy crashed, through its own code.
@@ -36,6 +37,7 @@ class Outcome:
     seconds: float = 0.0
     series: Series = field(default_factory=dict)
     by_cell: Series = field(default_factory=dict)
+    fill_cost: float | None = None
     lower_bound: float | None = None
     split: str | None = None
     traceback: str | None = None
@@ -89,6 +91,7 @@ class Outcome:
             "local_byte_hit_ratio": local_bytes,
             "network_byte_hit_ratio": self.ratio("network_bytes_hit", "bytes_requested"),
             "mean_price": self.ratio("price_paid"),
+            "fill_cost": self.fill_cost,
         }
         return fields | {name: value for name, value in (("split", self.split), ("message", self.message)) if value}
 

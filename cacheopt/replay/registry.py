@@ -106,10 +106,10 @@ POLICIES: dict[str, Planning | Reacting] = {
 def default_policies(scenario: Scenario) -> tuple[str, ...]:
     """The policies for a user who names none. On a network with areas, planning every period would take long."""
     if scenario.network.on_path:
-        return "marginal", "lru", "lcd", "probcache", "qlru-delta", "static"
+        return "marginal", "lru", "gdsf", "s3fifo", "lcd", "probcache", "qlru-delta", "static"
     if scenario.log.area_ids is not None:
-        return "marginal", "lru", "multi-lru", "qlru-delta", "static"
-    return "adaptive", "frpl", "counts", "eps-greedy", "random", "lru", "sieve", "static", "oracle"
+        return "marginal", "lru", "gdsf", "s3fifo", "multi-lru", "qlru-delta", "static"
+    return "adaptive", "frpl", "counts", "eps-greedy", "random", "lru", "sieve", "gdsf", "s3fifo", "static", "oracle"
 
 
 def plugin_target(name: str) -> str | None:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Floats
-from cacheopt.files.output import write_csv
+from cacheopt.files.output import remove_outdated, write_csv
 from cacheopt.presentation.plots import figure, look, same_looks, shared_legend
 from cacheopt.presentation.tabular import Labels
 from cacheopt.replay.outcome import Outcome, Row
+from cacheopt.traces.log import RequestLog
 from cacheopt.traces.scenario import Scenario
 
 _WINDOW = 0.05  # of the periods, in the moving window
@@ -30,6 +31,9 @@ def write_results(
     outcomes = [outcome for outcome in outcomes if outcome.series]
     if not outcomes:
         return
+    if (folder / "periods.csv").exists():  # the folder has had an earlier replay's results
+        for plot in "regret", "capacity":
+            remove_outdated(folder / plot, ".png", ".pdf")
     names = scenario.log.cell_ids or range(scenario.log.cells)
     _write_table(folder / "periods.csv", outcomes, _period_rows)
     _write_table(folder / "cells.csv", outcomes, lambda outcome: outcome.cell_rows(names))
@@ -41,7 +45,7 @@ def write_results(
         _draw_regret(folder / "regret", at_largest, labels)
         if is_curve and len({outcome.capacity for outcome in outcomes}) > 1:
             in_order = sorted(outcomes, key=lambda outcome: outcome.capacity)
-            _draw_over_capacity(folder / "capacity", in_order, scenario.log.sized, labels)
+            _draw_over_capacity(folder / "capacity", in_order, scenario.log, labels)
 
 
 def _period_rows(outcome: Outcome) -> list[Row]:
@@ -106,9 +110,9 @@ def _draw_regret(path: Path, outcomes: Sequence[Outcome], labels: Labels) -> Non
         shared_legend(axes, labels)
 
 
-def _draw_over_capacity(path: Path, outcomes: Sequence[Outcome], sized: bool, labels: Labels) -> None:
-    step, unit = size_unit(max(outcome.capacity for outcome in outcomes), sized)
-    traffic, traffic_unit = size_unit(max(outcome.total("origin_bytes") for outcome in outcomes), sized)
+def _draw_over_capacity(path: Path, outcomes: Sequence[Outcome], log: RequestLog, labels: Labels) -> None:
+    step, unit = size_unit(max(outcome.capacity for outcome in outcomes), log)
+    traffic, traffic_unit = size_unit(max(outcome.total("origin_bytes") for outcome in outcomes), log)
     panels: dict[str, Callable[[Outcome], float]] = {"Local hits (%)": lambda o: 100 * (o.ratio("local_hits") or 0)}
     if _shows_network(outcomes):
         panels["Network hits (%)"] = lambda o: 100 * (o.ratio("network_hits") or 0)
@@ -126,9 +130,13 @@ def _draw_over_capacity(path: Path, outcomes: Sequence[Outcome], sized: bool, la
         shared_legend(axes, labels)
 
 
-def size_unit(largest: float, sized: bool) -> tuple[float, str]:
-    """A unit for an axis that reaches `largest`: its size and its name. A log's sizes are taken for bytes."""
-    names = ("bytes", "kB", "MB", "GB", "TB") if sized else ("files", "thousand files", "million files")
-    digits = len(str(int(largest if sized else largest / 10)))
+def size_unit(largest: float, log: RequestLog) -> tuple[float, str]:
+    """A unit for an axis of sizes that reaches `largest`: how many of the log's units it is, and its name."""
+    if log.size_unit is None:
+        noun = "units of size" if log.sized else "files"
+        names: Sequence[str] = noun, f"thousand {noun}", f"million {noun}"
+        digits = len(str(int(largest / 10)))
+    else:
+        names, digits = ("bytes", "kB", "MB", "GB", "TB"), len(str(int(largest * log.size_unit)))
     power = min(len(names) - 1, (digits - 1) // 3)
-    return 1000.0**power, names[power]
+    return 1000.0**power / (log.size_unit or 1), names[power]

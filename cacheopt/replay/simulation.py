@@ -116,6 +116,11 @@ class Simulation:
     def is_over(self) -> bool:
         return self.period == len(self.stage.periods)
 
+    @property
+    def fill_cost(self) -> float:
+        """What the fills have cost so far."""
+        return self._accounts.fill_cost
+
     def step(self, periods: int = 1) -> Series:
         """Serve the next period, or several, and return each one's figures."""
         first, end, clock = self.period, self.period + periods, Clock()

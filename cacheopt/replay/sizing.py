@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cacheopt.arrays import Floats
+from cacheopt.arrays import Floats, Ints
 from cacheopt.model.units import Units
 from cacheopt.replay.outcome import Outcome
 from cacheopt.text import percent
@@ -15,12 +15,13 @@ _PRECISION = 0.005  # of a planned policy's capacity, as each try takes long
 
 
 def least_capacity(
-    run: Callable[[Sequence[float]], list[Outcome]], size: Floats, target: float, *, is_quick: bool
+    run: Callable[[Sequence[float]], list[Outcome]], size: Floats, target: float, *, is_quick: bool, is_limited: bool
 ) -> Outcome:
     """The outcome at a capacity where the share `target` of requests hit in some cell, and just below which fewer do.
 
     Just below is one unit of size less. For a policy that is not quick it may be half a percent. The search takes hits
-    to rise with capacity, which they need not do everywhere.
+    to rise with capacity, which they need not do everywhere. Where bandwidth `is_limited` they can fall, as a large
+    file that comes to fit uses it up. So a ladder of capacities is then tried first, from below.
     """
     units = Units.of(size, np.array([size.sum() * 2]))
 
@@ -31,10 +32,18 @@ def least_capacity(
         return outcome.total("network_hits") >= target * outcome.total("requests") * (1 - 1e-12)
 
     low, high = -1, int(units.size.sum())
-    (best,) = tried([high])
-    if best.series and not reaches(best):
-        most = percent(best.ratio("network_hits"))
-        return replace(best, status="unreached", message=f"with the whole library's capacity it hits only {most}")
+    rungs = _ladder(units.size, high) if is_limited else [high]
+    outcomes: list[Outcome] = []
+    for high in rungs:
+        (best,) = tried([high])
+        if not best.series or reaches(best):
+            break
+        low = high
+        outcomes.append(best)
+    else:
+        most = percent(max(outcome.ratio("network_hits") or 0 for outcome in outcomes))
+        where = "at the best capacity that was tried" if is_limited else "with the whole library's capacity"
+        return replace(best, status="unreached", message=f"{where} it hits only {most}")
     while best.series and high - low > max(1, 0 if is_quick else _PRECISION * high):
         between = np.geomspace(low + 2, high + 2, 3 if is_quick else _AT_ONCE + 2)[1:-1] - 2
         counts = sorted({min(max(round(count), low + 1), high - 1) for count in between.tolist()})
@@ -44,3 +53,10 @@ def least_capacity(
                 break
             low = count
     return best
+
+
+def _ladder(size: Ints, total: int) -> list[int]:
+    """Capacities up to the `total` that rise by half each, and those just below some of the files' sizes."""
+    rising = np.geomspace(1, max(total, 1), 2 + int(np.log(max(total, 1)) / np.log(1.5))).round()
+    just_below = np.quantile(size, np.linspace(0, 1, 17), method="lower") - 1
+    return sorted({total, *(int(count) for count in (*rising, *just_below) if 0 <= count < total)})

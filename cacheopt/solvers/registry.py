@@ -1,7 +1,9 @@
 """This module lists the built-in solvers. Their modules import nothing heavy until they run."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
+from cacheopt.options.solving import SolverOptions
 from cacheopt.runtime import plugins
 from cacheopt.solvers import auto, baselines, exact, flow, genetic, greedy, lagrangian, lp_rounding
 from cacheopt.solvers.interface import Solver
@@ -41,6 +43,20 @@ SOLVERS = {
 }
 DEFAULT = ("auto", "cbc", "cpsat", "greedy", "greedy-density", "local", "eps-greedy", "lru", "random")
 DEFAULT_WITH_LIMITS = ("auto", "cbc", "cpsat", "greedy", "greedy-density", "greedy-routing", *DEFAULT[5:])
+_READERS = {
+    "gap": ("auto", "lagrangian"),
+    "warm_start": ("cbc", "cpsat", "highs"),
+    "epsilon": ("eps-greedy",),
+    "cbc_path": ("cbc",),
+}
+"""The solvers that read each setting, beyond the time limit and the seed."""
+
+
+def note_idle_settings(options: SolverOptions, names: Collection[str]) -> None:
+    """Note the settings that none of these solvers reads."""
+    for setting, readers in _READERS.items():
+        if not set(readers).intersection(names):
+            options.note_idle([setting], f"only {' and '.join(readers)} would read it")
 
 
 def plugin_target(name: str) -> str | None:

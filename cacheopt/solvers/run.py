@@ -12,6 +12,7 @@ from cacheopt.model.certificate import Certificate
 from cacheopt.model.cost import as_lists, describe_overflow, empty_cost, evaluate, trimmed_to_fit
 from cacheopt.model.granularity import cost_unit, rounded_up
 from cacheopt.model.instance import Instance
+from cacheopt.model.plan import with_free_copies_kept
 from cacheopt.model.routing import limits_can_bind
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.crashes import traceback_of
@@ -145,6 +146,8 @@ def run_function(instance: Instance, name: str, solver: Solver, settings: Settin
     except Exception as error:
         return Result(name, "error", seconds=clock.elapsed, message=describe(error), traceback=traceback_of(error))
     seconds = clock.elapsed
+    if built_in and answer.placement is not None:
+        answer = replace(answer, placement=with_free_copies_kept(instance, answer.placement))
     # A plug-in that subtracts its saving from the empty caches' cost may be off by the last digits of that.
     result = _score(instance, name, answer, seconds, 0.0 if built_in else 1e-14 * empty_cost(instance))
     if built_in or result.lower_bound is None:

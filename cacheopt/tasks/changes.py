@@ -1,15 +1,16 @@
 """Loading an instance, and changing it as the options say."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cacheopt.errors import InputError, located
 from cacheopt.files.quantities import Capacity, Stay
-from cacheopt.formats.solution_file import read_solution
+from cacheopt.formats.solution_file import Solution, read_solution
 from cacheopt.generators.generate import capacity_for
 from cacheopt.harness import library
 from cacheopt.model.instance import Instance
@@ -18,6 +19,9 @@ from cacheopt.notes import note, take_notes
 from cacheopt.options import kinds
 from cacheopt.options.common import ChangeOptions, PriceOptions
 from cacheopt.text import counted
+
+if TYPE_CHECKING:
+    from cacheopt.files.tables import TableOptions
 
 _ARGUMENTS = {"origin": "origin", "local": "beta_s", "storage": "storage", "per": "per", "fill": "fill"}
 """The argument of an Instance that each option on prices sets."""
@@ -49,12 +53,20 @@ def load_changed(source: Instance | str | PathLike[str], options: ChangeOptions)
         instance = instance.replace(fill=instance.fill / stay)
     if options.today is None:
         return Loaded(instance, name, stay=stay)
-    today = read_solution(options.today, instance, allow_other_files=True)
+    today = read_plan(options.today, instance, (original.content_hash,))
     if today.other_copies:
         note(f"the plan drops {len(today.other_copies):,} of today's copies as this instance lacks their files")
-    if instance.file_ids and today.instance_hash not in (None, original.content_hash):
-        note(f"{options.today} has positions, not ids; if its files were others, give its .csv instead")
     return Loaded(instance.replace(held=today.placement), name, today.other_copies, stay)
+
+
+def read_plan(
+    path: Path, instance: Instance, hashes: Container[str] = (), tables: "TableOptions | None" = None
+) -> Solution:
+    """Read a placement that may be for other files than the instance's, unless its file has one of the `hashes`."""
+    plan = read_solution(path, instance, tables, allow_other_files=True)
+    if instance.file_ids and not plan.is_by_ids and plan.instance_hash is not None and plan.instance_hash not in hashes:
+        note(f"{path} has positions, not ids; if its files were others, give its .csv instead")
+    return plan
 
 
 def changed(instance: Instance, options: PriceOptions) -> Instance:

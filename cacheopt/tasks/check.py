@@ -3,17 +3,19 @@
 import math
 from dataclasses import dataclass
 
+from cacheopt.errors import InputError
 from cacheopt.formats import hashcode
 from cacheopt.formats.solution_file import Solution, read_solution
 from cacheopt.harness import library
 from cacheopt.model.certificate import read_certificate
 from cacheopt.model.cost import Evaluation, describe_overflow, evaluate
 from cacheopt.model.instance import Instance
+from cacheopt.model.plan import describe_other_copies
 from cacheopt.model.verify import certified_bound
-from cacheopt.notes import take_notes
+from cacheopt.notes import note, take_notes
 from cacheopt.options.solving import CheckOptions
 from cacheopt.solvers.run import relative_gap
-from cacheopt.tasks.changes import load_changed
+from cacheopt.tasks.changes import load_changed, read_plan
 
 _COST_TOLERANCE = 1e-6  # for a stated cost that was rounded when written
 
@@ -63,7 +65,8 @@ class Checked:
 def check(options: CheckOptions) -> Checked:
     """Read the instance, the placement and any certificate, and score the placement."""
     instance = load_changed(options.instance, options).instance
-    solution = read_solution(options.solution, instance, options.tables)
+    solution = _read(options, instance)
+    options.tables.note_idle()
     evaluation = evaluate(instance, solution.placement)
     faults = _overfull_cells(instance, solution, evaluation)
     is_for_another = solution.instance_hash not in (None, instance.content_hash)
@@ -72,6 +75,19 @@ def check(options: CheckOptions) -> Checked:
         faults.append(f"the file states the cost {stated:.10g}, but it is {evaluation.cost:.10g}")
     bound = certified_bound(instance, read_certificate(options.bound, instance)) if options.bound else None
     return Checked(instance, evaluation, faults, is_for_another, bound, take_notes())
+
+
+def _read(options: CheckOptions, instance: Instance) -> Solution:
+    """Read the placement. Unless it was made for this very instance, its ids say which files it has."""
+    try:
+        plan = read_plan(options.solution, instance, (instance.content_hash,), options.tables)
+    except InputError:  # its cells have other names, or it is faulty and fails again
+        return read_solution(options.solution, instance, options.tables)
+    if plan.is_by_ids and plan.instance_hash == instance.content_hash:
+        return read_solution(options.solution, instance)
+    if plan.other_copies:
+        note(describe_other_copies(plan.other_copies, "instance"))
+    return plan
 
 
 def _overfull_cells(instance: Instance, solution: Solution, evaluation: Evaluation) -> list[str]:

@@ -100,6 +100,8 @@ def generate(options: RecipeOptions, name: str | None = None, out: Path | None =
     """Make the instance. One that is too large for the file `out` is refused before it is drawn."""
     if options.on_path and options.edges is None:
         raise InputError("--on-path needs --edges, a graph whose paths lead to the origin")
+    if options.sizes not in ("lognormal", "bytes"):
+        options.note_idle(["sigma"], "the sizes are not log-normal; see --sizes")
     maker = NetworkMaker(options)
     if options.given.intersection(TableReadingOptions.declared):
         options.tables.note_idle()

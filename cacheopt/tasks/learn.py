@@ -11,7 +11,7 @@ from cacheopt.frpl.federation import Training
 from cacheopt.frpl.learn import Learned, by_counts, by_frpl, to_instance
 from cacheopt.generators.generate import capacity_for
 from cacheopt.model.instance import Instance
-from cacheopt.options.learn import LearnOptions
+from cacheopt.options.learn import FrplOptions, LearnOptions
 from cacheopt.replay.budget import Budget
 from cacheopt.replay.holdout import first_held_out, score_later
 from cacheopt.solvers.budget import Split, split_budget
@@ -56,6 +56,10 @@ def learn(options: LearnOptions, name: str) -> FromLog | FromTable:
         return score_later(scenario, periods, instance, lambda *past: demand(*past).demand, options.seed)
 
     scenario, periods = load_on_network(options)
+    if options.method == "counts":
+        options.note_idle(FrplOptions.declared, "it is for FRPL, and --method is counts")
+    elif scenario.positions is None:
+        options.note_idle(["forecast"], "no positions say where people are")
     log = scenario.log
     learned = demand(scenario, periods)
     meta = {"source": "learn", "trace": log.name, "periods": len(periods), **_recorded(options)}
@@ -78,6 +82,7 @@ def learn(options: LearnOptions, name: str) -> FromLog | FromTable:
 
 def _from_table(options: LearnOptions, name: str) -> FromTable:
     refuse_world_options(options)
+    options.note_idle(["method", *FrplOptions.declared], "a table of demand needs no learning")
     instance, table = read_demand(options, options.links, options.capacity or Capacity(0), name)
     instance = with_prices(instance, options.without("peer"))
     sized = "size" in table.values

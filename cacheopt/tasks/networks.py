@@ -69,6 +69,8 @@ def _in_cells(options: LogOptions) -> Scenario:
         first, second = (options.declared[name].flag for name in setters[:2])
         raise InputError(f"{second} is not allowed with {first}, as both set the peer prices")
     scenario = load_scenario(options)
+    if options.sites is not None and scenario.positions is None and not {"tiers", "distance_price"} & options.given:
+        note("--sites only names the cells; for their places to count, add --positions, --distance-price or --reach")
     with located("--peer"):
         model = scenario.network.model.replace(peer=peer_prices(options, scenario.layout))
     return scenario.with_model(with_prices(model, options.without("peer")))

@@ -17,18 +17,18 @@ from cacheopt.options.reading import SYNTHETIC
 from cacheopt.options.sweeps import PolicySweepOptions, SweepOptions
 from cacheopt.options.world import CrowdOptions
 from cacheopt.replay.engine import Replay, variants
-from cacheopt.replay.registry import POLICIES, plugin_target
+from cacheopt.replay.registry import POLICIES
 from cacheopt.tasks.bench import campaign_folder, runner
 from cacheopt.tasks.changes import with_caches_at_some
 from cacheopt.tasks.networks import load_on_network
 from cacheopt.tasks.replay import caches_of, checked_policies, policies_for, start_replay
 from cacheopt.tasks.varying import Point, Swept, narrowed, notes_of_all_points, points_of
 
-COLUMNS = [
-    *("policy", "seed", "status", "foresight", "requests", "cost", "cost_per_request", "mean_price"),
-    *("local_hit_ratio", "network_hit_ratio", "network_byte_hit_ratio", "origin_bytes", "origin_share"),
-    *("lower_bound", "seconds", "message"),
+_FIGURES = [
+    *("cost", "cost_per_request", "mean_price", "local_hit_ratio", "network_hit_ratio", "network_byte_hit_ratio"),
+    *("origin_bytes", "origin_share"),
 ]
+COLUMNS = ["policy", "seed", "status", "foresight", "requests", *_FIGURES, "lower_bound", "seconds", "message"]
 """The table of runs has these after the varied values."""
 
 
@@ -48,16 +48,17 @@ def sweep_policies(flags: SweepOptions) -> Swept:
     options.protect_inputs()
     with campaign_folder(options) as folder:
         planned = list(_plan(options, points, seeds, named))
-        records, new = run_replays([task for _, task in planned], folder, runner(options))
+        records, new = run_replays([task for _, task in planned], folder, runner(options), options.redo)
     figures = pd.DataFrame(records).assign(policy=[task.label for _, task in planned])
     figures["cost_per_request"] = figures["cost"] / figures["requests"].clip(lower=1)
     figures["origin_share"] = (figures["origin_bytes"] / figures["bytes_requested"]).fillna(0)
+    figures[_FIGURES] = figures[_FIGURES].mask(figures["status"] == "skipped")
     runs = pd.concat([pd.DataFrame([values for values, _ in planned], dtype=object), figures[COLUMNS]], axis=1)
 
     # A real log is one sample whatever the seed, so there the pairs of the test are stretches of it.
     unit = "seed" if options.is_synthetic else "tenth of the log"
     figures["instance_hash"] = [repr((values, task.replay.settings.seed)) for values, task in planned]
-    pairs = figures[figures["status"] != "skipped"].assign(scored_cost=figures["cost"])
+    pairs = figures.assign(scored_cost=figures["cost"])[figures["status"] != "skipped"]
     if not options.is_synthetic:
         pairs = pairs.assign(scored_cost=pairs["part_costs"]).explode("scored_cost").astype({"scored_cost": float})
         pairs = pairs.assign(**{unit: pairs.groupby(level=0).cumcount()}).query("scored_cost > 0")
@@ -77,7 +78,7 @@ def _policy_options(flags: SweepOptions) -> PolicySweepOptions:
         raise InputError("the log is given twice: as the first argument, and as --log")
     defaults = {} if flags.log is not None else {"log": SYNTHETIC if log is None else log}
     named = {*flags.given, *flags.vary}
-    if named.isdisjoint(("capacity", "capacities")):
+    if named.isdisjoint(("capacity", "capacities", "placement")):
         defaults["capacity"] = RecipeOptions.capacity
     fault = "is for a sweep of solvers, and not of policies"
     options = narrowed(flags.without("instance"), PolicySweepOptions, fault, **defaults)
@@ -105,10 +106,10 @@ def _plan(
                     caches = with_caches_at_some(caches, options.cells, seed)
                 runs = list(variants(replay, policies, options.epsilon, options.q))
             for name, label, own in runs:
-                target = name if name in own.defined else plugin_target(name) or name
+                target = name if name in own.defined else own.plugin_of(name) or name
                 yield point.shown, ReplayTask(own, digest, caches, target, label, code_of(own, name))
 
 
 def _load(options: PolicySweepOptions, named: Mapping[str, Callable[..., Any] | None]) -> Workload:
     replay = start_replay(options, *load_on_network(options), named)
-    return Workload(replay, policies_for(replay, list(named)), digest_of(replay))
+    return Workload(replay, policies_for(replay, list(named), options), digest_of(replay))

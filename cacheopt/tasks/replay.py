@@ -9,18 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Id
+from cacheopt.arrays import Bools, Id
 from cacheopt.errors import InputError, located
 from cacheopt.files.output import check_output, write_csv
 from cacheopt.files.quantities import Capacity
 from cacheopt.generators.generate import capacity_for
 from cacheopt.model.instance import Instance
-from cacheopt.notes import note, take_notes
+from cacheopt.model.plan import describe_other_copies
+from cacheopt.notes import note, note_no_effect, take_notes
 from cacheopt.options.replay import ReplayOptions, RunOptions
 from cacheopt.replay import registry
 from cacheopt.replay.budget import EQUAL, FITTED, Budget
 from cacheopt.replay.engine import Replay, mean_capacity, run_policies, usable_policies, variants
 from cacheopt.replay.outcome import CachesKey, Outcome
+from cacheopt.replay.policies.stored import STORED
 from cacheopt.replay.reactive.evictions import evicting
 from cacheopt.replay.reactive.queue import LRU
 from cacheopt.replay.simulation import Simulation, Stage
@@ -31,6 +33,7 @@ from cacheopt.runtime.crashes import show_traceback
 from cacheopt.runtime.plugins import by_name
 from cacheopt.solvers.interface import Settings
 from cacheopt.solvers.registry import plugin_target
+from cacheopt.tasks.changes import read_plan
 from cacheopt.tasks.networks import load_on_network
 from cacheopt.text import counted
 from cacheopt.traces.counted import can_write_out, moment_starts, requests_before
@@ -98,7 +101,10 @@ class Replayed:
 
 def replay_log(options: ReplayOptions) -> Replayed:
     """Replay each policy on each set of caches, or else at the least capacity with which it reaches the target."""
-    options.require_capacities("either --capacity or --target")
+    if options.placement is None or options.capacities is not None:
+        options.require_capacities("either --capacity or --target")
+    if options.placement is not None and (options.target is not None or options.budget is not None):
+        raise InputError("--placement is a plan for given capacities, so --target and --budget do not apply")
     named = checked_policies(options)
     options.protect_inputs()
     if options.out:
@@ -111,7 +117,7 @@ def replay_log(options: ReplayOptions) -> Replayed:
     replay, budget = start_replay(options, scenario, periods, named), None
     if options.budget is not None:
         replay, budget = _after_fitting(replay, options.budget)
-    names = policies_for(replay, list(named))
+    names = policies_for(replay, list(named), options)
 
     if options.target is not None:
         outcomes, sets = _at_target(replay, names, options)
@@ -158,17 +164,24 @@ def start_replay(
         raise InputError(f"--start {options.start} leaves none of the {counted(len(periods), 'period')}")
     settings = Settings(options.time_limit, options.seed)
     solver, defined = options.placing_solver, {name: code for name, code in named.items() if code}
-    return Replay(
-        scenario,
-        periods,
-        settings,
-        solver and (plugin_target(solver) or solver),
-        defined,
-        options.values_given("time_limit"),
-    ).after(options.start)
+    solver = solver and (plugin_target(solver) or solver)
+    parameters, placement = options.values_given("time_limit"), _stored_placement(options, scenario)
+    return Replay(scenario, periods, settings, solver, defined, parameters, placement).after(options.start)
 
 
-def policies_for(replay: Replay, names: Sequence[str]) -> list[str]:
+def _stored_placement(options: RunOptions, scenario: Scenario) -> Bools | None:
+    """Read --placement for the log's cells and files, which it names by their ids."""
+    if options.placement is None:
+        return None
+    log = scenario.log
+    named = scenario.network.instance(log.size, 0, cell_ids=log.cell_ids, file_ids=log.item_ids)
+    plan = read_plan(options.placement, named)
+    if plan.other_copies:
+        note(describe_other_copies(plan.other_copies, "log"))
+    return plan.placement
+
+
+def policies_for(replay: Replay, names: Sequence[str], options: RunOptions) -> list[str]:
     """The names of the policies to run: the defaults if there are no `names`, and with `all` written out."""
     names = list(names or registry.default_policies(replay.scenario))
     if ALL in names and ALL not in replay.defined:
@@ -179,7 +192,21 @@ def policies_for(replay: Replay, names: Sequence[str]) -> list[str]:
     if replay.requests.count is not None:
         with located(replay.scenario.log.name):
             _settle_order(replay, names)
-    return names
+    _note_idle_options(options, names)
+    return names if replay.placement is None else [STORED, *names]
+
+
+def _note_idle_options(options: RunOptions, names: Sequence[str]) -> None:
+    """Note the options that none of these policies reads. A user's own policy may read what it is handed."""
+    entries = [registry.POLICIES.get(name) for name in names]
+    planning = [entry for entry in entries if isinstance(entry, registry.Planning)]
+    for name, policy in ("q", "qlru-delta"), ("epsilon", "eps-greedy"):
+        if policy not in (*names, options.placing_solver):
+            options.note_idle([name], f"{policy} is not among the policies")
+    if options.placing_solver is not None and all(entry.is_solver_fixed for entry in planning):
+        note_no_effect("--solver", "none of the policies leaves the choice of a solver open")
+    if None not in entries and not planning and "hindsight" not in names:
+        options.note_idle(["time_limit"], "none of the policies plans")
 
 
 def caches_of(replay: Replay, options: RunOptions, budget: Budget | None = None) -> list[CacheSet]:
@@ -191,6 +218,10 @@ def caches_of(replay: Replay, options: RunOptions, budget: Budget | None = None)
     if options.capacity_table is not None:
         capacity = options.capacity_table.of_cells(log.cell_ids or range(log.cells), sized=log.sized)
         return [CacheSet(replay.caches(capacity))]
+    if options.capacity is None and replay.placement is not None:
+        note("each cell's capacity is the room that the placement takes; --capacity or --capacities gives another")
+        needed = [float(f"{log.size[row].sum():.15g}") for row in replay.placement]
+        return [CacheSet(replay.caches(np.array(needed)))]
     return [CacheSet(replay.caches(capacity)) for capacity in options.capacity or ()]
 
 
@@ -201,10 +232,11 @@ def _at_target(replay: Replay, names: Sequence[str], options: ReplayOptions) -> 
         return own.run(name, [replay.caches(Capacity(amount)) for amount in amounts])
 
     assert options.target is not None
+    size, is_limited = replay.scenario.log.size, replay.scenario.network.model.bandwidth is not None
     outcomes = []
     for name, label, own in variants(replay, names, options.epsilon, options.q):
         is_quick = isinstance(registry.POLICIES.get(name), registry.Reacting)
-        found = least_capacity(partial(run, own, name), replay.scenario.log.size, options.target, is_quick=is_quick)
+        found = least_capacity(partial(run, own, name), size, options.target, is_quick=is_quick, is_limited=is_limited)
         outcomes.append(replace(found, policy=label))
     return outcomes, [CacheSet(replay.caches(Capacity(o.capacity))) for o in outcomes if o.series]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cacheopt.errors import InputError
-from cacheopt.files.output import check_output, safe_stem, write_csv
+from cacheopt.files.output import check_output, remove_outdated, safe_stem, write_csv
 from cacheopt.formats import hashcode
 from cacheopt.formats.routing_table import write_loads, write_shares
 from cacheopt.formats.solution_file import write_solution
@@ -19,7 +19,7 @@ from cacheopt.options.solving import SolveOptions
 from cacheopt.runtime.crashes import show_traceback
 from cacheopt.runtime.progress import working
 from cacheopt.solvers.interface import Settings
-from cacheopt.solvers.registry import DEFAULT, DEFAULT_WITH_LIMITS, plugin_target
+from cacheopt.solvers.registry import DEFAULT, DEFAULT_WITH_LIMITS, note_idle_settings, plugin_target
 from cacheopt.solvers.run import Result, compare, run_solver
 from cacheopt.solvers.warm import warm_up
 from cacheopt.tasks.changes import Loaded, load_changed
@@ -45,6 +45,7 @@ def solve(options: SolveOptions) -> Iterator[Solved]:
     solvers = list(dict.fromkeys(options.solvers or DEFAULT))
     for name in solvers:
         plugin_target(name)
+    note_idle_settings(options, solvers)
     if options.plot and len(options.instances) > 1:
         raise InputError("--plot draws one instance; give only one")
     instances = [(load_changed(source, options), take_notes()) for source in options.instances]
@@ -89,6 +90,7 @@ def _save(folder: Path, loaded: Loaded, result: Result, stems: set[str]) -> None
     stems.add(stem.lower())
     write_solution(folder / f"{stem}.json", instance, result.to_dict())
     write_solution(folder / f"{stem}.csv", instance, result.to_dict())
+    remove_outdated(folder / stem, ".mat", SUFFIX, ".out", ".routing.csv", ".loads.csv", ".changes.csv")
     if loaded.source.lower().endswith(".mat"):
         write_solution(folder / f"{stem}.mat", instance, result.to_dict())
     if result.certificate is not None:

@@ -7,7 +7,7 @@ from typing import Any
 from cacheopt.errors import InputError, located
 from cacheopt.generators.generate import Recipe
 from cacheopt.harness import library
-from cacheopt.harness.significance import paired_tests
+from cacheopt.harness.significance import POINTS, paired_tests
 from cacheopt.harness.sweep import Trial, run_sweep
 from cacheopt.harness.sweep_report import summary
 from cacheopt.model.instance import Instance
@@ -18,7 +18,7 @@ from cacheopt.options.sweeps import SolverSweepOptions, SweepOptions
 from cacheopt.replay.registry import POLICIES
 from cacheopt.runtime.plugins import by_name
 from cacheopt.solvers.interface import Settings
-from cacheopt.solvers.registry import SOLVERS
+from cacheopt.solvers.registry import SOLVERS, note_idle_settings
 from cacheopt.tasks.bench import campaign_folder, runner
 from cacheopt.tasks.changes import load_changed, with_caches_at_some
 from cacheopt.tasks.generate import generate, options_of
@@ -44,9 +44,9 @@ def sweep_solvers(flags: SweepOptions) -> Swept:
     source = _source(options)
     with campaign_folder(options) as folder:
         trials = list(_trials(source, options, points))
-        runs, new = run_sweep(trials, solvers, options.reference_time, folder, runner(options))
-    is_drawn = not isinstance(source, Instance) or "cells" in (*options.vary, *options.given)
-    unit = "seed" if is_drawn else "point"
+        runs, new = run_sweep(trials, solvers, options.reference_time, folder, runner(options), options.redo)
+    by_seed = runs.groupby("seed")["instance_hash"].agg(tuple)
+    unit = POINTS if isinstance(source, Instance) and by_seed.nunique() == 1 else "seed"
     tests = paired_tests(runs.assign(point=runs["instance_hash"]), unit, options.labels)
     means = summary(runs, list(options.vary))
     return Swept(runs.drop(columns="scored_cost"), means, tests, unit, new, options.labels, notes_of_all_points())
@@ -75,6 +75,7 @@ def _trials(source: Instance | dict[str, Any], options: SolverSweepOptions, poin
             own = options.with_values(**point.given)
             if isinstance(source, Instance):
                 fixed = load_changed(source, own).instance.replace(name=f"{source.name} {point.name}")
+            note_idle_settings(own, by_name(own.solvers or DEFAULT_SOLVERS))
             has_real_sites = isinstance(source, Instance) or own.sites is not None or own.edges is not None
             for number, seed in enumerate(range(own.seed, own.seed + own.seeds)):
                 if isinstance(source, Instance):

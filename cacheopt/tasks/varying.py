@@ -10,7 +10,7 @@ import pandas as pd
 from cacheopt.errors import InputError, located, unknown
 from cacheopt.harness.sweep_report import shown
 from cacheopt.notes import take_notes
-from cacheopt.options.reading import TableReadingOptions
+from cacheopt.options.reading import RequestOptions
 from cacheopt.options.sweeps import SweepOptions, VaryOptions
 from cacheopt.presentation.tabular import Labels, Tabular
 
@@ -45,8 +45,9 @@ def narrowed(options: SweepOptions, kind: type[Kind], fault: str, **values: Any)
 
 
 def parameters_of(kind: type[VaryOptions]) -> list[str]:
-    """What a kind of sweep can vary: each option of a point that takes one value, but for those on reading tables."""
-    fixed = *VaryOptions.declared, *TableReadingOptions.declared, "instance", "seed", "reference_time", "tiers"
+    """What a kind of sweep can vary: each option of a point that takes one value, but for those on reading a log."""
+    reading = RequestOptions.declared.keys() - {"files"}
+    fixed = *VaryOptions.declared, *reading, "instance", "seed", "reference_time", "tiers", "gap"
     return [name for name, option in kind.declared.items() if name not in fixed and not option.is_many]
 
 

@@ -52,9 +52,11 @@ def load_log(
     """Read a trace with its users, and keep the files asked for. Any other table must have been read before."""
     profiles = None if options.users is None else read_profiles(options.users, options.tables)
     if options.is_synthetic:
-        for flag in "requests", "query", "skip_bad_lines":
-            if getattr(options, flag):
-                note_no_effect(options.declared[flag].flag, "the synthetic world is not read from a file")
+        reason = "the synthetic world is not read from a file"
+        options.note_idle(["requests", "query", "skip_bad_lines"], reason)
+        for role, column in options.tables.columns.items():
+            if "." not in role and column == "none":
+                note_no_effect(f"--columns {role}=none", reason)
         log = synthetic()
     else:
         log = read_log(
@@ -69,6 +71,8 @@ def load_log(
             has_areas=has_areas,
         )
     options.tables.note_idle()
+    if log.sized and log.size_unit is None and options.has_capacity_in_bytes:
+        log = replace(log, size_unit=1.0)
     if profiles is not None:
         log = replace(log, profiles=profiles)
         if not any(str(user) in known for known in profiles.values() for user in log.user_ids):

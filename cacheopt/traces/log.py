@@ -169,7 +169,7 @@ class RequestLog:
 
     Attributes:
         size: of each file in the library; all 1 unless `sized`.
-        size_unit: if `sized`, the bytes in one unit of size; None if the sizes are made up and stand for none.
+        size_unit: the bytes in one unit of size, or None if nothing says that the sizes are bytes.
         cell_ids: None while requests have not been put in cells.
         area_ids: None unless the requests have been put in the areas of a network.
         headings: for a log that was read, the name of each role's column.
@@ -189,7 +189,7 @@ class RequestLog:
     time_meaning: str = ""
     logged_sizes: LoggedSizes | None = None
     area_ids: Sequence[Id] | None = None
-    size_unit: float | None = 1.0
+    size_unit: float | None = None
 
     @property
     def files(self) -> int:

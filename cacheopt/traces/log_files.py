@@ -34,7 +34,7 @@ from cacheopt.traces.roles import (
     USER,
     runs_in_no_order,
 )
-from cacheopt.traces.sizes import file_sizes, per_request, with_checked_sizes
+from cacheopt.traces.sizes import file_sizes, per_request, size_unit, with_checked_sizes
 from cacheopt.traces.urls import with_requests_split, with_whole_urls
 
 LOG_TIME = replace(TIME, fallback=(*TIME.fallback, *DATES_ONLY))
@@ -104,8 +104,8 @@ def read_log(
     table = with_whole_urls(table, query, options.columns)
     table = with_checked_sizes(table, keeps_size_unit)
     log = _from_table(table, name)
-    if keeps_size_unit and "size" in table.units:
-        log = replace(log, size_unit=table.units["size"].worth)
+    if log.sized:
+        log = replace(log, size_unit=size_unit(table, keeps_size_unit))
     if catalogue:
         log = _with_catalogue(log, catalogue, options, keeps_size_unit)
     return replace(log, profiles=profiles)
@@ -225,8 +225,8 @@ def _with_catalogue(log: RequestLog, source: Source, options: TableOptions, keep
         table = read_table(source, (ITEM, replace(SIZE, blanks=False)), options)
         table.refuse_repeats("item")
         table = with_checked_sizes(table, keeps_size_unit)
-        if keeps_size_unit and "size" in table.units:
-            log = replace(log, size_unit=table.units["size"].worth)
+        if "size" in table.values:
+            log = replace(log, size_unit=size_unit(table, keeps_size_unit))
         listed = table.ids["item"]
         if "size" in table.values:
             sizes = {str(listed[i]): size for i, size in zip(table.values["item"], table.values["size"])}

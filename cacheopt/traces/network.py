@@ -45,6 +45,9 @@ class CacheNetwork:
         return cls(Instance([1], np.ones(len(ids)), NO_DEMAND, cell_ids=ids, meta=meta), layout)
 
     def instance(self, size: Floats, capacity: Any, **more: Any) -> Instance:
-        """Make an instance on this network, with one capacity for all cells or one for each, and `more` arguments."""
-        model = self.model
+        """Make an instance on this network, with one capacity for all cells or one for each, and `more` arguments.
+
+        Its cells have no ids unless those are given, so that a policy is free to make a smaller instance of it.
+        """
+        model, more = self.model, {"cell_ids": None, "name": "instance"} | more
         return model.replace(size=size, capacity=np.full(model.cells, capacity), storage=model.storage[0], **more)

@@ -1,5 +1,6 @@
 """This module finds one size for each file, from the sizes on a table's rows."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -75,3 +76,11 @@ def file_sizes(item: Ints, size: Floats, files: int) -> Floats | None:
         largest[unknown] = np.percentile(largest[~unknown], 50, method="lower")
         note(f"{unknown.sum():,} files have no size on any row; each takes the median")
     return largest
+
+
+def size_unit(table: Table, keeps_unit: bool) -> float | None:
+    """Return the bytes in one unit of the sizes that `with_checked_sizes` gives, or None if the table does not say."""
+    if "size" in table.units:
+        return table.units["size"].worth if keeps_unit else 1.0
+    is_named = re.search("byte|length|obj.*size", table.headings.get("size", ""), re.IGNORECASE)
+    return 1.0 if "size" in table.values and (is_named or table.is_server_log or "size" in table.with_units) else None

@@ -29,6 +29,7 @@ class NumberReader:
         self._worth = 1.0  # of the header's unit
         self._parts: list[Floats] = []
         self.notes: list[str] = []
+        self.has_units = False  # whether any value has had a unit of its own
 
     def start(self, sheet: Sheet, unit: Unit | None = None) -> None:
         """Begin a file, which may have a decimal mark of its own, and a unit in its header."""
@@ -107,6 +108,7 @@ class NumberReader:
             value = float(text)
         except ValueError:
             value = parse_size(text) / self._worth  # its own unit counts, and not the header's
+            self.has_units = True
         if not abs(value) <= limits.MAX_NUMBER:
             raise InputError(text)
         return value

@@ -228,6 +228,7 @@ class _Reading:
             table,
             values={role: found[role] for role in self._readers},
             ids={role: reader.ids for role, reader in self._readers.items() if isinstance(reader, IdReader)},
+            with_units=[role for role, reader in self._readers.items() if getattr(reader, "has_units", False)],
             time_meaning=next((reader.meaning for reader in readers if isinstance(reader, TimeReader)), ""),
         )
 

@@ -32,6 +32,7 @@ class Wanted(NamedTuple):
         positions: the columns to read.
         needed: the number of fields after which a row may stop short.
         numeric: those of the `positions` that hold numbers or times rather than ids.
+        is_verbatim: whether it has only ids that may hold anything, so that text within quotes is never doubted.
     """
 
     after: int
@@ -39,6 +40,7 @@ class Wanted(NamedTuple):
     positions: Sequence[int]
     needed: int
     numeric: Collection[int] = ()
+    is_verbatim: bool = False
 
 
 class RowBatch(NamedTuple):

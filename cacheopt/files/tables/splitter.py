@@ -86,7 +86,7 @@ class Splitter:
         start, rest = 0, b""
         lines: Ints = np.arange(first, first + len(records))
         if has_quotes:
-            records, lines, start = self._joined(records, lines, is_last)
+            records, lines, start = self._joined(records, lines, wanted, is_last)
             rest = given.split(b"\n", start - first)[-1] if start else b""
             if len(rest) > limits.MAX_LINE_BYTES:
                 raise InputError(f"line {start}: a quote is never closed")
@@ -157,7 +157,7 @@ class Splitter:
         mark = self._escaped
         return pc.replace_substring_regex(records, f"{quoted}({mark}|$)|([^{mark}]*{mark}|.+$)", replacement)
 
-    def _joined(self, records: Array, lines: Ints, is_last: bool) -> tuple[Array, Ints, int]:
+    def _joined(self, records: Array, lines: Ints, wanted: Wanted, is_last: bool) -> tuple[Array, Ints, int]:
         """Join the lines of quoted fields, and return the records with their lines.
 
         The third value is the line where the block's last record starts if that is not whole, and else 0.
@@ -171,7 +171,7 @@ class Splitter:
         for at in odd.tolist():
             if not kept[at]:
                 continue
-            end, fault = self._end_of_record(texts, at, lines)
+            end, fault = self._end_of_record(texts, at, lines, wanted)
             if end == len(texts) and not is_last:
                 kept[at:] = False
                 start = int(lines[at])
@@ -185,7 +185,7 @@ class Splitter:
                 raise InputError(f"line {lines[at]}: {fault}")
         return pa.array(texts, pa.string()).filter(pa.array(kept)), lines[kept], start
 
-    def _end_of_record(self, texts: list[str], at: int, lines: Ints) -> tuple[int, str | None]:
+    def _end_of_record(self, texts: list[str], at: int, lines: Ints, wanted: Wanted) -> tuple[int, str | None]:
         """Follow a record that is not whole on its first line, `at`.
 
         Return the index of its last line and None, or else how far it was followed and what is wrong.
@@ -196,9 +196,9 @@ class Splitter:
         for end in range(at + 1, len(texts)):
             own = list(map(is_data, texts[end].split(self._mark)))
             # A line that has numbers and dates where the first has them is a row of its own.
-            is_alike = own == shape and (any(shape) or len(shape) == 1)
+            is_alike = own == shape and (any(shape) or wanted.width == 1)
             is_alike_but_for_last = own[:-1] == shape[:-1] and any(own[:-1])
-            if is_alike or is_alike_but_for_last:
+            if (is_alike or is_alike_but_for_last) and not wanted.is_verbatim:
                 return end, f"a quote is never closed on its line, and would swallow the row on line {lines[end]}"
             if re.match(self._whole, '"' + texts[end]):
                 return end, None

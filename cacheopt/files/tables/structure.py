@@ -102,7 +102,7 @@ def find_structure(
     needed = max((at + 1 for role, at in found.items() if role not in aside), default=0)
     numeric = {found[column.role] for column in columns if column.role in found and column.kind != "id"}
     return Structure(
-        wanted=Wanted(line, width, list(found.values()), needed, numeric),
+        wanted=Wanted(line, width, list(found.values()), needed, numeric, all(column.verbatim for column in columns)),
         header=header,
         found=found,
         constants={role: added[names[at]] for role, at in search.found.items() if at >= width},

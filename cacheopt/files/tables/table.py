@@ -26,6 +26,7 @@ class Table:
         headings: the name of each role's column.
         time_meaning: what times that are numbers were taken for.
         units: the unit that a role's header states. The values have been converted from it.
+        with_units: the roles in which some values state a unit of their own.
         unused: the names of the columns that have no role.
         doubted: those of them that have a role's name, but not its kind of values.
         prefix: what its roles start with on the command line.
@@ -40,6 +41,7 @@ class Table:
     time_meaning: str = ""
     is_server_log: bool = False
     units: Mapping[str, Unit] = field(default_factory=dict)
+    with_units: Sequence[str] = ()
     unused: Sequence[str] = ()
     doubted: Sequence[str] = ()
     prefix: str = ""

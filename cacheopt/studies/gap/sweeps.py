@@ -52,7 +52,7 @@ def sweep_instance(sweep: str, value: Any, seed: int) -> Instance:
     )
 
 
-def run_sweeps(seeds: Sequence[int], time_limit: float, folder: Path, runner: Runner) -> Rows:
+def run_sweeps(seeds: Sequence[int], time_limit: float, folder: Path, runner: Runner, redo: bool = False) -> Rows:
     """Run all sweeps. Return a row for each point and seed, with `auto`'s cost and bound and each greedy's cost."""
     trials = [
         Trial({"sweep": sweep, "value": shown(value)}, sweep_instance(sweep, value, seed), Settings(time_limit, seed))
@@ -60,7 +60,7 @@ def run_sweeps(seeds: Sequence[int], time_limit: float, folder: Path, runner: Ru
         for value in values
         for seed in seeds
     ]
-    runs, _ = run_sweep(trials, GREEDIES, time_limit, folder, runner)
+    runs, _ = run_sweep(trials, GREEDIES, time_limit, folder, runner, redo)
     if runs[["cost", "lower_bound"]].isna().any(axis=None):
         raise CacheoptError(f"a solver failed; see {folder / RUNS}")
     names = {
