@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.federation import Federation, Training
 from cacheopt.frpl.netflow import NetFlow
-from cacheopt.studies.frpl_accuracy import pedestrians
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.positions import Crowd, read_positions
+from tools.studies.frpl_accuracy import pedestrians
 
 TWO = Layout.uniform(np.array([[0.0, 0], [200, 100]]), 2)
 

@@ -4,8 +4,8 @@ import pytest
 from cacheopt import InputError
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.federation import Federation, Training
-from cacheopt.studies.frpl_accuracy import synthetic
 from cacheopt.traces.log import Requests
+from tools.studies.frpl_accuracy import synthetic
 
 FILES, USERS, COUNT = 7, 30, 900
 RNG = np.random.default_rng(0)

@@ -7,7 +7,6 @@ import cacheopt
 from cacheopt import certified_bound, evaluate, optimize
 from cacheopt.solvers.lagrangian import limited
 from cacheopt.solvers.registry import SOLVERS
-from cacheopt.studies import bandwidth
 from tests.reference import (
     FACILITY_OPTIMA,
     close,
@@ -17,6 +16,7 @@ from tests.reference import (
     routed_optimum,
 )
 from tools.lp import lp_bound
+from tools.studies import bandwidth
 
 
 @pytest.mark.parametrize("seed", range(60))

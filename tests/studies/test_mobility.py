@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from cacheopt.options.reading import LogOptions
-from cacheopt.studies import mobility
 from cacheopt.tasks.networks import load_on_network
 from cacheopt.traces.log import Requests
+from tools.studies import mobility
 
 
 def test_knowing_the_next_crowd_pays_where_two_tastes_swap_cells_each_period(monkeypatch):

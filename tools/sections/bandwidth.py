@@ -6,11 +6,11 @@ import pandas as pd
 
 from cacheopt.presentation.plots import figure, look, shared_legend
 from cacheopt.presentation.tabular import Field, Tabular
-from cacheopt.studies.bandwidth import INSTANCE, SECONDS
 from cacheopt.text import gap_percent, percent, proved_gap
 from tools.records import Records
 from tools.sections.solving import solver_table
 from tools.sections.tables import measured, significant
+from tools.studies.bandwidth import INSTANCE, SECONDS
 
 _LABELS = {
     "greedy": "the paper's greedy",

@@ -6,13 +6,13 @@ import pandas as pd
 
 from cacheopt.files.documents import Document
 from cacheopt.presentation.tabular import Field, Tabular
-from cacheopt.studies.fills import FILL, WAITS
-from cacheopt.studies.frpl_accuracy import CALIBRATION_HOURS, END_HOURS, LATER_HOURS, TRAINING_HOURS
 from cacheopt.studies.paper.claims import PAPER_RATIOS, claims
 from cacheopt.studies.paper.experiments import FIGURE_5_SIZE
 from cacheopt.text import byte_count, counted, percent, proved_gap
 from tools.records import Records
 from tools.sections.tables import more_or_less
+from tools.studies.fills import FILL, WAITS
+from tools.studies.frpl_accuracy import CALIBRATION_HOURS, END_HOURS, LATER_HOURS, TRAINING_HOURS
 
 _OURS = "adaptive", "marginal"
 

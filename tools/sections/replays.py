@@ -5,11 +5,11 @@ from scipy.special import stdtrit
 
 from cacheopt.files.documents import Document
 from cacheopt.presentation.tabular import Field, Tabular
-from cacheopt.studies import mobility, replays
-from cacheopt.studies.fills import FILL
 from cacheopt.text import percent
 from tools.records import Records
 from tools.sections.tables import more_or_less
+from tools.studies import mobility, replays
+from tools.studies.fills import FILL
 
 _STRATEGIES = "lru", "lcd", "probcache", "multi-lru", "qlru-delta"  # the strategies of the field
 

@@ -1,4 +1,4 @@
-"""Replay every policy on three real traces, with fills paid for: python -m cacheopt.studies.fills DATA OUT."""
+"""Replay every policy on three real traces, with fills paid for: python -m tools.studies.fills DATA OUT."""
 
 import argparse
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Measure cost against bandwidth, for placements that heed it or not: python -m cacheopt.studies.bandwidth OUT."""
+"""Measure cost against bandwidth, for placements that heed it or not: python -m tools.studies.bandwidth OUT."""
 
 import argparse
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Replay real logs on networks, and split a budget: python -m cacheopt.studies.replays DATA OUT."""
+"""Replay real logs on networks, and split a budget: python -m tools.studies.replays DATA OUT."""
 
 import argparse
 from collections.abc import Iterator
@@ -10,9 +10,9 @@ import pandas as pd
 
 from cacheopt.harness.records import write_study
 from cacheopt.options.replay import ReplayOptions
-from cacheopt.studies.fills import FILL
 from cacheopt.tasks.replay import replay_log
 from cacheopt.traces.scenario import stable_hash
+from tools.studies.fills import FILL
 
 NASA = "nasa-http/nasa_19950801.tsv"
 LOGS = {"MovieLens 1M": ("ml-1m", None), "NASA": (NASA, {"user": "host"})}

@@ -1,4 +1,4 @@
-"""What is knowing mobility worth? python -m cacheopt.studies.mobility DATA OUT
+"""What is knowing mobility worth? python -m tools.studies.mobility DATA OUT
 
 People walk under cells that overlap. Before each period the caches are planned for what each person is expected to ask
 for, and the plans differ in one thing alone: where they take the people to be. All are scored on the real requests.

@@ -1,4 +1,4 @@
-"""Measure FRPL's accuracy: python -m cacheopt.studies.frpl_accuracy DATA OUT, with kaist/ and ml-1m/ in DATA."""
+"""Measure FRPL's accuracy: python -m tools.studies.frpl_accuracy DATA OUT, with kaist/ and ml-1m/ in DATA."""
 
 import argparse
 from collections.abc import Iterator, Sequence
