@@ -1,1 +1,1 @@
-"""This package has the studies that we publish: the paper's claims, the greedy's gap, fills, and FRPL's accuracy."""
+"""The studies that users can run too: the paper's figures and claims, and the greedy's gap."""

@@ -47,7 +47,7 @@ _METHOD = (
     "ncsu/mobilitymodels (Rhee et al.); knapsacks by David Pisinger; facility location from OR-Library (J. E. "
     "Beasley); the EUA data set by Lai et al., with ACMA's sites; Sprint's backbone from Rocketfuel (Spring, Mahajan "
     "and Wetherall); Hash Code 2017 by Google; NASA's log from the Internet Traffic Archive; CloudPhysics' through "
-    "libCacheSim.",
+    "libCacheSim; the downloads from RStudio's CRAN mirror, through the R package packageRank.",
     "[The architecture page](docs/development.md#measuring-again) has the commands that make each record.",
 )
 

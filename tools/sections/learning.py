@@ -42,18 +42,46 @@ def _best_rival(rows: Mapping[str, Document]) -> Document:
     return min(rivals, key=lambda row: row["cost"])
 
 
-def _against_rivals(records: Records, name: str) -> list[float]:
+def _against_rivals(study: Document, name: str) -> list[float]:
     """Return the change in cost from the best rival to this policy, for each trace and capacity."""
-    return [rows[name]["cost"] / _best_rival(rows)["cost"] - 1 for rows in _cases(records.studies["fills"]).values()]
+    return [rows[name]["cost"] / _best_rival(rows)["cost"] - 1 for rows in _cases(study).values()]
+
+
+def _held_out_cases(records: Records) -> dict[str, dict[str, Document]]:
+    """Group the rows on CRAN's log by way to price and capacity, and then by policy. qLRU-Δ has its best q."""
+    cases: dict[str, dict[str, Document]] = {}
+    for row in records.studies["replays"]["held_out"]:
+        if row["status"] == "ok":
+            rows, name = cases.setdefault(f"by {row['per']}, {row['size']}", {}), row["policy"].split()[0]
+            rows[name] = min(rows.get(name, row), row, key=lambda own: own["cost"])
+    return cases
 
 
 def policies_finding(records: Records) -> str:
-    marginal, adaptive = _against_rivals(records, "marginal"), _against_rivals(records, "adaptive")
+    changes = [rows["marginal"]["cost"] / _best_rival(rows)["cost"] - 1 for rows in _held_out_cases(records).values()]
     return (
-        f"On three real logs our policy `marginal`, which we tuned on them, costs {more_or_less(marginal)} than the "
-        "best other policy that we tried, but our `adaptive`, which fetches files before anyone asks, costs up to "
-        f"{percent(max(adaptive), 0)} more."
+        f"On a real log that we did not tune on, our policy `marginal` costs {more_or_less(changes)} than the best "
+        f"other policy that we tried, and loses in {sum(change > 0 for change in changes)} of {len(changes)} settings."
     )
+
+
+def held_out(records: Records) -> list[str]:
+    """Return the paragraphs on each policy's cost on the log that no policy was tuned on."""
+    cases = _held_out_cases(records)
+    rows: dict[str, Document] = {}
+    for case, own in cases.items():
+        for name, row in own.items():
+            shown = rows.setdefault(name, {"policy": f"{name} (foresight)" if row["foresight"] else name})
+            shown[case] = f"{_change(row['cost_over_lru'])} ({_change(row['origin_over_lru'])})"
+    rivals = ", ".join(f"`{_best_rival(own)['policy']}` {case}" for case, own in cases.items())
+    return [
+        "### On a log that nothing was tuned on",
+        "These are eight days of downloads of R packages from a CRAN mirror, on one cell that holds 1% or 5% of the "
+        f"library, with `--fill {FILL}`. Prices are for a request, or for a unit of size. Each entry is the cost "
+        "against LRU's, and in brackets the traffic from the origin against LRU's. `qlru-delta` has the best of four "
+        f"values of q. The best rivals are {rivals}.",
+        Tabular([("policy", "policy", None), *((case, case, str) for case in cases)], list(rows.values())).markdown(),
+    ]
 
 
 def paper_finding(records: Records) -> str:
@@ -73,6 +101,7 @@ def policies(records: Records) -> list[str]:
     return [
         "## Policies on real traces",
         policies_finding(records),
+        *held_out(records),
         *paid_fills(records.studies["fills"]),
         *free_fills(records.quoted),
     ]
@@ -141,7 +170,9 @@ def paid_fills(study: Document) -> list[str]:
         ("requests_after_2", "requests still to come for a file seen twice", "{:,.2f}".format),
     ]
     return [
-        "### When fills are paid for",
+        "### On the logs that ours were tuned on",
+        f"Here `marginal` costs {more_or_less(_against_rivals(study, 'marginal'))} than the best other policy, and our "
+        f"`adaptive`, which fetches files before anyone asks, {more_or_less(_against_rivals(study, 'adaptive'))}.",
         f"A fill is a copy that is fetched only to be cached, and here it costs as much as one hit saves (`--fill "
         f"{FILL}`). Each trace is replayed whole on one cell. MovieLens has 3400 periods, and the others have "
         "300 requests in a period.",

@@ -11,7 +11,7 @@ from tools.sections.tables import more_or_less
 from tools.studies import mobility, replays
 from tools.studies.fills import FILL
 
-_STRATEGIES = "lru", "lcd", "probcache", "multi-lru", "qlru-delta"  # the strategies of the field
+_RIVALS = "lru", "gdsf", "s3fifo", "lcd", "probcache", "multi-lru", "qlru-delta"
 
 
 def _with_band(changes: pd.Series) -> str:
@@ -29,8 +29,9 @@ def _costs_on_networks(study: Document) -> list[Document]:
         costs = own.set_index("policy")["each"]
         best_q = costs[costs.index.str.startswith("qlru-delta")].idxmin()
         row = {"log": log, "network": network, **costs, "qlru-delta": costs[best_q], "q": best_q.split()[1]}
-        row["over_field"] = row["marginal"] / min(row[name] for name in _STRATEGIES if name in row) - 1
-        row["over_static"] = row["marginal"] / row["static"] - 1
+        row["over_field"] = row["marginal"] / min(row[name] for name in _RIVALS if name in row) - 1
+        fills = own.set_index("policy").eval("fill_cost / cost")
+        row["fills"] = {**fills, "qlru-delta": fills[best_q]}
         rows.append(row)
     return rows
 
@@ -41,21 +42,28 @@ def on_networks(records: Records) -> list[str]:
     fields: list[Field] = [
         ("log", "log", None),
         ("network", "network", None),
-        *((name, name, "{:.1f}".format) for name in _STRATEGIES),
+        *((name, name, "{:.1f}".format) for name in _RIVALS),
         ("q", "qlru-delta's q", str),
         *((name, name, "{:.1f}".format) for name in ("marginal", "static")),
-        ("over_field", "marginal against the best published strategy", "{:+.2%}".format),
+        ("over_field", "marginal against the best rival", "{:+.2%}".format),
     ]
     return [
         "## Policies on networks",
         "For two real logs on a tree and on overlapping cells, our `marginal` costs "
-        f"{more_or_less(row['over_field'] for row in rows)} than the best of five published strategies.",
+        f"{more_or_less(row['over_field'] for row in rows)} than the best of seven published policies.",
         f"The table has the cost of a request at the paper's prices and `--fill {FILL}`, "
         f"where each cell holds {replays.CAPACITY} of "
         "the library. The tree has 21 caches on three levels. Melbourne has 125 real sites, and 816 places with links "
         f"to those within {replays.REACH} m. Each user keeps to one area. `qlru-delta` has the best of "
-        f"{len(replays.QS)} values of q, picked afterwards, and `static` has foresight.",
+        f"{len(replays.QS)} values of q, picked afterwards, and `static` has foresight. On overlapping cells, "
+        "`lru` is the literature's multi-LRU-One and `multi-lru` is its multi-LRU-All. `probcache` has the weights of "
+        "2012, and [not Icarus's](docs/reactive-policies.md#strategies).",
         Tabular(fields, rows).markdown(),
+        "This share of each cost is paid for fills. The policies that are left out make none.",
+        Tabular(
+            [*fields[:2], *((name, name, percent) for name in ("multi-lru", "qlru-delta", "marginal", "static"))],
+            [row | row["fills"] for row in rows],
+        ).markdown(),
     ]
 
 

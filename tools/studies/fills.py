@@ -28,13 +28,13 @@ WAITS = 1, 3, 4
 """A plan that waits may hold a file only after this many requests for it."""
 _LEFT_OUT = "frpl-paper", "oga-network", "lcd", "probcache", "multi-lru", "qlru-delta"
 """These differ from others only where there are several cells, or are made for networks."""
+IN_ONE_CELL = [name for name in POLICIES if name not in _LEFT_OUT]
 
 
 def measured(data: Path, trace: str) -> Iterator[dict[str, Any]]:
     """Replay a trace, and yield a row for each policy and capacity. `oracle`'s also has `limits_of_planning`."""
     path, sizes, periods = TRACES[trace]
-    policies = [name for name in POLICIES if name not in _LEFT_OUT]
-    done = replay_log(ReplayOptions(data / path, sizes, policies, periods=periods, fill=FILL))
+    done = replay_log(ReplayOptions(data / path, sizes, IN_ONE_CELL, periods=periods, fill=FILL))
     for row, size in zip(done.rows, cycle(sizes)):
         row |= {"trace": trace, "size": size}
         if row["policy"] == "oracle":

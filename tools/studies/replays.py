@@ -1,7 +1,8 @@
-"""Replay real logs on networks, and split a budget: python -m tools.studies.replays DATA OUT."""
+"""Replay real logs on networks and held out, and split a budget: python -m tools.studies.replays DATA OUT."""
 
 import argparse
 from collections.abc import Iterator
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,12 @@ from cacheopt.harness.records import write_study
 from cacheopt.options.replay import ReplayOptions
 from cacheopt.tasks.replay import replay_log
 from cacheopt.traces.scenario import stable_hash
-from tools.studies.fills import FILL
+from tools.studies.fills import FILL, IN_ONE_CELL
 
 NASA = "nasa-http/nasa_19950801.tsv"
 LOGS = {"MovieLens 1M": ("ml-1m", None), "NASA": (NASA, {"user": "host"})}
 """Each log's path within DATA, and its columns where they must be named."""
+CRAN, CRAN_CAPACITIES = "cran/downloads_2012.csv.gz", ("1%", "5%")
 CAPACITY = "2%"
 QS = 0.001, 0.01, 0.1, 1.0
 REACH = 150  # metres
@@ -36,11 +38,19 @@ def on_networks(data: Path) -> Iterator[dict[str, Any]]:
     }
     for log, (path, columns) in LOGS.items():
         for network, (options, own) in networks.items():
-            policies = ["lru", *own, "qlru-delta", "marginal", "static"]
+            policies = ["lru", "gdsf", "s3fifo", *own, "qlru-delta", "marginal", "static"]
             done = replay_log(
                 ReplayOptions(data / path, CAPACITY, policies, fill=FILL, q=QS, columns=columns, **options)
             )
             yield from ({"log": log, "network": network} | row for row in done.rows)
+
+
+def held_out(data: Path) -> Iterator[dict[str, Any]]:
+    """Yield a row for each way to price, capacity and policy, in one cell, on a log that nothing was tuned on."""
+    policies = [*IN_ONE_CELL, "qlru-delta"]
+    for per in "request", "size":
+        done = replay_log(ReplayOptions(data / CRAN, CRAN_CAPACITIES, policies, fill=FILL, per=per, q=QS))
+        yield from ({"per": per, "size": size} | row for row, size in zip(done.rows, cycle(CRAN_CAPACITIES)))
 
 
 def with_budgets(data: Path) -> Iterator[dict[str, Any]]:
@@ -61,7 +71,8 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("out", type=Path)
     args = parser.parse_args()
-    write_study(args.out, {"networks": list(on_networks(args.data)), "budgets": list(with_budgets(args.data))})
+    tables = {"networks": on_networks, "held_out": held_out, "budgets": with_budgets}
+    write_study(args.out, {name: list(rows(args.data)) for name, rows in tables.items()})
 
 
 if __name__ == "__main__":
