@@ -1,6 +1,6 @@
 """Caches that follow a script of copies to add and to drop, which a plug-in or `hindsight` has written.
 
-The script is not trusted. Each line is checked and charged here, so whoever wrote it cannot cheat.
+The script is not trusted. Each line is checked and charged here, so a fault in it cannot lower the cost.
 """
 
 from abc import abstractmethod
