@@ -43,7 +43,7 @@ def test_reactive_policies_say_what_they_assume(cli):
 def test_ten_billion_requests_are_not_written_out_and_the_advice_works(cli, refused):
     write_views(2_500_000)
     error = refused(*REPLAY)
-    assert "(lru, sieve)" in error and "10,000,000,000 requests" in error and "--stop" not in error
+    assert "(lru, sieve, gdsf, s3fifo)" in error and "10,000,000,000 requests" in error and "--stop" not in error
     assert cli(*REPLAY, *re.search(r"--policy \S+", error)[0].split()).status == 0
 
 
@@ -78,7 +78,7 @@ def test_totals_without_times_are_one_period_in_random_order(cli):
 
 
 def test_bytes_as_logged_and_as_counted(cli):
-    Path("log.csv").write_text("time,item,size\n1,a,1000\n2,a,0\n3,a,400\n4,b,600\n")
+    Path("log.csv").write_text("time,item,bytes\n1,a,1000\n2,a,0\n3,a,400\n4,b,600\n")
     replay = "replay", "log.csv", "--capacity", 0, "--policy", "lru"
     assert "2 kB as logged and 3.6 kB as counted (+80.0%)" in cli(*replay).out
     for flags, totals in ((), (2000, 3600)), (("--files", 1), (1400, 3000)):

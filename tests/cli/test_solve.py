@@ -82,7 +82,7 @@ def test_saved_solutions_pass_check_and_ids_stay_text(cli, example):
         ("1,0\n0,1\n0,0\n", 2, "transposed"),
         ("1,0,0\n0,2,0\n", 2, "line 2, column 2"),
         ("1,0,0\n0,1\n", 2, "line 2: has 2 values"),
-        ("cell,file\nnorth,z\n", 2, "line 2: file 'z' is not in the instance"),
+        ("cell,file\nnorth,z\n", 0, "passed over 1 of the placement's copies"),
         ("cell,file\nnorth,b\nnorth,b\n", 2, "line 3: file 'b' is listed twice"),
         ('{"placment": []}', 2, "did you mean 'placement'"),
     ],
