@@ -56,6 +56,13 @@ def brief(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """List the first few names in quotes, and count the others."""
+    names = list(names)
+    shown = ", ".join(map(brief, names[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
 def describe(error: BaseException) -> str:
     """Describe any exception in one line. One that is not ours gets its type in front."""
     text = " ".join(str(error).split())

@@ -29,6 +29,7 @@ LAYERS = [
     "ilp",
     "options",
     "model",
+    "geometry",
     "files",
     "runtime",
     "notes",

@@ -32,8 +32,8 @@ def run(flags: Flags) -> None:
     notes = list(instance.meta["notes"])
     if flags.edges:
         print(printable(f"{flags.edges}: {instance.meta['graph']}"))
-        if not flags.on_path:
-            notes += _dear_paths(instance)
+    if (flags.edges and not flags.on_path) or (flags.sites and instance.links is None):
+        notes += _dear_paths(instance)
     for note in notes:
         print(printable(f"note: {note}"))
     print(f"wrote {flags.out} ({describe_instance(instance)})")

@@ -1,7 +1,6 @@
 """A table that gives each cell its own capacity."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,7 @@ from cacheopt.arrays import Floats, Id
 from cacheopt.errors import InputError, brief
 from cacheopt.files.quantities import BYTE_UNITS, Capacity
 from cacheopt.files.source import Source
-from cacheopt.files.tables import Column, TableOptions, read_table
-from cacheopt.notes import note
-from cacheopt.text import counted
+from cacheopt.files.tables import Column, TableOptions, near_miss, note_unjoined, read_table
 
 _CELL = Column(
     "cell",
@@ -28,6 +25,7 @@ _CAPACITY = Column(
     required=True,
     fallback=("room", "size", "bytes", "disk"),
     units=BYTE_UNITS,
+    adds_up=True,
 )
 
 
@@ -40,15 +38,10 @@ class CapacityTable(NamedTuple):
     @classmethod
     def read(cls, source: Source, options: TableOptions) -> "CapacityTable":
         """The capacities are in bytes if the header or any value has a unit, and else in the files' own unit."""
-        options, headerless = options.for_table("capacities"), {2: ("cell", "capacity")}
-        table = read_table(source, (_CELL, _CAPACITY), options, headerless)
+        table = read_table(source, (_CELL, _CAPACITY), options.for_table("capacities"), {2: ("cell", "capacity")})
         table.refuse(table.values["capacity"] < 0, "capacity", "is negative")
         table.refuse_repeats("cell", cause="has a second capacity")
         unit = "bytes" if "capacity" in (*table.units, *table.with_units) else ""
-        if unit and "capacity" not in table.units:
-            as_text = read_table(source, (_CELL, replace(_CAPACITY, kind="id")), options, headerless).ids["capacity"]
-            if not all(str(text)[-1].isalpha() for text in as_text):
-                note(f"some capacities in {source} have no unit; they are taken as bytes")
         names = (str(table.ids["cell"][code]) for code in table.values["cell"])
         amounts = table.values["capacity"].tolist()
         return cls(source, {name: Capacity(amount, unit) for name, amount in zip(names, amounts)})
@@ -58,8 +51,7 @@ class CapacityTable(NamedTuple):
         names = [str(cell) for cell in cells]
         if missing := [name for name in names if name not in self.by_name]:
             hint = "; the log names no cells, so give --cells or --columns cell=NAME" if names == ["0"] else ""
+            hint = near_miss(missing, self.by_name) or hint
             raise InputError(f"{self.source}: has no capacity for the cell {brief(missing[0])}{hint}")
-        if unused := sorted(self.by_name.keys() - set(names)):
-            rows = counted(len(unused), "row")
-            note(f"left out {rows} of {self.source}: the network has no cell {brief(unused[0])}")
+        note_unjoined("cell", list(self.by_name), self.source, names, "the network", "their rows are left out")
         return np.array([self.by_name[name].resolve(0, sized=sized) for name in names])

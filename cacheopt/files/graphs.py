@@ -1,8 +1,9 @@
-"""This module reads GraphML, GML and node-link JSON through NetworkX.
+"""Reads GraphML, GML, node-link JSON and NetworkX's own edge lists, through NetworkX.
 
 NetworkX takes any size and any nesting, and passes over some faults in silence. So each text is checked first.
 """
 
+import ast
 import io
 import re
 import warnings
@@ -16,6 +17,7 @@ from cacheopt.files import limits
 from cacheopt.files.documents import parse_json
 from cacheopt.files.encoding import GUESSED_ENCODING, Text, is_text
 from cacheopt.files.source import Source
+from cacheopt.files.tables.unread import refuse_by_first_line
 from cacheopt.notes import note
 
 MAX_BYTES = 32 * 2**20
@@ -23,6 +25,9 @@ MAX_VALUES = 1_500_000  # nodes, edges and their attributes, each of which takes
 _HEAD = 2**16  # characters by which a format is known
 _LONGEST_NAMESPACE = 200  # it is copied into every name
 _MOST_NAMES = 1000  # of elements and attributes in XML; GraphML has a few dozen
+_EDGE_WITH_DATA = re.compile(
+    r"[^{\n]+?([ \t,;])\{(?:'[^\n]*)?\}[ \t\r]*$", re.MULTILINE
+)  # as in: hub north {'weight': 3}
 _GML_TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"#]+')
 
 
@@ -40,13 +45,16 @@ def graph_format(source: Source, encoding: str | None = None) -> str | None:
     if head.startswith("{"):
         is_json_lines = re.match(r"[^\n]*\}\s*?(\n\s*\{|\Z)", head) and not re.search(r'"nodes"\s*:', head)
         return None if is_json_lines else "node-link JSON"
+    refuse_by_first_line(head)
+    if _EDGE_WITH_DATA.match(re.sub(r"\A(?:#.*\n|\s)*+", "", head)):
+        return "edge list"
     return "GML" if re.search(r'(?<![^\s"])graph\s*\[', head) else None
 
 
 def read_graph_file(source: Source, kind: str, encoding: str | None = None) -> Any:
     """Read a file whose `graph_format` is `kind`, as a NetworkX multigraph."""
     text = Text(source, encoding)
-    read = {"GraphML": _graphml, "GML": _gml, "node-link JSON": _node_link}[kind]
+    read = {"GraphML": _graphml, "GML": _gml, "node-link JSON": _node_link, "edge list": _edge_list}[kind]
     found = read(b"".join(text.blocks(MAX_BYTES)).decode())
     if text.is_guessed:
         note(GUESSED_ENCODING)
@@ -191,6 +199,26 @@ def _mended_gml(text: str) -> str:
         return token
 
     return _GML_TOKEN.sub(mended, text)
+
+
+def _edge_list(text: str) -> Any:
+    """Read what `networkx.write_edgelist` writes by default: two nodes and a dict of attributes on each line."""
+    import networkx
+
+    _check_values(text.count("\n") + text.count(":"))
+    graph = networkx.MultiGraph()
+    for number, line in enumerate(text.splitlines(), 1):
+        if not line.strip() or line.lstrip().startswith("#"):
+            continue
+        match = _EDGE_WITH_DATA.match(line.strip()) if len(line) <= _HEAD else None
+        ends = line.partition("{")[0].strip().strip(",;").split(match[1].strip(" ") or None) if match else []
+        try:
+            attributes = ast.literal_eval(re.sub(r"np\.\w+(?=\()", "", line[line.find("{") :].strip()))
+            one, other = (int(end) if re.fullmatch(r"0|[1-9][0-9]{0,17}", end) else end for end in ends)
+            graph.add_edges_from([(one, other, dict(attributes))])
+        except (ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
+            raise InputError(f"line {number}: {brief(line)} is not two nodes and their edge's attributes") from None
+    return graph
 
 
 def _node_link(text: str) -> Any:

@@ -18,7 +18,7 @@ BYTE_UNITS = {name: worth for name, worth in _BYTES.items() if name.endswith("b"
     for power, prefixes in enumerate([[""], ["k", "kilo"], ["m", "mega"], ["g", "giga"]])
     for prefix in prefixes
 }
-"""The units that a header may state, in bytes."""
+"""The units that a table may state, in bytes. kB to TB are powers of 1000, and KiB to TiB of 1024."""
 _SECONDS = {
     name: seconds
     for seconds, names in (
@@ -37,11 +37,6 @@ def _split(text: str, units: dict[str, int], examples: str) -> tuple[float, str]
     if not match or match[2] not in units or float(match[1]) > limits.MAX_NUMBER:
         raise InputError(f"{brief(text)} is not {examples}")
     return float(Decimal(match[1]) * units[match[2]]), match[2]
-
-
-def parse_size(text: str) -> float:
-    """A number, in bytes if it has a unit: kB, MB, GB and TB are powers of 1000, KiB to TiB of 1024."""
-    return _split(text, _BYTES | {"": 1}, "a size such as 200 or 200MB")[0]
 
 
 def parse_duration(text: str) -> float:

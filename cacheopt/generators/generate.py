@@ -11,6 +11,7 @@ from cacheopt.errors import InputError, unknown
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
 from cacheopt.generators import topology
+from cacheopt.geometry import PLANE, Surface
 from cacheopt.model.arguments import CELL_PRICES
 from cacheopt.model.instance import Instance, Peer
 from cacheopt.options.generate import RecipeOptions
@@ -73,8 +74,8 @@ class Ground:
     """What a user's files say about the network, in place of random geometry.
 
     Attributes:
-        sites: the x and y of each cell, in metres.
-        places: the x and y of each area, in metres.
+        sites: the place of each cell, on the `surface`.
+        places: the place of each area.
         paths: the K×K prices of a graph's shortest paths.
         next_hop: the next node on each node's way to the origin, or a negative number.
         origin_node: the node that the origin is attached to.
@@ -89,6 +90,7 @@ class Ground:
     about: Mapping[str, Any] = field(default_factory=dict)
     next_hop: Ints | None = None
     origin_node: int = 0
+    surface: Surface = PLANE
 
 
 def checked_areas(recipe: Recipe, ground: Ground) -> int:
@@ -146,7 +148,7 @@ def _network(
     recipe: Recipe, ground: Ground, areas: int, rng: np.random.Generator, check_links: Callable[[int], None] | None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the instance's arguments that say who can serve whom, and the places of cells and areas, if any."""
-    kind, local = recipe.topology, recipe.local
+    kind, local, surface = recipe.topology, recipe.local, ground.surface
     price = recipe.distance_price
     if price is None:
         price = HOP_PRICE if kind == "tree" else METRE_PRICE
@@ -158,14 +160,19 @@ def _network(
     if kind == "coverage":
         sites = _sites(recipe, ground, rng)
         places = _places(recipe, ground, areas, rng)
-        area, cell, metres = topology.within_reach(places, sites, recipe.reach, check_links)
+        reach = recipe.reach or topology.usual_reach(places, sites, surface)
+        area, cell, metres = surface.within_reach(places, sites, reach, check_links)
         links = area, cell, (local + price * metres).round(2)
-        return {"areas": areas, "links": links}, {"cells": sites.round(1).tolist(), "areas": places.round(1).tolist()}
+        return {"areas": areas, "links": links}, _to_draw(surface, cells=sites, areas=places)
     if kind == "distance":
         sites = _sites(recipe, ground, rng)
-        peer = topology.priced_by_distance(sites, local, price, recipe.reach)
-        return {"beta_s": local, "peer": peer}, {"cells": sites.round(1).tolist()}
+        peer = topology.priced_by_distance(sites, surface, local, price, recipe.reach)
+        return {"beta_s": local, "peer": peer}, _to_draw(surface, cells=sites)
     return {"beta_s": local, "peer": _peer(recipe, ground, rng)}, {}
+
+
+def _to_draw(surface: Surface, **places: Floats) -> dict[str, Any]:
+    return {name: surface.to_map(own).round(1).tolist() for name, own in places.items()}
 
 
 def _on_paths(recipe: Recipe, ground: Ground, check_links: Callable[[int], None] | None) -> dict[str, Any]:
@@ -204,8 +211,9 @@ def _places(recipe: Recipe, ground: Ground, areas: int, rng: np.random.Generator
     if ground.sites is None:
         low, high = np.zeros(2), np.full(2, _side(recipe.cells))
     else:
-        low, high = ground.sites.min(axis=0), ground.sites.max(axis=0)
-    return rng.uniform(low, high, (areas, 2)).round(1)
+        sites = ground.surface.to_map(ground.sites)
+        low, high = sites.min(axis=0), sites.max(axis=0)
+    return ground.surface.from_map(rng.uniform(low, high, (areas, 2)).round(1))
 
 
 def _peer(recipe: Recipe, ground: Ground, rng: np.random.Generator) -> Peer:

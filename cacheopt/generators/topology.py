@@ -1,14 +1,13 @@
 """These functions make peer matrices and links from the shape of a network."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.errors import InputError
-from cacheopt.files import limits
+from cacheopt.geometry import Surface
 
 
 def grid_shape(cells: int) -> tuple[int, int]:
@@ -48,39 +47,18 @@ def peer_matrix(topology: str, shape: tuple[int, int], prices: Sequence[float], 
     return priced_by_hops(distance < math.sqrt(5 / (math.pi * cells)), prices)  # about five neighbours
 
 
-def distances(here: Floats, there: Floats) -> Floats:
-    """Return the distance from each point of `here` to each point of `there`."""
-    east = here[:, None, 0] - there[None, :, 0]
-    north = here[:, None, 1] - there[None, :, 1]
-    return np.hypot(east, north)
-
-
-def priced_by_distance(sites: Floats, local: float, price: float, reach: float | None = None) -> Floats:
-    """Return a peer matrix of the local price plus `price` for each unit of distance, with no link beyond `reach`."""
-    distance = distances(sites, sites)
+def priced_by_distance(
+    sites: Floats, surface: Surface, local: float, price: float, reach: float | None = None
+) -> Floats:
+    """Return a peer matrix of the local price plus `price` for each metre, with no link beyond `reach`."""
+    distance = surface.distances(sites[:, None], sites)
     return np.where(distance <= (reach or np.inf), (local + price * distance).round(6), np.inf)
 
 
-def within_reach(
-    places: Floats, sites: Floats, reach: float | None, check: Callable[[int], None] | None = None
-) -> tuple[Ints, Ints, Floats]:
-    """Return the place, the site and the distance of each pair within `reach`.
-
-    By default a place reaches about four sites. `check` is first told the number of pairs.
-    """
-    from scipy.spatial import KDTree
-
-    here, there = KDTree(places), KDTree(sites)
-    if not reach:
-        to_fourth_site, _ = there.query(places, [min(4, len(sites))])
-        reach = float(np.median(to_fourth_site))
-    count = here.count_neighbors(there, reach)
-    if count > limits.MAX_PAIRS:
-        raise InputError(f"a reach of {reach:g} gives {count:,} links, over the limit of {limits.MAX_PAIRS:,}")
-    if check:
-        check(int(count))
-    near = here.sparse_distance_matrix(there, reach, output_type="ndarray")
-    return near["i"], near["j"], near["v"]
+def usual_reach(places: Floats, sites: Floats, surface: Surface) -> float:
+    """Return the distance within which a typical place has four sites."""
+    fourth = surface.nearest(places, sites, min(4, len(sites)))
+    return float(np.median(surface.distances(places, sites[fourth])))
 
 
 def tree_leaves(cells: int, branching: int) -> Ints:

@@ -28,7 +28,7 @@ LOG_HELP = (
     "packed or not; a folder or zip of them, or MovieLens's; - for standard input; or `synthetic` for our own world"
 )
 _TABLE_ROLES = {
-    "": "time date item user cell size rating count status method host query file area rate",
+    "": "time date item user cell size rating count status method host query layer file area rate",
     "users.": "user gender age occupation zip",
     "positions.": "user time date x y lat lon",
     "sites.": "cell x y lat lon",
@@ -59,7 +59,8 @@ class TableReadingOptions(Options, group="reading tables"):
         default=None,
         metavar="ROLE=NAME,...",
         is_many=True,
-        help=f"which column has which role, by header, by number from 1, or none. The roles are {', '.join(ROLES)}",
+        help="which column has which role, by header, by number from 1, or none; A+B makes one id of two columns. "
+        f"The roles are {', '.join(ROLES)}",
     )
     date_order: str | None = option(default=None, choices=("dmy", "mdy"), help="how to read dates such as 01/02/2024")
     time_unit: str | None = option(
@@ -98,7 +99,8 @@ class TableReadingOptions(Options, group="reading tables"):
         """These options as the readers take them."""
         from cacheopt.files.tables import TableOptions
 
-        return TableOptions(**self.values_given(*TableReadingOptions.declared))
+        skip = getattr(self, "skip_bad_lines", None)
+        return TableOptions(**self.values_given(*TableReadingOptions.declared), skip_bad_lines=skip)
 
 
 class RequestOptions(TableReadingOptions, group="reading a log"):
@@ -116,7 +118,9 @@ class RequestOptions(TableReadingOptions, group="reading a log"):
         choices=("keep", "drop"),
         help="whether /a?x=1 and /a?x=2 are two files (keep) or one (drop)",
     )
-    skip_bad_lines: bool = option(kinds.switch, default=False, help="skip and count the lines that are not requests")
+    skip_bad_lines: bool = option(
+        kinds.switch, default=False, help="skip and count the lines that are no records, in the log and in every table"
+    )
     users: OptionalTable = option(
         kinds.table("users"), default=None, metavar="FILE", help="a table of user, gender, age, occupation and zip"
     )

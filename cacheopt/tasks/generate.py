@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cacheopt.errors import InputError, brief
+from cacheopt.errors import InputError, brief, listed
 from cacheopt.files import limits, matlab
 from cacheopt.generators.generate import Ground, Recipe, checked_areas
 from cacheopt.generators.generate import generate as from_recipe
@@ -82,11 +82,11 @@ class NetworkMaker:
         assert edges is not None
         names = [str(name) for name in edges.ids]
         if wanted is not None and wanted not in names:
-            raise InputError(f"--origin-at: the graph has no node {brief(wanted)}; it has {_some(names)}")
+            raise InputError(f"--origin-at: the graph has no node {brief(wanted)}; it has {listed(names)}")
         node = 0 if wanted is None else names.index(wanted)
         next_hop = next_hops(len(names), edges.one, edges.other, edges.lengths.values, node)
         if cut_off := [name for k, name in enumerate(names) if next_hop[k] < 0 and k != node]:
-            raise InputError(f"--on-path: no path leads to the origin at {brief(names[node])} from {_some(cut_off)}")
+            raise InputError(f"--on-path: no path leads to the origin at {brief(names[node])} from {listed(cut_off)}")
         about = {**ground.about, "graph": f"{ground.about['graph']}; the origin is behind {brief(names[node])}"}
         return replace(ground, next_hop=next_hop, origin_node=node, about=about)
 
@@ -107,12 +107,6 @@ def generate(options: RecipeOptions, name: str | None = None, out: Path | None =
         options.tables.note_idle()
     cells = options.cells if "cells" in options.given else None
     return with_bandwidth(maker.make(Recipe(**options.values_given(*_AS_IN_RECIPE)), cells, name, out), options)
-
-
-def _some(names: list[str]) -> str:
-    from cacheopt.traces.graph_edges import listed
-
-    return listed(names)
 
 
 def _check_file(out: Path | None, recipe: Recipe, areas: int, links: int) -> None:

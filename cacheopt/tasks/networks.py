@@ -44,6 +44,7 @@ def load_on_network(options: LogOptions) -> tuple[Scenario, Periods]:
     log = _with_totals_at_one_time(scenario.log)
     with located(options.log[0]):
         periods = Periods.of_requests(log.requests, options.periods, options.period)
+    periods.note_pause(log)
     model = scenario.network.model
     if options.bandwidth is not None:
         requested = float(log.requests.totals_by(log.requests.item, log.files) @ log.size) / len(periods)

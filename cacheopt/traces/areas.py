@@ -8,7 +8,7 @@ import numpy as np
 from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError, brief
 from cacheopt.files import limits
-from cacheopt.generators.topology import within_reach
+from cacheopt.files.tables import near_miss
 from cacheopt.model.entries import ranges, starts
 from cacheopt.model.instance import CELL_PRICES, Instance
 from cacheopt.notes import note
@@ -51,8 +51,9 @@ def _areas_named(labels: Sequence[Id], column: str, network: Instance, name: str
             known = f"it has {some}{' and more' if len(index) > 3 else ''}"
             if ids is None and column == what:
                 known = f"they are numbered 0 to {network.areas - 1}"
+            hint = near_miss([label], index) or f"; {known}"
             raise InputError(
-                f"{name} has no {what} called {brief(label)}; {known}. To spread the users over the network instead, "
+                f"{name} has no {what} called {brief(label)}{hint}. To spread the users over the network instead, "
                 f"add --columns {column}=none"
             )
     return np.array([index[str(label)] for label in labels])
@@ -69,7 +70,7 @@ def in_reach(scenario: Scenario, reach: float, local: float, metre_price: float)
     sample = scenario.last_seen()
     is_placed = sample >= 0
     used, place = np.unique(sample[is_placed], return_inverse=True)
-    spot, cell, metres = within_reach(positions.xy[used], layout.sites, reach)
+    spot, cell, metres = layout.surface.within_reach(positions.places[used], layout.places, reach)
     # After the places that were used come K more, each with a link to one cell alone.
     cells = np.arange(len(layout))
     spot, cell = np.append(spot, len(used) + cells), np.append(cell, cells)

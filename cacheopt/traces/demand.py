@@ -10,7 +10,7 @@ from cacheopt.errors import InputError, located
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
 from cacheopt.files.source import Source
-from cacheopt.files.tables import Column, Table, read_table, roles_in
+from cacheopt.files.tables import Column, Table, near_miss, note_unjoined, read_table, roles_in
 from cacheopt.generators.generate import capacity_for
 from cacheopt.model.entries import Entries
 from cacheopt.model.instance import Instance
@@ -30,9 +30,10 @@ _RATE = Column(
     required=True,
     fallback=("popularity", *COUNT.names, *COUNT.fallback),
     alias="count",
+    adds_up=True,
 )
 _AREA = replace(AREA, fallback=("user", "userid", "region"))
-_PRICE = Column("price", "number", ("cost", "latency", "delay"), required=True)
+_PRICE = Column("price", "number", ("cost", "latency", "delay"), required=True, is_price=True)
 _FOR_LOGS = (
     "users",
     "positions",
@@ -74,7 +75,7 @@ def read_demand(options: LogOptions, links: Source | None, capacity: Capacity, n
     Rows of one cell or area and one file add up. Without `links`, each area is a cell.
     """
     for flag in _FOR_LOGS:
-        if options.is_changed(flag):
+        if options.is_changed(flag) and flag != "skip_bad_lines":
             raise InputError(f"{options.log[0]}: is a table of demand, and --{flag.replace('_', '-')} is for logs")
     if links and (
         options.sites or options.tiers or options.distance_price or options.peer != 0 or "local" in options.given
@@ -103,7 +104,9 @@ def read_demand(options: LogOptions, links: Source | None, capacity: Capacity, n
             raise InputError(f"{table.source}: --links needs an area column here; name it with --columns area=NAME")
         known = {str(area) for area in linked.ids["area"]}
         if known.isdisjoint(map(str, rows)):
-            raise InputError(f"{links}: none of its areas is in {table.source}")
+            raise InputError(f"{links}: none of its areas is in {table.source}{near_miss(rows, known)}")
+        note_unjoined("area", rows, table.source.name, known, linked.source.name, "their requests go to the origin")
+        note_unjoined("area", linked.ids["area"], linked.source.name, rows, table.source.name, "they have no demand")
         areas = [*rows, *sorted(known.difference(map(str, rows)))]
         area = _positions(linked.ids["area"], areas)[linked.values["area"]]
         network = {
@@ -112,9 +115,11 @@ def read_demand(options: LogOptions, links: Source | None, capacity: Capacity, n
             "areas": len(areas),
         }
         rows, cells = areas, linked.ids["cell"]
+    elif layout is not None and not role and np.ndim(network["peer"]) and len(layout) > 1:
+        raise InputError(f"{table.source}: --sites needs a cell column here; name it with --columns cell=NAME")
     elif layout is not None and role:
         row = _positions(rows, list(layout.ids))[row]
-        table.refuse(row < 0, role, "is not among --sites")
+        table.refuse(row < 0, role, f"is not among --sites{near_miss(rows, layout.ids)}")
         rows = cells = list(layout.ids)
     else:
         cells = rows

@@ -2,7 +2,7 @@
 
 import math
 from collections import ChainMap, Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -10,16 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cacheopt.arrays import Floats, Id, Ints
-from cacheopt.errors import InputError, brief, unknown
+from cacheopt.errors import InputError, brief, listed, unknown
 from cacheopt.files import limits
-from cacheopt.files.tables.columns import header_key
+from cacheopt.files.tables.columns import Column, header_key
+from cacheopt.files.tables.units import ValueUnits, split_unit
 from cacheopt.generators.generate import HOP_PRICE
+from cacheopt.geometry import PLANE, Surface
 from cacheopt.notes import note
 from cacheopt.text import counted
+from cacheopt.traces.places import are_placeholders, look_like_degrees
 
-PRICE_NAMES = ("cost", "weight", "latency", "delay", "length", "distance")
-"""What an edge's price may be called, beside "price"."""
-_EARTH_RADIUS = 6_371_008.8  # metres, the mean
+PRICE = Column("price", "number", ("cost", "weight", "latency", "delay", "length", "distance"), is_price=True)
 _LONGEST_NUMBER = 200  # characters; a default is read once for every edge
 Attributes = Mapping[Any, Any]
 
@@ -67,7 +68,7 @@ def edges_of(graph: Any, attribute: str | None) -> Edges:
     used = _price_attribute(edges, names, attribute)
     lengths = None
     if used is not None:
-        values = np.array([_number(own.get(names[used])) for own in edges])
+        values = _amounts([own.get(names[used]) for own in edges])
         if not (is_good := (values >= 0) & (values <= limits.MAX_NUMBER)).all():
             i = int(is_good.argmin())
             value = edges[i].get(names[used])
@@ -77,6 +78,11 @@ def edges_of(graph: Any, attribute: str | None) -> Edges:
                 "mend it, or go by coordinates or hops with --columns edges.price=none"
             )
         lengths = Lengths(values, f"the edges' attribute {brief(used)}")
+        if attribute is None and not np.ptp(values) and np.isfinite([_places(own) for own in nodes]).all(axis=2).any():
+            note(
+                f"every edge has the {brief(used)} {values[0]:g}, as editors write by default; "
+                "--columns edges.price=none goes by the nodes' coordinates"
+            )
     elif attribute != "hops":
         lengths = _by_coordinates(nodes, ids, one, other)
     if unused := [name for name in names if name not in (used, "id", "key")]:
@@ -84,13 +90,6 @@ def edges_of(graph: Any, attribute: str | None) -> Edges:
     if graph.is_directed():
         note("the graph is directed, but each edge is taken to serve both ways")
     return Edges(ids, one, other, lengths or by_hops(len(edges)))
-
-
-def listed(names: Iterable[object], most: int = 8) -> str:
-    """List the first few names in quotes, and count the others."""
-    names = list(names)
-    shown = ", ".join(map(brief, names[:most]))
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
 def _with_defaults(graph: Any, kind: str, own: dict[Any, Any]) -> Attributes:
@@ -113,12 +112,28 @@ def _number(value: Any) -> float:
         return math.nan
 
 
+def _amounts(values: Sequence[Any]) -> Floats:
+    """Read numbers, or lengths or delays such as "12 ms". Anything else gives NaN."""
+    parts = [split_unit(value[: _LONGEST_NUMBER + 1]) if isinstance(value, str) else (value, "") for value in values]
+    units = ValueUnits(PRICE)
+    worths = units.worths({unit for _, unit in parts}) | {"": 1.0}
+    note(*units.notes)
+    return np.array([_number(number) * worths.get(unit, math.nan) for number, unit in parts])
+
+
+def _label(value: Any) -> Id | None:
+    """Return a node's label if it is one. igraph stores whole numbers as floats."""
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value if isinstance(value, str | int) and str(value).strip() else None
+
+
 def _cell_ids(graph: Any) -> list[Id]:
     """Name each node by its label or name, or else its id. Nodes that would share a name get their ids added."""
     labels = []
     for key, own in graph.nodes(data=True):
-        given = (own.get(name) for name in ("label", "Label", "name"))
-        labels.append(next((label for label in given if isinstance(label, str | int) and str(label).strip()), key))
+        given = (_label(own.get(name)) for name in ("label", "Label", "name"))
+        labels.append(next((label for label in given if label is not None), key))
     names = [str(label).strip() for label in labels]
     repeated = {name: count for name, count in Counter(names).items() if count > 1}
     if not repeated:
@@ -149,7 +164,7 @@ def _price_attribute(edges: Sequence[Attributes], names: Mapping[str, Any], chos
             raise unknown("edge attribute", chosen, [*list(names)[:20], "none", "hops"])
         return alike[0]
     complete = []
-    for name in [name for name in names if header_key(name) in ("price", "dist", *PRICE_NAMES)][:20]:
+    for name in [name for name in names if header_key(name) in ("price", "dist", *PRICE.names)][:20]:
         if lacking := sum(_is_blank(own.get(names[name])) for own in edges):
             note(f"{brief(name)} is not taken as the price, as it is missing on {counted(lacking, 'edge')}")
         else:
@@ -175,14 +190,20 @@ def _by_coordinates(nodes: Sequence[Attributes], ids: Sequence[Id], one: Ints, o
             f"node {brief(ids[k])}: its {what}, {places[k, 0]:g} and {places[k, 1]:g}, are out of range; "
             "mend them, or go by hops with --columns edges.price=hops"
         )
-    here, there = places[one], places[other]
-    lengths = _great_circles(here, there) if is_on_earth else np.hypot(*(here - there).T)
+    places = places[:, ::-1] if is_on_earth else places  # the longitude comes first in a place
+    surface = Surface((0, 0)) if is_on_earth else PLANE
+    lengths = surface.distances(places[one], places[other])
     is_placed = ~np.isnan(places).any(axis=1)
     measured = lengths[~np.isnan(lengths) & (one != other)]
     if not (measured > 1e-100).any():
         if is_placed.any():
             note(f"the nodes' {what} are not used, as no edge joins two different known places")
         return None
+    if is_on_earth and (is_unknown := are_placeholders(places)).any():
+        at_zero = listed(ids[k] for k in np.flatnonzero(is_unknown).tolist())
+        note(f"latitude and longitude 0, 0 often stand for an unknown place, but are taken as they are: {at_zero}")
+    if not is_on_earth and look_like_degrees(places[is_placed]):
+        note("the nodes' x and y are taken as on a plane; if they are degrees, call them lon and lat")
     if not is_placed.all():
         guessed = np.isnan(lengths)
         lengths[guessed] = np.median(measured)
@@ -207,11 +228,3 @@ def _places(node: Attributes) -> list[list[float]]:
     if np.isnan(plane).any() and isinstance(position, list | tuple | np.ndarray) and len(position) == 2:
         plane = [_number(value) for value in position]
     return [[first("latitude", "lat"), first("longitude", "lon", "lng", "long")], plane]
-
-
-def _great_circles(here: Floats, there: Floats) -> Floats:
-    """Return the metres between pairs of latitude and longitude, by the haversine formula."""
-    (lat, lon), (other_lat, other_lon) = np.radians(here).T, np.radians(there).T
-    north, east = np.sin((other_lat - lat) / 2), np.sin((other_lon - lon) / 2)
-    haversine = north**2 + np.cos(lat) * np.cos(other_lat) * east**2
-    return 2 * _EARTH_RADIUS * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))

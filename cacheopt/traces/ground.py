@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.errors import InputError, brief, located
+from cacheopt.errors import InputError, brief, listed, located
 from cacheopt.files import limits
 from cacheopt.files.graphs import graph_format, read_graph_file
 from cacheopt.files.source import Source
@@ -13,27 +13,26 @@ from cacheopt.generators.generate import Ground
 from cacheopt.generators.topology import shortest_paths
 from cacheopt.notes import note
 from cacheopt.text import counted
-from cacheopt.traces.graph_edges import PRICE_NAMES, Edges, Lengths, by_hops, edges_of, listed
+from cacheopt.traces.graph_edges import PRICE, Edges, Lengths, by_hops, edges_of
 from cacheopt.traces.layout import read_site_table
-from cacheopt.traces.positions import COORDINATES, coordinates
+from cacheopt.traces.places import COORDINATES, fixed_places_in
 
 _EDGE = (
     Column("from", "id", ("source", "src", "u", "a", "node1"), required=True, is_joined=True),
     Column("to", "id", ("target", "dst", "dest", "destination", "v", "b", "node2"), required=True, is_joined=True),
-    Column("price", "number", PRICE_NAMES),
+    PRICE,
 )
 
 
 def read_places(sites: Source, places: Source | None, options: TableOptions) -> Ground:
-    """Base stations, and the users' places if given. Degrees become metres."""
-    xy, ids, anchor, _ = read_site_table(sites, None, options)
+    """Base stations, and the users' places if given."""
+    stations, ids, surface, _ = read_site_table(sites, options)
     if places is None:
-        return Ground(xy, cell_ids=ids)
-    table = read_table(places, COORDINATES, options.for_table("places"), {2: ("x", "y")})
-    users, own_anchor = coordinates(table, anchor)
-    if (anchor is None) != (own_anchor is None):
+        return Ground(stations, cell_ids=ids, surface=surface)
+    users, own_surface = fixed_places_in(read_table(places, COORDINATES, options.for_table("places"), {2: ("x", "y")}))
+    if surface.is_earth != own_surface.is_earth:
         raise InputError(f"{places}: sites and places must both have x and y, or both latitude and longitude")
-    return Ground(xy, users, cell_ids=ids)
+    return Ground(stations, users, cell_ids=ids, surface=surface)
 
 
 def read_edges(given: Source | Any, options: TableOptions) -> Edges:
@@ -67,6 +66,9 @@ def _unzipped(source: Source) -> Source:
 
 def _table_of_edges(source: Source, options: TableOptions) -> Edges:
     table = read_table(source, _EDGE, options, {2: ("from", "to"), 3: ("from", "to", "price")})
+    if _starts_with_counts(table):
+        note(f"{table.place(0)}: is taken for the numbers of nodes and edges; under a header it would be an edge")
+        table = table.only(np.arange(len(table.lines)) > 0)
     lengths = _lengths_in(table, is_waived=options.columns.get("price") == "none")
     both = [*table.ids["from"], *table.ids["to"]]
     ids = sorted(set(both)) if all(isinstance(name, int) for name in both) else sorted(set(map(str, both)))
@@ -75,6 +77,24 @@ def _table_of_edges(source: Source, options: TableOptions) -> Edges:
     number = {str(name): k for k, name in enumerate(ids)}
     one, other = (np.array([number[str(name)] for name in table.ids[end]])[table.values[end]] for end in ("from", "to"))
     return Edges(ids, one, other, lengths)
+
+
+def _starts_with_counts(table: Table) -> bool:
+    """Tell whether the first row of a table without a header has the numbers of the nodes and of the edges below it.
+
+    OR-Library's files start with "nodes edges" and more, and Matrix Market's with "nodes nodes edges".
+    """
+    if not table.headings["from"].startswith("column ") or len(table.lines) < 4:
+        return False
+    first = [str(table.ids[end][table.values[end][0]]) for end in ("from", "to")]
+    if not all(map(str.isdecimal, first)):
+        return False
+    nodes, edges = map(int, first)
+    if nodes == edges and "price" in table.values and table.values["price"][0] == len(table.lines) - 1:
+        edges = len(table.lines) - 1
+    below = {str(table.ids[end][at]) for end in ("from", "to") for at in np.unique(table.values[end][1:])}
+    last = max(map(int, below)) if all(map(str.isdecimal, below)) else -2
+    return edges == len(table.lines) - 1 and nodes in (len(below), last, last + 1)
 
 
 def _lengths_in(table: Table, *, is_waived: bool) -> Lengths:

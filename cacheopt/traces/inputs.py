@@ -9,6 +9,7 @@ import numpy as np
 from cacheopt.errors import InputError, located
 from cacheopt.files import limits
 from cacheopt.files.source import Source
+from cacheopt.files.tables import near_miss, note_unjoined
 from cacheopt.generators.topology import priced_by_distance, priced_by_hops
 from cacheopt.model.instance import CELL_PRICES, Instance
 from cacheopt.notes import note_no_effect
@@ -32,7 +33,7 @@ def peer_prices(options: LogOptions, layout: Layout | None) -> Any:
         return priced_by_hops(layout.neighbours, options.tiers)
     assert options.distance_price is not None
     local = CELL_PRICES["beta_s"] if options.local is None else options.local
-    return priced_by_distance(layout.sites, local, options.distance_price)
+    return priced_by_distance(layout.places, layout.surface, local, options.distance_price)
 
 
 def _no_geometry(options: LogOptions) -> InputError:
@@ -53,7 +54,7 @@ def load_log(
     profiles = None if options.users is None else read_profiles(options.users, options.tables)
     if options.is_synthetic:
         reason = "the synthetic world is not read from a file"
-        options.note_idle(["requests", "query", "skip_bad_lines"], reason)
+        options.note_idle(["requests", "query"], reason)
         for role, column in options.tables.columns.items():
             if "." not in role and column == "none":
                 note_no_effect(f"--columns {role}=none", reason)
@@ -64,7 +65,6 @@ def load_log(
             options.tables,
             requests=options.requests,
             query=options.query,
-            skip_bad_lines=options.skip_bad_lines,
             keeps_size_unit=options.keeps_size_unit,
             needs_times=needs_times,
             needs_users=has_positions or profiles is not None,
@@ -75,11 +75,19 @@ def load_log(
         log = replace(log, size_unit=1.0)
     if profiles is not None:
         log = replace(log, profiles=profiles)
-        if not any(str(user) in known for known in profiles.values() for user in log.user_ids):
-            raise InputError(f"{options.users}: none of its users is in {log.name}")
+    if log.profiles or profiles is not None:
+        _check_profiles(log, options.users)
     if options.files is not None and options.files < log.files:
         log = restricted(log, most_requested(log, options.files))
     return log
+
+
+def _check_profiles(log: RequestLog, named: Source | None) -> None:
+    """Note the users without a profile. If the table of profiles was `named`, it must have one of them at least."""
+    known = {user for users in log.profiles.values() for user in users}
+    if named is not None and known.isdisjoint(map(str, log.user_ids)):
+        raise InputError(f"{named}: none of its users is in {log.name}{near_miss(log.user_ids, known)}")
+    note_unjoined("user", log.user_ids, log.name, known, named or "the table of users", "nothing is known of them")
 
 
 def load_scenario(options: LogOptions) -> Scenario:

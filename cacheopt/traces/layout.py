@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from cacheopt.files import limits
 from cacheopt.files.source import Source
 from cacheopt.files.tables import Column, TableOptions, read_table
 from cacheopt.generators.topology import grid_shape
-from cacheopt.traces.positions import COORDINATES, Anchor, Positions, coordinates
+from cacheopt.geometry import PLANE, Surface
+from cacheopt.traces.places import COORDINATES, fixed_places_in
+from cacheopt.traces.positions import Positions
 
 SITE_COLUMNS = (
     Column("cell", "id", ("cellid", "id", "site", "siteid", "sbs", "station"), fallback=("name",)),
@@ -24,51 +26,62 @@ _RASTER = 256  # even, so that no sample lies on the border of a uniform grid
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Base stations at `sites` (K×2), in an `area` given by its lower left and upper right corner."""
+    """Base stations at `places`, and the part of the flat map that is divided among them.
 
-    sites: Floats
+    Attributes:
+        area: that part, by its lower left and upper right corner.
+        is_uniform: whether the cells are equal rectangles of the map, each with its station in the middle.
+    """
+
+    places: Floats
     area: Floats
     ids: Sequence[Id]
+    surface: Surface = PLANE
+    is_uniform: bool = False
 
     @classmethod
-    def uniform(cls, area: Floats, cells: int) -> "Layout":
+    def uniform(cls, area: Floats, cells: int, surface: Surface = PLANE) -> "Layout":
         """Equal rectangles, as the paper divides the area, with more of them along its longer side."""
         extent = area[1] - area[0]
         counts = sorted(grid_shape(cells), reverse=bool(extent[0] >= extent[1]))
         x, y = (area[0, axis] + extent[axis] * (np.arange(n) + 0.5) / n for axis, n in enumerate(counts))
-        return cls(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), area, range(cells))
+        middles = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+        return cls(surface.from_map(middles), area, range(cells), surface, is_uniform=True)
 
     def __len__(self) -> int:
-        return len(self.sites)
+        return len(self.places)
 
     @cached_property
-    def _tree(self) -> Any:
-        from scipy.spatial import KDTree
+    def sites(self) -> Floats:
+        """The stations on the flat map."""
+        return self.surface.to_map(self.places)
 
-        return KDTree(self.sites)
-
-    def nearest(self, xy: Floats) -> Ints:
-        """The nearest station of each place, also outside the area."""
-        return self._tree.query(xy)[1]
+    def nearest(self, places: Floats) -> Ints:
+        """The cell of each place, also outside the area."""
+        if self.is_uniform:
+            return PLANE.nearest(self.surface.to_map(places), self.sites)
+        return self.surface.nearest(places, self.places)
 
     def locate(self, xy: Floats) -> Ints:
-        """The cell of each place, or -1 outside the area and for NaN."""
+        """The cell at each point of the map, or -1 outside the area and for NaN."""
         inside = ((xy >= self.area[0]) & (xy <= self.area[1])).all(axis=1)
         cell = np.full(len(xy), -1)
-        cell[inside] = self.nearest(xy[inside])
+        cell[inside] = self.nearest(self.surface.from_map(xy[inside]))
         return cell
 
     @cached_property
     def raster(self) -> Ints:
         """The cell at each point of a fine grid over the area, with rows from south to north."""
         x, y = (self.area[0] + np.outer(np.arange(_RASTER) + 0.5, self.area[1] - self.area[0]) / _RASTER).T
-        return self.nearest(np.stack(np.meshgrid(x, y), axis=-1))
+        return self.nearest(self.surface.from_map(np.stack(np.meshgrid(x, y), axis=-1)))
 
     @cached_property
     def neighbours(self) -> Bools:
         """K×K: which cells share a border within the area."""
         touching = np.zeros((len(self), len(self)), dtype=bool)
         touching[self.raster[1:], self.raster[:-1]] = touching[self.raster[:, 1:], self.raster[:, :-1]] = True
+        if len(self) > 1:  # Two stations that lie closer than the grid's points touch all the same.
+            touching[np.arange(len(self)), self.surface.nearest(self.places, self.places, rank=2)] = True
         return (touching | touching.T) & ~np.eye(len(self), dtype=bool)
 
 
@@ -81,39 +94,40 @@ def usual_area(xy: Floats) -> Floats:
 
 
 class SiteTable(NamedTuple):
-    """The sites in order of their ids, with each one's line. There is an `anchor` if the table has degrees."""
+    """The sites in order of their ids, with each one's line."""
 
-    sites: Floats
+    places: Floats
     ids: Sequence[Id]
-    anchor: Anchor | None
+    surface: Surface
     lines: Ints
 
 
-def read_site_table(path: Source, anchor: Anchor | None, options: TableOptions) -> SiteTable:
-    """Read base stations. Degrees become metres around `anchor`, or around the table's own."""
+def read_site_table(path: Source, options: TableOptions) -> SiteTable:
+    """Read base stations."""
     table = read_table(path, SITE_COLUMNS, options.for_table("sites"), {2: ("x", "y")})
-    sites, anchor = coordinates(table, anchor)
+    places, surface = fixed_places_in(table)
     with located(path):
-        limits.check_shape(len(sites), 1)
+        limits.check_shape(len(places), 1)
     if "cell" not in table.values:
-        return SiteTable(sites, range(len(sites)), anchor, table.lines)
+        return SiteTable(places, range(len(places)), surface, table.lines)
     table.refuse_repeats("cell")
     order = np.argsort(table.values["cell"])
-    return SiteTable(sites[order], table.ids["cell"], anchor, table.lines[order])
+    return SiteTable(places[order], table.ids["cell"], surface, table.lines[order])
 
 
 def read_sites(path: Source, positions: Positions | None, options: TableOptions | None = None) -> Layout:
-    """Read base stations, in the same kind of coordinates as `positions`."""
-    sites, ids, anchor, lines = read_site_table(
-        path, positions.anchor if positions else None, options or TableOptions()
-    )
-    if positions is not None and (anchor is None) != (positions.anchor is None):
-        raise InputError(f"{path}: sites and positions must both have x and y, or both latitude and longitude")
+    """Read base stations, in the same kind of coordinates as `positions`, and on the same map."""
+    places, ids, surface, lines = read_site_table(path, options or TableOptions())
+    if positions is not None:
+        if surface.is_earth != positions.surface.is_earth:
+            raise InputError(f"{path}: sites and positions must both have x and y, or both latitude and longitude")
+        surface = positions.surface
+    sites = surface.to_map(places)
     order = np.argsort(lines)
     first = np.unique(sites[order], axis=0, return_index=True)[1]
     if len(first) < len(sites):
         line = lines[order][np.setdiff1d(np.arange(len(sites)), first)[0]]
         raise InputError(f"{path}: line {line}: a second site at the same place")
     margin = 0.25 * np.ptp(sites, axis=0).max() + 0.5
-    corners = [sites - margin, sites + margin] if positions is None else [sites, usual_area(positions.xy)]
-    return Layout(sites, np.array([np.vstack(corners).min(axis=0), np.vstack(corners).max(axis=0)]), ids)
+    corners = np.vstack([sites - margin, sites + margin] if positions is None else [sites, usual_area(positions.xy)])
+    return Layout(places, np.array([corners.min(axis=0), corners.max(axis=0)]), ids, surface)

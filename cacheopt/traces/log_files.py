@@ -10,14 +10,14 @@ import numpy as np
 from cacheopt.arrays import Id
 from cacheopt.errors import InputError, brief, located
 from cacheopt.files.source import Source
-from cacheopt.files.tables import Column, Table, TableOptions, read_table
+from cacheopt.files.tables import Column, Table, TableOptions, note_unjoined, read_table
 from cacheopt.files.tables.formats import open_sheet
 from cacheopt.files.tables.search import columns_flag
 from cacheopt.files.tables.sheet import SAMPLE_ROWS
 from cacheopt.notes import note
 from cacheopt.traces.log import MAX_REQUESTS, ROW_ORDER, LoggedSizes, Profiles, RequestLog, Requests
 from cacheopt.traces.log_sources import find, log_sources
-from cacheopt.traces.responses import has_no_file, note_partial_answers, without_uncacheable
+from cacheopt.traces.responses import has_no_file, note_partial_answers, without_inner_rows, without_uncacheable
 from cacheopt.traces.roles import (
     AREA,
     CELL,
@@ -25,6 +25,7 @@ from cacheopt.traces.roles import (
     DATES_ONLY,
     HOST,
     ITEM,
+    LAYER,
     METHOD,
     QUERY,
     RATING,
@@ -61,7 +62,6 @@ def read_log(
     *,
     requests: str | None = None,
     query: str | None = None,
-    skip_bad_lines: bool = False,
     keeps_size_unit: bool = False,
     needs_times: bool = False,
     needs_users: bool = False,
@@ -88,17 +88,17 @@ def read_log(
         headerless[4] = ("user", "item", "rating", "time")
     time = replace(LOG_TIME, row_order=not needs_times)
     user = replace(USER, required=needs_users)
-    columns: tuple[Column, ...] = time, ITEM, user, CELL, SIZE, RATING, COUNT, STATUS, METHOD, HOST, QUERY
+    columns: tuple[Column, ...] = time, ITEM, user, CELL, SIZE, RATING, COUNT, STATUS, METHOD, HOST, QUERY, LAYER
     if has_areas:
         columns += (AREA,)
-    table = read_table(logs, columns, options, headerless, skip_bad_lines=skip_bad_lines)
+    table = read_table(logs, columns, options, headerless)
     if len(logs) > 1:
         empty = len(logs) - len(table.files)
         note(f"read {len(logs):,} files as one log" + (f", {empty:,} of them empty" if empty else ""))
     if "time" not in options.columns:
         _note_durations(table, needs_times)
     _check_counts(table)
-    table = with_requests_split(table)
+    table = with_requests_split(without_inner_rows(table))
     table = without_uncacheable(table, requests)
     note_partial_answers(table)
     table = with_whole_urls(table, query, options.columns)
@@ -231,6 +231,7 @@ def _with_catalogue(log: RequestLog, source: Source, options: TableOptions, keep
         if "size" in table.values:
             sizes = {str(listed[i]): size for i, size in zip(table.values["item"], table.values["size"])}
 
+    note_unjoined("file", log.item_ids, log.name, listed, source.name, "they join the library")
     both = [*listed, *log.item_ids]
     ids: list[Id] = sorted(set(both)) if all(isinstance(name, int) for name in both) else [*sorted(set(map(str, both)))]
     position = {str(name): i for i, name in enumerate(ids)}

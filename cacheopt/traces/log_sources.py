@@ -12,6 +12,7 @@ from cacheopt.files.tables.sheet import some_of
 from cacheopt.notes import note
 
 _LOGS = ("ratings.dat", "u.data", "ratings.csv", "requests.csv", "requests.tsv")
+_VERSIONED = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}
 _NOT_LOGS = re.compile(r"_|readme|licen[cs]e|(.*[._-])?error([._-]?log|$)")
 
 
@@ -34,6 +35,7 @@ def log_sources(sources: Sequence[Source]) -> LogSources:
                 continue
             below, others = _below(source.path) if source.path.is_dir() else ([], [])
             inside += below
+            _refuse_versioned(source, inside)
             if known := find(inside, _LOGS):
                 logs += [member for member in inside if member.name == known.name]
                 beside = beside or inside
@@ -48,6 +50,17 @@ def log_sources(sources: Sequence[Source]) -> LogSources:
 def find(sources: Sequence[Source], names: Sequence[str]) -> Source | None:
     """Return the source with the earliest of these names, or None."""
     return next((source for name in names for source in sources if source.name == name), None)
+
+
+def _refuse_versioned(source: Source, inside: Sequence[Source]) -> None:
+    """Refuse a table that keeps its replaced files, and lists in a subfolder which ones count."""
+    folders = {part for member in inside for part in Path(member.member or "").parts}
+    for folder, kind in _VERSIONED.items():
+        if folder in folders or (source.path / folder).is_dir():
+            raise InputError(
+                f"is a {kind} table, whose files may have been replaced by others, so that requests would count twice; "
+                "export it as plain Parquet, or name the files that count"
+            )
 
 
 def _below(folder: Path) -> tuple[list[Source], list[str]]:

@@ -7,7 +7,8 @@ import numpy as np
 from cacheopt.arrays import Floats, Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
-from cacheopt.text import counted
+from cacheopt.notes import note
+from cacheopt.text import counted, date, duration, percent
 from cacheopt.traces.counted import moment_starts, requests_before
 from cacheopt.traces.log import ROW_ORDER, RequestLog, Requests
 
@@ -81,6 +82,23 @@ class Periods:
     def after(self, count: int) -> "Periods":
         """The periods after the first `count`, with their rows counted from the first that is left."""
         return Periods(self.start[count:] - self.start[count], self.end[count:], self.seconds)
+
+    def note_pause(self, log: RequestLog) -> None:
+        """Note if many periods are empty, or most of the log's time is one pause: rows may be missing there."""
+        time = log.requests.time
+        if log.time_meaning == ROW_ORDER or len(time) < 2:
+            return
+        steps = np.diff(time)
+        at = int(steps.argmax())
+        share = steps[at] / (time[-1] - time[0] or 1)
+        empty = int((np.diff(self.start) == 0).sum())
+        if 10 * empty >= len(self):
+            fate = f"{empty:,} of the {len(self):,} periods have no request, and lower the demand of a mean period"
+        elif share > 0.5 and np.count_nonzero(steps) >= 20:
+            fate = f"{percent(share, 0)} of the log's time is one pause, which makes a mean period longer"
+        else:
+            return
+        note(f"{fate}; the longest pause lasts {duration(steps[at])}, from {date(time[at])}")
 
     def mean_seconds(self, log: RequestLog) -> float | None:
         """Return the span of time that one of the log's periods stands for, or None if its times do not tell.

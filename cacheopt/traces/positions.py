@@ -11,34 +11,24 @@ import numpy as np
 from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError, located
 from cacheopt.files.source import Source
-from cacheopt.files.tables import Column, Table, TableOptions, read_table
+from cacheopt.files.tables import Table, TableOptions, read_table
+from cacheopt.geometry import PLANE, Surface
 from cacheopt.notes import note
 from cacheopt.traces.log_files import as_source
+from cacheopt.traces.places import COORDINATES, are_placeholders, places_in
 from cacheopt.traces.roles import TIME, USER
 
-_METRES = dict.fromkeys(("m", "metres", "meters"), 1)
-_DEGREES = dict.fromkeys(("deg", "degrees", "°"), 1)
-COORDINATES = (
-    Column("x", "number", ("easting",), units=_METRES),
-    Column("y", "number", ("northing",), units=_METRES),
-    Column("lat", "number", ("latitude",), units=_DEGREES),
-    Column("lon", "number", ("longitude", "lng", "long"), units=_DEGREES),
-)
 POSITION_COLUMNS = (
     replace(USER, names=(*USER.names, "id", "track"), required=True, blanks=False),
     TIME,
     *COORDINATES,
 )
 GAP_STEPS = 5  # someone not seen for this many typical steps is taken to be away
-_METRES_PER_DEGREE = 111_195.0
-
-Anchor = tuple[float, float]
-"""The latitude and longitude that became (0, 0)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Crowd:
-    """A Crowd is everyone at one moment, with a row for each track. NaN marks who is away.
+    """Everyone at one moment, on the flat map, with a row for each track. NaN marks who is away.
 
     Attributes:
         now: the latest known position.
@@ -56,7 +46,7 @@ class Crowd:
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """These are people's tracks. Track i has the samples start[i]:start[i + 1] of `time` and `xy`, in time order.
+    """People's tracks. Track i has the samples start[i]:start[i + 1] of `time` and `places`, in time order.
 
     If `looped_from` is a time, every track starts then and starts over whenever it ends.
     """
@@ -64,15 +54,20 @@ class Positions:
     ids: Sequence[Id]
     start: Ints
     time: Floats
-    xy: Floats
-    anchor: Anchor | None = None
+    places: Floats
+    surface: Surface = PLANE
     looped_from: float | None = None
 
     @classmethod
-    def of(cls, ids: Sequence[Id], track: Ints, time: Floats, xy: Floats, anchor: Anchor | None = None) -> "Positions":
+    def of(cls, ids: Sequence[Id], track: Ints, time: Floats, places: Floats, surface: Surface = PLANE) -> "Positions":
         """Make the tracks from samples in any order, given the index of each one's track."""
         order = np.lexsort((time, track))
-        return cls(ids, np.searchsorted(track[order], np.arange(len(ids) + 1)), time[order], xy[order], anchor)
+        return cls(ids, np.searchsorted(track[order], np.arange(len(ids) + 1)), time[order], places[order], surface)
+
+    @cached_property
+    def xy(self) -> Floats:
+        """The samples on the flat map."""
+        return self.surface.to_map(self.places)
 
     @cached_property
     def step(self) -> float:
@@ -122,52 +117,46 @@ def read_positions(where: Path | Source, options: TableOptions | None = None) ->
     if tracks := [track for track in below or [source] if track.name.endswith(".plt")]:
         return _read_geolife(tracks, options)
     if inside is None:
-        table = read_table(source, POSITION_COLUMNS, options)
-        xy, anchor = coordinates(table)
-        return Positions.of(table.ids["user"], table.values["user"], table.values["time"], xy, anchor)
+        table = _with_fixes(read_table(source, POSITION_COLUMNS, options))
+        return Positions.of(table.ids["user"], table.values["user"], table.values["time"], *places_in(table))
 
     sources = [source for source in inside if not source.name.startswith(("readme", "licen"))]
     if not sources:
         raise InputError(f"{where}: holds no tracks")
-    table = read_table(sources, (TIME, *COORDINATES), options, headerless={3: ("time", "x", "y")})
-    ids = [Path(source.member or source.path).name.split(".")[0] for source, _, _ in table.files]
-    return Positions.of(ids, table.file_of_rows, table.values["time"], *coordinates(table))
+    table = _with_fixes(read_table(sources, (TIME, *COORDINATES), options, headerless={3: ("time", "x", "y")}))
+    used, track = np.unique(table.file_of_rows, return_inverse=True)
+    files = [table.files[at][0] for at in used]
+    ids = [Path(source.member or source.path).name.split(".")[0] for source in files]
+    return Positions.of(ids, track, table.values["time"], *places_in(table))
 
 
 def _read_geolife(tracks: Sequence[Source], options: TableOptions) -> Positions:
-    """Read GeoLife's .plt files.
+    """Read GeoLife's .plt files, whose times are UTC.
 
-    A person's files lie in PERSON/Trajectory/, and any other file is a person of its own. Times are UTC. The published
-    data has a fix at latitude 400, so such fixes are left out and counted.
+    A person's files lie in PERSON/Trajectory/, and any other file is a person of its own.
     """
-    table = read_table(tracks, (TIME, *COORDINATES), replace(options, time_zone=UTC))
-    paths = [Path(source.member) if source.member else source.path.resolve() for source, _, _ in table.files]
-    names = [_person(path) for path in paths]
-    impossible = np.abs(table.values.get("lat", 0)) > 90
-    if 0 < impossible.mean() < 0.01:
-        note(
-            f"left out {impossible.sum():,} fixes with an impossible latitude, first {table.place(impossible.argmax())}"
-        )
-        table = table.only(~impossible)
-    ids, person = np.unique(names, return_inverse=True)
-    return Positions.of(ids.tolist(), person[table.file_of_rows], table.values["time"], *coordinates(table))
+    table = _with_fixes(read_table(tracks, (TIME, *COORDINATES), replace(options, time_zone=UTC)))
+    used, file = np.unique(table.file_of_rows, return_inverse=True)
+    ids, person = np.unique([_person(table.files[at][0]) for at in used], return_inverse=True)
+    return Positions.of(ids.tolist(), person[file], table.values["time"], *places_in(table))
 
 
-def _person(track: Path) -> str:
+def _person(source: Source) -> str:
+    track = Path(source.member) if source.member else source.path.resolve()
     if track.parent.name.lower() == "trajectory":
         return track.parent.parent.name
     return track.name.split(".")[0]
 
 
-def coordinates(table: Table, anchor: Anchor | None = None) -> tuple[Floats, Anchor | None]:
-    """Return a table's places as x and y, and the anchor. Degrees become metres on a flat map around `anchor`."""
+def _with_fixes(table: Table) -> Table:
+    """Leave out and count the rows on which a device had no fix: those at 0, 0, and a few beyond the poles."""
     values = table.values
-    if "x" in values and "y" in values:
-        return np.column_stack([values["x"], values["y"]]), None
-    if not ("lat" in values and "lon" in values):
-        raise InputError(f"{table.source}: needs columns x and y, or lat and lon; see --columns")
-    table.refuse(np.abs(values["lat"]) > 90, "lat", "is not between -90 and 90")
-    table.refuse(np.abs(values["lon"]) > 360, "lon", "is not between -360 and 360")
-    anchor = anchor or (float(np.median(values["lat"])), float(values["lon"][0]))
-    east = ((values["lon"] - anchor[1] + 180) % 360 - 180) * np.cos(np.radians(anchor[0]))
-    return np.column_stack([east, values["lat"] - anchor[0]]) * _METRES_PER_DEGREE, anchor
+    if not {"lat", "lon"} <= values.keys() or {"x", "y"} <= values.keys():
+        return table
+    is_impossible = np.abs(values["lat"]) > 90
+    is_impossible &= is_impossible.mean() < 0.01  # More than a few are a fault of the whole table.
+    is_zero = are_placeholders(np.column_stack([values["lon"], values["lat"]]))
+    for rows, fault in (is_impossible, "with an impossible latitude"), (is_zero, "at latitude and longitude 0, 0"):
+        if rows.any():
+            note(f"left out {rows.sum():,} fixes {fault}, first {table.place(int(rows.argmax()))}")
+    return table.only(~(is_impossible | is_zero)) if is_impossible.any() or is_zero.any() else table

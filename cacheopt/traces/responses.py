@@ -1,15 +1,38 @@
-"""This module tells from statuses and methods which requests no cache would serve, and which answers were partial."""
+"""Which rows of a log are requests that a cache would serve, and which answers were partial."""
 
 import re
 
 import numpy as np
 
 from cacheopt.arrays import Bools
-from cacheopt.errors import InputError
+from cacheopt.errors import InputError, brief
 from cacheopt.files.tables import Table
+from cacheopt.files.tables.columns import header_key
 from cacheopt.notes import note, note_no_effect
+from cacheopt.traces.roles import INNER_ROWS
 
 _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS", "PATCH"}
+
+
+def without_inner_rows(table: Table) -> Table:
+    """Leave out the rows that a server writes about its own requests, such as those to its origin."""
+    if "layer" not in table.ids:
+        return table
+    heading = table.headings["layer"]
+    pattern = next((marks for key, marks in INNER_ROWS.items() if header_key(heading).endswith(key)), None)
+    names = [str(name) for name in table.ids["layer"]]
+    is_mark = [bool(pattern and re.fullmatch(pattern, name, re.IGNORECASE)) for name in names]
+    is_inner = _having(table, "layer", is_mark)
+    if not is_inner.any():
+        note(f"{brief(heading)} marks no row as a request that the server made itself, and is not used")
+        return table.without("layer")
+    mark = f"{brief(heading)} is {brief(names[is_mark.index(True)])}"
+    rows = f"{_total(table, is_inner):,} requests that the server made itself, as {mark}"
+    if is_inner.all():
+        note(f"the log has only {rows}")
+        return table
+    note(f"left out {rows}; --columns layer=none keeps them")
+    return table.only(~is_inner)
 
 
 def without_uncacheable(table: Table, requests: str | None) -> Table:

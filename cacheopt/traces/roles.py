@@ -22,6 +22,14 @@ _SERVERS_TIMES = (
 _DURATIONS_TOO = ("requesttime", "seconds")
 DATES_ONLY = ("starttime", "createdat", "requestdate", "logdate", "minute", "hour", "day", "dt", "ds", "week", "month")
 """Names that are a log's time only if their values are dates."""
+INNER_ROWS = {
+    "clientrequestsource": r"(?!eyeball$).+",  # Cloudflare
+    "workersubrequest": r"true|1",
+    "fastlyisedge": r"false|0",
+    "fastlyinfoisedge": r"false|0",
+    "logger": r"http\.(?!log\.access).+",  # Caddy
+}
+"""For each column that names a row's layer, the values that mark a request which the server made itself."""
 
 
 def _most(values: list[str], test: Callable[[str], object]) -> bool:
@@ -181,6 +189,7 @@ COUNT = Column(
     ),
     blanks=True,
     alias="rate",
+    adds_up=True,
     doubt=_doubt_count,
 )
 HOST = Column(
@@ -217,6 +226,13 @@ METHOD = Column(
     ("csmethod", "httpmethod", "requestmethod", "verb"),
     blanks=True,
     fallback=("clientrequestmethod",),
+    aside=True,
+)
+LAYER = Column(
+    "layer",
+    "id",
+    blanks=True,
+    preferred=tuple(INNER_ROWS),
     aside=True,
 )
 # fmt: on

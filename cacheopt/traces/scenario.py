@@ -9,6 +9,7 @@ import numpy as np
 from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
+from cacheopt.files.tables import near_miss, note_unjoined
 from cacheopt.model.instance import Instance
 from cacheopt.notes import note
 from cacheopt.traces.counted import MAX_ADDED_ROWS, shared_evenly
@@ -85,9 +86,8 @@ def make_scenario(
     if positions is not None:
         if log.cell_ids is not None:
             note("positions decide the cells; the log's cell column is not used")
-        return _by_position(
-            log, positions, layout or Layout.uniform(usual_area(positions.xy), count), seed, lay_on_tracks
-        )
+        layout = layout or Layout.uniform(usual_area(positions.xy), count, positions.surface)
+        return _by_position(log, positions, layout, seed, lay_on_tracks)
     if log.cell_ids is None:
         requests = by_user(log, count)
         log = replace(log, requests=requests)
@@ -95,7 +95,8 @@ def make_scenario(
     if layout is not None:
         site = {str(name): k for k, name in enumerate(layout.ids)}
         if missing := [name for name in log.cell_ids if str(name) not in site]:
-            raise InputError(f"its cell {missing[0]!r} is not among --sites")
+            raise InputError(f"its cell {missing[0]!r} is not among --sites{near_miss(missing, site)}")
+        note_unjoined("cell", layout.ids, "--sites", log.cell_ids, log.name, "they get no request")
         index = np.array([site[str(name)] for name in log.cell_ids])
         return Scenario.in_cells(log.in_cells(index[log.requests.cell], layout.ids), layout)
     if count != log.cells:
@@ -186,11 +187,14 @@ def _by_position(log: RequestLog, positions: Positions, layout: Layout, seed: in
         or requests.time[-1] < positions.time.min()
     ):
         raise InputError("its times and those of the positions do not overlap; to use them anyway, add --lay-on-tracks")
+    elif (track < 0).any():
+        known = [name for name, own in zip(log.user_ids, track) if own >= 0] + list(positions.ids)
+        note_unjoined("user", log.user_ids, log.name, known, "the table of positions", "they have no place")
     requests = by_user(log, len(layout), None)  # for those that no position places
     log = replace(log, requests=requests)
     scenario = Scenario(log, CacheNetwork.of_cells(layout.ids, layout), positions, track)
     sample = scenario.last_seen()
-    cell = layout.nearest(positions.xy)[sample]
+    cell = layout.nearest(positions.places)[sample]
     if lost := requests.total_of(sample < 0):
         cell = np.where(sample < 0, requests.cell, cell)
         note(f"{lost:,} requests come before any position of their user, and are put in cells as without positions")

@@ -133,7 +133,7 @@ def test_an_attribute_that_some_edges_lack_is_passed_over_aloud(made):
     [
         ({"cost": 2, "delay": 3}, {}, "both 'cost' and 'delay' could be the price", 2),
         ({"cost": -2}, {}, "the edge from 'a' to 'b': its 'cost' is -2", 60),
-        ({"delay": "3 ms"}, {}, "its 'delay' is '3 ms'", 60),
+        ({"delay": "3 hops"}, {}, "its 'delay' is '3 hops'", 60),
         ({}, {"lat": 120, "lon": 3}, "node 'a': its latitude and longitude, 120 and 3, are out of range", 60),
     ],
 )

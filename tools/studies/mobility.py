@@ -58,7 +58,7 @@ class Crowds:
     def __init__(self, scenario: Scenario, reach: float, start: float) -> None:
         assert scenario.positions is not None and scenario.layout is not None
         self._scenario, self._positions, self._layout = scenario, scenario.positions, scenario.layout
-        in_reach = np.linalg.norm(self._positions.xy[:, None] - self._layout.sites, axis=2) <= reach
+        in_reach = self._layout.surface.distances(self._positions.places[:, None], self._layout.places) <= reach
         self.links, self._area = np.unique(in_reach, axis=0, return_inverse=True)
         past = [time for time in start - PERIOD * np.arange(_PAST_PERIODS, 0, -1) if self._shares([time]).any()]
         self._usual = np.mean([self._during(time) for time in past], axis=0)

@@ -6,9 +6,9 @@ into the arrays of a `Table`. Importing this package imports PyArrow.
 """
 
 from cacheopt.files.tables.columns import Column
-from cacheopt.files.tables.lookalikes import lookalike_notes
+from cacheopt.files.tables.lookalikes import lookalike_notes, near_miss, note_unjoined
 from cacheopt.files.tables.options import TableOptions
 from cacheopt.files.tables.reading import read_table, roles_in
 from cacheopt.files.tables.table import Table
 
-__all__ = ["Column", "Table", "TableOptions", "lookalike_notes", "read_table", "roles_in"]
+__all__ = ["Column", "Table", "TableOptions", "lookalike_notes", "near_miss", "note_unjoined", "read_table", "roles_in"]

@@ -1,4 +1,4 @@
-"""This module handles a log's lines that are not requests. They are an error, unless the user has them skipped."""
+"""Lines of a table that are no records. They are an error, unless the user has them skipped."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from cacheopt.files.tables.sheet import DATED, Array
 class BadLines:
     """This counts the bad lines of one file, or refuses the first.
 
-    `skip` is --skip-bad-lines, or None for a table that this flag is not for.
+    `skip` is --skip-bad-lines, or None where the command has no such flag.
     """
 
     def __init__(self, skip: bool | None = None) -> None:

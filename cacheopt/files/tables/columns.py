@@ -39,7 +39,10 @@ class Column:
         verbatim: for ids, whether 7.0 stays apart from 7, and accents stay as they are written.
         excuse: another role and a pattern. In a server's log, a row that matches there may leave this one empty, and
             then has "-" for it.
-        units: the units that a header may state, in lower case, each with its worth in the reader's own unit.
+        units: the units that its header or its values may state, in lower case, each with its worth in the reader's
+            own unit.
+        is_price: whether its values may be lengths or delays, in any unit of those.
+        adds_up: whether a table may have a row with the total of its values.
         doubt: checks a column that was found by its name. It returns why the values do not fit the role, or None.
     """
 
@@ -57,6 +60,8 @@ class Column:
     verbatim: bool = False
     excuse: tuple[str, str] | None = None
     units: Mapping[str, float] = field(default_factory=dict, compare=False)
+    is_price: bool = False
+    adds_up: bool = False
     doubt: Callable[[Candidate], str | None] | None = None
 
     @property

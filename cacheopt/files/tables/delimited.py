@@ -18,6 +18,7 @@ from cacheopt.files.tables.bad_lines import BadLines
 from cacheopt.files.tables.sheet import SAMPLE_ROWS, Row, RowBatch, Sheet, Wanted, trimmed
 from cacheopt.files.tables.spaces import has_commas_in_names
 from cacheopt.files.tables.splitter import NO_SEPARATOR, Splitter
+from cacheopt.files.tables.unread import refuse_by_lines
 
 _SEPARATORS = ("::", "\t", ";", "|", ",", " ")  # on a tie the earlier wins: commas may be decimal marks
 _SAMPLE_CHARACTERS = 2**20  # beyond which a few lines must do
@@ -83,6 +84,9 @@ class Delimited(TextSheet):
 
     def rows(self) -> Iterator[tuple[int, Row]]:
         return ((line, row) for line, row in self._rows(_lines(self._text)) if line > self._skip)
+
+    def refuse_as_other_format(self) -> None:
+        refuse_by_lines(self._head)
 
     def as_one_column(self) -> None:
         self._separate(NO_SEPARATOR)

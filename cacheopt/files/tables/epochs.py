@@ -73,6 +73,13 @@ def in_stated_unit(values: Floats, stated: Unit) -> tuple[Floats, str, list[str]
     return seconds, _SPELLINGS[stated.worth][-1], []
 
 
+def days_as_dates(days: Floats) -> tuple[list[str], str]:
+    """Write numbers of days as dates, and say from when they were counted. Those of a spreadsheet are the larger."""
+    is_spreadsheet = days.min() > _SPREADSHEET_1970
+    dates = (days - is_spreadsheet * _SPREADSHEET_1970).astype(np.int64).astype("datetime64[D]")
+    return dates.astype(str).tolist(), _NAMES["day"] if is_spreadsheet else "days since 1970"
+
+
 def _guess(values: Floats, low: float, high: float) -> tuple[str, str | None]:
     """Guess the unit from the numbers' size. If that may be wrong, also return the end of a note that starts "if"."""
 

@@ -70,6 +70,17 @@ class IdReader:
         return np.concatenate([rank[start:].take(own) for start, own in zip(starts, indices)])
 
 
+def joined_ids(columns: list[Array]) -> Array:
+    """Join several columns to one of ids, as in ggplot2+0.9.1. It is blank where they all are.
+
+    A plus sign in any but the last gets a backslash before it, so that different rows never make one id.
+    """
+    *first, last = map(_as_text, columns)
+    escaped = (pc.replace_substring(pc.replace_substring(texts, "\\", "\\\\"), "+", "\\+") for texts in first)
+    joined = pc.binary_join_element_wise(*escaped, last, "+")
+    return pc.if_else(pc.equal(joined, "+" * len(first)), "", joined)
+
+
 def _restored(texts: Array, verbatim: bool) -> Array:
     """Drop a protecting apostrophe. Unless `verbatim`, also make one character of an e and its accent."""
     odd = pc.or_(pc.invert(pc.string_is_ascii(texts)), pc.starts_with(texts, "'"))

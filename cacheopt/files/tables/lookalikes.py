@@ -1,13 +1,15 @@
-"""This module writes notes on ids that a reader would take for the same, though they are kept apart."""
+"""Notes on ids that a reader would take for the same, though they are kept apart, in one table or in two."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from cacheopt.arrays import Id
-from cacheopt.errors import brief
+from cacheopt.errors import brief, listed
 from cacheopt.files.tables.sheet import Array, characters
+from cacheopt.notes import note
 
 _ROUNDED = r"^[1-9](?:[.,][0-9]{1,5})?E\+[0-9]{2}$"  # as a spreadsheet shows a long number
 
@@ -33,6 +35,32 @@ def lookalike_notes(role: str, ids: Sequence[Id] | Array) -> list[str]:
         if pair := _first_pair(names, pc.replace_substring_regex(visible, r"[\s\p{Z}]+", " ")):
             notes.append(f"{role} ids that differ only in spacing or look-alike characters are kept apart, as {pair}")
     return notes
+
+
+def note_unjoined(
+    role: str, ids: Sequence[Id], table: object, others: Iterable[Id], other_table: object, fate: str
+) -> None:
+    """Count and name the `ids` of one table that the other lacks. `fate` says what becomes of them."""
+    known = set(map(str, others))
+    if missing := [name for name in map(str, ids) if name not in known]:
+        note(
+            f"{other_table} lacks {len(missing):,} of the {len(ids):,} {role}s in {table} ({listed(missing, 3)}), "
+            f"so {fate}{near_miss(missing, known)}"
+        )
+
+
+def near_miss(ids: Iterable[Id], known: Iterable[Id]) -> str:
+    """Return the end of a message if one of the `ids` is known but for case, spacing, leading zeros or a final .0."""
+
+    def loosely(name: str) -> str:
+        return re.sub(r"\s+|(?<![0-9])0+(?=[0-9])|\.0+$", "", name.casefold())
+
+    names = set(map(str, known))
+    alike = {loosely(name): name for name in sorted(names)}
+    for name in map(str, ids):
+        if name not in names and loosely(name) in alike:
+            return f"; it has {brief(alike[loosely(name)])}, which is not {brief(name)}"
+    return ""
 
 
 def _first_pair(names: Array, keys: Array) -> str | None:

@@ -24,6 +24,7 @@ class TableOptions:
 
     Attributes:
         columns: maps a role to a header, a number from 1, or "none".
+        skip_bad_lines: None where the command has no such flag, so that no error offers it.
         prefix: what this table's roles start with on the command line.
         applied: the options that have had an effect so far or were true of a table, and the roles that were looked
             for. All tables of one command share this set.
@@ -37,6 +38,7 @@ class TableOptions:
     time_zone: tzinfo | None = None
     year: int | None = None
     sheet: str | None = None
+    skip_bad_lines: bool | None = None
     prefix: str = ""
     applied: set[str] = field(default_factory=set, compare=False, repr=False)
 

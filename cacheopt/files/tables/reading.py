@@ -14,15 +14,16 @@ from cacheopt.files.source import Empty, Source
 from cacheopt.files.tables.bad_lines import BadLines, is_missing
 from cacheopt.files.tables.columns import Column
 from cacheopt.files.tables.formats import open_sheet
-from cacheopt.files.tables.ids import IdReader
+from cacheopt.files.tables.ids import IdReader, joined_ids
 from cacheopt.files.tables.numbers import NumberReader, short_text
 from cacheopt.files.tables.options import TableOptions
-from cacheopt.files.tables.search import DATE
+from cacheopt.files.tables.search import DATE, role_of
 from cacheopt.files.tables.sheet import Array, BadValue, RowBatch, Sheet, some_of
 from cacheopt.files.tables.splitter import BadRow
 from cacheopt.files.tables.structure import Headerless, Structure, find_structure
 from cacheopt.files.tables.table import Table
 from cacheopt.files.tables.times import TimeReader
+from cacheopt.files.tables.totals import without_totals
 from cacheopt.files.tables.workbook import Workbook
 from cacheopt.notes import note
 from cacheopt.runtime import threads
@@ -55,13 +56,11 @@ def read_table(
     columns: Sequence[Column],
     options: TableOptions | None = None,
     headerless: Headerless | None = None,
-    *,
-    skip_bad_lines: bool | None = None,
 ) -> Table:
     """Read `columns` from one file, or from several as one table.
 
-    Every row is read or refused. With `skip_bad_lines`, lines that are no records are skipped and counted instead. If
-    it is False rather than None, errors offer the flag.
+    Every row is read or refused. If the options say so, lines that are no records are skipped and counted instead.
+    A row of totals is left out, with a note.
 
     Several files may differ in format and in the order of their columns, and some may be empty. The structures of all
     are found before any is read through.
@@ -73,7 +72,7 @@ def read_table(
     for source in sources:
         with located(source):
             try:
-                files.append(_open(source, columns, options, headerless or {}, BadLines(skip_bad_lines)))
+                files.append(_open(source, columns, options, headerless or {}, BadLines(options.skip_bad_lines)))
             except Empty:
                 if source is sources[-1] and not files:
                     raise
@@ -84,7 +83,11 @@ def read_table(
             with located(file.source):
                 for share in reading.read(file):
                     show(before + size * share)
-        return reading.finish()
+        table = reading.finish()
+    for column in columns:
+        if column.adds_up and column.role in table.values:
+            table = without_totals(table, column.role)
+    return table
 
 
 def _open(
@@ -92,9 +95,12 @@ def _open(
 ) -> _File:
     """Find a file's format and structure. If a workbook's first sheet lacks the columns, look for one that has them."""
     sheet = open_sheet(source, options, bad_lines)
+    if not options.columns:  # Whoever names the columns may know better.
+        sheet.refuse_as_other_format()
     try:
         return _File(source, sheet, find_structure(sheet, columns, options, headerless, source.partition), bad_lines)
     except InputError as error:
+        sheet.refuse_as_other_format()
         if not isinstance(sheet, Workbook) or options.sheet is not None:
             raise
         for other in sheet.later_sheets():
@@ -127,6 +133,7 @@ class _Reading:
         self._lines: list[Ints] = []
         self._ends: list[tuple[Source, str, int]] = []
         self._rows = 0
+        self._record = "record" if options.prefix else "request"
 
     def read(self, file: _File) -> Iterator[float]:
         """Take in a file, and yield now and then the share of it that is done."""
@@ -151,6 +158,7 @@ class _Reading:
         found = dict(zip(file.structure.found, batch.columns))
         rows: Ints | range = range(len(batch.lines))
         found |= {role: pa.repeat(value, len(rows)) for role, value in file.structure.constants.items()}
+        found = _with_parts_joined(found)
         lines = batch.lines
         if file.sheet.is_server_log:
             found |= {role: _excused(self._columns[role], found) for role in found if role != DATE}
@@ -182,10 +190,10 @@ class _Reading:
         self._rows += len(lines)
 
     def _is_no_record(self, found: dict[str, Array]) -> Bools:
-        """Mark the rows that lack a required value."""
+        """Mark the rows that lack a value which may not be blank."""
         lacking = np.zeros(len(next(iter(found.values()))), dtype=bool)
         for role, values in found.items():
-            if role == DATE or self._columns[role].required:
+            if role == DATE or not self._columns[role].blanks:
                 lacking |= is_missing(values, is_time=role in ("time", DATE))
         return lacking
 
@@ -194,7 +202,7 @@ class _Reading:
         files = self._files
         if not self._ends:
             has_skipped = any(file.bad_lines.count for file in files)
-            fault = "none of its lines is a request" if has_skipped else "has a header but no rows"
+            fault = f"none of its lines is a {self._record}" if has_skipped else "has a header but no rows"
             raise InputError(f"{files[0].source}: {fault}")
         table = Table(
             values={},
@@ -238,12 +246,20 @@ class _Reading:
             count = sum(file.bad_lines.count for file in skipping)
             first = skipping[0]
             where = f"{first.sheet.unit} {first.bad_lines.first} of {first.source.name}"
-            yield f"skipped {counted(count, 'line')} without a request, the first being {where}"
+            yield f"skipped {counted(count, 'line')} without a {self._record}, the first being {where}"
         for file in self._files:
             yield from (*file.sheet.notes(), *file.structure.notes)
         for role, reader in self._readers.items():
             if not (self._columns[role].aside or self._columns[role].is_joined):
                 yield from reader.notes
+
+
+def _with_parts_joined(found: dict[str, Array]) -> dict[str, Array]:
+    """Make one column of ids from each role that has several."""
+    parts: dict[str, list[Array]] = {}
+    for name, values in sorted(found.items()):
+        parts.setdefault(role_of(name), []).append(values)
+    return {role: own[0] if len(own) == 1 else joined_ids(own) for role, own in parts.items()}
 
 
 def _excused(column: Column, found: dict[str, Array]) -> Array:
@@ -260,4 +276,4 @@ def _excused(column: Column, found: dict[str, Array]) -> Array:
 def _reader(column: Column, options: TableOptions) -> IdReader | NumberReader | TimeReader:
     if column.kind == "id":
         return IdReader(column)
-    return NumberReader(column.blanks, options) if column.kind == "number" else TimeReader(options)
+    return NumberReader(column, options) if column.kind == "number" else TimeReader(options)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from cacheopt.errors import InputError, brief, unknown
 from cacheopt.files.tables.columns import Candidate, Column, header_key
-from cacheopt.files.tables.sheet import Row, Sheet, is_date_alone, is_moment, is_time_of_day
+from cacheopt.files.tables.sheet import Row, Sheet, is_date_alone, is_day_number, is_moment, is_time_of_day
 
 DATE = "date"
 """The role of a column that has the day, where `time` has only the time of day."""
@@ -19,7 +19,7 @@ class RoleSearch:
     The columns from `width` on are not in the file, but come from the names of its folders.
 
     Attributes:
-        found: each role's column.
+        found: each role's column. If it has several, the later ones stand under ROLE+1, ROLE+2 and so on.
         notes: where a choice was made, or a column with a fitting name was passed over.
     """
 
@@ -41,9 +41,15 @@ class RoleSearch:
         """The columns that were passed over for their values."""
         return [self._header[at] for at, _ in self._doubts.values()]
 
-    def take_named(self, role: str, name: str) -> None:
-        """Give a role to the column that the user named."""
+    def take_named(self, role: str, name: str, *, is_id: bool) -> None:
+        """Give a role to the column that the user named. Ids may be made of several, as in package+version."""
         header = self._header
+        first, *others = name.split("+")
+        if is_id and others and all([first, *others]) and name not in header:
+            self.take_named(role, first, is_id=False)
+            for number, other in enumerate(others, 1):
+                self.take_named(f"{role}+{number}", other, is_id=False)
+            return
         if name in header or header_key(name) in self._keys:
             at = header.index(name) if name in header else self._keys.index(header_key(name))
         elif name.isdecimal() and 1 <= int(name) <= len(header):
@@ -51,13 +57,15 @@ class RoleSearch:
         elif name == "none":
             return
         elif name.isdecimal():
-            raise InputError(f"there is no column {name} for {role}; they run from 1 to {len(header)}")
+            raise InputError(f"there is no column {name} for {role_of(role)}; they run from 1 to {len(header)}")
         else:
-            raise unknown(f"column for {role},", name, [name for name in header if name] or ["a number from 1"])
-        other = next((other for other, taken in self.found.items() if taken == at), None)
-        if other is not None:
-            fault = f"--columns gives column {brief(name)} two roles, {other} and {role}"
-            if "time" in (role, other):
+            raise unknown(
+                f"column for {role_of(role)},", name, [name for name in header if name] or ["a number from 1"]
+            )
+        rival = next((rival for rival, taken in self.found.items() if taken == at), None)
+        if rival is not None:
+            fault = f"--columns gives column {brief(name)} two roles, {role_of(rival)} and {role_of(role)}"
+            if "time" in (role, rival):
                 fault += f"; for a trace without times, give {self._prefix}time=none"
             raise InputError(fault)
         self.found[role] = at
@@ -76,14 +84,23 @@ class RoleSearch:
         at = self.found["time"]
         if DATE in self.found:
             return
-        if self._most(at, is_time_of_day):
-            day = self._partner(_DAY_NAMES, at - 1, is_date_alone)
+        if self._has_clock(at):
+            day = self._partner(_DAY_NAMES, at - 1, self._has_days)
             if day is not None:
                 self.found[DATE] = day
-        elif self._most(at, is_date_alone):
-            clock = self._partner(_CLOCK_NAMES, at + 1, is_time_of_day)
+        elif self._has_days(at):
+            clock = self._partner(_CLOCK_NAMES, at + 1, self._has_clock)
             if clock is not None:
                 self.found |= {"time": clock, DATE: at}
+
+    def has_days_since_1970(self, at: int) -> bool:
+        """Tell whether a column has dates as R writes them. A spreadsheet's numbers of days are larger."""
+        values = self._values[at]
+        return (
+            self._keys[at] == DATE
+            and bool(values)
+            and all(is_day_number(value) and float(value) < 25_000 for value in values)
+        )
 
     def explain_missing(self, column: Column, *, is_waived: bool) -> None:
         """Raise an error for a required role that has no column. For another, note a column passed over."""
@@ -140,7 +157,7 @@ class RoleSearch:
         role = column.role
         if column.kind == "time" and len(matches) == 2 and may_join:
             for day, clock in matches, matches[::-1]:
-                if self._most(day, is_date_alone) and self._most(clock, is_time_of_day):
+                if self._has_days(day) and self._has_clock(clock):
                     self.found |= {role: clock, DATE: day}
                     return
         if len(matches) > 1 and not column.aside:
@@ -159,18 +176,30 @@ class RoleSearch:
     def _unused(self) -> list[int]:
         return [at for at in range(len(self._header)) if at not in self.found.values()]
 
-    def _partner(self, names: tuple[str, ...], beside: int, test: Callable[[str], bool]) -> int | None:
-        """Find a free column whose values pass the test: one with one of these names, or else the one at `beside`."""
+    def _partner(self, names: tuple[str, ...], beside: int, test: Callable[[int], bool]) -> int | None:
+        """Find a free column that passes the test: one with one of these names, or else the one at `beside`."""
         free = self._unused()
         near = [at for at in free if self._keys[at] in names]
         if beside in free:
             near.append(beside)
-        return next((at for at in near if self._most(at, test)), None)
+        return next(filter(test, near), None)
+
+    def _has_days(self, at: int) -> bool:
+        """Tell whether a column has dates without a time of day. Under a date's name they may be numbers of days."""
+        return self._most(at, is_date_alone) or (self._keys[at] in _DAY_NAMES and self._most(at, is_day_number))
+
+    def _has_clock(self, at: int) -> bool:
+        return self._most(at, is_time_of_day)
 
     def _most(self, at: int, test: Callable[[str], bool]) -> bool:
         """Tell whether most of a column's first values pass, so that a faulty one gets an error of its own."""
         values = self._values[at][:9]
         return 2 * sum(map(test, values)) > len(values)
+
+
+def role_of(name: str) -> str:
+    """Return the role of a key of `RoleSearch.found`."""
+    return name.partition("+")[0]
 
 
 def columns_flag(role: str, header: Row, at: int | None) -> str:

@@ -96,6 +96,9 @@ class Sheet:
     def as_one_column(self) -> None:
         """Take no character for a separator."""
 
+    def refuse_as_other_format(self) -> None:
+        """Raise an error if the file's lines look like a format that we know and do not read."""
+
     def notes(self) -> list[str]:
         """Say what had to be decided, once all is read."""
         return []
@@ -176,3 +179,8 @@ def is_date_alone(text: str) -> bool:
     day = re.sub(r"[ T]00:00(:00(\.0+)?)?$", "", text[:100])
     dated = re.match(rf"([a-z]{{3,9}},? )?({_DATE})|(19|20)[0-9]{{2}}[01][0-9][0-3][0-9]$", day, re.IGNORECASE)
     return bool(dated) and ":" not in day
+
+
+def is_day_number(text: str) -> bool:
+    """Tell whether `text` may count the days to a date of our time: from 1970 as R does, or as a spreadsheet does."""
+    return bool(re.fullmatch(r"[1-4][0-9]{4}(\.0+)?", text))

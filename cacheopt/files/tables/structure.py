@@ -10,14 +10,15 @@ from statistics import multimode
 from cacheopt.errors import InputError, brief, located
 from cacheopt.files.tables.columns import Column, header_key
 from cacheopt.files.tables.options import TableOptions
-from cacheopt.files.tables.search import DATE, RoleSearch
+from cacheopt.files.tables.search import DATE, RoleSearch, role_of
 from cacheopt.files.tables.sheet import Row, Sheet, Unit, Wanted, is_data, is_moment
+from cacheopt.files.tables.totals import TOTAL
+from cacheopt.notes import note
 from cacheopt.text import counted
 
 Headerless = Mapping[int, Sequence[str]]
 """The roles in order for a file without a header, by its number of columns."""
 _TITLE_ROWS = 30
-_SUM = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|mean)\b.{0,20}", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|[mun]?s|sec(onds)?|[kmg]i?b|bytes|km|deg(rees)?|utc|string|int|float", re.IGNORECASE)
 
 
@@ -55,7 +56,7 @@ class Structure:
         if any(self.header) and list(map(header_key, row)) == list(map(header_key, filter(None, self.header))):
             return "it repeats the header: give the parts as separate files"
         has_gaps = "" in row or len(row) < len(self.header) - 1
-        if any(_SUM.fullmatch(field) and (has_gaps or at in self.wanted.numeric) for at, field in enumerate(row)):
+        if any(TOTAL.match(field) and (has_gaps or at in self.wanted.numeric) for at, field in enumerate(row)):
             return "it looks like a row of totals: delete it"
         numbers = [row[at] for at in self.wanted.numeric if at < len(row)]
         if is_first and any(map(_UNIT.fullmatch, numbers)) and not any(map(is_data, row)):
@@ -90,9 +91,16 @@ def find_structure(
             raise InputError(f"none of the columns {roles} is in {brief(', '.join(header))}; see --columns")
 
     names = [name or f"column {at + 1}" for at, name in enumerate([*header, *added])]
-    headings = {role: names[at] for role, at in sorted(search.found.items(), key=lambda pair: pair[1])}
+    headings = {
+        role: "+".join(names[own] for part, own in search.found.items() if role_of(part) == role)
+        for role in sorted(search.found, key=search.found.__getitem__)
+        if role == role_of(role)
+    }
     unused = [name for at, name in enumerate(names) if at not in search.found.values()]
     units, notes = _units(columns, headings, options)
+    if "time" in found and "time" not in units and search.has_days_since_1970(found["time"]) and not options.time_unit:
+        units["time"] = Unit("days", 86400)
+        notes.append(f"the numbers under {brief(headings['time'])} were read as days since 1970; see --time-unit")
     notes += [*search.notes, *sheet.remarks(unused), *_above_the_data(sheet, line, header, found)]
     if sheet.separator == " " and data and max(map(len, data)) < width:
         notes.append(
@@ -139,7 +147,7 @@ def _added_columns(partition: Mapping[str, str], header: Row) -> dict[str, str]:
 def _give_roles(search: RoleSearch, columns: Sequence[Column], chosen: Mapping[str, str]) -> None:
     """Give roles first to the columns that the user names, and then to those with known names."""
     for role, name in chosen.items():
-        search.take_named(role, name)
+        search.take_named(role, name, is_id=any(column.role == role and column.kind == "id" for column in columns))
     for column in columns:
         if column.role not in chosen:
             search.take_known(column, may_join=DATE not in chosen)
@@ -191,19 +199,27 @@ def _header(
     them.
     """
     known = {name for column in columns if not column.aside for names in column.ranked_names for name in names}
-    known |= {header_key(name) for name in chosen.values() if not name.isdecimal() and name != "none"}
+    named = [part for name in chosen.values() for part in {name, *name.split("+")}]
+    known |= {header_key(name) for name in named if not name.isdecimal() and name != "none"}
     line, header = max(sheet.sample[:_TITLE_ROWS], key=lambda entry: _recognised(entry[1], known))
     recognised = _recognised(header, known)
-    numbers = [int(name) for name in chosen.values() if name.isdecimal()]
+    numbers = [int(name) for name in named if name.isdecimal()]
     if 1 in headerless and max(numbers, default=1) <= 1 and _is_list(sheet, line, header, known):
         sheet.as_one_column()
         line, header = sheet.sample[0]
         if not _starts_with_heading(sheet, known):
             return line - 1, [""], [] if numbers else list(headerless[1])
         return line, header, [] if chosen or _recognised(header, known) else list(headerless[1])
+    if not chosen and "from" in headerless.get(len(header), ()) and _is_first_edge(sheet, line, header, known):
+        if recognised:
+            note(f"{sheet.unit} {line}, {brief(' '.join(header))}, is taken for an edge and not for a header")
+        return line - 1, [""] * len(header), list(headerless[len(header)])
     if recognised == 0 or (recognised == 1 and any(map(is_data, header))):
         width = _usual_width(sheet)
         line, header = _first_row(sheet, width)
+        is_line_of_counts = len(header) != width and all(map(str.isdecimal, header)) and len(sheet.sample) > 2
+        if is_line_of_counts and "from" in headerless.get(width, ()):
+            return line, [""] * width, [] if numbers else list(headerless[width])
         if any(map(is_data, header)) or len(sheet.sample) == 1 or _is_repeated(header, sheet):
             roles = [] if numbers else list(headerless.get(width, ()))
             if not roles and not chosen:
@@ -218,6 +234,22 @@ def _header(
 def _recognised(row: Row, known: set[str]) -> int:
     """Count the known names in a row."""
     return len(known & set(map(header_key, row)))
+
+
+def _is_first_edge(sheet: Sheet, line: int, header: Row, known: set[str]) -> bool:
+    """Tell whether the likeliest header of a table of edges is an edge.
+
+    Its nodes then have names like those below it, or come again there. Only a heading of one letter may be a node.
+    """
+    ends, price = header[:2], header[2:]
+    if any(map(is_data, ends)) or not all(map(is_data, price)) or line != _first_row(sheet, len(header))[0]:
+        return False
+    if any(len(name) > 1 and header_key(name) in known for name in ends):
+        return False
+    nodes = {name for number, row in sheet.sample if number > line for name in row[:2]}
+    are_letters = all(len(name) == 1 and name.isalpha() for name in {*nodes, *ends})
+    is_one_case = len({name.isupper() for name in {*nodes, *ends}}) == 1
+    return bool(price) or not nodes.isdisjoint(ends) or (are_letters and is_one_case and header_key(ends[0]) != "u")
 
 
 def _is_list(sheet: Sheet, line: int, header: Row, known: set[str]) -> bool:

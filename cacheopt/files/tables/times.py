@@ -9,11 +9,12 @@ import pyarrow.compute as pc
 
 from cacheopt.arrays import Floats, Ints
 from cacheopt.errors import brief
+from cacheopt.files.tables.columns import Column
 from cacheopt.files.tables.dates import Lacks, read_dates, read_iso, read_timestamps
-from cacheopt.files.tables.epochs import in_seconds, in_stated_unit
+from cacheopt.files.tables.epochs import days_as_dates, in_seconds, in_stated_unit
 from cacheopt.files.tables.numbers import NumberReader, short_text
 from cacheopt.files.tables.options import TableOptions
-from cacheopt.files.tables.sheet import Array, BadValue, Sheet, Unit, is_number
+from cacheopt.files.tables.sheet import Array, BadValue, Sheet, Unit, is_day_number, is_number
 from cacheopt.files.zones import split_zone
 from cacheopt.text import date
 
@@ -31,7 +32,7 @@ class TimeReader:
 
     def __init__(self, options: TableOptions) -> None:
         self._options = options
-        self._numbers = NumberReader(False, options)
+        self._numbers = NumberReader(Column("time", "number"), options)
         orders = [options.date_order] if options.date_order else ["dmy", "mdy"]
         self._readings: dict[str, list[tuple[Floats, Ints]]] = {order: [] for order in orders}
         self._numeric: bool | None = None
@@ -41,7 +42,7 @@ class TimeReader:
         self._doubt: tuple[int, str] | None = None
         self._rows = 0
         self.meaning = ""
-        self.notes: list[str] = []
+        self.notes = self._numbers.notes
 
     def start(self, sheet: Sheet, unit: Unit | None) -> None:
         """Begin a file, which may have numbers where another has dates, and a unit in its header."""
@@ -57,7 +58,7 @@ class TimeReader:
     def add(self, values: Array, days: Array | None = None) -> None:
         """Take in a batch of times. With `days`, they are times of day on those dates."""
         if days is not None:
-            values = _with_days(short_text(values), short_text(days))
+            values = _with_days(short_text(values), self._as_dates(short_text(days)))
             self._numeric = False
         try:
             self._add(values, self._is_numeric(values))
@@ -68,6 +69,19 @@ class TimeReader:
         if self._rows == 0 or self._numeric is False:
             self._confirm_options(values)
         self._rows += len(values)
+
+    def _as_dates(self, days: Array) -> Array:
+        """Write out a column of dates that are all numbers of days."""
+        if not is_day_number(days[0].as_py()):
+            return days
+        coded = days.dictionary_encode()
+        numbers = coded.dictionary.to_pylist()
+        if odd := [text for text in numbers if not is_day_number(text)]:
+            raise BadValue(pc.index(days, odd[0]).as_py(), f"has the date {brief(odd[0])}, among numbers of days")
+        dates, meaning = days_as_dates(np.array(numbers, dtype=float))
+        if self._rows == 0:
+            self.notes.append(f"dates such as {numbers[0]} were read as {meaning}")
+        return pa.array(dates).take(coded.indices)
 
     def _add(self, values: Array, is_numeric: bool) -> None:
         """Add times that are all of one kind, in the quickest way that reads them."""
