@@ -4,8 +4,9 @@ from typing import Any
 
 from cacheopt.options import kinds
 from cacheopt.options.common import Seconds, SeedOptions
-from cacheopt.options.declaration import Options, option
+from cacheopt.options.declaration import Converted, Options, option
 
+WALKING_SPEED = 1.3  # metres a second
 SIZE_LAWS = ("equal", "small", "lognormal", "bytes")
 
 
@@ -33,10 +34,31 @@ class CrowdOptions(Options, group="the synthetic world"):
 
     people: int = option(kinds.count, default=800, metavar="N", help="the number of people")
     duration: Seconds = option(
-        kinds.duration, default=14_400.0, shown_default="4h", metavar="TIME", help="how long they walk"
+        kinds.duration, default=14_400.0, shown_default="4h", metavar="TIME", help="how long they move"
     )
     rate: float = option(kinds.number(above=True), default=6.0, metavar="R", help="each person's requests in an hour")
-    step: Seconds = option(kinds.duration, default=60.0, metavar="TIME", help="the time between two positions")
+    mobility: str = option(
+        default="hotspots",
+        choices=("hotspots", "waypoint", "manhattan"),
+        help="how they move: in groups between hot spots, by random waypoints, or along a grid of streets",
+    )
+    speed: float | None = option(
+        kinds.number(0, 1000),
+        default=None,
+        shown_default=WALKING_SPEED,
+        metavar="V",
+        help="their mean speed while they move, in metres a second",
+    )
+    step: Converted[float | str | None, float | None] = option(
+        kinds.duration,
+        default=None,
+        shown_default="60, or less so that nobody goes over 40 m in a step if --mobility or --speed is given",
+        metavar="TIME",
+        help="the time between two positions",
+    )
+    drift: Converted[float | str, float] = option(
+        kinds.share(1), default=0.0, metavar="D", help="the share of the files that trade their popularity in an hour"
+    )
     zipf: float = zipf_option()
     sizes: str = sizes_option("small", is_main=False)
 

@@ -1,44 +1,48 @@
-"""This module makes a seeded synthetic town whose true demand is known.
+"""A seeded synthetic town whose true demand is known.
 
-Groups of alike people walk between hot spots, mostly those near their home. A request is drawn from the
-person's taste, which gender, age, occupation and home region shape, or now and then from the taste of
-the hot spot that they are at, which no demographic explains.
+People move as `movement` has them, or along given tracks. A request is drawn from the person's taste, which gender,
+age, occupation and home region shape, or now and then from the taste of the nearest hot spot, which no demographic
+explains.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints
+from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.errors import InputError
 from cacheopt.files import limits
 from cacheopt.files.output import write_csv
 from cacheopt.generators.generate import draw_sizes
+from cacheopt.geometry import PLANE
 from cacheopt.options.reading import LogOptions
-from cacheopt.options.world import CrowdOptions, WorldOptions
-from cacheopt.traces.layout import Layout
+from cacheopt.options.world import WALKING_SPEED, CrowdOptions, WorldOptions
+from cacheopt.traces import movement
+from cacheopt.traces.layout import Layout, usual_area
 from cacheopt.traces.log import Profiles, RequestLog, Requests
-from cacheopt.traces.positions import Positions
+from cacheopt.traces.movement import AREA
+from cacheopt.traces.positions import GAP_STEPS, Positions
 
-AREA = np.array([1600.0, 800.0])  # metres
 HOT_SPOTS = 15
 GROUP_SIZE = 4
-WALKING_SPEED = 1.3  # metres a second
-MEAN_STAY = 1800.0  # seconds
 PLACE_SHARE = 0.15  # of requests that follow the hot spot's taste
 AGES = (1, 18, 25, 35, 45, 50, 56)  # MovieLens's bands
 _CATEGORIES = (2, len(AGES), 8, 5)  # gender, age, occupation, region
+_STEPS = (60, 30, 20, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.02)  # seconds
+_LONGEST_STRIDE = 40.0  # metres in a step, at the mean speed
 _TASTE_SPREAD = (0.5, 0.7, 0.7, 0.4)  # σ of each attribute's effect on a file's log popularity
 
 
 @dataclass(frozen=True)
 class World:
-    """A World draws the town's people, their walks and their requests from a seed.
+    """Draws the town's people, their movement and their requests from a seed. WorldOptions explains the attributes.
 
-    `rate` is in requests per person per hour, and `step` is the seconds between two positions.
+    With `tracks` there is a person for each, and the world lasts for `hours` from their first position.
     """
 
     people: int = WorldOptions.people
@@ -47,31 +51,48 @@ class World:
     rate: float = WorldOptions.rate
     sizes: str = WorldOptions.sizes
     zipf: float = WorldOptions.zipf
-    step: float = WorldOptions.step
+    step: float = _STEPS[0]
     seed: int = WorldOptions.seed
+    mobility: str = WorldOptions.mobility
+    speed: float = WALKING_SPEED
+    drift: float = WorldOptions.drift
+    tracks: Positions | None = None
 
     @classmethod
-    def of(cls, options: WorldOptions | LogOptions) -> "World":
+    def of(cls, options: WorldOptions | LogOptions, tracks: Positions | None = None) -> "World":
         """Make the world that the options describe."""
         shape = options.values_given(*CrowdOptions.declared, "seed")
         if options.shapes_the_world:
             shape |= options.values_given("files")
-        return cls(hours=shape.pop("duration", options.duration) / 3600, **shape)
+        seconds = shape.pop("duration", options.duration)
+        if tracks is not None:
+            shape["people"] = len(tracks.ids)
+            seconds = min(float(np.ptp(tracks.time)), seconds if "duration" in options.given else np.inf)
+        elif options.speed is not None or options.is_changed("mobility"):
+            speed = shape.get("speed", WALKING_SPEED)
+            shape.setdefault("step", next(step for step in _STEPS if step * speed <= _LONGEST_STRIDE))
+        return cls(hours=seconds / 3600, tracks=tracks, **shape)
 
     def __post_init__(self) -> None:
         limits.check_shape(1, self.people * self.files)
-        samples = self.people * self.hours * 3600 / self.step
-        requests = self.people * self.hours * self.rate
-        if max(samples, requests) > limits.MAX_PAIRS:
+        samples = self.people * self.hours * 3600 / self.step if self.tracks is None else 0
+        if max(samples, self._hours_of_all * self.rate) > limits.MAX_PAIRS:
             raise InputError(f"the world would have over {limits.MAX_PAIRS:,} positions or requests")
+        if not self._hours_of_all:
+            raise InputError("no track has two positions, so nobody is there for any time")
 
     def _rng(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, purpose])
 
     @cached_property
     def _spots(self) -> Floats:
+        """The hot spots on the flat map. They are stretched over the area of given tracks."""
         regular = Layout.uniform(np.array([[0, 0], AREA]), HOT_SPOTS).sites
-        return regular + self._rng(0).uniform(-90, 90, regular.shape)
+        spots = regular + self._rng(0).uniform(-90, 90, regular.shape)
+        if self.tracks is None:
+            return spots
+        low, high = usual_area(self.tracks.xy)
+        return low + spots / AREA * (high - low)
 
     @cached_property
     def _homes(self) -> Ints:
@@ -101,99 +122,158 @@ class World:
         return weight / weight.sum(axis=1, keepdims=True)
 
     @cached_property
-    def _times(self) -> Floats:
-        return np.arange(0, self.hours * 3600, self.step)
-
-    @cached_property
-    def _walks(self) -> Floats:
-        """Where everyone is at each time, as a people × times × 2 array."""
-        rng = self._rng(4)
-        distance = np.linalg.norm(self._spots[:, None] - self._spots, axis=2)
-        appeal = np.exp(-distance / 150).cumsum(axis=1)
-        walks = np.empty((len(self._homes), len(self._times), 2))
-        for walk, home in zip(walks, self._homes):
-            clock, stops = [-2 * MEAN_STAY], [home]
-            while clock[-1] < self._times[-1]:
-                following = int(np.searchsorted(appeal[home], rng.random() * appeal[home, -1]))
-                leaving = clock[-1] + rng.exponential(MEAN_STAY)
-                clock += [leaving, leaving + distance[stops[-1], following] / WALKING_SPEED]
-                stops += [stops[-1], following]
-            for axis in 0, 1:
-                walk[:, axis] = np.interp(self._times, clock, self._spots[stops, axis])
-        walks += rng.normal(0, 25, (len(walks), 1, 2))
-        return np.round(np.repeat(walks, GROUP_SIZE, axis=0)[: self.people] + rng.normal(0, 3, (self.people, 1, 2)), 1)
-
-    @cached_property
-    def _at_spot(self) -> Ints:
-        """The hot spot nearest to everyone at each time, as a people × times array."""
-        return Layout(self._spots, np.array([[0, 0], AREA]), range(HOT_SPOTS)).nearest(self._walks)
-
-    @cached_property
     def positions(self) -> Positions:
-        start = np.arange(self.people + 1) * len(self._times)
-        return Positions(
-            range(1, self.people + 1), start, np.tile(self._times, self.people), self._walks.reshape(-1, 2)
-        )
+        if self.tracks is not None:
+            return self.tracks
+        rng, times = self._rng(4), np.arange(0, self.hours * 3600, self.step).round(6)
+        if self.mobility == "hotspots":
+            groups = movement.between_hot_spots(self._spots, self._homes, times, self.speed, rng)
+            places = np.repeat(groups, GROUP_SIZE, axis=0)[: self.people] + rng.normal(0, 3, (self.people, 1, 2))
+        else:
+            move = movement.on_streets if self.mobility == "manhattan" else movement.by_random_waypoints
+            places = move(self.people, times, self.speed, rng)
+        start = np.arange(self.people + 1) * len(times)
+        return Positions(range(1, self.people + 1), start, np.tile(times, self.people), places.reshape(-1, 2).round(1))
+
+    @cached_property
+    def _start(self) -> float:
+        return 0.0 if self.tracks is None else float(self.tracks.time.min())
+
+    @cached_property
+    def _stays(self) -> Floats:
+        """For each position, the seconds for which its person is there. After a given track's last, none."""
+        positions, end = self.positions, self._start + self.hours * 3600
+        stays = np.diff(positions.time, append=0)
+        stays[positions.start[1:] - 1] = self.step if self.tracks is None else 0
+        if self.tracks is not None:
+            stays[stays > GAP_STEPS * positions.step] = 0
+        return np.minimum(stays, (end - positions.time).clip(0))
+
+    @property
+    def _hours_of_all(self) -> float:
+        return self.people * self.hours if self.tracks is None else float(self._stays.sum()) / 3600
+
+    @cached_property
+    def _trades(self) -> tuple[Floats, Ints]:
+        """When two files trade their popularity, in rising order, and which two. No file trades twice in an hour."""
+        rng, times, pairs = self._rng(7), [np.empty(0)], [np.empty((0, 2), dtype=np.int64)]
+        for hour in range(math.ceil(self.hours) if self.drift else 0):
+            count = min(int(self.drift * self.files / 2 + rng.random()), self.files // 2)
+            pairs.append(rng.choice(self.files, (count, 2), replace=False))
+            times.append(self._start + 3600 * (hour + np.sort(rng.random(count))))
+        return np.concatenate(times), np.concatenate(pairs)
+
+    def _eras(self, time: Floats) -> Iterator[tuple[slice, Ints]]:
+        """Yield each run of these rising times between two trades, and the file that then has each first popularity."""
+        file, role = np.arange(self.files), np.arange(self.files)
+        moments, pairs = self._trades
+        first = 0
+        for end, pair in zip(np.searchsorted(time, moments).tolist(), pairs):
+            if end > first:
+                yield slice(first, end), file
+            role[pair] = role[pair[::-1]]
+            file[role[pair]] = pair
+            first = end
+        yield slice(first, None), file
+
+    def _who_asks(self, count: int, rng: np.random.Generator) -> tuple[Floats, Ints, Ints]:
+        """Draw the time of each request, its person, and that person's latest position."""
+        positions = self.positions
+        if self.tracks is None:
+            time = np.floor(rng.uniform(0, self.hours * 3600, count))
+            user = rng.integers(self.people, size=count)
+            steps = np.searchsorted(positions.time[: positions.start[1]], time, side="right") - 1
+            return time, user, positions.start[user] + steps
+        sample = rng.choice(len(self._stays), count, p=self._stays / self._stays.sum())
+        time = positions.time[sample] + np.floor(1000 * rng.random(count) * self._stays[sample]) / 1000
+        return time, np.searchsorted(positions.start, sample, side="right") - 1, sample
+
+    @property
+    def _ids(self) -> Sequence[Id]:
+        return range(1, self.people + 1) if self.tracks is None else self.tracks.ids
 
     @property
     def profiles(self) -> Profiles:
         labels = ("FM", AGES, range(_CATEGORIES[2]), [f"{region}0000" for region in range(1, 6)])
         return {
-            attribute: {str(user): str(names[code]) for user, code in enumerate(codes, 1)}
+            attribute: {str(user): str(names[code]) for user, code in zip(self._ids, codes)}
             for attribute, names, codes in zip(("gender", "age", "occupation", "zip"), labels, self._traits.T)
         }
 
     def log(self, until: float = np.inf) -> RequestLog:
         """Draw the requests made before `until`. A better-liked file tends to get a higher rating."""
         rng = self._rng(5)
-        count = max(1, rng.poisson(self.people * self.hours * self.rate))
-        time = np.floor(rng.uniform(0, self.hours * 3600, count))
-        user = rng.integers(self.people, size=count)
-        spot = self._at_spot[user, (time // self.step).astype(int)]
+        count = max(1, rng.poisson(self._hours_of_all * self.rate))
+        time, user, sample = self._who_asks(count, rng)
+        spot = PLANE.nearest(self.positions.xy[sample], self._spots)
         taste = np.where(rng.random(count) < PLACE_SHARE, self.people + spot, user)
         drawn = np.searchsorted(self._tastes.cumsum(), taste + rng.random(count))  # each row adds 1
         item = np.clip(drawn - taste * self.files, 0, self.files - 1)
         liking = np.log(self._tastes[user, item] / self._tastes.mean(axis=0)[item])
         rating = np.clip(np.rint(3.4 + 0.3 * liking + rng.normal(0, 0.8, count)), 1, 5)
         past = time < until
+        requests = Requests.in_order(time[past], item[past], None, user[past], rating[past])
+        for rows, file in self._eras(requests.time):
+            requests.item[rows] = file[requests.item[rows]]
         return RequestLog(
             name="synthetic",
-            requests=Requests.in_order(time[past], item[past], None, user[past], rating[past]),
+            requests=requests,
             item_ids=range(1, self.files + 1),
             size=draw_sizes(self.sizes, self.files, self._rng(6)),
             sized=self.sizes != "equal",
             size_unit=1.0 if self.sizes == "bytes" else None,
-            user_ids=range(1, self.people + 1),
+            user_ids=self._ids,
             profiles=self.profiles,
         )
 
     def true_demand(self, layout: Layout, start: float, end: float) -> Floats:
-        """Return the expected requests per hour between two times, as cells × files, given where people walked."""
-        during = (self._times >= start) & (self._times < end)
-        cell = layout.nearest(self._walks[:, during])
-        presence = np.zeros((len(layout), len(self._tastes)))
-        np.add.at(presence, (cell, np.arange(self.people)[:, None]), 1 - PLACE_SHARE)
-        np.add.at(presence, (cell, self.people + self._at_spot[:, during]), PLACE_SHARE)
-        return presence @ self._tastes * self.rate / during.sum()
+        """Return the expected requests per hour between two times, as cells × files, given where people were."""
+        positions = self.positions
+        seconds = np.minimum(positions.time + self._stays, end) - np.maximum(positions.time, start)
+        sample = np.flatnonzero(seconds > 0)
+        sample = sample[np.argsort(positions.time[sample], kind="stable")]
+        person = np.searchsorted(positions.start, sample, side="right") - 1
+        cell, hours = layout.nearest(positions.places[sample]), seconds[sample] / 3600
+        expected = self.expected(positions.time[sample], person, sample, cell, len(layout), self.rate * hours)
+        return expected * 3600 / (end - start)
 
-    def write(self, folder: Path) -> None:
-        """Write requests.csv, users.csv, positions.csv and files.csv, which `learn` and `replay` read."""
+    def expected(self, time: Floats, person: Ints, sample: Ints, row: Ints, rows: int, requests: Floats) -> Floats:
+        """Return what so many requests, by these people at these positions and rising times, are expected to be for.
+
+        They are added up as a table of rows × files.
+        """
+        from scipy import sparse
+
+        spot = self.people + PLANE.nearest(self.positions.xy[sample], self._spots)
+        table = np.zeros((rows, self.files))
+        for own, file in self._eras(time):
+            for taste, share in (person, 1 - PLACE_SHARE), (spot, PLACE_SHARE):
+                asking = sparse.csr_array((share * requests[own], (row[own], taste[own])), (rows, len(self._tastes)))
+                table[:, file] += asking @ self._tastes
+        return table
+
+    def write(self, folder: Path) -> int:
+        """Write requests.csv, users.csv, positions.csv and files.csv, which `learn` and `replay` read.
+
+        Returns the number of requests.
+        """
         log, positions, profiles = self.log(), self.positions, self.profiles
-        requests = log.requests
-        rows = np.column_stack([requests.time, requests.user + 1, requests.item + 1, requests.rating]).astype(int)
-        write_csv(folder / "requests.csv", ("time", "user", "item", "rating"), rows.tolist())
-        write_csv(
-            folder / "users.csv",
-            ("user", *profiles),
-            zip(log.user_ids, *(profile.values() for profile in profiles.values())),
-        )
-        who = np.repeat(log.user_ids, len(self._times)).tolist()
-        write_csv(
-            folder / "positions.csv",
-            ("user", "time", "x", "y"),
-            zip(who, positions.time.tolist(), *positions.xy.T.tolist()),
-        )
-        columns = {"item": log.item_ids}
-        if log.sized:
-            columns["size"] = log.size.astype(int).tolist()
-        write_csv(folder / "files.csv", list(columns), zip(*columns.values()))
+        requests, ids = log.requests, np.array(self._ids, dtype=object)
+        heading = "time" if self._start < 20_000 else "time (s)"  # Later seconds could pass for days or for dates.
+        time = requests.time.astype(int) if self.tracks is None else requests.time.round(6)
+        columns = time, ids[requests.user], requests.item + 1, requests.rating.astype(int)
+        write_csv(folder / "requests.csv", (heading, "user", "item", "rating"), _rows(*columns))
+        users = zip(log.user_ids, *(profile.values() for profile in profiles.values()))
+        write_csv(folder / "users.csv", ("user", *profiles), users)
+        axes = ("lon", "lat") if positions.surface.is_earth else ("x", "y")
+        who = np.repeat(ids, np.diff(positions.start))
+        write_csv(folder / "positions.csv", ("user", heading, *axes), _rows(who, positions.time, *positions.places.T))
+        sizes = {"size": log.size.astype(int).tolist()} if log.sized else {}
+        write_csv(folder / "files.csv", ["item", *sizes], zip(log.item_ids, *sizes.values()))
+        return len(requests)
+
+
+def _rows(*columns: Any) -> Iterator[tuple[Any, ...]]:
+    """Yield the rows of some arrays as Python's own values, without holding all of those at once."""
+    for first in range(0, len(columns[0]), 100_000):
+        yield from zip(*(column[first : first + 100_000].tolist() for column in columns))
