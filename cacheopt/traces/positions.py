@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from cacheopt.arrays import Floats, Id, Ints
-from cacheopt.errors import InputError, located
+from cacheopt.errors import InputError, listed, located
 from cacheopt.files.source import Source
 from cacheopt.files.tables import Table, TableOptions, read_table
 from cacheopt.geometry import PLANE, Surface
@@ -19,9 +19,15 @@ from cacheopt.traces.places import COORDINATES, are_placeholders, places_in
 from cacheopt.traces.roles import TIME, USER
 
 POSITION_COLUMNS = (
-    replace(USER, names=(*USER.names, "id", "track"), required=True, blanks=False),
-    TIME,
-    *COORDINATES,
+    replace(
+        USER,
+        names=(*USER.names, "id", "track"),
+        fallback=(*USER.fallback, "vehicleid", "personid", "vehicle"),
+        required=True,
+        blanks=False,
+    ),
+    replace(TIME, preferred=("timesteptime",), may_stand_alone=True),
+    *(replace(axis, fallback=(f"vehicle{axis.role}", f"person{axis.role}")) for axis in COORDINATES),
 )
 GAP_STEPS = 5  # someone not seen for this many typical steps is taken to be away
 
@@ -77,7 +83,7 @@ class Positions:
 
     def latest(self, track: Ints, time: Floats | float) -> Ints:
         """Find each track's last sample at or before `time` by bisection, or -1 if there is none yet."""
-        own = self._own_time(track, time)
+        own = self.own_time(track, time)
         low, high = self.start[track], self.start[track + 1]
         while (open_ := low < high).any():
             middle = np.minimum((low + high) // 2, len(self.time) - 1)
@@ -90,7 +96,7 @@ class Positions:
         """Return what is known at `time`. No later sample is used, so nothing is interpolated."""
         tracks = np.arange(len(self.ids))
         last = self.latest(tracks, time)
-        here = (last >= 0) & (self._own_time(tracks, time) - self.time[last] <= GAP_STEPS * self.step)
+        here = (last >= 0) & (self.own_time(tracks, time) - self.time[last] <= GAP_STEPS * self.step)
         previous = np.maximum(last - 1, self.start[:-1])
         gap = self.time[last] - self.time[previous]
         moving = here & (gap > 0) & (gap <= GAP_STEPS * self.step)
@@ -100,12 +106,16 @@ class Positions:
         people = np.ones(len(tracks)) if people is None else people.copy()
         return Crowd(time, now, now - velocity * self.step, velocity, people)
 
-    def _own_time(self, track: Ints, time: Floats | float) -> Floats | float:
+    def own_time(self, track: Ints, time: Floats | float) -> Floats | float:
         """Turn a time of the log into one of each track, which differs only if the tracks are looped."""
         if self.looped_from is None:
             return time
-        first, last = self.time[self.start[track]], self.time[self.start[track + 1] - 1]
-        return first + (time - self.looped_from) % (last - first + self.step)
+        return self.time[self.start[track]] + (time - self.looped_from) % self.loop[track]
+
+    @cached_property
+    def loop(self) -> Floats:
+        """The seconds after which each track starts over, if they are looped."""
+        return self.time[self.start[1:] - 1] - self.time[self.start[:-1]] + self.step
 
 
 def read_positions(where: Path | Source, options: TableOptions | None = None) -> Positions:
@@ -118,7 +128,9 @@ def read_positions(where: Path | Source, options: TableOptions | None = None) ->
         return _read_geolife(tracks, options)
     if inside is None:
         table = _with_fixes(read_table(source, POSITION_COLUMNS, options))
-        return Positions.of(table.ids["user"], table.values["user"], table.values["time"], *places_in(table))
+        positions = Positions.of(table.ids["user"], table.values["user"], table.values["time"], *places_in(table))
+        _note_doubles(positions)
+        return positions
 
     sources = [source for source in inside if not source.name.startswith(("readme", "licen"))]
     if not sources:
@@ -128,6 +140,17 @@ def read_positions(where: Path | Source, options: TableOptions | None = None) ->
     files = [table.files[at][0] for at in used]
     ids = [Path(source.member or source.path).name.split(".")[0] for source in files]
     return Positions.of(ids, track, table.values["time"], *places_in(table))
+
+
+def _note_doubles(positions: Positions) -> None:
+    """Note the ids that are in two places at once. In SUMO's CSV a person and a vehicle can have the same one."""
+    at = np.flatnonzero(np.diff(positions.time) == 0)
+    at = at[(positions.places[at] != positions.places[at + 1]).any(axis=1) & ~np.isin(at + 1, positions.start)]
+    if len(at):
+        names = [positions.ids[track] for track in np.unique(np.searchsorted(positions.start, at, side="right") - 1)]
+        note(
+            f"positions: some ids are in two places at once, and may each stand for several people: {listed(names, 3)}"
+        )
 
 
 def _read_geolife(tracks: Sequence[Source], options: TableOptions) -> Positions:

@@ -39,6 +39,9 @@ class BadLines:
         """Count these lines as skipped, or else raise an error that says the `fault` of the first."""
         if not self.skip:
             raise InputError(f"line {lines[0]}: {fault}{self.advice}")
+        self.pass_over(lines)
+
+    def pass_over(self, lines: Sequence[int] | Ints) -> None:
         self._runs.append((int(lines[0]), len(lines)))
 
 
@@ -46,5 +49,7 @@ def is_missing(values: Array, *, is_time: bool) -> Bools:
     """Mark the values that are blank, or for a time have not even the look of one."""
     if not (pa.types.is_string(values.type) or pa.types.is_dictionary(values.type)):
         return values.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
-    look = rf"(?i)^(?:[+-]?[.,]?[0-9][0-9.,\s']*(?:e[+-]?[0-9]+)?$|[0-9]+[T年]|{DATED})" if is_time else "."
+    if not is_time:
+        return pc.equal(short_text(values), "").to_numpy(zero_copy_only=False)
+    look = rf"(?i)^(?:[+-]?[.,]?[0-9][0-9.,\s']*(?:e[+-]?[0-9]+)?$|[0-9]+[T年]|{DATED})"
     return np.logical_not(pc.match_substring_regex(short_text(values), look).to_numpy(zero_copy_only=False))

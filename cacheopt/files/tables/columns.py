@@ -42,6 +42,7 @@ class Column:
         units: the units that its header or its values may state, in lower case, each with its worth in the reader's
             own unit.
         is_price: whether its values may be lengths or delays, in any unit of those.
+        may_stand_alone: for a time, whether a row that has nothing else is skipped, as a step in which nobody is seen.
         adds_up: whether a table may have a row with the total of its values.
         doubt: checks a column that was found by its name. It returns why the values do not fit the role, or None.
     """
@@ -61,6 +62,7 @@ class Column:
     excuse: tuple[str, str] | None = None
     units: Mapping[str, float] = field(default_factory=dict, compare=False)
     is_price: bool = False
+    may_stand_alone: bool = False
     adds_up: bool = False
     doubt: Callable[[Candidate], str | None] | None = None
 

@@ -6,6 +6,7 @@ from cacheopt.files.source import Source
 from cacheopt.files.tables.bad_lines import BadLines
 from cacheopt.files.tables.delimited import Delimited, first_lines
 from cacheopt.files.tables.extended_log import ExtendedLog
+from cacheopt.files.tables.floating_cars import FloatingCars
 from cacheopt.files.tables.json_lines import JsonLines
 from cacheopt.files.tables.options import TableOptions
 from cacheopt.files.tables.oracle_general import RECORD, OracleGeneral
@@ -32,6 +33,8 @@ def open_sheet(
     is_named = "oraclegeneral" in source.name or source.name.endswith(".bin")
     if (is_named or not is_text(start)) and OracleGeneral.starts(start, is_named=is_named):
         return OracleGeneral(source)
+    if FloatingCars.starts(start):
+        return FloatingCars(Text(source, options.encoding), start)
     refuse_by_start(start)
     if is_named and not is_text(start):
         raise InputError("is neither text nor oracleGeneral, whose 24-byte records are time, id, size and next request")

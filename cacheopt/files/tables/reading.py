@@ -162,8 +162,8 @@ class _Reading:
         lines = batch.lines
         if file.sheet.is_server_log:
             found |= {role: _excused(self._columns[role], found) for role in found if role != DATE}
-        if file.bad_lines.skip and (is_bad := self._is_no_record(found)).any():
-            file.bad_lines.add(lines[is_bad])
+        if (is_bad := self._is_no_record(found) if file.bad_lines.skip else self._is_empty_step(found)).any():
+            file.bad_lines.pass_over(lines[is_bad])
             rows = np.flatnonzero(~is_bad)
             found = {role: values.take(rows) for role, values in found.items()}
             lines = lines[rows]
@@ -196,6 +196,14 @@ class _Reading:
             if role == DATE or not self._columns[role].blanks:
                 lacking |= is_missing(values, is_time=role in ("time", DATE))
         return lacking
+
+    def _is_empty_step(self, found: dict[str, Array]) -> Bools:
+        """Mark the rows that have a time alone, where that is allowed. One False stands for all."""
+        is_empty = np.array(["time" in found and self._columns["time"].may_stand_alone])
+        for role, values in found.items():
+            if role not in ("time", DATE) and is_empty.any():
+                is_empty = is_empty & is_missing(values, is_time=False)
+        return is_empty
 
     def finish(self) -> Table:
         """Make the table, once all files are read."""

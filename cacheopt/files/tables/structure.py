@@ -170,7 +170,9 @@ def _units(
             continue
         unit = column.split_unit(headings[column.role])[1]
         ignored = f"the {brief(unit)} in the header {brief(headings[column.role])} is not used"
-        if unit.lower() in column.units:
+        if header_key(headings[column.role]) == "timesteptime":  # SUMO's
+            units[column.role] = Unit("s", 1)
+        elif unit.lower() in column.units:
             units[column.role] = Unit(unit, column.units[unit.lower()])
         elif unit and column.kind == "number":
             notes.append(f"{ignored}: the numbers are taken as they stand")

@@ -28,7 +28,8 @@ _BY_LINE = {
     r"(strict +)?(di)?graph\b[^\[,;\n]*\s*\{": "a graph in the DOT language; Graphviz's `gv2gml` turns it into GML",
     r"p +(sp|edge|col|max|min) +[0-9]+ +[0-9]+": "a graph in DIMACS's format; `awk '/^[ae] / {print $2, $3, $4}'` "
     "writes its edges as a table",
-    r"\$node_\([0-9]+\) set [XYZ]_|\$ns_ at ": f"a file of movements for ns-2; {_AS_TRACKS}",
+    r"\$node_\([0-9]+\) set [XYZ]_|\$ns_ at ": "a file of movements for ns-2; "
+    f"if SUMO made it, give its floating car data instead, or else {_AS_TRACKS}",
 }
 _WAYPOINTS = r"0\.0( -?[0-9]+\.[0-9E-]+){2}(( -?[0-9]+\.[0-9E-]+){3})+\s*"
 _BEFORE_JSON = re.compile(r'([^{}"\n]{1,200}[ \t|:])\{\s*"[^"]*"\s*:.*\}\s*')
