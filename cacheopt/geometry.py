@@ -16,6 +16,7 @@ from cacheopt.files import limits
 
 _EARTH_RADIUS = 6_371_008.8  # metres. On this sphere a distance is within 0.6% of that on the true ellipsoid.
 _METRES_PER_DEGREE = 111_195.0
+_MANY = 50_000  # places, from which a second thread pays
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,15 @@ class Surface:
 
     def nearest(self, places: Floats, sites: Floats, rank: int = 1) -> Ints:
         """Return the index of each place's nearest site, or of its second nearest if `rank` is 2, and so on."""
-        return self._tree(sites).query(self._in_space(places), [rank])[1][..., 0]
+        return self._tree(sites).query(self._in_space(places), [rank], workers=2 if len(places) > _MANY else 1)[1][
+            ..., 0
+        ]
 
     def within_reach(
         self, places: Floats, sites: Floats, reach: float, check: Callable[[int], None] | None = None
     ) -> tuple[Ints, Ints, Floats]:
         """Return the place, the site and the distance of each pair within `reach`. `check` is first told how many."""
-        here, there = self._tree(places), self._tree(sites)
+        here, there = self._tree(places, balanced_tree=False), self._tree(sites)
         radius = reach * (1 + 1e-12) + 1e-6  # A straight line is no longer than a distance, so no pair is missed.
         count = int(here.count_neighbors(there, radius))
         if count > limits.MAX_PAIRS:
@@ -87,10 +90,10 @@ class Surface:
         lon, lat = np.radians(places[..., 0]), np.radians(places[..., 1])
         return _EARTH_RADIUS * np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
-    def _tree(self, places: Floats) -> Any:
+    def _tree(self, places: Floats, **options: Any) -> Any:
         from scipy.spatial import KDTree
 
-        return KDTree(self._in_space(places))
+        return KDTree(self._in_space(places), **options)
 
 
 PLANE = Surface()

@@ -40,8 +40,9 @@ SAMPLES = {
     **dict.fromkeys(("capacity", "budget"), "33%"),
     "bandwidth": "13%",
     **dict.fromkeys(("peer", "origin", "local", "reach"), 333),
-    **dict.fromkeys(("epsilon", "q", "target", "eta", "tolerance", "distance_price"), 0.3),
-    **dict.fromkeys(("duration", "period", "step"), "25min"),
+    **dict.fromkeys(("epsilon", "q", "target", "eta", "tolerance", "distance_price", "drift"), 0.3),
+    **dict.fromkeys(("duration", "period", "step", "deadline"), "25min"),
+    "link_price": "radio.py:price",
     "positions": "tracks.csv",
     "network": "other.json",
     "cells": 2,
@@ -96,6 +97,7 @@ def folder(tmp_path_factory):
     }
     for name, text in tables.items():
         (folder / f"{name}.csv").write_text(text + "\n")
+    (folder / "radio.py").write_text("def price(metres):\n    return metres / 2\n")
     cacheopt.save(
         cacheopt.generate(files=9, cells=3, capacity=4, sizes="small", peer=240, seed=5), folder / "made.json"
     )

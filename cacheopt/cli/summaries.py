@@ -67,7 +67,7 @@ def describe_log(log: "RequestLog", cells: int, periods: int, notes: Sequence[st
         lines += [describe_columns(log.headings), "times: none; the requests are taken in row order"]
     elif log.headings:
         meaning = f", read as {log.time_meaning}" if log.time_meaning else ""
-        first, last = map(date, log.requests.time[[0, -1]].tolist())
+        first, last = map(date, (log.requests.time[[0, -1]] - log.deadline).tolist())
         lines += [describe_columns(log.headings), f"times: {first} to {last} UTC{meaning}"]
     return "\n".join(map(printable, [*lines, *(f"note: {note}" for note in notes)]))
 

@@ -41,10 +41,7 @@ def _split(text: str, units: dict[str, int], examples: str) -> tuple[float, str]
 
 def parse_duration(text: str) -> float:
     """Seconds, from 90, 90s, 15min, 4h, 2d or 1w."""
-    seconds = _split(text, _SECONDS, "a duration such as 90s, 15min, 4h or 2d")[0]
-    if seconds <= 0:
-        raise InputError(f"{brief(text)} is no time at all; it must be above 0")
-    return seconds
+    return _split(text, _SECONDS, "a duration such as 90s, 15min, 4h or 2d")[0]
 
 
 @dataclass(frozen=True)

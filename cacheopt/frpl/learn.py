@@ -9,6 +9,7 @@ from cacheopt.arrays import Floats
 from cacheopt.errors import located
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
+from cacheopt.frpl.areas import by_area
 from cacheopt.frpl.blend import STRENGTHS, Blend
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.federation import Federation, History, Training
@@ -19,7 +20,7 @@ from cacheopt.model.instance import Instance
 from cacheopt.runtime import threads
 from cacheopt.runtime.progress import track
 from cacheopt.traces.counted import parts_in_time, weights
-from cacheopt.traces.log import RequestLog, Requests
+from cacheopt.traces.log import Requests
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.positions import Crowd
 from cacheopt.traces.scenario import Scenario
@@ -48,14 +49,18 @@ class Learned:
 def by_counts(scenario: Scenario, periods: Periods, *, may_be_sparse: bool = False) -> Learned:
     """Estimate demand as each area's own requests over the number of periods.
 
-    With `may_be_sparse`, the demand is sparse where that is much smaller.
+    With `may_be_sparse`, the demand is sparse where that is much smaller. On trips, it is the cells that count.
     """
     log = scenario.log
     psi = _usual_people(scenario, periods)
+    meta = {"method": "counts", "rate": log.requests.total / len(periods) / float(psi.sum())}
+    if scenario.network.has_trips:
+        with located(log.name):
+            limits.check_shape(log.cells, log.files)
+        return Learned(by_area(log.requests.counts(log.cells, log.files) / len(periods), scenario), psi, meta)
     counts = Entries.of_lists(log.requests.area, log.requests.item, weights(log.requests), log.files)
     demand = counts._replace(value=counts.value / len(periods))
     is_sparse = may_be_sparse and demand.is_worth_keeping(log.areas)
-    meta = {"method": "counts", "rate": float(demand.value.sum() / psi.sum())}
     return Learned(demand if is_sparse else demand.matrix(log.areas), psi, meta)
 
 
@@ -100,8 +105,9 @@ def by_frpl(
     log = scenario.log
     with located(log.name):
         limits.check_shape(log.cells, log.files)
-    with located(f"{log.name}: for FRPL (see --method counts)"):
-        limits.check_demand(log.areas, log.files)
+    if not scenario.network.has_trips:
+        with located(f"{log.name}: for FRPL (see --method counts)"):
+            limits.check_demand(log.areas, log.files)
     context = Context.of(log.profiles, log.user_ids, log.cells, log.files, log.rated)
     federation = Federation(log.cells, log.files, context, seed)
     federation.record(log.requests)
@@ -132,19 +138,8 @@ def by_frpl(
         "exchanged_bytes": federation.exchanged_bytes,
         "raw_bytes": federation.raw_bytes,
     }
-    demand = _by_area(activity.requests[:, None] * popularity, log)
+    demand = by_area(activity.requests[:, None] * popularity, scenario)
     return Learned(demand, activity.psi, meta, federation, history, crowd)
-
-
-def _by_area(demand: Floats, log: RequestLog) -> Floats:
-    """Share each cell's demand among the areas, in proportion to the requests that each has made in that cell."""
-    if log.area_ids is None:
-        return demand
-    from scipy import sparse
-
-    requests = log.requests
-    share = weights(requests) / requests.totals_by(requests.cell, log.cells)[requests.cell]
-    return sparse.csr_array((share, (requests.area, requests.cell)), shape=(log.areas, log.cells)) @ demand
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from cacheopt.errors import InputError, unknown
 from cacheopt.files import limits
 from cacheopt.files.quantities import Capacity
 from cacheopt.generators import topology
+from cacheopt.generators.coverage import Radio, Reach
 from cacheopt.geometry import PLANE, Surface
 from cacheopt.model.arguments import CELL_PRICES
 from cacheopt.model.instance import Instance, Peer
@@ -80,6 +81,7 @@ class Ground:
         next_hop: the next node on each node's way to the origin, or a negative number.
         origin_node: the node that the origin is attached to.
         cell_ids: the names that the files give to the cells.
+        radio: the user's own prices of links, in place of those by reach and distance.
         about: what the instance's `meta` records of reading the files.
     """
 
@@ -91,6 +93,7 @@ class Ground:
     next_hop: Ints | None = None
     origin_node: int = 0
     surface: Surface = PLANE
+    radio: Radio | None = None
 
 
 def checked_areas(recipe: Recipe, ground: Ground) -> int:
@@ -160,9 +163,12 @@ def _network(
     if kind == "coverage":
         sites = _sites(recipe, ground, rng)
         places = _places(recipe, ground, areas, rng)
-        reach = recipe.reach or topology.usual_reach(places, sites, surface)
-        area, cell, metres = surface.within_reach(places, sites, reach, check_links)
-        links = area, cell, (local + price * metres).round(2)
+        if ground.radio is None:
+            reach = Reach(recipe.reach or topology.usual_reach(places, sites, surface), local, price)
+            links = reach.links(surface, places, sites, check_links)
+        else:
+            spots, spot = ground.radio.spots(surface, places)
+            links = ground.radio.links(surface, spots[spot], sites)
         return {"areas": areas, "links": links}, _to_draw(surface, cells=sites, areas=places)
     if kind == "distance":
         sites = _sites(recipe, ground, rng)

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 from cacheopt.errors import InputError, brief, located
 from cacheopt.files.quantities import Capacity, Stay, parse_duration
 from cacheopt.files.zones import parse_zone
-from cacheopt.runtime.plugins import Entrants
+from cacheopt.runtime.plugins import Entrant, Entrants, code_file
 
 if TYPE_CHECKING:
     from cacheopt.files.source import Source
@@ -95,9 +95,15 @@ def share(most: float = 1e28) -> Callable[[Any], float]:
     return read
 
 
-def duration(value: Any) -> float:
+def duration_or_zero(value: Any) -> float:
     """Seconds, from a number of them or from text such as 15min."""
     return parse_duration(str(value))
+
+
+def duration(value: Any) -> float:
+    if (seconds := duration_or_zero(value)) <= 0:
+        raise InputError(f"{brief(str(value))} is no time at all; it must be above 0")
+    return seconds
 
 
 def time_limit(value: Any) -> float:
@@ -150,6 +156,15 @@ def entrants(value: Any) -> Entrants:
     if not isinstance(value, str) and not items(value):
         return []  # in Python, as good as none: the defaults apply
     return listed(unchanged, distinct=False)(value)
+
+
+def function(value: Any) -> Entrant:
+    """A function of the user's, or the text file.py:name or module:name that says where it is."""
+    if not (callable(value) or (isinstance(value, str) and ":" in value)):
+        raise InputError(f"{brief(value)} is not a function; name one as in file.py:name")
+    if isinstance(value, str):
+        code_file(value)
+    return value
 
 
 def peer(value: Any) -> Any:

@@ -7,6 +7,7 @@ from cacheopt.errors import InputError
 from cacheopt.options import kinds
 from cacheopt.options.common import PEER_HELP, OptionalTable
 from cacheopt.options.declaration import Converted, Options, option
+from cacheopt.runtime.plugins import Entrant
 
 TOPOLOGIES_BY_HOPS = ("grid", "ring", "clusters", "geometric")
 HOP_PRICES = (240.0, 330.0)
@@ -85,6 +86,19 @@ class NetworkOptions(Options, group="the network"):
         metavar="M",
         help="the longest link, in metres. With --positions, a request can use the cells this near to its user",
     )
+    link_price: Entrant | None = option(
+        kinds.function,
+        default=None,
+        metavar="FILE.py:NAME",
+        help="in place of --reach and --distance-price: a function from a places x cells array of metres to the links' "
+        "prices, with infinity for no link",
+    )
+    place_size: float = option(
+        kinds.number(above=True),
+        default=10.0,
+        metavar="M",
+        help="for --link-price, places are rounded to so many metres",
+    )
     branching: int = option(kinds.count, default=4, metavar="B", help="the number of children of a cell in the tree")
     distance_price: float | None = option(
         kinds.price,
@@ -96,5 +110,8 @@ class NetworkOptions(Options, group="the network"):
 
     def _refuse_conflicts(self) -> None:
         super()._refuse_conflicts()
+        for name in "reach", "distance_price":
+            if self.link_price is not None and name in self.given:
+                raise InputError(f"{self.declared[name].flag} is not allowed with --link-price, which takes its place")
         if self.origin_at is not None and not (self.on_path and self.edges is not None):
             raise InputError("--origin-at needs --edges and --on-path")

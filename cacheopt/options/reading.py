@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from cacheopt.errors import InputError, unknown
 from cacheopt.files.output import note_input
 from cacheopt.options import kinds
-from cacheopt.options.common import OptionalTable, PriceOptions, SeedOptions
+from cacheopt.options.common import OptionalTable, PriceOptions, Seconds, SeedOptions
 from cacheopt.options.declaration import POSITIONAL, Converted, Options, option
 from cacheopt.options.network import NetworkOptions
 from cacheopt.options.world import CrowdOptions
@@ -198,5 +198,25 @@ class CellOptions(Options, group="cells and periods"):
     )
 
 
-class LogOptions(TraceOptions, CellOptions, NetworkOptions, PriceOptions, CrowdOptions):
+class DeadlineOptions(Options, group="users who move"):
+    """How long a request may wait for a cell to come in reach."""
+
+    deadline: Seconds = option(
+        kinds.duration_or_zero,
+        default=0.0,
+        metavar="TIME",
+        help="a request can also use the cells that come in reach of its user within this time",
+    )
+    wait_price: float = option(
+        kinds.price, default=0.0, metavar="X", help="what a link costs more for each second until its cell is in reach"
+    )
+    contact: Seconds = option(
+        kinds.duration_or_zero,
+        default=0.0,
+        metavar="TIME",
+        help="a cell serves a request only if it stays in reach for this long, before the deadline",
+    )
+
+
+class LogOptions(TraceOptions, CellOptions, NetworkOptions, DeadlineOptions, PriceOptions, CrowdOptions):
     """A log on a network, cut into periods."""

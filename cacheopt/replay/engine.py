@@ -159,7 +159,8 @@ class Replay:
         log = self.scenario.log
         with located(f"{log.name}: for a planned policy (see --files and --policy)"):
             limits.check_shape(log.cells, log.files)
-            limits.check_demand(log.areas, log.files)
+            if not self.scenario.network.has_trips:
+                limits.check_demand(log.areas, log.files)
 
     def _react(
         self, start: Callable[[Stage], Contents], blank: Sequence[Outcome], caches: Sequence[Instance]

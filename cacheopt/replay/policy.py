@@ -55,12 +55,13 @@ class Network:
     track: Ints | None
     settings: Settings
     rated: bool = False
+    has_trips: bool = False
 
     @classmethod
     def of(cls, scenario: Scenario, settings: Settings) -> "Network":
         log = scenario.log
         people = log.user_ids, log.profiles, scenario.layout, scenario.track
-        return cls(log.cells, log.areas, log.files, *people, settings, log.rated)
+        return cls(log.cells, log.areas, log.files, *people, settings, log.rated, scenario.network.has_trips)
 
     @property
     def seed(self) -> int:

@@ -15,7 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from cacheopt.errors import CacheoptError, InputError, unknown
-from cacheopt.runtime.crashes import users_code
+from cacheopt.runtime.crashes import Crash, users_code
 
 LOAD_LIMIT = 30.0  # seconds that importing a plug-in may take
 Entrant = str | Callable[..., Any]
@@ -66,7 +66,7 @@ def code_file(target: str) -> Path:
 
 
 def load(target: str) -> Any:
-    """Import a plug-in. This runs the user's code, and is for a process that serves this plug-in alone."""
+    """Import a plug-in. This runs the user's code."""
     where, _, name = target.rpartition(":")
     with users_code("importing it failed: "):
         _search(Path.cwd())
@@ -74,6 +74,27 @@ def load(target: str) -> Any:
     if not callable(getattr(module, name, None)):
         raise CacheoptError(f"{Path(where).name} has no function or class {name!r}")
     return getattr(module, name)
+
+
+def function_of(given: Entrant) -> Callable[..., Any]:
+    """Return a function that is to run in this process. One that is named by its target is imported."""
+    if callable(given):
+        return given
+    arguments, path = sys.argv[:], code_file(given).resolve()
+    if given.rpartition(":")[0].endswith(".py"):
+        given = f"{path}:{given.rpartition(':')[2]}"
+    try:
+        return load(given)
+    except Crash:
+        raise
+    except CacheoptError as error:
+        raise InputError(str(error)) from None
+    finally:
+        sys.argv[:] = arguments
+
+
+def name_of(given: Entrant) -> str:
+    return given if isinstance(given, str) else getattr(given, "__name__", "plug-in")
 
 
 def code_digest(target: str) -> str:

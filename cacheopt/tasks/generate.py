@@ -7,6 +7,7 @@ from typing import Any
 
 from cacheopt.errors import InputError, brief, listed
 from cacheopt.files import limits, matlab
+from cacheopt.generators.coverage import Radio
 from cacheopt.generators.generate import Ground, Recipe, checked_areas
 from cacheopt.generators.generate import generate as from_recipe
 from cacheopt.generators.topology import next_hops
@@ -22,6 +23,7 @@ _NEEDS = {
     "tiers": TOPOLOGIES_BY_HOPS,
     "places": ("coverage",),
     "areas": ("coverage",),
+    "link_price": ("coverage",),
     "branching": ("tree",),
     "sites": ("distance", "coverage"),
     "reach": ("coverage", "distance"),
@@ -45,6 +47,7 @@ class NetworkMaker:
             else:
                 self._edges = read_edges(options.edges, options.tables)
                 self._ground = Ground(cell_ids=self._edges.ids)
+        self._ground = replace(self._ground, radio=radio_of(options))
 
     @property
     def takes_any_cells(self) -> bool:
@@ -94,6 +97,15 @@ class NetworkMaker:
         """The network alone, as an instance with one file."""
         names = (name for name in _AS_IN_RECIPE if name not in ("files", "capacity", "sizes", "zipf"))
         return self.make(Recipe(files=1, **self._options.values_given(*names)), cells)
+
+
+def radio_of(options: NetworkOptions) -> Radio | None:
+    """The user's own prices of links, if any."""
+    if options.link_price is None:
+        options.note_idle(["place_size"], "it is for --link-price")
+        return None
+    options.note_idle(["local"], "--link-price gives each link its whole price")
+    return Radio(options.link_price, options.place_size)
 
 
 def generate(options: RecipeOptions, name: str | None = None, out: Path | None = None) -> Instance:

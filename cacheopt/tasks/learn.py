@@ -7,6 +7,7 @@ from typing import Any
 from cacheopt.errors import InputError
 from cacheopt.files.quantities import Capacity
 from cacheopt.files.tables import Table
+from cacheopt.frpl.areas import with_only_sampled_areas
 from cacheopt.frpl.federation import Training
 from cacheopt.frpl.learn import Learned, by_counts, by_frpl, to_instance
 from cacheopt.generators.generate import capacity_for
@@ -77,6 +78,8 @@ def learn(options: LearnOptions, name: str) -> FromLog | FromTable:
         )
     if holdout := scored(instance):
         instance = instance.with_meta(holdout=holdout)
+    if scenario.network.has_trips and instance.is_sparse:
+        instance = with_only_sampled_areas(instance)
     return FromLog(with_notes(instance), scenario, learned)
 
 
@@ -116,6 +119,7 @@ def _recorded(options: LearnOptions) -> dict[str, Any]:
         "files": options.files,
         "tiers": options.tiers,
         "distance_price": options.distance_price,
+        **options.values_given("deadline", "wait_price", "contact"),
         "columns": list(options.tables.columns.items()),
     }
     return files | {key: value for key, value in given.items() if value} | {"seed": options.seed}

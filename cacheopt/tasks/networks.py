@@ -1,11 +1,13 @@
 """Making the network that the options describe, and putting a log on it. `learn`, `replay` and `sweep` start here."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 
 from cacheopt.errors import InputError, located
 from cacheopt.files import limits
+from cacheopt.generators.coverage import Reach
 from cacheopt.harness import library
 from cacheopt.model.instance import CELL_PRICES, Instance
 from cacheopt.notes import note
@@ -13,13 +15,14 @@ from cacheopt.options.network import NetworkOptions
 from cacheopt.options.reading import LogOptions
 from cacheopt.options.world import CrowdOptions
 from cacheopt.tasks.changes import with_bandwidth, with_prices
-from cacheopt.tasks.generate import NetworkMaker
-from cacheopt.traces.areas import in_reach, on_network
+from cacheopt.tasks.generate import NetworkMaker, radio_of
+from cacheopt.traces.areas import on_network
 from cacheopt.traces.inputs import load_log, load_scenario, peer_prices, positions_source
 from cacheopt.traces.log import ROW_ORDER, RequestLog
 from cacheopt.traces.network import CacheNetwork
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import Scenario
+from cacheopt.traces.trips import Patience, on_trips
 from cacheopt.traces.world import World
 
 _GENERATING = "grid", "topology", "edges", "places", "areas", "branching"
@@ -31,11 +34,13 @@ def load_on_network(options: LogOptions) -> tuple[Scenario, Periods]:
     limits.check_periods(options.periods or 1)
     if not options.is_synthetic:
         refuse_world_options(options)
+    has_coverage = options.reach is not None or options.link_price is not None
+    _check_patience(options, has_coverage)
     if options.network is not None:
         scenario = _on_given_network(options)
-    elif options.given.intersection(_GENERATING) or (options.reach and options.sites and not _moves(options)):
+    elif options.given.intersection(_GENERATING) or (has_coverage and options.sites and not _moves(options)):
         scenario = _on_generated_network(options)
-    elif options.reach is not None:
+    elif has_coverage:
         scenario = _with_moving_users(options)
     else:
         scenario = _in_cells(options)
@@ -59,6 +64,20 @@ def refuse_world_options(options: LogOptions) -> None:
         raise InputError(f"{options.declared[name].flag} shapes the synthetic world, and a log is as it is")
 
 
+def _check_patience(options: LogOptions, has_coverage: bool) -> None:
+    """Refuse a deadline or a contact time where nobody comes in reach of other cells."""
+    if not options.deadline:
+        options.note_idle(["wait_price"], "no request waits without a --deadline")
+    for name in filter(options.is_changed, ("deadline", "contact")):
+        flag = options.declared[name].flag
+        if not _moves(options):
+            raise InputError(f"{flag} needs --positions, to know where each user goes")
+        if options.given.intersection(("network", *_GENERATING)):
+            raise InputError(f"{flag} is for users who move under --cells or --sites; this network has its own links")
+        if not has_coverage:
+            raise InputError(f"{flag} needs --reach or --link-price, to know which cells a user meets")
+
+
 def _moves(options: LogOptions) -> bool:
     return options.is_synthetic or positions_source(options) is not None
 
@@ -69,6 +88,7 @@ def _in_cells(options: LogOptions) -> Scenario:
     if len(setters) > 1:
         first, second = (options.declared[name].flag for name in setters[:2])
         raise InputError(f"{second} is not allowed with {first}, as both set the peer prices")
+    options.note_idle(["place_size"], "it is for --link-price")
     scenario = load_scenario(options)
     if options.sites is not None and scenario.positions is None and not {"tiers", "distance_price"} & options.given:
         note("--sites only names the cells; for their places to count, add --positions, --distance-price or --reach")
@@ -78,14 +98,17 @@ def _in_cells(options: LogOptions) -> Scenario:
 
 
 def _with_moving_users(options: LogOptions) -> Scenario:
-    _refuse(options, ("peer", "tiers"), "--reach gives each request its own links")
+    flag = "--reach" if options.link_price is None else "--link-price"
+    _refuse(options, ("peer", "tiers"), f"{flag} gives each request its own links")
     scenario = load_scenario(options)
     if scenario.positions is None:
-        raise InputError("--reach needs --positions, to know where each user was; or --sites with --topology coverage")
-    assert options.reach is not None
-    local = CELL_PRICES["beta_s"] if options.local is None else options.local
-    with located(options.log[0]):
-        scenario = in_reach(scenario, options.reach, local, options.distance_price or 0.0)
+        raise InputError(f"{flag} needs --positions, to know where each user was; or --sites with --topology coverage")
+    radio = radio_of(options)
+    local = CELL_PRICES["beta_s"] if options.local is None or radio else options.local
+    coverage = radio or Reach(options.reach or 0.0, local, options.distance_price or 0.0)
+    patience = Patience(float(options.deadline), float(options.wait_price), float(options.contact))
+    with located(options.log[0]) if radio is None else nullcontext():
+        scenario = on_trips(scenario, coverage, patience, local + CELL_PRICES["beta_mk"] + CELL_PRICES["beta_m"])
     return scenario.with_model(with_prices(scenario.network.model, options.without("peer", "local")))
 
 

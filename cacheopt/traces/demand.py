@@ -50,6 +50,10 @@ _FOR_LOGS = (
     "places",
     "areas",
     "reach",
+    "link_price",
+    "deadline",
+    "wait_price",
+    "contact",
     "query",
     "skip_bad_lines",
 )

@@ -175,6 +175,7 @@ class RequestLog:
         headings: for a log that was read, the name of each role's column.
         time_meaning: what its times were taken for, if they are numbers; ROW_ORDER if it has none.
         logged_sizes: the sizes on its rows, or None if they have none. A replay counts each request at `size` instead.
+        deadline: the seconds after which a request is settled. Its time in `requests` is that moment.
     """
 
     name: str
@@ -190,6 +191,7 @@ class RequestLog:
     logged_sizes: LoggedSizes | None = None
     area_ids: Sequence[Id] | None = None
     size_unit: float | None = None
+    deadline: float = 0.0
 
     @property
     def files(self) -> int:

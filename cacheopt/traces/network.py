@@ -23,11 +23,14 @@ class CacheNetwork:
             checked by it, and reaches every instance that is made on this one.
         layout: the part of the ground that belongs to each cell, if requests are put in cells by place.
         on_path: whether each area's links are the caches on its way to the origin, where a copy is then free.
+        has_trips: whether the areas come from users' trips or radio prices. Most then have only a request or two, so
+            an area's demand is estimated from the cells' taste, and not from its own requests.
     """
 
     model: Instance
     layout: Layout | None = None
     on_path: bool = False
+    has_trips: bool = False
 
     @classmethod
     def of(cls, instance: Instance) -> Self:

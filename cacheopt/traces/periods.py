@@ -98,7 +98,7 @@ class Periods:
             fate = f"{percent(share, 0)} of the log's time is one pause, which makes a mean period longer"
         else:
             return
-        note(f"{fate}; the longest pause lasts {duration(steps[at])}, from {date(time[at])}")
+        note(f"{fate}; the longest pause lasts {duration(steps[at])}, from {date(time[at] - log.deadline)}")
 
     def mean_seconds(self, log: RequestLog) -> float | None:
         """Return the span of time that one of the log's periods stands for, or None if its times do not tell.

@@ -194,7 +194,10 @@ def _by_position(log: RequestLog, positions: Positions, layout: Layout, seed: in
     log = replace(log, requests=requests)
     scenario = Scenario(log, CacheNetwork.of_cells(layout.ids, layout), positions, track)
     sample = scenario.last_seen()
-    cell = layout.nearest(positions.places)[sample]
+    if len(sample) < len(positions.places):
+        cell = layout.nearest(positions.places[sample])
+    else:
+        cell = layout.nearest(positions.places)[sample]
     if lost := requests.total_of(sample < 0):
         cell = np.where(sample < 0, requests.cell, cell)
         note(f"{lost:,} requests come before any position of their user, and are put in cells as without positions")

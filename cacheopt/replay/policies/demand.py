@@ -4,6 +4,7 @@ A network may have thousands of areas, most of which ask for few files. So a tab
 a policy needs one.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,10 @@ from cacheopt.arrays import Floats, Ints
 from cacheopt.files import limits
 from cacheopt.model.entries import Entries
 from cacheopt.model.instance import Instance
+from cacheopt.model.prices import Prices
 from cacheopt.replay.policy import Network
 from cacheopt.solvers.interface import Skip
+from cacheopt.traces.counted import weights
 from cacheopt.traces.log import Requests
 
 _SMALL = 250_000  # pairs of an area and a file: so few are all given to the solver
@@ -36,28 +39,48 @@ Demand = Floats | Entries | SharedDemand
 """The requests that each area is expected to make for each file in a period."""
 
 
+class Tally:
+    """Counts by key, for keys of which few ever occur. `keys` are in rising order."""
+
+    def __init__(self) -> None:
+        self.keys = np.empty(0, dtype=np.int64)
+        self.counts = np.empty(0)
+
+    def add(self, keys: Ints, amounts: Floats) -> None:
+        keys, which = np.unique(keys, return_inverse=True)
+        counts = np.bincount(which, amounts, len(keys))
+        place = np.searchsorted(self.keys, keys)
+        is_new = np.searchsorted(self.keys, keys, side="right") == place
+        self.counts[place[~is_new]] += counts[~is_new]
+        self.keys = np.insert(self.keys, place[is_new], keys[is_new])
+        self.counts = np.insert(self.counts, place[is_new], counts[is_new])
+
+
 class AreaShares:
     """Shares each cell's demand among the areas that it is nearest to, by their past requests.
 
-    It serves the predictors that learn by cell. On a network without areas it changes nothing.
+    It serves the predictors that learn by cell. On a network without areas it changes nothing. An area belongs to the
+    cell of its latest request. A trip may begin in several cells, and belongs to each by its requests there.
     """
 
     def __init__(self, network: Network) -> None:
-        self.has_areas = network.areas != network.cells  # if they are as many, the first period tells
-        self._cells = network.cells
+        self.has_areas = (
+            network.has_trips or network.areas != network.cells
+        )  # if they are as many, the first period tells
+        self._cells, self._has_trips = network.cells, network.has_trips
         self._cell = np.zeros(network.areas, dtype=np.int64)
-        self._requests = np.zeros(network.areas)
+        self._requests = Tally()  # by area × cells, plus the cell on trips
 
     def observe(self, rows: Requests) -> None:
         self.has_areas = rows.network_area is not None
         if self.has_areas:
             self._cell[rows.area] = rows.cell
-            self._requests += rows.totals_by(rows.area, len(self._requests))
+            self._requests.add(rows.area.astype(np.int64) * self._cells + rows.cell * self._has_trips, weights(rows))
 
     def shares(self) -> tuple[Ints, Ints, Floats]:
         """Return the cell, the index and the share of each area that has made a request."""
-        area = np.flatnonzero(self._requests)
-        cell, requests = self._cell[area], self._requests[area]
+        area, cell = np.divmod(self._requests.keys, self._cells)
+        cell, requests = cell if self._has_trips else self._cell[area], self._requests.counts
         return cell, area, requests / np.bincount(cell, requests)[cell]
 
     def spread(self, rates: Floats, user_areas: Ints | None = None) -> Floats | SharedDemand:
@@ -91,9 +114,16 @@ def instance_with(caches: Instance, demand: Demand, stay: float = 1.0) -> Instan
     return caches.with_demand(demand, stay=stay)
 
 
+def known_prices(network: Network, prices: Prices, seen: Ints) -> Prices:
+    """Return the prices that a policy may go by. Of trips it knows only those that it has `seen`."""
+    if not network.has_trips:
+        return prices
+    return replace(prices, links=prices.links.only(np.isin(prices.links.area, seen)))
+
+
 def require_table(network: Network) -> None:
     """Skip a policy that needs a number for every area and file, if those are too many."""
-    if network.areas * network.files > limits.MAX_PAIRS:
+    if not network.has_trips and network.areas * network.files > limits.MAX_PAIRS:
         raise Skip(
             f"it draws a number for each of {network.areas:,} areas and {network.files:,} files, "
             f"over the limit of {limits.MAX_PAIRS:,}; use --files"

@@ -13,6 +13,7 @@ from cacheopt.model.cost import empty_placement, trimmed_to_fit
 from cacheopt.model.entries import Entries
 from cacheopt.model.instance import Instance
 from cacheopt.model.prices import Links, Prices
+from cacheopt.replay.policies.demand import known_prices
 from cacheopt.replay.policies.planned import files_that_fit
 from cacheopt.replay.policy import Network, Period
 from cacheopt.runtime.jit import kernel
@@ -49,19 +50,23 @@ class Oga:
     def __init__(self, network: Network, _: Solver, *, sees_network: bool = False) -> None:
         self._sees_network = sees_network
         self._luck = 1 - np.random.default_rng(network.seed).random((network.cells, network.files))
-        self._files = network.files
+        self._network = network
+        self._seen = np.empty(0, dtype=np.int64)  # the areas that have asked
         self._demand: Entries | None = None  # the last period's
         self._ascents: dict[Instance, _Ascent] = {}
 
     def observe(self, period: Period) -> None:
         rows = period.rows
-        self._demand = Entries.of_lists(rows.area, rows.item, weights(rows), self._files)
+        self._demand = Entries.of_lists(rows.area, rows.item, weights(rows), self._network.files)
+        self._seen = np.union1d(self._seen, rows.area)
 
     def plan(self, caches: Instance) -> Bools:
         if caches not in self._ascents:
             overlap = _overlap(caches.prices) if self._sees_network or caches.prices.has_areas else None
             self._ascents[caches] = _Ascent(np.zeros(self._luck.shape), np.zeros(caches.cells), overlap)
         ascent = self._ascents[caches]
+        if self._network.has_trips:
+            ascent.overlap = _overlap(known_prices(self._network, caches.prices, self._seen))
         if self._demand is not None:
             _step(caches, ascent, self._demand)
         if ascent.overlap is None:
@@ -121,8 +126,9 @@ def _rounded_together(caches: Instance, fractions: Floats, overlap: Floats) -> B
 def _overlap(prices: Prices) -> Floats:
     """Return a K×K array that says at [k, j], from 0 to 1, how well a copy in cell j stands in for one in cell k."""
     links = _sources(prices)
-    saving = np.zeros((len(prices.origin), prices.cells))
-    saving[links.area, links.cell] = np.maximum(prices.origin[links.area] - links.price, 0)
+    areas, row = np.unique(links.area, return_inverse=True)
+    saving = np.zeros((len(areas), prices.cells))
+    saving[row, links.cell] = np.maximum(prices.origin[links.area] - links.price, 0)
     shared = saving.T @ saving
     return np.minimum(shared / np.maximum(shared.diagonal()[:, None], 1e-100), 1)
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from cacheopt.arrays import Floats
 from cacheopt.replay.policies.counts import Counts
-from cacheopt.replay.policies.demand import require_table
+from cacheopt.replay.policies.demand import Demand, require_table
 from cacheopt.replay.policy import Network
 
 
@@ -19,10 +18,10 @@ class Thompson(Counts):
         super().__init__(network)
         self._rng = np.random.default_rng(network.seed)
 
-    def predict(self) -> Floats:
+    def predict(self) -> Demand:
         counts = self.table()
         mean = counts.mean()
         if not mean:
-            return counts
+            return self.by_area(counts)
         prior_shape = mean**2 / max(counts.var() - mean, mean**2)
-        return self._rng.standard_gamma(counts + prior_shape) / (self.periods * (1 + prior_shape / mean))
+        return self.by_area(self._rng.standard_gamma(counts + prior_shape) / (self.periods * (1 + prior_shape / mean)))

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.model.instance import Instance
 from cacheopt.model.prices import Prices
 from cacheopt.replay.policies.adaptive.outlook import ENDS, Outlook
 from cacheopt.replay.policies.adaptive.predictor import NextPeriod
-from cacheopt.replay.policies.demand import instance_with
+from cacheopt.replay.policies.demand import instance_with, known_prices
 from cacheopt.replay.policies.planned import Planned, are_isolated
 from cacheopt.replay.policy import Network, Period
 from cacheopt.runtime.jit import kernel
@@ -48,7 +48,7 @@ class Adaptive(Planned):
     """
 
     def __init__(self, network: Network, solver: Solver) -> None:
-        self._next = NextPeriod(network)
+        self._network, self._next = network, NextPeriod(network)
         super().__init__(network, self._next, solver)
         self._outlook: Outlook | None = None  # made only if there is a fill price
         self._future: _Future | None = None  # worked out once a period, for all capacities
@@ -64,7 +64,8 @@ class Adaptive(Planned):
             return instance_with(caches, self._demand())
         if self._outlook is None:
             self._outlook = Outlook(caches.size)
-        outlook, areas, prices = self._outlook, self._next.areas, caches.prices
+        outlook, areas = self._outlook, self._next.areas
+        prices = known_prices(self._network, caches.prices, areas.shares()[1])
         files = outlook.files
         worth = np.zeros((caches.cells, caches.files))
         saving = float((prices.origin - np.minimum(prices.own, prices.nearest)).max())  # the most that a hit saves
@@ -76,14 +77,14 @@ class Adaptive(Planned):
         rates, shares = self._future
         fill_in_hits = float(caches.fill.mean()) / saving
         next_period = areas.by_cell(self._demand())[:, files] if fill_in_hits < _CHEAP else shares * rates[0]
-        longest = _longest_stays(caches, outlook, rates[_RENT_BAND], fill_in_hits, saving)
+        longest = _longest_stays(caches, _copies_needed(prices), outlook, rates[_RENT_BAND], fill_in_hits, saving)
         stay = float(np.median(longest))
         if prices.has_areas and not are_isolated(prices):
             stay = max(1.0, _COMMON_STAY * stay)
             later = shares * (np.diff(np.minimum(ENDS, stay)) @ rates[1:])
             worth[:, files] = np.minimum(next_period + later, shares * outlook.requests) / stay
         else:
-            price = fill_in_hits * _fill_shares(caches, files, shares)
+            price = fill_in_hits * _fill_shares(caches.held_matrix[:, files], prices, shares)
             means = _best_means(next_period, shares, rates, ENDS, longest, outlook.requests, price)
             worth[:, files] = np.maximum(means + price / stay, 0)
         return instance_with(caches, areas.spread(worth), stay=stay)
@@ -95,14 +96,13 @@ class Adaptive(Planned):
         return shrunk / shrunk.sum(axis=0)
 
 
-def _fill_shares(caches: Instance, files: Ints, shares: Floats) -> Floats:
-    """Return the part of a fill that each cell's requests for each of `files` must earn.
+def _fill_shares(held: Bools, prices: Prices, shares: Floats) -> Floats:
+    """Return the part of a fill that each cell's requests for each file must earn.
 
     An isolated cell pays a whole fill for each file that it lacks. Peers pay for a file's first copy together, by their
     `shares` of its requests, and the solver weighs any further one.
     """
-    held = caches.held_matrix[:, files]
-    if are_isolated(caches.prices):
+    if are_isolated(prices):
         return (~held).astype(float)
     return shares * ~held.any(axis=0)
 
@@ -117,12 +117,14 @@ def _copies_needed(prices: Prices) -> float:
     return prices.cells / float(links[links > 0].mean())
 
 
-def _longest_stays(caches: Instance, outlook: Outlook, rates: Floats, fill_in_hits: float, saving: float) -> Floats:
+def _longest_stays(
+    caches: Instance, copies: float, outlook: Outlook, rates: Floats, fill_in_hits: float, saving: float
+) -> Floats:
     """Return the longest stay to count on for each of the outlook's files. Cheap fills make for short stays.
 
     A marginal copy is one that has just enough hits to pay for its storage, and for the room that it takes from others.
     """
-    files, copies = outlook.files, _copies_needed(caches.prices)
+    files = outlook.files
     size, scale = caches.units.size[files], np.maximum(caches.price_scale[files], 1e-100)
     capacity = int(sum(caches.units.capacity.tolist()) // copies)
     rent = break_even(rates * scale, size, min(capacity, 2**62)) * size
