@@ -186,7 +186,7 @@ def test_an_area_for_each_cell_is_the_same_as_isolated_cells(name, fill):
 def test_a_cells_demand_is_shared_among_its_areas_by_their_requests():
     links = np.array([[10, np.inf], [10, 20], [np.inf, 10], [np.inf, 10]])
     replay = replay_on(links, np.array([0, 1, 1, 1, 2]), np.zeros(5, dtype=int), np.ones(2), 1)
-    shares = demand.AreaShares(replay.scenario.log)
+    shares = demand.AreaShares(replay.network)
     shares.observe(replay.requests)
     shared = shares.spread(np.array([[8.0, 4], [0, 5], [1, 2]]), user_areas=np.array([2]))
     instance = demand.instance_with(caches_on(replay, links, 1), shared)

@@ -89,7 +89,7 @@ def test_the_least_capacity_for_lru(target):
         return replay.run("lru", [replay.caches(Capacity(amount)) for amount in amounts])
 
     enough = [o.capacity for o in run(np.arange(81) / 2) if o.ratio("network_hits") >= target]
-    found = least_capacity(run, replay.scenario.log.size, target, is_quick=True)
+    found = least_capacity(run, replay.scenario.log.size, target, is_quick=True, is_limited=False)
     assert found.capacity == enough[0] if enough else found.status == "unreached"
 
 

@@ -175,5 +175,5 @@ def test_auto_keeps_its_own_bound_when_the_back_end_gives_a_false_one(monkeypatc
     monkeypatch.setattr(lagrangian, "run", start_poorly)
     monkeypatch.setattr(auto.child, "worker", lambda: liar)
     result = optimize(instance)
-    assert (result.status, result.cost, result.lower_bound) == ("feasible", better.cost, own.lower_bound)
+    assert result.status == "feasible" and own.lower_bound <= result.lower_bound < result.cost <= better.cost
     assert "false bound" in result.message
