@@ -51,7 +51,8 @@ class PlacementEnv(gymnasium.Env[Any, Any]):
         capacity: that of each cell; by default 5% of the library.
         render_mode: None, as there is nothing to draw.
         options: the other arguments of `replay_log` on the log, the network and the prices. `start` and `stop` choose a
-            range of periods, and `seed` a synthetic world.
+            range of periods, and `seed` a synthetic world. The periods of a `warm_up` are in the first observation, and
+            the first action's fills are then free.
 
     Attributes:
         caches: the sizes, capacities and prices, as an instance without demand.
@@ -82,6 +83,9 @@ class PlacementEnv(gymnasium.Env[Any, Any]):
         self._simulation = Simulation(self._stage, self._placed)
         self._observer = Observer(self.caches)
         self._empty_cost = 0.0  # of the periods so far
+        start = self._stage.periods.start
+        for period in range(self._stage.warm_up):
+            self._empty_cost += self._observer.observe(self._stage.requests.between(start[period], start[period + 1]))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Empty the caches and go back to the first period. The log stays the same, whatever the seed."""
@@ -95,6 +99,8 @@ class PlacementEnv(gymnasium.Env[Any, Any]):
         if simulation.is_over:
             raise CacheoptError("the episode is over; call reset()")
         self._placed.place(placement_by_scores(self.caches, action))
+        if simulation.period < self._stage.warm_up:
+            simulation.step(self._stage.warm_up)
         rows = self._stage.requests.between(start[simulation.period], start[simulation.period + 1])
         info = {name: values.item() for name, values in simulation.step().items()}
         empty_cost = self._observer.observe(rows)

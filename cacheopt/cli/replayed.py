@@ -52,6 +52,9 @@ def as_text(replayed: Replayed, options: ReplayOptions) -> str:
         skipped = end - len(replay.periods)
         span = f"periods {skipped + 1:,} to {end:,}, from empty caches" if skipped else f"the first {end:,} periods"
         lines.append(f"replayed {span}: {replay.requests.total:,} requests")
+    if replay.warm_up:
+        scored = replay.requests.between(replay.periods.start[replay.warm_up], len(replay.requests)).total
+        lines.append(f"scored after a warm-up of {text.counted(replay.warm_up, 'period')}: {scored:,} requests")
     if replayed.budget is not None:
         lines.append(text.printable(_describe_budget(replayed, replayed.budget)))
     lines += ["", _policy_table(replayed, options), ""]

@@ -95,7 +95,9 @@ def digest_of(replay: Replay) -> str:
     arrays.append(replay.placement)
     network = scenario.network
     people = [list(scenario.log.user_ids), scenario.log.profiles]
-    digest = hashlib.sha256(to_json([*people, network.on_path, network.has_trips, scenario.laid_on_tracks]).encode())
+    digest = hashlib.sha256(
+        to_json([*people, network.on_path, network.has_trips, scenario.laid_on_tracks, replay.warm_up]).encode()
+    )
     for array in arrays:
         digest.update(b"-" if array is None else np.ascontiguousarray(array).data)
     return digest.hexdigest()[:20]

@@ -35,7 +35,8 @@ class RunOptions(CapacityOptions, FillOptions, LabelOptions):
         is_main=True,
         is_many=True,
         kw_only=False,
-        help="the policies: names from `cacheopt list`, all of them as `all`, or file.py:Class",
+        help="the policies: names from `cacheopt list`, all of them as `all`, or file.py:Class. A solver stands for "
+        "the policy that places the past counts with it",
     )
     placement: Converted[kinds.FilePath | None, Path | None] = option(
         kinds.path,
@@ -45,6 +46,12 @@ class RunOptions(CapacityOptions, FillOptions, LabelOptions):
         help="also replay this stored placement, in any form that `check` reads. By default it sets the capacities",
     )
     start: int = option(kinds.number(whole=True), default=0, metavar="T", help="leave out the first so many periods")
+    warm_up: int = option(
+        kinds.number(whole=True),
+        default=0,
+        metavar="T",
+        help="let every policy learn and fill its caches in the first so many periods, which are not scored",
+    )
     stop: int | None = option(
         kinds.count, default=None, metavar="T", help="end once the log's first T periods are over"
     )

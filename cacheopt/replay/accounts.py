@@ -37,10 +37,11 @@ class Accounts:
         self._by_home = np.zeros((caches.cells + 1, 4))
         self._by_source = np.zeros((caches.cells + 1, 2))
         self._home = caches.prices.home.astype(np.int64)
+        self.fill_cost = 0.0
 
-    @property
-    def fill_cost(self) -> float:
-        return float(self._moves[FILL_COST])
+    def forget(self) -> None:
+        """Start all totals anew."""
+        self._by_home[:] = self._by_source[:] = self.fill_cost = 0
 
     def enter(self, requests: Requests, start: Ints, source: Ints, moves: Floats) -> Series:
         """The figures of some periods that follow those entered so far.
@@ -55,6 +56,7 @@ class Accounts:
             self._by_home += by_home
             self._by_source += by_source
         change = np.diff(moves, axis=0, prepend=self._moves[None])
+        self.fill_cost += float(moves[-1, FILL_COST] - self._moves[FILL_COST])
         self._moves = moves[-1]
         storage = self._caches.alpha[0] * moves[:, COPIES]  # in a replay, all copies have one price
         series = {name: sums[:, i].astype(np.int64) if name in _COUNTS else sums[:, i] for i, name in enumerate(_SUMS)}

@@ -21,7 +21,7 @@ from cacheopt.replay.accounts import Series, joined
 from cacheopt.replay.outcome import Outcome
 from cacheopt.replay.policies.stored import STORED, Stored
 from cacheopt.replay.policy import Clairvoyant, Network, Period, Policy, Proof
-from cacheopt.replay.registry import POLICIES, Planning, Reacting, plugin_target
+from cacheopt.replay.registry import POLICIES, Planning, Reacting, built_in, plugin_target
 from cacheopt.replay.simulation import Contents, Placed, Simulation, Stage
 from cacheopt.replay.single_requests import for_reacting, too_many
 from cacheopt.runtime import threads
@@ -50,6 +50,7 @@ class Replay:
         parameters: the values that the user has given for the reactive policies' own parameters, by name.
         placement: a stored plan, which runs under the name STORED.
         first_row: the row of the log with which `periods` begin.
+        warm_up: how many of the first periods are not scored.
     """
 
     scenario: Scenario
@@ -60,6 +61,7 @@ class Replay:
     parameters: Mapping[str, float] = field(default_factory=dict)
     placement: Bools | None = None
     first_row: int = 0
+    warm_up: int = 0
 
     @cached_property
     def requests(self) -> Requests:
@@ -73,7 +75,7 @@ class Replay:
     @cached_property
     def network(self) -> Network:
         """What a policy is told before the first request."""
-        return Network.of(self.scenario, self.settings)
+        return Network.of(self.scenario, self.settings, self.warm_up)
 
     def caches(self, capacity: Capacity | Floats) -> Instance:
         """The network's cells with one capacity or each with its own, as an instance without demand."""
@@ -82,7 +84,7 @@ class Replay:
         return self.scenario.network.instance(log.size, amount)
 
     def stage(self, caches: Instance) -> Stage:
-        return Stage(caches, self.requests, self.periods, self.scenario.network.on_path)
+        return Stage(caches, self.requests, self.periods, self.scenario.network.on_path, self.warm_up)
 
     def period(self, number: int) -> Period:
         """What a planned policy is shown of a period that is over. Its requests are a copy."""
@@ -95,9 +97,14 @@ class Replay:
         if name == STORED and len(caches) > 1:  # it may fit some of them
             return [outcome for own in caches for outcome in self.run(name, [own])]
         code = self.defined.get(name) or self.plugin_of(name)
-        entry = POLICIES.get(name) if code is None else None
+        entry = built_in(name) if code is None else None
         blank = [Outcome(name, mean_capacity(own), bool(entry and entry.foresight)) for own in caches]
-        if isinstance(entry, Planning) and entry.solver == "greedy" and not self.solver and np.ptp(caches[0].size) > 0:
+        if (
+            isinstance(entry, Planning)
+            and entry.solver == "greedy"
+            and not (self.solver or entry.is_solver_fixed)
+            and np.ptp(caches[0].size) > 0
+        ):
             blank = [replace(outcome, message=_SIZE_REMARK) for outcome in blank]
         try:
             if code is not None:
@@ -167,7 +174,7 @@ class Replay:
     ) -> list[Outcome]:
         outcomes = []
         for outcome, own in zip(blank, caches):
-            stage, clock = Stage(own, *self._one_by_one, self.scenario.network.on_path), Clock()
+            stage, clock = Stage(own, *self._one_by_one, self.scenario.network.on_path, self.warm_up), Clock()
             simulation = Simulation(stage, start(stage))
             setting_up = clock.elapsed
             ends = np.unique(np.searchsorted(stage.periods.start, np.arange(0, len(stage.requests), _STEP)))
@@ -177,7 +184,7 @@ class Replay:
             done = replace(
                 outcome, series=series, by_cell=simulation.by_cell(), fill_cost=simulation.fill_cost, seconds=seconds
             )
-            proof = getattr(simulation.contents, "proof", None)
+            proof = None if self.warm_up else getattr(simulation.contents, "proof", None)  # it is for all periods
             outcomes.append(done if proof is None else _with_proof(done, proof))
         return outcomes
 
@@ -191,7 +198,7 @@ class Replay:
 
     @contextmanager
     def _built_in(self, name: str) -> Iterator[Policy]:
-        entry = POLICIES[name]
+        entry = built_in(name)
         assert isinstance(entry, Planning)
         solver_name = entry.solver if entry.is_solver_fixed else self.solver or entry.solver
         with open_solver(solver_name) as solver, threads.one_blas_thread():
@@ -229,7 +236,7 @@ def usable_policies(replay: Replay) -> tuple[list[str], list[str]]:
 def check_policies(replay: Replay, names: Sequence[str]) -> None:
     """Refuse, before any of them runs, built-in policies that cannot run on this network."""
     for name in names:
-        entry = POLICIES.get(name)
+        entry = built_in(name)
         if isinstance(entry, Planning):
             replay.check_plannable()
         if isinstance(entry, Reacting) and entry.needs_path and not replay.scenario.network.on_path:

@@ -56,12 +56,13 @@ class Network:
     settings: Settings
     rated: bool = False
     has_trips: bool = False
+    warm_up: int = 0
 
     @classmethod
-    def of(cls, scenario: Scenario, settings: Settings) -> "Network":
+    def of(cls, scenario: Scenario, settings: Settings, warm_up: int = 0) -> "Network":
         log = scenario.log
         people = log.user_ids, log.profiles, scenario.layout, scenario.track
-        return cls(log.cells, log.areas, log.files, *people, settings, log.rated, scenario.network.has_trips)
+        return cls(log.cells, log.areas, log.files, *people, settings, log.rated, scenario.network.has_trips, warm_up)
 
     @property
     def seed(self) -> int:

@@ -25,6 +25,7 @@ from cacheopt.replay.reactive.strategies import leave_copy_down, multi_lru, prob
 from cacheopt.replay.simulation import Contents
 from cacheopt.runtime import plugins
 from cacheopt.solvers.interface import Solver
+from cacheopt.solvers.registry import SOLVERS
 from cacheopt.traces.scenario import Scenario
 
 ENTRY_POINTS = "cacheopt.policies"
@@ -103,6 +104,13 @@ POLICIES: dict[str, Planning | Reacting] = {
 }
 
 
+def built_in(name: str) -> Planning | Reacting | None:
+    """The policy of this name. A solver's name stands for the policy that places the past counts with that solver."""
+    if name not in POLICIES and name in SOLVERS:
+        return Planning(SOLVERS[name].summary, predicting(Counts), name, is_solver_fixed=True)
+    return POLICIES.get(name)
+
+
 def default_policies(scenario: Scenario) -> tuple[str, ...]:
     """The policies for a user who names none. On a network with areas, planning every period would take long."""
     if scenario.network.on_path:
@@ -114,4 +122,6 @@ def default_policies(scenario: Scenario) -> tuple[str, ...]:
 
 def plugin_target(name: str) -> str | None:
     """Where a plug-in's code is, or None for a built-in policy. An unknown name is an InputError."""
-    return None if name in POLICIES else plugins.locate(name, ENTRY_POINTS, "policy", POLICIES)
+    if name in POLICIES or (name in SOLVERS and name not in plugins.installed(ENTRY_POINTS)):
+        return None
+    return plugins.locate(name, ENTRY_POINTS, "policy", POLICIES)

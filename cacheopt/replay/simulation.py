@@ -29,12 +29,14 @@ class Stage:
     Attributes:
         caches: the files' sizes, the cells' capacities and the network's prices, as an instance without demand.
         on_path: whether each area's links are the caches on its way to the origin, which an answer passes.
+        warm_up: how many of the first periods are served, but not entered in the accounts.
     """
 
     caches: Instance
     requests: Requests
     periods: Periods
     on_path: bool = False
+    warm_up: int = 0
 
 
 class Served(NamedTuple):
@@ -111,6 +113,7 @@ class Simulation:
     def __init__(self, stage: Stage, contents: Contents) -> None:
         self.stage, self.contents, self.period, self.seconds = stage, contents, 0, 0.0
         self._accounts = Accounts(stage.caches)
+        self._fetched_in_warm_up = np.zeros(stage.caches.cells)
 
     @property
     def is_over(self) -> bool:
@@ -122,8 +125,17 @@ class Simulation:
         return self._accounts.fill_cost
 
     def step(self, periods: int = 1) -> Series:
-        """Serve the next period, or several, and return each one's figures."""
-        first, end, clock = self.period, self.period + periods, Clock()
+        """Serve the next period, or several, and return the figures of each that is scored."""
+        first, end = self.period, self.period + periods
+        if first >= self.stage.warm_up:
+            return self._serve(first, end)
+        unscored = self._serve(first, min(end, self.stage.warm_up))
+        self._accounts.forget()
+        self._fetched_in_warm_up = self.contents.fetched.copy()
+        return self._serve(self.period, end) if end > self.period else {name: own[:0] for name, own in unscored.items()}
+
+    def _serve(self, first: int, end: int) -> Series:
+        clock = Clock()
         if end > len(self.stage.periods):
             raise CacheoptError(f"the log has only {len(self.stage.periods):,} periods")
         source, moves, parts = self.contents.serve(first, end)
@@ -133,4 +145,4 @@ class Simulation:
 
     def by_cell(self) -> Series:
         """Each cell's totals so far."""
-        return self._accounts.by_cell(self.contents.fetched, self.stage.on_path)
+        return self._accounts.by_cell(self.contents.fetched - self._fetched_in_warm_up, self.stage.on_path)

@@ -18,6 +18,7 @@ from cacheopt.options.sweeps import PolicySweepOptions, SweepOptions
 from cacheopt.options.world import CrowdOptions
 from cacheopt.replay.engine import Replay, variants
 from cacheopt.replay.registry import POLICIES
+from cacheopt.solvers.registry import SOLVERS
 from cacheopt.tasks.bench import campaign_folder, runner
 from cacheopt.tasks.changes import with_caches_at_some
 from cacheopt.tasks.networks import load_on_network
@@ -65,7 +66,7 @@ def sweep_policies(flags: SweepOptions) -> Swept:
     labels = {name: f"{name} (foresight)" for name in runs.loc[runs["foresight"], "policy"]} | dict(
         options.labels or {}
     )
-    tests = paired_tests(pairs, unit, labels, kind="policy", built_in=POLICIES)
+    tests = paired_tests(pairs, unit, labels, kind="policy", built_in=POLICIES | SOLVERS)
     return Swept(runs, policy_summary(runs, list(options.vary)), tests, unit, new, labels, notes_of_all_points())
 
 

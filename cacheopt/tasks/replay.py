@@ -81,7 +81,7 @@ class Replayed:
     def byte_totals(self) -> dict[str, float | None]:
         """The whole log's bytes as its rows give them, and with each request at its file's size. None if unknown."""
         log = self.replay.scenario.log
-        of_whole_log = [o for o in self.outcomes if o.series and len(self.replay.periods) == len(self.periods)]
+        of_whole_log = [o for o in self.outcomes if o.series and len(o.series["cost"]) == len(self.periods)]
         if not log.sized:
             counted = None
         elif of_whole_log:  # which saves a pass over the log
@@ -166,7 +166,14 @@ def start_replay(
     solver, defined = options.placing_solver, {name: code for name, code in named.items() if code}
     solver = solver and (plugin_target(solver) or solver)
     parameters, placement = options.values_given("time_limit"), _stored_placement(options, scenario)
-    return Replay(scenario, periods, settings, solver, defined, parameters, placement).after(options.start)
+    replay = Replay(scenario, periods, settings, solver, defined, parameters, placement, warm_up=options.warm_up)
+    return _with_periods_to_score(replay.after(options.start))
+
+
+def _with_periods_to_score(replay: Replay) -> Replay:
+    if replay.warm_up >= len(replay.periods):
+        raise InputError(f"--warm-up {replay.warm_up} leaves none of the {counted(len(replay.periods), 'period')}")
+    return replay
 
 
 def _stored_placement(options: RunOptions, scenario: Scenario) -> Bools | None:
@@ -198,7 +205,7 @@ def policies_for(replay: Replay, names: Sequence[str], options: RunOptions) -> l
 
 def _note_idle_options(options: RunOptions, names: Sequence[str]) -> None:
     """Note the options that none of these policies reads. A user's own policy may read what it is handed."""
-    entries = [registry.POLICIES.get(name) for name in names]
+    entries = [registry.built_in(name) for name in names]
     planning = [entry for entry in entries if isinstance(entry, registry.Planning)]
     for name, policy in ("q", "qlru-delta"), ("epsilon", "eps-greedy"):
         if policy not in (*names, options.placing_solver):
@@ -251,7 +258,7 @@ def _after_fitting(replay: Replay, total: Capacity) -> tuple[Replay, Budget]:
     amount, caches = capacity_for(total, log.size, sized=log.sized), replay.caches(Capacity(0))
     with located(f"{log.name}: for --budget (see --files)"):
         budget = Budget.fit(amount, caches, requests.first(start[cut]), cut, replay.settings)
-    return replay.after(cut), budget
+    return _with_periods_to_score(replay.after(cut)), budget
 
 
 def _load_numba() -> None:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import cacheopt
 from cacheopt import evaluate
 from cacheopt.files.quantities import Capacity
 from cacheopt.options.reading import LogOptions
@@ -154,3 +155,35 @@ def test_traces_with_sizes(data, trace):
     assert replay.scenario.log.sized and replay.run("belady", caches)[0].status == "skipped"
     assert all(0 < other.ratio("bytes_hit", "bytes_requested") != other.ratio("local_hits") for other in others)
     assert all(oracle.total("cost") < other.total("cost") for other in others[:2])
+
+
+WARM = {"log": "synthetic", "capacity": 9, "people": 20, "files": 30, "cells": 2, "peer": None, "periods": 7}
+
+
+@pytest.mark.parametrize("fill", [0, 200])
+def test_a_warm_up_is_run_but_not_scored(fill):
+    policies = ["lru", "marginal", "counts", "adaptive", "popular"]
+    whole, first, rest = (
+        cacheopt.replay_log(**WARM, policies=policies, fill=fill, **part) for part in ({}, {"stop": 3}, {"warm_up": 3})
+    )
+    for name in "requests", "network_hits", "cost", "origin_bytes", "fill_cost":
+        assert rest[name].tolist() == pytest.approx((whole[name] - first[name]).tolist())
+    for row, cells in zip(rest.to_dict("records"), rest.attrs["by_cell"]):
+        assert all(sum(cell[name] for cell in cells) == row[name] for name in ("requests", "bytes_fetched"))
+
+
+def test_the_yardsticks_bounds_are_for_the_scored_periods():
+    warm = cacheopt.replay_log(**WARM, policies=["static", "oracle", "hindsight"], warm_up=3)
+    later = cacheopt.replay_log(**WARM, policies=["static", "oracle"], start=3)
+    assert warm["lower_bound"][:2].tolist() == pytest.approx(later["cost"].tolist()) and np.isnan(
+        warm["lower_bound"][2]
+    )
+    paid = cacheopt.replay_log(**WARM, policies=["static", "oracle"], warm_up=3, fill=200)
+    assert paid["cost"][0] == pytest.approx(later["cost"][0]) and paid["status"][1] == "ok"
+    with pytest.raises(cacheopt.InputError, match="leaves none of the 7 periods"):
+        cacheopt.replay_log(**WARM, warm_up=7)
+
+
+def test_a_solver_is_the_policy_that_places_the_past_counts_with_it():
+    by_name = cacheopt.replay_log(**WARM, policies="greedy-density")
+    assert by_name["cost"][0] == cacheopt.replay_log(**WARM, policies="counts", solver="greedy-density")["cost"][0]

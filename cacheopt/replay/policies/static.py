@@ -19,22 +19,26 @@ _GAP_WITH_AREAS = 5e-4  # a closer proof there mostly takes the whole time limit
 class Static:
     """Solves one instance with the whole log as its demand, and keeps that placement throughout.
 
-    The caches are filled before the first period, and pay for that once. `solver` must give a bound.
+    The caches are filled before the first period, and pay for that once. After a warm-up only the later requests
+    count, and the fill does not. `solver` must give a bound.
     """
 
     def __init__(self, network: Network, solver: Solver) -> None:
-        self._files = network.files
+        self._files, self._warm_up = network.files, network.warm_up
         self._settings = network.settings
         self._solver = solver
         self._answers: dict[Instance, Answer] = {}
 
     def foresee(self, requests: Requests, periods: Periods) -> None:
+        requests = requests.between(periods.start[self._warm_up], len(requests))
         self._counts = Entries.of_lists(requests.area, requests.item, weights(requests), self._files)
-        self._periods = len(periods)
+        self._periods = len(periods) - self._warm_up
 
     def plan(self, caches: Instance) -> Bools:
         if caches not in self._answers:
             whole_log = caches.replace(demand=self._counts, alpha=caches.alpha * self._periods, held=None)
+            if self._warm_up:
+                whole_log = whole_log.replace(fill=0)
             if caches.bandwidth is not None:  # one limit for all periods together is looser, so the bound holds
                 whole_log = whole_log.replace(bandwidth=caches.bandwidth * self._periods)
             settings = replace(self._settings, gap=_GAP_WITH_AREAS if caches.prices.has_areas else _GAP)

@@ -30,7 +30,7 @@ class Oracle:
     """
 
     def __init__(self, network: Network, solver: Solver) -> None:
-        self._settings = network.settings
+        self._settings, self._warm_up = network.settings, network.warm_up
         self._solver = solver
         self._period = 0
         self._bounds: dict[Instance, float] = defaultdict(float)
@@ -55,7 +55,7 @@ class Oracle:
         rows = slice(self._periods.start[self._period], self._periods.start[self._period + 1])
         placement = empty_placement(caches)
         files, item = np.unique(self._requests.item[rows], return_inverse=True)
-        if not len(files):
+        if not len(files) or self._period < self._warm_up:
             return placement
         demand = Entries.of_lists(self._requests.area[rows], item, self._weights[rows], len(files))
         asked = caches.replace(size=caches.size[files], alpha=caches.alpha[files], demand=demand, held=None)
@@ -70,7 +70,8 @@ class Oracle:
         """Return the coming period's part of the plan for all periods, which the first call makes."""
         if caches not in self._stays:
             self._stays[caches] = self._schedule_cells(caches)
-            self._bounds[caches] = sum(stays.lower_bound for stays in self._stays[caches])
+            if not self._warm_up:  # The bound is for all periods together.
+                self._bounds[caches] = sum(stays.lower_bound for stays in self._stays[caches])
         placement = empty_placement(caches)
         for row, stays in zip(placement, self._stays[caches]):
             row[stays.held(self._period)] = True
