@@ -23,7 +23,7 @@ from cacheopt.studies.gap import report as gap_report
 from cacheopt.studies.paper import figures
 from tools.library import write_index
 from tools.records import CAMPAIGN, LIMITED_RUNS, LONG_RUNS, RECORDS, ROOT, Records
-from tools.sections import bandwidth, render, with_findings
+from tools.sections import bandwidth, movement, render, with_findings
 from tools.sections.solving import main_group
 
 
@@ -97,6 +97,7 @@ def draw(records: Records) -> None:
         figures.draw_cumulative(axes[2], records.studies["paper"])
         shared_legend(axes)
     gap_report.draw_sweeps(RECORDS / "gap.png", records.studies["gap"]["sweeps"])
+    movement.draw(RECORDS, records)
     bandwidth.draw(RECORDS / "bandwidth.png", records)
     draw_sweep(RECORDS / "sweep.png", pd.DataFrame(records.studies["sweep"]["means"]), ["capacity"], "gap")
     for path in RECORDS.glob("*.pdf"):

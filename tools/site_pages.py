@@ -73,7 +73,7 @@ def python_page() -> str:
     """
     names = sorted((name for name in cacheopt.__all__ if not name.startswith("_")), key=lambda name: name[0].isupper())
     public = {name: getattr(cacheopt, name) for name in names} | {"Instance.replace": cacheopt.Instance.replace}
-    public |= {"gym.PlacementEnv": gym.PlacementEnv, "gym.as_policy": gym.as_policy}
+    public |= {f"gym.{name}": getattr(gym, name) for name in gym.__all__ if name != "CHANNELS"}
     parts = ["# Python functions and classes", "[The public API](api.md) gives an overview, and says what we promise."]
     for name, value in public.items():
         parts.append(f"## {name}")

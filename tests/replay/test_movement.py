@@ -2,6 +2,7 @@
 
 import gzip
 import math
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from cacheopt.traces.layout import Layout
 from cacheopt.traces.movement import AREA
 from cacheopt.traces.positions import read_positions
 from cacheopt.traces.world import World
+from tests.reference import ROOT
 
 SITES = pd.DataFrame({"x": [200, 400, 600, 300, 500], "y": [200, 200, 200, 400, 400]})
 
@@ -319,3 +321,12 @@ def test_generate_takes_radio_prices():
     instance = cacheopt.generate(sites=SITES, places=places, link_price=rates, files=3)
     wanted = rates(np.array([[metres(*at, cell) for cell in range(5)] for at in ((210, 250), (480, 330))]))
     assert instance.links.price == pytest.approx(wanted[np.isfinite(wanted)])
+
+
+def test_the_radio_example_gives_shannons_delay_and_more_with_a_neighbour():
+    delay = runpy.run_path(str(ROOT / "examples" / "radio.py"))["delay"]
+    alone, beside = delay(np.array([[100.0, 1e6], [100, 120]]))
+    # At 100 m the loss is 104 dB, so the signal of -74 dBm is 21 dB above the noise of -95 dBm.
+    assert (
+        alone.tolist() == pytest.approx([0.8 / math.log2(1 + 10**2.1), math.inf]) and alone[0] < beside[0] < beside[1]
+    )

@@ -5,7 +5,7 @@ A section is a function that returns its paragraphs, and its first sentence is i
 
 from cacheopt.harness import report
 from tools.records import Records
-from tools.sections import bandwidth, learning, proofs, replays, solving
+from tools.sections import bandwidth, learning, movement, proofs, replays, solving
 
 _SECTIONS = (
     solving.library,
@@ -47,7 +47,8 @@ _METHOD = (
     "ncsu/mobilitymodels (Rhee et al.); knapsacks by David Pisinger; facility location from OR-Library (J. E. "
     "Beasley); the EUA data set by Lai et al., with ACMA's sites; Sprint's backbone from Rocketfuel (Spring, Mahajan "
     "and Wetherall); Hash Code 2017 by Google; NASA's log from the Internet Traffic Archive; CloudPhysics' through "
-    "libCacheSim; the downloads from RStudio's CRAN mirror, through the R package packageRank.",
+    "libCacheSim; the downloads from RStudio's CRAN mirror, through the R package packageRank; cars simulated with "
+    "Eclipse SUMO.",
     "[The architecture page](docs/development.md#measuring-again) has the commands that make each record.",
 )
 
@@ -71,6 +72,7 @@ def _findings(records: Records) -> str:
     findings = (
         solving.library_finding,
         solving.greedy_finding,
+        movement.finding,
         bandwidth.finding,
         learning.policies_finding,
         learning.paper_finding,
