@@ -30,7 +30,7 @@ def train(steps: int, seed: int) -> PPO:
     """Train on the first periods alone."""
 
     def make_env() -> gymnasium.Env[Any, Any]:
-        return gymnasium.make("cacheopt.gym:cacheopt/Placement-v0", **SETTING, seed=seed, stop=TRAINING_PERIODS)
+        return gymnasium.make("cacheopt.gym:cacheopt/Placement-v1", **SETTING, seed=seed, stop=TRAINING_PERIODS)
 
     check_env(make_env())
     torch.set_num_threads(1)  # the network is too small to gain from more
@@ -40,11 +40,11 @@ def train(steps: int, seed: int) -> PPO:
 
 
 def compare(steps: int, seed: int) -> Any:
-    """Train, then replay the remaining periods from empty caches. Return a DataFrame with a row for each policy."""
+    """Train, and score the remaining periods. The rivals warm up on the same periods that the agent was trained on."""
     start = time.perf_counter()
     ppo = as_policy(train(steps, seed), "ppo")
     seconds = time.perf_counter() - start
-    results = cacheopt.replay_log(**SETTING, policies=[ppo, *RIVALS], seed=seed, start=TRAINING_PERIODS)
+    results = cacheopt.replay_log(**SETTING, policies=[ppo, *RIVALS], seed=seed, warm_up=TRAINING_PERIODS)
     return results.assign(training_seconds=seconds).sort_values("cost")
 
 

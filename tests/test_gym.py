@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env
+from pettingzoo.test import parallel_api_test
 
 import cacheopt
 import cacheopt.gym
@@ -113,3 +114,60 @@ def test_what_cannot_be_used_is_named():
     for action, cause in ([1, 2], r"shape is \(1, 3\)"), ([1, np.nan, 2], "NaN"):
         with pytest.raises(cacheopt.InputError, match=cause):
             env.step(action)
+
+
+NETWORKS = [
+    {"cells": 3, "peer": 240, "fill": 70, "period": 10},
+    {"cells": 3, "per": "size", "fill": 9, "peer": 300, "bandwidth": 2, "periods": 8},
+    {"topology": "coverage", "cells": 4, "periods": 6, "fill": 30},
+]
+
+
+def test_the_new_environments_pass_their_checkers_and_their_specs_are_json():
+    env = gymnasium.make("cacheopt.gym:cacheopt/Placement-v1", cells=2, files=20, stop=5)
+    check_env(env.unwrapped)
+    parallel_api_test(cacheopt.gym.parallel_env(cells=2, files=20, stop=5))
+    for spec in env.spec, gymnasium.make(ID, stop=2).spec:
+        again = gymnasium.make(gymnasium.envs.registration.EnvSpec.from_json(spec.to_json()))
+        assert again.spec.kwargs == spec.kwargs
+    clipped = gymnasium.wrappers.ClipAction(env)
+    clipped.reset()
+    assert clipped.step(np.full(40, 7.0))[1] > 0
+
+
+@pytest.mark.parametrize("network", NETWORKS)
+def test_the_cells_rewards_add_up_and_the_costs_are_a_replays(network):
+    options = {"log": random_log(0), "capacity": 0.7} | network
+    whole, cells = gymnasium.make("cacheopt.gym:cacheopt/Placement-v1", **options), cacheopt.gym.parallel_env(**options)
+    (observation, _), (seen, _), costs, served = whole.reset(), cells.reset(), [], 0
+    while cells.agents:
+        observation, reward, terminated, truncated, info = whole.step(restless(observation))
+        seen, rewards, ended, cut, infos = cells.step({name: restless(own) for name, own in seen.items()})
+        assert not terminated and not any(ended.values()) and truncated == all(cut.values()) == (not cells.agents)
+        assert (
+            sum(rewards.values()) == pytest.approx(reward)
+            and list(rewards.values()) == info["by_cell"]["reward"].tolist()
+        )
+        costs.append((info["cost"], infos["cell_0"]["network"]["cost"]))
+        served += info["by_cell"]["served"]
+    replayed = cacheopt.replay_log(policies=[as_policy(restless)], **options)
+    assert np.sum(costs, axis=0).tolist() == pytest.approx([replayed["cost"][0]] * 2)
+    assert served.tolist() == [cell["served"] for cell in replayed.attrs["by_cell"][0]]
+
+
+def test_a_cell_is_rewarded_for_what_it_serves():
+    log = pd.DataFrame({"time": range(4), "cell": [0, 1, 1, 1], "item": list("aaab")})
+    env = cacheopt.gym.parallel_env(log, 1, peer=240, fill=100, periods=1)
+    env.reset()
+    infos = env.step({"cell_0": [1, 0], "cell_1": [0, 0]})[4]
+    assert [infos[name]["saving"] for name in env.possible_agents] == [383 + 2 * 323 - 100 - 1.5, 0]
+
+
+def test_after_a_warm_up_the_costs_are_a_replays():
+    options, agent = (
+        {"log": random_log(0), "capacity": 0.7, "periods": 8, "warm_up": 3, "fill": 50},
+        np.cos(np.arange(12)),
+    )
+    _, _, infos = episode(gymnasium.make(ID, **options), lambda _: agent)
+    replayed = cacheopt.replay_log(policies=[as_policy(lambda _: agent)], **options)
+    assert len(infos) == 5 and sum(info["cost"] for info in infos) == pytest.approx(replayed["cost"][0])

@@ -1,13 +1,15 @@
 """What a learning agent sees of a replay, and how its scores become a placement."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.errors import InputError
+from cacheopt.errors import CacheoptError, InputError
 from cacheopt.model.cost import trimmed_to_fit
+from cacheopt.model.entries import pairs_of
 from cacheopt.model.instance import Instance
+from cacheopt.replay.simulation import Placed, Simulation, Stage
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.traces.counted import weights
 from cacheopt.traces.log import Requests
@@ -54,6 +56,61 @@ class Observer:
         highest = self._past.max(axis=2, keepdims=True)
         np.divide(self._past, np.where(highest > 0, highest, 1), out=channels[2:])
         return channels.ravel()
+
+
+class Step(NamedTuple):
+    """What an action has led to in one period.
+
+    Attributes:
+        figures: the period's, as in a replay's periods.csv.
+        by_cell: each cell's `requests`, `local_hits` and so on, as in a replay's `by_cell`. Its `saving` is that on
+            the requests which it served, less its storage and fills, and its `reward` is that over the same scale.
+        reward: what the period saved against empty caches, over the mean that those have cost in a period so far.
+    """
+
+    figures: dict[str, Any]
+    by_cell: dict[str, Any]
+    reward: float
+
+
+class Episode:
+    """Caches that start empty, and that an agent fills before each period. It has seen the periods of a warm-up."""
+
+    def __init__(self, stage: Stage) -> None:
+        self._stage, self._placed, self._observer = stage, Placed(stage), Observer(stage.caches)
+        self._simulation = Simulation(stage, self._placed)
+        self._empty_cost = sum(self._observer.observe(self._rows(period)) for period in range(stage.warm_up))
+
+    @property
+    def is_over(self) -> bool:
+        return self._simulation.is_over
+
+    def observation(self) -> Any:
+        return self._observer.observation(self._placed.caches)
+
+    def step(self, scores: Any) -> Step:
+        """Fill the caches by these scores, and serve the next period."""
+        simulation, caches = self._simulation, self._placed.caches
+        if self.is_over:
+            raise CacheoptError("the episode is over; call reset()")
+        placement = placement_by_scores(caches, scores)
+        if simulation.period < self._stage.warm_up:
+            self._placed.place(placement)
+            simulation.step(self._stage.warm_up)
+        cell, file = pairs_of(placement)
+        copies_cost = np.bincount(cell, caches.copy_cost(cell, file), caches.cells)
+        simulation.forget()
+        self._placed.place(placement)
+        empty_cost = self._observer.observe(self._rows(simulation.period))
+        figures = {name: values.item() for name, values in simulation.step().items()}
+        self._empty_cost += empty_cost
+        scale = self._empty_cost / simulation.period or float(caches.prices.origin.mean()) or 1.0
+        saving = simulation.accounts.saved - copies_cost
+        by_cell = simulation.by_cell() | {"saving": saving, "reward": saving / scale}
+        return Step(figures, by_cell, (empty_cost - figures["cost"]) / scale)
+
+    def _rows(self, period: int) -> Requests:
+        return self._stage.requests.between(*self._stage.periods.start[period : period + 2])
 
 
 def placement_by_scores(caches: Instance, scores: Any) -> Bools:

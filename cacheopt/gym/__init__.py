@@ -1,12 +1,12 @@
-"""A Gymnasium environment in which an agent fills the caches before each period. It needs the extra `gym`.
+"""Environments in which agents fill the caches before each period. They need the extra `gym`.
 
 Example:
     >>> import gymnasium
-    >>> env = gymnasium.make("cacheopt.gym:cacheopt/Placement-v0", cells=4, capacity="10%", stop=20)
+    >>> env = gymnasium.make("cacheopt.gym:cacheopt/Placement-v1", cells=4, capacity="10%", stop=20)
     >>> observation, info = env.reset(seed=0)
     >>> observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
     >>> env.action_space.shape, info["requests"]
-    ((4, 500), 300)
+    ((2000,), 300)
 """
 
 from collections.abc import Callable
@@ -16,14 +16,14 @@ import numpy as np
 
 from cacheopt.api.signatures import in_python
 from cacheopt.arrays import Bools
-from cacheopt.errors import CacheoptError, InputError
+from cacheopt.errors import InputError
 from cacheopt.model.instance import Instance
 from cacheopt.notes import keeping_notes, take_notes
 from cacheopt.options.reading import SYNTHETIC
 from cacheopt.options.replay import ReplayOptions
-from cacheopt.replay.agents import CHANNELS, Observer, placement_by_scores
+from cacheopt.replay.agents import CHANNELS, Episode, Observer, placement_by_scores
 from cacheopt.replay.policy import Network, Period
-from cacheopt.replay.simulation import Placed, Simulation, Stage
+from cacheopt.replay.simulation import Stage
 from cacheopt.tasks.networks import load_on_network
 from cacheopt.tasks.replay import caches_of, start_replay
 
@@ -32,7 +32,7 @@ try:
 except ImportError:
     raise ImportError('cacheopt.gym needs Gymnasium: in the checkout, pip install ".[gym]"') from None
 
-__all__ = ["CHANNELS", "PlacementEnv", "as_policy"]
+__all__ = ["CHANNELS", "PlacementEnv", "PlacementEnvV1", "as_policy", "parallel_env"]
 
 _FOR_POLICIES = "policies", "target", "budget", "out", "solver", "epsilon", "q", "time_limit", "labels", "placement"
 """The options of a replay that mean nothing to an environment."""
@@ -76,38 +76,55 @@ class PlacementEnv(gymnasium.Env[Any, Any]):
         self.caches = caches = self._stage.caches
         self.action_space = gymnasium.spaces.Box(-1, 1, (caches.cells, caches.files), np.float32)
         self.observation_space = gymnasium.spaces.Box(0, 1, (len(CHANNELS) * caches.cells * caches.files,), np.float32)
-        self._start()
-
-    def _start(self) -> None:
-        self._placed = Placed(self._stage)
-        self._simulation = Simulation(self._stage, self._placed)
-        self._observer = Observer(self.caches)
-        self._empty_cost = 0.0  # of the periods so far
-        start = self._stage.periods.start
-        for period in range(self._stage.warm_up):
-            self._empty_cost += self._observer.observe(self._stage.requests.between(start[period], start[period + 1]))
+        self._episode = Episode(self._stage)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Empty the caches and go back to the first period. The log stays the same, whatever the seed."""
         super().reset(seed=seed)
-        self._start()
-        return self._observer.observation(self._placed.caches), {}
+        self._episode = Episode(self._stage)
+        return self._episode.observation(), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Fill the caches by these scores, and serve the next period."""
-        simulation, start = self._simulation, self._stage.periods.start
-        if simulation.is_over:
-            raise CacheoptError("the episode is over; call reset()")
-        self._placed.place(placement_by_scores(self.caches, action))
-        if simulation.period < self._stage.warm_up:
-            simulation.step(self._stage.warm_up)
-        rows = self._stage.requests.between(start[simulation.period], start[simulation.period + 1])
-        info = {name: values.item() for name, values in simulation.step().items()}
-        empty_cost = self._observer.observe(rows)
-        self._empty_cost += empty_cost
-        scale = self._empty_cost / simulation.period or float(self.caches.prices.origin.mean()) or 1.0
-        reward = (empty_cost - info["cost"]) / scale
-        return self._observer.observation(self._placed.caches), reward, simulation.is_over, False, info
+        figures, _, reward = self._episode.step(action)
+        return self._episode.observation(), reward, self._episode.is_over, False, figures
+
+
+class PlacementEnvV1(PlacementEnv):
+    """As `PlacementEnv`, but with a flat action, and an episode that ends as truncated: the log ends, not the task.
+
+    `info` also has the `mean_price` of the period's requests, and `by_cell`, with an array for each figure of a cell.
+    """
+
+    def __init__(
+        self, log: Any = SYNTHETIC, capacity: float | str | None = None, render_mode: None = None, **options: Any
+    ) -> None:
+        super().__init__(log, capacity, render_mode, **options)
+        self.action_space = gymnasium.spaces.Box(-1, 1, (self.caches.cells * self.caches.files,), np.float32)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        figures, by_cell, reward = self._episode.step(action)
+        info = figures | {"mean_price": figures["price_paid"] / (figures["requests"] or 1), "by_cell": by_cell}
+        return self._episode.observation(), reward, False, self._episode.is_over, info
+
+
+def parallel_env(log: Any = SYNTHETIC, capacity: float | str | None = None, **options: Any) -> Any:
+    """Make a PettingZoo environment with an agent for each cell. It takes the arguments of `PlacementEnv`.
+
+    The agent "cell_k" observes the CHANNELS of its own cell, and scores its files. Its reward is what its cell saved on
+    the requests that it served, less its storage and fills. So the rewards add up to that of `PlacementEnv`.
+
+    Example:
+        >>> import cacheopt.gym
+        >>> env = cacheopt.gym.parallel_env(cells=2, files=30, stop=20)
+        >>> observations, infos = env.reset()
+        >>> observations, rewards, *_ = env.step({name: env.action_space(name).sample() for name in env.agents})
+        >>> list(rewards), observations["cell_0"].shape
+        (['cell_0', 'cell_1'], (180,))
+    """
+    from cacheopt.gym.parallel import CellsEnv
+
+    return CellsEnv(PlacementEnvV1(log, capacity, **options))
 
 
 def _stage(options: ReplayOptions) -> Stage:
@@ -162,4 +179,5 @@ def as_policy(agent: Any, name: str = "agent") -> Callable[[Network], Any]:
     return Agent
 
 
-gymnasium.register("cacheopt/Placement-v0", entry_point=PlacementEnv)
+gymnasium.register("cacheopt/Placement-v0", entry_point=f"{__name__}:PlacementEnv")
+gymnasium.register("cacheopt/Placement-v1", entry_point=f"{__name__}:PlacementEnvV1")
