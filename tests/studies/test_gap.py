@@ -1,5 +1,7 @@
 """The gap study."""
 
+from pathlib import Path
+
 import pytest
 
 from cacheopt.formats.instance_file import from_document
@@ -27,3 +29,15 @@ def test_the_papers_theory():
     assert all(row["saving"] == pytest.approx(1 / row["n"], rel=0.02) for row in gap_theory.vanishing_family())
     assert all(row["optimum"] == row["greedy"] == 0 < row["greedy-fill"] for row in gap_theory.theorem_1(range(3)))
     assert all(row["right"] < row["left"] for row in gap_theory.proposition_2(range(3)))
+
+
+def test_the_study_of_a_users_heuristic(cli, monkeypatch):
+    monkeypatch.setattr(gap_sweeps, "SWEEPS", {"files": ("Files M", (10, 20))})
+    monkeypatch.setattr("cacheopt.studies.gap.report.SWEEPS", gap_sweeps.SWEEPS)
+    Path("mine.py").write_text("def idle(i):\n    return [[]] * i.cells\n\ndef crash(i):\n    return i.nothing\n")
+    flags = "--seeds", 1, "--search", 3, "--out", "out"
+    status, out, _ = cli("gap", "--solver", "mine.py:idle", *flags)
+    assert status == 0 and "`mine.py:idle` gets 0.0% of the optimal saving" in out and "Theorem" not in out
+    assert Path("out/worst_mine.py_idle.json").exists() and "greedy-density" in Path("out/gap.md").read_text()
+    status, out, _ = cli("gap", "--solver", "mine.py:crash", *flags)
+    assert status == 1 and "fails there: AttributeError" in out

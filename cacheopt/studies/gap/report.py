@@ -10,14 +10,14 @@ from cacheopt.arrays import Floats
 from cacheopt.files.output import write_csv, write_text
 from cacheopt.presentation.plots import figure, look, shared_legend
 from cacheopt.presentation.tabular import Tabular
-from cacheopt.studies.gap.sweeps import BASE, MEDIAN_SIZE, SWEEPS, Rows, overall_table, sweep_table
+from cacheopt.studies.gap.sweeps import BASE, MEDIAN_SIZE, SWEEPS, Rows, overall_table, solvers_in, sweep_table
 from cacheopt.text import gap_percent, percent
 
 LEGEND = (
     f"Each sweep varies one thing about a base of {BASE.cells} cells and {BASE.files} files, with log-normal "
     f"whole sizes (median {MEDIAN_SIZE}, σ {BASE.sigma}), "
     f"caches of {BASE.capacity} of the library, Zipf {BASE.zipf} and peer {BASE.peer:g}. "
-    "Cost is the greedy's over the optimum. Saving is its share of what the optimum saves on empty caches, "
+    "Cost is the solver's over the optimum. Saving is its share of what the optimum saves on empty caches, "
     "and p95 is the 95th percentile towards the worse end. Where an optimum is not proved, a figure is the "
     "interval between the best cost and the bound."
 )
@@ -26,10 +26,15 @@ LEGEND = (
 def findings(study: Mapping[str, Rows]) -> list[str]:
     """Say what the worst cases and the tests of the theory showed, in a sentence or two each."""
     worst = " and ".join(f"`{row['greedy']}` gets {percent(row['saving'])}" for row in study["worst"])
+    searched = (
+        f"**Worst small cases.** A search of {study['worst'][0]['steps']:,} steps over 2 cells and 6 files finds "
+        f"instances where {worst} of the optimal saving."
+    )
+    if "family" not in study:  # The rest is about the paper's greedy.
+        return [searched, *(f"`{row['greedy']}` fails there: {row['fault']}" for row in study["worst"] if row["fault"])]
     family = ", ".join(f"{gap_percent(row['saving'])} at n = {row['n']:,}" for row in study["family"][1:])
     return [
-        f"**Worst small cases.** A search of {study['worst'][0]['steps']:,} steps over 2 cells and 6 files finds "
-        f"instances where {worst} of the optimal saving.",
+        searched,
         "**No constant guarantee.** Give one cell of capacity n a file of size n, and n files of size 1 that are "
         f"each 1% less wanted. `greedy`'s share of the saving is {family}.",
         _on_theorem_1(study["theorem_1"]),
@@ -67,7 +72,7 @@ def draw_sweeps(path: Path, rows: Rows) -> None:
     table = sweep_table(rows).rows
     with figure(path, columns=2, rows=4, height=1.35) as axes:
         for ax, (sweep, (label, _)) in zip(axes, SWEEPS.items()):
-            for greedy in ("greedy-fill", "greedy", "greedy-density"):
+            for greedy in solvers_in(rows):
                 own = [row for row in table if (row["sweep"], row["greedy"]) == (sweep, greedy)]
                 median = _gaps_in_percent(own, "cost_median")
                 high = _gaps_in_percent(own, "cost_p95")
@@ -99,7 +104,7 @@ def write_gap_report(folder: Path, study: Mapping[str, Rows]) -> None:
     _with_ends(table).write(folder, "sweeps")
     draw_sweeps(folder / "gap", rows)
     parts = [
-        "# The greedy's gap",
+        "# The gap to the optimum",
         overall_table(rows).markdown(),
         LEGEND,
         "![The sweeps](gap.png)",

@@ -16,8 +16,10 @@ from cacheopt.harness.records import RUNS
 from cacheopt.harness.sweep import Trial, run_sweep
 from cacheopt.harness.sweep_report import shown
 from cacheopt.model.instance import Instance
+from cacheopt.notes import note
 from cacheopt.presentation.tabular import Field, Tabular
 from cacheopt.solvers.interface import Settings
+from cacheopt.text import counted
 
 Rows = list[dict[str, Any]]
 GREEDIES = ("greedy", "greedy-fill", "greedy-density")
@@ -52,17 +54,25 @@ def sweep_instance(sweep: str, value: Any, seed: int) -> Instance:
     )
 
 
-def run_sweeps(seeds: Sequence[int], time_limit: float, folder: Path, runner: Runner, redo: bool = False) -> Rows:
-    """Run all sweeps. Return a row for each point and seed, with `auto`'s cost and bound and each greedy's cost."""
+def run_sweeps(
+    solvers: Sequence[str], seeds: Sequence[int], time_limit: float, folder: Path, runner: Runner, redo: bool = False
+) -> Rows:
+    """Run all sweeps. Return a row for each point and seed, with `auto`'s cost and bound and each solver's cost."""
     trials = [
         Trial({"sweep": sweep, "value": shown(value)}, sweep_instance(sweep, value, seed), Settings(time_limit, seed))
         for sweep, (_, values) in SWEEPS.items()
         for value in values
         for seed in seeds
     ]
-    runs, _ = run_sweep(trials, GREEDIES, time_limit, folder, runner, redo)
-    if runs[["cost", "lower_bound"]].isna().any(axis=None):
-        raise CacheoptError(f"a solver failed; see {folder / RUNS}")
+    runs, _ = run_sweep(trials, solvers, time_limit, folder, runner, redo)
+    if runs["lower_bound"].isna().any():
+        raise CacheoptError(f"auto failed; see {folder / RUNS}")
+    for name, failed in runs[runs["cost"].isna()].groupby("solver"):
+        note(
+            f"{name} gave no placement in {counted(len(failed), 'run')}, which count as empty caches: "
+            f"{failed['message'].iloc[0]}"
+        )
+    runs["cost"] = runs["cost"].fillna(runs["empty_cost"])
     names = {
         "instance_hash": "hash",
         "empty_cost": "empty",
@@ -70,9 +80,14 @@ def run_sweeps(seeds: Sequence[int], time_limit: float, folder: Path, runner: Ru
         "proved": "proved",
         "best_cost": "best",
     }
-    known = runs[:: len(GREEDIES)][["sweep", "value", "seed", *names]].rename(columns=names)
-    costs = {name: runs.loc[runs["solver"] == name, "cost"].to_numpy() for name in GREEDIES}
+    known = runs[:: len(solvers)][["sweep", "value", "seed", *names]].rename(columns=names)
+    costs = {name: runs.loc[runs["solver"] == name, "cost"].to_numpy() for name in solvers}
     return known.assign(**costs).to_dict("records")
+
+
+def solvers_in(rows: Rows) -> list[str]:
+    """Return the solvers whose costs the rows have."""
+    return [key for key in rows[0] if key not in ("sweep", "value", "seed", "hash", "empty", "bound", "proved", "best")]
 
 
 def distinct(rows: Rows) -> Rows:
@@ -106,7 +121,7 @@ def interval(ends: tuple[float, float]) -> str:
 
 
 _FIELDS: list[Field] = [
-    ("greedy", "greedy", None),
+    ("greedy", "solver", None),
     ("instances", "instances", str),
     ("proved", "proved", str),
     *(
@@ -119,7 +134,7 @@ _FIELDS: list[Field] = [
 
 def overall_table(rows: Rows) -> Tabular:
     """Summarise each greedy over all instances."""
-    return Tabular(_FIELDS, [summarise(distinct(rows), greedy) for greedy in GREEDIES])
+    return Tabular(_FIELDS, [summarise(distinct(rows), greedy) for greedy in solvers_in(rows)])
 
 
 def sweep_table(rows: Rows) -> Tabular:
@@ -129,5 +144,5 @@ def sweep_table(rows: Rows) -> Tabular:
         by_point.setdefault((row["sweep"], row["value"]), []).append(row)
     summaries = []
     for (sweep, value), own in by_point.items():
-        summaries += [{"sweep": sweep, "value": value} | summarise(own, greedy) for greedy in GREEDIES]
+        summaries += [{"sweep": sweep, "value": value} | summarise(own, greedy) for greedy in solvers_in(rows)]
     return Tabular([("sweep", "sweep", None), ("value", "value", None), *_FIELDS], summaries)
