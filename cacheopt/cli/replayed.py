@@ -60,6 +60,8 @@ def as_text(replayed: Replayed, options: ReplayOptions) -> str:
     lines += ["", _policy_table(replayed, options), ""]
     if replay.scenario.network.on_path:
         lines += [_tier_table(replayed, options), ""]
+    if any(outcome.errors and outcome.policy not in POLICIES for outcome in replayed.outcomes):
+        lines += [_predictor_table(replayed, options), ""]
     lines += map(text.printable, _remarks(replayed, options))
     if closing := verdict(replayed.outcomes, _sizes(replayed), has_target=options.target is not None):
         traffic = more_traffic(replayed.outcomes, replayed.lru, replayed.model.per, replay.scenario.log.size)
@@ -125,8 +127,26 @@ def _policy_table(replayed: Replayed, options: ReplayOptions) -> str:
     if any(row["regret"] is not None for row in rows):
         fields.append(("regret", "regret", "{:,.0f}".format))
     if replayed.model.cells > 1:
-        fields.append(("mean_price", "mean price", lambda price: f"{price:,.4g}" if price < 1e4 else f"{price:,.0f}"))
+        fields.append(("mean_price", "mean price", text.price))
     return Tabular([*fields, ("seconds", "seconds", text.seconds)], rows).plain()
+
+
+def _predictor_table(replayed: Replayed, options: ReplayOptions) -> str:
+    """Each predictor's errors, beside the cost of the placements that it led to."""
+    rows = [
+        {"policy": o.label, "capacity": _capacity(o, replayed, options), "cost": o.total("cost"), **o.errors}
+        for o in sorted((outcome for outcome in replayed.outcomes if outcome.errors), key=_order)
+    ]
+    fields: list[Field] = [
+        ("policy", "predictor", None),
+        ("capacity", "capacity", str),
+        ("cost", "cost", "{:,.0f}".format),
+        ("demand_rmse", "RMSE to the counts", "{:.4g}".format),
+        ("true_demand_rmse", "to the true rates", "{:.4g}".format),
+        ("people_mae", "MAE of people", "{:.3g}".format),
+        ("exchanged_bytes", "exchanged", text.byte_count),
+    ]
+    return Tabular([field for field in fields if any(row[field[0]] is not None for row in rows)], rows).plain()
 
 
 def _tier_table(replayed: Replayed, options: ReplayOptions) -> str:

@@ -52,7 +52,7 @@ def by_counts(scenario: Scenario, periods: Periods, *, may_be_sparse: bool = Fal
     With `may_be_sparse`, the demand is sparse where that is much smaller. On trips, it is the cells that count.
     """
     log = scenario.log
-    psi = _usual_people(scenario, periods)
+    psi = usual_people(scenario, periods)
     meta = {"method": "counts", "rate": log.requests.total / len(periods) / float(psi.sum())}
     if scenario.network.has_trips:
         with located(log.name):
@@ -64,7 +64,7 @@ def by_counts(scenario: Scenario, periods: Periods, *, may_be_sparse: bool = Fal
     return Learned(demand if is_sparse else demand.matrix(log.areas), psi, meta)
 
 
-def _usual_people(scenario: Scenario, periods: Periods) -> Floats:
+def usual_people(scenario: Scenario, periods: Periods) -> Floats:
     """Return the mean number of people in each cell as a period ends. Without positions, only users are seen."""
     if scenario.positions is not None and scenario.layout is not None:
         moments = periods.end[:: 1 + len(periods) // _CALIBRATION_MOMENTS].clip(max=scenario.log.requests.time[-1])
@@ -135,6 +135,8 @@ def by_frpl(
         "rate": float(activity.rate),
         "rounds_run": history.rounds,
         "converged": history.converged,
+        "request_loss": history.request_loss,
+        "cluster_loss": history.cluster_loss,
         "exchanged_bytes": federation.exchanged_bytes,
         "raw_bytes": federation.raw_bytes,
     }

@@ -145,5 +145,6 @@ def _record(task: ReplayTask, outcome: Outcome) -> Document:
         **{name: row.get(name) for name in ("status", "message", "foresight", "lower_bound", "seconds")},
         **{name: row[name] or 0 for name in _FIGURES},
         **{name: outcome.total(name) for name in ("origin_bytes", "bytes_requested")},
+        **outcome.errors,
         "part_costs": np.bincount(part, series["cost"], PARTS).tolist(),
     }

@@ -1,10 +1,16 @@
 """The options of `learn`."""
 
+from typing import Any
+
+from cacheopt.errors import unknown
 from cacheopt.files.quantities import Capacity
 from cacheopt.options import kinds
 from cacheopt.options.capacities import CAPACITIES, BudgetOptions, CapacityOptions
 from cacheopt.options.common import OptionalTable
 from cacheopt.options.declaration import Converted, Options, option
+from cacheopt.runtime.plugins import Entrant
+
+METHODS = "frpl", "frpl-paper", "counts"
 
 
 class FrplOptions(Options, group="FRPL, the paper's federated learning"):
@@ -37,6 +43,12 @@ class FrplOptions(Options, group="FRPL, the paper's federated learning"):
     )
 
 
+def _method(value: Any) -> Entrant:
+    if isinstance(value, str) and ":" not in value and value not in METHODS:
+        raise unknown("method", value, METHODS)
+    return value if value in METHODS else kinds.function(value)
+
+
 class LearnOptions(CapacityOptions, BudgetOptions, FrplOptions):
     capacity: Converted[float | str | None, Capacity | None] = option(
         kinds.capacity,
@@ -47,11 +59,13 @@ class LearnOptions(CapacityOptions, BudgetOptions, FrplOptions):
         kw_only=False,
         help="the capacity of each cell: 200, 200MB or 5% of the library",
     )
-    method: str = option(
+    method: Entrant = option(
+        _method,
         default="frpl",
-        choices=("frpl", "frpl-paper", "counts"),
+        metavar="NAME",
         is_main=True,
-        help="how to estimate demand: FRPL blended with each cell's own requests, FRPL as in the paper, or by counting",
+        help="how to estimate demand: frpl (blended with each cell's own requests), frpl-paper, counts, or your own "
+        "predictor as file.py:Class",
     )
     name: str | None = option(
         default=None, shown_default="the output file's, else instance", help="the instance's name"

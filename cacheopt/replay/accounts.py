@@ -35,8 +35,9 @@ class Accounts:
         self._moves = np.zeros(MOVES)
         # Each last row is for the origin, whose index is -1: as a source, and as the home of an area with no link.
         self._by_home = np.zeros((caches.cells + 1, 4))
-        self._by_source = np.zeros((caches.cells + 1, 2))
+        self._by_source = np.zeros((caches.cells + 1, 3))
         self._home = caches.prices.home.astype(np.int64)
+        self._origin = caches.prices.origin.astype(np.float64)
         self.fill_cost = 0.0
 
     def forget(self) -> None:
@@ -74,13 +75,18 @@ class Accounts:
         count = np.empty(0) if requests.count is None else requests.count[rows].astype(np.float64)
         asked = area, size, count, served_by, price, prices.is_local(area, served_by, price)
         totals = np.zeros((len(start) - 1, 8)), np.zeros(self._by_home.shape), np.zeros(self._by_source.shape)
-        _add_up(asked, start - first, self._caches.per == "size", self._home, totals)
+        _add_up(asked, start - first, self._caches.per == "size", self._home, self._origin, totals)
         return totals
+
+    @property
+    def saved(self) -> Floats:
+        """How much less the requests that each cell has served have paid than they would at the origin."""
+        return self._by_source[:-1, 2].copy()
 
     def by_cell(self, fetched: Floats, on_path: bool) -> Series:
         """Each cell's totals so far: of the requests whose nearest cell it is, and of those that it served."""
         by_home, by_source = self._by_home[:-1].T, self._by_source[:-1].T
-        totals = {"tier": tiers(self._caches.prices, on_path), "capacity": self._caches.capacity}
+        totals = {"tier": tiers(self._caches.prices, on_path), "capacity": self._caches.capacity.copy()}
         totals |= dict(zip(("requests", "local_hits", "network_hits", "price_paid"), by_home))
         totals |= {"served": by_source[0], "bytes_served": by_source[1], "bytes_fetched": fetched.copy()}
         return {name: values.astype(np.int64) if name in _COUNTS else values for name, values in totals.items()}
@@ -103,7 +109,7 @@ def tiers(prices: Prices, on_path: bool) -> Ints:
 @lean_kernel
 def _add_up(
     asked: tuple[Ints, Floats, Floats, Ints, Floats, Bools], start: Ints, is_per_size: bool, home: Ints,
-    totals: tuple[Floats, Floats, Floats],
+    origin: Floats, totals: tuple[Floats, Floats, Floats],
 ) -> None:  # fmt: skip
     """Add some rows to the totals. `start` counts from the first of them, and `count` is empty if each counts 1."""
     area, size, count, source, price, is_local = asked
@@ -114,7 +120,8 @@ def _add_up(
             period += 1
         requests = count[i] if len(count) else 1.0
         volume, local, hit = requests * size[i], is_local[i], source[i] != ORIGIN
-        paid = price[i] * (volume if is_per_size else requests)
+        charged = volume if is_per_size else requests
+        paid = price[i] * charged
         sums[period, _REQUESTS] += requests
         sums[period, _LOCAL_HITS] += local * requests
         sums[period, _NETWORK_HITS] += hit * requests
@@ -130,3 +137,4 @@ def _add_up(
         by_home[cell, 3] += paid
         by_source[source[i], 0] += requests
         by_source[source[i], 1] += volume
+        by_source[source[i], 2] += origin[area[i]] * charged - paid

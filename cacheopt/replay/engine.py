@@ -19,9 +19,11 @@ from cacheopt.options.replay import QLRU_Q
 from cacheopt.replay import plugin
 from cacheopt.replay.accounts import Series, joined
 from cacheopt.replay.outcome import Outcome
+from cacheopt.replay.policies.planned import Planned
 from cacheopt.replay.policies.stored import STORED, Stored
 from cacheopt.replay.policy import Clairvoyant, Network, Period, Policy, Proof
-from cacheopt.replay.registry import POLICIES, Planning, Reacting, built_in, plugin_target
+from cacheopt.replay.predictions import Errors
+from cacheopt.replay.registry import POLICIES, PREDICTORS_SOLVER, Planning, Reacting, built_in, plugin_target
 from cacheopt.replay.simulation import Contents, Placed, Simulation, Stage
 from cacheopt.replay.single_requests import for_reacting, too_many
 from cacheopt.runtime import threads
@@ -90,7 +92,14 @@ class Replay:
         """What a planned policy is shown of a period that is over. Its requests are a copy."""
         start, end = self.periods.start, float(self.periods.end[number])
         rows = self.requests.take(np.arange(start[number], start[number + 1]))
-        return Period(number, rows, end, self.scenario.crowd(end), self.settings.seed, self._refusal)
+        crowd, layout, people = self.scenario.crowd(end), self.scenario.layout, None
+        if crowd is not None and layout is not None:
+            cell = layout.locate(crowd.now)
+            crowd, people = (
+                replace(crowd, cell=cell),
+                np.bincount(cell + 1, crowd.people, len(layout) + 1)[1:].astype(float),
+            )
+        return Period(number, rows, end, crowd, self.settings.seed, self._refusal, people)
 
     def run(self, name: str, caches: Sequence[Instance]) -> list[Outcome]:
         """Run one policy on each set of caches. Its failure is an Outcome, not an exception."""
@@ -109,20 +118,27 @@ class Replay:
         try:
             if code is not None:
                 with plugin.opened(code, self.network) as users:
-                    if users.is_reactive:
-                        return self._react(users.reacting, blank, caches)
-                    self.check_plannable()
-                    return self.follow(users.planning(), blank, caches)
+                    return self._run_users(users, blank, caches)
             if isinstance(entry, Reacting):
                 return self._react(partial(entry.start, **self.parameters_of(name)), blank, caches)
             if entry is None and self.placement is not None:
                 return self.follow(Stored(self.placement, self.scenario.log.cell_ids), blank, caches)
             with self._built_in(name) as policy:
-                return self.follow(policy, blank, caches)
+                return self.follow(policy, blank, caches, is_predictor=entry is not None and entry.is_predictor)
         except Exception as error:
             status = "skipped" if isinstance(error, Skip) else "error"
             message, traceback = describe(error), traceback_of(error)
             return [replace(outcome, status=status, message=message, traceback=traceback) for outcome in blank]
+
+    def _run_users(self, users: plugin.Users, blank: Sequence[Outcome], caches: Sequence[Instance]) -> list[Outcome]:
+        if users.kind == "react":
+            return self._react(users.reacting, blank, caches)
+        self.check_plannable()
+        if users.kind == "plan":
+            return self.follow(users.planning(), blank, caches)
+        with open_solver(self.solver or PREDICTORS_SOLVER) as solver:
+            policy = Planned(self.network, users.predictor(self.network), solver)
+            return self.follow(policy, blank, caches, is_predictor=True)
 
     def plugin_of(self, name: str) -> str | None:
         """Where the code of the policy of this name is, or None if it is ours."""
@@ -133,12 +149,14 @@ class Replay:
         entry, given = POLICIES.get(name), {"seed": self.settings.seed, **self.parameters}
         return {key: given[key] for key in entry.parameters if key in given} if isinstance(entry, Reacting) else {}
 
-    def follow(self, policy: Policy, blank: Sequence[Outcome], caches: Sequence[Instance]) -> list[Outcome]:
+    def follow(
+        self, policy: Policy, blank: Sequence[Outcome], caches: Sequence[Instance], *, is_predictor: bool = False
+    ) -> list[Outcome]:
         """Run a planned policy: ask for its plans, serve the period with them, and only then show it that period."""
         placed = [Placed(self.stage(own)) for own in caches]
         simulations = [Simulation(self.stage(own), contents) for own, contents in zip(caches, placed)]
         figures: list[list[Series]] = [[] for _ in caches]
-        seconds = np.zeros(len(caches))
+        seconds, errors = np.zeros(len(caches)), Errors(self.network)
         if isinstance(policy, Clairvoyant):
             policy.foresee(self.requests, self.periods)
         for number in track(range(len(self.periods)), blank[0].policy, unit=" periods"):
@@ -148,18 +166,35 @@ class Replay:
                 seconds[i] += clock.elapsed
                 contents.place(as_matrix(contents.caches, placement))
                 figures[i].append(simulations[i].step())
-            period, clock = self.period(number), Clock()
+            period = self.period(number)
+            if is_predictor and isinstance(policy, Planned) and number >= self.warm_up:
+                errors.add(policy.prediction(), period, self.scenario.true_demand(*self._span(number)))
+            clock = Clock()
             policy.observe(period)
             seconds += clock.elapsed  # it learns once for all capacities
         outcomes = [
             replace(
-                outcome, series=joined(own), by_cell=simulation.by_cell(), fill_cost=simulation.fill_cost, seconds=taken
+                outcome,
+                series=joined(own),
+                by_cell=simulation.by_cell(),
+                fill_cost=simulation.accounts.fill_cost,
+                seconds=taken,
             )
             for outcome, own, simulation, taken in zip(blank, figures, simulations, seconds.tolist())
         ]
+        if is_predictor and isinstance(policy, Planned):
+            about = errors.figures(getattr(policy.predictor, "exchanged_bytes", None))
+            return [replace(outcome, errors=about) for outcome in outcomes]
         if isinstance(policy, Clairvoyant):
             return [_with_proof(outcome, policy.proof(own.caches)) for outcome, own in zip(outcomes, placed)]
         return outcomes
+
+    def _span(self, number: int) -> tuple[float, float]:
+        """When a period begins and ends."""
+        end, time = float(self.periods.end[number]), self.scenario.log.requests.time
+        if self.periods.seconds is not None:
+            return end - self.periods.seconds, end
+        return float(time[max(0, self.first_row + self.periods.start[number] - 1)]), end
 
     def check_plannable(self) -> None:
         """Refuse a network and a library too large for the dense demand that planned policies keep."""
@@ -182,7 +217,11 @@ class Replay:
             series = joined([simulation.step(periods) for periods in track(steps, outcome.policy, unit=" steps")])
             seconds = setting_up + simulation.seconds
             done = replace(
-                outcome, series=series, by_cell=simulation.by_cell(), fill_cost=simulation.fill_cost, seconds=seconds
+                outcome,
+                series=series,
+                by_cell=simulation.by_cell(),
+                fill_cost=simulation.accounts.fill_cost,
+                seconds=seconds,
             )
             proof = None if self.warm_up else getattr(simulation.contents, "proof", None)  # it is for all periods
             outcomes.append(done if proof is None else _with_proof(done, proof))

@@ -1,11 +1,13 @@
 """What a policy achieved: period by period, cell by cell, and in all."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from cacheopt.replay.accounts import Series
+from cacheopt.replay.predictions import ERRORS
 from cacheopt.solvers.run import relative_gap
 
 Row = dict[str, Any]
@@ -26,6 +28,7 @@ class Outcome:
         fill_cost: the part of its cost that it paid for fills.
         lower_bound: for a yardstick, a cost that no policy of its kind can undercut.
         split: where one total is split over the cells in several ways, the name of this way.
+        errors: for a predictor, the figures that `predictions.ERRORS` names.
         traceback: where a user's policy crashed, through its own code.
     """
 
@@ -41,6 +44,7 @@ class Outcome:
     lower_bound: float | None = None
     split: str | None = None
     traceback: str | None = None
+    errors: Mapping[str, float | None] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -92,6 +96,7 @@ class Outcome:
             "network_byte_hit_ratio": self.ratio("network_bytes_hit", "bytes_requested"),
             "mean_price": self.ratio("price_paid"),
             "fill_cost": self.fill_cost,
+            **{name: self.errors.get(name) for name in ERRORS},
         }
         return fields | {name: value for name, value in (("split", self.split), ("message", self.message)) if value}
 

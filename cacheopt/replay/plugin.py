@@ -1,22 +1,28 @@
 """A user's own policy. One that is named by its file runs in a process of its own, which cannot reach the log.
 
-A class is built with the Network. A planned policy has the methods `plan` and `observe`, and a reactive one `react`. A
-function is taken as a solver, and gets each period an instance whose demand is the past counts.
+A class is built with the Network. A planned policy has the methods `plan` and `observe`, a predictor `predict` and
+`observe`, and a reactive policy `react`. A function is taken as a solver, and gets each period an instance whose demand
+is the past counts.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from cacheopt.arrays import Bools, Ints
+from cacheopt.errors import InputError, brief
 from cacheopt.model.changing import ChangingInstance
 from cacheopt.model.cost import as_matrix, empty_placement
 from cacheopt.model.instance import Instance
 from cacheopt.replay.policies.counts import Counts
-from cacheopt.replay.policies.planned import Planned
+from cacheopt.replay.policies.demand import AreaShares
+from cacheopt.replay.policies.planned import Planned, Predictor
 from cacheopt.replay.policy import Network, Period, Policy
+from cacheopt.replay.predictions import Prediction, checked_prediction
 from cacheopt.replay.reactive.compiled import Stretch
 from cacheopt.replay.reactive.scripted import Script, Scripted
 from cacheopt.replay.reactive.views import Batch, Session
@@ -38,8 +44,10 @@ class _Host:
         self._code, self._network = code, network
         self._caches: dict[int, ChangingInstance] = {}
 
-    def is_reactive(self) -> bool:
-        return isinstance(self._code, type) and hasattr(self._code, "react")
+    def kind(self) -> str:
+        """Return the first of the methods `react`, `plan` and `predict` that the code has. A function plans."""
+        methods = ("react", "plan", "predict") if isinstance(self._code, type) else ()
+        return next((method for method in methods if hasattr(self._code, method)), "plan")
 
     def start_planning(self) -> None:
         code, network = self._code, self._network
@@ -71,6 +79,18 @@ class _Host:
         with users_code():
             self._policy.observe(period)
 
+    def predict(self) -> Prediction:
+        with users_code():
+            given = self._policy.predict()
+        return checked_prediction(given, self._network)
+
+    def exchanged_bytes(self) -> float | None:
+        with users_code():
+            given = getattr(self._policy, "exchanged_bytes", None)
+        if given is not None and not (isinstance(given, Real) and 0 <= float(given) < math.inf):
+            raise InputError(f"its exchanged_bytes is {brief(given)}; it must be a number from 0")
+        return None if given is None else float(given)
+
     def start_reacting(self, caches: Instance, on_path: bool) -> None:
         with users_code():
             policy = self._code(self._network)
@@ -86,7 +106,7 @@ class Users:
     def __init__(self, call: Callable[..., Any]) -> None:
         self._call = call
         self._sent: set[int] = set()
-        self.is_reactive: bool = call("is_reactive")
+        self.kind: str = call("kind")
 
     def planning(self) -> Policy:
         """Start the planned policy."""
@@ -101,10 +121,34 @@ class Users:
     def observe(self, period: Period) -> None:
         self._call("observe", period)
 
+    def predictor(self, network: Network) -> Predictor:
+        """Start the predictor."""
+        self._call("start_planning", is_start=True)
+        return _Predicting(network, self._call)
+
     def reacting(self, stage: Stage) -> Scripted:
         """Start the reactive policy anew, on empty caches."""
         self._call("start_reacting", stage.caches, stage.on_path, is_start=True)
         return _Reacting(stage, lambda batch: self._call("react", batch))
+
+
+class _Predicting:
+    """A user's predictor. Demand that it gives for each cell is shared among the areas by their past requests."""
+
+    def __init__(self, network: Network, call: Callable[..., Any]) -> None:
+        self._network, self._call, self._areas = network, call, AreaShares(network)
+
+    @property
+    def exchanged_bytes(self) -> float | None:
+        return self._call("exchanged_bytes")
+
+    def predict(self) -> Prediction:
+        demand, people = self._call("predict")
+        return Prediction(demand if len(demand) == self._network.areas else self._areas.spread(demand), people)
+
+    def observe(self, period: Period) -> None:
+        self._areas.observe(period.rows)
+        self._call("observe", period)
 
 
 class _Reacting(Scripted):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from cacheopt.arrays import Id, Ints
+from cacheopt.arrays import Floats, Id, Ints
 from cacheopt.model.cost import Placement
 from cacheopt.model.instance import Instance
 from cacheopt.replay.single_requests import SingleRequests
@@ -29,11 +29,13 @@ class Network:
         cells: the number of cells.
         areas: the number of areas that requests come from. A network without areas of its own has its cells.
         files: the number of files.
+        file_ids: the files' ids in the log, by their indices in the requests.
         user_ids: the users' ids, by their indices in the requests.
         profiles: what is known of the users: for each attribute, such as "age", each user's value by their id as text.
         seed: the run's seed, for the policy's random choices.
+        track: each user's row in a period's `crowd`, or -1. It is None without positions.
 
-    The other attributes are for built-in policies. `track` is each user's row in a Crowd, or -1.
+    The other attributes are for built-in policies.
 
     Example:
         >>> import cacheopt
@@ -57,12 +59,23 @@ class Network:
     rated: bool = False
     has_trips: bool = False
     warm_up: int = 0
+    file_ids: Sequence[Id] = ()
 
     @classmethod
     def of(cls, scenario: Scenario, settings: Settings, warm_up: int = 0) -> "Network":
         log = scenario.log
         people = log.user_ids, log.profiles, scenario.layout, scenario.track
-        return cls(log.cells, log.areas, log.files, *people, settings, log.rated, scenario.network.has_trips, warm_up)
+        return cls(
+            log.cells,
+            log.areas,
+            log.files,
+            *people,
+            settings,
+            log.rated,
+            scenario.network.has_trips,
+            warm_up,
+            log.item_ids,
+        )
 
     @property
     def seed(self) -> int:
@@ -80,7 +93,9 @@ class Period:
             `rating`. `demand(areas, files)` counts them by area and file, and `counts(cells, files)` by cell and file.
         rows: the same by the log's rows, of which one may stand for `count` requests. Then `seed` decides their order
             in `requests`, and `too_many` says why they may not be written out, if that is so.
-        crowd: where everyone is at the end, if that is known.
+        crowd: where everyone is at the end, or None without positions. It has a row for each track in the arrays `now`
+            (x and y in metres, NaN if away), `velocity`, `cell` (-1 if none) and `people` (how many walk on it).
+        people: the number of people in each cell at the end, which is ψ; or None without positions.
 
     Example:
         >>> import cacheopt
@@ -101,6 +116,7 @@ class Period:
     crowd: Crowd | None
     seed: int = 0
     too_many: str | None = None
+    people: Floats | None = None
 
     @cached_property
     def requests(self) -> Requests | SingleRequests:

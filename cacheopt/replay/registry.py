@@ -10,7 +10,7 @@ from cacheopt.replay.policies.frpl import Frpl
 from cacheopt.replay.policies.ftpl import Ftpl
 from cacheopt.replay.policies.oga import Oga
 from cacheopt.replay.policies.oracle import Oracle
-from cacheopt.replay.policies.planned import predicting
+from cacheopt.replay.policies.planned import Predictor, predicting
 from cacheopt.replay.policies.static import Static
 from cacheopt.replay.policies.thompson import Thompson
 from cacheopt.replay.policy import Network, Policy
@@ -29,16 +29,22 @@ from cacheopt.solvers.registry import SOLVERS
 from cacheopt.traces.scenario import Scenario
 
 ENTRY_POINTS = "cacheopt.policies"
+PREDICTORS_SOLVER = "greedy"
+"""The solver that places a predictor's demand, unless the user names another."""
 
 
 class Planning(NamedTuple):
-    """A policy that fills the caches before each period. The user's choice replaces `solver`, unless that is fixed."""
+    """A policy that fills the caches before each period. The user's choice replaces `solver`, unless that is fixed.
+
+    If it `is_predictor`, a replay also gives the errors of its predictions.
+    """
 
     summary: str
     start: Callable[[Network, Solver], Policy]
     solver: str = "greedy-density"
     is_solver_fixed: bool = False
     foresight: bool = False
+    is_predictor: bool = False
 
 
 class Reacting(NamedTuple):
@@ -51,15 +57,15 @@ class Reacting(NamedTuple):
     needs_path: bool = False
 
 
+def _predicted(summary: str, predictor: Callable[[Network], Predictor]) -> Planning:
+    return Planning(summary, predicting(predictor), PREDICTORS_SOLVER, is_predictor=True)
+
+
 POLICIES: dict[str, Planning | Reacting] = {
     "adaptive": Planning("planned: ours, from recent popularity and the active users; it weighs fills", Adaptive),
-    "frpl": Planning(
-        "planned: FRPL blended with each cell's own requests, then the greedy", predicting(Frpl), "greedy"
-    ),
-    "frpl-paper": Planning(
-        "planned: FRPL as in the paper, then its greedy", predicting(partial(Frpl, blends=False)), "greedy"
-    ),
-    "counts": Planning("planned: each cell's past counts, then the greedy", predicting(Counts), "greedy"),
+    "frpl": _predicted("planned: FRPL blended with each cell's own requests, then the greedy", Frpl),
+    "frpl-paper": _predicted("planned: FRPL as in the paper, then its greedy", partial(Frpl, blends=False)),
+    "counts": _predicted("planned: each cell's past counts, then the greedy", Counts),
     "thompson": Planning("planned: Thompson sampling of each file's rate", predicting(Thompson)),
     "ftpl": Planning("planned: follow the perturbed leader", Ftpl),
     "oga": Planning(

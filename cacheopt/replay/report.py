@@ -32,7 +32,7 @@ def write_results(
     if not outcomes:
         return
     if (folder / "periods.csv").exists():  # the folder has had an earlier replay's results
-        for plot in "regret", "capacity":
+        for plot in "regret", "capacity", "errors":
             remove_outdated(folder / plot, ".png", ".pdf")
     names = scenario.log.cell_ids or range(scenario.log.cells)
     _write_table(folder / "periods.csv", outcomes, _period_rows)
@@ -43,6 +43,7 @@ def write_results(
     with same_looks(outcome.name for outcome in outcomes):
         _draw_over_time(folder / "hits", at_largest, labels)
         _draw_regret(folder / "regret", at_largest, labels)
+        _draw_errors(folder / "errors", at_largest, labels)
         if is_curve and len({outcome.capacity for outcome in outcomes}) > 1:
             in_order = sorted(outcomes, key=lambda outcome: outcome.capacity)
             _draw_over_capacity(folder / "capacity", in_order, scenario.log, labels)
@@ -107,6 +108,22 @@ def _draw_regret(path: Path, outcomes: Sequence[Outcome], labels: Labels) -> Non
         for outcome in outcomes:
             _draw_line(axes[0], outcome, np.cumsum(outcome.series["cost"] - static.series["cost"]))
         axes[0].set(xlabel="Period", ylabel="Cost so far above static's")
+        shared_legend(axes, labels)
+
+
+def _draw_errors(path: Path, outcomes: Sequence[Outcome], labels: Labels) -> None:
+    """Each predictor's cost against its error, which is to the true rates where those are known."""
+    predictors = [outcome for outcome in outcomes if outcome.errors]
+    if len(predictors) < 2:
+        return
+    is_true = predictors[0].errors["true_demand_rmse"] is not None
+    with figure(path) as axes:
+        for outcome in predictors:
+            error = outcome.errors["true_demand_rmse" if is_true else "demand_rmse"]
+            style = look(outcome.name) | {"linestyle": "none", "markersize": 7}
+            axes[0].plot(error, outcome.ratio("cost"), label=outcome.label, **style)
+        axes[0].set(xlabel=f"RMSE of demand, to the {'true rates' if is_true else 'counts'}", ylabel="Cost per request")
+        axes[0].margins(0.12)
         shared_legend(axes, labels)
 
 

@@ -112,17 +112,12 @@ class Simulation:
 
     def __init__(self, stage: Stage, contents: Contents) -> None:
         self.stage, self.contents, self.period, self.seconds = stage, contents, 0, 0.0
-        self._accounts = Accounts(stage.caches)
-        self._fetched_in_warm_up = np.zeros(stage.caches.cells)
+        self.accounts = Accounts(stage.caches)
+        self._fetched_before = np.zeros(stage.caches.cells)
 
     @property
     def is_over(self) -> bool:
         return self.period == len(self.stage.periods)
-
-    @property
-    def fill_cost(self) -> float:
-        """What the fills have cost so far."""
-        return self._accounts.fill_cost
 
     def step(self, periods: int = 1) -> Series:
         """Serve the next period, or several, and return the figures of each that is scored."""
@@ -130,9 +125,13 @@ class Simulation:
         if first >= self.stage.warm_up:
             return self._serve(first, end)
         unscored = self._serve(first, min(end, self.stage.warm_up))
-        self._accounts.forget()
-        self._fetched_in_warm_up = self.contents.fetched.copy()
+        self.forget()
         return self._serve(self.period, end) if end > self.period else {name: own[:0] for name, own in unscored.items()}
+
+    def forget(self) -> None:
+        """Start the totals of the cells and the fills anew."""
+        self.accounts.forget()
+        self._fetched_before = self.contents.fetched.copy()
 
     def _serve(self, first: int, end: int) -> Series:
         clock = Clock()
@@ -141,8 +140,8 @@ class Simulation:
         source, moves, parts = self.contents.serve(first, end)
         self.period, self.seconds = end, self.seconds + clock.elapsed
         requests, start = parts or (self.stage.requests, self.stage.periods.start[first : end + 1])
-        return self._accounts.enter(requests, start, source, moves)
+        return self.accounts.enter(requests, start, source, moves)
 
     def by_cell(self) -> Series:
         """Each cell's totals so far."""
-        return self._accounts.by_cell(self.contents.fetched - self._fetched_in_warm_up, self.stage.on_path)
+        return self.accounts.by_cell(self.contents.fetched - self._fetched_before, self.stage.on_path)

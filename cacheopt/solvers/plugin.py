@@ -39,7 +39,7 @@ from cacheopt.solvers.interface import Answer, Settings, Solver, grace
 
 def call(function: Callable[..., Any], instance: Instance, settings: Settings) -> Answer:
     """Run the function in this process, and check the form of what it returns."""
-    if isinstance(function, type) and (hasattr(function, "plan") or hasattr(function, "react")):
+    if isinstance(function, type) and any(hasattr(function, method) for method in ("plan", "react", "predict")):
         raise CacheoptError(f"{function.__name__} is a policy and no solver; give it as --policy, or as `policies`")
     wanted = inspect.signature(function).parameters
     extras = {name: getattr(settings, name) for name in ("seed", "time_limit") if name in wanted}

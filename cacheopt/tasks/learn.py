@@ -4,17 +4,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cacheopt.errors import InputError
+from cacheopt.errors import InputError, located
 from cacheopt.files.quantities import Capacity
 from cacheopt.files.tables import Table
-from cacheopt.frpl.areas import with_only_sampled_areas
+from cacheopt.frpl.areas import by_area, with_only_sampled_areas
 from cacheopt.frpl.federation import Training
-from cacheopt.frpl.learn import Learned, by_counts, by_frpl, to_instance
+from cacheopt.frpl.learn import Learned, by_counts, by_frpl, to_instance, usual_people
 from cacheopt.generators.generate import capacity_for
+from cacheopt.model.entries import Entries
 from cacheopt.model.instance import Instance
 from cacheopt.options.learn import FrplOptions, LearnOptions
+from cacheopt.replay import plugin
 from cacheopt.replay.budget import Budget
+from cacheopt.replay.engine import Replay
 from cacheopt.replay.holdout import first_held_out, score_later
+from cacheopt.replay.policies.demand import SharedDemand
+from cacheopt.runtime import plugins
 from cacheopt.solvers.budget import Split, split_budget
 from cacheopt.solvers.interface import Settings
 from cacheopt.tasks.changes import with_bandwidth, with_notes, with_prices
@@ -44,21 +49,24 @@ def learn(options: LearnOptions, name: str) -> FromLog | FromTable:
         return _from_table(options, name)
     if options.links:
         raise InputError("--links is for a table of demand, which has a rate column and no times")
-    if options.method != "counts" and (options.eta or 0) >= 2:
+    is_frpl = options.method in ("frpl", "frpl-paper")
+    if is_frpl and (options.eta or 0) >= 2:
         raise InputError(f"training diverges with --eta {options.eta}; use a smaller one, or leave it out")
     training = Training(options.eta, options.ridge, options.rounds, options.local_steps, options.tolerance)
 
     def demand(scenario: Scenario, periods: Periods) -> Learned:
         if options.method == "counts":
             return by_counts(scenario, periods, may_be_sparse=True)
+        if not is_frpl:
+            return _by_predictor(scenario, periods, options)
         return by_frpl(scenario, periods, training, options.forecast, options.seed, blends=options.method == "frpl")
 
     def scored(instance: Instance) -> dict[str, Any] | None:
         return score_later(scenario, periods, instance, lambda *past: demand(*past).demand, options.seed)
 
     scenario, periods = load_on_network(options)
-    if options.method == "counts":
-        options.note_idle(FrplOptions.declared, "it is for FRPL, and --method is counts")
+    if not is_frpl:
+        options.note_idle(FrplOptions.declared, f"it is for FRPL, and --method is {plugins.name_of(options.method)}")
     elif scenario.positions is None:
         options.note_idle(["forecast"], "no positions say where people are")
     log = scenario.log
@@ -81,6 +89,26 @@ def learn(options: LearnOptions, name: str) -> FromLog | FromTable:
     if scenario.network.has_trips and instance.is_sparse:
         instance = with_only_sampled_areas(instance)
     return FromLog(with_notes(instance), scenario, learned)
+
+
+def _by_predictor(scenario: Scenario, periods: Periods, options: LearnOptions) -> Learned:
+    """Show a user's predictor every period, as a replay does, and take its prediction for the one after."""
+    name, code = plugins.name_of(options.method), plugins.function_of(options.method)
+    replay = Replay(scenario, periods, Settings(seed=options.seed))
+    replay.check_plannable()
+    with located(f"--method {name}"), plugin.opened(code, replay.network) as users:
+        if users.kind != "predict":
+            raise InputError("is no predictor, which is a class with the methods observe and predict")
+        predictor = users.predictor(replay.network)
+        for number in range(len(periods)):
+            predictor.predict()
+            predictor.observe(replay.period(number))
+        (demand, people), exchanged = predictor.predict(), getattr(predictor, "exchanged_bytes", None)
+    assert not isinstance(demand, Entries)
+    psi = usual_people(scenario, periods) if people is None else people
+    total = (demand.rates if isinstance(demand, SharedDemand) else demand).sum()
+    meta = {"method": Path(name).name, "rate": float(total / (psi.sum() or 1)), "exchanged_bytes": exchanged}
+    return Learned(by_area(demand.rates, scenario) if isinstance(demand, SharedDemand) else demand, psi, meta)
 
 
 def _from_table(options: LearnOptions, name: str) -> FromTable:

@@ -55,7 +55,9 @@ def load_on_network(options: LogOptions) -> tuple[Scenario, Periods]:
         requested = float(log.requests.totals_by(log.requests.item, log.files) @ log.size) / len(periods)
         model = with_bandwidth(model, options, requested, log.sized)
     on_path = options.on_path or options.topology == "tree" or "branching" in options.given
-    return replace(scenario, log=log, network=replace(scenario.network, model=model, on_path=on_path)), periods
+    is_the_worlds = options.is_synthetic and options.positions is None and not options.lay_on_tracks
+    network = replace(scenario.network, model=model, on_path=on_path)
+    return replace(scenario, log=log, network=network, world=World.of(options) if is_the_worlds else None), periods
 
 
 def refuse_world_options(options: LogOptions) -> None:

@@ -210,7 +210,7 @@ def _note_idle_options(options: RunOptions, names: Sequence[str]) -> None:
     for name, policy in ("q", "qlru-delta"), ("epsilon", "eps-greedy"):
         if policy not in (*names, options.placing_solver):
             options.note_idle([name], f"{policy} is not among the policies")
-    if options.placing_solver is not None and all(entry.is_solver_fixed for entry in planning):
+    if options.placing_solver is not None and None not in entries and all(entry.is_solver_fixed for entry in planning):
         note_no_effect("--solver", "none of the policies leaves the choice of a solver open")
     if None not in entries and not planning and "hindsight" not in names:
         options.note_idle(["time_limit"], "none of the policies plans")

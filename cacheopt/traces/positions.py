@@ -41,6 +41,7 @@ class Crowd:
         velocity: per second, over the last step; zero if unknown.
         before: the position one step earlier; the same as `now` if unknown.
         people: how many walk on each track.
+        cell: in a Period, the cell that each track is in, or -1.
     """
 
     time: float
@@ -48,6 +49,7 @@ class Crowd:
     before: Floats
     velocity: Floats
     people: Floats
+    cell: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from cacheopt.traces.layout import Layout, usual_area
 from cacheopt.traces.log import RequestLog, Requests
 from cacheopt.traces.network import CacheNetwork
 from cacheopt.traces.positions import Crowd, Positions
+from cacheopt.traces.world import World
 
 _RECENT = 300  # seconds for which a last position may still serve the first request
 
@@ -28,12 +29,14 @@ class Scenario:
     Attributes:
         positions: where the people are, if that is known.
         track: each user's track in `positions`, or -1.
+        world: the synthetic world, if the log is its own.
     """
 
     log: RequestLog
     network: CacheNetwork
     positions: Positions | None = None
     track: Ints | None = None
+    world: World | None = None
 
     @classmethod
     def in_cells(cls, log: RequestLog, layout: Layout | None = None) -> "Scenario":
@@ -66,6 +69,22 @@ class Scenario:
         sample = np.full(len(requests), -1)
         sample[tracked] = self.positions.latest(self.track[requests.user[tracked]], requests.time[tracked])
         return sample
+
+    def true_demand(self, start: float, end: float) -> Floats | None:
+        """Return the requests that each area was expected to make for each file between two times, if that is known.
+
+        It is not for areas by reach, as people also pass places whose links no request has.
+        """
+        log, layout = self.log, self.layout
+        if self.world is None or (self.positions is not None and log.area_ids is not None):
+            return None
+
+        def area_of(person: Ints, places: Floats) -> Ints:
+            if layout is not None:
+                return layout.nearest(places)
+            return np.array([stable_hash(name) % log.areas for name in log.user_ids])[person]
+
+        return self.world.expected(area_of, log.areas, start, end)[:, np.array(log.item_ids) - 1]
 
     def crowd(self, time: float) -> Crowd | None:
         """Return where everyone is at `time`, if that is known."""

@@ -6,7 +6,7 @@ explains.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -76,9 +76,9 @@ class World:
     def __post_init__(self) -> None:
         limits.check_shape(1, self.people * self.files)
         samples = self.people * self.hours * 3600 / self.step if self.tracks is None else 0
-        if max(samples, self._hours_of_all * self.rate) > limits.MAX_PAIRS:
+        if max(samples, self.hours_of_all * self.rate) > limits.MAX_PAIRS:
             raise InputError(f"the world would have over {limits.MAX_PAIRS:,} positions or requests")
-        if not self._hours_of_all:
+        if not self.hours_of_all:
             raise InputError("no track has two positions, so nobody is there for any time")
 
     def _rng(self, purpose: int) -> np.random.Generator:
@@ -141,16 +141,16 @@ class World:
 
     @cached_property
     def _stays(self) -> Floats:
-        """For each position, the seconds for which its person is there. After a given track's last, none."""
+        """For each position of the given tracks, the seconds until the next. It is 0 if its person is away by then."""
         positions, end = self.positions, self._start + self.hours * 3600
         stays = np.diff(positions.time, append=0)
-        stays[positions.start[1:] - 1] = self.step if self.tracks is None else 0
-        if self.tracks is not None:
-            stays[stays > GAP_STEPS * positions.step] = 0
+        stays[positions.start[1:] - 1] = 0
+        stays[stays > GAP_STEPS * positions.step] = 0
         return np.minimum(stays, (end - positions.time).clip(0))
 
     @property
-    def _hours_of_all(self) -> float:
+    def hours_of_all(self) -> float:
+        """The hours for which people are there, added up."""
         return self.people * self.hours if self.tracks is None else float(self._stays.sum()) / 3600
 
     @cached_property
@@ -203,7 +203,7 @@ class World:
     def log(self, until: float = np.inf) -> RequestLog:
         """Draw the requests made before `until`. A better-liked file tends to get a higher rating."""
         rng = self._rng(5)
-        count = max(1, rng.poisson(self._hours_of_all * self.rate))
+        count = max(1, rng.poisson(self.hours_of_all * self.rate))
         time, user, sample = self._who_asks(count, rng)
         spot = PLANE.nearest(self.positions.xy[sample], self._spots)
         taste = np.where(rng.random(count) < PLACE_SHARE, self.people + spot, user)
@@ -228,27 +228,26 @@ class World:
 
     def true_demand(self, layout: Layout, start: float, end: float) -> Floats:
         """Return the expected requests per hour between two times, as cells × files, given where people were."""
-        positions = self.positions
-        seconds = np.minimum(positions.time + self._stays, end) - np.maximum(positions.time, start)
-        sample = np.flatnonzero(seconds > 0)
-        sample = sample[np.argsort(positions.time[sample], kind="stable")]
-        person = np.searchsorted(positions.start, sample, side="right") - 1
-        cell, hours = layout.nearest(positions.places[sample]), seconds[sample] / 3600
-        expected = self.expected(positions.time[sample], person, sample, cell, len(layout), self.rate * hours)
-        return expected * 3600 / (end - start)
+        return self.expected(lambda _, places: layout.nearest(places), len(layout), start, end) * 3600 / (end - start)
 
-    def expected(self, time: Floats, person: Ints, sample: Ints, row: Ints, rows: int, requests: Floats) -> Floats:
-        """Return what so many requests, by these people at these positions and rising times, are expected to be for.
+    def expected(self, area_of: Callable[[Ints, Floats], Ints], areas: int, start: float, end: float) -> Floats:
+        """Return the expected requests between two times, as areas × files. It is for a world without given tracks.
 
-        They are added up as a table of rows × files.
+        `area_of` takes some people and their places, and returns the area that each asks from.
         """
         from scipy import sparse
 
-        spot = self.people + PLANE.nearest(self.positions.xy[sample], self._spots)
-        table = np.zeros((rows, self.files))
-        for own, file in self._eras(time):
+        positions = self.positions
+        times = positions.time[: positions.start[1]]
+        seconds = np.minimum(times + self.step, min(end, self.hours * 3600)) - np.maximum(times, start)
+        step = np.repeat(np.flatnonzero(seconds > 0), self.people)
+        person = np.arange(len(step)) % self.people
+        places, requests = positions.places[positions.start[person] + step], self.rate * seconds[step] / 3600
+        area, spot = area_of(person, places), self.people + PLANE.nearest(places, self._spots)
+        table = np.zeros((areas, self.files))
+        for own, file in self._eras(times[step]):
             for taste, share in (person, 1 - PLACE_SHARE), (spot, PLACE_SHARE):
-                asking = sparse.csr_array((share * requests[own], (row[own], taste[own])), (rows, len(self._tastes)))
+                asking = sparse.csr_array((share * requests[own], (area[own], taste[own])), (areas, len(self._tastes)))
                 table[:, file] += asking @ self._tastes
         return table
 

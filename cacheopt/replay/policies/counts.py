@@ -6,6 +6,7 @@ from cacheopt.arrays import Floats
 from cacheopt.model.entries import Entries
 from cacheopt.replay.policies.demand import AreaShares, Demand, Tally
 from cacheopt.replay.policy import Network, Period
+from cacheopt.replay.predictions import Prediction
 from cacheopt.traces.counted import weights
 
 
@@ -33,12 +34,12 @@ class Counts:
         self._pairs.add(requests.item.astype(np.int64) * self.rows + row, weights(requests))
         self.periods += 1
 
-    def predict(self) -> Demand:
+    def predict(self) -> Prediction:
         periods = max(self.periods, 1)
         if self.rows == self._network.cells:  # then a table is no larger than a placement, and quicker to hand over
-            return self.by_area(self.table() / periods)
+            return Prediction(self.by_area(self.table() / periods))
         start = np.searchsorted(self._pairs.keys, self.rows * np.arange(self._network.files + 1))
-        return Entries(start, (self._pairs.keys % self.rows).astype(np.int32), self._pairs.counts / periods)
+        return Prediction(Entries(start, (self._pairs.keys % self.rows).astype(np.int32), self._pairs.counts / periods))
 
     def table(self) -> Floats:
         """Return the counts so far as a rows × files array."""

@@ -1,4 +1,4 @@
-"""`frpl`: the paper's federated learning as a forecaster of demand."""
+"""`frpl`: the paper's federated learning as a predictor of demand."""
 
 import numpy as np
 
@@ -7,8 +7,9 @@ from cacheopt.frpl.blend import Blend
 from cacheopt.frpl.context import Context
 from cacheopt.frpl.federation import Federation, Training
 from cacheopt.frpl.netflow import NetFlow
-from cacheopt.replay.policies.demand import AreaShares, Demand
+from cacheopt.replay.policies.demand import AreaShares
 from cacheopt.replay.policy import Network, Period
+from cacheopt.replay.predictions import Prediction
 from cacheopt.traces.log import Requests
 from cacheopt.traces.positions import Crowd
 
@@ -37,7 +38,7 @@ class Frpl:
 
         self._flow = None if network.layout is None else NetFlow(network.layout)
         self._last_crowd: Crowd | None = None
-        self._psi: Floats | None = None  # the people who are expected in each cell
+        self._psi: Floats | None = None if network.track is None else np.zeros(network.cells)  # the people to expect
 
         # These are fading sums: of each cell's requests, of periods, and of the people present.
         self._requests = np.zeros(network.cells)
@@ -59,7 +60,11 @@ class Frpl:
         if self._blends:
             self._shared_popularity = self._federation.popularity(overall=True)
 
-    def predict(self) -> Demand:
+    @property
+    def exchanged_bytes(self) -> int:
+        return self._federation.exchanged_bytes
+
+    def predict(self) -> Prediction:
         if self._psi is not None and self._psi.any() and self._people > 0:
             requests = self._psi * self._requests.sum() / self._people
         else:
@@ -67,7 +72,7 @@ class Frpl:
         popularity = self._federation.popularity(self._flow.staying if self._flow else 0.0)
         for k, blend in enumerate(self._blends):
             popularity[k] = blend.popularity(self._shared_popularity[k], self._own_counts[k], popularity[k])
-        return self._areas.spread(requests[:, None] * popularity)
+        return Prediction(self._areas.spread(requests[:, None] * popularity), self._psi)
 
     def _score_blends(self, rows: Requests) -> None:
         """Let each cell see how well its blends would have predicted these requests, and then count them in."""

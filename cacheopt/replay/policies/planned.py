@@ -1,4 +1,4 @@
-"""Policies that fill the caches before each period: a forecaster of demand, and a solver that places it."""
+"""Policies that fill the caches before each period: a predictor of demand, and a solver that places it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,17 +10,18 @@ from cacheopt.arrays import Bools
 from cacheopt.errors import CacheoptError
 from cacheopt.model.instance import Instance
 from cacheopt.model.prices import Prices
-from cacheopt.replay.policies.demand import Demand, instance_with
+from cacheopt.replay.policies.demand import instance_with
 from cacheopt.replay.policy import Network, Period
+from cacheopt.replay.predictions import Prediction
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.interface import Solver
 
 
-class Forecaster(Protocol):
-    """Predicts each period's demand from the periods before it."""
+class Predictor(Protocol):
+    """Predicts each period's demand from the periods before it. It may also have the attribute `exchanged_bytes`."""
 
-    def predict(self) -> Demand:
-        """Return the requests that are expected in the coming period. It is called at most once a period."""
+    def predict(self) -> Prediction:
+        """Return what is expected of the coming period. It is called at most once a period."""
 
     def observe(self, period: Period) -> None:
         """Learn from the period that has just ended."""
@@ -29,17 +30,17 @@ class Forecaster(Protocol):
 class Planned:
     """Solves an instance with the predicted demand before each period.
 
-    One period's hits seldom pay for a fill. A forecaster of means over the past takes the future to be like it, so the
+    One period's hits seldom pay for a fill. A predictor of means over the past takes the future to be like it, so the
     fill price is spread over as many periods as have gone by, unless `spreads_fills` is false.
     """
 
-    def __init__(self, network: Network, forecaster: Forecaster, solver: Solver, *, spreads_fills: bool = True) -> None:
+    def __init__(self, network: Network, predictor: Predictor, solver: Solver, *, spreads_fills: bool = True) -> None:
         self._settings = network.settings
-        self._forecaster = forecaster
+        self.predictor = predictor
         self._solver = solver
         self._spreads_fills = spreads_fills
         self._period = 0
-        self._prediction: Demand | None = None
+        self._prediction: Prediction | None = None
 
     def plan(self, caches: Instance) -> Bools:
         seed = (self._settings.seed * 1_000_003 + self._period) % (2**31 - 1)  # another for each period
@@ -50,25 +51,25 @@ class Planned:
         return answer.placement
 
     def observe(self, period: Period) -> None:
-        self._forecaster.observe(period)
+        self.predictor.observe(period)
         self._period = period.number + 1
         self._prediction = None
 
-    def _demand(self) -> Demand:
+    def prediction(self) -> Prediction:
         """Return the prediction for the coming period, which is made once for all capacities."""
         if self._prediction is None:
-            self._prediction = self._forecaster.predict()
+            self._prediction = self.predictor.predict()
         return self._prediction
 
     def _instance(self, caches: Instance) -> Instance:
         """Return the instance that the solver is to place."""
         stay = max(self._period, 1) if self._spreads_fills else 1
-        return instance_with(caches, self._demand(), stay)
+        return instance_with(caches, self.prediction().demand, stay)
 
 
-def predicting(forecaster: Callable[[Network], Forecaster]) -> Callable[[Network, Solver], Planned]:
-    """Return the function that starts a policy which places this forecaster's demand."""
-    return lambda network, solver: Planned(network, forecaster(network), solver)
+def predicting(predictor: Callable[[Network], Predictor]) -> Callable[[Network, Solver], Planned]:
+    """Return the function that starts a policy which places this predictor's demand."""
+    return lambda network, solver: Planned(network, predictor(network), solver)
 
 
 def are_isolated(prices: Prices) -> bool:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from cacheopt.replay.policies.counts import Counts
-from cacheopt.replay.policies.demand import Demand, require_table
+from cacheopt.replay.policies.demand import require_table
 from cacheopt.replay.policy import Network
+from cacheopt.replay.predictions import Prediction
 
 
 class Thompson(Counts):
@@ -18,10 +19,11 @@ class Thompson(Counts):
         super().__init__(network)
         self._rng = np.random.default_rng(network.seed)
 
-    def predict(self) -> Demand:
+    def predict(self) -> Prediction:
         counts = self.table()
         mean = counts.mean()
         if not mean:
-            return self.by_area(counts)
+            return Prediction(self.by_area(counts))
         prior_shape = mean**2 / max(counts.var() - mean, mean**2)
-        return self.by_area(self._rng.standard_gamma(counts + prior_shape) / (self.periods * (1 + prior_shape / mean)))
+        rates = self._rng.standard_gamma(counts + prior_shape) / (self.periods * (1 + prior_shape / mean))
+        return Prediction(self.by_area(rates))

@@ -61,7 +61,7 @@ class Adaptive(Planned):
 
     def _instance(self, caches: Instance) -> Instance:
         if not caches.fill.any():
-            return instance_with(caches, self._demand())
+            return instance_with(caches, self.prediction().demand)
         if self._outlook is None:
             self._outlook = Outlook(caches.size)
         outlook, areas = self._outlook, self._next.areas
@@ -76,7 +76,7 @@ class Adaptive(Planned):
             self._future = _Future(outlook.rates(), self._cell_shares(files))
         rates, shares = self._future
         fill_in_hits = float(caches.fill.mean()) / saving
-        next_period = areas.by_cell(self._demand())[:, files] if fill_in_hits < _CHEAP else shares * rates[0]
+        next_period = areas.by_cell(self.prediction().demand)[:, files] if fill_in_hits < _CHEAP else shares * rates[0]
         longest = _longest_stays(caches, _copies_needed(prices), outlook, rates[_RENT_BAND], fill_in_hits, saving)
         stay = float(np.median(longest))
         if prices.has_areas and not are_isolated(prices):

@@ -14,8 +14,9 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.replay.policies.adaptive.followups import FollowUps
 from cacheopt.replay.policies.adaptive.softmax import OnlineSoftmax
-from cacheopt.replay.policies.demand import AreaShares, SharedDemand
+from cacheopt.replay.policies.demand import AreaShares
 from cacheopt.replay.policy import Network, Period
+from cacheopt.replay.predictions import Prediction
 from cacheopt.traces.counted import sampled, weights
 from cacheopt.traces.log import Requests
 
@@ -78,10 +79,10 @@ class NextPeriod:
         self._user_guesses: dict[int, _Guess] = {}
         self._others_guesses: list[_Guess] = []  # one for each cell
 
-    def predict(self) -> Floats | SharedDemand:
+    def predict(self) -> Prediction:
         cells, followed = self._cells, self._follow_ups.files
         if not self._history:
-            return self.areas.spread(np.zeros((cells, self._files)))
+            return Prediction(self.areas.spread(np.zeros((cells, self._files))))
         slow = _smoothed(self._popular[0, followed], 1 / len(followed), 0.3 * len(followed))
         quicker = [_smoothed(counts[followed], slow, len(followed) / 2) for counts in self._popular[1:]]
         log_popularity = np.log([slow, *quicker])
@@ -104,7 +105,7 @@ class NextPeriod:
         unfollowed = self.cell_counts * (self._follow_ups.slot < 0)
         demand[:cells] = unfollowed * (self._unfollowed / max(unfollowed.sum(), 1e-300))
         demand[:, followed] = chance * (1 - self._unfollowed)
-        return self.areas.spread(demand * self._volume.sum() / self._periods, user_areas)
+        return Prediction(self.areas.spread(demand * self._volume.sum() / self._periods, user_areas))
 
     def observe(self, period: Period) -> None:
         rows = period.rows
