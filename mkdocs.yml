@@ -31,8 +31,10 @@ nav:
   - Tutorials:
       - i-have-a-heuristic.md
       - i-have-a-policy.md
+      - i-have-a-predictor.md
       - i-have-a-log.md
       - i-have-a-network.md
+      - my-users-move.md
   - How-to guides:
       - install.md
       - upgrading.md
@@ -43,6 +45,7 @@ nav:
       - frpl.md
       - replay.md
       - replay-networks.md
+      - movement.md
       - capacities.md
       - gym.md
       - CONTRIBUTING.md

@@ -51,6 +51,11 @@ def amount(value: float | None) -> str:
     return f"{value:,.2f}" if abs(value) >= 100 else f"{value:.6g}"
 
 
+def price(value: float) -> str:
+    """Write a request's price with four significant digits, or whole if it is large."""
+    return f"{value:,.4g}" if value < 1e4 else f"{value:,.0f}"
+
+
 def lower_bound(value: float | None) -> str:
     """Write a bound as `amount` does, but rounded down, so that what is printed is still a lower bound."""
     if not value:

@@ -16,7 +16,7 @@ from tests.reference import ROOT
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
-PAGES_WITH_STUDIES = "replay.md", "benchmarking.md"
+PAGES_WITH_STUDIES = "replay.md", "benchmarking.md", "my-users-move.md"
 
 
 def run(cli, line):
@@ -48,7 +48,7 @@ def test_a_pages_examples_run_in_order(cli, page):
         if language == "sh":
             for line in code.splitlines():
                 printed = run(cli, line)
-        elif language == "text" and page.startswith("i-have"):
+        elif language == "text" and page.startswith(("i-have", "my-")):
             assert words(code) in words(printed)
         elif language == "python" and (named := re.match(r"# (\S+\.py)\n", code)):
             Path(named[1]).write_text(code)

@@ -59,6 +59,7 @@ SAMPLES = {
     "policies": "fifo",
     "solvers": "genetic",
     "solver": "popular",
+    "method": "frpl-paper",
     "cbc_path": "no-such-program",
 }
 ON_A_LOG = {"capacity": 4, "periods": 4}

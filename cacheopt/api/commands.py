@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _RUN_COLUMNS = [
     *("instance", "solver", "seed", "status", "cost", "lower_bound", "gap"),
-    *("local_hit_ratio", "network_hit_ratio", "seconds", "message", "bound_is_claim"),
+    *("local_hit_ratio", "network_hit_ratio", "seconds", "message", "bound_is_claim", "mean_price"),
 ]
 
 
@@ -156,10 +156,10 @@ def bench(options: BenchOptions) -> "pd.DataFrame":
 def sweep(options: SweepOptions) -> "pd.DataFrame":
     """Compare solvers, or policies, while one or two parameters vary, as `cacheopt sweep` does.
 
-    Without `instance`, each seed draws an instance as `generate` does. With `policies`, it replays `log` as
-    `replay_log` does, or else each seed draws a synthetic world. With `out` the sweep resumes, and writes its figures
-    and tables there. A solver or policy may be code of your own, which then runs in this process with no deadline, and
-    again at every call; a dict gives such code names. `vary`, `columns` and `labels` are dicts.
+    Without `instance` or `scenario`, each seed draws an instance as `generate` does. With `policies`, it replays `log`
+    as `replay_log` does, or else each seed draws a synthetic world. With `out` the sweep resumes, and writes its
+    figures and tables there. A solver or policy may be code of your own, which then runs in this process with no
+    deadline, and again at every call; a dict gives such code names. `vary`, `columns` and `labels` are dicts.
 
     Args:
 

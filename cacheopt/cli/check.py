@@ -50,7 +50,8 @@ def _lines(checked: "Checked") -> Iterator[str]:
     yield describe_instance(checked.instance)
     yield (
         f"{'feasible' if evaluation.feasible else 'infeasible'}: cost {text.amount(evaluation.cost)}, local hits "
-        f"{text.percent(evaluation.local_hit_ratio)}, network hits {text.percent(evaluation.network_hit_ratio)}"
+        f"{text.percent(evaluation.local_hit_ratio)}, network hits {text.percent(evaluation.network_hit_ratio)}, "
+        f"mean price {text.price(evaluation.mean_price)}"
     )
     if checked.hash_code_score is not None:
         yield f"Hash Code score {checked.hash_code_score:,}"

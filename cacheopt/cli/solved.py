@@ -79,6 +79,8 @@ def _table(instance: Instance, results: list[Result]) -> str:
         ("network_hit_ratio", "network hits", text.percent),
         ("byte_hit_ratio", "origin traffic", lambda served: text.percent(1 - served)),
     ]
+    if instance.links is not None or instance.origin is not None:  # The user's own prices may well be delays.
+        fields.append(("mean_price", "mean price", text.price))
     if hashcode.has_score(instance):
         fields.append(("score", "score", "{:,}".format))
     fields.append(("seconds", "seconds", text.seconds))

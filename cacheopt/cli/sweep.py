@@ -16,11 +16,10 @@ def run(flags: Flags) -> int:
     from cacheopt.harness.sweep_report import main_table, measures_of, shown
     from cacheopt.tasks.sweep import sweep
 
-    runs, means, tests, unit, new, labels, notes = sweep(flags)
-    varied = list(flags.vary)
+    varied, runs, means, tests, unit, new, labels, notes = sweep(flags)
     for note in notes:
         print(printable(f"note: {note}"))
-    if flags.is_of_policies:
+    if "policy" in runs:
         measure, remarks = "cost per request", _skips(runs)
         if "q" not in flags.given and (runs["policy"] == "qlru-delta").any():
             remarks.append(Q_REMARK)

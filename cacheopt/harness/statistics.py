@@ -15,7 +15,7 @@ from cacheopt.solvers.run import CLAIM, false_bound
 
 TIME_SHIFT = 0.01  # seconds; it keeps the fastest runs from deciding a geometric mean
 _HITS = ["local_hit_ratio", "network_hit_ratio"]
-_MEASURES = ["cost", "lower_bound", *_HITS]
+_MEASURES = ["cost", "lower_bound", *_HITS, "mean_price"]
 SOLVER_FIELDS: list[Field] = [
     ("solver", "solver", None),
     ("runs", "runs", str),
@@ -66,6 +66,7 @@ def score_runs(runs: Sequence[Document], index: Mapping[str, LibraryEntry]) -> p
 def _as_frame(runs: Sequence[Document]) -> pd.DataFrame:
     """Make a row for each distinct run, in which one name stands for one solver or one instance."""
     frame = pd.DataFrame(runs).drop_duplicates("key", keep="last").reset_index(drop=True)
+    frame["mean_price"] = frame.get("mean_price")  # older records lack it
     numbers = [*_MEASURES, "seconds", "empty_cost", "cells", "files"]
     frame[numbers] = frame[numbers].astype(float)
     frame["message"] = frame.get("message", pd.Series(dtype=object)).astype(object)

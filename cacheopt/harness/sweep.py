@@ -13,13 +13,14 @@ from cacheopt.harness.campaign import plan, run_campaign
 from cacheopt.harness.library import index
 from cacheopt.harness.runners import Runner
 from cacheopt.harness.statistics import is_proved, score_runs
-from cacheopt.model.cost import as_matrix
-from cacheopt.model.entries import pairs_of
+from cacheopt.model.cost import evaluate
 from cacheopt.model.instance import Instance
 from cacheopt.runtime.plugins import Entrants
 from cacheopt.solvers.interface import Settings
 
 REFERENCE = "auto"
+OF_THE_BEST = {measure: f"best_{measure}" for measure in ("mean_price", "local_hit_ratio", "network_hit_ratio")}
+"""The columns that have these measures for the cheapest placement of any run on the instance."""
 COLUMNS = [
     "solver",
     "seed",
@@ -38,6 +39,7 @@ COLUMNS = [
     "instance_hash",
     "message",
     "mean_price",
+    *OF_THE_BEST.values(),
 ]
 """A sweep's table has these after the varied values. `lower_bound` and `best_cost` are the best that any run has."""
 
@@ -76,16 +78,17 @@ def run_sweep(
     frame["lower_bound"] = frame["bound"].where(frame["bounded"])
     frame["gap"] = frame["gap"].where(frame["bounded"])
     frame["network_byte_hit_ratio"] = frame["byte_hit_ratio"]  # older records have only that name for it
-    by_key = {run["key"]: run for run in runs}
-    frame["mean_price"] = [_mean_price(task.instance, by_key[task.key]) for task in tasks]
+    frame["mean_price"] = [_mean_price(task.instance, run) for task, run in zip(tasks, frame.to_dict("records"))]
+    cheapest = scored.sort_values("cost", kind="stable").drop_duplicates("instance_hash").set_index("instance_hash")
+    for measure, name in OF_THE_BEST.items():
+        frame[name] = frame["instance_hash"].map(cheapest[measure])
     return pd.concat([pd.DataFrame(values, dtype=object), frame[[*COLUMNS, "scored_cost"]]], axis=1), new
 
 
 def _mean_price(instance: Instance, run: Document) -> float:
-    """What a request pays on average, without storage and fills. A run that failed counts as empty caches."""
-    if run["status"] == "skipped":
-        return math.nan
-    paid = run["empty_cost"]
-    if run["cost"] is not None:
-        paid = run["cost"] - instance.copy_cost(*pairs_of(as_matrix(instance, run["placement"]))).sum()
-    return float(paid / (instance.entries.value.sum() or 1))
+    """What a request pays on average. A run that failed counts as empty caches."""
+    if run["status"] == "skipped" or not math.isnan(run["mean_price"]):
+        return run["mean_price"]
+    if math.isnan(run["cost"]):
+        return run["empty_cost"] / float(instance.entries.value.sum() or 1)
+    return evaluate(instance, run["placement"]).mean_price  # of an older record

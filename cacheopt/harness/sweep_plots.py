@@ -21,8 +21,13 @@ _MEASURES = {
     "network_hit_ratio": ("Network hit ratio (%)", 100),
     "origin_share": ("Origin traffic (% of requested)", 100),
     "seconds": ("Seconds", 1),
+    "demand_rmse": ("RMSE of demand, to the counts", 1),
+    "true_demand_rmse": ("RMSE of demand, to the true rates", 1),
+    "people_mae": ("MAE of the people in a cell", 1),
+    "exchanged_bytes": ("Exchanged (MB)", 1e-6),
 }
 """Each measure's label on the y axis, and the factor on its values."""
+_ON_TOP: Any = {"color": "black", "linewidth": 0.8, "marker": ".", "markersize": 3, "zorder": 4}
 _TICK_ROOM = 48  # characters that fit along the x axis
 _AXES = {
     "capacity": "Capacity of each cell",
@@ -62,10 +67,13 @@ def draw_sweep(path: Path, means: pd.DataFrame, varied: Sequence[str], measure: 
             place, xlabel = _x_axis(ax, varied[0], list(panel[varied[0]].unique()))
             xlabel = labels.get(varied[0], xlabel)
             panel = panel.assign(x=panel[varied[0]].map(place)).sort_values("x", kind="stable")
-            for name in means[kind].unique():
+            for name in means.dropna(subset=measure)[kind].unique():
                 _draw_means(ax, name, panel[panel[kind] == name], measure)
             if measure in ("cost", "gap"):
                 _draw_optimum(ax, panel.drop_duplicates("x"), proved, as_gap=measure == "gap")
+            elif f"best_{measure}" in panel:
+                points, name = panel.drop_duplicates("x"), "optimum" if proved else "best known placement"
+                ax.plot(points["x"], factor * points[f"best_{measure}"], label=name, **_ON_TOP)
             if value is not None:
                 xlabel += f"\n({ascii_lowercase[number % 26]}) {varied[1]} {value}"
             ax.set(xlabel=xlabel, ylabel=ylabel)
@@ -127,7 +135,7 @@ def _draw_optimum(ax: Any, points: pd.DataFrame, proved: bool, *, as_gap: bool) 
     if as_gap:
         high = 100 * (high / low.where(low > 0) - 1).fillna(0)
         low = 0 * low
-    ax.plot(points["x"], low, color="black", linewidth=0.8, zorder=4, label="optimum" if proved else "lower bound")
+    ax.plot(points["x"], low, label="optimum" if proved else "lower bound", **_ON_TOP)
     if not proved:
         ax.fill_between(
             points["x"],

@@ -9,9 +9,11 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from cacheopt import text
-from cacheopt.files.output import write_csv
+from cacheopt.files.output import remove_outdated, write_csv
+from cacheopt.harness.sweep import OF_THE_BEST
 from cacheopt.harness.sweep_plots import draw_sweep
 from cacheopt.presentation.tabular import Field, Labels, Tabular, label_of
+from cacheopt.replay.predictions import ERRORS
 
 SOLVER_MEASURES = "cost", "mean_price", "gap", "local_hit_ratio", "network_hit_ratio", "seconds"
 POLICY_MEASURES = "cost_per_request", "mean_price", "local_hit_ratio", "network_hit_ratio", "origin_share", "seconds"
@@ -39,7 +41,8 @@ def summary(runs: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
     scored.loc[failed, ["local_hit_ratio", "network_hit_ratio"]] = 0.0
     groups = scored.groupby([*varied, "solver"], sort=False)
     known = groups.agg({"lower_bound": lambda own: own.mean(skipna=False), "best_cost": "mean", "proved": "all"})
-    return pd.concat([_means(groups, SOLVER_MEASURES), known], axis=1).reset_index()
+    best = groups[list(OF_THE_BEST.values())].mean()
+    return pd.concat([_means(groups, SOLVER_MEASURES), known, best], axis=1).reset_index()
 
 
 def policy_summary(runs: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
@@ -47,7 +50,8 @@ def policy_summary(runs: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
     scored = _with_values_shown(runs, varied).assign(
         failed=runs["status"] == "error", skipped=runs["status"] == "skipped"
     )
-    return _means(scored.groupby([*varied, "policy"], sort=False), POLICY_MEASURES).reset_index()
+    known = [name for name in ERRORS if runs[name].notna().any()]
+    return _means(scored.groupby([*varied, "policy"], sort=False), [*POLICY_MEASURES, *known]).reset_index()
 
 
 def _means(groups: Any, names: Sequence[str]) -> pd.DataFrame:
@@ -87,7 +91,7 @@ def main_table(means: pd.DataFrame, varied: Sequence[str], labels: Labels = None
 
 
 def measures_of(means: pd.DataFrame) -> Sequence[str]:
-    return SOLVER_MEASURES if "solver" in means else POLICY_MEASURES
+    return SOLVER_MEASURES if "solver" in means else [*POLICY_MEASURES, *(name for name in ERRORS if name in means)]
 
 
 def write_sweep(
@@ -97,6 +101,8 @@ def write_sweep(
     _write_frame(folder / "sweep.csv", _with_values_shown(runs, varied))
     _write_frame(folder / "summary.csv", means)
     main_table(means, varied, labels).write(folder, "gaps" if "solver" in means else "costs")
+    for name in set(ERRORS) - set(means):
+        remove_outdated(folder / name, ".png", ".pdf")
     for measure in measures_of(means):
         draw_sweep(folder / measure, means, varied, measure, labels)
 

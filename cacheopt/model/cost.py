@@ -33,6 +33,7 @@ class Evaluation:
         byte_hit_ratio: another name for `network_byte_hit_ratio`. In a replay's figures, this name counts only the
             requester's own cell.
         overflow: by how much each overfull cell is over its capacity, by the cell's index.
+        mean_price: what a request pays on average, without storage and fills. With delays as prices, the mean delay.
         feasible: whether the placement fits in every cell.
 
     Example:
@@ -50,6 +51,7 @@ class Evaluation:
     network_hit_ratio: float
     overflow: Mapping[int, float]
     byte_hit_ratio: float = 0.0
+    mean_price: float = 0.0
     network_byte_hit_ratio: float = field(init=False)  # a field, so that `asdict` and the JSON have both names
 
     def __post_init__(self) -> None:
@@ -85,14 +87,15 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     """
     matrix, prices = as_matrix(instance, placement), instance.prices
     cost = float(instance.copy_cost(*pairs_of(matrix)).sum())
-    requests = local_hits = network_hits = 0.0
+    paid = requests = local_hits = network_hits = 0.0
     size_requested = size_hit = 0.0
     for area, file, source, share, demand, price in shares_of(instance, matrix):
         rate = share * demand
         is_hit = source != ORIGIN
         volume = rate * instance.size[file]
         charged = volume if instance.per == "size" else rate
-        cost += float((charged * price).sum())
+        part = float((charged * price).sum())
+        cost, paid = cost + part, paid + part
         requests += float(rate.sum())
         local_hits += float(rate[prices.is_local(area, source, price)].sum())
         network_hits += float(rate[is_hit].sum())
@@ -104,6 +107,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         network_hit_ratio=_share(network_hits, requests),
         overflow={cell: float(amount) for cell, amount in instance.units.overflow(matrix).items()},
         byte_hit_ratio=_share(size_hit, size_requested),
+        mean_price=paid / requests if requests else 0.0,
     )
 
 

@@ -214,6 +214,10 @@ class Options:
         """The checked values of those of these options that the caller set."""
         return {name: getattr(self, name) for name in names if name in self.given}
 
+    def as_given(self, name: str) -> Any:
+        """The value of a given option before it was checked."""
+        return self._taken[name].given
+
     def _take(self, values: Mapping[str, Any]) -> None:
         for name, value in values.items():
             if name not in self.declared:

@@ -13,7 +13,7 @@ from cacheopt.options.generate import RecipeOptions
 from cacheopt.options.reading import SYNTHETIC
 from cacheopt.options.replay import RunOptions
 from cacheopt.options.solving import INSTANCE_HELP, SolverOptions, solvers_option
-from cacheopt.runtime.plugins import Entrants, by_name
+from cacheopt.runtime.plugins import Entrant, Entrants, by_name
 
 if TYPE_CHECKING:
     from cacheopt.files.source import Source
@@ -42,6 +42,14 @@ class VaryOptions(CampaignOptions):
         help="a parameter and its values: the capacity, a price, or another of these options. A second gives panels",
     )
     seeds: int = seeds_option(5, "5, and 1 for a real log")
+    scenario: Entrant | None = option(
+        kinds.function,
+        default=None,
+        metavar="FILE.py:NAME",
+        is_main=True,
+        help="a function of a seed that returns an Instance, or a dict of replay_log's arguments. Each varied or given "
+        "value goes to it if it has a parameter of that name",
+    )
 
 
 class SolverSweepOptions(VaryOptions, SolverOptions, RecipeOptions, ChangeOptions, LabelOptions):

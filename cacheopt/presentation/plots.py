@@ -58,7 +58,8 @@ _LOOKS = {
         ("lru", "#8C564B", "d", 3),
         ("eps-greedy", "#CC79A7", ">", 2),
         ("random", "#777777", "x", 5),
-        ("popular static", "#555555", "+", 1),
+        ("popular", "#555555", "+", 1),
+        ("static", "#555555", "|", 3),
         ("lp-rounding ftpl", "#117733", "1", 5),
         ("genetic oga", "#AA4499", "p", 4),
         ("thompson", "#6699CC", "2", 3),
@@ -76,8 +77,10 @@ _LOOKS = {
 }
 """Each built-in name has a colour, a marker and an index into _LINES.
 
-Solvers and policies never share a figure, so they share styles. In grey, the marker tells any two apart.
+A solver and a policy share a style only if they would seldom share a figure. In grey, the marker tells any two apart.
 """
+_IN_FRONT = {"greedy": 2.5, "frpl": 2.5, "auto": 3.5, "static": 3.5, "oracle": 3.5}
+"""Where curves coincide, the paper's show above the other built-in ones, and the best known above a user's own too."""
 # Users' own solvers and policies take these colours and markers in turn.
 _OWN = ("#C00000", "o"), ("#5B00A8", "s"), ("#006400", "D"), ("#B0006D", "^"), ("#7A4B00", "v"), ("#005F6B", "P")
 _drawn: ContextVar[list[str]] = ContextVar("drawn")  # the names that have a style so far, in order
@@ -103,7 +106,7 @@ def look(name: str) -> dict[str, Any]:
             "marker": marker,
             "linestyle": _LINES[(line + variant) % len(_LINES)],
             "fillstyle": ("none", "full", "bottom")[variant % 3],
-            "zorder": 2.5 if base in ("greedy", "frpl") else 2,  # the paper's own must show where curves coincide
+            "zorder": _IN_FRONT.get(base, 2),
         }
     turn, number = divmod(sum(other not in _LOOKS for other in earlier), len(_OWN))
     colour, marker = _OWN[number]
@@ -128,18 +131,20 @@ def same_looks(names: Iterable[str]) -> Iterator[None]:
 
 
 @contextmanager
-def figure(path: Path, *, rows: int = 1, columns: int = 1, height: float | None = None) -> Iterator[Any]:
+def figure(
+    path: Path, *, rows: int = 1, columns: int = 1, height: float | None = None, width: float = COLUMN
+) -> Iterator[Any]:
     """Yield a flat array of axes to draw on, and save the figure to `path` when the block ends.
 
-    The figure is COLUMN wide, and `height` inches high for each row. Without a suffix, it is saved as PNG and as PDF. A
-    named PNG gets a PDF beside it too, unless that would replace one that is not ours.
+    The figure is `width` inches wide, and `height` high for each row. Without a suffix, it is saved as PNG and as PDF.
+    A named PNG gets a PDF beside it too, unless that would replace one that is not ours.
     """
     if height is None:
         height = 2.2 if rows == 1 else 1.6
     token = _drawn.set(list(_drawn.get([])))
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in a script that the font lacks
-        canvas = Figure((COLUMN, rows * height), layout="constrained")
+        canvas = Figure((width, rows * height), layout="constrained")
         axes = canvas.subplots(rows, columns, squeeze=False).ravel()
         try:
             yield axes
@@ -174,7 +179,7 @@ def shared_legend(axes: Any, labels: Labels = None) -> None:
     for columns in range(min(4, len(names)), 0, -1):
         legend = canvas.legend(entries.values(), names, loc="outside upper center", ncols=columns)
         extent = legend.get_window_extent()
-        if columns == 1 or extent.width < 0.98 * COLUMN * canvas.dpi:
+        if columns == 1 or extent.width < 0.98 * canvas.get_figwidth() * canvas.dpi:
             canvas.set_figheight(canvas.get_figheight() + extent.height / canvas.dpi)
             return
         legend.remove()

@@ -44,6 +44,7 @@ class Result:
         network_hit_ratio: the share of requests that any cell serves.
         network_byte_hit_ratio: the share of requested size that any cell serves.
         byte_hit_ratio: the older name of `network_byte_hit_ratio`.
+        mean_price: what a request pays on average, without storage and fills.
         seconds: wall time with model building, without imports, compilation and scoring.
         placement: a K×M boolean matrix that is true where cell k holds file f.
         message: why it was skipped or failed, or a remark.
@@ -78,6 +79,7 @@ class Result:
     certificate: Certificate | None = None
     bound_is_claim: bool = False
     traceback: str | None = None
+    mean_price: float | None = None
 
     @property
     def network_byte_hit_ratio(self) -> float | None:
@@ -193,6 +195,7 @@ def _score(instance: Instance, name: str, answer: Answer, seconds: float, excuse
         placement=answer.placement,
         message=message,
         byte_hit_ratio=score.byte_hit_ratio,
+        mean_price=score.mean_price,
         certificate=answer.certificate and replace(answer.certificate, instance_hash=instance.content_hash),
     )
 

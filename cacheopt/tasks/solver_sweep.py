@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 from cacheopt.errors import InputError, located
 from cacheopt.generators.generate import Recipe
 from cacheopt.harness import library
 from cacheopt.harness.significance import POINTS, paired_tests
-from cacheopt.harness.sweep import Trial, run_sweep
+from cacheopt.harness.sweep import COLUMNS, Trial, run_sweep
 from cacheopt.harness.sweep_report import summary
 from cacheopt.model.instance import Instance
+from cacheopt.notes import note
 from cacheopt.options.common import ChangeOptions
 from cacheopt.options.generate import RecipeOptions
+from cacheopt.options.learn import LearnOptions
 from cacheopt.options.reading import TableReadingOptions
 from cacheopt.options.sweeps import SolverSweepOptions, SweepOptions
 from cacheopt.replay.registry import POLICIES
@@ -22,34 +25,57 @@ from cacheopt.solvers.registry import SOLVERS, note_idle_settings
 from cacheopt.tasks.bench import campaign_folder, runner
 from cacheopt.tasks.changes import load_changed, with_caches_at_some
 from cacheopt.tasks.generate import generate, options_of
+from cacheopt.tasks.learn import learn
+from cacheopt.tasks.scenarios import UsersScenario
 from cacheopt.tasks.varying import Point, Swept, narrowed, notes_of_all_points, points_of
 
 DEFAULT_SOLVERS = ("greedy", "greedy-density", "popular", "local")
+_FOR_POLICIES = "is for a sweep of policies; name them with --policy"
 _FOR_ANY_INSTANCE = *ChangeOptions.declared, *TableReadingOptions.declared, "capacity", "seed"
 _GENERATING = [name for name in RecipeOptions.declared if name not in _FOR_ANY_INSTANCE]
 """The options that only a generated instance can follow."""
 
 
-def sweep_solvers(flags: SweepOptions) -> Swept:
+def sweep_solvers(flags: SweepOptions, scenario: UsersScenario | None) -> Swept:
     """Run each solver at each point and for each seed.
 
     Each seed draws its own instance, unless one is given and only its prices or its capacities change.
     """
-    options = narrowed(flags, SolverSweepOptions, "is for a sweep of policies; name them with --policy")
+    if scenario is None:
+        options = narrowed(flags, SolverSweepOptions, _FOR_POLICIES)
+    else:  # Whether an option on logs applies depends on what the scenario returns.
+        options = flags.narrowed(SolverSweepOptions)
     solvers = options.solvers or DEFAULT_SOLVERS
     for name, code in by_name(solvers).items():
         if code is None and name in POLICIES.keys() - SOLVERS.keys():
             raise InputError(f"{name} is a policy and no solver; give it as --policy")
-    points = points_of(options)
-    source = _source(options)
+    points = points_of(flags if scenario else options, scenario, [*COLUMNS, "point", "failed", "skipped", "seeds", "x"])
     with campaign_folder(options) as folder:
-        trials = list(_trials(source, options, points))
+        source = _source(options)
+        trials = list(_of_scenario(scenario, flags, points) if scenario else _trials(source, options, points))
         runs, new = run_sweep(trials, solvers, options.reference_time, folder, runner(options), options.redo)
     by_seed = runs.groupby("seed")["instance_hash"].agg(tuple)
-    unit = POINTS if isinstance(source, Instance) and by_seed.nunique() == 1 else "seed"
+    is_one = isinstance(source, Instance) or (scenario is not None and len(by_seed) > 1)
+    unit = POINTS if is_one and by_seed.nunique() == 1 else "seed"
     tests = paired_tests(runs.assign(point=runs["instance_hash"]), unit, options.labels)
-    means = summary(runs, list(options.vary))
-    return Swept(runs.drop(columns="scored_cost"), means, tests, unit, new, options.labels, notes_of_all_points())
+    varied = list(points[0].shown)
+    means, notes = summary(runs, varied), notes_of_all_points()
+    return Swept(varied, runs.drop(columns="scored_cost"), means, tests, unit, new, options.labels, notes)
+
+
+def _of_scenario(scenario: UsersScenario, flags: SweepOptions, points: Sequence[Point]) -> Iterator[Trial]:
+    """The trials on what a scenario returns. Of a log, `learn` makes the instance."""
+    for point, seed in product(points, range(flags.seed, flags.seed + flags.seeds)):
+        with located(point.name):
+            drawn, own = scenario.draw(point.arguments, seed), flags.with_values(**point.given, seed=seed, seeds=1)
+            name = f"{point.name} {seed=}"
+            if isinstance(drawn, dict):
+                drawn = learn(scenario.options_in(drawn, own, LearnOptions), name).instance
+                note(*drawn.meta["notes"])
+                own = own.without(*LearnOptions.declared.keys() - {"seed"})
+            options = narrowed(own.with_values(instance=drawn.replace(name=name)), SolverSweepOptions, _FOR_POLICIES)
+            source = _source(options)
+        yield from _trials(source, options, [Point(point.name, {}, point.shown, {})])
 
 
 def _source(options: SolverSweepOptions) -> Instance | dict[str, Any]:
@@ -57,7 +83,9 @@ def _source(options: SolverSweepOptions) -> Instance | dict[str, Any]:
     if options.instance is None:
         return {"seed": options.seed}
     instance = options.instance if isinstance(options.instance, Instance) else library.load(options.instance)
-    generating = [name for name in _GENERATING if name in options.vary or name in options.given]
+    generating = [
+        name for name in _GENERATING if name in options.given or (name in options.vary and not options.scenario)
+    ]
     if generating and (recipe := _options_behind(instance)) is not None:
         return {"seed": 0} | recipe
     if wanted := [name for name in generating if name != "cells"]:

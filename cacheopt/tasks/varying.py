@@ -1,7 +1,7 @@
 """What a sweep of solvers and a sweep of policies share."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import product
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,13 +13,18 @@ from cacheopt.notes import take_notes
 from cacheopt.options.reading import RequestOptions
 from cacheopt.options.sweeps import SweepOptions, VaryOptions
 from cacheopt.presentation.tabular import Labels, Tabular
+from cacheopt.tasks.scenarios import UsersScenario
 
 Kind = TypeVar("Kind", bound=VaryOptions)
 
 
 class Swept(NamedTuple):
-    """A finished sweep, with the number of `new` runs. The paired `tests` have one pair for each `unit`."""
+    """A finished sweep, with the number of `new` runs. The paired `tests` have one pair for each `unit`.
 
+    `varied` names the columns of `runs` that have the varied values.
+    """
+
+    varied: list[str]
     runs: pd.DataFrame
     means: pd.DataFrame
     tests: Tabular
@@ -30,11 +35,15 @@ class Swept(NamedTuple):
 
 
 class Point(NamedTuple):
-    """One combination of the varied values, such as "capacity=5% peer=0": as `given`, and as tables `show` them."""
+    """One combination of the varied values, such as "capacity=5% peer=0": as `given`, and as tables `show` them.
+
+    Those that a scenario takes are its `arguments`, and are not among the given ones.
+    """
 
     name: str
     given: dict[str, Any]
     shown: dict[str, Any]
+    arguments: dict[str, Any]
 
 
 def narrowed(options: SweepOptions, kind: type[Kind], fault: str, **values: Any) -> Kind:
@@ -51,23 +60,29 @@ def parameters_of(kind: type[VaryOptions]) -> list[str]:
     return [name for name, option in kind.declared.items() if name not in fixed and not option.is_many]
 
 
-def points_of(options: VaryOptions) -> list[Point]:
-    """Every combination of the varied values."""
+def points_of(options: VaryOptions, scenario: UsersScenario | None, columns: Collection[str]) -> list[Point]:
+    """Every combination of the varied values. One that is named as one of the results' `columns` gets a prefix."""
     if not 1 <= len(options.vary) <= 2:
         raise InputError("vary one parameter, or two for a figure with panels")
+    scenarios = scenario.parameters if scenario else []
     pairs = []
     for name, values in options.vary.items():
-        if name not in (parameters := parameters_of(type(options))):
+        if name not in (parameters := [*scenarios, *parameters_of(type(options))]):
             raise unknown("parameter", name, parameters)
-        own = [_read(name, value) for value in values]
+        if scenario and name in scenarios:
+            own = [(argument, argument) for argument in (scenario.argument(name, value) for value in values)]
+        else:
+            own = [_read(name, value) for value in values]
         if not 0 < len(own) == len({shown(value) for _, value in own}):
             raise InputError(f"{name} needs one value or more, each once")
         pairs.append(own)
     points = []
     for combination in product(*pairs):
-        given, values_shown = (dict(zip(options.vary, values)) for values in zip(*combination))
-        name = " ".join(f"{key}={shown(value)}" for key, value in values_shown.items())
-        points.append(Point(name, given, values_shown))
+        given, to_show = (dict(zip(options.vary, own)) for own in zip(*combination))
+        name = " ".join(f"{key}={shown(value)}" for key, value in to_show.items())
+        arguments = {key: given.pop(key) for key in scenarios if key in given}
+        to_show = {f"scenario_{key}" if key in columns else key: value for key, value in to_show.items()}
+        points.append(Point(name, given, to_show, arguments))
     return points
 
 

@@ -7,6 +7,7 @@ from cacheopt.files.documents import Document
 from cacheopt.presentation.tabular import Field, Tabular
 from cacheopt.text import percent
 from tools.records import Records
+from tools.sections import movement
 from tools.sections.tables import more_or_less
 from tools.studies import mobility, replays
 from tools.studies.fills import FILL
@@ -96,6 +97,9 @@ def worth_of_mobility(records: Records) -> list[str]:
     links = " and ".join(f"{value:.1f}" for value in runs.groupby("world", sort=False)["links"].mean())
     return [
         "## What is knowing mobility worth?",
+        movement.finding(records),
+        *movement.with_a_deadline(records),
+        "### If requests cannot wait",
         f"A plan that knows where people will be next costs {more_or_less(means['next'])} than one for where they "
         f"usually are, and a plan for FRPL's forecast {more_or_less(means['forecast'])}.",
         f"People walk under {mobility.CELLS} cells that overlap, each with {mobility.CAPACITY} of {mobility.FILES} "
@@ -172,9 +176,8 @@ def agent(records: Records) -> list[str]:
         f"[examples/train_ppo.py](examples/train_ppo.py) trains the PPO of Stable-Baselines3 {setting['library']} for "
         f"{setting['steps']:,} steps, on the first {setting['training_periods']} of {setting['periods']} periods of "
         f"the synthetic world with {setting['cells']} cells and {setting['files']} files. That took at most "
-        f"{runs['training_seconds'].max():.0f} s, on cores that were shared with other work. "
-        "All policies then replay the other periods from empty caches, with "
-        f"free fills; the rivals have seen none of the earlier ones. Means and ranges are over "
-        f"{runs['seed'].nunique()} seeds, each with a world of its own.",
+        f"{runs['training_seconds'].max():.0f} s. All policies then replay the whole log with free fills, and are "
+        "scored on the other periods, so the rivals have learnt from the same requests as the agent. Means and "
+        f"ranges are over {runs['seed'].nunique()} seeds, each with a world of its own.",
         Tabular(fields, sorted(rows, key=lambda row: row["each"])).markdown(),
     ]
