@@ -14,9 +14,8 @@ from cacheopt.model.granularity import cost_unit, rounded_up
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import auto, flow, lagrangian
 from cacheopt.solvers.interface import Answer, Settings
-from cacheopt.solvers.lagrangian import compact
+from cacheopt.solvers.lagrangian import compact, relaxation
 from cacheopt.solvers.lagrangian.knapsack import pack
-from cacheopt.solvers.lagrangian.linked import relaxation
 from tests.reference import instances, networks
 from tools.lp import lp_bound
 

@@ -11,10 +11,11 @@ from cacheopt.solvers.expectation import Expectation
 from cacheopt.solvers.lagrangian.knapsack import pack, pack_each, tighter_bounds
 from cacheopt.solvers.lagrangian.linked import across_cells, packing, tiles
 from cacheopt.solvers.lagrangian.linked.blocks import Blocks
-from cacheopt.solvers.lagrangian.linked.core import Core, rounded
+from cacheopt.solvers.lagrangian.linked.core import Core
 from cacheopt.solvers.lagrangian.linked.pdhg import PrimalDual
-from cacheopt.solvers.lagrangian.linked.relaxation import Relaxation, quick_bound
 from cacheopt.solvers.lagrangian.linked.tiles import Tiles
+from cacheopt.solvers.lagrangian.relaxation import Relaxation, quick_bound
+from cacheopt.solvers.lagrangian.rounding import rounded
 from tools.lp import lp_bound
 
 NETWORKS = [
@@ -98,7 +99,7 @@ def test_a_backbone_that_nearly_holds_every_file_gains_on_the_greedy():
 
 
 def test_a_first_bound_with_no_time_is_valid_and_certified(monkeypatch):
-    monkeypatch.setattr("cacheopt.solvers.lagrangian.linked.relaxation._CHUNK_VISITS", 1000)
+    monkeypatch.setattr("cacheopt.solvers.lagrangian.relaxation._CHUNK_VISITS", 1000)
     instance = backbone(cells=12, files=60, slots=2, spread=0.5)
     hurried, unhurried = (quick_bound(Coverage.of(instance), Clock(limit))[0] for limit in (-10, 600))
     assert 0 < hurried < unhurried <= lp_bound(instance)

@@ -23,8 +23,8 @@ from cacheopt.solvers.lagrangian.limited.descent import descend
 from cacheopt.solvers.lagrangian.limited.pdhg import PrimalDual
 from cacheopt.solvers.lagrangian.limited.relaxation import MOST_ARCS, TolledRelaxation
 from cacheopt.solvers.lagrangian.limited.search import Search
-from cacheopt.solvers.lagrangian.linked.core import free_pairs, rounded
-from cacheopt.solvers.lagrangian.linked.relaxation import Multipliers, quick_bound
+from cacheopt.solvers.lagrangian.relaxation import Multipliers, quick_bound
+from cacheopt.solvers.lagrangian.rounding import free_pairs, rounded
 
 _GREEDY_GRACE = 0.5  # seconds past the limit, so that a limit which is enough for the greedy alone is enough here
 _SLIGHT = 0.005  # limits that add less than this share to the greedy's cost change little

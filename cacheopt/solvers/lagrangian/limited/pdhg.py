@@ -20,7 +20,7 @@ from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.solvers.lagrangian.limited.arcs import Arcs
 from cacheopt.solvers.lagrangian.limited.relaxation import MOST_ARCS, TolledRelaxation, two_halves
-from cacheopt.solvers.lagrangian.linked.relaxation import Multipliers
+from cacheopt.solvers.lagrangian.relaxation import Multipliers
 
 _NEAR = 0.05  # a pair is listed if it earns its cost but for this share: more find copies sooner, in slower passes
 _NEW_FILLS = 5.0  # the pairs without a copy that a cell lists would fill it this often, at most

@@ -1,7 +1,7 @@
 """This module works out the bounds of a problem with limited bandwidth.
 
 Each cell charges a toll ν for a unit of size that it serves, and gets ν times its bandwidth back. What is left is a
-problem without limits whose links are dearer, and `linked.relaxation` bounds that. Any ν ≥ 0 gives a valid bound.
+problem without limits whose links are dearer, and `lagrangian.relaxation` bounds that. Any ν ≥ 0 gives a valid bound.
 """
 
 from dataclasses import replace
@@ -17,7 +17,7 @@ from cacheopt.model.entries import Entries, starts
 from cacheopt.runtime import threads
 from cacheopt.runtime.jit import lean_kernel, read_only
 from cacheopt.solvers.lagrangian.limited.arcs import Arcs, arcs_of
-from cacheopt.solvers.lagrangian.linked.relaxation import Multipliers, Relaxation
+from cacheopt.solvers.lagrangian.relaxation import Multipliers, Relaxation
 
 MOST_ARCS = 8_000_000  # in one list, at about 50 bytes each
 _PIECES = 30  # a piece of a demand entry takes at most 1/30 of a cell's bandwidth

@@ -12,11 +12,11 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel
+from cacheopt.solvers.lagrangian.annealing import accepted_loss, between, random_bits, rent
 from cacheopt.solvers.lagrangian.knapsack import pack
 from cacheopt.solvers.lagrangian.limited.arcs import Arcs
 from cacheopt.solvers.lagrangian.limited.relaxation import TolledRelaxation, two_halves
 from cacheopt.solvers.lagrangian.limited.traffic import Traffic, add, drop, hope, reroute, undo
-from cacheopt.solvers.lagrangian.linked.annealing import accepted_loss, between, random_bits, rent
 
 _HEAT = 0.06, 0.003  # the temperature, as a share of a copy's cost: first and last
 _SOFTNESS = 200, 20  # the overflow, in files, that doubles a cell's rent: first and last

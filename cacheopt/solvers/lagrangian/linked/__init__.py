@@ -18,12 +18,13 @@ from cacheopt.solvers.expectation import Expectation
 from cacheopt.solvers.lagrangian.incumbent import Incumbent
 from cacheopt.solvers.lagrangian.linked.annealing import anneal
 from cacheopt.solvers.lagrangian.linked.blocks import Blocks
-from cacheopt.solvers.lagrangian.linked.core import Core, free_pairs, rounded
+from cacheopt.solvers.lagrangian.linked.core import Core
 from cacheopt.solvers.lagrangian.linked.packing import Packing
 from cacheopt.solvers.lagrangian.linked.pdhg import PrimalDual
-from cacheopt.solvers.lagrangian.linked.relaxation import Multipliers, Relaxation, link_visits, quick_bound
 from cacheopt.solvers.lagrangian.linked.tiles import Tiles
 from cacheopt.solvers.lagrangian.linked.volume import Volume
+from cacheopt.solvers.lagrangian.relaxation import Multipliers, Relaxation, link_visits, quick_bound
+from cacheopt.solvers.lagrangian.rounding import free_pairs, rounded
 
 _GREEDY_GRACE = 0.5  # seconds past the limit, so that a limit which is enough for the greedy alone is enough here
 _VISIT_SECONDS = 1e-9  # about what an exact bound takes for each link of each demand entry, until one is timed

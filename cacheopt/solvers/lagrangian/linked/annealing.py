@@ -5,7 +5,6 @@ overflow, but so gently that each file finds its own best cells. That also lets 
 The cells end nearly full, and `packing` then makes them fit.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel
+from cacheopt.solvers.lagrangian.annealing import accepts, between, random_bits, rent
 from cacheopt.solvers.lagrangian.linked.core import Core, Pairs
 from cacheopt.solvers.lagrangian.linked.tiles import (
     NEAR,
@@ -76,43 +76,6 @@ def anneal(
     return held, done
 
 
-def between(ends: tuple[float, float], progress: float) -> float:
-    """Return the value at this point of a geometric schedule."""
-    return ends[0] * (ends[1] / ends[0]) ** progress
-
-
-@lean_kernel
-def random_bits(seed: Any) -> int:
-    """Return 52 bits from Marsaglia's xorshift generator."""
-    bits = seed[0]
-    bits ^= bits << np.uint64(13)
-    bits ^= bits >> np.uint64(7)
-    bits ^= bits << np.uint64(17)
-    seed[0] = bits
-    return int(np.int64(bits >> np.uint64(12)))
-
-
-@lean_kernel
-def _accepts(change: float, heat: float, seed: Any) -> bool:
-    """Decide on a change of cost by Metropolis's rule."""
-    return change < 10 * heat and change < accepted_loss(heat, seed)
-
-
-@lean_kernel
-def accepted_loss(heat: float, seed: Any) -> float:
-    """Draw the greatest rise in cost that Metropolis's rule accepts this time."""
-    return -heat * math.log((random_bits(seed) + 0.5) * 2.0**-52)
-
-
-@lean_kernel
-def rent(mu: float, overflow: float, size: float, softness: float) -> float:
-    """Return what a cell charges for a file that comes in, or with a negative size, what it refunds for one that goes.
-
-    Room that is left is a negative overflow. The rent of a unit doubles over an overflow of `softness`.
-    """
-    return mu * size * max(0.0, 1 + (overflow + size / 2) / softness)
-
-
 @lean_kernel
 def _sweep(
     files: Ints, sweeps: int, temperature: float, scale: Floats, mu: Floats, softness: float, overflow: Floats,
@@ -146,7 +109,7 @@ def _sweep(
                 change = rent(mu[k], overflow[k], sign * g, softness) - sign * gain[p]
                 heat = temperature * scale[p]
                 added = dropped = -1
-                if _accepts(change, heat, seed):
+                if accepts(change, heat, seed):
                     added, dropped = (-1, p) if held[p] else (p, -1)
                 elif held[p]:
                     lift_copy(k, terms, desk)
@@ -159,7 +122,7 @@ def _sweep(
                             continue
                         j = cell[q]
                         cost = weight[q] + rent(mu[j], overflow[j], g, softness)
-                        if _accepts(change + cost - saving(j, held[q], terms, desk), heat, seed):
+                        if accepts(change + cost - saving(j, held[q], terms, desk), heat, seed):
                             added, dropped = q, p
                             break
                     put_back(k, terms, desk)

@@ -15,7 +15,7 @@ from cacheopt.runtime import threads
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.runtime.lanes import WIDTH, store
 from cacheopt.solvers.lagrangian.knapsack import break_even
-from cacheopt.solvers.lagrangian.linked.relaxation import Relaxation
+from cacheopt.solvers.lagrangian.relaxation import Relaxation
 
 Value = TypeVar("Value")
 Singles = Any

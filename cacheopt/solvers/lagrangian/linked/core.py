@@ -8,13 +8,8 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.model.entries import pairs_of, starts
 from cacheopt.model.units import loads
 from cacheopt.solvers.lagrangian.linked.blocks import NEVER
-from cacheopt.solvers.lagrangian.linked.relaxation import Multipliers, Relaxation
 from cacheopt.solvers.lagrangian.linked.tiles import Desks, Tiles
-
-_FEW_PAIRS = 2000  # up to here all pairs are free
-_WIDTH = 0.2  # a pair is near to changing if its reduced cost is within this share of its cost
-_SPARE = 50  # a cell frees this many such pairs, and one for each copy: more find more, in slower sweeps
-_FILLERS = 10  # it also frees this many with the least reduced costs, which are small files that fill a gap
+from cacheopt.solvers.lagrangian.relaxation import Relaxation
 
 
 class Pairs(NamedTuple):
@@ -77,39 +72,3 @@ class Core:
         """Return the mean size of the start's free copies, and at least 1."""
         sizes = self.pairs.size[self.start & self.is_free]
         return max(1.0, float(sizes.mean())) if len(sizes) else 1.0
-
-
-def rounded(copies: Floats, rng: np.random.Generator) -> Bools:
-    """Draw whole copies, each with its fraction as its chance, so that every file keeps its number of copies.
-
-    This is systematic sampling: a file gets a copy wherever its running sum of fractions passes a whole number.
-    """
-    total = np.cumsum(copies, axis=0, dtype=np.float64) + rng.random(copies.shape[1])
-    return (np.floor(total) > np.floor(total - copies)) | (copies >= 1)
-
-
-def free_pairs(problem: Relaxation, multipliers: Multipliers, copies: Floats, start: Bools) -> Bools:
-    """Return the pairs that the LP places in part, or otherwise than `start`, and some that it nearly does."""
-    usable = np.isfinite(problem.weight)
-    if start.size <= _FEW_PAIRS:
-        return usable
-    free = ((copies > 0) & (copies < 1)) | (start != (copies > 0.5))
-
-    mu = np.maximum(multipliers.mu, 0.1 * multipliers.mu.mean())
-    cost = np.where(usable, problem.weight, 0) + mu[:, None] * problem.size + 1e-200
-    loss = np.abs(problem.reduced_costs(multipliers))
-    near = ~free & (loss < _WIDTH * cost)
-    free |= _least(np.minimum(loss, cost) / cost, near, _SPARE + int(start.sum()) // len(start))
-    free |= _least(loss, ~free, _FILLERS)
-
-    overfull = loads(start & ~free, problem.size) > problem.capacity
-    return (free | (start & overfull[:, None])) & usable
-
-
-def _least(values: Floats, among: Bools, count: int) -> Bools:
-    """Mark the `count` least values of each row, among those that are marked."""
-    if count >= values.shape[1]:
-        return among
-    chosen = np.zeros_like(among)
-    np.put_along_axis(chosen, np.argpartition(np.where(among, values, np.inf), count, axis=1)[:, :count], True, axis=1)
-    return chosen & among

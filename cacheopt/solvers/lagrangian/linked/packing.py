@@ -13,8 +13,8 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel
+from cacheopt.solvers.lagrangian.annealing import rent
 from cacheopt.solvers.lagrangian.knapsack import pack
-from cacheopt.solvers.lagrangian.linked.annealing import rent
 from cacheopt.solvers.lagrangian.linked.core import Core, Pairs
 from cacheopt.solvers.lagrangian.linked.tiles import NEAR, desk_of, lift_copy, put_back, saving
 

@@ -17,7 +17,7 @@ from cacheopt.runtime.clock import untimed
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.runtime.lanes import WIDTH, above, any_above, least, load, most, store
 from cacheopt.solvers.lagrangian.linked.blocks import NEVER, Blocks, lanes, numbered, total
-from cacheopt.solvers.lagrangian.linked.relaxation import Relaxation
+from cacheopt.solvers.lagrangian.relaxation import Relaxation
 
 _DENSE = 0.25  # with this share of all possible links, every cell reaches nearly every group in any order
 _DESK_GROUPS = 1_500_000  # on all desks together, at 192 bytes each

@@ -10,7 +10,7 @@ from cacheopt.arrays import Bools
 from cacheopt.solvers.lagrangian.knapsack import pack_each
 from cacheopt.solvers.lagrangian.linked.blocks import Blocks, Singles
 from cacheopt.solvers.lagrangian.linked.pdhg import PrimalDual
-from cacheopt.solvers.lagrangian.linked.relaxation import Relaxation
+from cacheopt.solvers.lagrangian.relaxation import Relaxation
 
 _MEMORY = 0.7  # the weight of earlier packings in a step's direction: more is steadier, and slower to turn
 _FIRST_STRIDE = 1.5  # in the LP's own steps: longer gains sooner, and overshoots
