@@ -106,7 +106,8 @@ class Episode:
         self._empty_cost += empty_cost
         scale = self._empty_cost / simulation.period or float(caches.prices.origin.mean()) or 1.0
         saving = simulation.accounts.saved - copies_cost
-        by_cell = simulation.by_cell() | {"saving": saving, "reward": saving / scale}
+        by_cell = {name: values.copy() for name, values in simulation.by_cell().items()}  # an agent may keep them
+        by_cell |= {"saving": saving, "reward": saving / scale}
         return Step(figures, by_cell, (empty_cost - figures["cost"]) / scale)
 
     def _rows(self, period: int) -> Requests:
