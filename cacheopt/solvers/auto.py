@@ -18,7 +18,8 @@ from cacheopt.runtime.worker import Overdue
 from cacheopt.solvers import child, flow, greedy, lagrangian
 from cacheopt.solvers.exact import LOAD, SOLVE, is_too_large
 from cacheopt.solvers.interface import Answer, Settings, is_closed
-from cacheopt.solvers.lagrangian.incumbent import Incumbent, Method
+from cacheopt.solvers.lagrangian.incumbent import Incumbent
+from cacheopt.solvers.lagrangian.turns import Method
 
 _BACKEND = "highs"
 _SMALL_CORE = 1500  # pairs: HiGHS seldom closes a larger core, and neighbourhoods then find more
@@ -38,12 +39,12 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
     best, rng = method.best, np.random.default_rng(settings.seed)
     is_flow = best.form.network.is_compact and flow.obstacle(instance) is None
     if is_flow and not (best.done or clock.expired):  # a large flow may overrun, so it comes second
-        answer = flow.solve(instance, settings, clock)
+        best.phase, answer = "flow", flow.solve(instance, settings, clock)
         best.offer(answer.placement)
         best.offer_bound(answer.lower_bound, answer.margin, answer.certificate)
     if best.done or clock.expired:
         return best.answer()
-    has_help = method.reduced_costs() is not None and not is_too_large(best.form)
+    has_help = method.shared.reduced_costs() is not None and not is_too_large(best.form)
     message = None
     while not (best.done or is_closed(best.cost, best.bound) or clock.expired):
         try:
@@ -65,13 +66,14 @@ def _start(instance: Instance, settings: Settings, clock: Clock) -> Method:
     greedy.prepare()
     rival = threads.beside(lambda: greedy.solve_density(instance, settings, Clock(seconds)))
     method = lagrangian.run(form, settings, clock)
+    method.best.phase = "greedy"
     method.best.offer(rival.result().placement)
     return method
 
 
 def _round(method: Method, settings: Settings, rng: np.random.Generator, clock: Clock) -> bool:
     """Give HiGHS one job, and go on with our own search beside it. Returns False if nothing more can be gained."""
-    best, relaxed = method.best, method.reduced_costs()
+    best, relaxed = method.best, method.shared.reduced_costs()
     assert relaxed is not None
     reduced_cost, bound = relaxed
     margin = best.form.margin
@@ -96,6 +98,7 @@ def _round(method: Method, settings: Settings, rng: np.random.Generator, clock: 
     except BaseException:
         worker.close()
         raise
+    best.phase = "HiGHS on the core" if whole else "HiGHS on a neighbourhood"
     best.offer(answer.placement)
     if whole and answer.lower_bound is not None:
         bound = min(cutoff - margin, answer.lower_bound)

@@ -43,7 +43,7 @@ class Expectation:
 @lean_kernel
 def _costs(terms: Terms, files: Ints, chances: Floats, costs: Floats) -> None:
     """Write each file's expected cost of storage, fills and requests into `costs`."""
-    start, area, rate, link_start, link_cell, price, origin, top, surcharge, alpha, fill, scale, held = terms
+    (start, area, rate), (link_start, link_cell, price), origin, top, surcharge, alpha, fill, scale, held = terms
     for i in range(len(files)):
         f, cost, nowhere, is_placed = files[i], 0.0, 1.0, False
         for k in range(chances.shape[1]):

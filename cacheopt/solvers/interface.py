@@ -1,5 +1,6 @@
 """A solver is given an instance, Settings and a Clock, and returns an Answer. `run` scores that, never the solver."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,6 +11,7 @@ from cacheopt.model.instance import Instance
 from cacheopt.options.common import SeedOptions
 from cacheopt.options.solving import SolverOptions
 from cacheopt.runtime.clock import Clock
+from cacheopt.solvers.history import Gain
 
 PROOF_GAP = 1e-7
 """A cost within this share of a valid bound is called optimal."""
@@ -47,7 +49,7 @@ class Answer:
     """An Answer holds a placement if one was found, and a lower bound on every placement's cost if one was proved.
 
     `margin` is what has been taken off the bound for rounding and tolerances. A `certificate` proves the bound, or a
-    part of it.
+    part of it. `gains` are the steps by which a solver got there, if it keeps them.
     """
 
     placement: Bools | None
@@ -55,6 +57,7 @@ class Answer:
     message: str | None = None
     margin: float = 0.0
     certificate: Certificate | None = None
+    gains: Sequence[Gain] = ()
 
 
 class Skip(CacheoptError):

@@ -5,25 +5,62 @@ last looked at, gives the same picks as trying every pair at every step. A file 
 gains, and works out again only those that might still be the best.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.ilp.coverage import Coverage
-from cacheopt.model.entries import starts
+from cacheopt.model.entries import Entries, starts
 from cacheopt.model.instance import Instance
+from cacheopt.model.prices import Links
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel, read_only
 
 _WORK_PER_SLICE = 20_000_000  # cells and links looked at between two looks at the clock
 _HEAVY = 8  # links for each cell, from which a file keeps its gains: fewer take more memory, and save less
 _KEPT_PAIRS = 12_000_000  # at most, at 10 bytes each
-Terms = tuple[Any, ...]
+
+
+class Terms(NamedTuple):
+    """All that a copy's gain depends on, as `Coverage` and `ReducedNetwork` explain it.
+
+    A new copy costs alpha + fill·scale. `surcharge` and `held` are empty where they do not apply.
+    """
+
+    demand: Entries
+    links: Links
+    origin: Floats
+    top: Floats
+    surcharge: Floats
+    alpha: Floats
+    fill: Floats
+    scale: Floats
+    held: Bools
+
+
+class CellLinks(NamedTuple):
+    """Cell k has the links start[k]:start[k + 1], each to an `area` at a `price`."""
+
+    start: Ints
+    area: Ints
+    price: Floats
+
+
+class _Kept(NamedTuple):
+    """The gains that files keep between looks. A file that keeps them has its own `row`, and the others share row 0.
+
+    A row has for each cell the `gain` of a copy, whether that is `stale`, and whether the cell `holds` the file.
+    """
+
+    row: Ints
+    gain: Floats
+    stale: Bools
+    holds: Bools
 
 
 class GreedyTerms(NamedTuple):
-    """These are an instance's arrays as the kernels take them.
+    """An instance's arrays as the kernels take them.
 
     Attributes:
         gain: all that a gain depends on: the demand, the links, the prices, and the cost of a copy.
@@ -32,7 +69,7 @@ class GreedyTerms(NamedTuple):
     """
 
     gain: Terms
-    by_cell: Terms | None
+    by_cell: CellLinks | None
     kept_links: Ints
 
 
@@ -46,7 +83,8 @@ def gain_terms(form: Coverage) -> Terms:
     demand = form.demand.start.view(np.uint64), form.demand.row.view(np.uint32), form.demand.value
     by_area = links.start.view(np.uint64), links.cell.view(np.uint64), links.price
     copies = instance.alpha, instance.fill, instance.price_scale, held
-    return read_only(*demand, *by_area, network.origin, network.top, surcharge, *copies)
+    others = read_only(network.origin, network.top, surcharge, *copies)
+    return Terms(Entries(*read_only(*demand)), Links(*read_only(*by_area)), *others)
 
 
 def terms_of(form: Coverage) -> GreedyTerms:
@@ -57,7 +95,7 @@ def terms_of(form: Coverage) -> GreedyTerms:
     if not network.is_compact:
         order = np.argsort(links.cell.astype(np.int16), kind="stable")
         counts = np.bincount(links.cell, minlength=instance.cells)
-        by_cell = read_only(starts(counts), links.area[order], links.price[order])
+        by_cell = CellLinks(*read_only(starts(counts), links.area[order], links.price[order]))
         work = form.demand.sum_by_file(np.diff(links.start)[form.demand.row].astype(float)).astype(np.int64)
         work[np.argsort(-work, kind="stable")[_KEPT_PAIRS // instance.cells :]] = 0
         work[work < _HEAVY * instance.cells] = 0
@@ -72,10 +110,9 @@ def picks(instance: Instance, terms: GreedyTerms, clock: Clock, fill: bool, by_d
     residual = instance.units.capacity.copy()
     # A file's key is the gain of its best pair when it was last looked at, and `cell` has that pair's cell.
     key, cell = np.full(files, -np.inf), np.zeros(files, dtype=np.int64)
-    # A file that keeps its gains has a row of them, of which are stale, and of which cells hold it. Others share row 0.
     row = np.where(terms.kept_links > 0, np.cumsum(terms.kept_links > 0), 0)
     gain = np.empty((row.max() + 1, cells))
-    kept = row, gain, np.zeros(gain.shape, dtype=bool), np.zeros(gain.shape, dtype=bool)
+    kept = _Kept(row, gain, np.zeros(gain.shape, dtype=bool), np.zeros(gain.shape, dtype=bool))
     looked = 0
     while looked < files and not (looked and clock.expired):
         looked = _first_looks(looked, key, cell, per, size, residual, kept, terms.gain)
@@ -99,7 +136,7 @@ def picks(instance: Instance, terms: GreedyTerms, clock: Clock, fill: bool, by_d
 @lean_kernel
 def _all_gains(f: int, has: Bools, placed: bool, gain: Floats, terms: Terms) -> int:
     """Work out what one more copy of f saves in each cell, given the cells that have it. Returns the work done."""
-    start, area, rate, link_start, link_cell, price, origin, top, surcharge, alpha, fill, scale, held = terms
+    (start, area, rate), (link_start, link_cell, price), origin, top, surcharge, alpha, fill, scale, held = terms
     cells, first_copy = len(gain), 0.0
     work = cells + 20
     for k in range(cells):
@@ -125,9 +162,9 @@ def _all_gains(f: int, has: Bools, placed: bool, gain: Floats, terms: Terms) -> 
 
 
 @lean_kernel
-def _one_gain(f: int, k: int, has: Bools, terms: Terms, by_cell: Terms) -> tuple[float, int]:
+def _one_gain(f: int, k: int, has: Bools, terms: Terms, by_cell: CellLinks) -> tuple[float, int]:
     """Return what a copy of f in cell k saves, where some cell has f already, and the work done."""
-    start, area, rate, link_start, link_cell, price, _, top, surcharge, alpha, fill, scale, held = terms
+    (start, area, rate), (link_start, link_cell, price), _, top, surcharge, alpha, fill, scale, held = terms
     cell_start, cell_area, cell_price = by_cell
     gain, work = -alpha[f] - (fill[k] * scale[f] if len(held) and not held[k, f] else 0.0), 20
     low, end = np.int64(start[f]), np.int64(start[f + 1])
@@ -150,9 +187,9 @@ def _one_gain(f: int, k: int, has: Bools, terms: Terms, by_cell: Terms) -> tuple
 
 
 @lean_kernel
-def _mark_stale(k: int, stale: Bools, terms: Terms, by_cell: Terms) -> None:
+def _mark_stale(k: int, stale: Bools, terms: Terms, by_cell: CellLinks) -> None:
     """Mark the gains that a new copy in cell k may have lowered: those of the cells that share an area with it."""
-    link_start, link_cell = terms[3], terms[4]
+    link_start, link_cell = terms.links.start, terms.links.cell
     cell_start, cell_area, _ = by_cell
     marked = 0
     for i in range(cell_start[k], cell_start[k + 1]):
@@ -178,7 +215,7 @@ def _best_cell(gain: Floats, size: int, residual: Ints, has: Bools) -> tuple[flo
 
 @lean_kernel
 def _first_looks(
-    f: int, key: Floats, cell: Ints, per: Floats, size: Ints, residual: Ints, kept: Terms, terms: Terms
+    f: int, key: Floats, cell: Ints, per: Floats, size: Ints, residual: Ints, kept: _Kept, terms: Terms
 ) -> int:
     """Find the best first copy of a slice of the files, from f on. Returns where it stopped."""
     row, gain, _, holders = kept
@@ -194,7 +231,7 @@ def _first_looks(
 
 @lean_kernel
 def _look(
-    f: int, size: int, residual: Ints, placed: bool, kept: Terms, terms: Terms, by_cell: Terms | None, links: int
+    f: int, size: int, residual: Ints, placed: bool, kept: _Kept, terms: Terms, by_cell: CellLinks | None, links: int
 ) -> tuple[float, int, int]:
     """Return the gain of the best next copy of f, its cell, and the work done. Stale gains are never too low."""
     row, gains, stales, holders = kept
@@ -217,7 +254,7 @@ def _look(
 @lean_kernel
 def _pick(
     heap: Ints, waiting: int, key: Floats, cell: Ints, per: Floats, floor: float, size: Ints, residual: Ints,
-    picked: Ints, count: int, latest: Ints, kept: Terms, terms: Terms, by_cell: Terms | None, links: Ints,
+    picked: Ints, count: int, latest: Ints, kept: _Kept, terms: Terms, by_cell: CellLinks | None, links: Ints,
 ) -> tuple[int, int]:  # fmt: skip
     """Look at the top of the heap for a slice of work, or until `picked` is full."""
     row, _, stale, holders = kept

@@ -5,7 +5,7 @@ import pytest
 
 import cacheopt
 from cacheopt import certified_bound, evaluate, optimize
-from cacheopt.solvers.lagrangian import limited
+from cacheopt.solvers.lagrangian.limited import searches
 from cacheopt.solvers.registry import SOLVERS
 from tests.reference import (
     FACILITY_OPTIMA,
@@ -86,7 +86,7 @@ def test_limits_that_cannot_bind_change_nothing():
 
 
 def test_an_instance_too_large_for_the_lp_gets_the_answer_without_limits(monkeypatch):
-    monkeypatch.setattr(limited, "MOST_ARCS", 10)
+    monkeypatch.setattr(searches, "MOST_ARCS", 10)
     instance = cacheopt.load("bw_k4_m30")
     ours, ignoring = optimize(instance, "lagrangian"), optimize(instance.replace(bandwidth=None), "lagrangian")
     assert ours.lower_bound == pytest.approx(ignoring.lower_bound, rel=1e-6)

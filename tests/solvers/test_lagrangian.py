@@ -14,7 +14,8 @@ from cacheopt.model.granularity import cost_unit, rounded_up
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers import auto, flow, lagrangian
 from cacheopt.solvers.interface import Answer, Settings
-from cacheopt.solvers.lagrangian import compact, relaxation
+from cacheopt.solvers.lagrangian import relaxation
+from cacheopt.solvers.lagrangian.compact import workspace
 from cacheopt.solvers.lagrangian.knapsack import pack
 from tests.reference import instances, networks
 from tools.lp import lp_bound
@@ -118,7 +119,7 @@ def test_a_sparse_log_with_most_files_fixed_by_rounding(monkeypatch, peer, sizes
     size = draw_sizes(sizes, 20_000, rng)
     instance = Instance(size, np.full(12, size.sum() // 50), demand, peer=peer)
     whole = optimize(instance, "lagrangian", time_limit=600)
-    monkeypatch.setattr(compact, "_DENSE_PAIRS", 12 * 2000)
+    monkeypatch.setattr(workspace, "_DENSE_PAIRS", 12 * 2000)
     result = optimize(instance, "lagrangian", time_limit=600)
     assert result.lower_bound <= whole.cost and whole.lower_bound <= result.cost and result.gap < 5e-4
     assert certified_bound(instance, result) == pytest.approx(result.lower_bound, rel=1e-3 if peer is None else 1e-5)

@@ -40,7 +40,7 @@ def random_core(options):
     instance = generate(Recipe(files=30, sizes="lognormal", capacity="15%", **options))
     problem, rng = Relaxation(Coverage.of(instance)), np.random.default_rng(0)
     blocks, usable = Blocks(problem), np.isfinite(problem.weight)
-    core = Core(problem, Tiles(problem, blocks, rng), usable & (rng.random(usable.shape) < 0.3), usable)
+    core = Core(problem, Tiles.of(problem, blocks, rng), usable & (rng.random(usable.shape) < 0.3), usable)
     mu = PrimalDual(blocks, core.placement(core.start)).mu / blocks.size_unit
     return packing.Packing(core, core.start.copy(), mu), lambda held: evaluate(
         instance, problem.placement(core.placement(held))
@@ -129,10 +129,10 @@ def test_sparse_demand_gets_the_same_bound_from_either_form_of_the_kernels(monke
     assert bounds == pytest.approx([lp_bound(instance)] * 2, rel=1e-3)
 
 
-def test_files_that_take_turns_at_a_desk_are_placed_alike(monkeypatch):
+def test_files_that_share_a_slot_are_placed_alike(monkeypatch):
     instance = generate(Recipe(cells=12, files=60, sizes="lognormal", topology="distance"))
     roomy = optimize(instance, "lagrangian", time_limit=600)
-    monkeypatch.setattr(tiles, "_DESK_GROUPS", 6)
+    monkeypatch.setattr(tiles, "_CACHED_GROUPS", 6)
     assert (optimize(instance, "lagrangian", time_limit=600).placement == roomy.placement).all()
 
 

@@ -11,9 +11,11 @@ from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.instance import Instance
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock, untimed
+from cacheopt.solvers.history import History
 from cacheopt.solvers.interface import Answer, Settings
-from cacheopt.solvers.lagrangian.compact import Compact
-from cacheopt.solvers.lagrangian.incumbent import Incumbent, Method
+from cacheopt.solvers.lagrangian import compact
+from cacheopt.solvers.lagrangian.incumbent import Incumbent
+from cacheopt.solvers.lagrangian.turns import Method
 from cacheopt.solvers.precision import lower_ceiling
 
 
@@ -23,10 +25,10 @@ def solve(instance: Instance, settings: Settings, clock: Clock) -> Answer:
 
 def run(form: Coverage, settings: Settings, clock: Clock) -> Method:
     """Find multipliers and a placement, with a fixed amount of search. Do so again under a ceiling, if need be."""
-    instance = form.instance
-    method = _run(Incumbent(form, settings.gap), settings, clock)
+    instance, history = form.instance, History(clock)
+    method = _run(Incumbent(form, settings.gap, history), settings, clock)
     while not clock.expired and (ceiling := lower_ceiling(instance, method.best.answer(), method.best.form.ceiling)):
-        earlier, best = method.best, Incumbent(Coverage.of(instance, ceiling), settings.gap)
+        earlier, best = method.best, Incumbent(Coverage.of(instance, ceiling), settings.gap, history)
         best.offer(earlier.placement)
         best.offer_bound(earlier.bound, earlier.margin)
         method = _run(best, settings, clock)
@@ -34,16 +36,21 @@ def run(form: Coverage, settings: Settings, clock: Clock) -> Method:
 
 
 def _run(best: Incumbent, settings: Settings, clock: Clock) -> Method:
-    """Run the method that suits the network."""
+    method = _method_for(best, settings)
+    with threads.one_blas_thread():
+        method.start(clock)
+    return method
+
+
+def _method_for(best: Incumbent, settings: Settings) -> Method:
+    """Build the method that suits the network. The two forms that import Numba are imported only when needed."""
     rng = np.random.default_rng(settings.seed)
     if best.form.instance.bandwidth is not None:
         with untimed():
-            from cacheopt.solvers.lagrangian.limited import Limited
-        with threads.one_blas_thread():
-            return Limited(best, rng, clock, lambda relaxed, own: run(relaxed, settings, own))
+            from cacheopt.solvers.lagrangian import limited
+        return limited.method(best, rng, lambda relaxed, clock: run(relaxed, settings, clock))
     if best.form.network.is_compact:
-        with threads.one_blas_thread():
-            return Compact(best, rng, clock)
+        return compact.method(best, rng)
     with untimed():
-        from cacheopt.solvers.lagrangian.linked import Linked
-    return Linked(best, rng, clock)
+        from cacheopt.solvers.lagrangian import linked
+    return linked.method(best, rng)

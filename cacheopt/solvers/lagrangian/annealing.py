@@ -4,11 +4,23 @@ The forms anneal in their own kernels, which call these.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from cacheopt.arrays import Floats, Ints
 from cacheopt.runtime.jit import lean_kernel
+
+
+class Rents(NamedTuple):
+    """Soft capacities. A cell's rent is `mu` when it is just full, and doubles over an `overflow` of `softness`.
+
+    Room that is left is a negative overflow.
+    """
+
+    mu: Floats
+    overflow: Floats
+    softness: float
 
 
 def between(ends: tuple[float, float], progress: float) -> float:
@@ -17,7 +29,7 @@ def between(ends: tuple[float, float], progress: float) -> float:
 
 
 @lean_kernel
-def random_bits(seed: Any) -> int:
+def random_bits(seed: Ints) -> int:
     """Return 52 bits from Marsaglia's xorshift generator."""
     bits = seed[0]
     bits ^= bits << np.uint64(13)
@@ -28,21 +40,18 @@ def random_bits(seed: Any) -> int:
 
 
 @lean_kernel
-def accepts(change: float, heat: float, seed: Any) -> bool:
+def accepts(change: float, heat: float, seed: Ints) -> bool:
     """Decide on a change of cost by Metropolis's rule."""
     return change < 10 * heat and change < accepted_loss(heat, seed)
 
 
 @lean_kernel
-def accepted_loss(heat: float, seed: Any) -> float:
+def accepted_loss(heat: float, seed: Ints) -> float:
     """Draw the greatest rise in cost that Metropolis's rule accepts this time."""
     return -heat * math.log((random_bits(seed) + 0.5) * 2.0**-52)
 
 
 @lean_kernel
-def rent(mu: float, overflow: float, size: float, softness: float) -> float:
-    """Return what a cell charges for a file that comes in, or with a negative size, what it refunds for one that goes.
-
-    Room that is left is a negative overflow. The rent of a unit doubles over an overflow of `softness`.
-    """
-    return mu * size * max(0.0, 1 + (overflow + size / 2) / softness)
+def rent(rents: Rents, k: int, size: float) -> float:
+    """Return what cell k charges for a file that comes in, or with a negative size, refunds for one that goes."""
+    return rents.mu[k] * size * max(0.0, 1 + (rents.overflow[k] + size / 2) / rents.softness)

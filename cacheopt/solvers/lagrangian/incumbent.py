@@ -1,13 +1,11 @@
-"""This module keeps the best placement and bound so far, and says what `auto` asks of a method that improves them."""
+"""Keep the best placement and bound so far, and the history of both."""
 
-from typing import Protocol
-
-from cacheopt.arrays import Bools, Floats
+from cacheopt.arrays import Bools
 from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.certificate import Certificate
 from cacheopt.model.cost import empty_placement, evaluate, trimmed_to_fit
 from cacheopt.model.granularity import cost_unit, rounded_up
-from cacheopt.runtime.clock import Clock
+from cacheopt.solvers.history import History
 from cacheopt.solvers.interface import SAME_COST, Answer, is_closed
 
 
@@ -15,9 +13,11 @@ class Incumbent:
     """The incumbent is the best placement so far, with the best bound.
 
     `placement` always fits. `bound` always holds for the whole problem, with `margin` taken off already.
+    Each gain goes into the `history`, under the name of the `phase` that is at work.
     """
 
-    def __init__(self, form: Coverage, gap: float) -> None:
+    def __init__(self, form: Coverage, gap: float, history: History) -> None:
+        self.history, self.phase = history, ""
         self.form, self.gap, self.unit = form, max(gap, SAME_COST), cost_unit(form.instance)
         self.placement, self.cost = empty_placement(form.instance), form.constant
         self.bound, self.margin = 0.0, form.margin
@@ -31,7 +31,7 @@ class Incumbent:
         return is_closed(self.cost, self.bound, self.gap) or is_closed(self.cost, self.bound + rounding, SAME_COST)
 
     def answer(self, message: str | None = None) -> Answer:
-        return Answer(self.placement, self.bound, message, self.margin, self.certificate)
+        return Answer(self.placement, self.bound, message, self.margin, self.certificate, self.history.gains)
 
     def offer(self, placement: Bools | None, cost: float | None = None) -> None:
         """Keep a placement if it is better. A caller that knows its cost saves working that out."""
@@ -44,6 +44,7 @@ class Incumbent:
             cost = evaluate(instance, placement).cost
         if cost < self.cost:
             self.placement, self.cost = placement, cost
+            self.history.add(self.phase, cost=cost)
 
     def offer_bound(self, bound: float | None, margin: float, certificate: Certificate | None = None) -> None:
         """Keep a bound for the whole problem, from which `margin` has been taken off, if it is better."""
@@ -53,23 +54,8 @@ class Incumbent:
             self.certificate, self._certified = certificate, bound
         if (bound := rounded_up(bound, self.unit)) > self.bound:
             self.bound, self.margin = bound, margin
+            self.history.add(self.phase, bound=bound)
 
     def offer_own_bound(self, bound: float, certificate: Certificate | None = None) -> None:
         """Offer a bound that was computed from `form`, with no margin taken off yet."""
         self.offer_bound(bound - self.form.margin, self.form.margin, certificate)
-
-
-class Method(Protocol):
-    """A method is a relaxation with its search. Once it is made, it has done its fixed amount of work on `best`."""
-
-    best: Incumbent
-
-    def resume(self, clock: Clock) -> bool:
-        """Go on for one more turn, within the clock. Returns False if it can do no more."""
-
-    def reduced_costs(self) -> tuple[Floats, float] | None:
-        """Return the K×M reduced costs and their bound, or None if the instance is too large for a general solver.
-
-        A placement with a pair whose reduced cost is positive, or without one whose reduced cost is negative, costs at
-        least the bound plus its absolute value. It is infinite for a pair that cannot fit or save anything.
-        """

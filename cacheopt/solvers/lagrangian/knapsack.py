@@ -1,4 +1,4 @@
-"""This module solves the 0-1 knapsack by dynamic programming on an expanding core, after Pisinger's minknap (1997).
+"""Solve the 0-1 knapsack by dynamic programming on an expanding core, after Pisinger's minknap (1997).
 
 At the break-even rate r of the LP solution, changing item i's LP choice loses |profit − r·size|, and
 each unit of residual capacity loses r. Items are tried from the least loss up, keeping a list of

@@ -1,10 +1,10 @@
-"""This module works out a linked problem's bounds in double precision (Cornuéjols, Fisher and Nemhauser 1977).
+"""Work out the bounds of a problem with links in double precision (Cornuéjols, Fisher and Nemhauser 1977).
 
 A demand entry with rate λ is taken to pay t, and pays each copy in its reach λ·max(0, t − price). The cells are then
 separate knapsacks, whose LPs give μ. Any t gives a valid bound.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.certificate import Certificate
 from cacheopt.model.cost import empty_placement
 from cacheopt.model.entries import Entries
+from cacheopt.model.prices import Links
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel, read_only
@@ -25,7 +26,7 @@ _GRACE = 0.7  # seconds past the limit that a first bound may take
 
 
 class Multipliers(NamedTuple):
-    """These are μ, the bound at μ and t, what each copy earns less its weight, and Σ λ·t."""
+    """The rents μ, the bound at μ and t, what each copy earns less its weight, and Σ λ·t."""
 
     mu: Floats
     bound: float
@@ -35,7 +36,7 @@ class Multipliers(NamedTuple):
 
 
 class Relaxation:
-    """This is the problem on `files`: those with any demand, by falling value per unit of size."""
+    """The problem on `files`: those with any demand, by falling value per unit of size."""
 
     def __init__(self, form: Coverage) -> None:
         instance, demand = form.instance, form.demand
@@ -138,8 +139,9 @@ def _first_copies(form: Coverage, files: Ints) -> Floats:
 def _earnings(form: Coverage, demand: Entries, t: Floats) -> Floats:
     """Return what each copy earns at this t, as cells × files."""
     earned = np.zeros((len(demand.start) - 1, form.instance.cells))
-    terms, parts = read_only(*demand, *form.network.links, t), [(0, 1)] if len(t) < 20_000 else [(0, 2), (1, 2)]
-    threads.each(lambda part: _earn(*part, terms, earned), parts)
+    demand, links, (t,) = Entries(*read_only(*demand)), Links(*read_only(*form.network.links)), read_only(t)
+    parts = 1 if len(t) < 20_000 else 2
+    threads.each(lambda first: _earn(first, parts, demand, links, t, earned), range(parts))
     return np.ascontiguousarray(earned.T)
 
 
@@ -149,8 +151,8 @@ def _surplus(profit: Floats, mu: Floats, size: Ints) -> float:
 
 
 @lean_kernel
-def _earn(first: int, step: int, terms: Any, earned: Floats) -> None:
-    start, area, rate, link_start, cell, price, t = terms
+def _earn(first: int, step: int, demand: Entries, links: Links, t: Floats, earned: Floats) -> None:
+    (start, area, rate), (link_start, cell, price) = demand, links
     for f in range(first, len(earned), step):
         for e in range(start[f], start[f + 1]):
             for link in range(np.uint64(link_start[area[e]]), np.uint64(link_start[area[e] + 1])):

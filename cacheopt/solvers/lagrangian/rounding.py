@@ -5,11 +5,7 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats
 from cacheopt.model.units import loads
 from cacheopt.solvers.lagrangian.relaxation import Multipliers, Relaxation
-
-_FEW_PAIRS = 2000  # up to here all pairs are free
-_WIDTH = 0.2  # a pair is near to changing if its reduced cost is within this share of its cost
-_SPARE = 50  # a cell frees this many such pairs, and one for each copy: more find more, in slower sweeps
-_FILLERS = 10  # it also frees this many with the least reduced costs, which are small files that fill a gap
+from cacheopt.solvers.lagrangian.schedules import CORE
 
 
 def rounded(copies: Floats, rng: np.random.Generator) -> Bools:
@@ -24,16 +20,16 @@ def rounded(copies: Floats, rng: np.random.Generator) -> Bools:
 def free_pairs(problem: Relaxation, multipliers: Multipliers, copies: Floats, start: Bools) -> Bools:
     """Return the pairs that the LP places in part, or otherwise than `start`, and some that it nearly does."""
     usable = np.isfinite(problem.weight)
-    if start.size <= _FEW_PAIRS:
+    if start.size <= CORE.few_pairs:
         return usable
     free = ((copies > 0) & (copies < 1)) | (start != (copies > 0.5))
 
     mu = np.maximum(multipliers.mu, 0.1 * multipliers.mu.mean())
     cost = np.where(usable, problem.weight, 0) + mu[:, None] * problem.size + 1e-200
     loss = np.abs(problem.reduced_costs(multipliers))
-    near = ~free & (loss < _WIDTH * cost)
-    free |= _least(np.minimum(loss, cost) / cost, near, _SPARE + int(start.sum()) // len(start))
-    free |= _least(loss, ~free, _FILLERS)
+    near = ~free & (loss < CORE.width * cost)
+    free |= _least(np.minimum(loss, cost) / cost, near, CORE.spare + int(start.sum()) // len(start))
+    free |= _least(loss, ~free, CORE.fillers)
 
     overfull = loads(start & ~free, problem.size) > problem.capacity
     return (free | (start & overfull[:, None])) & usable

@@ -1,4 +1,4 @@
-"""This is iterated local search (Lourenço, Martin and Stützle 2003), whose move repacks a cell as a knapsack."""
+"""Improve a placement by iterated local search (Lourenço, Martin and Stützle 2003), whose moves are knapsacks."""
 
 import numpy as np
 
@@ -6,10 +6,7 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.lagrangian.compact.relaxation import Problem
 from cacheopt.solvers.lagrangian.knapsack import QUICK, pack
-
-_MU_NOISE = -3.0, -1.0  # log10 of a perturbation's relative error in μ: more strays further, and fails more often
-_MOST_CELLS = 5  # in one perturbation: more reach further, and each costs a knapsack
-_RANK_SPREAD = 4.0  # how far apart in order of μ its cells tend to be
+from cacheopt.solvers.lagrangian.schedules import COMPACT
 
 
 def fill(weight: Floats, value: Floats, size: Ints, capacity: Ints, mu: Floats, states: int = QUICK) -> Bools:
@@ -28,8 +25,8 @@ def fill(weight: Floats, value: Floats, size: Ints, capacity: Ints, mu: Floats, 
     return placement
 
 
-class Search:
-    """A Search holds a placement that only gets better."""
+class LocalSearch:
+    """A placement that only gets better."""
 
     def __init__(self, problem: Problem, placement: Bools, mu: Floats, rng: np.random.Generator) -> None:
         self.problem, self.placement, self.cost = problem, placement.copy(), problem.cost(placement)
@@ -60,7 +57,7 @@ class Search:
             cells = self._few_cells()
             old, weight = self.placement[cells], problem.weight[cells]
             value = self._marginal_value(old.sum(axis=0))
-            mu = self._mu[cells] * np.exp(rng.normal(0, 10 ** rng.uniform(*_MU_NOISE), len(cells)))
+            mu = self._mu[cells] * np.exp(rng.normal(0, 10 ** rng.uniform(*COMPACT.mu_noise), len(cells)))
             new = fill(weight, value, problem.size, problem.capacity[cells], mu)
             gain = value @ new.any(axis=0) - weight[new].sum() - value @ old.any(axis=0) + weight[old].sum()
             self._accept(cells, new, gain)
@@ -68,8 +65,8 @@ class Search:
     def _few_cells(self) -> Ints:
         """Draw a few cells, mostly of like μ, since those trade files most easily."""
         cells, rng = self.problem.cells, self._rng
-        count = min(cells, int(rng.integers(2, _MOST_CELLS + 1)))
-        distance = np.abs(self._rank - rng.integers(cells)) + rng.exponential(_RANK_SPREAD, cells)
+        count = min(cells, int(rng.integers(2, COMPACT.most_cells + 1)))
+        distance = np.abs(self._rank - rng.integers(cells)) + rng.exponential(COMPACT.rank_spread, cells)
         return rng.permutation(np.argsort(distance)[:count])
 
     def _marginal_value(self, own: Ints | Bools) -> Floats:

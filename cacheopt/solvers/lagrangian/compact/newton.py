@@ -1,4 +1,4 @@
-"""This module finds a compact network's μ by Newton's method, on a dual smoothed by entropy (Nesterov 2005).
+"""Find a compact network's μ by Newton's method, on a dual smoothed by entropy (Nesterov 2005).
 
 A copy of weight w and size g costs r = w + μ·g, and each file picks its cheapest set of cells by itself.
 Smoothing that choice into a Gibbs distribution makes the dual differentiable: its gradient is
@@ -14,14 +14,13 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.ilp.coverage import Coverage
+from cacheopt.model.entries import Entries
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import kernel, lean_kernel, read_only
 from cacheopt.solvers.lagrangian.knapsack import break_even
+from cacheopt.solvers.lagrangian.schedules import NEWTON
 
-_FIRST_TEMPERATURE = 0.03  # of a file's price at the mean μ: hotter is safer from a poor start, and needs more stages
-_COOLING = 5.0  # faster cooling needs fewer stages, and more Newton steps in each
-_STAGES = 8  # at most: each brings the bound nearer to the LP's
 _CUT = 18.0  # in temperatures: a choice this much dearer than the best has no weight
 _FEW = 8  # a file torn between no more cells enters the Hessian at once, and any other by a matrix product
 _SAMPLE = 1_000_000  # values in that product: more give a truer Hessian, and a slower step
@@ -29,24 +28,52 @@ _SHARED = 100_000  # pairs from which a pass is worth a second thread
 
 
 class Choices(NamedTuple):
-    """These are the bound at some μ, and the two lowest costs of a copy of each file. The second may be too low."""
+    """The bound at some μ, and the two lowest costs of a copy of each file. The second may be too low."""
 
     bound: float
     cheapest: Floats
     second: Floats
 
 
+class _Terms(NamedTuple):
+    """The terms of the cost. `pairs` has the weights that differ from a new copy's, alpha + fill·scale."""
+
+    pairs: Entries
+    value: Floats
+    size: Ints
+    capacity: Ints
+    alpha: Floats
+    fill: Floats
+    scale: Floats
+
+
+class _Loads(NamedTuple):
+    """The cells' loads under the Gibbs distribution. Two of them covary by a file's coupling times their chances.
+
+    Attributes:
+        mean, variance: of each cell's load.
+        direct: the covariance from the files that are torn between few cells.
+        every, chances, coupling: of the other files, one in `every` has a row of chances, and a coupling.
+    """
+
+    mean: Floats
+    variance: Floats
+    direct: Floats
+    every: int
+    chances: Floats
+    coupling: Floats
+
+
 class Dual:
-    """This is the dual of a compact problem. Its work and memory follow the pairs that have demand."""
+    """The dual of a compact problem. Its work and memory follow the pairs that have demand."""
 
     def __init__(self, form: Coverage) -> None:
         instance = form.instance
         self._form, self._size, self._capacity = form, instance.units.size, instance.units.capacity
         # Unsigned indices are not tested for a sign at each use.
-        pairs = form.pairs.start.view(np.uint64), form.pairs.row.view(np.uint32), form.pairs.value
-        self._terms = read_only(
-            *pairs, form.value, self._size, self._capacity, instance.alpha, instance.fill, instance.price_scale
-        )
+        pairs = Entries(*read_only(form.pairs.start.view(np.uint64), form.pairs.row.view(np.uint32), form.pairs.value))
+        by_file_or_cell = form.value, self._size, self._capacity, instance.alpha, instance.fill, instance.price_scale
+        self._terms = _Terms(pairs, *read_only(*by_file_or_cell))
         self.temperature = 0.0
 
     def own_copies(self) -> Iterator[tuple[Ints, Floats]]:
@@ -74,15 +101,15 @@ class Dual:
         mu = np.maximum(mu, break_even(gain, size, min(sum(self._capacity.tolist()), int(size.sum()))))
         rates = gain[size > 0] / size[size > 0]
         scale = float(mu @ capacity / max(capacity.sum(), 1)) or float(rates[rates > 0].min(initial=1e30))
-        temperature, last = _FIRST_TEMPERATURE * scale, -np.inf
-        for _ in range(_STAGES):
+        temperature, last = NEWTON.first_temperature * scale, -np.inf
+        for _ in range(NEWTON.stages):
             self.temperature = temperature
             # Files too far below break-even to matter at this temperature drop out.
             near = self.choices(mu).cheapest - value < 2 * _CUT * temperature * size
             mu, bound = self._stage(np.flatnonzero(near & (size > 0)), mu, clock)
             if clock.expired or bound - last < precision * (self._form.constant + bound):
                 break
-            temperature, last = temperature / _COOLING, bound
+            temperature, last = temperature / NEWTON.cooling, bound
         return mu
 
     def rounded(self, files: Ints, mu: Floats) -> Bools:
@@ -121,11 +148,11 @@ class Dual:
         def run(files: Ints) -> tuple[Any, ...]:
             every = len(files) * cells // _SAMPLE + 1
             sampled = len(files) // every + 1
-            odds, coupling = np.empty((sampled, cells)), np.empty(sampled)
+            chances, coupling = np.empty((sampled, cells)), np.empty(sampled)
             load, variance, direct = np.zeros(cells), np.zeros(cells), np.zeros((cells, cells))
-            sums = load, variance, direct, every, odds, coupling
-            value, exact, rows = _gibbs(self._terms, files, self.temperature, mu, *sums, *_scratch(cells))
-            covariance = direct + direct.T + (odds[:rows].T * (every * coupling[:rows])) @ odds[:rows]
+            loads = _Loads(load, variance, direct, every, chances, coupling)
+            value, exact, rows = _gibbs(self._terms, files, self.temperature, mu, loads, *_scratch(cells))
+            covariance = direct + direct.T + (chances[:rows].T * (every * coupling[:rows])) @ chances[:rows]
             return value, exact, load, variance, covariance
 
         value, exact, load, variance, curvature = (np.sum(own, axis=0) for own in zip(*threads.each(run, parts)))
@@ -140,9 +167,9 @@ def _scratch(cells: int) -> tuple[Ints, Floats]:
 
 
 @lean_kernel
-def _lowest(terms: Any, mu: Floats) -> tuple[float, float]:
+def _lowest(terms: _Terms, mu: Floats) -> tuple[float, float]:
     """Return the least μ and the least fill among the cells that can hold anything."""
-    capacity, fill, least_mu, least_fill = terms[5], terms[7], 1e300, np.inf
+    capacity, fill, least_mu, least_fill = terms.capacity, terms.fill, 1e300, np.inf
     for k in range(len(mu)):
         least_mu = min(least_mu, mu[k] if capacity[k] else 1e300)
         least_fill = min(least_fill, fill[k])
@@ -151,11 +178,11 @@ def _lowest(terms: Any, mu: Floats) -> tuple[float, float]:
 
 @lean_kernel
 def _copies(
-    terms: Any, f: int, mu: Floats, lowest: tuple[float, float], reach: float, where: Ints, cost: Floats
+    terms: _Terms, f: int, mu: Floats, lowest: tuple[float, float], reach: float, where: Ints, cost: Floats
 ) -> tuple[int, float, float]:
     """List the cells that might take file f, and their costs w + μ·g. Returns how many, the least cost, and a
     lower bound on the costs of the others. Cells with no demand are listed only if within `reach` of mattering."""
-    start, cell, weight, value, size, capacity, alpha, fill, scale = terms
+    (start, cell, weight), value, size, capacity, alpha, fill, scale = terms
     g, count, cheapest = size[f], 0, np.inf
     for i in range(start[f], start[f + 1]):
         if g <= capacity[cell[i]]:
@@ -181,9 +208,11 @@ def _copies(
 
 
 @lean_kernel
-def _choose(terms: Any, mu: Floats, cheapest: Floats, second: Floats, total: Floats, where: Ints, cost: Floats) -> None:
+def _choose(
+    terms: _Terms, mu: Floats, cheapest: Floats, second: Floats, total: Floats, where: Ints, cost: Floats
+) -> None:
     """Each file takes every copy that pays for itself, and else the cheapest one if its value covers that."""
-    value, lowest = terms[3], _lowest(terms, mu)
+    value, lowest = terms.value, _lowest(terms, mu)
     for f in range(len(value)):
         count, _, first = _copies(terms, f, mu, lowest, 0.0, where, cost)
         then, own = np.inf, 0.0
@@ -230,15 +259,11 @@ def _chances(
 
 @lean_kernel
 def _gibbs(
-    terms: Any, files: Ints, temperature: float, mu: Floats,
-    load: Floats, variance: Floats, direct: Floats, every: int, odds: Floats, coupling: Floats, where: Ints, q: Floats,
-) -> tuple[float, float, int]:  # fmt: skip
-    """Add up the files' smoothed and exact costs, and each cell's load and its variance.
-
-    Two cells' loads covary by a file's coupling times their chances. With few cells that is added to `direct`. Of
-    the other files, one in `every` gets a row of `odds` and `coupling`, and the number of rows is returned.
-    """
-    value, size, lowest = terms[3], terms[4], _lowest(terms, mu)
+    terms: _Terms, files: Ints, temperature: float, mu: Floats, loads: _Loads, where: Ints, q: Floats
+) -> tuple[float, float, int]:
+    """Add these files to `loads`. Returns their smoothed and their exact cost, and how many got a row of chances."""
+    load, variance, direct, every, chances, coupling = loads
+    value, size, lowest = terms.value, terms.size, _lowest(terms, mu)
     smooth, exact, rows = 0.0, 0.0, 0
     for number in range(len(files)):
         f = files[number]
@@ -260,18 +285,18 @@ def _gibbs(
                     direct[where[i], where[j]] += strength * q[i] * q[j]
         elif number % every == 0:
             for k in range(len(mu)):
-                odds[rows, k] = 0.0
+                chances[rows, k] = 0.0
             for i in range(count):
-                odds[rows, where[i]] = q[i]
+                chances[rows, where[i]] = q[i]
             coupling[rows] = strength
             rows += 1
     return smooth, exact, rows
 
 
 @kernel
-def _round(terms: Any, files: Ints, temperature: float, mu: Floats, placement: Bools) -> None:
+def _round(terms: _Terms, files: Ints, temperature: float, mu: Floats, placement: Bools) -> None:
     """Round by error diffusion: a file that is torn goes to the cell that is furthest behind its expected load."""
-    value, size, residual, lowest = terms[3], terms[4], terms[5].copy(), _lowest(terms, mu)
+    value, size, residual, lowest = terms.value, terms.size, terms.capacity.copy(), _lowest(terms, mu)
     where, q, owed = np.empty(len(mu), dtype=np.uint32), np.empty(len(mu)), np.zeros(len(mu))
     for f in files:
         g, heat = size[f], temperature * max(size[f], 1e-6)

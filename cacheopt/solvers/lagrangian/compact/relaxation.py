@@ -1,4 +1,4 @@
-"""This module holds a compact problem as dense matrices, and says what multipliers prove (Geoffrion 1974)."""
+"""Hold a compact problem as dense matrices, and say what multipliers prove (Geoffrion 1974)."""
 
 from dataclasses import dataclass
 

@@ -1,10 +1,10 @@
-"""This module searches for a placement under limited bandwidth: it anneals, and then packs the cells.
+"""Search for a placement under limited bandwidth: anneal, and then pack the cells.
 
 As in `linked.annealing`, capacities are soft while the search cools, and so is bandwidth (see `traffic`). Then the
 cells are packed as knapsacks, some at a time, and in between the others make up for what that changed.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,26 +12,27 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel
-from cacheopt.solvers.lagrangian.annealing import accepted_loss, between, random_bits, rent
+from cacheopt.solvers.lagrangian.annealing import Rents, accepted_loss, between, random_bits, rent
 from cacheopt.solvers.lagrangian.knapsack import pack
 from cacheopt.solvers.lagrangian.limited.arcs import Arcs
 from cacheopt.solvers.lagrangian.limited.relaxation import TolledRelaxation, two_halves
-from cacheopt.solvers.lagrangian.limited.traffic import Traffic, add, drop, hope, reroute, undo
+from cacheopt.solvers.lagrangian.limited.traffic import Traffic, add, drop, most_saving, reroute, undo
+from cacheopt.solvers.lagrangian.schedules import LIMITED_ANNEALING as PLAN
+from cacheopt.solvers.lagrangian.schedules import SOFT_RENTS
 
-_HEAT = 0.06, 0.003  # the temperature, as a share of a copy's cost: first and last
-_SOFTNESS = 200, 20  # the overflow, in files, that doubles a cell's rent: first and last
-_FEW_FILES = 12  # cells with fewer get firmer capacities
-_RENT_FEEDBACK = 0.15  # how fast μ follows an overflow
-_SLOPE = 0.4, 3.0  # by how many typical tolls a toll rises over a cell's whole bandwidth: first and last
-_TOLL_FEEDBACK = 0.1  # how fast ν follows an overload
 _TRIES = 3  # cells that are tried for each copy in a sweep
-_BATCHES = 8  # in which the cells are packed, at most
-_MENDING = 2  # sweeps after each batch
-_POLISH = 3  # times that all cells are packed again
-_PACKING_SWEEPS = 30  # the packing takes about as long as this many sweeps
 
 
-class Search:
+class _Pairs(NamedTuple):
+    """For each pair, whether it may change, its size and weight, and its share of the common temperature."""
+
+    is_free: Bools
+    size: Ints
+    weight: Floats
+    scale: Floats
+
+
+class Annealer:
     """One search from a start, which need not fit. Only the `free` pairs may change."""
 
     def __init__(
@@ -48,7 +49,7 @@ class Search:
         self._seeds = rng.integers(1, 2**63, (2, 16), dtype=np.uint64)
 
         self._unit_slope = problem.toll_slopes(arcs, self._nu)
-        slope = _SLOPE[0] * self._unit_slope
+        slope = PLAN.slope[0] * self._unit_slope
         self._traffic = Traffic.empty(arcs, problem.use, self._nu - slope * problem.limit, slope)
         held = self._traffic.held
         held[:] = start[arcs.cell, arcs.file] & (np.diff(arcs.reach_start) > 0)
@@ -61,7 +62,7 @@ class Search:
         typical = held if held.any() else np.ones(len(held), dtype=bool)
         self._scale = np.sqrt(cost * cost[typical].mean())
         file_size = max(1.0, float(self._size[typical].mean()))
-        self._softness = file_size * float(np.clip(problem.capacity.mean() / file_size / _FEW_FILES, 0.1, 1))
+        self._softness = file_size * SOFT_RENTS.firmness(problem.capacity.mean() / file_size)
 
     def run(self, sweeps: int, heat: float, clock: Clock) -> tuple[Bools, int]:
         """Return a placement that fits, and the number of sweeps that there was time for.
@@ -69,17 +70,17 @@ class Search:
         The first temperature is `heat` times the usual one.
         """
         done, seconds = 0, 0.0
-        while (progress := clock.progress(done / sweeps, min(0.4 * clock.limit, _PACKING_SWEEPS * seconds))) < 1:
-            self._set_slope(between(_SLOPE, progress))
-            self._sweep(between((heat * _HEAT[0], _HEAT[1]), progress), between(_SOFTNESS, progress))
+        while (progress := clock.progress(done / sweeps, min(0.4 * clock.limit, PLAN.packing_sweeps * seconds))) < 1:
+            self._set_slope(between(PLAN.slope, progress))
+            self._sweep(between((heat * PLAN.heat[0], PLAN.heat[1]), progress), between(PLAN.softness, progress))
             done += 1
             seconds = clock.elapsed / done
-        for batch in np.array_split(np.argsort(-self._mu, kind="stable"), min(_BATCHES, len(self._mu))):
+        for batch in np.array_split(np.argsort(-self._mu, kind="stable"), min(PLAN.batches, len(self._mu))):
             for cell in batch.tolist():
                 self._pack(cell)
-            for _ in range(0 if clock.expired else _MENDING):
-                self._sweep(_HEAT[1], _SOFTNESS[1])
-        for _ in range(_POLISH):
+            for _ in range(0 if clock.expired else PLAN.mending):
+                self._sweep(PLAN.heat[1], PLAN.softness[1])
+        for _ in range(PLAN.polish):
             # The sweeps count room in doubles, so it is the packing that makes sure of the fit.
             for cell in range(len(self._mu)):
                 if not (clock.expired and self._room(cell) >= 0):
@@ -97,19 +98,19 @@ class Search:
         """Visit every free pair once, and then let the rents and tolls follow the loads."""
         count, traffic = len(self._parts), self._traffic
         softness *= self._softness
-        pairs = self._is_free, self._size, self._weight, self._scale
+        pairs = _Pairs(self._is_free, self._size, self._weight, self._scale)
 
         def sweep(part: int) -> tuple[Floats, Floats]:
             own, overflow = traffic.for_one_of(count), self._overflow / count
-            rents = self._mu, overflow, softness / count, self._is_packed
+            rents = Rents(self._mu, overflow, softness / count)
             reroute(self._arcs, own, self._parts[part])
-            _sweep(self._parts[part], self._arcs, own, pairs, rents, temperature, self._seeds[part])
+            _sweep(self._parts[part], self._arcs, own, pairs, rents, self._is_packed, temperature, self._seeds[part])
             return own.toll / count, overflow
 
         tolls, overflows = zip(*threads.each(sweep, range(count)))
         traffic.toll[:], self._overflow = np.sum(tolls, axis=0), np.sum(overflows, axis=0)
-        self._mu = self._mu * np.exp(_RENT_FEEDBACK * np.clip(self._overflow / softness, -1, 1))
-        self._nu = traffic.follow_loads(self._nu, _TOLL_FEEDBACK)
+        self._mu = SOFT_RENTS.followed(self._mu, self._overflow / softness)
+        self._nu = traffic.follow_loads(self._nu, PLAN.toll_feedback)
 
     def _room(self, cell: int) -> int:
         own = self._of_cell[cell]
@@ -149,22 +150,30 @@ def _flip(pairs: Ints, arcs: Arcs, traffic: Traffic, weight: Floats) -> float:
 
 
 @lean_kernel
-def _room_cost(rents: Any, k: int, size: float) -> float:
+def _room_cost(rents: Rents, is_packed: Bools, k: int, size: float) -> float:
     """Return what cell k charges for a file, or refunds for a negative size. A packed cell takes only what fits.
 
     A thread has its share of the room that is left.
     """
-    mu, overflow, softness, is_packed = rents
     if not is_packed[k]:
-        return rent(mu[k], overflow[k], size, softness)
-    return np.inf if size > 0 and overflow[k] + size > 0 else 0.0
+        return rent(rents, k, size)
+    return np.inf if size > 0 and rents.overflow[k] + size > 0 else 0.0
 
 
 @lean_kernel
-def _sweep(files: Ints, arcs: Arcs, traffic: Traffic, pairs: Any, rents: Any, temperature: float, seed: Any) -> None:
+def _sweep(
+    files: Ints,
+    arcs: Arcs,
+    traffic: Traffic,
+    pairs: _Pairs,
+    rents: Rents,
+    is_packed: Bools,
+    temperature: float,
+    seed: Ints,
+) -> None:
     """Try to flip each free pair of these files, and to move each free copy to a few other cells."""
     is_free, size, weight, scale = pairs
-    overflow, held = rents[1], traffic.held
+    overflow, held = rents.overflow, traffic.held
     for f in files:
         for p in range(arcs.pair_start[f], arcs.pair_start[f + 1]):
             if not is_free[p]:
@@ -172,16 +181,18 @@ def _sweep(files: Ints, arcs: Arcs, traffic: Traffic, pairs: Any, rents: Any, te
             k, g, heat = arcs.cell[p], float(size[p]), temperature * scale[p]
             traffic.logged[0] = 0
             if not held[p]:
-                if _try_adding(arcs, traffic, p, weight[p] + _room_cost(rents, k, g) - accepted_loss(heat, seed)):
+                if _try_adding(
+                    arcs, traffic, p, weight[p] + _room_cost(rents, is_packed, k, g) - accepted_loss(heat, seed)
+                ):
                     overflow[k] += g
                 continue
-            loss = _room_cost(rents, k, -g) - weight[p] - drop(arcs, traffic, p)
+            loss = _room_cost(rents, is_packed, k, -g) - weight[p] - drop(arcs, traffic, p)
             is_gone = loss < accepted_loss(heat, seed)
             for _ in range(0 if is_gone else _TRIES):
                 q = _rival(arcs, p, seed)
                 if q == p or held[q] or not is_free[q]:
                     continue
-                cost = loss + weight[q] + _room_cost(rents, arcs.cell[q], g)
+                cost = loss + weight[q] + _room_cost(rents, is_packed, arcs.cell[q], g)
                 if _try_adding(arcs, traffic, q, cost - accepted_loss(heat, seed)):
                     overflow[arcs.cell[q]] += g
                     is_gone = True
@@ -196,7 +207,7 @@ def _sweep(files: Ints, arcs: Arcs, traffic: Traffic, pairs: Any, rents: Any, te
 @lean_kernel
 def _try_adding(arcs: Arcs, traffic: Traffic, p: int, cost: float) -> bool:
     """Add a copy if it saves more than `cost`, and say whether it did."""
-    if cost == np.inf or hope(arcs, traffic, p) <= cost:
+    if cost == np.inf or most_saving(arcs, traffic, p) <= cost:
         return False
     kept = traffic.logged[0]
     if add(arcs, traffic, p) > cost:
@@ -207,7 +218,7 @@ def _try_adding(arcs: Arcs, traffic: Traffic, p: int, cost: float) -> bool:
 
 
 @lean_kernel
-def _rival(arcs: Arcs, p: int, seed: Any) -> int:
+def _rival(arcs: Arcs, p: int, seed: Ints) -> int:
     """Draw a pair that could serve one of the same pieces as pair p."""
     bits = random_bits(seed)
     e = arcs.reach_entry[arcs.reach_start[p] + ((bits >> 26) * (arcs.reach_start[p + 1] - arcs.reach_start[p]) >> 26)]

@@ -1,10 +1,10 @@
-"""This module lists the arcs of some pairs of cell and file. An arc says that a copy could serve a demand entry.
+"""List the arcs of some pairs of cell and file. An arc says that a copy could serve a demand entry.
 
 A network has too many arcs to keep them all, but few pairs are worth a thought. The LP and the searches each choose
 theirs.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,14 +41,24 @@ class Arcs(NamedTuple):
     choice_price: Floats
 
 
+class _Listing(NamedTuple):
+    """What the arcs are listed from: the demand with its top prices, the links, and the chosen pairs by file."""
+
+    demand: Entries
+    top: Floats
+    links: Links
+    pair_start: Ints
+    cell: Ints
+
+
 def arcs_of(links: Links, demand: Entries, top: Floats, chosen: Bools) -> Arcs:
     """List the arcs of the pairs that a matrix of cells × files marks. `top` has a price for each entry."""
     file, cell = pairs_of(chosen.T)
     pair_start = starts(chosen.sum(axis=0))
-    terms = read_only(demand.start, demand.row, top, *links, pair_start, cell)
+    listing = _Listing(Entries(*read_only(*demand)), read_only(top)[0], Links(*read_only(*links)), pair_start, cell)
     pair_at = np.full(len(chosen), -1)
     choices, reach = np.zeros(len(top), dtype=np.int64), np.zeros(len(cell), dtype=np.int64)
-    _count(terms, pair_at, choices, reach)
+    _count(listing, pair_at, choices, reach)
     entry = np.flatnonzero(choices)
     count = int(reach.sum())
     arcs = Arcs(
@@ -66,14 +76,14 @@ def arcs_of(links: Links, demand: Entries, top: Floats, chosen: Bools) -> Arcs:
         choice_pair=np.empty(count, dtype=np.uint32),
         choice_price=np.empty(count),
     )
-    _fill(terms, pair_at, arcs.reach_start.copy(), arcs)
+    _fill(listing, pair_at, arcs.reach_start.copy(), arcs)
     return arcs
 
 
 @lean_kernel
-def _count(terms: Any, pair_at: Ints, choices: Ints, reach: Ints) -> None:
+def _count(listing: _Listing, pair_at: Ints, choices: Ints, reach: Ints) -> None:
     """Count the arcs of each demand entry and of each pair. `pair_at` is room for each cell's pair, all −1."""
-    start, area, top, link_start, link_cell, price, pair_start, cell = terms
+    (start, area, _), top, (link_start, link_cell, price), pair_start, cell = listing
     for f in range(len(start) - 1):
         if pair_start[f] == pair_start[f + 1]:
             continue
@@ -89,8 +99,8 @@ def _count(terms: Any, pair_at: Ints, choices: Ints, reach: Ints) -> None:
 
 
 @lean_kernel
-def _fill(terms: Any, pair_at: Ints, next_arc: Ints, arcs: Arcs) -> None:
-    start, area, _, link_start, link_cell, price, pair_start, cell = terms
+def _fill(listing: _Listing, pair_at: Ints, next_arc: Ints, arcs: Arcs) -> None:
+    (start, area, _), _, (link_start, link_cell, price), pair_start, cell = listing
     for f in range(len(start) - 1):
         for p in range(pair_start[f], pair_start[f + 1]):
             pair_at[cell[p]] = p

@@ -1,4 +1,4 @@
-"""This module improves a placement one copy at a time, and judges each step by the exact cost.
+"""Improve a placement one copy at a time, and judge each step by the exact cost.
 
 The annealing lets a cell carry too much for a toll. Where the origin costs far more than any toll, as in facility
 location, it can therefore end with too few copies. Each step here takes a whole routing, so it suits few pairs only.

@@ -1,4 +1,4 @@
-"""This module solves the LP with routed shares by the primal-dual hybrid gradient method (Chambolle and Pock 2011).
+"""Solve the LP with routed shares by the primal-dual hybrid gradient method (Chambolle and Pock 2011).
 
 The LP holds a fraction x of each copy, and sends a share y ≤ x of a demand entry along each of the copy's arcs. In a
 pass, a share rises where its entry's offer t is above the link's price and toll, and x follows its shares as far as
@@ -21,19 +21,11 @@ from cacheopt.runtime.jit import lean_kernel
 from cacheopt.solvers.lagrangian.limited.arcs import Arcs
 from cacheopt.solvers.lagrangian.limited.relaxation import MOST_ARCS, TolledRelaxation, two_halves
 from cacheopt.solvers.lagrangian.relaxation import Multipliers
+from cacheopt.solvers.lagrangian.schedules import LIMITED_LP
 
-_NEAR = 0.05  # a pair is listed if it earns its cost but for this share: more find copies sooner, in slower passes
-_NEW_FILLS = 5.0  # the pairs without a copy that a cell lists would fill it this often, at most
-_NEW_ARCS = 400_000  # they may have this many arcs, or as many as the pairs with a copy
-_FIRST_MU = 0.3  # as a share of the μ at which the cells break even at the first t
-_FIRST_NU = 0.85  # as a share of the start's own tolls
-_FIRST_BALANCE = 0.1  # of the steps of copies and shares against those of the multipliers
-_TRAVEL = 0.5  # the multipliers should travel this share of what the copies and shares do, in squares of their steps
-_T_STEP, _MU_STEP, _NU_STEP = 0.6, 0.25, 0.25  # shares of the longest step that each could take alone
-_INERTIA = 0.1  # of a copy, as a share of that of its arcs
-_IDLE = 0.05  # how much an arc that is not in use counts in the length of a step
+_T_STEP = LIMITED_LP.t_step  # a kernel can read a number, and no dataclass
 _NEWTON = 6  # steps at most, to find one copy's fraction
-_STORED, _CARRIED, _MU_GIVE, _NU_GIVE = range(4)  # a pass's sums for each cell: two loads, and how fast they can fall
+_STORED, _CARRIED, _MU_SLOPE, _NU_SLOPE = range(4)  # a pass's sums for each cell: two loads, and how fast they can fall
 
 
 class _Round(NamedTuple):
@@ -60,7 +52,7 @@ class _Round(NamedTuple):
 
 
 class PrimalDual:
-    """This is the state of the iteration.
+    """The state of the iteration.
 
     Attributes:
         copies: the fraction x of each copy, as cells × files.
@@ -70,9 +62,9 @@ class PrimalDual:
 
     def __init__(self, problem: TolledRelaxation, start: Bools, tolls: Floats, typical_price: float) -> None:
         """Start from a placement and its tolls. `typical_price` is about what a unit of demand pays above its least."""
-        self._problem, self._typical_price, self._balance = problem, typical_price, _FIRST_BALANCE
+        self._problem, self._typical_price, self._balance = problem, typical_price, LIMITED_LP.first_balance
         self.copies, self.passes = start.astype(np.float64), 0
-        self.nu = _FIRST_NU * tolls * problem.is_limited
+        self.nu = LIMITED_LP.first_nu * tolls * problem.is_limited
         self._arcs = arcs = problem.arcs(start)
         toll = self.nu[arcs.cell] * problem.use[arcs.file]
         asked, paid = arcs.reach_price + toll.repeat(np.diff(arcs.reach_start)), arcs.top.copy()
@@ -82,13 +74,13 @@ class PrimalDual:
         self.t = problem.top.copy()
         self.t[arcs.entry] = paid
         first = problem.tolled(self.t, self.nu)
-        self.mu = _FIRST_MU * first.mu
+        self.mu = LIMITED_LP.first_mu * first.mu
         self._choose_pairs(first)
 
     def iterate(self, passes: int, clock: Clock) -> Multipliers:
         """Make one round of so many passes, or as many as the clock allows. Returns the exact multipliers after it."""
         problem, arcs, parts = self._problem, self._arcs, two_halves(self._arcs)
-        state, idle_give = self._new_round()
+        state, idle_slope = self._new_round()
         before = state._replace(x=state.x.copy(), shares=state.shares.copy(), t=state.t.copy())
         mu_before, nu_before, mean_nu = self.mu, self.nu, self.nu.copy()
 
@@ -100,15 +92,15 @@ class PrimalDual:
         for done in range(passes):
             memory = min(1.0, 4 / (done + 1))  # the means are over about the last quarter of the round
             sums = np.sum(threads.each(run, parts), axis=0)
-            mu_give, nu_give = sums[_MU_GIVE:] + idle_give
-            self.mu = np.maximum(0, self.mu + _MU_STEP * _ratio(sums[_STORED] - problem.capacity, mu_give))
+            mu_slope, nu_slope = sums[_MU_SLOPE:] + idle_slope
+            self.mu = np.maximum(0, self.mu + LIMITED_LP.mu_step * _ratio(sums[_STORED] - problem.capacity, mu_slope))
             overload = (sums[_CARRIED] - problem.limit) * problem.is_limited
-            self.nu = np.maximum(0, self.nu + _NU_STEP * _ratio(overload, nu_give))
+            self.nu = np.maximum(0, self.nu + LIMITED_LP.nu_step * _ratio(overload, nu_slope))
             mean_nu += memory * (self.nu - mean_nu)
             self.passes += 1
             if clock.expired:
                 break
-        self._rebalance(before, state, mu_give @ (self.mu - mu_before) ** 2 + nu_give @ (self.nu - nu_before) ** 2)
+        self._rebalance(before, state, mu_slope @ (self.mu - mu_before) ** 2 + nu_slope @ (self.nu - nu_before) ** 2)
 
         self.copies[arcs.cell, arcs.file] = state.x
         self.t = problem.top.copy()
@@ -119,7 +111,7 @@ class PrimalDual:
         return multipliers
 
     def _new_round(self) -> tuple[_Round, Floats]:
-        """Set a round's steps. Also returns what the arcs that are not in use add to the two gives of each cell.
+        """Set a round's steps. Also returns what the arcs that are not in use add to each cell's two slopes.
 
         A popular file's offers stay close to the price, as many entries share a copy's cost. Its shares get longer
         steps, and its offers shorter ones.
@@ -131,13 +123,15 @@ class PrimalDual:
         cost = weight + self.mu[arcs.cell] * size[arcs.file]
         spread = _ratio(np.bincount(arcs.file, cost, len(size)), np.bincount(arcs.file, rate, len(size)))
         step = self._balance / (self._typical_price * np.sqrt(np.clip(spread / self._typical_price, 0.01, 1)))
-        moving = np.bincount(pair, arc_rate * (self._shares > 0), len(weight)) + 2 * _IDLE * rate
+        moving = np.bincount(pair, arc_rate * (self._shares > 0), len(weight)) + 2 * LIMITED_LP.idle * rate
         moving = np.maximum(moving, 1e-3 * moving.sum() / max(1, len(moving)) + 1e-100) / step[arcs.file]
-        gives = size[arcs.file] ** 2 / moving, rate * (step * problem.use**2)[arcs.file]
-        idle_give = _IDLE * np.array([np.bincount(arcs.cell, give, len(self.mu)) for give in gives])
+        slopes = size[arcs.file] ** 2 / moving, rate * (step * problem.use**2)[arcs.file]
+        idle_slope = LIMITED_LP.idle * np.array([np.bincount(arcs.cell, slope, len(self.mu)) for slope in slopes])
         x, t = self.copies[arcs.cell, arcs.file], self.t[arcs.entry]
         by_entry = t, t.copy(), np.zeros(len(t)), np.zeros(len(t))
-        return _Round(size, problem.use, step, weight, _INERTIA * moving, x, self._shares, *by_entry), idle_give
+        return _Round(
+            size, problem.use, step, weight, LIMITED_LP.inertia * moving, x, self._shares, *by_entry
+        ), idle_slope
 
     def _rebalance(self, before: _Round, after: _Round, cells_travel: float) -> None:
         """Let the balance of the steps follow how far each side has travelled, as PDLP does (Applegate et al. 2021)."""
@@ -148,7 +142,7 @@ class PrimalDual:
         primal = after.inertia @ (after.x - before.x) ** 2 + arcs.rate @ (moved / step)
         dual = cells_travel + arcs.rate @ (step * (in_use + 1) * (after.t - before.t) ** 2)
         if primal > 0 and dual > 0:
-            change = np.clip((_TRAVEL * primal / dual) ** 0.35, 0.25, 2)
+            change = np.clip((LIMITED_LP.travel * primal / dual) ** 0.35, 0.25, 2)
             self._balance = float(np.clip(self._balance * change, 1e-6, 1e6))
 
     def _choose_pairs(self, multipliers: Multipliers) -> None:
@@ -156,10 +150,12 @@ class PrimalDual:
         problem, old, is_held = self._problem, self._arcs, self.copies > 0
         weight = np.where(np.isfinite(problem.weight), problem.weight, 0)
         rent = np.minimum(self.mu, multipliers.mu)[:, None] * problem.size
-        is_near = ~is_held & (multipliers.profit + weight > (1 - _NEAR) * (weight + rent))
+        is_near = ~is_held & (multipliers.profit + weight > (1 - LIMITED_LP.near) * (weight + rent))
         held_arcs = problem.count_arcs(is_held)
-        most = min(max(_NEW_ARCS, held_arcs), max(_NEW_ARCS, MOST_ARCS - held_arcs))
-        self._arcs = arcs = problem.arcs(is_held | problem.best_pairs(multipliers.profit, is_near, _NEW_FILLS, most))
+        most = min(max(LIMITED_LP.new_arcs, held_arcs), max(LIMITED_LP.new_arcs, MOST_ARCS - held_arcs))
+        self._arcs = arcs = problem.arcs(
+            is_held | problem.best_pairs(multipliers.profit, is_near, LIMITED_LP.new_fills, most)
+        )
 
         shares = np.zeros(len(arcs.reach_entry))
         was, now = np.flatnonzero(is_held[old.cell, old.file]), np.flatnonzero(is_held[arcs.cell, arcs.file])
@@ -214,8 +210,8 @@ def _pass(files: Ints, arcs: Arcs, state: _Round, mu: Floats, nu: Floats, memory
                 moving += is_used * rate[e]
             sums[_STORED, k] += size[f] * (2 * copy - old)
             sums[_CARRIED, k] += use[f] * carried
-            sums[_MU_GIVE, k] += size[f] ** 2 * stride / (stiffness + moving)
-            sums[_NU_GIVE, k] += use[f] ** 2 * stride * moving
+            sums[_MU_SLOPE, k] += size[f] ** 2 * stride / (stiffness + moving)
+            sums[_NU_SLOPE, k] += use[f] ** 2 * stride * moving
         for e in range(np.uint64(arcs.entry_start[f]), np.uint64(arcs.entry_start[f + 1])):
             t[e] = min(arcs.top[e], t[e] + _T_STEP * (1 - served[e]) / (step[f] * (in_use[e] + 1)))
             mean_t[e] += memory * (t[e] - mean_t[e])

@@ -1,4 +1,4 @@
-"""This module has the greedy that heeds limits on bandwidth. It adds the copy that saves most at the cells' tolls.
+"""Place greedily within limits on bandwidth, by adding the copy that saves most at the cells' tolls.
 
 The cells are filled in stages. A copy is valued by the requests that would move to it, and a cell charges a toll once
 it carries more than its bandwidth (see `traffic`). After each stage the requests and the tolls settle again.
@@ -13,28 +13,24 @@ from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.solvers.lagrangian.limited.arcs import Arcs
 from cacheopt.solvers.lagrangian.limited.relaxation import MOST_ARCS, TolledRelaxation
-from cacheopt.solvers.lagrangian.limited.traffic import Traffic, add, hope, reroute, undo
-
-_FILLS = 100.0  # a cell looks at its best pairs until they would fill it this often, or fewer in a large network
-_STAGES = 10
-_SLOPE = 25.0  # by how many typical tolls a toll rises over a cell's whole bandwidth
-_SETTLING = 4  # rounds of rerouting after each stage
+from cacheopt.solvers.lagrangian.limited.traffic import Traffic, add, most_saving, reroute, undo
+from cacheopt.solvers.lagrangian.schedules import PICKING
 
 
 def place(problem: TolledRelaxation, clock: Clock) -> Bools:
     """Return a placement of the problem's files, picked by saving for each unit of size."""
     profit = problem.first_copies().profit
-    arcs = problem.arcs_in_pieces(problem.best_pairs(profit, profit > 0, _FILLS, MOST_ARCS // 2))
+    arcs = problem.arcs_in_pieces(problem.best_pairs(profit, profit > 0, PICKING.fills, MOST_ARCS // 2))
     nu = np.zeros(len(problem.limit))
-    slope = _SLOPE * problem.toll_slopes(arcs, nu)
+    slope = PICKING.slope * problem.toll_slopes(arcs, nu)
     traffic = Traffic.empty(arcs, problem.use, -slope * problem.limit, slope)
     size, weight = problem.size[arcs.file], problem.weight[arcs.cell, arcs.file]
     per_size = 1 / np.maximum(size, 1e-9)
-    room, hopes = problem.capacity.copy(), np.empty(len(size))
-    files, stage_size = np.arange(len(problem.files)), float(room.sum(dtype=np.float64)) / _STAGES
+    room, savings = problem.capacity.copy(), np.empty(len(size))
+    files, stage_size = np.arange(len(problem.files)), float(room.sum(dtype=np.float64)) / PICKING.stages
     while not clock.expired:
-        _hopes(arcs, traffic, hopes)
-        density = (hopes - weight) * per_size
+        _most_savings(arcs, traffic, savings)
+        density = (savings - weight) * per_size
         pairs = np.flatnonzero((density > 0) & ~traffic.held & (size <= room[arcs.cell]))
         heap = list(zip((-density[pairs]).tolist(), pairs.tolist()))
         heapq.heapify(heap)
@@ -52,16 +48,16 @@ def place(problem: TolledRelaxation, clock: Clock) -> Bools:
                 heapq.heappush(heap, (-own, p))
         if not has_placed:
             break
-        for _ in range(_SETTLING):
+        for _ in range(PICKING.settling):
             reroute(arcs, traffic, files)
             nu = traffic.follow_loads(nu, 0.5)
     return problem.placement_of(arcs, traffic.held)
 
 
 @lean_kernel
-def _hopes(arcs: Arcs, traffic: Traffic, hopes: Floats) -> None:
-    for p in range(len(hopes)):
-        hopes[p] = hope(arcs, traffic, p)
+def _most_savings(arcs: Arcs, traffic: Traffic, savings: Floats) -> None:
+    for p in range(len(savings)):
+        savings[p] = most_saving(arcs, traffic, p)
 
 
 @lean_kernel

@@ -1,4 +1,4 @@
-"""This module works out the bounds of a problem with limited bandwidth.
+"""Work out the bounds of a problem with limited bandwidth.
 
 Each cell charges a toll ν for a unit of size that it serves, and gets ν times its bandwidth back. What is left is a
 problem without limits whose links are dearer, and `lagrangian.relaxation` bounds that. Any ν ≥ 0 gives a valid bound.
@@ -6,7 +6,7 @@ problem without limits whose links are dearer, and `lagrangian.relaxation` bound
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.cost import empty_placement
 from cacheopt.model.entries import Entries, starts
+from cacheopt.model.prices import Links
 from cacheopt.runtime import threads
 from cacheopt.runtime.jit import lean_kernel, read_only
 from cacheopt.solvers.lagrangian.limited.arcs import Arcs, arcs_of
@@ -24,8 +25,17 @@ _PIECES = 30  # a piece of a demand entry takes at most 1/30 of a cell's bandwid
 _MOST_PIECES = 100  # of one entry
 
 
+class _Tolled(NamedTuple):
+    """The demand and the links, with each cell's toll `nu` and each file's `use` of bandwidth."""
+
+    demand: Entries
+    links: Links
+    nu: Floats
+    use: Floats
+
+
 class TolledRelaxation(Relaxation):
-    """This is the problem on `files`, with the cells' bandwidth.
+    """The problem on `files`, with the cells' bandwidth.
 
     Attributes:
         use: for each file, the bandwidth that a unit of its `demand` takes.
@@ -50,8 +60,8 @@ class TolledRelaxation(Relaxation):
         t = self.clipped(t)
         nu = np.where(self.is_limited, np.clip(np.nan_to_num(nu), 0, 1e200), 0)
         earned = np.zeros((len(self.files), len(nu)))
-        terms = read_only(*self.demand, *self.form.network.links, t, nu, self.use)
-        threads.each(lambda first: _earn(first, terms, earned), [0, 1])
+        network = self._tolled(nu)
+        threads.each(lambda first: _earn(first, network, t, earned), [0, 1])
         found, refund = self.with_earnings(t, np.ascontiguousarray(earned.T)), float(nu @ self.limit)
         certificate = replace(found.certificate, nu=nu)
         return found._replace(bound=found.bound - refund, paid=found.paid - refund, certificate=certificate)
@@ -63,7 +73,7 @@ class TolledRelaxation(Relaxation):
         there to t, a copy earns at most γ times as much as at t, by convexity. Each file takes its best γ by that.
         """
         t, least = self.clipped(t), self.top.copy()
-        _least_with_tolls(read_only(*self.demand, *self.form.network.links, t, nu * self.is_limited, self.use), least)
+        _least_with_tolls(self._tolled(nu * self.is_limited), least)
         t = np.maximum(t, least)
         weight = np.where(np.isfinite(self.weight), self.weight, 0)
         earned, cost = np.maximum(self.tolled(t, nu).profit + weight, 0), weight + mu[:, None] * self.size
@@ -125,6 +135,10 @@ class TolledRelaxation(Relaxation):
         placement[arcs.cell[held], self.files[arcs.file[held]]] = True
         return placement
 
+    def _tolled(self, nu: Floats) -> _Tolled:
+        links = Links(*read_only(*self.form.network.links))
+        return _Tolled(Entries(*read_only(*self.demand)), links, *read_only(nu, self.use))
+
     @cached_property
     def _pieces(self) -> tuple[Entries, Floats]:
         """The demand in pieces, and their top prices. What all of an entry's links could not carry is left out."""
@@ -146,9 +160,9 @@ def two_halves(arcs: Arcs) -> list[Ints]:
 
 
 @lean_kernel
-def _earn(first: int, terms: Any, earned: Floats) -> None:
+def _earn(first: int, network: _Tolled, t: Floats, earned: Floats) -> None:
     """Add up what the copies of every other file earn beyond their tolls."""
-    start, area, rate, link_start, cell, price, t, nu, use = terms
+    (start, area, rate), (link_start, cell, price), nu, use = network
     for f in range(first, len(earned), 2):
         for e in range(start[f], start[f + 1]):
             for link in range(link_start[area[e]], link_start[area[e] + 1]):
@@ -158,9 +172,9 @@ def _earn(first: int, terms: Any, earned: Floats) -> None:
 
 
 @lean_kernel
-def _least_with_tolls(terms: Any, least: Floats) -> None:
+def _least_with_tolls(network: _Tolled, least: Floats) -> None:
     """Lower each entry's value in `least` to the price and toll of its cheapest link."""
-    start, area, _, link_start, cell, price, _, nu, use = terms
+    (start, area, _), (link_start, cell, price), nu, use = network
     for f in range(len(use)):
         for e in range(start[f], start[f + 1]):
             for link in range(link_start[area[e]], link_start[area[e] + 1]):

@@ -1,4 +1,4 @@
-"""This module keeps a routing up to date while a search adds and drops copies.
+"""Keep a routing up to date while a search adds and drops copies.
 
 An exact routing after each step would take far too long. So each piece of demand has one source, and bandwidth is soft:
 a cell's toll rises with its load, as in an augmented Lagrangian. A step then reroutes only the pieces that it touches.
@@ -107,7 +107,7 @@ def undo(arcs: Arcs, traffic: Traffic, kept: int) -> None:
 
 
 @lean_kernel
-def hope(arcs: Arcs, traffic: Traffic, p: int) -> float:
+def most_saving(arcs: Arcs, traffic: Traffic, p: int) -> float:
     """Return what a new copy would save if no toll moved, which is at least what it does save."""
     use, saved = traffic.use[arcs.file[p]], 0.0
     toll = use * max(0.0, traffic.toll[arcs.cell[p]])

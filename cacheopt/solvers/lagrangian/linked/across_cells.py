@@ -1,50 +1,78 @@
-"""These are `pdhg`'s two kernels on the links, for demand that is sparse and areas that reach many cells.
+"""Take `pdhg`'s steps on the links for demand that is sparse and areas that reach many cells.
 
 There the sixteen files of a block seldom share an area, so a walk over the links would serve one file at a time.
 These kernels take one demand entry and sixteen cells at once, from a matrix of all prices. They do what their
 namesakes in `along_links` do, except that an entry's t is found by a few halvings, and so only nearly.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Ints
+from cacheopt.arrays import Ints
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.runtime.lanes import WIDTH, above, least, load, most, store
-from cacheopt.solvers.lagrangian.linked.blocks import IDLE, NEVER, OVERLAP, REACH, Blocks, Singles, lanes, total
+from cacheopt.solvers.lagrangian.linked.blocks import (
+    IDLE,
+    NEVER,
+    OVERLAP,
+    REACH,
+    Blocks,
+    Copies,
+    Offers,
+    Rows,
+    Singles,
+    lanes,
+    total,
+)
 
 _HALVINGS = 5
 _FEWEST_CELLS = 128  # with fewer, adding up the lanes takes longer than the walk that it saves
 
 
+class Network(NamedTuple):
+    """The blocks' rows, and each area's price for every cell, its lowest price and its top price."""
+
+    rows: Rows
+    prices: Singles
+    lowest: Singles
+    top: Singles
+
+
+class Scratch(NamedTuple):
+    """Room for four numbers for each file of a block and each cell, and for adding up sixteen lanes."""
+
+    copies: Singles
+    earnings: Singles
+    each: Singles
+    stiffness: Singles
+    sums: Singles
+
+
 def is_quicker(blocks: Blocks) -> bool:
     """Say whether these kernels have less than a third of the work of the walks over the links."""
-    return blocks.cells >= _FEWEST_CELLS and 3 * np.count_nonzero(blocks.rate) * blocks.cells / WIDTH < blocks.work
+    return blocks.cells >= _FEWEST_CELLS and 3 * np.count_nonzero(blocks.rows.rate) * blocks.cells / WIDTH < blocks.work
 
 
-def terms_of(blocks: Blocks) -> tuple[Any, ...]:
-    """Return the blocks' rows and rates, each area's price for every cell, and its least and its top price."""
-    start, area, rate, link_start, cell, price, top = blocks.terms
+def network_of(blocks: Blocks) -> Network:
+    links, top = blocks.links, blocks.top
     matrix = lanes(len(top), -(-blocks.cells // WIDTH)).reshape(len(top), -1)
     matrix[:] = NEVER
-    matrix[np.repeat(np.arange(len(top)), np.diff(link_start).astype(np.int64)), cell] = price
-    return start, area, rate, matrix, np.minimum(matrix.min(axis=1), top), top
+    matrix[np.repeat(np.arange(len(top)), np.diff(links.start).astype(np.int64)), links.cell] = links.price
+    return Network(blocks.rows, matrix, np.minimum(matrix.min(axis=1), top), top)
 
 
-def scratch(blocks: Blocks) -> Singles:
-    """Make room for three numbers for each file of a block and each cell, and for a sum."""
-    return lanes(4, WIDTH, -(-blocks.cells // WIDTH)).reshape(4, WIDTH, -1)
+def scratch_of(blocks: Blocks) -> Scratch:
+    copies, earnings, each, stiffness = lanes(4, WIDTH, -(-blocks.cells // WIDTH)).reshape(4, WIDTH, -1)
+    return Scratch(copies, earnings, each, stiffness, lanes(1).ravel())
 
 
 @lean_kernel
-def move_offers(
-    part: Ints, terms: Any, x: Singles, t: Singles, t_step: Singles, awake: Bools, earned: Singles, before: Singles,
-    saving: Singles, room: Singles,
-) -> None:  # fmt: skip
-    """Take a step in t, and work out what each copy earns and how far each block's entries are below their top."""
-    start, area, rate, prices, lowest, top = terms
-    copies, earnings, sums = room[0], room[1], room[3, 0]
+def move_offers(part: Ints, network: Network, x: Singles, offers: Offers, scratch: Scratch) -> None:
+    """Take a step in t for these blocks, and work out what each copy then earns."""
+    (start, area, rate), prices, lowest, top = network
+    t, t_step, earned, before, awake, saving = offers
+    copies, earnings, sums = scratch.copies, scratch.earnings, scratch.sums
     cells, width = x.shape[1], prices.shape[1] // WIDTH
     for b in part:
         store(saving, b, 0.0)
@@ -89,12 +117,13 @@ def move_offers(
 
 @lean_kernel
 def set_steps(
-    part: Ints, terms: Any, size: Singles, weight: Singles, x: Singles, t: Singles, mu: Singles, balance: float,
-    full_step: Singles, t_step: Singles, room: Singles,
-) -> None:  # fmt: skip
+    part: Ints, network: Network, copies: Copies, offers: Offers, mu: Singles, balance: float, scratch: Scratch
+) -> None:
     """Set each entry's step, and the step that each copy takes when it is whole."""
-    start, area, rate, prices, lowest, top = terms
-    shares, each, stiffness, sums = room[0], room[1], room[2], room[3, 0]
+    (start, area, rate), prices, lowest, top = network
+    size, weight, x, full_step, _ = copies
+    t, t_step = offers.t, offers.step
+    shares, each, stiffness, sums = scratch.copies, scratch.each, scratch.stiffness, scratch.sums
     cells, width = len(mu), prices.shape[1] // WIDTH
     for b in part:
         for i in range(WIDTH * width):

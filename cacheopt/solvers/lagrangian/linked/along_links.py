@@ -1,33 +1,53 @@
-"""These are `pdhg`'s two kernels on the links. They walk an area's links, cheapest first, for sixteen files at once."""
+"""Take `pdhg`'s steps on the links by a walk over each area's links, cheapest first, for sixteen files at once."""
 
-from typing import Any
+from typing import NamedTuple
 
-from cacheopt.arrays import Bools, Ints
+from cacheopt.arrays import Ints
+from cacheopt.model.prices import Links
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.runtime.lanes import above, any_above, least, load, most, store
-from cacheopt.solvers.lagrangian.linked.blocks import IDLE, ONE, OVERLAP, REACH, Blocks, Singles, lanes
+from cacheopt.solvers.lagrangian.linked.blocks import (
+    IDLE,
+    ONE,
+    OVERLAP,
+    REACH,
+    Blocks,
+    Copies,
+    Offers,
+    Rows,
+    Singles,
+    lanes,
+)
 
 
-def terms_of(blocks: Blocks) -> tuple[Any, ...]:
-    """Return the blocks' rows and rates, and the areas' links and top prices."""
-    return blocks.terms
+class Network(NamedTuple):
+    """The blocks' rows, and each area's links and top price."""
+
+    rows: Rows
+    links: Links
+    top: Singles
 
 
-def scratch(blocks: Blocks) -> Singles:
-    """Make room for two numbers for each file of a block and each cell."""
-    return lanes(2, blocks.cells)
+class Scratch(NamedTuple):
+    """Room for two numbers for each cell and each file of a block, which `set_steps` explains."""
+
+    each: Singles
+    stiffness: Singles
+
+
+def network_of(blocks: Blocks) -> Network:
+    return Network(blocks.rows, blocks.links, blocks.top)
+
+
+def scratch_of(blocks: Blocks) -> Scratch:
+    return Scratch(*lanes(2, blocks.cells))
 
 
 @lean_kernel
-def move_offers(
-    part: Ints, terms: Any, x: Singles, t: Singles, t_step: Singles, awake: Bools, earned: Singles, before: Singles,
-    saving: Singles, room: Singles,
-) -> None:  # fmt: skip
-    """Take a step in t, and work out what each copy earns and how far each block's entries are below their top.
-
-    A block with no copy and every t at its top is asleep: its copies would earn what they did `before`.
-    """
-    start, area, rate, link_start, cell, price, top = terms
+def move_offers(part: Ints, network: Network, x: Singles, offers: Offers, _: Scratch) -> None:
+    """Take a step in t for these blocks, and work out what each copy then earns."""
+    (start, area, rate), (link_start, cell, price), top = network
+    t, t_step, earned, before, awake, saving = offers
     cells = x.shape[1]
     for b in part:
         first = b * cells
@@ -60,16 +80,17 @@ def move_offers(
 
 @lean_kernel
 def set_steps(
-    part: Ints, terms: Any, size: Singles, weight: Singles, x: Singles, t: Singles, mu: Singles, balance: float,
-    full_step: Singles, t_step: Singles, room: Singles,
-) -> None:  # fmt: skip
+    part: Ints, network: Network, copies: Copies, offers: Offers, mu: Singles, balance: float, scratch: Scratch
+) -> None:
     """Set each entry's step, and the step that each copy takes when it is whole.
 
     An entry's t moves on the scale of what its copies cost for `each` request that shares them. A copy's step is
     the inverse of its `stiffness`, which is how fast its earnings fall when it grows.
     """
-    start, area, rate, link_start, cell, price, top = terms
-    cells, each, stiffness = len(mu), room[0], room[1]
+    (start, area, rate), (link_start, cell, price), top = network
+    size, weight, x, full_step, _ = copies
+    t, t_step, cells = offers.t, offers.step, len(mu)
+    each, stiffness = scratch
     for b in part:
         g, first = load(size, b), b * cells
         for k in range(cells):

@@ -1,4 +1,4 @@
-"""This module lays a linked problem out in single precision, in blocks of sixteen files of like popularity.
+"""Lay a linked problem out in single precision, in blocks of sixteen files of like popularity.
 
 The LP's passes over the links work on a block's files at once. Nothing here is a bound or a cost: those are computed in
 double precision.
@@ -6,11 +6,12 @@ double precision.
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.model.prices import Links
 from cacheopt.runtime import threads
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.runtime.lanes import WIDTH, store
@@ -58,8 +59,50 @@ def numbered(keys: Ints, limit: int) -> tuple[Ints, Ints]:
     return np.flatnonzero(used), (np.cumsum(used) - 1)[keys]
 
 
+class Rows(NamedTuple):
+    """Block b has the rows start[b]:start[b + 1], one for each `area` that asks for any of its files, at a `rate`."""
+
+    start: Ints
+    area: Ints
+    rate: Singles
+
+
+class Offers(NamedTuple):
+    """What a step in t reads and writes.
+
+    Attributes:
+        t, step: each entry's offer, and the length of its step.
+        earned, before: what each copy earns after the step, and what it earned before.
+        awake: for each block. One with no copy and every t at its top is asleep: its copies earn what they did before.
+        saving: for each file, how far its entries' offers are below their top in all.
+    """
+
+    t: Singles
+    step: Singles
+    earned: Singles
+    before: Singles
+    awake: Bools
+    saving: Singles
+
+
+class Copies(NamedTuple):
+    """What a step in x reads and writes.
+
+    Attributes:
+        size: of each file.
+        weight, x: each pair's cost, and its fraction of a copy.
+        full_step, step: the length of the step that a whole copy would take, and of the last one taken.
+    """
+
+    size: Singles
+    weight: Singles
+    x: Singles
+    full_step: Singles
+    step: Singles
+
+
 class Blocks:
-    """Block b has the rows start[b]:start[b + 1], one for each area that asks for any of its files.
+    """A problem's rows, links, sizes and weights, by block.
 
     Prices, rates and sizes are each divided by a typical one, so that single precision has the range for them.
     """
@@ -78,22 +121,13 @@ class Blocks:
         self.price_unit, self.size_unit = _typical(top), _typical(problem.size)
         rate_unit = _typical(demand.value)
         self.cost_unit = self.price_unit * rate_unit
-        self.rate = self.by_entry(demand.value / rate_unit)
+        self.rows = Rows(start, area, self.by_entry(demand.value / rate_unit))
         self.size = self.by_pair(problem.size[None, :] / self.size_unit).reshape(-1, WIDTH)
         self.capacity = problem.capacity / self.size_unit
         self.weight = self.by_pair(problem.weight / self.cost_unit, NEVER)
-        self.price = np.minimum(network.links.price / self.price_unit, NEVER).astype(np.float32)
+        price: Singles = np.minimum(network.links.price / self.price_unit, NEVER).astype(np.float32)
+        self.links = Links(network.links.start.astype(np.uint64), network.links.cell.astype(np.uint32), price)
         self.top = np.minimum(top / self.price_unit, NEVER).astype(np.float32)
-        self.terms = (
-            start,
-            area,
-            self.rate,
-            network.links.start.astype(np.uint64),
-            network.links.cell.astype(np.uint32),
-            self.price,
-            self.top,
-        )
-        self.area = area
         self.work = int(np.diff(network.links.start)[area].sum()) + 4 * self.count * self.cells
         parts = 1 if self.work < _SHARED else 2
         self._parts = [np.arange(first, self.count, parts) for first in range(parts)]
@@ -116,7 +150,7 @@ class Blocks:
 
     def prices(self, t: Singles) -> Floats:
         """Return each demand entry's t in the instance's unit. One at its top becomes infinity, and so stays exact."""
-        t = np.where(t >= self.top[self.area, None], np.inf, t)
+        t = np.where(t >= self.top[self.rows.area, None], np.inf, t)
         return t.ravel()[self._at].astype(np.float64) * self.price_unit
 
     def pairs(self, array: Singles) -> Singles:

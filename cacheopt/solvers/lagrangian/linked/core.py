@@ -1,26 +1,13 @@
 """The core is the part of a linked problem that the searches may change. Costs are in the units of `blocks`."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.arrays import Bools, Floats
 from cacheopt.model.entries import pairs_of, starts
 from cacheopt.model.units import loads
 from cacheopt.solvers.lagrangian.linked.blocks import NEVER
-from cacheopt.solvers.lagrangian.linked.tiles import Desks, Tiles
+from cacheopt.solvers.lagrangian.linked.tiles import NearestCache, Pairs, Tiles
 from cacheopt.solvers.lagrangian.relaxation import Relaxation
-
-
-class Pairs(NamedTuple):
-    """File f has its free pairs from start[f] to free_end[f], and then its fixed copies up to start[f + 1]."""
-
-    start: Ints
-    free_end: Ints
-    cell: Ints
-    file: Ints
-    size: Ints
-    weight: Floats
 
 
 class Core:
@@ -42,7 +29,7 @@ class Core:
         fixed = start & ~free
         self.residual = problem.capacity - loads(fixed, problem.size)
         self.files = np.flatnonzero(free.any(axis=0))
-        self.desks = Desks(tiles, self.files)
+        self.cache = NearestCache.of(tiles, self.files)
         file, slot = pairs_of(np.concatenate([free, fixed]).T)
         cell, self.is_free = slot % cells, slot < cells
         first = starts(np.bincount(file, minlength=files))

@@ -1,4 +1,4 @@
-"""This module packs a core's cells one after another, each as a knapsack that trades files with those still to come.
+"""Pack a core's cells one after another, each as a knapsack that trades files with those still to come.
 
 A cell that repacks by itself seldom finds anything: its files are worth far more than others, because the other
 cells rely on them. But a file is often worth nearly as much in a nearby cell. So a cell may hand a copy to a cell that
@@ -6,26 +6,44 @@ is still open, or take one over from it, at that cell's rent. Among so many near
 exactly, and what is left over ends up in the last cells.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel
-from cacheopt.solvers.lagrangian.annealing import rent
+from cacheopt.solvers.lagrangian.annealing import Rents, rent
 from cacheopt.solvers.lagrangian.knapsack import pack
-from cacheopt.solvers.lagrangian.linked.core import Core, Pairs
-from cacheopt.solvers.lagrangian.linked.tiles import NEAR, desk_of, lift_copy, put_back, saving
+from cacheopt.solvers.lagrangian.linked.core import Core
+from cacheopt.solvers.lagrangian.linked.tiles import (
+    NEAR,
+    NearestCache,
+    Pairs,
+    Scratch,
+    Tiles,
+    lift_copy,
+    nearest_of,
+    put_back,
+    saving,
+)
+from cacheopt.solvers.lagrangian.schedules import PACKING
 
-# An open cell's rent doubles over an overflow of this many files, or of this many capacities if that is more. A firmer
-# rent swings: so many files are nearly tied that a small discount makes a cell overfull, and that the next one.
-_SOFTNESS = 100, 15
-_MOST_CELLS = 6  # that are packed anew in one step of the search: more reach further, and each costs a knapsack
-_NOISE = -2.5, -1.0  # log10 of the relative error in a step's rents: more strays further, and fails more often
-_HEAT = 0.15  # a search at first accepts losses of about this share of a copy's rent, to leave a local optimum
-_STEPS_TO_COOL = 20  # for each cell: a search with fewer could not make up for its losses, and so accepts less
 _GRACE = 0.7  # seconds past its clock, after which a cell only drops files until it fits
+
+
+class _Flips(NamedTuple):
+    """The best way to flip each of one cell's pairs.
+
+    Attributes:
+        partner: the pair in an open cell that flips with it, or −1.
+        gain: what the flip saves.
+        profit: what the copy is worth to the cell, which counts the partner's rent.
+    """
+
+    partner: Ints
+    gain: Floats
+    profit: Floats
 
 
 class Packing:
@@ -34,10 +52,10 @@ class Packing:
     def __init__(self, core: Core, held: Bools, mu: Floats) -> None:
         self._core, self.held, self._mu = core, held, mu
         self._overflow, self._size = core.overflow(held), core.typical_size()
-        self._softness = max(_SOFTNESS[0] * self._size, _SOFTNESS[1] * float(core.capacity.mean()))
+        self._softness = max(PACKING.soft_files * self._size, PACKING.soft_capacities * float(core.capacity.mean()))
         self._is_open = np.zeros(len(mu), dtype=bool)
-        self._scratch = core.desks.scratch()
-        core.desks.clear()
+        self._scratch = Scratch.of(core.tiles)
+        core.cache.clear()
 
     def make_fit(self, clock: Clock, *, trading: bool = True) -> None:
         """Pack all cells.
@@ -68,15 +86,20 @@ class Packing:
         """
         near = self._core.tiles.near
         best, saved, most_saved = self.held.copy(), 0.0, 0.0
-        heat = _HEAT * float(self._mu.mean()) * self._size * min(1, steps / (_STEPS_TO_COOL * len(near))) ** 2
+        heat = (
+            PACKING.heat
+            * float(self._mu.mean())
+            * self._size
+            * min(1, steps / (PACKING.steps_to_cool * len(near))) ** 2
+        )
         step = 0
         while (progress := clock.progress(step / steps)) < 1:
             # A cell with much room left for its rent is likely to gain.
             waste = -self._overflow * self._mu
             first = max(rng.integers(len(near), size=2), key=lambda cell: waste[cell])
-            others = near[first, rng.integers(NEAR, size=rng.integers(1, _MOST_CELLS))]
+            others = near[first, rng.integers(NEAR, size=rng.integers(1, PACKING.most_cells))]
             cells = rng.permutation(np.unique(np.append(others, first)))
-            noise = 10 ** rng.uniform(*_NOISE)
+            noise = 10 ** rng.uniform(*PACKING.noise)
             mu = self._mu * np.exp(noise * rng.standard_normal(len(near)))
             saved += self._try(cells, mu, heat * max(0, 1 - 1.2 * progress) * rng.exponential())
             if saved > most_saved:
@@ -105,20 +128,18 @@ class Packing:
     def _pack(self, cell: int, mu: Floats) -> tuple[Ints, float]:
         """Pack one cell. Returns the pairs that changed, here and in open cells, and how much that saves."""
         core, own = self._core, self._core.of_cell[cell]
-        pairs, tiles = core.pairs, core.tiles
-        profit, gain, partner = np.empty(len(own)), np.empty(len(own)), np.empty(len(own), dtype=np.int64)
-        rents = self._is_open, mu, self._overflow, self._softness
-        network = tiles.terms, tiles.demand, tiles.near[cell]
-        _offers(own, *rents, self.held, pairs, *network, core.desks.arrays, self._scratch, profit, gain, partner)
-        flips = pack(profit, pairs.size[own], core.residual[cell])[0] != self.held[own]
-        changed = np.concatenate([own[flips], partner[flips & (partner >= 0)]])
+        pairs, rents = core.pairs, Rents(mu, self._overflow, self._softness)
+        best = _Flips(np.empty(len(own), dtype=np.int64), np.empty(len(own)), np.empty(len(own)))
+        _best_flips(cell, own, self._is_open, rents, self.held, pairs, core.tiles, core.cache, self._scratch, best)
+        flips = pack(best.profit, pairs.size[own], core.residual[cell])[0] != self.held[own]
+        changed = np.concatenate([own[flips], best.partner[flips & (best.partner >= 0)]])
         self._flip(changed)
         np.add.at(self._overflow, pairs.cell[changed], np.where(self.held[changed], 1.0, -1.0) * pairs.size[changed])
-        return changed, float(gain[flips].sum())
+        return changed, float(best.gain[flips].sum())
 
     def _flip(self, pairs: Ints) -> None:
         self.held[pairs] ^= True
-        self._core.desks.clear(self._core.pairs.file[pairs])
+        self._core.cache.clear(self._core.pairs.file[pairs])
 
     def _trim(self, cell: int) -> None:
         """Drop a cell's least valuable files until it fits. The files are in order of value."""
@@ -128,26 +149,24 @@ class Packing:
 
 
 @lean_kernel
-def _offers(
-    own: Ints, is_open: Bools, mu: Floats, overflow: Floats, softness: float, held: Bools, pairs: Pairs, terms: Any,
-    demand: Any, near: Ints, desks: Any, scratch: Any, profit: Floats, gain: Floats, partner: Ints,
+def _best_flips(
+    k: int, own: Ints, is_open: Bools, rents: Rents, held: Bools, pairs: Pairs, tiles: Tiles, cache: NearestCache,
+    scratch: Scratch, flips: _Flips,
 ) -> None:  # fmt: skip
-    """Find the best way to flip each of a cell's `own` pairs: alone, or with a `partner` in an open cell.
-
-    `gain` is what that flip saves. `profit` is what the copy is worth to the cell, which counts the partner's rent.
-    """
+    """Find the best way to flip each of cell k's `own` pairs: alone, or with a partner in an open cell."""
     start, free_end, cell, file, size, weight = pairs
-    is_near, may_trade = scratch[2], False
+    partner, gain, profit = flips
+    near, is_near, may_trade = tiles.near[k], scratch.marked, False
     for j in range(len(is_open)):
         may_trade |= is_open[j]
     for j in near:
         is_near[j] = True
     for i in range(len(own)):
         p = own[i]
-        k, f, g = cell[p], file[p], float(size[p])
-        desk = desk_of(f, pairs, held, terms, demand, desks, scratch)
+        f, g = file[p], float(size[p])
+        nearest = nearest_of(f, pairs, held, tiles, cache, scratch)
         sign = -1.0 if held[p] else 1.0
-        gain[i] = best = sign * (saving(k, held[p], terms, desk) - weight[p])
+        gain[i] = best = sign * (saving(k, held[p], tiles, nearest) - weight[p])
         partner[i] = -1
         has_few = free_end[f] - start[f] <= NEAR
         for q in range(start[f], free_end[f] if may_trade else start[f]):
@@ -155,11 +174,11 @@ def _offers(
             if not (is_near[j] or has_few) or not is_open[j] or held[q] == held[p]:
                 continue
             source, target = (p, q) if held[p] else (q, p)
-            moved = weight[source] - weight[target] - saving(cell[source], held[source], terms, desk)
-            lift_copy(cell[source], terms, desk)
-            moved += saving(cell[target], held[target], terms, desk)
-            put_back(cell[source], terms, desk)
-            worth = moved - rent(mu[j], overflow[j], -sign * g, softness)
+            moved = weight[source] - weight[target] - saving(cell[source], held[source], tiles, nearest)
+            lift_copy(cell[source], tiles, nearest)
+            moved += saving(cell[target], held[target], tiles, nearest)
+            put_back(cell[source], tiles, nearest)
+            worth = moved - rent(rents, j, -sign * g)
             if worth > best:
                 best, gain[i], partner[i] = worth, moved, q
         profit[i] = sign * best

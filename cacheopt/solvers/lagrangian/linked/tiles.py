@@ -1,95 +1,152 @@
-"""This module works out what one file's copies save, for sixteen areas at once.
+"""Work out what one file's copies save, for sixteen areas at once.
 
 Areas that share cells are put in groups of sixteen. A tile holds one cell's prices for one group, and a cell has
-tiles only for the groups that it reaches. All files share the tiles. To work on a file, a search lays it out on a
-desk, which has each area's rate and the two lowest prices among the copies. Numbers are in single precision, and in
-the units of `blocks`.
+tiles only for the groups that it reaches. All files share the tiles. To work on a file, a search lays out each area's
+rate and the prices of its nearest and second nearest copy, as local searches for facility location do (Resende and
+Werneck 2007). Numbers are in single precision, and in the units of `blocks`.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Ints
-from cacheopt.model.entries import starts
+from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.model.entries import Entries, starts
 from cacheopt.model.prices import Links
 from cacheopt.runtime.clock import untimed
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.runtime.lanes import WIDTH, above, any_above, least, load, most, store
-from cacheopt.solvers.lagrangian.linked.blocks import NEVER, Blocks, lanes, numbered, total
+from cacheopt.solvers.lagrangian.linked.blocks import NEVER, Blocks, Singles, lanes, numbered, total
 from cacheopt.solvers.lagrangian.relaxation import Relaxation
 
 _DENSE = 0.25  # with this share of all possible links, every cell reaches nearly every group in any order
-_DESK_GROUPS = 1_500_000  # on all desks together, at 192 bytes each
+_CACHED_GROUPS = 1_500_000  # in all slots together, at 192 bytes each
 NEAR = 64
 
 
-class Tiles:
-    """These are a problem's tiles and its demand, as the kernels below take them.
+class Tiles(NamedTuple):
+    """A problem's prices as tiles, and its demand.
 
     Attributes:
-        terms: where each cell's tiles start; each tile's group, prices and cell; where each group's tiles start in
-            a list of tiles, and that list; and each group's top prices.
-        demand: where each file's entries start, and each entry's place on the desk and its rate.
+        start: cell k has the tiles from start[k] to start[k + 1].
+        group, cell, price: of each tile.
+        group_start, group_tile: group g has the tiles group_tile[group_start[g]:group_start[g + 1]].
+        top: each group's prices when no copy serves.
+        demand: the files' entries, whose rows are the areas' places among the groups' lanes.
         near: for each cell, NEAR cells that share an area with it. The nearest come several times.
         cost_unit: what a saving of 1 stands for.
     """
 
-    def __init__(self, problem: Relaxation, blocks: Blocks, rng: np.random.Generator) -> None:
-        links, cells = problem.form.network.links, blocks.cells
+    start: Ints
+    group: Ints
+    cell: Ints
+    price: Singles
+    group_start: Ints
+    group_tile: Ints
+    top: Singles
+    demand: Entries
+    near: Ints
+    cost_unit: float
+
+    @classmethod
+    def of(cls, problem: Relaxation, blocks: Blocks, rng: np.random.Generator) -> "Tiles":
+        links, cells, demand = problem.form.network.links, blocks.cells, problem.demand
         place = _places(links, cells)
-        self.groups = groups = -(-len(place) // WIDTH)
-        link_place = place[links.area]
+        groups, link_place = -(-len(place) // WIDTH), place[links.area]
         keys, tile = numbered(links.cell * groups + link_place // WIDTH, cells * groups)
         cell, group = np.divmod(keys, groups)
         price, top = lanes(len(keys)), lanes(groups)
         price[:] = NEVER
-        price[tile, link_place % WIDTH] = blocks.price
+        price[tile, link_place % WIDTH] = blocks.links.price
         top.ravel()[place] = blocks.top
-        by_group = starts(np.bincount(group, minlength=groups)), np.argsort(group, kind="stable")
-        # Unsigned indices are not tested for a sign at each use.
-        self.terms = (
-            starts(np.bincount(cell, minlength=cells)).astype(np.uint64),
-            group.astype(np.uint32),
-            price,
-            cell.astype(np.uint32),
-            *(indices.astype(np.uint64) for indices in by_group),
-            top,
+        rate: Singles = np.minimum(demand.value * (blocks.price_unit / blocks.cost_unit), NEVER).astype(np.float32)
+        return cls(  # Unsigned indices are not tested for a sign at each use.
+            start=starts(np.bincount(cell, minlength=cells)).astype(np.uint64),
+            group=group.astype(np.uint32),
+            cell=cell.astype(np.uint32),
+            price=price,
+            group_start=starts(np.bincount(group, minlength=groups)).astype(np.uint64),
+            group_tile=np.argsort(group, kind="stable").astype(np.uint64),
+            top=top,
+            demand=Entries(demand.start.astype(np.uint64), place.astype(np.uint32)[demand.row], rate),
+            near=_near_cells(links, cells, rng),
+            cost_unit=blocks.cost_unit,
         )
-        demand = problem.demand
-        rate = np.minimum(demand.value * (blocks.price_unit / blocks.cost_unit), NEVER).astype(np.float32)
-        self.demand = demand.start.astype(np.uint64), place.astype(np.uint32)[demand.row], rate
-        self.near = _near_cells(links, cells, rng)
-        self.cost_unit = blocks.cost_unit
 
 
-class Desks:
-    """These are the desks of some files. Where memory is short or laying out is quick, files take turns at a desk.
+class Pairs(NamedTuple):
+    """File f has its free pairs from start[f] to free_end[f], and then its fixed copies up to start[f + 1]."""
 
-    Files at even and odd places in the list never share a desk, so two threads can work on them.
+    start: Ints
+    free_end: Ints
+    cell: Ints
+    file: Ints
+    size: Ints
+    weight: Floats
+
+
+class Nearest(NamedTuple):
+    """One file, laid out by area.
+
+    Attributes:
+        rate: each area's demand for the file.
+        first, second: each area's lowest and second lowest price among the file's copies.
+        lifted: the `first` prices that `lift_copy` has replaced.
+        sums: room for adding up sixteen lanes.
     """
 
-    def __init__(self, tiles: Tiles, files: Ints) -> None:
-        self._tiles = tiles
-        entries = np.diff(tiles.demand[0])
-        pairs = min((len(files) + 1) // 2, _DESK_GROUPS // tiles.groups // 2)
-        if entries[files].sum() < 2 * tiles.groups * len(files):  # it is quicker to lay out than to fetch from memory
-            pairs = 1
-        count = 2 * max(1, pairs)
-        desk_number = np.zeros(len(entries), dtype=np.int64)
-        desk_number[files] = np.arange(len(files)) % count
-        self._file_on = np.full((count, 8), -1)  # a cache line for each, as two threads write them
-        rates, firsts, seconds = lanes(3, count, tiles.groups).reshape(3, count, -1)
-        self.arrays = desk_number, self._file_on, rates, firsts, seconds
+    rate: Singles
+    first: Singles
+    second: Singles
+    lifted: Singles
+    sums: Singles
+
+
+class NearestCache(NamedTuple):
+    """Slots that keep files laid out between visits. Where memory is short or laying out is quick, files share slots.
+
+    Files at even and odd places in the list never share a slot, so two threads can work on them.
+
+    Attributes:
+        slot: for each file.
+        file_in: for each slot its file, or −1. Each has a cache line to itself, as two threads write them.
+        rate, first, second: a row for each slot, as in `Nearest`.
+    """
+
+    slot: Ints
+    file_in: Ints
+    rate: Singles
+    first: Singles
+    second: Singles
+
+    @classmethod
+    def of(cls, tiles: Tiles, files: Ints) -> "NearestCache":
+        entries, groups = np.diff(tiles.demand.start), len(tiles.top)
+        per_thread = min((len(files) + 1) // 2, _CACHED_GROUPS // groups // 2)
+        if entries[files].sum() < 2 * groups * len(files):  # it is quicker to lay out than to fetch from memory
+            per_thread = 1
+        slots = 2 * max(1, per_thread)
+        slot = np.zeros(len(entries), dtype=np.int64)
+        slot[files] = np.arange(len(files)) % slots
+        return cls(slot, np.full((slots, 8), -1), *lanes(3, slots, groups).reshape(3, slots, -1))
 
     def clear(self, files: Ints | None = None) -> None:
         """Have these files, or all, laid out anew when they are next used, since their copies have changed."""
-        self._file_on[slice(None) if files is None else self.arrays[0][files], 0] = -1
+        self.file_in[slice(None) if files is None else self.slot[files], 0] = -1
 
-    def scratch(self) -> tuple[Any, ...]:
-        """Make the room that each thread needs: a desk's, and a mark and a number for each cell (False and -1)."""
-        cells = len(self._tiles.near)
-        return lanes(self._tiles.groups), lanes(1).ravel(), np.zeros(cells, dtype=bool), np.full(cells, -1)
+
+class Scratch(NamedTuple):
+    """One thread's own room: `lifted` and `sums` for its `Nearest`, and for each cell a mark and a pair, or −1."""
+
+    lifted: Singles
+    sums: Singles
+    marked: Bools
+    pair_at: Ints
+
+    @classmethod
+    def of(cls, tiles: Tiles) -> "Scratch":
+        cells = len(tiles.near)
+        return cls(lanes(len(tiles.top)), lanes(1).ravel(), np.zeros(cells, dtype=bool), np.full(cells, -1))
 
 
 def _places(links: Links, cells: int) -> Ints:
@@ -123,98 +180,87 @@ def _near_cells(links: Links, cells: int, rng: np.random.Generator) -> Ints:
 
 
 @lean_kernel
-def desk_of(f: int, pairs: Any, held: Bools, terms: Any, demand: Any, desks: Any, scratch: Any) -> Any:
-    """Return the desk of file f, after laying the file out there unless it still is.
-
-    A desk has each area's rate, its lowest and second lowest price, and room for `lift_copy` and for a sum.
-    """
-    desk_number, file_on, rates, firsts, seconds = desks
-    number = desk_number[f]
-    desk = rates[number], firsts[number], seconds[number], scratch[0], scratch[1]
-    if file_on[number, 0] != f:
-        file_on[number, 0] = f
-        start, place, value = demand
-        for group in range(len(terms[6])):
-            store(desk[0], group, 0.0)
-        for e in range(start[f], start[f + 1]):
-            desk[0][place[e]] = value[e]
-        set_copies(pairs.cell, held, pairs.start[f], pairs.start[f + 1], terms, desk)
-    return desk
+def nearest_of(f: int, pairs: Pairs, held: Bools, tiles: Tiles, cache: NearestCache, scratch: Scratch) -> Nearest:
+    """Return file f from its slot, after laying it out there unless it still is."""
+    slot, demand = cache.slot[f], tiles.demand
+    nearest = Nearest(cache.rate[slot], cache.first[slot], cache.second[slot], scratch.lifted, scratch.sums)
+    if cache.file_in[slot, 0] != f:
+        cache.file_in[slot, 0] = f
+        for group in range(len(tiles.top)):
+            store(nearest.rate, group, 0.0)
+        for e in range(demand.start[f], demand.start[f + 1]):
+            nearest.rate[demand.row[e]] = demand.value[e]
+        set_copies(f, pairs, held, tiles, nearest)
+    return nearest
 
 
 @lean_kernel
-def set_copies(cell: Ints, held: Bools, begin: int, end: int, terms: Any, desk: Any) -> None:
-    """Work out the desk's prices for the copies among the pairs from `begin` to `end`."""
-    top, first, second = terms[6], desk[1], desk[2]
-    for group in range(len(top)):
-        store(first, group, load(top, group))
-        store(second, group, load(top, group))
-    for p in range(begin, end):
+def set_copies(f: int, pairs: Pairs, held: Bools, tiles: Tiles, nearest: Nearest) -> None:
+    """Work out the nearest prices anew from all copies of file f."""
+    for group in range(len(tiles.top)):
+        store(nearest.first, group, load(tiles.top, group))
+        store(nearest.second, group, load(tiles.top, group))
+    for p in range(pairs.start[f], pairs.start[f + 1]):
         if held[p]:
-            add_copy(cell[p], terms, desk)
+            add_copy(pairs.cell[p], tiles, nearest)
 
 
 @lean_kernel
-def add_copy(k: int, terms: Any, desk: Any) -> None:
-    """Lower the desk's prices for a new copy in cell k."""
-    start, group, price = terms[0], terms[1], terms[2]
-    first, second = desk[1], desk[2]
-    for tile in range(start[k], start[k + 1]):
-        own, lowest = load(price, tile), load(first, group[tile])
-        store(second, group[tile], least(load(second, group[tile]), most(own, lowest)))
-        store(first, group[tile], least(own, lowest))
+def add_copy(k: int, tiles: Tiles, nearest: Nearest) -> None:
+    """Lower the nearest prices for a new copy in cell k."""
+    for tile in range(tiles.start[k], tiles.start[k + 1]):
+        group = tiles.group[tile]
+        own, lowest = load(tiles.price, tile), load(nearest.first, group)
+        store(nearest.second, group, least(load(nearest.second, group), most(own, lowest)))
+        store(nearest.first, group, least(own, lowest))
 
 
 @lean_kernel
-def drop_copy(k: int, has: Bools, most_work: int, terms: Any, desk: Any) -> bool:
-    """Raise the desk's prices for a copy that has left cell k. It gives up after `most_work`, and returns False."""
-    start, group, price, cell, group_start, group_tile, top = terms
-    first, second = desk[1], desk[2]
-    for tile in range(start[k], start[k + 1]):
-        g = group[tile]
-        if not any_above(1.0, above(load(price, tile), load(second, g))):
+def drop_copy(k: int, has: Bools, most_work: int, tiles: Tiles, nearest: Nearest) -> bool:
+    """Raise the nearest prices for a copy that has left cell k. It gives up after `most_work`, and returns False."""
+    for tile in range(tiles.start[k], tiles.start[k + 1]):
+        group = tiles.group[tile]
+        if not any_above(1.0, above(load(tiles.price, tile), load(nearest.second, group))):
             continue  # it was none of these areas' two cheapest copies
-        most_work -= int(np.int64(group_start[g + 1] - group_start[g]))
+        begin, end = tiles.group_start[group], tiles.group_start[group + 1]
+        most_work -= int(np.int64(end - begin))
         if most_work < 0:
             return False
-        lowest = next_lowest = load(top, g)
-        for i in range(group_start[g], group_start[g + 1]):
-            if has[cell[group_tile[i]]]:
-                own = load(price, group_tile[i])
+        lowest = next_lowest = load(tiles.top, group)
+        for i in range(begin, end):
+            if has[tiles.cell[tiles.group_tile[i]]]:
+                own = load(tiles.price, tiles.group_tile[i])
                 next_lowest = least(next_lowest, most(own, lowest))
                 lowest = least(own, lowest)
-        store(first, g, lowest)
-        store(second, g, next_lowest)
+        store(nearest.first, group, lowest)
+        store(nearest.second, group, next_lowest)
     return True
 
 
 @lean_kernel
-def saving(k: int, is_held: bool, terms: Any, desk: Any) -> float:
+def saving(k: int, is_held: bool, tiles: Tiles, nearest: Nearest) -> float:
     """Return what a copy in cell k saves, given the file's other copies."""
-    start, group, price = terms[0], terms[1], terms[2]
-    rate, sums = desk[0], desk[4]
-    otherwise = desk[2] if is_held else desk[1]
-    saved = load(rate, 0) * 0.0
-    for tile in range(start[k], start[k + 1]):
-        saved += load(rate, group[tile]) * most(load(otherwise, group[tile]) - load(price, tile), 0.0)
-    return float(total(saved, sums))
+    otherwise = nearest.second if is_held else nearest.first
+    saved = load(nearest.rate, 0) * 0.0
+    for tile in range(tiles.start[k], tiles.start[k + 1]):
+        group = tiles.group[tile]
+        saved += load(nearest.rate, group) * most(load(otherwise, group) - load(tiles.price, tile), 0.0)
+    return float(total(saved, nearest.sums))
 
 
 @lean_kernel
-def lift_copy(k: int, terms: Any, desk: Any) -> None:
+def lift_copy(k: int, tiles: Tiles, nearest: Nearest) -> None:
     """Make the lowest prices those without the copy in cell k, until `put_back`. That prices a move of the copy."""
-    start, group, price = terms[0], terms[1], terms[2]
-    first, second, put_aside = desk[1], desk[2], desk[3]
-    for tile in range(start[k], start[k + 1]):
-        lowest = load(first, group[tile])
-        store(put_aside, group[tile], lowest)
-        serves = 1.0 - above(load(price, tile), lowest)
-        store(first, group[tile], most(lowest, serves * load(second, group[tile])))
+    for tile in range(tiles.start[k], tiles.start[k + 1]):
+        group = tiles.group[tile]
+        lowest = load(nearest.first, group)
+        store(nearest.lifted, group, lowest)
+        serves = 1.0 - above(load(tiles.price, tile), lowest)
+        store(nearest.first, group, most(lowest, serves * load(nearest.second, group)))
 
 
 @lean_kernel
-def put_back(k: int, terms: Any, desk: Any) -> None:
+def put_back(k: int, tiles: Tiles, nearest: Nearest) -> None:
     """Undo `lift_copy`."""
-    start, group = terms[0], terms[1]
-    for tile in range(start[k], start[k + 1]):
-        store(desk[1], group[tile], load(desk[3], group[tile]))
+    for tile in range(tiles.start[k], tiles.start[k + 1]):
+        store(nearest.first, tiles.group[tile], load(nearest.lifted, tiles.group[tile]))

@@ -1,4 +1,4 @@
-"""This module looks for the best t when each cell packs whole files, by subgradient steps with memory.
+"""Look for the best t when each cell packs whole files, by subgradient steps with memory.
 
 As in the volume algorithm (Barahona and Anbil 2000), t moves against a running mean of the cells' packings. Where
 some files are large for their caches, the bound with whole files is well above the LP's.
@@ -11,15 +11,11 @@ from cacheopt.solvers.lagrangian.knapsack import pack_each
 from cacheopt.solvers.lagrangian.linked.blocks import Blocks, Singles
 from cacheopt.solvers.lagrangian.linked.pdhg import PrimalDual
 from cacheopt.solvers.lagrangian.relaxation import Relaxation
-
-_MEMORY = 0.7  # the weight of earlier packings in a step's direction: more is steadier, and slower to turn
-_FIRST_STRIDE = 1.5  # in the LP's own steps: longer gains sooner, and overshoots
-_HALVING = 15  # steps after which the stride is half as long
-_AVERAGE = 0.1  # the mean of t is over about this share of the steps so far
+from cacheopt.solvers.lagrangian.schedules import VOLUME
 
 
 class Volume:
-    """This is the state of the search. `copies` is the running mean of the packings."""
+    """The state of the search. `copies` is the running mean of the packings."""
 
     def __init__(self, problem: Relaxation, blocks: Blocks, lp: PrimalDual) -> None:
         self._problem, self._blocks, self._lp = problem, blocks, lp
@@ -29,15 +25,15 @@ class Volume:
     def step(self) -> Bools:
         """Move t once, and return the cells' packings there."""
         blocks = self._blocks
-        earned = self._lp.respond(self._t, self.copies, _FIRST_STRIDE / (1 + self._steps / _HALVING))
+        earned = self._lp.respond(self._t, self.copies, VOLUME.first_stride / (1 + self._steps / VOLUME.halving))
         earned -= blocks.weight
         profit = blocks.pairs(earned).astype(np.float64, order="C")
         placement = pack_each(profit, self._problem.size, self._problem.capacity)[0]
-        self.copies += np.float32(1 - _MEMORY) * (blocks.by_pair(placement) - self.copies)
+        self.copies += np.float32(1 - VOLUME.memory) * (blocks.by_pair(placement) - self.copies)
         self.copies *= self.copies > 1e-6  # or they would decay into slow subnormal numbers
 
         self._steps += 1
-        self._mean_t += np.float32(1 / (1 + _AVERAGE * self._steps)) * (self._t - self._mean_t)
+        self._mean_t += np.float32(1 / (1 + VOLUME.average * self._steps)) * (self._t - self._mean_t)
         return placement
 
     @property
