@@ -33,17 +33,32 @@ def quality(benchmark):
 
 @pytest.fixture
 def target(benchmark):
-    """Keep a figure beside its target. A miss is shown, not raised: it may be the machine's."""
+    """Keep a figure beside its target. A figure in percent is one of quality, unless `is_quality` says otherwise.
 
-    def keep(what, value, unit, *, at_most=None, at_least=None):
+    Every miss is shown. With --full a miss of quality also fails the benchmark; one of speed may be the machine's.
+    """
+
+    def keep(what, value, unit, *, at_most=None, at_least=None, is_quality=None):
         benchmark.extra_info[what] = float(value)
         met = (at_most is None or value <= at_most) and (at_least is None or value >= at_least)
         wanted = f"<= {at_most:g}" if at_most is not None else None if at_least is None else f">= {at_least:g}"
         TABLES["targets"].append(
             {"what": what, "value": float(value), "unit": unit, "target": wanted, "met": bool(met)}
         )
+        if not met and (unit == "%" if is_quality is None else is_quality):
+            keep.misses.append(f"{what}: {value:.4g}{unit}, and the target is {wanted}{unit}")
 
+    keep.misses = []
     return keep
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """Fail on a miss only after the benchmark has run to its end, so that all its figures are kept."""
+    yield
+    misses = getattr(getattr(item, "funcargs", {}).get("target"), "misses", None)
+    if misses and item.config.getoption("full"):
+        pytest.fail("\n".join(misses), pytrace=False)
 
 
 @pytest.fixture

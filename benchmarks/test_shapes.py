@@ -80,7 +80,13 @@ def test_shapes(benchmark, target):
     with busy_cores():
         for seed in sorted(gaps, key=gaps.get)[-10:]:
             widening = gap_of(shape(seed)) / max(gaps[seed], 1 / 3)
-            target("the ten widest shapes: the gap when busy, over that when idle or 0.33%", widening, "x", at_most=3)
+            target(
+                "the ten widest shapes: the gap when busy, over that when idle or 0.33%",
+                widening,
+                "x",
+                at_most=3,
+                is_quality=True,
+            )
 
 
 @pytest.mark.benchmark(group="auto, shapes")
@@ -103,7 +109,7 @@ def test_busy_machine(benchmark, data, target, name):
         greedy = optimize(instance, "greedy-density", time_limit=SECONDS)
     target(f"{name}: auto's proved gap at {SECONDS} s, idle", idle, "%")
     target(f"{name}: the same with a busy loop on each core", 100 * ours.gap, "%", at_most=max(1, 3 * idle))
-    target(f"{name}: its cost then, over greedy-density's", ours.cost / greedy.cost, "x", at_most=1)
+    target(f"{name}: its cost then, over greedy-density's", ours.cost / greedy.cost, "x", at_most=1, is_quality=True)
 
 
 def dense_peers(cells, files, files_in_a_cache):

@@ -14,6 +14,7 @@ from tools import results
 from tools.records import ROOT, Records
 from tools.results import stored_runs, with_best_values
 from tools.sections import bandwidth, render, solving, with_findings
+from tools.sections.tables import measured
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +36,19 @@ def test_an_instance_its_best_placement_and_its_values(runs, name):
     )
 
 
+CERTIFIED_UNDER_LIMITS = {
+    "bw_k4_m30": 152_156,
+    "bw_k8_m500": 236_578,
+    "bw_ring12_m100": 511_199,
+    "bw_coverage6_m20": 180_297,
+    "bw_coverage40_m200": 1_253_313,
+    "bw_femto40_m300": 11_739,
+    "bw_tree21_m500": 810_473_284,
+    "bw_sites25": 5_870,
+}
+"""What each certificate must prove at least. Under limits the LP is no yardstick for all of them."""
+
+
 def test_the_shipped_certificates_prove_what_is_published():
     records = Records.read()
     rows, with_limits = records.studies["certificates"]["certificates"], set(records.limited["instance"])
@@ -43,11 +57,19 @@ def test_the_shipped_certificates_prove_what_is_published():
     for row in rows:
         entry = index()[row["instance"]]
         assert 0 <= row["certified"] <= entry.best_cost
-        if row["lp"] and entry.name not in with_limits:  # under limits the LP has rows that a certificate lacks
+        if entry.name in with_limits:
+            assert row["certified"] >= CERTIFIED_UNDER_LIMITS[entry.name]
+        elif row["lp"]:
             assert row["certified"] >= row["lp"] * (1 - 5e-4)
         if row["shipped"]:
             bound = certified_bound(entry.load(), FOLDER / "best" / f"{entry.name}{SUFFIX}")
             assert bound == pytest.approx(row["certified"], rel=1e-10)
+
+
+def test_a_missed_target_is_published_as_a_miss():
+    rows = [{"what": "gap", "value": gap, "unit": "%", "target": "<= 1", "met": gap <= 1} for gap in (0.5, 2)]
+    assert "0.5 to 2% (misses the target of at most 1% in 1 of 2 runs)" in measured(rows)
+    assert "miss" not in measured(rows[:1])
 
 
 def test_results_md_is_what_the_records_give():

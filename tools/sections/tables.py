@@ -27,8 +27,15 @@ def target_table(targets: Sequence[Mapping[str, Any]]) -> Tabular:
 
 
 def measured(targets: Iterable[Mapping[str, Any]]) -> str:
-    """Return the table of these targets' figures as Markdown."""
-    return target_table(list(targets)).only("what", "measured").markdown()
+    """Return the table of these targets' figures as Markdown. A figure that misses its target says so."""
+    targets = list(targets)
+    rows = []
+    for row in target_table(targets).rows:
+        met = [own["met"] for own in targets if own["what"] == row["what"]]
+        often = f" in {met.count(False)} of {len(met)} runs" if len(met) > 1 else ""
+        miss = "" if all(met) else f" (misses the target of {row['target']}{often})"
+        rows.append({"what": row["what"], "measured": row["measured"] + miss})
+    return Tabular([(key, key, None) for key in ("what", "measured")], rows).markdown()
 
 
 def significant(value: float) -> str:
