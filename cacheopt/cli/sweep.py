@@ -16,7 +16,7 @@ def run(flags: Flags) -> int:
     from cacheopt.harness.sweep_report import main_table, measures_of, shown
     from cacheopt.tasks.sweep import sweep
 
-    varied, runs, means, tests, unit, new, labels, notes = sweep(flags)
+    varied, runs, means, tests, unit, new, labels, notes, _ = sweep(flags)
     for note in notes:
         print(printable(f"note: {note}"))
     if "policy" in runs:

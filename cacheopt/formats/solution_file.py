@@ -41,6 +41,7 @@ class Solution:
 def write_solution(path: Path, instance: Instance, result: Mapping[str, Any]) -> None:
     """Write a result that has a placement: as pairs of ids if the name ends in .csv, else as a document."""
     about = {"format": FORMAT, "instance": instance.name, "instance_hash": instance.content_hash}
+    result = {key: value for key, value in result.items() if key != "history"}  # it is of the run, not the solution
     if matlab.is_named(path):
         write_document(path, about | dict(result) | {"placement": as_matrix(instance, result["placement"])})
         return

@@ -109,7 +109,20 @@ def _checked(run: Any, kind: RecordKind) -> Document:
         is_out_of_range = isinstance(value, _NUMBER) and not 0 <= value < 1e99
         if is_wrong_kind or is_out_of_range:
             raise InputError(f'"{key}" is {brief(value)}')
+    if not _is_history(run.get("history", [])):
+        raise InputError(f'"history" is {brief(run["history"])}')
     return run
+
+
+def _is_history(entries: Any) -> bool:
+    """Say whether this is a list of [seconds, cost, bound], in which the last two may be null."""
+    return isinstance(entries, list) and all(
+        isinstance(entry, list)
+        and len(entry) == 3
+        and entry[0] is not None
+        and all(figure is None or (isinstance(figure, _NUMBER) and abs(figure) < 1e99) for figure in entry)
+        for entry in entries
+    )
 
 
 class Journal:

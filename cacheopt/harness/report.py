@@ -11,6 +11,7 @@ import pandas as pd
 from cacheopt.files.output import remove_outdated, write_text
 from cacheopt.harness import significance, statistics
 from cacheopt.harness.statistics import TIME_SHIFT
+from cacheopt.presentation.convergence import plot_convergence
 from cacheopt.presentation.plots import figure, look, same_looks, shared_legend
 from cacheopt.presentation.tabular import Labels, Tabular, escaped, label_of
 from cacheopt.text import counted, printable
@@ -72,7 +73,7 @@ def write_report(runs: pd.DataFrame, folder: Path, labels: Labels = None) -> Cam
                 parts += _write_plots(ranking, folder, suffix, labels)
     for table in folder.glob("solvers_[0-9]*.tex"):
         if (stale := table.stem.partition("_")[2]).isdecimal() and int(stale) > len(summary.rankings):
-            for name in "solvers", "gap_time", "profile", "growth":
+            for name in "solvers", "gap_time", "profile", "growth", "convergence":
                 remove_outdated(folder / f"{name}_{stale}", ".md", ".tex", ".csv", ".png", ".pdf")
     parts += map(escaped, summary.claims)
     statistics.every_solver(runs, labels).write_csv(folder / "solvers.csv")
@@ -94,7 +95,7 @@ def write_report(runs: pd.DataFrame, folder: Path, labels: Labels = None) -> Cam
 
 
 def _write_plots(ranking: Ranking, folder: Path, suffix: str, labels: Labels) -> list[str]:
-    """Draw a ranking's three plots, and return the paragraphs that show them."""
+    """Draw a ranking's four plots, and return the paragraphs that show them."""
     with figure(folder / f"gap_time{suffix}") as axes:
         draw_gap_against_time(axes[0], ranking.runs, ranking.table)
         shared_legend(axes, labels)
@@ -104,10 +105,12 @@ def _write_plots(ranking: Ranking, folder: Path, suffix: str, labels: Labels) ->
     with figure(folder / f"growth{suffix}") as axes:
         draw_growth(axes[0], ranking.runs)
         shared_legend(axes, labels)
+    plot_convergence(folder / f"convergence{suffix}", statistics.histories(ranking.runs), labels)
     captions = {
         "gap_time": "Gap against time: each run faintly, and the table's means",
         "profile": f"Performance profile: runs that end within {GOOD_GAP:.0%}",
         "growth": "Growth with size",
+        "convergence": "Convergence: the median cost and bound against time",
     }
     return [f"{caption}:\n\n![{caption}]({name}{suffix}.png)" for name, caption in captions.items()]
 

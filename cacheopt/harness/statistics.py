@@ -9,6 +9,7 @@ import pandas as pd
 from cacheopt import text
 from cacheopt.files.documents import Document
 from cacheopt.harness.library import LibraryEntry
+from cacheopt.presentation.convergence import Run
 from cacheopt.presentation.tabular import Field, Labels, Tabular, label_of
 from cacheopt.solvers.interface import PROOF_GAP, SAME_COST
 from cacheopt.solvers.run import CLAIM, false_bound
@@ -61,6 +62,21 @@ def score_runs(runs: Sequence[Document], index: Mapping[str, LibraryEntry]) -> p
     frame["gap"] = (excess / bound.where(bound > 0)).mask(excess == 0, 0.0)
     frame["saving"] = (1 - excess / possible_saving.where(possible_saving > 0)).mask(excess == 0, 1.0)
     return frame
+
+
+def histories(frame: pd.DataFrame) -> list[Run]:
+    """Return the progress of each scored run that was not skipped. One that failed has none."""
+    ran = frame[(frame["status"] != "skipped") & frame["best_cost"].notna()]
+    return [Run(run["solver"], _history(run), run["best_cost"]) for run in ran.to_dict("records")]
+
+
+def _history(run: Mapping[Any, Any]) -> Sequence[Sequence[float | None]]:
+    """Return a run's history. An older record has only its end."""
+    if run["status"] == "error":
+        return []
+    return (
+        run["history"] if isinstance(run.get("history"), list) else [(run["seconds"], run["cost"], run["lower_bound"])]
+    )
 
 
 def _as_frame(runs: Sequence[Document]) -> pd.DataFrame:

@@ -12,9 +12,10 @@ from cacheopt.files.documents import Document
 from cacheopt.harness.campaign import plan, run_campaign
 from cacheopt.harness.library import index
 from cacheopt.harness.runners import Runner
-from cacheopt.harness.statistics import is_proved, score_runs
+from cacheopt.harness.statistics import histories, is_proved, score_runs
 from cacheopt.model.cost import evaluate
 from cacheopt.model.instance import Instance
+from cacheopt.presentation.convergence import Run
 from cacheopt.runtime.plugins import Entrants
 from cacheopt.solvers.interface import Settings
 
@@ -52,10 +53,18 @@ class Trial(NamedTuple):
     settings: Settings
 
 
+class SweepRuns(NamedTuple):
+    """A `table` with a scored row for each run, how many runs were `new`, and each run's progress over time."""
+
+    table: pd.DataFrame
+    new: int
+    histories: list[Run]
+
+
 def run_sweep(
     trials: Sequence[Trial], solvers: Entrants, reference_time: float, folder: Path, runner: Runner, redo: bool
-) -> tuple[pd.DataFrame, int]:
-    """Run each solver on each trial. Return a table with a scored row for each run, and how many runs were new.
+) -> SweepRuns:
+    """Run each solver on each trial.
 
     Unless it is among the solvers, `auto` gets `reference_time` for each instance. Its runs give no rows.
     """
@@ -82,7 +91,8 @@ def run_sweep(
     cheapest = scored.sort_values("cost", kind="stable").drop_duplicates("instance_hash").set_index("instance_hash")
     for measure, name in OF_THE_BEST.items():
         frame[name] = frame["instance_hash"].map(cheapest[measure])
-    return pd.concat([pd.DataFrame(values, dtype=object), frame[[*COLUMNS, "scored_cost"]]], axis=1), new
+    table = pd.concat([pd.DataFrame(values, dtype=object), frame[[*COLUMNS, "scored_cost"]]], axis=1)
+    return SweepRuns(table, new, histories(frame))
 
 
 def _mean_price(instance: Instance, run: Document) -> float:

@@ -71,6 +71,9 @@ class SolveOptions(SolverOptions, SeedOptions, ChangeOptions):
         is_main=True,
         help="draw the best placement, on a map if there is one, as .png, .pdf or .svg",
     )
+    convergence: Converted[kinds.FilePath | None, Path | None] = option(
+        kinds.plot_path, default=None, metavar="FILE", help="draw each solver's cost and bound against time"
+    )
 
 
 class CheckOptions(ChangeOptions, TableReadingOptions):

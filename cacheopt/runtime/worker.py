@@ -4,12 +4,13 @@ The child leads its own process group and has its own temporary folder. Both go 
 the worker, and also when the parent dies by any signal: the child then sees its input end.
 
 Calls and replies travel as pickles through the child's standard input and output. A reply is a pair of a kind and a
-value: "returned" with the result, "raised" with the error, or "set-up" with whether the clocks are stopped. When a pipe
-closes, its reader gets the kind "ended".
+value: "returned" with the result, "raised" with the error, "interim" with a result so far, or "set-up" with whether
+the clocks are stopped. When a pipe closes, its reader gets the kind "ended".
 """
 
 import faulthandler
 import json
+import math
 import os
 import pickle
 import pkgutil
@@ -21,7 +22,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -33,6 +34,7 @@ from cacheopt.runtime.crashes import Crash, full_traceback
 SET_UP_LIMIT = 180.0  # seconds of imports and compilation that one call may add to its deadline
 _FAULT_FILE = "fault.txt"  # in the child's folder: where it was when a signal such as SIGSEGV killed it
 _BOOT = "import sys, json; sys.path[:] = json.loads(sys.argv[1]); import {0}; {0}.serve(sys.argv[2])"
+_to_parent: list[Callable[[str, Any], None]] = []  # in a child, the function that sends a reply
 
 
 class Failed(CacheoptError):
@@ -58,6 +60,7 @@ class Worker:
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._reply: tuple[str, Any] | None = None
         self._setting_up = False
+        self._interim: Any = None
 
     def call(self, target: str, *arguments: Any, timeout: float) -> Any:
         """Call the `target`, "module:function", and return its result. It has `timeout` seconds, plus its set-up."""
@@ -72,7 +75,7 @@ class Worker:
         with self._closing_on_error(), untimed():
             process = self._process or self._start()
             assert process.stdin is not None
-            self._reply = None
+            self._reply = self._interim = None
             self._setting_up = True
             with suppress(OSError):  # a dead child is reported by `result`
                 pickle.dump(request, process.stdin)
@@ -84,12 +87,18 @@ class Worker:
             pass
         return self._reply is not None
 
-    def result(self, timeout: float) -> Any:
-        """Wait for the submitted call, and return its result or raise its error."""
+    def result(self, timeout: float, settle_after: float = math.inf) -> Any:
+        """Wait for the submitted call, and return its result or raise its error.
+
+        Once `settle_after` seconds have passed, a call that has reported an interim result is killed and gives that.
+        """
         clock = Clock(timeout)
         began = time.monotonic()
         with self._closing_on_error():
             while not self.ready():
+                if self._interim is not None and clock.elapsed >= settle_after:
+                    self.close()
+                    return self._interim
                 if clock.expired or time.monotonic() - began > timeout + SET_UP_LIMIT:
                     raise Overdue(f"timed out: still running after {timeout:.3g} s, and killed")
                 with untimed() if self._setting_up else nullcontext():
@@ -140,6 +149,8 @@ class Worker:
             return False
         if kind == "set-up":
             self._setting_up = value
+        elif kind == "interim":
+            self._interim = value
         else:
             self._reply = kind, value
         return True
@@ -192,6 +203,12 @@ def _kill_tree(leader: int) -> None:
             os.killpg(leader, signal.SIGKILL)
 
 
+def report(value: Any) -> None:
+    """Send the parent an interim result, if this process is a worker."""
+    for send in _to_parent:
+        send("interim", value)
+
+
 def serve(folder: str) -> None:
     """Answer the parent's calls until it goes. This is the child's main loop."""
     requests = os.fdopen(os.dup(0), "rb")
@@ -215,6 +232,7 @@ def serve(folder: str) -> None:
 
     watcher = threading.Thread(target=follow_parent, daemon=True)
     watcher.start()
+    _to_parent.append(send)
     set_up.notify = lambda began: send("set-up", began)
     while isinstance(request := inbox.get(), bytes):
         try:

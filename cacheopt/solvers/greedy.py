@@ -10,7 +10,7 @@ from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock, untimed
 from cacheopt.solvers import lazy_greedy
 from cacheopt.solvers.expectation import Expectation
-from cacheopt.solvers.interface import Answer, Settings
+from cacheopt.solvers.interface import STOPPED, Answer, Settings
 
 _SHARED = 50_000  # demand entries from which a second thread pays
 _MANY_LINKS = 20  # for each area: with more, compiling a kernel for the cost pays
@@ -75,7 +75,7 @@ def prepare() -> None:
 
 
 def _answer(placement: Bools, clock: Clock) -> Answer:
-    return Answer(placement, message="stopped at the time limit" if clock.expired else None)
+    return Answer(placement, message=STOPPED if clock.expired else None)
 
 
 def placement_of(instance: Instance, picked: Ints) -> Bools:

@@ -1,10 +1,14 @@
 """Record how a solver's cost fell and its bound rose over time."""
 
 import math
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from cacheopt.runtime.clock import Clock
+from cacheopt.runtime.crashes import is_debugging
+from cacheopt.text import printable
 
 Progress = list[tuple[float, float | None, float | None]]
 """The seconds, the cost and the bound at each gain, with None for what is not yet known."""
@@ -46,3 +50,17 @@ def best_so_far(gains: Iterable[Gain], end: Gain) -> list[Gain]:
             known = (figure if math.isfinite(figure) else None for figure in (cost, bound))
             steps.append(Gain(min(gain.seconds, end.seconds), gain.phase, *known))
     return [*steps, end]
+
+
+def show_gains(solver: str, gains: Sequence[Gain]) -> None:
+    """Under --debug, say on standard error which phase made each gain."""
+    if not is_debugging() or len(gains) < 2:
+        return
+    for before, gain in pairwise([Gain(0, "", None, None), *gains]):
+        changes = [
+            f"{name} {new:,.10g}" + ("" if old is None else f" ({new - old:+,.4g})")
+            for name, old, new in (("cost", before.cost, gain.cost), ("bound", before.bound, gain.bound))
+            if new is not None and (old is None or not math.isclose(new, old, rel_tol=1e-12))
+        ]
+        if changes:
+            print(printable(f"{solver}: {gain.seconds:.3f} s, {gain.phase}: {', '.join(changes)}"), file=sys.stderr)

@@ -17,6 +17,7 @@ PROOF_GAP = 1e-7
 """A cost within this share of a valid bound is called optimal."""
 SAME_COST = 1e-9
 """No solver works to close a gap below this share, and such a gap is shown as 0."""
+STOPPED = "stopped at the time limit"
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
@@ -17,12 +17,13 @@ from cacheopt.model.routing import limits_can_bind
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.crashes import traceback_of
 from cacheopt.solvers import plugin
+from cacheopt.solvers.history import Gain, Progress, best_so_far, show_gains
 from cacheopt.solvers.interface import PROOF_GAP, SAME_COST, Answer, Settings, Skip, Solver, is_closed
 from cacheopt.solvers.registry import SOLVERS, BuiltIn, plugin_target
 
 CLAIM = "its bound is its own claim"
 """The message of a plug-in with a bound begins so. Records of earlier releases have no other mark of a claim."""
-_ONLY_IF_SET = ("message", "bound_is_claim", "traceback")
+_ONLY_IF_SET = ("message", "bound_is_claim", "traceback", "history")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,8 @@ class Result:
         bound_is_claim: whether `lower_bound` is a plug-in's own word, which nobody has checked. Such a bound makes
             no result optimal, and sets no other solver's gap.
         traceback: where a plug-in crashed, through its own code.
+        history: a list of (seconds, cost, bound), with an entry whenever either improved, and None for what was not yet
+            known. It ends with the result's own figures. Only `auto`, `lagrangian` and plug-ins that yield have more.
 
     Example:
         >>> import cacheopt
@@ -80,20 +83,21 @@ class Result:
     bound_is_claim: bool = False
     traceback: str | None = None
     mean_price: float | None = None
+    history: Progress = field(default_factory=list)
 
     @property
     def network_byte_hit_ratio(self) -> float | None:
-        """This is the share of requested size that any cell serves."""
+        """The share of requested size that any cell serves."""
         return self.byte_hit_ratio
 
     @property
     def proved_bound(self) -> float | None:
-        """This is `lower_bound`, or None where that is only a claim."""
+        """`lower_bound`, or None where that is only a claim."""
         return None if self.bound_is_claim else self.lower_bound
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as `solve --json` prints them, with each cell's files as a list of indices."""
-        document = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "certificate"}
+        document = {own.name: getattr(self, own.name) for own in fields(self) if own.name != "certificate"}
         document["network_byte_hit_ratio"] = self.network_byte_hit_ratio
         if self.placement is not None:
             document["placement"] = as_lists(self.placement)
@@ -152,6 +156,10 @@ def run_function(instance: Instance, name: str, solver: Solver, settings: Settin
         answer = replace(answer, placement=with_free_copies_kept(instance, answer.placement))
     # A plug-in that subtracts its saving from the empty caches' cost may be off by the last digits of that.
     result = _score(instance, name, answer, seconds, 0.0 if built_in else 1e-14 * empty_cost(instance))
+    if result.status != "error":
+        gains = best_so_far(answer.gains, Gain(seconds, "end", result.cost, result.lower_bound))
+        result = replace(result, history=[(gain.seconds, gain.cost, gain.bound) for gain in gains])
+        show_gains(name, gains)
     if built_in or result.lower_bound is None:
         return result
     rival = run_solver(instance, "greedy-density", settings)

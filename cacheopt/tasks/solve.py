@@ -46,11 +46,14 @@ def solve(options: SolveOptions) -> Iterator[Solved]:
     for name in solvers:
         plugin_target(name)
     note_idle_settings(options, solvers)
-    if options.plot and len(options.instances) > 1:
-        raise InputError("--plot draws one instance; give only one")
+    figures = {flag: path for flag, path in (("--plot", options.plot), ("--convergence", options.convergence)) if path}
+    if figures and len(options.instances) > 1:
+        raise InputError(f"{next(iter(figures))} draws one instance; give only one")
+    if len({path.resolve().with_suffix("") for path in figures.values()}) < len(figures):
+        raise InputError("--plot and --convergence would write to the same file; give them different names")
     instances = [(load_changed(source, options), take_notes()) for source in options.instances]
-    if options.plot:
-        check_output(options.plot, apart_from=options.out)
+    for path in figures.values():
+        check_output(path, apart_from=options.out)
     if options.out:
         check_output(options.out, folder=True)
     with working("preparing the solvers"):
@@ -63,10 +66,23 @@ def solve(options: SolveOptions) -> Iterator[Solved]:
             for result in solved.results:
                 _save(options.out, loaded, result, stems)
         yield solved
-        if options.plot and (best := solved.cheapest) and best.placement is not None:
-            from cacheopt.presentation.placement import plot_placement
+        _draw(options, solved)
 
-            plot_placement(options.plot, loaded.instance, best.placement)
+
+def _draw(options: SolveOptions, solved: Solved) -> None:
+    """Draw the figures that were asked for, if any solver found a placement."""
+    best = solved.cheapest
+    if best is None or best.placement is None or best.cost is None:
+        return
+    if options.plot:
+        from cacheopt.presentation.placement import plot_placement
+
+        plot_placement(options.plot, solved.loaded.instance, best.placement)
+    if options.convergence:
+        from cacheopt.presentation.convergence import Run, plot_convergence
+
+        runs = [Run(result.solver, result.history, best.cost) for result in solved.results]
+        plot_convergence(options.convergence, runs)
 
 
 def _run_each(instance: Instance, solvers: list[str], settings: Settings) -> list[Result]:

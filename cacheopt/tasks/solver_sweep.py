@@ -53,14 +53,14 @@ def sweep_solvers(flags: SweepOptions, scenario: UsersScenario | None) -> Swept:
     with campaign_folder(options) as folder:
         source = _source(options)
         trials = list(_of_scenario(scenario, flags, points) if scenario else _trials(source, options, points))
-        runs, new = run_sweep(trials, solvers, options.reference_time, folder, runner(options), options.redo)
+        runs, new, histories = run_sweep(trials, solvers, options.reference_time, folder, runner(options), options.redo)
     by_seed = runs.groupby("seed")["instance_hash"].agg(tuple)
     is_one = isinstance(source, Instance) or (scenario is not None and len(by_seed) > 1)
     unit = POINTS if is_one and by_seed.nunique() == 1 else "seed"
     tests = paired_tests(runs.assign(point=runs["instance_hash"]), unit, options.labels)
     varied = list(points[0].shown)
     means, notes = summary(runs, varied), notes_of_all_points()
-    return Swept(varied, runs.drop(columns="scored_cost"), means, tests, unit, new, options.labels, notes)
+    return Swept(varied, runs.drop(columns="scored_cost"), means, tests, unit, new, options.labels, notes, histories)
 
 
 def _of_scenario(scenario: UsersScenario, flags: SweepOptions, points: Sequence[Point]) -> Iterator[Trial]:

@@ -4,6 +4,7 @@ from cacheopt.errors import InputError
 from cacheopt.harness.significance import write_tests
 from cacheopt.harness.sweep_report import write_sweep
 from cacheopt.options.sweeps import SweepOptions
+from cacheopt.presentation.convergence import plot_convergence
 from cacheopt.tasks.policy_sweep import sweep_policies
 from cacheopt.tasks.scenarios import UsersScenario
 from cacheopt.tasks.solver_sweep import sweep_solvers
@@ -22,6 +23,8 @@ def sweep(options: SweepOptions) -> Swept:
     if options.out is not None:
         write_sweep(options.out, swept.runs, swept.means, swept.varied, swept.labels)
         write_tests(swept.tests, options.out)
+        if swept.histories:
+            plot_convergence(options.out / "convergence", swept.histories, swept.labels)
     return swept
 
 

@@ -12,6 +12,7 @@ from cacheopt.harness.sweep_report import shown
 from cacheopt.notes import take_notes
 from cacheopt.options.reading import RequestOptions
 from cacheopt.options.sweeps import SweepOptions, VaryOptions
+from cacheopt.presentation.convergence import Run
 from cacheopt.presentation.tabular import Labels, Tabular
 from cacheopt.tasks.scenarios import UsersScenario
 
@@ -21,7 +22,7 @@ Kind = TypeVar("Kind", bound=VaryOptions)
 class Swept(NamedTuple):
     """A finished sweep, with the number of `new` runs. The paired `tests` have one pair for each `unit`.
 
-    `varied` names the columns of `runs` that have the varied values.
+    `varied` names the columns of `runs` that have the varied values. Only solvers have `histories`.
     """
 
     varied: list[str]
@@ -32,6 +33,7 @@ class Swept(NamedTuple):
     new: int
     labels: Labels
     notes: Sequence[str]
+    histories: Sequence[Run] = ()
 
 
 class Point(NamedTuple):

@@ -64,7 +64,7 @@ def run_sweeps(
         for value in values
         for seed in seeds
     ]
-    runs, _ = run_sweep(trials, solvers, time_limit, folder, runner, redo)
+    runs = run_sweep(trials, solvers, time_limit, folder, runner, redo).table
     if runs["lower_bound"].isna().any():
         raise CacheoptError(f"auto failed; see {folder / RUNS}")
     for name, failed in runs[runs["cost"].isna()].groupby("solver"):
