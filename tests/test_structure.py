@@ -58,6 +58,18 @@ def test_imports_point_one_way():
                     assert package != "cacheopt" or LAYERS.index(layer) >= own, f"{path} imports {name}"
 
 
+def test_no_form_of_lagrangian_imports_another():
+    forms = "compact", "linked", "limited"
+    for own in forms:
+        for path in (ROOT / "cacheopt/solvers/lagrangian" / own).glob("*.py"):
+            assert set(re.findall(rf"lagrangian(?:\.| import )({'|'.join(forms)})", path.read_text("utf-8"))) <= {own}
+
+
+def test_no_test_file_is_imported():
+    for path in (*(ROOT / "tests").rglob("*.py"), *(ROOT / "benchmarks").glob("*.py")):
+        assert not re.search(r"^from [\w.]+\.test_\w+ import", path.read_text("utf-8"), re.MULTILINE), path
+
+
 def test_no_import_hides_in_a_string():
     """A child process is sent the name of a function of the sender's own module, and only plug-ins load by name."""
     for path, tree in modules():

@@ -14,12 +14,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from tests.cli.test_networks import CONTEST
+from tests.cli.damage import EDITS, VALUES, check, damaged
+from tests.cli.helpers import CONTEST
 from tests.reference import DATA
-from tests.traces.test_formats import ACCESS, FORMATS, IIS, parquet, zstd
-from tests.traces.test_json_lines import REQUESTS, cloudflare, home_made, lines, nginx
-from tests.traces.test_misreadings import PLT
-from tests.traces.test_server_logs import SQUID
+from tests.traces.json_samples import REQUESTS, cloudflare, home_made, lines, nginx
+from tests.traces.samples import ACCESS, FORMATS, IIS, PLT, SQUID, parquet, zstd
 
 pytestmark = pytest.mark.full
 
@@ -98,35 +97,6 @@ READERS = {
     "positions": (f"{LEARN} --positions x --cells 2 --periods 1", b"user,time,x,y\na,0,0,0\na,60,5,1\nb,0,9,9\n"),
     "sites": (f"{LEARN} --sites x --tiers 240", b"cell,lat,lon\nn,48.1,9\ns,48,9\n"),
 }
-PIECES = st.sampled_from(
-    [b"", b"-", b'"', b",", b"\n", b"\x00", b"\xff", b"[", b"]", b"e99", b"nan", b"null", b".", b"0", b";", b" "]
-)
-VALUES = st.recursive(
-    st.none() | st.booleans() | st.integers(-2, 3) | st.floats() | st.text(max_size=2),
-    lambda inner: (
-        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["peer", "alpha", "x"]), inner, max_size=2)
-    ),
-    max_leaves=7,
-)
-
-
-def check(outcome):
-    assert outcome.status in (0, 2) or (outcome.status == 1 and "wrong:" in outcome.out), outcome
-    assert outcome.err.count("\n") == (outcome.status == 2)
-
-
-EDITS = st.lists(
-    st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 1, 5, 10**6]), PIECES | st.binary(max_size=2)),
-    min_size=1,
-    max_size=3,
-)
-
-
-def damaged(content, edits):
-    for where, length, piece in edits:
-        at = int(where * len(content))
-        content = content[:at] + piece + content[at + length :]
-    return content
 
 
 @settings(max_examples=15)  # each starts a process

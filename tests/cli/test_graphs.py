@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import cacheopt
 from cacheopt.files import graphs
-from tests.cli.test_damaged_files import EDITS, VALUES, check, damaged
+from tests.cli.damage import EDITS, VALUES, check, damaged
 
 GENERATE = "generate", "--edges", "x", "--files", 3, "-o", "out.json"
 WRITERS = {

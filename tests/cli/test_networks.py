@@ -9,11 +9,10 @@ import pytest
 
 from cacheopt import evaluate, load
 from cacheopt.solvers.exact import find_cbc
-from tests.cli.test_solve import results
+from tests.cli.helpers import CONTEST, results
 from tests.reference import AREAS
 
 # The example in the contest's problem statement, whose given answer scores 462,500.
-CONTEST = "5 2 4 3 100\n50 50 80 30 110\n1000 3\n0 100\n2 200\n1 300\n500 0\n3 0 1500\n0 1 1000\n4 0 500\n1 0 1000\n"
 
 
 def test_coverage_from_sites_and_places(cli):

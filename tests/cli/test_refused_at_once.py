@@ -10,7 +10,7 @@ import pytest
 
 import cacheopt
 from tests.reference import ROOT
-from tests.solvers.test_limits import posix
+from tests.solvers.processes import posix
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import pytest
 
 from cacheopt import load
 from cacheopt.solvers.exact import find_cbc
+from tests.cli.helpers import results
 from tests.reference import EXAMPLE, FALSE_PROOFS, ROOT, TINY
 
 
@@ -19,10 +20,6 @@ def example(cli):
         json.dumps(EXAMPLE | {"cell_ids": ["north", "south"], "file_ids": ["=a", "b", "-c"]})
     )
     return "example.json"
-
-
-def results(outcome):
-    return {result["solver"]: result for result in json.loads(outcome.out)["results"]}
 
 
 def test_the_main_job_as_a_process():

@@ -13,31 +13,13 @@ from hypothesis import strategies as st
 
 from cacheopt import InputError
 from cacheopt.files import source
-from cacheopt.files.tables import TableOptions, read_table
+from cacheopt.files.tables import read_table
 from cacheopt.traces.log_files import ITEM, TIME, read_log
-
-ROWS = [(1705312800, "Zoë", "007", 1.5), (1705316400, "b", "7", 2000.25), (1705399200, "Zoë", "café €", 3)]
-HEADER = "time", "user", "item", "size"
-
-
-def table(rows=ROWS, header=HEADER, separator=",", end="\n", quote="", time=str, number=str):
-    lines = [header, *((time(t), user, item, number(size)) for t, user, item, size in rows)]
-    return "".join(separator.join(f"{quote}{field}{quote}" for field in line) + end for line in lines)
+from tests.files.helpers import ROWS, read, rows_of, table
 
 
 def dated(layout, zone=UTC):
     return table(time=lambda t: datetime.fromtimestamp(t, zone).strftime(layout))
-
-
-def read(tmp_path, content, **options):
-    path = tmp_path / "log.csv"
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_log(path, TableOptions(**options))
-
-
-def rows_of(log):
-    rows = zip(log.requests.time, log.requests.user, log.requests.item)
-    return [(time, log.user_ids[user], log.item_ids[item], log.size[item]) for time, user, item in rows]
 
 
 FORMS = {

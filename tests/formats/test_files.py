@@ -11,21 +11,12 @@ from hypothesis import strategies as st
 
 from cacheopt import InputError, evaluate, load, load_solution, optimize, save, save_solution
 from cacheopt.files import limits
+from tests.formats.helpers import loaded
 from tests.reference import DATA, EXAMPLE, instances
 
 IDS = st.text(st.characters(exclude_categories=("C", "Z")), min_size=1, max_size=4) | st.sampled_from(
     ["=1+1", "-5", "'@a", "007", "7.0", "a,b", 'a"b', "a b", "NA"]
 )
-
-
-def loaded(tmp_path, content):
-    path = tmp_path / "x.json"
-    path.write_bytes(
-        content
-        if isinstance(content, bytes)
-        else (content if isinstance(content, str) else json.dumps(content)).encode()
-    )
-    return load(path)
 
 
 @given(

@@ -12,7 +12,7 @@ import pytest
 from cacheopt import load, save
 from cacheopt.harness.records import open_journal, read_runs
 from tests.reference import ROOT
-from tests.solvers.test_limits import wait_for
+from tests.solvers.processes import wait_for
 
 ENV = os.environ | {"PYTHONPATH": str(ROOT)}
 # From seed 2 on it waits for a file, so that a test decides when runs are under way.

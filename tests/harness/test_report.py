@@ -17,7 +17,7 @@ from cacheopt.harness.report import draw_gap_against_time
 from cacheopt.harness.significance import paired_tests
 from cacheopt.harness.statistics import groups, score_runs, solver_table
 from cacheopt.presentation.plots import figure
-from tests.cli.test_damaged_files import VALUES
+from tests.cli.damage import VALUES
 from tests.reference import DATA, ROOT
 
 SAMPLE = json.loads((DATA / "v1" / "runs.jsonl").read_text().splitlines()[0])

@@ -12,7 +12,7 @@ from scipy import sparse
 from cacheopt import InputError, Instance, evaluate, load, optimize, route, save
 from cacheopt.formats.instance_file import from_document, to_document
 from cacheopt.ilp.build import build_ilp
-from tests.formats.test_files import loaded
+from tests.formats.helpers import loaded
 from tests.reference import AREAS, DATA, EXAMPLE, instances, networks, plain_price
 
 LINKS, DEMAND, INF = AREAS["links"], AREAS["demand"], np.inf

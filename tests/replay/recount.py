@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from tests.replay.test_caches import PlainCache
+from tests.replay.plain_cache import PlainCache
 
 
 def splitmix(seed):

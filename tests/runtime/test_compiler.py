@@ -8,7 +8,7 @@ import pytest
 
 from cacheopt import generate
 from tests.reference import ROOT
-from tests.solvers.test_limits import posix
+from tests.solvers.processes import posix
 from tools.differential.exact import optimum
 
 pytestmark = pytest.mark.full

@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import psutil
 import pytest
@@ -14,23 +13,7 @@ from cacheopt.runtime.worker import Failed, Overdue, Worker
 from cacheopt.solvers import exact
 from cacheopt.solvers.backends.cbc import logged_bound
 from tests.reference import ROOT
-
-posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and shell scripts")
-
-
-def wait_for(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return value
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
+from tests.solvers.processes import is_gone, posix, wait_for
 
 
 @pytest.mark.parametrize("solver", ["cbc", "cpsat", "highs"])

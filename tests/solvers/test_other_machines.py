@@ -12,7 +12,7 @@ import pytest
 from cacheopt import Instance, evaluate, load, optimize
 from cacheopt.solvers.exact import find_cbc
 from tests.reference import ROOT
-from tests.solvers.test_limits import is_gone, posix, wait_for
+from tests.solvers.processes import is_gone, posix, wait_for
 
 
 def python(script, *paths, **variables):

@@ -16,7 +16,7 @@ import pytest
 import cacheopt
 from cacheopt import InputError, load
 from cacheopt.traces.log_files import read_log
-from tests.traces.test_formats import parquet, workbook
+from tests.traces.samples import parquet, workbook
 
 LEARN = "learn", "log", "--capacity", 1, "-o", "o.json"
 

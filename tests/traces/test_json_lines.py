@@ -9,18 +9,9 @@ from hypothesis import strategies as st
 
 from cacheopt.files import source
 from cacheopt.traces.log_files import read_log
+from tests.traces.json_samples import REQUESTS, START, cloudflare, home_made, iso, lines, nginx
 
 # Two sites, each with /a?v=1 and /a?v=2 three times over; then a failure and a POST.
-REQUESTS = [
-    *((t, f"192.0.2.{t % 3}", "GET", f"s{t % 2}.example", f"/a?v={t // 2 % 2}", 200, 100) for t in range(12)),
-    (12, "192.0.2.0", "GET", "s0.example", "/gone", 404, 9),
-    (13, "192.0.2.0", "POST", "s0.example", "/form", 200, 9),
-]
-START = 1709460000
-
-
-def iso(t):
-    return f"2024-03-03T10:00:{t:02d}Z"
 
 
 def caddy(t, ip, method, host, uri, status, size):
@@ -37,22 +28,10 @@ def traefik(t, ip, method, host, uri, status, size):
     return client | answer | request | {"StartLocal": iso(t), "StartUTC": iso(t), "time": iso(t)}
 
 
-def nginx(t, ip, method, host, uri, status, size):
-    start = {"time_local": f"03/Mar/2024:10:00:{t:02d} +0000", "remote_addr": ip, "remote_user": "", "host": host}
-    rest = {"request": f"{method} {uri} HTTP/1.1", "status": str(status), "body_bytes_sent": str(size)}
-    return start | rest | {"request_time": "0.000", "http_referrer": "-"}
-
-
 def nginx_by_parts(t, ip, method, host, uri, status, size):
     start = {"msec": f"{START + t}.000", "time": 0.5 * (t % 3), "remote_addr": f"{ip}:{t}", "http_host": host}
     path, _, args = uri.partition("?")
     return start | {"request_method": method, "uri": path, "args": args, "status": status, "bytes_sent": size}
-
-
-def cloudflare(t, ip, method, host, uri, status, size):
-    request = {"ClientIP": ip, "ClientRequestHost": host, "ClientRequestMethod": method, "ClientRequestURI": uri}
-    answer = {"EdgeEndTimestamp": (START + t + 1) * 10**9, "EdgeResponseBytes": size, "EdgeResponseStatus": status}
-    return request | answer | {"EdgeStartTimestamp": (START + t) * 10**9, "ClientRequestPath": "/a", "RayID": "8a"}
 
 
 def google(t, ip, method, host, uri, status, size):
@@ -64,15 +43,6 @@ def elastic(t, ip, method, host, uri, status, size):
     http = {"request": {"method": method}, "response": {"status_code": status, "body": {"bytes": size}}}
     start = {"@timestamp": iso(t), "log": {"file": {"path": "/var/log/access.log"}}, "source.ip": ip}
     return start | {"http": http, "url": {"original": uri, "domain": host}}
-
-
-def home_made(t, ip, method, host, uri, status, size):
-    request = {"ip": ip, "method": method, "host": host, "url": uri}
-    return {"meta": {"timeMs": 3, "time": iso(t)}, "req": request, "res": {"statusCode": status, "bytes": size}}
-
-
-def lines(records, **options):
-    return "".join(json.dumps(record, **options) + "\n" for record in records)
 
 
 @pytest.mark.parametrize("server", [caddy, traefik, nginx, nginx_by_parts, cloudflare, google, elastic, home_made])

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from cacheopt import load
+from tests.traces.samples import PLT
 
 LEARN = "learn", "--capacity", "50%", "--method", "counts", "-o", "o.json"
-PLT = "Geolife trajectory\nWGS 84\nAltitude is in Feet\nReserved 3\n0,2,255,My Track,0,0,2,8421376\n0\n"
 
 
 @pytest.fixture

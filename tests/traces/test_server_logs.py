@@ -5,6 +5,7 @@ import gzip
 import pytest
 
 from cacheopt.traces.log_files import read_log
+from tests.traces.samples import SQUID
 
 
 def common(t, before="", url="/a", status=200, after=""):
@@ -104,18 +105,6 @@ def test_a_redirects_bytes_are_logged_but_are_no_size(replay):
 def test_quoted_w3c_fields_keep_the_time_of_day(replay):
     done = replay("#Fields: date time cs-uri\n" + "".join(f'"2024-03-03" "10:00:0{t}" "/a"\n' for t in range(4)))
     assert (done.whole["first_time"], done.whole["last_time"]) == (1709460000, 1709460003)
-
-
-SQUID = [
-    "{time}      5 192.0.2.1 TCP_MISS/200 1000 GET http://s.example/a - HIER_DIRECT/198.51.100.9 text/html",
-    "{time}     42 2001:db8::1 TCP_MEM_HIT/200 1000 GET http://s.example/a jo HIER_NONE/- text/html",
-    "{time} 123456 192.0.2.1 TCP_REFRESH_UNMODIFIED/304 300 GET http://s.example/b c - DIRECT/s.example -",
-    "{time}      0 192.0.2.2 TCP_DENIED/403 1000 GET http://no.example/ - NONE/- text/html",
-    "{time}      0 192.0.2.2 TCP_DENIED/302 1000 GET http://no.example/ - NONE/- text/html",
-    "{time}     -1 192.0.2.2 TCP_MISS_ABORTED/000 0 GET http://no.example/ - HIER_DIRECT/no.example -",
-    "{time}      9 192.0.2.2 TCP_TUNNEL/200 1000 CONNECT s.example:443 - HIER_DIRECT/198.51.100.9 -",
-    "{time}      0 192.0.2.2 NONE_NONE/400 0 - error:invalid-request - HIER_NONE/- -",
-]
 
 
 @pytest.mark.parametrize(
