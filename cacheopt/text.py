@@ -1,4 +1,4 @@
-"""These functions write numbers, dates and a user's text for people to read."""
+"""Write numbers, dates and a user's text for people to read."""
 
 from datetime import datetime, timedelta
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal

@@ -1,1 +1,1 @@
-"""These are the maintainers' commands, which build instances/, results/ and RESULTS.md. They are not installed."""
+"""The maintainers' commands, which build instances/, results/ and RESULTS.md. They are not installed."""

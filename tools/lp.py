@@ -1,4 +1,4 @@
-"""This module finds the LP bound with a general solver, as the yardstick for our own bounds."""
+"""Find the LP bound with a general solver, as the yardstick for our own bounds."""
 
 import math
 

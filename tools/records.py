@@ -1,4 +1,4 @@
-"""This module reads the stored records in results/, which every published figure is computed from."""
+"""Read the stored records in results/, which every published figure is computed from."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""This is the `cacheopt` command. Each subcommand is a module of its name, with an `EXAMPLE`, its `Flags` and `run`.
+"""The `cacheopt` command. Each subcommand is a module of its name, with an `EXAMPLE`, its `Flags` and `run`.
 
 A command's module imports what it needs inside `run`, so that help answers at once.
 """

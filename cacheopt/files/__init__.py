@@ -1,1 +1,1 @@
-"""This package reads and writes files: tables, graphs and versioned documents, within limits on their size."""
+"""Read and write files: tables, graphs and versioned documents, within limits on their size."""

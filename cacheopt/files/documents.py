@@ -1,4 +1,4 @@
-"""This module reads and writes versioned documents, such as instances and solutions.
+"""Read and write versioned documents, such as instances and solutions.
 
 They are stored as JSON, gzipped JSON or NumPy's .npz, and can also be written as MATLAB's .mat.
 """
@@ -31,7 +31,7 @@ _TOO_DEEP = f"nested deeper than the limit of {limits.MAX_NESTING} levels"
 
 
 class Lists(dict[str, Any]):
-    """This marks a field of several long arrays. An .npz stores each as an array, and not within JSON text."""
+    """Mark a field of several long arrays. An .npz stores each as an array, and not within JSON text."""
 
 
 def is_document(source: Source) -> bool:

@@ -1,4 +1,4 @@
-"""This module gives a file's text as UTF-8, whatever encoding it has."""
+"""Give a file's text as UTF-8, whatever encoding it has."""
 
 import codecs
 import re

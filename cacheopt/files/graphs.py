@@ -102,7 +102,7 @@ def _graphml(text: str) -> Any:
 
 
 class _GraphmlOutline:
-    """This counts the nodes and edges in one pass over the XML, without building a tree.
+    """Count the nodes and edges in one pass over the XML, without building a tree.
 
     It refuses what could swell, and edges to nodes that are not there.
     """

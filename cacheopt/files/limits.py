@@ -1,4 +1,4 @@
-"""These are the sizes past which input is refused, before memory is spent on it. docs/formats.md lists them."""
+"""The sizes past which input is refused, before memory is spent on it. docs/formats.md lists them."""
 
 from cacheopt.errors import InputError
 

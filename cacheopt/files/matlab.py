@@ -1,4 +1,4 @@
-"""This module reads and writes MATLAB's .mat files, versions 6 and 7, through SciPy."""
+"""Read and write MATLAB's .mat files, versions 6 and 7, through SciPy."""
 
 import io
 import re

@@ -1,4 +1,4 @@
-"""This module writes files whole or not at all, never over an input, and safe to open in a spreadsheet."""
+"""Write files whole or not at all, never over an input, and safe to open in a spreadsheet."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""This module opens input that is plain, packed or inside a zip, within a size limit."""
+"""Open input that is plain, packed or inside a zip, within a size limit."""
 
 import bz2
 import gzip
@@ -223,7 +223,7 @@ def _not_unpacked(error: Exception) -> InputError:
 
 
 class _Copy:
-    """This keeps a stream's bytes in a temporary file, which goes when nothing refers to it."""
+    """Keep a stream's bytes in a temporary file, which goes when nothing refers to it."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         handle, name = tempfile.mkstemp(prefix="cacheopt-")

@@ -1,4 +1,4 @@
-"""This module reads time zones, as flags name them and as they stand after a time."""
+"""Read time zones, as flags name them and as they stand after a time."""
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo

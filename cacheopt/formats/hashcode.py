@@ -1,4 +1,4 @@
-"""This module reads and scores the instances and answers of Google's Hash Code 2017, "Streaming videos".
+"""Read and score the instances and answers of Google's Hash Code 2017, "Streaming videos".
 
 Videos are files, caches are cells, endpoints are areas, latencies are prices, and storage is free.
 """

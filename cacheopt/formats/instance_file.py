@@ -1,4 +1,4 @@
-"""This module reads and writes instance files: .json, .json.gz, .npz and .mat. It also reads Hash Code's.
+"""Read and write instance files: .json, .json.gz, .npz and .mat. It also reads Hash Code's.
 
 Each of ours holds one document, a dict with the keys that docs/formats.md lists.
 """

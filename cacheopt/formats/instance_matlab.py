@@ -1,4 +1,4 @@
-"""This module turns an instance's document into MATLAB's variables, and back.
+"""Turn an instance's document into MATLAB's variables, and back.
 
 All that has indices in a document is a matrix in MATLAB, so nobody has to ask whether they count from 0 or from 1.
 """

@@ -1,4 +1,4 @@
-"""This module reads a placement from a table: pairs of cell and file ids, or a K×M matrix of 0 and 1."""
+"""Read a placement from a table: pairs of cell and file ids, or a K×M matrix of 0 and 1."""
 
 import re
 from collections import Counter

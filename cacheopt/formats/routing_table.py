@@ -1,4 +1,4 @@
-"""This module writes a routing as two tables: who serves which requests, and what each cell carries."""
+"""Write a routing as two tables: who serves which requests, and what each cell carries."""
 
 import math
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""This module reads the solution that a mixed-integer (MIP) solver wrote for the exported ILP.
+"""Read the solution that a mixed-integer (MIP) solver wrote for the exported ILP.
 
 Column x_k_f says that cell k holds file f, both counted from 0. Solvers have no common format, but all name each column
 and give its value beside it.

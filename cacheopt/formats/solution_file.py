@@ -1,4 +1,4 @@
-"""This module writes solutions, and reads them as JSON, .mat, a table, a MIP solver's .sol or Hash Code's answer."""
+"""Write solutions, and read them as JSON, .mat, a table, a MIP solver's .sol or Hash Code's answer."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -22,7 +22,7 @@ SMALLEST_CLUSTER = 2  # people
 
 @dataclass(frozen=True, eq=False)
 class Centroids:
-    """These are one cell's centroids for one region, with how many of its points and people each centroid has.
+    """One cell's centroids for one region, with how many of its points and people each centroid has.
 
     `loss` is the sum of the squared distances from the points to their centroids.
     """

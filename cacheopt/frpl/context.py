@@ -1,4 +1,4 @@
-"""This module encodes a request's context: the gender, age, occupation and region of who asked, and their rating.
+"""Encode a request's context: the gender, age, occupation and region of who asked, and their rating.
 
 The features are one-hot: each value of an attribute has a feature of its own, which is either on or off.
 """

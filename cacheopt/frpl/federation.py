@@ -1,4 +1,4 @@
-"""This is the macro station's side of Algorithm 1. Each round serves both tasks, the paper's "one-stop shop"."""
+"""The macro station's side of Algorithm 1. Each round serves both tasks, the paper's "one-stop shop"."""
 
 import math
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""This module estimates a scenario's demand, by plain counts or by FRPL, and makes an instance of it."""
+"""Estimate a scenario's demand, by plain counts or by FRPL, and make an instance of it."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -33,7 +33,7 @@ _FOLDS = 4  # the parts of its requests that a cell holds out in turn
 
 @dataclass(frozen=True, eq=False)
 class Learned:
-    """This is what was learnt: the requests in a period (`demand`), and the people in each cell (`psi`).
+    """What was learnt: the requests in a period (`demand`), and the people in each cell (`psi`).
 
     `meta` goes into the instance. The other fields are FRPL's, and are kept for the plot.
     """

@@ -1,4 +1,4 @@
-"""This is our forecast of pedestrian density. Unlike the paper's, it can also fall.
+"""Our forecast of pedestrian density. Unlike the paper's, it can also fall.
 
 Each pedestrian is classed by how soon they would cross a border at their present velocity, by their
 speed and by how near the border is. What became of each class in the past gives the chances of staying,

@@ -1,4 +1,4 @@
-"""This module draws a learning run: each task's loss, and a map of the cells, the clusters and the people."""
+"""Draw a learning run: each task's loss, and a map of the cells, the clusters and the people."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""This is a small-cell base station's side of Algorithm 1."""
+"""A small-cell base station's side of Algorithm 1."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""This module makes synthetic instances. The same recipe, which includes a seed, always gives the same one."""
+"""Make synthetic instances. The same recipe, which includes a seed, always gives the same one."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field

@@ -1,4 +1,4 @@
-"""These functions make peer matrices and links from the shape of a network."""
+"""Make peer matrices and links from the shape of a network."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""This module runs a campaign's jobs on a Dask cluster. Records are still written here, by one process."""
+"""Run a campaign's jobs on a Dask cluster. Records are still written here, by one process."""
 
 import logging
 import sys

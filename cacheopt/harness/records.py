@@ -1,4 +1,4 @@
-"""This module stores measurements: a campaign's runs, as one JSON line each, and a study's tables."""
+"""Store measurements: a campaign's runs, as one JSON line each, and a study's tables."""
 
 import os
 import platform

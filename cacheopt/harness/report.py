@@ -1,4 +1,4 @@
-"""This module writes a campaign's report: tables as Markdown, CSV and LaTeX, plots, and a page that shows them."""
+"""Write a campaign's report: tables as Markdown, CSV and LaTeX, plots, and a page that shows them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""This module tests whether the user's solver or policy really differs from each rival."""
+"""Test whether the user's solver or policy really differs from each rival."""
 
 import warnings
 from collections.abc import Container

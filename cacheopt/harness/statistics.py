@@ -1,4 +1,4 @@
-"""This module scores the records of runs, and makes a report's tables from them."""
+"""Score the records of runs, and make a report's tables from them."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""This module writes a sweep's tables and figures. All come from its `summary`, so they show the same numbers."""
+"""Write a sweep's tables and figures. All come from its `summary`, so they show the same numbers."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""This module builds the one integer linear program (ILP), which docs/model.md derives.
+"""Build the one integer linear program (ILP), which docs/model.md derives.
 
 CBC, CP-SAT, HiGHS and the exporters are adapters over it.
 """

@@ -1,4 +1,4 @@
-"""This module writes the cost as a coverage function, the form that the ILP and our own solvers share.
+"""Write the cost as a coverage function, the form that the ILP and our own solvers share.
 
     cost = constant + Σ weight[k, f]·x[k, f] − Σ value[f]·[some cell holds f] − Σ rate[e]·(top[e] − price paid)
 

@@ -1,4 +1,4 @@
-"""This module writes the ILP's rows in small whole numbers, for solvers that compute in floating point.
+"""Write the ILP's rows in small whole numbers, for solvers that compute in floating point.
 
 Such a solver accepts a column within about 1e-6 of 0 or 1, and that much of a size of millions is more than a
 byte. It then overfills caches, and cuts off optima, however the row is scaled. So a row of large numbers is

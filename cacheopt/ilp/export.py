@@ -1,4 +1,4 @@
-"""This module writes the ILP as an MPS or LP file, for other solvers.
+"""Write the ILP as an MPS or LP file, for other solvers.
 
 Column x_k_f says that cell k holds file f, both counted from 0. The column `one` is fixed at 1 and
 carries the objective's constant, which readers otherwise treat in different ways. Large sizes are written

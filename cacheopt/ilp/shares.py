@@ -1,4 +1,4 @@
-"""This module writes the part of the ILP that routes requests where bandwidth is limited. docs/model.md derives it.
+"""Write the part of the ILP that routes requests where bandwidth is limited. docs/model.md derives it.
 
 Each demand entry has a column for the share that each copy in its reach serves, and one for the origin's share. They
 are fractions. A share's column runs from 0 to 1 over the most that its cell could serve of that entry, so that no

@@ -1,4 +1,4 @@
-"""These functions turn what a user wrote into checked, read-only arrays, with errors that point at the value.
+"""Turn what a user wrote into checked, read-only arrays, with errors that point at the value.
 
 In each, `key` is the field's name for a message, and `what` is "cell", "area" or "file".
 """

@@ -1,4 +1,4 @@
-"""This module routes a placement's requests at the least cost within the cells' bandwidth.
+"""Route a placement's requests at the least cost within the cells' bandwidth.
 
 It is the only part of the model that knows of limits. Without them each request goes to its cheapest source, which
 `Prices.route` finds. With them a demand entry may be split among its sources, and `transport` finds the best split.

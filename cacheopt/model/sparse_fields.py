@@ -1,4 +1,4 @@
-"""These functions check the fields of an instance that come as lists of pairs: links, sparse demand, and placements."""
+"""Check the fields of an instance that come as lists of pairs: links, sparse demand, and placements."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""This module solves a transportation problem with many sources of volume and few cells, by successive shortest paths.
+"""Solve a transportation problem with many sources of volume and few cells, by successive shortest paths.
 
 Each demand entry has a volume to be served, and an arc to each cell that can serve it and to the origin. The entries
 come in one by one. Where the cheapest cell is full, Dijkstra's algorithm finds the cheapest chain of earlier entries

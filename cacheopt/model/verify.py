@@ -1,4 +1,4 @@
-"""This module works out the lower bound that a certificate proves.
+"""Work out the lower bound that a certificate proves.
 
 It is an independent check: it reads the instance's own fields, not `Instance.prices`, and shares no code with a solver.
 

@@ -1,1 +1,1 @@
-"""This package shows results to people: as plots, and as tables in plain text, Markdown, CSV and LaTeX."""
+"""Show results to people: as plots, and as tables in plain text, Markdown, CSV and LaTeX."""

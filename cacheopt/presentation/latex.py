@@ -1,4 +1,4 @@
-"""This module writes a table as LaTeX that fits one column of IEEEtran. The table needs the booktabs package."""
+"""Write a table as LaTeX that fits one column of IEEEtran. The table needs the booktabs package."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""This module draws a placement: as a map where the instance has places, and else as which files sit where."""
+"""Draw a placement: as a map where the instance has places, and else as which files sit where."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""This module gives every figure one look, fit for a column of a paper, and each solver or policy one style."""
+"""Give every figure one look, fit for a column of a paper, and each solver or policy one style."""
 
 import math
 import warnings

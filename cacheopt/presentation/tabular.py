@@ -1,4 +1,4 @@
-"""This module lays out a table as plain text, Markdown, CSV or LaTeX. Names from users' files stay text in each."""
+"""Lay out a table as plain text, Markdown, CSV or LaTeX. Names from users' files stay text in each."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence

@@ -1,1 +1,1 @@
-"""This package helps to run code: it has the clock, child processes, compilation, plug-in loading and progress bars."""
+"""What it takes to run code: the clock, child processes, compilation, plug-in loading and progress bars."""

@@ -1,4 +1,4 @@
-"""This is the stopwatch behind every reported time and every time limit.
+"""The stopwatch behind every reported time and every time limit.
 
 It does not count set-up, which is the time spent on imports, compilation and starting child processes.
 """
@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 
 class _SetUp(threading.local):
-    """This adds up the time that one thread has spent on set-up. Spans of set-up may be nested."""
+    """Add up the time that one thread has spent on set-up. Spans of set-up may be nested."""
 
     def __init__(self) -> None:
         self.total = 0.0

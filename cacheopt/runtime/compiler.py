@@ -1,4 +1,4 @@
-"""This module sets Numba up to cache on disk and to compile off the clock. `jit` imports it for the first kernel.
+"""Set Numba up to cache on disk and to compile off the clock. `jit` imports it for the first kernel.
 
 Some of what we use is private to Numba: the event for its compiler's lock, three options, and its cache's classes. Each
 only saves time. If a version of Numba lacks one, kernels still give the same results, and we say so once.

@@ -1,4 +1,4 @@
-"""This module shows tracebacks: always for a crash in a user's solver or policy, and for ours under --debug."""
+"""Show tracebacks: always for a crash in a user's solver or policy, and for ours under --debug."""
 
 import os
 from collections.abc import Iterator

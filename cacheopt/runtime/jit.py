@@ -1,4 +1,4 @@
-"""This module turns hot loops into compiled functions, which we call kernels.
+"""Turn hot loops into compiled functions, which we call kernels.
 
 Defining a kernel imports nothing, so any module can be imported at start-up.
 """

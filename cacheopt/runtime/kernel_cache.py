@@ -1,4 +1,4 @@
-"""This module keeps compiled kernels on disk, with one file for each kernel and signature.
+"""Keep compiled kernels on disk, with one file for each kernel and signature.
 
 Numba's own cache has an index of numbered files, which it writes first and without a lock. After a failed write, or
 two processes at once, the index can name the code of another signature, and running that crashes. Here a file's name is
@@ -26,7 +26,7 @@ _CHECKSUM_BYTES = 32
 
 
 class _Files:
-    """This holds one kernel's files. It takes the place of Numba's index, and so has the same three methods."""
+    """Hold one kernel's files. It takes the place of Numba's index, and so has the same three methods."""
 
     def __init__(self, folder: Path, function: Callable[..., Any], fingerprint: str) -> None:
         module = function.__module__.rpartition(".")[2]
@@ -75,7 +75,7 @@ def _field_names(key: Any) -> list[Any]:
 
 
 class KernelCache(FunctionCache):
-    """This cache stores and loads one kernel. If it fails, that only costs the time to compile again.
+    """Store and load one kernel. If it fails, that only costs the time to compile again.
 
     Numba chooses the folder: beside the source, or the user's cache folder if the installation is read-only.
     `fingerprint` must change whenever the kernel's code would. A lean kernel is one that makes no arrays.

@@ -1,4 +1,4 @@
-"""This module makes remarks on standard error about the machine or the installation, each only once."""
+"""Make remarks on standard error about the machine or the installation, each only once."""
 
 import logging
 import os

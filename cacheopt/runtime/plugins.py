@@ -1,4 +1,4 @@
-"""This module finds and loads a plug-in, which is a user's own solver or policy.
+"""Find and load a plug-in, which is a user's own solver or policy.
 
 A user names one as "file.py:name", as "module:name" or by an entry point. The first two forms are called its target.
 """

@@ -1,4 +1,4 @@
-"""This module shows progress on standard error, if that is a terminal. It never sends any into a pipe."""
+"""Show progress on standard error, if that is a terminal. It never sends any into a pipe."""
 
 import shutil
 import sys

@@ -1,4 +1,4 @@
-"""This module runs kernels side by side. They release the interpreter's lock, so threads are enough."""
+"""Run kernels side by side. They release the interpreter's lock, so threads are enough."""
 
 import os
 import threading

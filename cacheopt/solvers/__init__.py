@@ -1,1 +1,1 @@
-"""This package holds the solvers, one module each. `interface` says what they are given and what they return."""
+"""Hold the solvers, one module each. `interface` says what they are given and what they return."""

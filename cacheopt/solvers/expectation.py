@@ -1,4 +1,4 @@
-"""This module works out each file's expected cost if cells hold it by independent chances.
+"""Work out each file's expected cost if cells hold it by independent chances.
 
 That is the multilinear extension of the cost, and for chances of 0 and 1 it is the cost itself. Solvers search
 with it, but none is scored by it.

@@ -1,4 +1,4 @@
-"""This module finds the greedy's picks by lazy evaluation (Minoux 1978).
+"""Find the greedy's picks by lazy evaluation (Minoux 1978).
 
 A pair's gain only falls, and only when its own file is placed. So a heap of files, each keyed by its best pair when
 last looked at, gives the same picks as trying every pair at every step. A file with many links also keeps its last

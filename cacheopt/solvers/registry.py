@@ -1,4 +1,4 @@
-"""This module lists the built-in solvers. Their modules import nothing heavy until they run."""
+"""List the built-in solvers. Their modules import nothing heavy until they run."""
 
 from collections.abc import Collection
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""This module runs a solver, times it, and scores what it returns."""
+"""Run a solver, times it, and score what it returns."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext

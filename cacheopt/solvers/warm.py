@@ -1,4 +1,4 @@
-"""This module gets several solvers ready on two cores, before any is timed. It saves waiting, nothing else."""
+"""Get several solvers ready on two cores, before any is timed. It saves waiting, nothing else."""
 
 from collections.abc import Sequence
 from contextlib import suppress

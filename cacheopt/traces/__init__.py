@@ -1,1 +1,1 @@
-"""This package holds what happened in a network: requests, people, their positions and the cells they are in."""
+"""Hold what happened in a network: requests, people, their positions and the cells they are in."""

@@ -1,4 +1,4 @@
-"""This module works with rows that stand for several requests each.
+"""Work with rows that stand for several requests each.
 
 Such a log says how many requests there were at a time, such as a day, and not in which order. Rows with the same time
 make a moment. Whatever needs an order takes the requests of a moment in random order.

@@ -1,4 +1,4 @@
-"""This module makes an instance from a plain table of demand, which has rates and no times."""
+"""Make an instance from a plain table of demand, which has rates and no times."""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""This module takes the cells and the priced edges from a NetworkX graph."""
+"""Take the cells and the priced edges from a NetworkX graph."""
 
 import math
 from collections import ChainMap, Counter
@@ -26,7 +26,7 @@ Attributes = Mapping[Any, Any]
 
 
 class Lengths(NamedTuple):
-    """These are the edges' lengths, their origin in words, and the price of one `unit` unless the user gives one."""
+    """The edges' lengths, their origin in words, and the price of one `unit` unless the user gives one."""
 
     values: Floats
     origin: str
@@ -36,7 +36,7 @@ class Lengths(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """These are a graph's edges. Edge i joins the cells one[i] and other[i], which are indices into `ids`."""
+    """A graph's edges. Edge i joins the cells one[i] and other[i], which are indices into `ids`."""
 
     ids: Sequence[Id]
     one: Ints

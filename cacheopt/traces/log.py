@@ -1,4 +1,4 @@
-"""This module holds a request log in memory."""
+"""Hold a request log in memory."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,7 +19,7 @@ MAX_REQUESTS = 2**53
 
 @dataclass(frozen=True, eq=False)
 class Requests:
-    """These are requests in time order, as rows with one entry in every array.
+    """Requests in time order, as rows with one entry in every array.
 
     A row is one request, unless there is a `count`. So `len` is the number of rows, and `total` that of requests.
 

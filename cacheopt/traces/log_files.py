@@ -1,4 +1,4 @@
-"""This module reads a request log from its files, with the users and the catalogue that lie beside it."""
+"""Read a request log from its files, with the users and the catalogue that lie beside it."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""This module finds the files that make up a log, among the files, folders and zips that a user names."""
+"""Find the files that make up a log, among the files, folders and zips that a user names."""
 
 import re
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ _NOT_LOGS = re.compile(r"_|readme|licen[cs]e|(.*[._-])?error([._-]?log|$)")
 
 
 class LogSources(NamedTuple):
-    """These are the files with requests, and all files of their data set."""
+    """The files with requests, and all files of their data set."""
 
     logs: list[Source]
     beside: list[Source]

@@ -1,4 +1,4 @@
-"""This module cuts a log into periods, of equal numbers of requests or of equal time."""
+"""Cut a log into periods, of equal numbers of requests or of equal time."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ DEFAULT_REQUESTS = 300  # in a period; the paper's 3400 periods of MovieLens 1M 
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """These are the periods of a log. Period t has the rows start[t]:start[t + 1], and is over at the time end[t]."""
+    """The periods of a log. Period t has the rows start[t]:start[t + 1], and is over at the time end[t]."""
 
     start: Ints
     end: Floats

@@ -1,4 +1,4 @@
-"""This module holds where people were: one track for each, sampled at any times."""
+"""Hold where people were: one track for each, sampled at any times."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

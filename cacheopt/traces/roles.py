@@ -1,4 +1,4 @@
-"""This module lists the columns of a request log: the names that they go by, and the checks on their values.
+"""List the columns of a request log: the names that they go by, and the checks on their values.
 
 The names in `fallback` are those of nginx, the W3C, Caddy, Traefik, Cloudflare, Envoy, Google Cloud and Elastic.
 """

@@ -1,4 +1,4 @@
-"""This module puts every request of a log in a cell, and keeps the geography behind that, if there is any."""
+"""Put every request of a log in a cell, and keep the geography behind that, if there is any."""
 
 import hashlib
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""This module finds one size for each file, from the sizes on a table's rows."""
+"""Find one size for each file, from the sizes on a table's rows."""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""This module makes a web log's files of the site, the path and the query, however the log spreads them over columns.
+"""Make a web log's files of the site, the path and the query, however the log spreads them over columns.
 
 All of it works on the distinct ids, and only for a log whose first items are URLs.
 """

@@ -1,4 +1,4 @@
-"""This module makes one whole run of the campaign: every solver on a range of cases, by one version of the code."""
+"""Make one whole run of the campaign: every solver on a range of cases, by one version of the code."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""This module finds the optimum by enumeration, in rational arithmetic, with none of the package's code for costs."""
+"""Find the optimum by enumeration, in rational arithmetic, with none of the package's code for costs."""
 
 from fractions import Fraction
 

@@ -1,4 +1,4 @@
-"""This module draws seeded instances of the kinds on which arithmetic goes wrong.
+"""Draw seeded instances of the kinds on which arithmetic goes wrong.
 
 A family fixes one trait. All else is drawn afresh, so the traits also meet each other, and meet areas, sparse
 demand, prices by size and fills.

@@ -1,4 +1,4 @@
-"""This module holds every solver's claims on an instance against the truth, and shrinks one that breaks a claim."""
+"""Hold every solver's claims on an instance against the truth, and shrink one that breaks a claim."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +15,7 @@ from tools.differential.exact import optimum
 from tools.differential.families import FAMILIES, draw
 
 RUNS = ("auto", "lagrangian", "flow", "cbc", "cbc warm", "cpsat", "cpsat warm", "highs", "highs warm")
-"""These are all the solvers that give a bound. Only the ILP solvers can start warm."""
+"""All the solvers that give a bound. Only the ILP solvers can start warm."""
 _TINY_SECONDS = 10.0
 _LIMITED_SECONDS = 1.0  # tiny too, but CP-SAT often uses all of its time on the last steps of a share
 _MIDDLE_SECONDS = 0.4

@@ -1,4 +1,4 @@
-"""This package writes the text of RESULTS.md. Every measured figure in it is computed from the stored records.
+"""Write the text of RESULTS.md. Every measured figure in it is computed from the stored records.
 
 A section is a function that returns its paragraphs, and its first sentence is its answer.
 """

@@ -1,4 +1,4 @@
-"""This module writes and draws what RESULTS.md says about limited bandwidth."""
+"""Write and draw what RESULTS.md says about limited bandwidth."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""This module writes what RESULTS.md says about policies in one cell, FRPL's accuracy and the paper's claims."""
+"""Write what RESULTS.md says about policies in one cell, FRPL's accuracy and the paper's claims."""
 
 from collections.abc import Callable, Mapping
 

@@ -1,4 +1,4 @@
-"""This module writes what RESULTS.md says about the differential campaign and the library's certificates."""
+"""Write what RESULTS.md says about the differential campaign and the library's certificates."""
 
 from cacheopt.files.documents import Document
 from cacheopt.presentation.tabular import Field, Tabular

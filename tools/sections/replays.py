@@ -1,4 +1,4 @@
-"""This module writes what RESULTS.md says about replays on networks, mobility, budgets and a trained agent."""
+"""Write what RESULTS.md says about replays on networks, mobility, budgets and a trained agent."""
 
 import pandas as pd
 from scipy.special import stdtrit

@@ -1,4 +1,4 @@
-"""This module writes what RESULTS.md says about the solvers without limits on bandwidth, and about speed."""
+"""Write what RESULTS.md says about the solvers without limits on bandwidth, and about speed."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""This module lays out the benchmarks' figures, and words changes in cost."""
+"""Lay out the benchmarks' figures, and word changes in cost."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""This package is the one reader of tables: request logs, demand, users, positions, sites and placements.
+"""The one reader of tables: request logs, demand, users, positions, sites and placements.
 
 A caller lists the `Column`s that it wants, each under a role such as "time" or "item". `formats` opens a file as a
 `Sheet`, `structure` finds the columns from its first rows, and a reader for each kind of column turns Arrow's batches

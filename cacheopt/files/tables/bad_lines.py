@@ -13,7 +13,7 @@ from cacheopt.files.tables.sheet import DATED, Array
 
 
 class BadLines:
-    """This counts the bad lines of one file, or refuses the first.
+    """Count the bad lines of one file, or refuse the first.
 
     `skip` is --skip-bad-lines, or None where the command has no such flag.
     """

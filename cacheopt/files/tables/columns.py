@@ -1,4 +1,4 @@
-"""This module says what a caller wants of a table, and how a header is matched to it."""
+"""Say what a caller wants of a table, and how a header is matched to it."""
 
 import re
 from collections.abc import Callable, Mapping

@@ -1,4 +1,4 @@
-"""This module reads dates from text, in whatever way they are written.
+"""Read dates from text, in whatever way they are written.
 
 Arrow cuts the time of day out of each. What is left, the day and the zone, takes few distinct values, and each is
 read once.

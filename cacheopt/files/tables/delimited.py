@@ -1,4 +1,4 @@
-"""This module reads text with a row on each line, and finds what separates its fields."""
+"""Read text with a row on each line, and find what separates its fields."""
 
 import csv
 import io
@@ -27,7 +27,7 @@ csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_BYTES))
 
 
 class TextSheet(Sheet):
-    """This is the base of the formats that have lines of text. `head` is their first lines."""
+    """The base of the formats that have lines of text. `head` is their first lines."""
 
     def __init__(self, text: Text, head: list[str], bad_lines: BadLines) -> None:
         self._text, self._head, self._bad_lines = text, head, bad_lines
@@ -53,7 +53,7 @@ class TextSheet(Sheet):
 
 
 class Delimited(TextSheet):
-    """This reads CSV and its kin. With `names`, the first `skip` lines are neither header nor data."""
+    """Read CSV and its kin. With `names`, the first `skip` lines are neither header nor data."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""This module reads times that are numbers: it finds what they count, and from when."""
+"""Read times that are numbers: it finds what they count, and from when."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""This module reads the W3C's extended log format, as IIS and CloudFront write it."""
+"""Read the W3C's extended log format, as IIS and CloudFront write it."""
 
 import csv
 import re
@@ -18,7 +18,7 @@ _DIRECTIVE = re.compile(rb"^#.*\n", re.MULTILINE)
 
 
 class ExtendedLog(TextSheet):
-    """This reads a log whose lines that start with # are directives.
+    """Read a log whose lines that start with # are directives.
 
     Each `#Fields:` directive names the columns from there on, in any order.
     """

@@ -1,4 +1,4 @@
-"""This module tells a table's format from its content."""
+"""Tell a table's format from its content."""
 
 from cacheopt.errors import InputError
 from cacheopt.files.encoding import Text, is_text

@@ -1,4 +1,4 @@
-"""This module reads a column as ids."""
+"""Read a column as ids."""
 
 import unicodedata
 from decimal import Decimal
@@ -21,7 +21,7 @@ _WRITTEN_AS_REAL = r"^(?:-?(?:0|[1-9][0-9]{0,19})\.0+|-?[0-9]\.[0-9]+[eE][+-][0-
 
 
 class IdReader:
-    """This turns each id of a column into an index, and a blank one into -1.
+    """Turn each id of a column into an index, and a blank one into -1.
 
     Ids are kept as written, so 007 and 7 differ.
     """

@@ -1,4 +1,4 @@
-"""This module reads JSON lines: an object on each line, whose fields, nested or not, are the columns.
+"""Read JSON lines: an object on each line, whose fields, nested or not, are the columns.
 
 Arrow reads the wanted fields of a block of lines, if each keeps one type. If one does not, its numbers are put in
 quotes and Arrow tries again. Only what still fails is read line by line, which also finds the line at fault.
@@ -34,11 +34,11 @@ _OPENING = re.compile(r'\s*\{\s*"(?:[^"\\]|\\.){0,200}"\s*:')
 
 
 class _Number(str):
-    """This is a JSON number, kept as it was written."""
+    """A JSON number, kept as it was written."""
 
 
 class JsonLines(TextSheet):
-    """This reads JSON lines. A nested field is called as in request.uri, and one that a line lacks is blank there.
+    """Read JSON lines. A nested field is called as in request.uri, and one that a line lacks is blank there.
 
     `named` is the fields that the user names, which the first lines need not show.
     """

@@ -1,4 +1,4 @@
-"""This module reads a column as numbers."""
+"""Read a column as numbers."""
 
 import re
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""This module holds what a user says about the tables of one command."""
+"""Hold what a user says about the tables of one command."""
 
 import codecs
 from collections.abc import Mapping

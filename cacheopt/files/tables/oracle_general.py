@@ -1,4 +1,4 @@
-"""This module reads libCacheSim's oracleGeneral, which has records of 24 bytes and no header."""
+"""Read libCacheSim's oracleGeneral, which has records of 24 bytes and no header."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ RECORD = np.dtype([("time", "<u4"), ("obj_id", "<u8"), ("obj_size", "<u4"), ("ne
 
 
 class OracleGeneral(Sheet):
-    """This reads oracleGeneral as a table whose columns are the fields of a record."""
+    """Read oracleGeneral as a table whose columns are the fields of a record."""
 
     unit = "record"
     names: list[str]

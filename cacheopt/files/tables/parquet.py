@@ -1,4 +1,4 @@
-"""This module reads Parquet files."""
+"""Read Parquet files."""
 
 import re
 import unicodedata
@@ -23,7 +23,7 @@ _LONGEST = 1000  # characters that a value may have, and still be spelt out for 
 
 
 class Parquet(Sheet):
-    """This reads a Parquet file, whose columns keep their types.
+    """Read a Parquet file, whose columns keep their types.
 
     Text that is long stays a dictionary, as it would fill the memory otherwise.
     """

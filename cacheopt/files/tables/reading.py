@@ -1,4 +1,4 @@
-"""This module reads the wanted columns of one file, or of several as one table."""
+"""Read the wanted columns of one file, or of several as one table."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ from cacheopt.text import counted
 
 
 class _File(NamedTuple):
-    """This is a file that has been opened, and whose columns have been found."""
+    """A file that has been opened, and whose columns have been found."""
 
     source: Source
     sheet: Sheet
@@ -116,7 +116,7 @@ def _open(
 
 
 class _Reading:
-    """This hands each file's batches to one reader for each role."""
+    """Hand each file's batches to one reader for each role."""
 
     def __init__(self, columns: Sequence[Column], options: TableOptions, files: Sequence[_File]) -> None:
         self._columns = {column.role: column for column in columns}

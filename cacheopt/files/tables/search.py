@@ -1,4 +1,4 @@
-"""This module gives roles to a table's columns by their names, which it checks against their first values."""
+"""Give roles to a table's columns by their names, which it checks against their first values."""
 
 import shlex
 from collections.abc import Callable, Iterator

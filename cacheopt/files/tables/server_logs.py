@@ -1,4 +1,4 @@
-"""This module reads logs with lines of a fixed form: the common and combined logs of Apache and nginx, and Squid's."""
+"""Read logs with lines of a fixed form: the common and combined logs of Apache and nginx, and Squid's."""
 
 import re
 from collections.abc import Iterator
@@ -34,7 +34,7 @@ _BROWSER = r'^(?: "(?P<referer>(?:[^"\\]|\\.)*)" "(?P<agent>(?:[^"\\]|\\.)*)")? 
 
 
 class _FixedLog(TextSheet):
-    """This reads a log whose lines match `_entry`. The groups of that pattern are its columns, or lead to them."""
+    """Read a log whose lines match `_entry`. The groups of that pattern are its columns, or lead to them."""
 
     is_server_log = True
     names: Row
@@ -85,7 +85,7 @@ class _FixedLog(TextSheet):
 
 
 class CommonLog(_FixedLog):
-    """This reads the common and the combined log format.
+    """Read the common and the combined log format.
 
     The columns are numbered as the line's words are. A line without a request has "-" for its method and URL.
 
@@ -159,7 +159,7 @@ class CommonLog(_FixedLog):
 
 
 class SquidLog(_FixedLog):
-    """This reads Squid's native log, whose status is as in TCP_MISS/200.
+    """Read Squid's native log, whose status is as in TCP_MISS/200.
 
     Its time may be a date, and syslog's may lead.
     """

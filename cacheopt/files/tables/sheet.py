@@ -1,4 +1,4 @@
-"""This module says what every format gives: a few rows to find the structure from, and then batches of columns."""
+"""Say what every format gives: a few rows to find the structure from, and then batches of columns."""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -24,7 +24,7 @@ DATED = rf"\[?[0-9]{{1,4}}[-/.:]|[0-9]{{8}}T[0-9]|\[?([a-z]{{3,9}},? )?({_DATE})
 
 
 class Wanted(NamedTuple):
-    """This says which part of a file a sheet is to read.
+    """Say which part of a file a sheet is to read.
 
     Attributes:
         after: the last line before the data.
@@ -109,7 +109,7 @@ class Sheet:
 
 
 class Unit(NamedTuple):
-    """This is a unit as a header writes it, with its worth in bytes, seconds or whatever its column is read in."""
+    """A unit as a header writes it, with its worth in bytes, seconds or whatever its column is read in."""
 
     name: str
     worth: float

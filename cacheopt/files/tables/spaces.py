@@ -1,4 +1,4 @@
-"""This module tells a table that is split by spaces, and has commas in its names, from one that is split by commas."""
+"""Tell a table that is split by spaces, and has commas in its names, from one that is split by commas."""
 
 from collections.abc import Sequence
 

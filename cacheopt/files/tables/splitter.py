@@ -1,4 +1,4 @@
-"""This module splits blocks of delimited text into columns, with Arrow's CSV parser.
+"""Split blocks of delimited text into columns, with Arrow's CSV parser.
 
 That parser knows no line numbers, takes only rows of one width, and lets a stray quote swallow the rows after it. So
 a block that needs it is first cut into its records, which are checked and made even.

@@ -1,4 +1,4 @@
-"""This module finds a table's header, and the wanted columns, from its first rows."""
+"""Find a table's header, and the wanted columns, from its first rows."""
 
 import re
 from collections.abc import Mapping, Sequence

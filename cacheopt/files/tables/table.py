@@ -1,4 +1,4 @@
-"""This module holds a table that has been read."""
+"""Hold a table that has been read."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,4 @@
-"""This module reads a column of times: numbers, or dates with or without a zone."""
+"""Read a column of times: numbers, or dates with or without a zone."""
 
 import re
 from datetime import datetime, timedelta, tzinfo
@@ -24,7 +24,7 @@ _DAY = 86400
 
 
 class TimeReader:
-    """This reads times as seconds since 1970, UTC.
+    """Read times as seconds since 1970, UTC.
 
     Where dates could be day-first or month-first, both readings are kept until one fails. `meaning` says in the end
     what numbers were taken for.

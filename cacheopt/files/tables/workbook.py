@@ -1,4 +1,4 @@
-"""This module reads a sheet of an .xlsx workbook, through openpyxl."""
+"""Read a sheet of an .xlsx workbook, through openpyxl."""
 
 import datetime
 import shlex
@@ -26,7 +26,7 @@ _LAST_ROW = 2**20  # that a sheet can have
 
 
 class Workbook(Sheet):
-    """This reads the sheet that `options` names, or else the first that has rows.
+    """Read the sheet that `options` names, or else the first that has rows.
 
     A formula counts by its stored result.
     """

@@ -1,4 +1,4 @@
-"""This module implements lanes as NumPy arrays of sixteen, for kernels that run in the interpreter."""
+"""Implement lanes as NumPy arrays of sixteen, for kernels that run in the interpreter."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ WIDTH = 16
 
 
 class _Value(np.ndarray):
-    """This is an array that `+=` and its like replace, as they do a number. Two names may then share one."""
+    """An array that `+=` and its like replace, as they do a number. Two names may then share one."""
 
     def __iadd__(self, other: Any) -> Any:  # type: ignore[misc]
         return self + other

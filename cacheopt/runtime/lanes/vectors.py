@@ -1,4 +1,4 @@
-"""This module implements lanes as LLVM's vectors, for compiled kernels. `arrays` says what each operation does.
+"""Implement lanes as LLVM's vectors, for compiled kernels. `arrays` says what each operation does.
 
 Numba calls an intrinsic with the types of its arguments. It returns its signature, and a function that emits its code.
 """

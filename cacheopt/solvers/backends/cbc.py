@@ -1,4 +1,4 @@
-"""This back end runs CBC through PuLP 3 or 4."""
+"""Run CBC through PuLP 3 or 4."""
 
 import contextlib
 import re

@@ -1,4 +1,4 @@
-"""This back end runs OR-Tools' CP-SAT."""
+"""Run OR-Tools' CP-SAT."""
 
 import math
 import os

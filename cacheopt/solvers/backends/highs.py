@@ -1,4 +1,4 @@
-"""This back end runs HiGHS through SciPy. It avoids the highspy package, which clashes with OR-Tools."""
+"""Run HiGHS through SciPy. It avoids the highspy package, which clashes with OR-Tools."""
 
 import warnings
 

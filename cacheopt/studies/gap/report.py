@@ -1,4 +1,4 @@
-"""This module shows the gap study's tables as prose, Markdown and a plot."""
+"""Show the gap study's tables as prose, Markdown and a plot."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

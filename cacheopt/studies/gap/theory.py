@@ -1,4 +1,4 @@
-"""This module finds the greedy's worst cases, and tests the paper's Theorem 1 and Proposition 2."""
+"""Find the greedy's worst cases, and test the paper's Theorem 1 and Proposition 2."""
 
 from collections.abc import Sequence
 from dataclasses import replace

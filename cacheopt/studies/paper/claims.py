@@ -1,4 +1,4 @@
-"""This module sets each claim of the paper's section V beside what the experiments measured."""
+"""Set each claim of the paper's section V beside what the experiments measured."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple

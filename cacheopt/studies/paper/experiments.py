@@ -1,4 +1,4 @@
-"""This module runs the paper's experiments, and gives tables of numbers. docs/replay.md lists how we read them."""
+"""Run the paper's experiments, and give tables of numbers. docs/replay.md lists how we read them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ def synthetic_log(seed: int) -> RequestLog:
 
 @dataclass(frozen=True)
 class Experiments:
-    """These are the experiments on one log. Figs. 4 and 5 use one cell, and Figs. 6 to 8 use `cells` of them."""
+    """The experiments on one log. Figs. 4 and 5 use one cell, and Figs. 6 to 8 use `cells` of them."""
 
     log: RequestLog
     cells: int | None = None

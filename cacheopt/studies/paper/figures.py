@@ -1,4 +1,4 @@
-"""This module draws the paper's Figs. 4 to 8 from the experiments' tables."""
+"""Draw the paper's Figs. 4 to 8 from the experiments' tables."""
 
 from collections.abc import Mapping
 from pathlib import Path
