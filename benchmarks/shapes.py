@@ -110,3 +110,36 @@ def shape(seed):
     storage = rng.choice([0, 0, 1.5])
     name = f"seed {seed}, {kind.__name__}, {cells} cells of {slots:.0f} files"
     return Instance(size, capacity, demand, alpha=storage, per=per, name=name, **prices)
+
+
+def with_limits(instance, rng):
+    """Limit the bandwidth, so that all cells together can serve from a fifth of the requested size to all of it."""
+    if instance.peer is not None and not np.any(instance.peer):  # limits need peers that are dearer than an own copy
+        instance = instance.replace(peer=240)
+    weights = rng.lognormal(0, rng.choice([0, 0.5]), instance.cells)
+    served = _log_uniform(rng, 0.2, 1) * np.sum(instance.demand @ instance.size)
+    return instance.replace(bandwidth=np.round(served * weights / weights.sum()), name=f"{instance.name}, limited")
+
+
+def small(seed):
+    """Make an instance of the size at which papers want the optimum: 4 to 25 cells, and 20 to 300 files.
+
+    Every third has limited bandwidth. Sizes are equal, whole numbers up to 10, or log-normal.
+    """
+    rng, kind = np.random.default_rng([seed, 4]), KINDS[seed // 3 % len(KINDS)]
+    cells, files = int(_log_uniform(rng, 4, 26)), int(_log_uniform(rng, 20, 301))
+    sizes = ("equal", "whole", "log-normal")[rng.integers(3)]
+    size = {
+        "equal": np.ones(files),
+        "whole": rng.integers(1, 11, files),
+        "log-normal": np.ceil(rng.lognormal(np.log(1000), 0.8, files)),
+    }[sizes]
+    prices = kind(rng, cells)
+    areas = len(prices["links"]) if "links" in prices else cells
+    popularity = rng.permutation(np.arange(1.0, files + 1) ** -rng.uniform(0.5, 1.2))
+    taste = popularity * rng.lognormal(0, rng.choice([0, 0.5, 1]), (areas, files))
+    demand = taste / taste.sum(axis=1, keepdims=True) * rng.lognormal(np.log(300), 0.5, (areas, 1))
+    capacity = np.ceil(max(2 * size.mean(), _log_uniform(rng, 0.02, 0.2) * size.sum()))
+    name = f"small {seed}, {kind.__name__}, {sizes} sizes"
+    instance = Instance(size, np.full(cells, capacity), demand, alpha=0, name=name, **prices)
+    return with_limits(instance, rng) if seed % 3 == 2 else instance

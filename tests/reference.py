@@ -1,5 +1,6 @@
 """Slow, plain versions of what the package computes, sharing no code with it, and instances to try them on."""
 
+import gzip
 import json
 import math
 from fractions import Fraction
@@ -272,3 +273,28 @@ def facility_location(path, origin=1e6):
     demand, links = rows[:, :1], rows[:, 1:] / rows[:, :1]
     prices = {"links": links, "origin": origin, "alpha": 0, "fill": opening}
     return Instance([1], np.ones(len(opening)), demand, bandwidth=bandwidth, name=path.stem, **prices)
+
+
+UNCAPACITATED_OPTIMA = {
+    "MO1": 1305.951,
+    "MO2": 1432.36,
+    "MP1": 2686.48,
+    "1032GapAS": 36_127,
+    "1132GapAS": 36_163,
+    "1031GapBS": 42_165,
+}
+"""The published optima of some of UflLib's uncapacitated facility location instances."""
+
+
+def uncapacitated(path):
+    """One of those as an instance with one file. The Gap instances list costs by site, and the others by customer."""
+    words, name = gzip.decompress(path.read_bytes()).split(), path.name.partition(".")[0]
+    if "Gap" in name:
+        rows = np.array(words[5:], dtype=float).reshape(int(words[2]), -1)
+        opening, links = rows[:, 1], rows[:, 2:].T
+    else:
+        end = 2 + 2 * int(words[0])
+        opening = np.array(words[3:end:2], dtype=float)
+        links = np.array(words[end:], dtype=float).reshape(int(words[1]), -1)[:, 1:]
+    prices = {"links": links, "origin": 1e6, "alpha": 0, "fill": opening}
+    return Instance([1], np.ones(len(opening)), np.ones((len(links), 1)), name=name, **prices)

@@ -9,7 +9,7 @@ from cacheopt import certified_bound, optimize, save_certificate
 from cacheopt.files.documents import Document
 from cacheopt.files.output import whole_file
 from cacheopt.harness.library import FOLDER, LibraryEntry, index
-from cacheopt.harness.records import write_study
+from cacheopt.harness.records import read_study, write_study
 from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.certificate import SUFFIX
 from cacheopt.solvers import flow
@@ -43,12 +43,14 @@ def certify(entry: LibraryEntry) -> Document:
 
 
 def main() -> None:
-    argparse.ArgumentParser(description=__doc__).parse_args()
-    rows = []
-    for entry in index().values():
-        rows.append(certify(entry))
-        print(rows[-1], flush=True)
-    write_study(RECORD, {"certificates": rows})
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="only these instances; the others keep their rows and certificates")
+    names = parser.parse_args().names
+    rows = {row["instance"]: row for row in read_study(RECORD)["certificates"]} if names else {}
+    for name in names or index():
+        rows[name] = certify(index()[name])
+        print(rows[name], flush=True)
+    write_study(RECORD, {"certificates": [rows[name] for name in index()]})
 
 
 if __name__ == "__main__":

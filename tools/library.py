@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import cacheopt
+from benchmarks.roads import road, town
 from benchmarks.shapes import shape
 from cacheopt import optimize
 from cacheopt.files.documents import write_document
@@ -171,6 +172,15 @@ def shapes() -> Iterator[tuple[Instance, str]]:
     yield cacheopt.generate(edges=edges, on_path=True, **options), "a graph's caches on the way to the origin"
 
 
+def roads() -> Iterator[tuple[Instance, str]]:
+    """Yield cars on a grid of streets, whose requests can wait for a minute, each with its description."""
+    for speed in 5, 10, 20:
+        drawn = town(speed, side=5, files=60, slots=4, trips=1500)
+        yield drawn.replace(demand=rounded(drawn.demand, 3), name=f"road25_v{speed}"), f"cars at {speed} m/s, one taste"
+    drawn = road(3)
+    yield drawn.replace(demand=rounded(drawn.demand, 3), name="road25_sizes"), "cars at 6 m/s, unequal sizes"
+
+
 def limited() -> Iterator[tuple[Instance, str]]:
     """Yield the instances with limited bandwidth, each with its description."""
     for name, (about, share, options) in LIMITED.items():
@@ -199,6 +209,8 @@ def write_index(entries: Iterable[LibraryEntry], folder: Path = FOLDER) -> None:
 def _suites_of(name: str) -> list[str]:
     if name.startswith(("hard_", "path")):
         return ["shapes"]
+    if name.startswith("road"):
+        return ["roads"]
     if name.startswith("bw_"):
         return ["bandwidth"]
     if name in NETWORKS:
@@ -238,7 +250,7 @@ def main() -> None:
         print(*(entry.name for entry in old.values() if entry.hash not in proved))
         return
     entries = [enter(read_instance(FOLDER / "k8_m500.json"), "FRPL: sizes 1-4, peer 0", old)]
-    for instance, about in (*learned(), *awkward(), *networks(), *shapes(), *limited()):
+    for instance, about in (*learned(), *awkward(), *networks(), *shapes(), *roads(), *limited()):
         entries.append(enter(instance, about, old))
     for name, (about, recipe) in RECIPES.items():
         entries.append(enter(generate(recipe, name), about, old, recipe=recipe))

@@ -60,6 +60,12 @@ def stored_runs() -> list[Document]:
     return [run for name in (CAMPAIGN, LIMITED_RUNS, LONG_RUNS) for run in read_runs(RECORDS / name)]
 
 
+def _has_best_bound(stored: Document, runs: Sequence[Document]) -> bool:
+    """Say whether a stored run proves more than any new one on its instance. It then stays, so no bound gets worse."""
+    own = [run for run in runs if run["instance_hash"] == stored["instance_hash"]]
+    return all((run["lower_bound"] or 0) < stored["lower_bound"] for run in own)
+
+
 def take_campaign(path: Path, name: str) -> None:
     """Store a campaign's records under this name. Only the best placements are kept, in the library."""
     entries = read_index(FOLDER).values()
@@ -73,6 +79,8 @@ def take_campaign(path: Path, name: str) -> None:
         if best.exists() and _is_cheaper(read_solution(best, instance).cost, run):
             continue
         write_solution(best, instance, {key: run[key] for key in ("solver", "status", "cost", "placement")})
+    if name == LONG_RUNS:
+        runs += [run for run in read_runs(RECORDS / name) if _has_best_bound(run, runs)]
     lines = "".join(to_json(run | {"placement": None}) + "\n" for run in runs)
     with whole_file(RECORDS / name) as stream:
         stream.write(gzip.compress(lines.encode(), mtime=0))

@@ -1,4 +1,4 @@
-"""Read and write instance files: .json, .json.gz, .npz and .mat. It also reads Hash Code's.
+"""Read and write instance files: .json, .json.gz, .npz and .mat. Hash Code's can be read too.
 
 Each of ours holds one document, a dict with the keys that docs/formats.md lists.
 """

@@ -22,6 +22,7 @@ SUITES = {
     "full": Suite(_WITHOUT_LIMITS, 3, 5),
     "networks": Suite(_WITHOUT_LIMITS, 3, 5),
     "shapes": USUAL,
+    "roads": USUAL,
     "bandwidth": Suite(
         ("auto", "lagrangian", "cbc", "cpsat", "highs", "greedy", "greedy-density", "greedy-routing"), 1, 5
     ),

@@ -39,6 +39,7 @@ def test_the_main_job_as_a_process():
 def test_json_has_the_documented_fields(cli, example):
     outcome = cli("solve", example, "--solver", "cbc,greedy,flow", "--peer", "null", "--json")
     cbc, greedy, flow = results(outcome).values()
+    assert cbc.pop("history") == [[cbc["seconds"], 17622, 17622]] and cbc.pop("mean_price") > 0
     assert cbc | {"seconds": 0} == {
         "solver": "cbc", "status": "optimal", "cost": 17622, "lower_bound": 17622, "gap": 0, "seconds": 0,
         "local_hit_ratio": pytest.approx(0.55), "network_hit_ratio": pytest.approx(0.55), "placement": [[1, 2], [1]],

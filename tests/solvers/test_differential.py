@@ -62,7 +62,7 @@ def test_a_run_resumes_keeps_its_seeds_and_refuses_other_code(monkeypatch, tmp_p
     last = campaign.history(record)[-1]
     assert (last["untrue"], last["code"]) == (len(RUNS), campaign.code_digest())
     assert last["seeds"][0] == setting.first // len(FAMILIES)
-    assert campaign.first_unused_case(record) == setting.first + 12
+    assert campaign.first_unused_case(record) == setting.first + len(FAMILIES)
     assert "which no earlier run had used" in proofs.campaign(read_study(record))[-1]
     monkeypatch.setattr(campaign, "code_digest", lambda: "changed")
     with pytest.raises(InputError, match="another code"):

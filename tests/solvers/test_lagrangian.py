@@ -39,7 +39,7 @@ def test_knapsack_against_a_table(seed, noise, states, whole):
 
 @given(networks(pairs=24, sizes=("small", "decimal")) | instances(pairs=24, sizes=("bytes",)), st.integers(0, 99))
 def test_no_placement_beats_the_bound_plus_its_largest_reduced_cost(instance, seed):
-    relaxed = lagrangian.run(Coverage.of(instance), Settings(), Clock()).reduced_costs()
+    relaxed = lagrangian.run(Coverage.of(instance), Settings(), Clock()).shared.reduced_costs()
     assume(relaxed is not None)
     reduced_cost, bound = relaxed
     for solver in "random", "greedy", "lagrangian":

@@ -56,7 +56,8 @@ def history(record: Path) -> list[Document]:
 
 
 def first_unused_case(record: Path) -> int:
-    return max(run["first"] + max(run["tiny"], run["middle"]) for run in history(record))
+    """Return the first case whose seed no run has used. An earlier run may have had fewer families."""
+    return (max(run["seeds"][1] for run in history(record)) + 1) * len(FAMILIES)
 
 
 def run_campaign(setting: Setting, folder: Path, after: Path, jobs: int) -> list[Document]:

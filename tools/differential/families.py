@@ -38,12 +38,16 @@ SIZES: dict[str, Callable[[Rng, int], Floats]] = {
     "equal sizes": lambda rng, files: np.full(files, rng.choice([1, 3, 0.7, 10**9 + 7])),
 }
 LIMITED = ("limited bandwidth", "tight bandwidth")
-FAMILIES = (*SIZES, "mixed demand", "mixed prices", "identical cells", "one short", *LIMITED)
+OVERLAPPING = ("overlapping cells", "overlap at mixed prices")
+FAMILIES = (*SIZES, "mixed demand", "mixed prices", "identical cells", "one short", *LIMITED, *OVERLAPPING)
 
 
 def draw(family: str, seed: int, *, tiny: bool) -> Instance:
     """Draw an instance of a family. A tiny one has up to 18 cell-file pairs, and a middle-sized one 30 to 480."""
     rng = np.random.default_rng([FAMILIES.index(family), seed, tiny])
+
+    if family in OVERLAPPING:
+        return _overlapping(rng, f"{family} {seed}", tiny=tiny, mixed=family == OVERLAPPING[1])
 
     def has(trait: str) -> bool:
         return family == trait or rng.random() < 0.1
@@ -77,6 +81,28 @@ def draw(family: str, seed: int, *, tiny: bool) -> Instance:
         prices |= {"fill": fill, "held": rng.random((cells, files)) < 0.3}
     instance = Instance(size, capacity, demand, name=f"{family} {seed}", **prices)
     return _with_limits(rng, instance, is_tight=family == "tight bandwidth") if family in LIMITED else instance
+
+
+def _overlapping(rng: Rng, name: str, *, tiny: bool, mixed: bool) -> Instance:
+    """Let each area reach about half of the cells at like prices, so that the LP spreads each file thinly.
+
+    The bound with whole files does the work on these. Where they are `mixed`, demand and prices span many powers of
+    ten.
+    """
+    cells = int(rng.integers(3, 7) if tiny else rng.integers(6, 13))
+    files, areas = int(rng.integers(2, 18 // cells + 1) if tiny else rng.integers(5, 25)), 4 * cells
+    in_reach = rng.permuted(np.tile(np.arange(cells) < (cells + 1) // 2, (areas, 1)), axis=1)
+    links = np.where(in_reach, rng.choice([0, 1, 10]) * rng.random((areas, cells)).round(1), np.inf)
+    demand = rng.uniform(1, 1.5, (areas, files)).round(rng.integers(1, 17)) * rng.uniform(1, 3, files).round(1)
+    size = np.full(files, rng.choice([1, 0.7, 10**9 + 7])) if rng.random() < 0.7 else rng.integers(2, 4, files)
+    capacity = np.full(cells, size.max() * (1 if tiny else rng.integers(1, 4)))
+    origin, fill = np.full(areas, 100.0), rng.choice([0, 1, 100]) * rng.random(cells).round(2)
+    if mixed:
+        scale = 10.0 ** rng.integers(-9, 13)
+        demand, fill = demand * scale, fill * scale
+        demand[rng.integers(areas), rng.integers(files)] *= 10.0 ** rng.integers(-12, 13)
+        origin[rng.integers(areas)] *= 10.0 ** rng.integers(0, 10)
+    return Instance(size, capacity, demand, links=links, origin=origin, alpha=0, fill=fill, name=name)
 
 
 def _with_limits(rng: Rng, instance: Instance, *, is_tight: bool) -> Instance:

@@ -1,4 +1,4 @@
-"""Read times that are numbers: it finds what they count, and from when."""
+"""Read times that are numbers, and find what they count, and from when."""
 
 import numpy as np
 

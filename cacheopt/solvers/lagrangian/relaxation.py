@@ -26,12 +26,13 @@ _GRACE = 0.7  # seconds past the limit that a first bound may take
 
 
 class Multipliers(NamedTuple):
-    """The rents μ, the bound at μ and t, what each copy earns less its weight, and Σ λ·t."""
+    """The rents μ, the bound at μ and t, what each copy earns less its weight, Σ λ·t, and the offers t."""
 
     mu: Floats
     bound: float
     profit: Floats
     paid: float
+    t: Floats
     certificate: Certificate
 
 
@@ -79,7 +80,7 @@ class Relaxation:
         for files in _chunks(self._left_out, len(mu)):
             refund += _surplus(_first_copies(form, files), mu, form.instance.units.size[files])
         paid = float(form.demand.sum_by_file(form.demand.value * all_t).sum())
-        return Multipliers(mu, paid - float(refund), profit, paid, form.certificate(mu, all_t))
+        return Multipliers(mu, paid - float(refund), profit, paid, t, form.certificate(mu, all_t))
 
     def reduced_costs(self, multipliers: Multipliers) -> Floats:
         """Return what each copy costs beyond what it earns."""

@@ -157,6 +157,45 @@ class Volume:
 
 
 @dataclass(frozen=True)
+class WholeFiles:
+    """The bound with whole copies of each file. Work is counted in arcs visited."""
+
+    first_temperature: float = 0.03  # of the pool's smoothing, as a share of a copy's rent
+    smoothing: float = 0.5  # it falls until it blurs the estimate by about this share of the pool's own error
+    reach: float = 0.5  # the share by which an overflow of a whole capacity would move a rent in one round
+    newton_steps: int = 15  # in one round, at most
+    precision: float = 0.02  # rents have settled once a round changes the estimate by less than this share of the gap
+    calm_rounds: int = 3  # so many times in a row
+    kick: float = 2.5  # copies that a changed start drops, on average
+    neighbours: int = 5  # a borrowed start is that of a file at most this far away in order of value
+    most_sets: int = 20_000  # in the pool, and three for each file
+    pricing_work: int = 6  # passes over a file's arcs that a local search takes
+    passes: int = 400  # over all arcs, in the first turn
+    work: Span = 5e7, 2e9  # in that turn, least and most
+    loose: float = 0.004  # below this gap, the fixed amount of work has no such turn
+    trial: float = 50  # nor has it with time for fewer exact bounds of the LP than this
+    promising: float = 0.15  # nor where whole files promise less than this share of the gap
+    sureness: float = 0.3  # the share of what is left to prove that a turn is credited with
+    restart: float = 0.3  # new rents are sought once they promise this share of what is left to prove
+    sweeps: int = 200  # in the first annealing from the pool
+    hottest: Span = 0.003, 0.03  # its first temperature is drawn from this range
+    bound_pace: Pace = Pace(growth=2, share=1, optimism=0.01)
+    annealing_pace: Pace = Pace(growth=1.3, share=0.5, optimism=0.05)
+
+
+@dataclass(frozen=True)
+class Branching:
+    """How the work of branching is shared among the files."""
+
+    root_passes: int = 100  # over a file's arcs, that its first search may take
+    first_stride: float = 0.12  # as a share of the doubt that this leaves
+    growth: float = 4  # each round takes this many times the work of the last
+    least_growth: float = 2  # a file is searched again only with this many times the work of its last search
+    leap: float = 1.6  # a search goes all the way if that takes less than this many times its share
+    overrun: float = 8  # a search is cut short at this many times the work that was expected
+
+
+@dataclass(frozen=True)
 class Limited:
     """The start and the end of the form for limited bandwidth."""
 
@@ -218,3 +257,4 @@ START, SOFT_RENTS, CORE = Start(), SoftRents(), CoreChoice()
 NEWTON, COMPACT = Newton(), Compact()
 LINKED_LP, LINKED_ANNEALING, PACKING, VOLUME = LinkedLp(), LinkedAnnealing(), Packing(), Volume()
 LIMITED, LIMITED_LP, LIMITED_ANNEALING, PICKING = Limited(), LimitedLp(), LimitedAnnealing(), Picking()
+WHOLE_FILES, BRANCHING = WholeFiles(), Branching()

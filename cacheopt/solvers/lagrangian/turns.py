@@ -37,6 +37,10 @@ class Workspace(ABC):
         """Return the most seconds that any search may take for its next turn."""
         return clock.remaining - self.overhead
 
+    def open_gap(self) -> float:
+        """Return the part of the gap that no search is already known to be able to close."""
+        return self.best.cost - self.best.bound
+
     @abstractmethod
     def reduced_costs(self) -> tuple[Floats, float] | None:
         """Return the K×M reduced costs and their bound, or None if the instance is too large for a general solver.
@@ -72,6 +76,18 @@ class Search(ABC, Generic[Shared]):
     def start(self, clock: Clock) -> None:
         """Do this search's part of `lagrangian`: a fixed amount of work, unless the clock is too short for that."""
 
+    def wants_turn(self) -> bool:
+        return self.is_ready
+
+    def prospect(self) -> float:
+        """Return the most that this search could still gain."""
+        return self.shared.open_gap()
+
+    def promise(self, pace: Pace) -> float:
+        """Return what the next turn is expected to gain in a second."""
+        prospect = self.prospect()
+        return (min(self.gain, prospect) + pace.optimism * prospect) / (self.seconds + 1e-3)
+
     def run(self, steps: int, clock: Clock) -> int:
         """Take at most so many steps within the clock, and return how many it took."""
         raise NotImplementedError(f"the search {self.name} has a pace, and so needs `run`")
@@ -101,11 +117,10 @@ class Method:
 
     def resume(self, clock: Clock) -> bool:
         """Give a turn to the search that has lately closed most of the gap in a second. Returns False if none can."""
-        ready = {search: search.pace for search in self._searches if search.pace and search.is_ready}
+        ready = {search: search.pace for search in self._searches if search.pace and search.wants_turn()}
         if not ready or not self.shared.has_time(clock):
             return False
-        gap = self.best.cost - self.best.bound
-        search = max(ready, key=lambda own: (own.gain + ready[own].optimism * gap) / (own.seconds + 1e-3))
+        search = max(ready, key=lambda own: own.promise(ready[own]))
         pace = ready[search]
         steps, seconds = pace.growth * search.steps, pace.share * self.shared.longest_turn(clock)
         if 2 * pace.growth * search.seconds > pace.share * clock.remaining:  # one long run beats two short ones

@@ -129,7 +129,7 @@ class Blocks:
         self.links = Links(network.links.start.astype(np.uint64), network.links.cell.astype(np.uint32), price)
         self.top = np.minimum(top / self.price_unit, NEVER).astype(np.float32)
         self.work = int(np.diff(network.links.start)[area].sum()) + 4 * self.count * self.cells
-        parts = 1 if self.work < _SHARED else 2
+        parts = 1 if self.work < _SHARED else min(2, self.count)
         self._parts = [np.arange(first, self.count, parts) for first in range(parts)]
 
     def each(self, function: Callable[[Ints], Value]) -> list[Value]:

@@ -44,6 +44,9 @@ class PrimalDual:
         self._t, self._t_step = lanes(len(blocks.rows.area)), lanes(len(blocks.rows.area))
         awake = np.ones(blocks.count, dtype=bool)
         self._offers = Offers(self._t, self._t_step, earned, before, awake, lanes(blocks.count))
+        # Each thread has its own room. The first block of its part tells which is which.
+        self._scratch: list[Any] = [self._kernels.scratch_of(blocks) for _ in range(2)]
+        self._sums = lanes(2, 2, blocks.cells)
         self._boost = 1.0
         self._earlier: tuple[Singles, Singles] | None = None
         self.mu = self._start()
@@ -82,7 +85,7 @@ class PrimalDual:
         return earned
 
     def _move_offers(self, part: Ints, copies: Singles, offers: Offers) -> None:
-        self._kernels.move_offers(part, self._network, copies, offers, self._kernels.scratch_of(self._blocks))
+        self._kernels.move_offers(part, self._network, copies, offers, self._scratch[part[0]])
 
     def iterate(self, passes: int, clock: Clock, since: float = 0.0) -> None:
         """Make that many passes, or as many as the clock allows, as the balance falls from `since` of its way."""
@@ -120,13 +123,15 @@ class PrimalDual:
         self._offers = offers = self._offers._replace(earned=self._offers.before, before=self._offers.earned)
 
         def run(part: Ints) -> Floats:
-            sums = lanes(2, blocks.cells)
+            sums = self._sums[part[0]]
+            sums[:] = 0
             _settle_copies(part, self._primal, change_32, offers.awake)
             self._move_offers(part, self.copies, offers)
             _move_copies(part, self._primal, offers, mu, sums)
             return sums.sum(axis=2, dtype=np.float64)
 
-        return np.nan_to_num(np.sum(blocks.each(run), axis=0))
+        total = np.sum(blocks.each(run), axis=0)
+        return total if np.isfinite(total).all() else np.nan_to_num(total)
 
     def _settle(self, change: Floats) -> Floats:
         """Finish the last pass, so that `copies` can be read. Returns the change of μ that is then left: none."""
@@ -162,7 +167,7 @@ class PrimalDual:
         blocks, mu = self._blocks, self._mu_scale().astype(np.float32)
 
         def set_steps(part: Ints) -> None:
-            scratch = self._kernels.scratch_of(blocks)
+            scratch = self._scratch[part[0]]
             self._kernels.set_steps(part, self._network, self._primal, self._offers, mu, balance, scratch)
 
         blocks.each(set_steps)

@@ -82,6 +82,9 @@ class Annealing(Search[Linked]):
         self.take_turn(int(self.shared.effort * sweeps), Clock(clock.remaining))
         self.gain = 0.1 * (self.best.cost - self.best.bound)  # what it gained on the greedy is no guide
 
+    def wants_turn(self) -> bool:
+        return self.is_ready and not self.shared.is_pool_better
+
     def run(self, steps: int, clock: Clock) -> int:
         shared, plan, copies = self.shared, LINKED_ANNEALING, self.shared.lp.copies
         core = shared.core or shared.choose_core()
@@ -92,7 +95,7 @@ class Annealing(Search[Linked]):
         packing = plan.packing_seconds[0] * core.count + plan.packing_seconds[1] * len(shared.mu)
         time = Clock(max(0.6 * clock.remaining, clock.remaining - packing - shared.overhead / 2))
         held, done = anneal(core, shared.mu, hottest, steps, time, shared.rng)
-        shared.offer_packed(core, held, clock)
+        shared.offer_packed(core, held, shared.mu, clock)
         return done
 
 
@@ -138,7 +141,7 @@ class VolumeSteps(Search[Linked]):
             if clock.elapsed > 0.8 * clock.limit or self.best.done:
                 break
             if shared.core is not None and shared.is_small and step % 10 == 4:
-                shared.offer_packed(shared.core, shared.core.mask(placement), clock)
+                shared.offer_packed(shared.core, shared.core.mask(placement), shared.mu, clock)
         shared.take_multipliers(self._volume.t, Clock(3 * clock.remaining + shared.overhead))
         return step + 1
 
