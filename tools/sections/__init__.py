@@ -12,6 +12,8 @@ _SECTIONS = (
     solving.outside,
     solving.networks,
     solving.shapes,
+    solving.roads,
+    solving.small,
     bandwidth.section,
     proofs.section,
     solving.greedys_gap,
@@ -45,10 +47,10 @@ _METHOD = (
     "`net-flow`'s median and the rule for the area were settled after a first look at the KAIST scores.",
     "Data: MovieLens 1M by GroupLens (Harper and Konstan); the KAIST tracks, apparently those of CRAWDAD "
     "ncsu/mobilitymodels (Rhee et al.); knapsacks by David Pisinger; facility location from OR-Library (J. E. "
-    "Beasley); the EUA data set by Lai et al., with ACMA's sites; Sprint's backbone from Rocketfuel (Spring, Mahajan "
-    "and Wetherall); Hash Code 2017 by Google; NASA's log from the Internet Traffic Archive; CloudPhysics' through "
-    "libCacheSim; the downloads from RStudio's CRAN mirror, through the R package packageRank; cars simulated with "
-    "Eclipse SUMO.",
+    "Beasley) and from UflLib (Hoefer); the EUA data set by Lai et al., with ACMA's sites; Sprint's backbone from "
+    "Rocketfuel (Spring, Mahajan and Wetherall); Hash Code 2017 by Google; NASA's log from the Internet Traffic "
+    "Archive; CloudPhysics' through libCacheSim; the downloads from RStudio's CRAN mirror, through the R package "
+    "packageRank; cars simulated with Eclipse SUMO.",
     "[The architecture page](docs/development.md#measuring-again) has the commands that make each record.",
 )
 

@@ -67,6 +67,7 @@ def library(records: Records) -> list[str]:
     widest = ", ".join(f"`{name}` ({proved_gap(gap)})" for name, gap in open_gaps.nlargest(3).items())
     cost = frame.groupby(["instance", "solver"])["cost"].mean().unstack()
     lost = [f"`{name}`" for name in cost.index[cost[GENERAL].min(axis=1) < cost["auto"] * (1 - 1e-7)]]
+    long_count = len({run["instance_hash"] for run in records.long_runs})
     left_out = sorted(set(frame["instance"]) - set(group["instance"]))
     return [
         "## Solvers on the library",
@@ -83,7 +84,7 @@ def library(records: Records) -> list[str]:
         solver_table(group),
         "![Gap against time, and growth with size](results/solvers.png)",
         f"The library's best values also rest on a run of {records.long_runs[0]['settings']['time_limit']:g} s by "
-        f"`auto` on each of {len(records.long_runs)} instances that these runs leave open or do not cover. Half of the "
+        f"`auto` on each of {long_count} instances that these runs leave open or do not cover. Half of the "
         f"gaps that remain are at most {proved_gap(open_gaps.median())}, and the widest are on {widest}. For each "
         "instance, see `cacheopt list` or `cacheopt report results/runs.jsonl.gz --out report`.",
         f"The README's figure is `{SWEEP}`. Bands are 95% confidence intervals.",
@@ -144,6 +145,31 @@ def shapes(records: Records) -> list[str]:
         "core. The table divides the gap on a busy machine by the gap on an idle one, or by 0.33% if that is larger. "
         "[Our method's page](docs/method.md#where-a-gap-remains) says where a wide gap lies.",
         measured(records.studies["shapes"]["targets"]),
+    ]
+
+
+def roads(records: Records) -> list[str]:
+    median, worst = (proved_gap(records.values("roads", f"at 10 s, {name}")[0] / 100) for name in ("median", "worst"))
+    return [
+        "## Cells that overlap",
+        f"Where cars meet many cells before their deadline, `auto`'s proved gap at 10 s is {median} in the median "
+        f"and {worst} at worst, on 30 roads that it was not tuned on.",
+        "[benchmarks/roads.py](benchmarks/roads.py) draws them. A town has 36 cells of 10 files, 200 equal files and "
+        "one taste. The LP's bound is far too low on all of these, so the figures rest on [the bound with whole "
+        "files](docs/method.md#whole-files), which no certificate covers. UflLib's instances are uncapacitated "
+        "facility location, which is the same problem with one file.",
+        measured(records.studies["roads"]["targets"]),
+    ]
+
+
+def small(records: Records) -> list[str]:
+    (proved,) = records.values("small", "of all (54)")
+    return [
+        "## Small instances",
+        f"At the size at which papers want the optimum, `auto` proves it within 5 s on {proved:.0f} of 54 instances.",
+        "They have 4 to 25 cells and 20 to 300 files, and every third has limited bandwidth. `small` in "
+        "[benchmarks/shapes.py](benchmarks/shapes.py) draws them, and the solvers were not tuned on these seeds.",
+        measured(records.studies["small"]["targets"]),
     ]
 
 
