@@ -84,9 +84,10 @@ def routed_cost(instance, held):
     scale = instance.size if instance.per == "size" else [1] * instance.files
     copies = plain_cost(instance.replace(demand=np.zeros((instance.areas, instance.files))), held)
     demand = instance.demand
+    load = instance.size if instance.load is None else instance.load
     entries = list(zip(*np.nonzero(demand)))
     columns = [
-        (e, k, price, demand[a, f] * scale[f], demand[a, f] * instance.size[f])
+        (e, k, price, demand[a, f] * scale[f], demand[a, f] * load[f])
         for e, (a, f) in enumerate(entries)
         for k, price in plain_offers(instance, a, [k for k, files in enumerate(held) if f in files])
     ]
@@ -150,6 +151,12 @@ def limited_network(seed, cells=None, files=None):
     capacity = (size.sum() * rng.uniform(0.2, 1, cells)).round(1)
     alpha, per = rng.choice([0, 1.5, 100], files), str(rng.choice(["request", "size"]))
     return Instance(size, capacity, demand, alpha=alpha, per=per, bandwidth=bandwidth, **fields)
+
+
+def loaded_network(seed, cells=None, files=None):
+    """A `limited_network` whose requests have loads of their own, some of them 0."""
+    instance, rng = limited_network(seed, cells, files), np.random.default_rng([seed, 1])
+    return instance.replace(load=rng.choice([0, 0.3, 1, 1, 4], instance.files) * (instance.size.mean() or 1))
 
 
 def algorithm_2(instance, fill=False):

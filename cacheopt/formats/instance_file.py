@@ -18,9 +18,9 @@ from cacheopt.formats import hashcode
 from cacheopt.formats.instance_matlab import from_variables, to_variables
 from cacheopt.model.instance import Instance
 
-FORMATS = FORMAT, FORMAT_2, FORMAT_3 = "cacheopt-instance/1", "cacheopt-instance/2", "cacheopt-instance/3"
-"""Version 2 adds areas, sparse demand, prices by size and fills, and version 3 bandwidth. Each is written only where
-its additions are used."""
+FORMATS = FORMAT, FORMAT_2, FORMAT_3, FORMAT_4 = tuple(f"cacheopt-instance/{version}" for version in (1, 2, 3, 4))
+"""Version 2 adds areas, sparse demand, prices by size and fills, version 3 bandwidth, and version 4 a load. Each is
+written only where its additions are used."""
 _KEYS = ("format", "name", "size", "capacity", "demand", "psi", "popularity", "cost", "cell_ids", "file_ids", "meta")
 _COST_KEYS = ("alpha", "beta_s", "beta_mk", "beta_m", "peer", "origin")
 _KEYS_2 = ("areas", "links", "area_ids", "held")
@@ -32,7 +32,7 @@ def read_instance(path: str | PathLike[str]) -> Instance:
     with located(path):
         source, name = Source(Path(path)), stem(Path(path))
         if matlab.is_mat(source):
-            return from_document(from_variables(matlab.read_mat(source), FORMAT_3), name)
+            return from_document(from_variables(matlab.read_mat(source), FORMAT_4), name)
         if hashcode.is_instance(source):
             return hashcode.read_instance(source, name)
         return from_document(read_document(Path(path)), name)
@@ -63,7 +63,7 @@ def _check_layout(document: Document) -> None:
     for key in *_COST_KEYS, *_COST_KEYS_2:
         if key in document:
             raise InputError(f'"{key}" belongs inside "cost"')
-    check_keys(document, (*_KEYS, *_KEYS_2, "bandwidth"))
+    check_keys(document, (*_KEYS, *_KEYS_2, "bandwidth", "load"))
     check_format(document, *FORMATS)
     for key in "size", "capacity":
         if key not in document:
@@ -71,10 +71,12 @@ def _check_layout(document: Document) -> None:
     cost = document.get("cost", {})
     if not isinstance(cost, dict):
         raise InputError("cost must be an object, {...}")
-    for key in "held", "bandwidth":
+    for key in "held", "bandwidth", "load":
         if key in cost:
             raise InputError(f'"{key}" belongs beside "cost", not inside it')
-    if "bandwidth" in document and document["format"] != FORMAT_3:
+    if "load" in document and document["format"] != FORMAT_4:
+        raise InputError(f'load needs "format": "{FORMAT_4}"')
+    if "bandwidth" in document and document["format"] not in (FORMAT_3, FORMAT_4):
         raise InputError(f'bandwidth needs "format": "{FORMAT_3}"')
     check_keys(cost, (*_COST_KEYS, *_COST_KEYS_2), "cost key")
     newer = [key for key in (*document, *cost) if key in (*_KEYS_2, *_COST_KEYS_2)]
@@ -109,8 +111,10 @@ def to_document(instance: Instance) -> Document:
         demand = instance.demand
     has_newer_keys = instance.links is not None or instance.held is not None or any(key in cost for key in _COST_KEYS_2)
     version = FORMAT_2 if has_newer_keys or instance.is_sparse else FORMAT
+    if instance.bandwidth is not None:
+        version = FORMAT_3 if instance.load is None else FORMAT_4
     document = {
-        "format": version if instance.bandwidth is None else FORMAT_3,
+        "format": version,
         "name": instance.name,
         "cost": cost,
         "meta": dict(instance.meta) or None,
@@ -124,6 +128,7 @@ def to_document(instance: Instance) -> Document:
         "psi": instance.psi,
         "file_ids": instance.file_ids,
         "size": instance.size,
+        "load": None if instance.load is None else _shortest(instance.load),
         "popularity": instance.popularity,
         "demand": demand,
     }

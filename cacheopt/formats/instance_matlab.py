@@ -27,8 +27,9 @@ def from_variables(variables: dict[str, Any], default_format: str) -> Document:
     for key in "links", "held":
         if key in document:
             document[key] = matlab.matrix(document[key], key)
-    if "bandwidth" in document:
-        document["bandwidth"] = _number(document["bandwidth"])
+    for key in "bandwidth", "load":
+        if key in document:
+            document[key] = _number(document[key])
     if isinstance(document.get("demand"), dict):
         raise InputError("demand must be a matrix in a .mat file, full or sparse")
     if "links" in document:

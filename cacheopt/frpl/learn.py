@@ -285,7 +285,7 @@ def to_instance(scenario: Scenario, learned: Learned, capacity: Capacity, name: 
         demand = rounded(learned.demand, digits)
     about = {"requests": log.requests.total, "laid_on_tracks": scenario.laid_on_tracks, **scenario.network.model.meta}
     return scenario.network.instance(
-        log.size,
+        log,
         capacity_for(capacity, log.size, sized=log.sized),
         demand=demand,
         psi=rounded(learned.psi, 10) if log.area_ids is None else None,  # people are counted by cell

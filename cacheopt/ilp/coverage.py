@@ -77,6 +77,12 @@ class Coverage:
         return self.demand.sum_by_file(self.demand.value * step[self.demand.row])
 
     @cached_property
+    def use(self) -> Floats:
+        """For each file, the bandwidth that a unit of its `demand` takes."""
+        scale = self.instance.price_scale
+        return np.divide(self.instance.request_load, scale, out=np.zeros(len(scale)), where=scale > 0)
+
+    @cached_property
     def constant(self) -> float:
         """The cost of empty caches."""
         return float((self.demand.sum_by_file(self.demand.value * self.top(self.demand)) + self.value).sum())

@@ -117,7 +117,5 @@ class Shares:
 
 
 def _volumes(form: Coverage) -> Floats:
-    """Return the size that each demand entry asks for in a period."""
-    if form.instance.per == "size":
-        return form.demand.value
-    return form.demand.value * form.instance.size[form.demand.file]
+    """Return the bandwidth that each demand entry asks for in a period."""
+    return form.demand.value * form.use[form.demand.file]

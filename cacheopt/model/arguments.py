@@ -56,6 +56,7 @@ class Changes(TypedDict, total=False):
     fill: ArrayLike
     held: Any
     bandwidth: Bandwidth
+    load: ArrayLike | None
     name: str
     cell_ids: Sequence[Id] | None
     file_ids: Sequence[Id] | None
@@ -110,6 +111,7 @@ def checked_fields(given: Mapping[str, Any]) -> dict[str, Any]:
     if given["held"] is not None:
         checked["held"] = sparse_fields.held_files(given["held"], cells, files)
     checked["bandwidth"] = _bandwidth(given["bandwidth"], checked)
+    checked["load"] = _load(given["load"], checked["bandwidth"], files)
     checked["cell_ids"] = fields.ids(given["cell_ids"], "cell_ids", cells, "cell")
     checked["file_ids"] = fields.ids(given["file_ids"], "file_ids", files, "file")
     checked["area_ids"] = fields.ids(given["area_ids"], "area_ids", rows, "area")
@@ -189,6 +191,15 @@ def _bandwidth(bandwidth: Bandwidth, checked: Mapping[str, Any]) -> Floats | Non
                 f"({local[k]:g}), as cells would only serve each other; set peer to {local.max():g} or more, or to null"
             )
     return limit
+
+
+def _load(load: ArrayLike | None, bandwidth: Floats | None, files: int) -> Floats | None:
+    if load is None:
+        return None
+    checked = _price_for_each(load, "load", files, "file")
+    if bandwidth is None:
+        raise InputError("has a load, but no cell has a limit on it; give a bandwidth, or leave the load out")
+    return checked
 
 
 def _refuse_cell_prices(given: Mapping[str, Any]) -> None:

@@ -26,7 +26,7 @@ class Certificate:
         t: the multiplier of each demand entry above 0, by file and then by area. It is needed only where
             the price depends on which cell serves.
         instance_hash: the content hash of the instance that was solved. A solver leaves it empty, for `run` to set.
-        nu: ν, the multiplier of each cell's bandwidth, per unit of size, where there are limits. It goes with `t`.
+        nu: ν, the multiplier of each cell's bandwidth, per unit of load, where there are limits. It goes with `t`.
     """
 
     mu: Floats

@@ -53,6 +53,8 @@ class Instance:
         held: what the cells hold today, as a K×M array of 0 and 1 or as a list of each cell's file indices.
         bandwidth: B, the most size that each cell may serve in a period, to anyone (K). None or infinity means no
             limit. With a limit, no peer may be cheaper than a cell's own copy, so `peer` cannot be left at 0.
+        load: what one request for each file takes of a cell's `bandwidth` (M), if that is not the file's size. It
+            needs a limit.
         name: what reports call the instance.
         cell_ids: a distinct text or whole number for each cell, by which files and reports name it.
         file_ids: the same for each file.
@@ -100,6 +102,7 @@ class Instance:
     fill: Floats
     held: tuple[Ints, ...] | None
     bandwidth: Floats | None
+    load: Floats | None
     name: str
     cell_ids: tuple[Id, ...] | None
     file_ids: tuple[Id, ...] | None
@@ -128,6 +131,7 @@ class Instance:
         fill: ArrayLike = 0,
         held: Any = None,
         bandwidth: Bandwidth = None,
+        load: ArrayLike | None = None,
         name: str = "instance",
         cell_ids: Sequence[Id] | None = None,
         file_ids: Sequence[Id] | None = None,
@@ -153,6 +157,7 @@ class Instance:
             "fill": fill,
             "held": held,
             "bandwidth": bandwidth,
+            "load": load,
             "name": name,
             "cell_ids": cell_ids,
             "file_ids": file_ids,
@@ -216,6 +221,11 @@ class Instance:
         """The factor on each file's prices and fill: its size if prices are per size, and else 1."""
         return self.size if self.per == "size" else np.ones(self.files)
 
+    @property
+    def request_load(self) -> Floats:
+        """What one request for each file takes of a cell's bandwidth: its `load`, or else its size."""
+        return self.size if self.load is None else self.load
+
     @cached_property
     def held_matrix(self) -> Bools:
         """The files in `held` as a K×M boolean matrix."""
@@ -253,6 +263,8 @@ class Instance:
             arrays += [np.array(self.per == "size"), self.fill, held]
         if self.bandwidth is not None:
             arrays.append(self.bandwidth)
+        if self.load is not None:
+            arrays.append(self.load)
         digest = hashlib.sha256()
         for array in arrays:
             digest.update(str(array.shape).encode())
@@ -264,7 +276,8 @@ class Instance:
 
         Args:
             changes: any arguments of `Instance`, by name. A new `demand` takes the place of `popularity`, and the
-                reverse. New `links` take the place of the βs, `peer` and the number of areas.
+                reverse. New `links` take the place of the βs, `peer` and the number of areas. With
+                `bandwidth=None` the `load` goes too.
 
         Returns:
             The new instance. This one stays as it is.
@@ -291,6 +304,8 @@ class Instance:
             arguments["popularity"] = None
         if "popularity" in changed:
             arguments["demand"] = None
+        if "bandwidth" in changed and changed["bandwidth"] is None:
+            arguments["load"] = None
         if "storage" in changed:
             del arguments["alpha"]
         if "links" in changed:
@@ -327,7 +342,7 @@ class Instance:
         if self.links is None and (self.beta_s > self.prices.origin).any():
             return self.replace(bandwidth=None, beta_s=np.minimum(self.beta_s, self.prices.origin))
         copy = self._copy_as(Instance)
-        copy._set(bandwidth=None, prices=self.prices)
+        copy._set(bandwidth=None, load=None, prices=self.prices)
         return copy
 
     def _copy_as(self, kind: type[_Kind], without: tuple[str, ...] = ()) -> _Kind:

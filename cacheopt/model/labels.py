@@ -14,6 +14,7 @@ _AXES = {
     "size": ("file",),
     "storage": ("file",),
     "alpha": ("file",),
+    "load": ("file",),
     "capacity": ("cell",),
     "bandwidth": ("cell",),
     "psi": ("row",),

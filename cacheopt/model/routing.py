@@ -41,7 +41,7 @@ class Routing:
         file: the file that it asks for.
         source: the cell that serves, or -1 for the origin.
         share: the part of those requests that it serves.
-        load: for each cell, the size that it serves in a period.
+        load: for each cell, what it serves in a period: the requests' size, or their `load` if the instance has one.
         marginal_saving: for each cell, how much the cost would fall for each further unit of bandwidth there, with the
             placement as it is. It holds for a small step, and is 0 where the limit does not bind.
 
@@ -68,7 +68,7 @@ def limits_can_bind(instance: Instance) -> bool:
     if instance.bandwidth is None:
         return False
     entries, links = instance.entries, instance.prices.sources
-    asked = np.bincount(entries.row, entries.value * instance.size[entries.file], instance.areas)
+    asked = np.bincount(entries.row, entries.value * instance.request_load[entries.file], instance.areas)
     return bool((np.bincount(links.cell, asked[links.area], instance.cells) > instance.bandwidth).any())
 
 
@@ -91,7 +91,7 @@ def routing_of(instance: Instance, placement: Bools) -> Routing:
         limited = _Limited(instance, placement)
         shares = limited.shares()
         limit, saving = instance.bandwidth, transport.marginal_savings(limited.problem, limited.flow)
-    volume = shares.share * shares.rate * instance.size[shares.file]
+    volume = shares.share * shares.rate * instance.request_load[shares.file]
     load = np.bincount(shares.source - ORIGIN, volume, instance.cells + 1)[1:].astype(float)
     # The sum may pass a full cell's limit in its last digit.
     return Routing(shares.area, shares.file, shares.source, shares.share, np.minimum(load, limit), saving)
@@ -112,14 +112,13 @@ class _Limited:
         self._cell, self._price = np.empty(self._start[-1], dtype=np.int16), np.empty(self._start[-1])
         _list_arcs(terms, self._start, self._cell, self._price)
 
-        size = instance.size[self._file]
+        size = instance.request_load[self._file]
         volume = entries.value * size
         self._contested = np.flatnonzero((counts > 1) & (volume > 0))
         counts = counts[self._contested]
         self._arcs = ranges(self._start[self._contested], self._start[self._contested + 1])
         price = self._price[self._arcs]
-        if instance.per == "request":
-            price /= np.repeat(size[self._contested], counts)
+        price *= np.repeat(instance.price_scale[self._file[self._contested]] / size[self._contested], counts)
         limit = np.append(instance.bandwidth, np.inf)
         self.problem = transport.Problem(starts(counts), self._cell[self._arcs], price, volume[self._contested], limit)
         self.flow = transport.cheapest_flow(self.problem)

@@ -3,7 +3,7 @@
 It is an independent check: it reads the instance's own fields, not `Instance.prices`, and shares no code with a solver.
 
 Charging μ[k] ≥ 0 for each unit of size in cell k, and refunding μ[k]·C[k], makes no placement that fits dearer.
-Nor does a toll of ν[k] ≥ 0 for each unit of size that cell k serves, with a refund of ν[k]·B[k] for its bandwidth.
+Nor does a toll of ν[k] ≥ 0 for each unit of load that cell k serves, with a refund of ν[k]·B[k] for its bandwidth.
 After that the files are independent, and each has a bound of its own.
 
 Rounding: every sum below has terms of one sign, so n operations change it by a share of at most n·2⁻⁵³. Where two
@@ -50,6 +50,7 @@ class _ChargedProblem:
 
     Attributes:
         area, file, rate: the demand entries. A rate is multiplied by its file's size if prices are per size.
+        use: for each file, the bandwidth that a unit of its rate takes.
         by_area: the positions of each area's entries.
         origin: each area's price when no cell serves.
         local: the price of each cell's own copy, in a network without areas. Under limits a request need not use it,
@@ -64,6 +65,8 @@ class _ChargedProblem:
         self.file = np.repeat(np.arange(instance.files), np.diff(start))
         self.scale = instance.size if instance.per == "size" else np.ones(instance.files)
         self.rate = rate * self.scale[self.file]
+        load = instance.size if instance.load is None else instance.load
+        self.use = np.divide(load, self.scale, out=np.zeros(instance.files), where=self.scale > 0)
         ends = np.cumsum(np.bincount(self.area, minlength=instance.areas))
         self.by_area = np.split(np.argsort(self.area, kind="stable"), ends[:-1])
         if instance.origin is None:
@@ -133,8 +136,7 @@ class _ChargedProblem:
         near = np.concatenate(in_reach) if in_reach else np.empty(0, dtype=np.int64)
         asked = price[self.area[near]]
         if toll:  # rounded down, as it is subtracted
-            use = 1.0 if instance.per == "size" else instance.size[self.file[near]]
-            asked = (asked + toll * use) * (1 - 2.0**-50)
+            asked = (asked + toll * self.use[self.file[near]]) * (1 - 2.0**-50)
         earned = self.per_file(self.rate[near] * np.maximum(0, t[near] - asked), near)
         return earned, cost
 

@@ -28,7 +28,7 @@ LOG_HELP = (
     "packed or not; a folder or zip of them, or MovieLens's; - for standard input; or `synthetic` for our own world"
 )
 _TABLE_ROLES = {
-    "": "time date item user cell size rating count status method host query layer file area rate",
+    "": "time date item user cell size load rating count status method host query layer file area rate",
     "users.": "user gender age occupation zip",
     "positions.": "user time date x y lat lon",
     "sites.": "cell x y lat lon",

@@ -56,7 +56,7 @@ def _hits_and_loads(instance: Instance, placement: Bools) -> tuple[Floats, Float
         rate, is_hit = share * demand, source == area if instance.links is None else source != ORIGIN
         requests += np.bincount(area, rate, instance.areas)
         hits += np.bincount(area, rate * is_hit, instance.areas)
-        load += np.bincount(source - ORIGIN, rate * instance.size[file], len(load))
+        load += np.bincount(source - ORIGIN, rate * instance.request_load[file], len(load))
     return np.divide(hits, requests, out=np.full_like(hits, np.nan), where=requests > 0), load[1:]
 
 
@@ -100,7 +100,7 @@ def _draw_load_bars(ax: Any, bandwidth: Floats, load: Floats) -> None:
     edges = np.arange(len(load) + 1) - 0.5
     ax.stairs(load, edges, fill=True, color="#0072B2", label="load")
     ax.stairs(np.where(np.isfinite(bandwidth), bandwidth, np.nan), edges, baseline=None, color="#D55E00", label="limit")
-    ax.set(xlabel="cell", ylabel="size served in a period")
+    ax.set(xlabel="cell", ylabel="load in a period")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 

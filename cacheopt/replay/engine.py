@@ -83,7 +83,7 @@ class Replay:
         """The network's cells with one capacity or each with its own, as an instance without demand."""
         log = self.scenario.log
         amount = capacity_for(capacity, log.size, sized=log.sized) if isinstance(capacity, Capacity) else capacity
-        return self.scenario.network.instance(log.size, amount)
+        return self.scenario.network.instance(log, amount)
 
     def stage(self, caches: Instance) -> Stage:
         return Stage(caches, self.requests, self.periods, self.scenario.network.on_path, self.warm_up)

@@ -12,9 +12,9 @@ from cacheopt.traces.log import Requests
 
 
 def allowance(caches: Instance) -> Floats:
-    """The size that each cell may serve in a period, or an empty array if none has a limit.
+    """The load that each cell may serve in a period, or an empty array if none has a limit.
 
-    It is a hair above the limit, so that sizes which add up to just that in decimals also do in doubles.
+    It is a hair above the limit, so that loads which add up to just that in decimals also do in doubles.
     """
     return np.empty(0) if caches.bandwidth is None else caches.bandwidth * (1 + 1e-12)
 
@@ -25,11 +25,11 @@ def serve_in_order(caches: Instance, paths: Paths, requests: Requests, start: In
     A row with a count may be split among sources. So this returns the row, the source and the count of each part.
     """
     asked = read_only(requests.area.astype(np.int64), requests.item.astype(np.int64), weights(requests).astype(float))
-    held, size, limit = read_only(caches.held_matrix, caches.size, allowance(caches))
+    held, load, limit = read_only(caches.held_matrix, caches.request_load, allowance(caches))
     spare, room = np.empty(caches.cells), len(requests)
     while True:
         row, source, count = np.empty(room, dtype=np.int64), np.empty(room, dtype=np.int16), np.empty(room)
-        parts = _serve(asked, start.astype(np.int64), paths, held, size, limit, spare, row, source, count)
+        parts = _serve(asked, start.astype(np.int64), paths, held, load, limit, spare, row, source, count)
         if parts <= room:
             return row[:parts], source[:parts], count[:parts].astype(np.int64)
         room = parts
@@ -37,7 +37,7 @@ def serve_in_order(caches: Instance, paths: Paths, requests: Requests, start: In
 
 @lean_kernel
 def _serve(
-    asked: tuple[Ints, Ints, Floats], start: Ints, paths: Paths, held: Bools, size: Floats, limit: Floats,
+    asked: tuple[Ints, Ints, Floats], start: Ints, paths: Paths, held: Bools, load: Floats, limit: Floats,
     spare: Floats, row: Ints, source: Ints, count: Floats,
 ) -> int:  # fmt: skip
     """Write down as many parts as there is room for, and return the number of all of them."""
@@ -52,11 +52,11 @@ def _serve(
                 cell, taken = ORIGIN, left
                 if link < end:
                     cell, link = paths.cell[link], link + 1
-                    if not held[cell, file] or spare[cell] < size[file]:
+                    if not held[cell, file] or spare[cell] < load[file]:
                         continue
-                    if size[file] > 0:
-                        taken = min(left, np.floor(spare[cell] / size[file]))
-                        spare[cell] -= taken * size[file]
+                    if load[file] > 0:
+                        taken = min(left, np.floor(spare[cell] / load[file]))
+                        spare[cell] -= taken * load[file]
                 if parts < len(row):
                     row[parts], source[parts], count[parts] = i, cell, taken
                 parts, left = parts + 1, left - taken

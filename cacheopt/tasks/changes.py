@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cacheopt.arrays import Floats
 from cacheopt.errors import InputError, located
 from cacheopt.files.quantities import Capacity, Stay
 from cacheopt.formats.solution_file import Solution, read_solution
@@ -71,7 +72,7 @@ def read_plan(
 
 def changed(instance: Instance, options: PriceOptions) -> Instance:
     """The instance with the prices, the limits and the capacity that the user gave."""
-    instance = with_bandwidth(with_prices(instance, options), options)
+    instance = with_bandwidth(with_prices(instance, options), options, instance.load)
     typed = options.values_given("capacity").get("capacity")
     if typed is None:
         return instance
@@ -93,21 +94,27 @@ def with_prices(instance: Instance, options: PriceOptions) -> Instance:
 
 
 def with_bandwidth(
-    instance: Instance, options: PriceOptions, requested: float | None = None, sized: bool | None = None
+    instance: Instance,
+    options: PriceOptions,
+    load: Floats | None = None,
+    requested: float | None = None,
+    sized: bool | None = None,
 ) -> Instance:
-    """The instance with the limits that the user gave, if any.
+    """The instance with the limits that the user gave, if any, which are on the files' `load` if there is one.
 
-    A percentage is of `requested`, the size of a period's requests, and `sized` says whether sizes are bytes. Both
+    A percentage is of `requested`, the load of a period's requests, and `sized` says whether sizes are bytes. Both
     follow from the instance unless they are given.
     """
     if options.bandwidth is None:
         return instance
+    counted = instance.size if load is None else load
     if requested is None:
-        requested = float(instance.entries.sum_by_file(instance.entries.value) @ instance.size)
-    if sized is None:
-        sized = bool(instance.size.max() > 1e4)
+        requested = float(instance.entries.sum_by_file(instance.entries.value) @ counted)
+    if sized is None or load is not None:
+        sized = bool(counted.max() > 1e4)
     limits = [limit.resolve(requested, sized=sized) for limit in kinds.limits(options.bandwidth)]
-    return instance.replace(bandwidth=limits[0] if len(limits) == 1 else limits)
+    limited = instance.replace(bandwidth=limits[0] if len(limits) == 1 else limits)
+    return limited if load is None or limited.bandwidth is None else limited.replace(load=load)
 
 
 def with_notes(instance: Instance) -> Instance:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cacheopt.traces.loads import file_loads
 from cacheopt.errors import InputError, located
 from cacheopt.files.quantities import Capacity
 from cacheopt.files.tables import Table
@@ -117,7 +118,8 @@ def _from_table(options: LearnOptions, name: str) -> FromTable:
     instance, table = read_demand(options, options.links, options.capacity or Capacity(0), name)
     instance = with_prices(instance, options.without("peer"))
     sized = "size" in table.values
-    instance = with_bandwidth(_with_listed_capacities(instance, options, sized=sized), options, sized=sized)
+    instance = _with_listed_capacities(instance, options, sized=sized)
+    instance = with_bandwidth(instance, options, file_loads(table, table.values["rate"]), sized=sized)
     if options.budget is not None:
         total = capacity_for(options.budget, instance.size, sized=sized)
         instance = _with_split(instance, total, split_budget(instance, total, Settings(seed=options.seed)))

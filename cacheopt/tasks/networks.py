@@ -52,8 +52,9 @@ def load_on_network(options: LogOptions) -> tuple[Scenario, Periods]:
     periods.note_pause(log)
     model = scenario.network.model
     if options.bandwidth is not None:
-        requested = float(log.requests.totals_by(log.requests.item, log.files) @ log.size) / len(periods)
-        model = with_bandwidth(model, options, requested, log.sized)
+        load = log.size if log.load is None else log.load
+        requested = float(log.requests.totals_by(log.requests.item, log.files) @ load) / len(periods)
+        model = with_bandwidth(model, options, requested=requested, sized=log.sized or log.load is not None)
     on_path = options.on_path or options.topology == "tree" or "branching" in options.given
     is_the_worlds = options.is_synthetic and options.positions is None and not options.lay_on_tracks
     network = replace(scenario.network, model=model, on_path=on_path)
@@ -122,6 +123,9 @@ def _on_given_network(options: LogOptions) -> Scenario:
     instance, name = (given, given.name) if isinstance(given, Instance) else (library.load(given), str(given))
     if options.cells not in (None, instance.cells):
         raise InputError(f"--cells is {options.cells}, but {name} has {instance.cells}")
+    if instance.load is not None:
+        what = "size" if options.bandwidth is not None else f"their mean, {instance.load.mean():g},"
+        note(f"{name} has loads for its own files; unless the log has a column load, {what} counts in their place")
     with located(name):
         instance = with_prices(instance, options)
     if np.ptp(instance.storage) > 0:

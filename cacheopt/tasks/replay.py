@@ -181,7 +181,7 @@ def _stored_placement(options: RunOptions, scenario: Scenario) -> Bools | None:
     if options.placement is None:
         return None
     log = scenario.log
-    named = scenario.network.instance(log.size, 0, cell_ids=log.cell_ids, file_ids=log.item_ids)
+    named = scenario.network.instance(log, 0, cell_ids=log.cell_ids, file_ids=log.item_ids)
     plan = read_plan(options.placement, named)
     if plan.other_copies:
         note(describe_other_copies(plan.other_copies, "log"))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cacheopt.traces.loads import LOAD, wants_loads
 from cacheopt.arrays import Id, Ints
 from cacheopt.errors import InputError, located
 from cacheopt.files import limits
@@ -89,7 +90,8 @@ def read_demand(options: LogOptions, links: Source | None, capacity: Capacity, n
     network: dict[str, Any] = {"peer": peer_prices(options, layout)}
     linked = None if links is None else _read_links(links, options)
     sources = log_sources(options.log).logs
-    table = read_table(sources, (ITEM, _RATE, CELL, _AREA, SIZE), options.tables)
+    columns = ITEM, _RATE, CELL, _AREA, SIZE
+    table = read_table(sources, (*columns, LOAD) if wants_loads(options) else columns, options.tables)
     options.tables.note_idle()
     table.refuse(table.values["rate"] < 0, "rate", "is negative")
     table = with_checked_sizes(table, options.keeps_size_unit)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cacheopt.traces.loads import wants_loads
 from cacheopt.errors import InputError, located
 from cacheopt.files import limits
 from cacheopt.files.source import Source
@@ -69,6 +70,7 @@ def load_log(
             needs_times=needs_times,
             needs_users=has_positions or profiles is not None,
             has_areas=has_areas,
+            has_loads=wants_loads(options),
         )
     options.tables.note_idle()
     if log.sized and log.size_unit is None and options.has_capacity_in_bytes:

@@ -176,6 +176,7 @@ class RequestLog:
         time_meaning: what its times were taken for, if they are numbers; ROW_ORDER if it has none.
         logged_sizes: the sizes on its rows, or None if they have none. A replay counts each request at `size` instead.
         deadline: the seconds after which a request is settled. Its time in `requests` is that moment.
+        load: what a request for each file takes of a cell's bandwidth, or None if that is its size.
     """
 
     name: str
@@ -192,6 +193,7 @@ class RequestLog:
     area_ids: Sequence[Id] | None = None
     size_unit: float | None = None
     deadline: float = 0.0
+    load: Floats | None = None
 
     @property
     def files(self) -> int:
@@ -239,5 +241,6 @@ def restricted(log: RequestLog, files: Ints) -> RequestLog:
         requests=replace(kept, item=index[kept.item]),
         item_ids=[log.item_ids[f] for f in files],
         size=log.size[files],
+        load=None if log.load is None else log.load[files],
         logged_sizes=None if log.logged_sizes is None else log.logged_sizes.renumbered(index),
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cacheopt.traces.loads import LOAD, file_loads, with_gaps_filled
 from cacheopt.arrays import Id
 from cacheopt.errors import InputError, brief, located
 from cacheopt.files.source import Source
@@ -66,11 +67,12 @@ def read_log(
     needs_times: bool = False,
     needs_users: bool = False,
     has_areas: bool = False,
+    has_loads: bool = False,
 ) -> RequestLog:
     """Read files, folders and zips as one log. A data set's folder or zip also gives its users and its catalogue.
 
     TraceOptions explains the options that it shares with this function. If the network `has_areas`, an area column is
-    read in the place of a cell column.
+    read in the place of a cell column. A load column is read only with `has_loads`.
     """
     options = options or TableOptions()
     if isinstance(given, Path | Source):
@@ -91,6 +93,8 @@ def read_log(
     columns: tuple[Column, ...] = time, ITEM, user, CELL, SIZE, RATING, COUNT, STATUS, METHOD, HOST, QUERY, LAYER
     if has_areas:
         columns += (AREA,)
+    if has_loads:
+        columns += (LOAD,)
     table = read_table(logs, columns, options, headerless)
     if len(logs) > 1:
         empty = len(logs) - len(table.files)
@@ -103,7 +107,7 @@ def read_log(
     note_partial_answers(table)
     table = with_whole_urls(table, query, options.columns)
     table = with_checked_sizes(table, keeps_size_unit)
-    log = _from_table(table, name)
+    log = replace(_from_table(table, name), load=file_loads(table, table.values.get("count")))
     if log.sized:
         log = replace(log, size_unit=size_unit(table, keeps_size_unit))
     if catalogue:
@@ -240,6 +244,10 @@ def _with_catalogue(log: RequestLog, source: Source, options: TableOptions, keep
     if log.sized:
         size[index] = np.where(np.isnan(size[index]), log.size, size[index])
     log = replace(log, requests=replace(log.requests, item=index[log.requests.item]), item_ids=ids)
+    if log.load is not None:
+        load = np.full(len(ids), np.nan)
+        load[index] = log.load
+        log = replace(log, load=with_gaps_filled(load))
     logged = None if log.logged_sizes is None else log.logged_sizes.renumbered(index)
     log = replace(log, size=np.ones(len(ids)), logged_sizes=logged)
     if not sizes and not log.sized:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from cacheopt.traces.log import RequestLog
 from cacheopt.arrays import Floats, Id
 from cacheopt.model.instance import Instance
 from cacheopt.traces.layout import Layout
@@ -34,12 +35,12 @@ class CacheNetwork:
 
     @classmethod
     def of(cls, instance: Instance) -> Self:
-        """Take an instance's network. Storage gets one price, the mean of its files'."""
+        """Take an instance's network. Storage gets one price, the mean of its files', and so does any load."""
         storage = instance.storage.mean() if np.ptp(instance.storage) else instance.storage[0]
         meta = {"places": instance.meta["places"]} if "places" in instance.meta else {}
-        return cls(
-            instance.replace(size=[1], demand=NO_DEMAND, storage=storage, psi=None, held=None, file_ids=None, meta=meta)
-        )
+        load = None if instance.load is None else instance.load.mean()
+        emptied: dict[str, Any] = {"size": [1], "demand": NO_DEMAND, "psi": None, "held": None, "file_ids": None}
+        return cls(instance.replace(**emptied, storage=storage, load=load, meta=meta))
 
     @classmethod
     def of_cells(cls, ids: Sequence[Id], layout: Layout | None = None) -> Self:
@@ -47,10 +48,16 @@ class CacheNetwork:
         meta = {} if layout is None else {"places": {"cells": layout.sites.round(6).tolist()}}
         return cls(Instance([1], np.ones(len(ids)), NO_DEMAND, cell_ids=ids, meta=meta), layout)
 
-    def instance(self, size: Floats, capacity: Any, **more: Any) -> Instance:
-        """Make an instance on this network, with one capacity for all cells or one for each, and `more` arguments.
+    def instance(self, log: RequestLog, capacity: Any, **more: Any) -> Instance:
+        """Make an instance of a log's files on this network, with one capacity or one for each cell, and `more`.
 
         Its cells have no ids unless those are given, so that a policy is free to make a smaller instance of it.
         """
-        model, more = self.model, {"cell_ids": None, "name": "instance"} | more
-        return model.replace(size=size, capacity=np.full(model.cells, capacity), storage=model.storage[0], **more)
+        model, more = self.model, {"cell_ids": None, "name": "instance", "load": self.load_of(log)} | more
+        return model.replace(size=log.size, capacity=np.full(model.cells, capacity), storage=model.storage[0], **more)
+
+    def load_of(self, log: RequestLog) -> Floats | None:
+        """Return each file's load: the log's, else the network's one for all, or None where the size counts."""
+        if self.model.bandwidth is None:
+            return None
+        return np.full(log.files, self.model.load[0]) if log.load is None and self.model.load is not None else log.load

@@ -57,9 +57,10 @@ def _cost_of_limits(instance: Instance, holders: list[set[int]]) -> Fraction:
     """Return what the limits add to a placement's cost, from NetworkX's network simplex on exact fractions."""
     assert instance.bandwidth is not None
     graph, total = nx.DiGraph(), Fraction()
-    for area, file in zip(*np.nonzero(instance.demand * instance.size)):
-        size = _decimal(instance.size[file])
-        volume = Fraction(instance.demand[area, file]) * size
+    loads = instance.size if instance.load is None else instance.load
+    for area, file in zip(*np.nonzero(instance.demand * loads)):
+        load, scale = _decimal(loads[file]), _decimal(instance.size[file]) if instance.per == "size" else 1
+        volume = Fraction(instance.demand[area, file]) * load
         least = Fraction(_price(instance, area, holders[file]))
         total += volume
         graph.add_node((area, file), demand=-volume)
@@ -68,7 +69,7 @@ def _cost_of_limits(instance: Instance, holders: list[set[int]]) -> Fraction:
         }
         for source, offer in offers.items():
             price = Fraction(offer)
-            graph.add_edge((area, file), source, weight=(price - least) / (1 if instance.per == "size" else size))
+            graph.add_edge((area, file), source, weight=(price - least) * scale / load)
     graph.add_node(_ORIGIN, demand=total)
     for cell, limit in enumerate(instance.bandwidth.tolist()):
         graph.add_edge(cell, _ORIGIN, capacity=min(total, Fraction(min(limit, 1e300))))

@@ -37,9 +37,10 @@ SIZES: dict[str, Callable[[Rng, int], Floats]] = {
     "small sizes": lambda rng, files: rng.integers(0, 30, files) / rng.choice([1, 1, 10]),
     "equal sizes": lambda rng, files: np.full(files, rng.choice([1, 3, 0.7, 10**9 + 7])),
 }
-LIMITED = ("limited bandwidth", "tight bandwidth")
+LIMITED = ("limited bandwidth", "tight bandwidth", "a load apart from size")
 OVERLAPPING = ("overlapping cells", "overlap at mixed prices")
-FAMILIES = (*SIZES, "mixed demand", "mixed prices", "identical cells", "one short", *LIMITED, *OVERLAPPING)
+# A family's place in this list is part of its seed, so a new one goes last.
+FAMILIES = (*SIZES, "mixed demand", "mixed prices", "identical cells", "one short", *LIMITED[:2], *OVERLAPPING, LIMITED[2])
 
 
 def draw(family: str, seed: int, *, tiny: bool) -> Instance:
@@ -80,6 +81,9 @@ def draw(family: str, seed: int, *, tiny: bool) -> Instance:
         fill = rng.integers(0, 3000, cells) * (10.0 ** rng.integers(-6, 14) if has("mixed prices") else 1)
         prices |= {"fill": fill, "held": rng.random((cells, files)) < 0.3}
     instance = Instance(size, capacity, demand, name=f"{family} {seed}", **prices)
+    if family == "a load apart from size":
+        load = SIZES[rng.choice(list(SIZES))](rng, files) * (rng.random(files) < 0.9)
+        return _with_limits(rng, instance, is_tight=rng.random() < 0.3, load=load)
     return _with_limits(rng, instance, is_tight=family == "tight bandwidth") if family in LIMITED else instance
 
 
@@ -105,15 +109,15 @@ def _overlapping(rng: Rng, name: str, *, tiny: bool, mixed: bool) -> Instance:
     return Instance(size, capacity, demand, links=links, origin=origin, alpha=0, fill=fill, name=name)
 
 
-def _with_limits(rng: Rng, instance: Instance, *, is_tight: bool) -> Instance:
+def _with_limits(rng: Rng, instance: Instance, *, is_tight: bool, load: Floats | None = None) -> Instance:
     """Limit the bandwidth of most cells. Tight limits may be 0, or smaller than the demand by many powers of ten."""
-    asked = instance.demand @ instance.size
+    asked = instance.demand @ (instance.size if load is None else load)
     shares = 10 ** rng.uniform(-9, 0, instance.cells) if is_tight and rng.random() < 0.5 else rng.random(instance.cells)
     limit = shares * asked.sum() / instance.cells * (0.2 if is_tight else 1)
     limit = np.where(rng.random(instance.cells) < 0.15, 0 if is_tight else np.inf, limit)
     if instance.peer is not None:  # a limit needs peers that are no cheaper than a cell's own copy
         instance = instance.replace(peer=np.maximum(instance.peer.T, instance.beta_s).T)
-    return instance.replace(bandwidth=limit)
+    return instance.replace(bandwidth=limit, load=load if np.isfinite(limit).any() else None)
 
 
 def _prices(rng: Rng, areas: int | None, cells: int, files: int, *, mixed: bool) -> dict[str, Any]:

@@ -37,7 +37,8 @@ class Store(NamedTuple):
         is_per_size: whether prices are for a unit of size.
         moves: the running totals; see `accounts`.
         fetched: the size that has gone into each cell.
-        limit, spare: the size that each cell may serve in a period, and what is left of that. They are in the
+        load: what a request for each file takes of a cell's bandwidth.
+        limit, spare: the load that each cell may serve in a period, and what is left of that. They are in the
             instance's unit, and empty if no cell has a limit.
     """
 
@@ -51,6 +52,7 @@ class Store(NamedTuple):
     is_per_size: bool
     moves: Floats
     fetched: Floats
+    load: Floats
     limit: Floats
     spare: Floats
 
@@ -67,7 +69,7 @@ class Store(NamedTuple):
                 f"its requests reach over the limit of {_MOST_PAIRS:,} cell-file pairs; keep fewer --files"
             )
         fill, is_per_size = caches.fill.astype(np.float64), caches.per == "size"
-        totals = np.zeros(MOVES), np.zeros(caches.cells), allowance(caches), allowance(caches)
+        totals = np.zeros(MOVES), np.zeros(caches.cells), caches.request_load.copy(), allowance(caches), allowance(caches)
         return cls(table, words, capacity, capacity.copy(), np.cumsum(pairs), unit, fill, is_per_size, *totals)
 
     @property
@@ -169,11 +171,10 @@ def source_of(store: Store, paths: Paths, area: int, link: int, file: int) -> in
     listed in `paths`.
     """
     if len(store.spare):
-        size = size_of(store, file) * store.unit
-        while link < paths.start[area + 1] and store.spare[paths.cell[link]] < size:
+        while link < paths.start[area + 1] and store.spare[paths.cell[link]] < store.load[file]:
             link = next_holder(store, paths, link + 1, paths.start[area + 1], file)
         if link < paths.start[area + 1]:
-            store.spare[paths.cell[link]] -= size
+            store.spare[paths.cell[link]] -= store.load[file]
     if link < paths.start[area + 1]:
         return paths.cell[link]
     if paths.anywhere[area] < np.inf:

@@ -174,7 +174,7 @@ class Session:
         both = zip(caches.capacity.tolist(), capacity.tolist())
         self._caches: Sequence[Cache] = tuple(Cache(self, cell, *own) for cell, own in enumerate(both))
         self._limit: list[float] = allowance(caches).tolist()
-        self._spare = self._limit.copy()
+        self._spare, self._load = self._limit.copy(), caches.request_load.tolist() if self._limit else []
         self.script: list[tuple[int, int, int, bool]] = []
         self.number = 0
         self.request: Request
@@ -209,9 +209,9 @@ class Session:
 
     def _within_limits(self, file: int, links: Sequence[int], prices: Sequence[float]) -> tuple[int, float] | None:
         """The first holder with bandwidth left for the file, which this uses up, and its price."""
-        size = self.size[file] * self.unit
+        load = self._load[file]
         for cell, price in zip(links, prices):
-            if file in self._caches[cell] and self._spare[cell] >= size:
-                self._spare[cell] -= size
+            if file in self._caches[cell] and self._spare[cell] >= load:
+                self._spare[cell] -= load
                 return cell, price
         return None

@@ -1,6 +1,6 @@
 """Work out the bounds of a problem with limited bandwidth.
 
-Each cell charges a toll ν for a unit of size that it serves, and gets ν times its bandwidth back. What is left is a
+Each cell charges a toll ν for a unit of load that it serves, and gets ν times its bandwidth back. What is left is a
 problem without limits whose links are dearer, and `lagrangian.relaxation` bounds that. Any ν ≥ 0 gives a valid bound.
 """
 
@@ -47,8 +47,7 @@ class TolledRelaxation(Relaxation):
         super().__init__(form)
         instance, links = form.instance, form.network.links
         assert instance.bandwidth is not None
-        use = instance.size if instance.per == "request" else (instance.size > 0).astype(np.float64)
-        self.use: Floats = use[self.files]
+        self.use: Floats = form.use[self.files]
         self._volume = self.demand.value * self.use[self.demand.file]
         by_area = np.bincount(self.demand.row, self._volume, len(form.network.top))
         self.is_limited = instance.bandwidth < np.bincount(links.cell, by_area[links.area], instance.cells)
