@@ -63,3 +63,15 @@ def read_only(*arrays: Any) -> tuple[Any, ...]:
     for view in views:
         view.flags.writeable = False
     return views
+
+
+@lean_kernel
+def lower(one: float, other: float) -> float:
+    """Return the smaller number in one instruction. `min` takes several, as it must allow for NaN."""
+    return one if one < other else other
+
+
+@lean_kernel
+def higher(one: Any, other: Any) -> Any:
+    """Return the greater number in one instruction."""
+    return one if one > other else other

@@ -114,3 +114,8 @@ def test_a_small_town_is_far_nearer_than_the_lp_can_show_and_repeats_exactly():
 def test_published_optima_of_uncapacitated_facility_location(data, name):
     result = optimize(uncapacitated(data(f"ufllib/{name}.txt.gz")), time_limit=120)
     assert result.status == "optimal" and result.cost == pytest.approx(UNCAPACITATED_OPTIMA[name], abs=5e-3)
+
+
+def test_the_local_search_ends_where_a_vast_price_blurs_its_gains():
+    instance = draw("overlap at mixed prices", 1_000_009, tiny=True)
+    assert optimize(instance).cost == pytest.approx(float(optimum(instance)), rel=1e-7)

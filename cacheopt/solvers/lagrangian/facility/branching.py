@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.runtime.jit import lean_kernel
-from cacheopt.solvers.lagrangian.facility.layout import Facilities, higher, lower
+from cacheopt.runtime.jit import higher, lean_kernel, lower
+from cacheopt.solvers.lagrangian.facility.layout import Facilities
 
 FREE, OPEN, CLOSED = 0, 1, 2
 _DEEPEST = 100  # nodes that may wait; a deeper one is left with the bound that it has

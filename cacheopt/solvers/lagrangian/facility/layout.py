@@ -78,15 +78,3 @@ def lay_out(files: Files, f: int, mu: Floats, problem: Facilities) -> None:
             after = np.uint64(cell[link] + 1)
             problem.entry[start[after]], problem.price[start[after]] = e, rate[at] * price[link]
             start[after] += one
-
-
-@lean_kernel
-def lower(one: float, other: float) -> float:
-    """Return the smaller number in one instruction. `min` takes several, as it must allow for NaN."""
-    return one if one < other else other
-
-
-@lean_kernel
-def higher(one: float, other: float) -> float:
-    """Return the greater number in one instruction."""
-    return one if one > other else other

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.runtime.jit import lean_kernel
-from cacheopt.solvers.lagrangian.facility.layout import Facilities, higher, lower
+from cacheopt.runtime.jit import higher, lean_kernel, lower
+from cacheopt.solvers.lagrangian.facility.layout import Facilities
 
 _NOISE = 1e-12  # a smaller share of the cost is no gain
 
@@ -63,10 +63,13 @@ def assign(problem: Facilities, held: Bools, to: Assignment) -> tuple[float, int
 def descend(problem: Facilities, held: Bools, to: Assignment) -> float:
     """Change `held` until no single step gains, and return its cost. The cells are tried in a ring."""
     k, calm, cells = 0, 0, len(held)
-    cost, count, is_changed = 0.0, 0, True
+    cost, count, is_changed = np.inf, 0, True
     while calm < cells or is_changed:
         if is_changed:
+            before = cost
             cost, count = assign(problem, held, to)
+            if not cost < before:  # beside a vast price, the step's gain was only rounding
+                break
             calm, idle = 0, 0
             for i in range(count):
                 idle = i if to.loss[i] < to.loss[idle] else idle
