@@ -17,6 +17,7 @@ ORIGIN = -1
 """In a routing, the source of a request that no cell serves."""
 _MANY_LINKS = 64  # for each area: with more, it is quicker to go area by area or file by file
 _FIRST_TRIES = 16  # links that a request tries in turn, before it looks at its file's holders
+_SMALL_MATRIX = 4_000_000  # prices
 
 
 class Links(NamedTuple):
@@ -130,6 +131,16 @@ class Prices:
     def nearest(self) -> Floats:
         """The least that each area can pay to a peer or over a link, or infinity if it has neither."""
         return np.minimum(self.anywhere, self.links.cheapest())
+
+    @cached_property
+    def source_matrix(self) -> Floats:
+        """The prices of `sources` as areas × cells, with infinity for no link. It is empty if it would waste memory."""
+        links, areas = self.sources, len(self.origin)
+        if areas * self.cells > max(_SMALL_MATRIX, 4 * len(links.cell)):
+            return np.empty((0, 0))
+        matrix = np.full((areas, self.cells), np.inf)
+        matrix[links.area, links.cell] = links.price
+        return matrix
 
     @cached_property
     def peers(self) -> Links:

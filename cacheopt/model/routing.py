@@ -6,16 +6,20 @@ It is the only part of the model that knows of limits. Without them each request
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.model import transport
-from cacheopt.model.entries import ranges, starts
+from cacheopt.model.entries import pairs_of, starts
 from cacheopt.model.instance import Instance
-from cacheopt.model.prices import ORIGIN
-from cacheopt.runtime.jit import lean_kernel, read_only
+from cacheopt.model.prices import ORIGIN, Links, Prices
+from cacheopt.model.simplex import Problem
+from cacheopt.runtime.jit import read_only
+
+_ROUNDING = 1e-9  # of the cost without any hit, by which a range is widened
+_TINY = 1e-300  # a volume that would be smaller still is taken to be this
 
 
 class Shares(NamedTuple):
@@ -75,7 +79,7 @@ def limits_can_bind(instance: Instance) -> bool:
 def shares_of(instance: Instance, placement: Bools) -> Iterator[Shares]:
     """Yield the cheapest routing of a K×M placement, some files at a time."""
     if instance.bandwidth is not None:
-        yield _Limited(instance, placement).shares()
+        yield _within_limits(instance, placement)[0]
         return
     for area, file, rate in instance.entries.chunks():
         source = instance.prices.route(placement, area, file)
@@ -88,76 +92,70 @@ def routing_of(instance: Instance, placement: Bools) -> Routing:
         shares = Shares(*map(np.concatenate, zip(*shares_of(instance, placement))))
         limit, saving = np.full(instance.cells, np.inf), np.zeros(instance.cells)
     else:
-        limited = _Limited(instance, placement)
-        shares = limited.shares()
-        limit, saving = instance.bandwidth, transport.marginal_savings(limited.problem, limited.flow)
+        shares, saving = _within_limits(instance, placement)
+        order = np.lexsort((shares.source == ORIGIN, shares.price, shares.area, shares.file))
+        shares, limit = Shares._make(column[order] for column in shares), instance.bandwidth
     volume = shares.share * shares.rate * instance.request_load[shares.file]
     load = np.bincount(shares.source - ORIGIN, volume, instance.cells + 1)[1:].astype(float)
     # The sum may pass a full cell's limit in its last digit.
     return Routing(shares.area, shares.file, shares.source, shares.share, np.minimum(load, limit), saving)
 
 
-class _Limited:
-    """The transportation problem of a placement, and its cheapest flow. Files of size 0 take no part in it."""
-
-    def __init__(self, instance: Instance, placement: Bools) -> None:
-        assert instance.bandwidth is not None
-        self._instance, self._file = instance, instance.entries.file
-        entries, links = instance.entries, instance.prices.sources
-        holders = np.ascontiguousarray(placement.T)
-        terms = read_only(entries.start, entries.row, *links, instance.prices.origin, holders)
-        counts = np.ones(len(entries.row), dtype=np.int64)
-        _count_arcs(terms, counts)
-        self._start = starts(counts)
-        self._cell, self._price = np.empty(self._start[-1], dtype=np.int16), np.empty(self._start[-1])
-        _list_arcs(terms, self._start, self._cell, self._price)
-
-        size = instance.request_load[self._file]
-        volume = entries.value * size
-        self._contested = np.flatnonzero((counts > 1) & (volume > 0))
-        counts = counts[self._contested]
-        self._arcs = ranges(self._start[self._contested], self._start[self._contested + 1])
-        price = self._price[self._arcs]
-        price *= np.repeat(instance.price_scale[self._file[self._contested]] / size[self._contested], counts)
-        limit = np.append(instance.bandwidth, np.inf)
-        self.problem = transport.Problem(starts(counts), self._cell[self._arcs], price, volume[self._contested], limit)
-        self.flow = transport.cheapest_flow(self.problem)
-
-    def shares(self) -> Shares:
-        entries = self._instance.entries
-        share = np.zeros(len(self._cell))
-        share[self._start[:-1]] = 1  # an entry that needs no bandwidth, or has no choice, takes its first arc
-        share[self._arcs] = self.flow / np.repeat(self.problem.volume, np.diff(self.problem.start))
-        arc = np.flatnonzero(share)
-        entry = np.searchsorted(self._start, arc, side="right") - 1
-        source = np.where(self._cell[arc] == self._instance.cells, ORIGIN, self._cell[arc]).astype(np.int16)
-        share = np.minimum(share[arc], 1)
-        return Shares(entries.row[entry], self._file[entry], source, share, entries.value[entry], self._price[arc])
+def cost_range(instance: Instance, placement: Bools) -> tuple[float, float]:
+    """Return at least and at most what a placement costs under limits. It is far quicker than routing it exactly."""
+    entries, (contested, others) = instance.entries, _entries_by_need(instance, placement)
+    rest, scale = _without_bandwidth(instance, placement, others), instance.price_scale
+    at_origin = entries.value[contested] * instance.prices.origin[entries.row[contested]]
+    cost = float(at_origin @ scale[entries.file[contested]] + (rest.rate * rest.price) @ scale[rest.file])
+    cost += float(instance.copy_cost(*pairs_of(placement)).sum())
+    least, most = transport.saving_range(_problem_of(instance, placement, contested))
+    return cost - most - _ROUNDING * cost, cost - least + _ROUNDING * cost
 
 
-@lean_kernel
-def _count_arcs(terms: Any, counts: Ints) -> None:
-    """Add the number of each demand entry's links to cells that hold its file."""
-    start, area, link_start, link_cell, _, _, holders = terms
-    for f in range(len(holders)):
-        copies = 0
-        for k in range(holders.shape[1]):
-            copies += holders[f, k]
-        for e in range(start[f], start[f + 1] if copies else start[f]):
-            for link in range(link_start[area[e]], link_start[area[e] + 1]):
-                counts[e] += holders[f, link_cell[link]]
+def _within_limits(instance: Instance, placement: Bools) -> tuple[Shares, Floats]:
+    """Return a placement's cheapest routing in no particular order, and what more bandwidth would save in each cell."""
+    contested, others = _entries_by_need(instance, placement)
+    problem = _problem_of(instance, placement, contested)
+    flow = transport.cheapest_flow(problem)
+    used = np.flatnonzero(flow.volume)
+    entry, source = flow.entry[used], np.where(flow.source[used] == instance.cells, ORIGIN, flow.source[used])
+    share, rate = np.minimum(flow.volume[used] / problem.volume[entry], 1), instance.entries.value[contested[entry]]
+    routed = Shares(problem.area[entry], problem.file[entry], source.astype(np.int16), share, rate, flow.price[used])
+    return Shares._make(map(np.concatenate, zip(routed, _without_bandwidth(instance, placement, others)))), flow.toll
 
 
-@lean_kernel
-def _list_arcs(terms: Any, arc_start: Ints, cell: Ints, price: Floats) -> None:
-    """Write each demand entry's arcs, cheapest first. The last is the origin's."""
-    start, area, link_start, link_cell, link_price, origin, holders = terms
-    for f in range(len(holders)):
-        for e in range(start[f], start[f + 1]):
-            arc, link = arc_start[e], link_start[area[e]]
-            while arc < arc_start[e + 1] - 1:
-                if holders[f, link_cell[link]]:
-                    cell[arc], price[arc] = link_cell[link], link_price[link]
-                    arc += 1
-                link += 1
-            cell[arc], price[arc] = holders.shape[1], origin[area[e]]
+def _entries_by_need(instance: Instance, placement: Bools) -> tuple[Ints, Ints]:
+    """Return the demand entries that may take bandwidth, and the others, which have no copy or no load."""
+    is_contested = (placement.any(axis=0) & (instance.request_load > 0))[instance.entries.file]
+    return np.flatnonzero(is_contested), np.flatnonzero(~is_contested)
+
+
+def _without_bandwidth(instance: Instance, placement: Bools, entries: Ints) -> Shares:
+    """Send some demand entries that take no bandwidth to their cheapest sources."""
+    area, file, prices = instance.entries.row[entries], instance.entries.file[entries], instance.prices
+    source, price = np.full(len(entries), ORIGIN, dtype=np.int16), prices.origin[area]
+    if (held := np.flatnonzero(np.take(placement.any(axis=0), file))).size:
+        by_price = Prices.of_areas(prices.origin, prices.sources, prices.cells)  # an own copy need not be used
+        source[held] = by_price.route(placement, area[held], file[held])
+        price[held] = by_price.price(area[held], source[held])
+    return Shares(area, file, source, np.ones(len(entries)), instance.entries.value[entries], price)
+
+
+def _problem_of(instance: Instance, placement: Bools, entries: Ints) -> Problem:
+    """Write down the transportation problem of these demand entries."""
+    assert instance.bandwidth is not None
+    prices, load, file = instance.prices, instance.request_load, instance.entries.file[entries]
+    copy_file, copy_cell = pairs_of(placement.T)
+    return Problem(
+        area=instance.entries.row[entries].astype(np.int32),
+        file=file.astype(np.int32),
+        volume=np.maximum(instance.entries.value[entries] * load[file], _TINY),
+        scale=np.divide(instance.price_scale, load, out=np.zeros(len(load)), where=load > 0),
+        links=Links(*read_only(*prices.sources)),
+        origin=prices.origin.copy(),
+        matrix=prices.source_matrix,
+        holds=np.array(placement.T, order="C"),
+        copy_start=starts(np.bincount(copy_file, minlength=instance.files)),
+        copy_cell=copy_cell.astype(np.int64),
+        limit=instance.bandwidth.copy(),
+    )

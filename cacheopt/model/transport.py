@@ -1,298 +1,170 @@
-"""Solve a transportation problem with many sources of volume and few cells, by successive shortest paths.
+"""Route demand entries to copies at the least cost within the cells' limits.
 
-Each demand entry has a volume to be served, and an arc to each cell that can serve it and to the origin. The entries
-come in one by one. Where the cheapest cell is full, Dijkstra's algorithm finds the cheapest chain of earlier entries
-that move on to make room. It runs on the cells alone, as a heap for each pair of cells has the cheapest entry to move
-from one to the other (Tokuyama and Nakano 1995). A full cell charges a toll, which keeps all those lengths positive.
-
-A library's min-cost flow would need volumes and prices rounded to whole numbers, which loses the small ones beside the
-large. Here no load ever passes its limit, so rounding stays relative to each cell's own limit.
+A rough routing at soft tolls comes first, and `simplex` then makes it the cheapest. A library's min-cost flow would
+need all arcs listed, and volumes and prices rounded to whole numbers, which loses the small ones beside the large.
+Here no load ever passes its limit, so rounding stays relative to each cell's own limit.
 """
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.model.simplex import NONE, Basis, Problem, cheapest_source, first_tree, pivot_on
 from cacheopt.runtime.jit import lean_kernel
 
-_NONE = 0  # no heap node has this number
-_FROM, _TO, _CHILD, _SIBLING = range(4)  # a heap node: the move's two arcs, and its place in a pairing heap
-_USED = 1e-12  # a smaller share of an entry's volume is only rounding
+_NOISE = 1e-14  # a gain below this share of the terms that it is made of is only rounding
+_FEW = 500  # entries: so few need no rough routing first
+_SAMPLE = 20_000  # entries from which a quantile is estimated
+_ROUNDS, _QUICK_ROUNDS = 22, 8  # of the rough routing: before the simplex method, and for a range alone
+_SLOPES = 4, 10  # by how many tolls a soft toll rises over a cell's whole limit: first and last
 
 
-class Problem(NamedTuple):
-    """Entry e has a `volume` above 0, and the arcs start[e]:start[e + 1], of which the last is the origin's.
+class Flow(NamedTuple):
+    """source[i] serves volume[i] of entry[i] at price[i]. Each cell's `toll` is what more of its limit would save."""
 
-    Attributes:
-        cell: the cell of each arc. The origin has the number after the last cell's.
-        price: what a unit of volume pays on each arc.
-        limit: the most volume that each cell may serve, and infinity for the origin.
-    """
-
-    start: Ints
-    cell: Ints
-    price: Floats
-    volume: Floats
-    limit: Floats
-
-
-class _Moves(NamedTuple):
-    """The heaps of moves. A move takes volume from one arc of an entry to another.
-
-    Attributes:
-        root, length: for each pair of cells, the node of the cheapest move, and what it adds to the price.
-        targets, target_count: for each cell, the cells to which it has ever had a move.
-        nodes: a row for each node. Unused ones form a list through their siblings.
-        pool: the first unused node, and how many nodes have never been used.
-    """
-
-    root: Ints
-    length: Floats
-    targets: Ints
-    target_count: Ints
-    nodes: Ints
-    pool: Ints
-
-
-class _Search(NamedTuple):
-    """The state of Dijkstra's algorithm.
-
-    Attributes:
-        distance, before: each cell's distance, and the cell before it on its path.
-        reached: the cells that have a distance, the finished ones first.
-        source, target: the two arcs of each move on the path that was found.
-    """
-
-    distance: Floats
-    before: Ints
-    reached: Ints
+    entry: Ints
     source: Ints
-    target: Ints
+    volume: Floats
+    price: Floats
+    toll: Floats
 
 
-def cheapest_flow(problem: Problem) -> Floats:
-    """Return the volume on each arc, so that all volume is served at the least price within the limits."""
-    count, arcs = len(problem.limit), len(problem.cell)
-    first, last = problem.start[:-1], problem.start[1:] - 1
-    # Entries that gain most from a cell come first, so few have to give way later.
-    order = np.lexsort((-problem.volume, problem.price[first] - problem.price[last]))
-    entry = np.repeat(np.arange(len(first), dtype=np.int32), np.diff(problem.start))
-    flow, left, room, toll = np.zeros(arcs), problem.volume.copy(), problem.limit.copy(), np.zeros(count)
-    search = _Search(np.full(count, np.inf), *np.zeros((4, count), dtype=np.int64))
-    reserve = count * int(np.diff(problem.start).max(initial=0))  # the most nodes that one path can need
-    moves = _Moves(
-        root=np.zeros((count, count), dtype=np.int32),
-        length=np.zeros((count, count)),
-        targets=np.zeros((count, count), dtype=np.int16),
-        target_count=np.zeros(count, dtype=np.int64),
-        nodes=np.zeros((arcs + reserve + 2, 4), dtype=np.int32),
-        pool=np.array([_NONE, arcs + reserve + 1]),
+def cheapest_flow(problem: Problem) -> Flow:
+    """Serve all entries at the least price within the limits."""
+    basis, cells = _first_basis(problem, _ROUNDS), len(problem.limit)
+    _settle(problem, basis)
+    parent, flow, price, entry, toll = basis.parent, basis.flow, basis.price, basis.entry, basis.toll
+    whole, slot = np.flatnonzero(basis.source <= cells), np.flatnonzero(entry != NONE)
+    below = np.flatnonzero(parent[:cells] > cells)  # the cells that hang from a split entry
+    arcs = np.concatenate([slot, below])
+    return Flow(
+        entry=np.concatenate([whole, entry[slot], entry[parent[below]]]),
+        source=np.concatenate([basis.source[whole], parent[slot], below]),
+        volume=np.concatenate([problem.volume[whole], flow[arcs]]),
+        price=np.concatenate([basis.paid[whole], price[arcs]]),
+        toll=np.maximum(toll[:cells], 0),
     )
-    done = 0
-    while (done := _serve(problem, entry, order, done, flow, left, room, toll, moves, search, reserve)) < len(order):
-        moves.pool[1] += len(moves.nodes)
-        moves = moves._replace(nodes=np.concatenate([moves.nodes, np.zeros_like(moves.nodes)]))
-    return flow
 
 
-def marginal_savings(problem: Problem, flow: Floats) -> Floats:
-    """Return what the cheapest `flow` would save for each further unit of each cell's limit.
+def saving_range(problem: Problem) -> tuple[float, float]:
+    """Return at least and at most how much the cheapest flow saves on the origin. It is far quicker than that flow."""
+    basis, cells = _first_basis(problem, _QUICK_ROUNDS), len(problem.limit)
+    scale = problem.scale[problem.file]
+    least = problem.volume @ ((problem.origin[problem.area] - basis.paid) * scale)
+    refund = basis.toll[:cells] @ np.where(basis.toll[:cells] > 0, problem.limit, 0)
+    return float(least), _saving_at_tolls(problem, basis.toll) + float(refund)
 
-    These are the least tolls at which no entry would rather move, which rounds of raising find, as in Bellman–Ford.
+
+def _first_basis(problem: Problem, rounds: int) -> Basis:
+    """Return a basis that keeps the limits, and in which no entry is split. Its tolls are still the soft ones."""
+    cells, entries = len(problem.limit), len(problem.area)
+    slots = np.arange(cells + 1, 2 * cells + 3)
+    parent, depth, child, sibling, before, entry = np.full((6, slots[-1] + 1), NONE)
+    flow, price, toll, terms = np.zeros((4, slots[-1] + 1))
+    by_entry = np.full(entries, cells, dtype=np.int32), problem.origin[problem.area], np.zeros(entries)
+    free = np.append(len(slots), slots)
+    basis = Basis(*by_entry, parent, depth, child, sibling, before, flow, price, entry, toll, terms, free)
+    _route_roughly(problem, basis, rounds)
+    gain = (problem.origin[problem.area] - basis.paid) * problem.scale[problem.file]
+    first_tree(problem, basis, np.argsort(-gain.astype(np.float32)))
+    return basis
+
+
+def _route_roughly(problem: Problem, basis: Basis, rounds: int) -> None:
+    """Bring the entries near to their best sources, which saves most of the pivots.
+
+    Limits are soft meanwhile, as in an augmented Lagrangian: a cell's toll rises with its load.
     """
-    toll = np.zeros(len(problem.limit))
-    for _ in range(len(toll)):
-        if not _raise_tolls(problem, flow, toll):
-            break
-    return toll[:-1]
-
-
-@lean_kernel
-def _raise_tolls(problem: Problem, flow: Floats, toll: Floats) -> bool:
-    start, cell, price, volume, limit = problem
-    has_raised = False
-    for e in range(len(volume)):
-        dearest = 0.0
-        for arc in range(start[e], start[e + 1]):
-            if flow[arc] > _USED * min(volume[e], limit[cell[arc]]):
-                dearest = max(dearest, price[arc] + toll[cell[arc]])
-        for arc in range(start[e], start[e + 1]):
-            if limit[cell[arc]] < np.inf and dearest * (1 - _USED) > price[arc] + toll[cell[arc]]:
-                toll[cell[arc]] = dearest - price[arc]
-                has_raised = True
-    return has_raised
-
-
-@lean_kernel
-def _serve(
-    problem: Problem, entry: Ints, order: Ints, done: int, flow: Floats, left: Floats, room: Floats, toll: Floats,
-    moves: _Moves, search: _Search, reserve: int,
-) -> int:  # fmt: skip
-    """Serve the entries from order[done] on. Returns how many are done, which is fewer than all if nodes run short."""
-    for at in range(done, len(order)):
-        e = order[at]
-        while left[e] > 0:
-            if moves.pool[1] < reserve:
-                return at
-            end = _shortest_path(problem, e, room, toll, moves, search)
-            first, steps = _list_moves(moves, search, end)
-            amount = min(left[e], room[end])
-            for step in range(steps):
-                amount = min(amount, flow[search.source[step]])
-            left[e] -= amount
-            room[end] -= amount
-            for step in range(steps):
-                source, target = search.source[step], search.target[step]
-                _add_flow(problem, entry[target], target, amount, flow, moves)
-                flow[source] -= amount
-                if flow[source] <= 0:
-                    _drop_moves(problem, entry[source], source, flow, moves)
-            _add_flow(problem, e, first, amount, flow, moves)
-    return len(order)
-
-
-@lean_kernel
-def _shortest_path(problem: Problem, e: int, room: Floats, toll: Floats, moves: _Moves, search: _Search) -> int:
-    """Return the nearest cell with room for entry e, and raise the tolls of the full cells that are nearer.
-
-    `before` leads back from it to a cell where it is −1 − arc, for one of the entry's own arcs.
-    """
-    distance, before, reached = search.distance, search.before, search.reached
-    end, nearest, count = -1, np.inf, 0
-    for arc in range(problem.start[e], problem.start[e + 1]):
-        cell = problem.cell[arc]
-        way = problem.price[arc] + toll[cell]
-        if way < nearest:
-            before[cell] = -1 - arc
-            if room[cell] > 0:
-                end, nearest = cell, way
-            else:
-                distance[cell], reached[count] = way, cell
-                count += 1
-    finished = 0
-    while finished < count:
-        best = finished
-        for i in range(finished + 1, count):
-            if distance[reached[i]] < distance[reached[best]]:
-                best = i
-        cell = reached[best]
-        if distance[cell] >= nearest:
-            break
-        reached[best], reached[finished] = reached[finished], cell
-        finished += 1
-        for i in range(moves.target_count[cell]):
-            target = moves.targets[cell, i]
-            way = distance[cell] + max(0.0, moves.length[cell, target] + toll[target] - toll[cell])
-            if way >= nearest or way >= distance[target]:
-                continue
-            before[target] = cell
-            if room[target] > 0:
-                end, nearest = target, way
-                continue
-            if distance[target] == np.inf:
-                reached[count] = target
-                count += 1
-            distance[target] = way
-    for i in range(count):
-        toll[reached[i]] += max(0.0, nearest - distance[reached[i]])
-        distance[reached[i]] = np.inf
-    return end
-
-
-@lean_kernel
-def _list_moves(moves: _Moves, search: _Search, end: int) -> tuple[int, int]:
-    """Write down the path's moves, from its end. Returns the arc at which the new entry starts it, and their number.
-
-    Where prices tie, a path may move one entry twice in a row. That becomes one move. Otherwise the little volume at
-    the cell in between would limit the path, be put back, and limit the next one again.
-    """
-    cell, steps = end, 0
-    while search.before[cell] >= 0:
-        node = moves.root[search.before[cell], cell]
-        if steps == 0 or search.source[steps - 1] != moves.nodes[node, _TO]:
-            search.target[steps] = moves.nodes[node, _TO]
-            steps += 1
-        search.source[steps - 1] = moves.nodes[node, _FROM]
-        cell = search.before[cell]
-    first = -1 - search.before[cell]
-    if steps > 0 and search.source[steps - 1] == first:
-        return search.target[steps - 1], steps - 1
-    return first, steps
-
-
-@lean_kernel
-def _add_flow(problem: Problem, e: int, arc: int, amount: float, flow: Floats, moves: _Moves) -> None:
-    """Add volume to an arc of entry e. If that is its first, and its cell can become full, offer its moves."""
-    cell, was_empty = problem.cell[arc], flow[arc] <= 0
-    flow[arc] += amount
-    if not was_empty or problem.limit[cell] == np.inf:
+    is_limited = np.isfinite(problem.limit)
+    limit = np.where(is_limited, problem.limit, 0)
+    toll, load = np.zeros((2, len(limit) + 1))
+    everyone = np.arange(len(problem.area))
+    _reroute(problem, basis, everyone, toll.copy(), np.zeros(len(toll)), load)
+    if len(problem.area) <= _FEW or (load[:-1] <= problem.limit).all():
         return
-    nodes, pool = moves.nodes, moves.pool
-    for other in range(problem.start[e], problem.start[e + 1]):
-        if other == arc:
-            continue
-        node = pool[0]
-        if node == _NONE:
-            node = len(nodes) - pool[1]
-            pool[1] -= 1
+    sample = slice(None, None, len(problem.area) // _SAMPLE + 1)
+    gain = (problem.origin[problem.area[sample]] - basis.paid[sample]) * problem.scale[problem.file[sample]]
+    order = np.argsort(-gain)
+    served = np.cumsum(problem.volume[sample][order]) * problem.volume.sum() / problem.volume[sample].sum()
+    nu = 0.7 * np.append(gain[order], 0)[np.searchsorted(served, limit.sum())] * is_limited
+    least = 0.15 * float(np.average(gain, weights=problem.volume[sample]))
+    for number, steepness in enumerate(np.geomspace(*_SLOPES, rounds)):
+        typical_toll = np.maximum(nu, max(nu.mean(), least))
+        slope = steepness * typical_toll / np.maximum(limit, 1e-9 * limit.mean() + 1e-100) * is_limited
+        toll[:-1] = nu + slope * (load[:-1] - limit)
+        if number < 3 or number % 10 == 2:
+            _reroute(problem, basis, everyone, toll, np.append(slope, 0), load)
+            nearest = np.flatnonzero(_nearest(problem, basis, 0.1))
         else:
-            pool[0] = nodes[node, _SIBLING]
-        nodes[node, _FROM], nodes[node, _TO], nodes[node, _CHILD], nodes[node, _SIBLING] = arc, other, _NONE, _NONE
-        target = problem.cell[other]
-        if moves.root[cell, target] == _NONE and moves.length[cell, target] == 0:  # it is infinite for an emptied heap
-            moves.targets[cell, moves.target_count[cell]] = target
-            moves.target_count[cell] += 1
-        _set_root(problem.price, moves, cell, target, _merged(problem.price, nodes, moves.root[cell, target], node))
+            _reroute(problem, basis, nearest, toll, np.append(slope, 0), load)
+        nu = np.maximum(toll[:-1], 0)
+
+
+def _settle(problem: Problem, basis: Basis) -> None:
+    """Pivot until no entry would rather move. The entries nearest to a change settle first, and the large of those.
+
+    They come in random order, as tolls would swing from file to file. The tolerance grows slowly, so that rounding
+    cannot stall the method.
+    """
+    rng, passes, entries = np.random.default_rng(0), count(), len(problem.area)
+    everyone = (16 * rng.permutation(entries // 16 + 1)[:, None] + np.arange(16)).ravel()  # in runs, for the cache
+    everyone = everyone[everyone < entries]
+
+    def improve(some: Ints) -> int:
+        return pivot_on(problem, basis, some, _NOISE * 2.0 ** (next(passes) // 500))
+
+    is_near = _nearest(problem, basis, 0.04) if entries > _FEW else np.zeros(entries, dtype=bool)
+    basis.toll[:] = 0
+    while True:
+        nearest = rng.permutation(np.flatnonzero(is_near))
+        large = nearest[np.sort(np.argsort(-problem.volume[nearest])[: len(nearest) // 10])]
+        few_pivots = (
+            0.05 * len(nearest) * (len(nearest) / max(entries, 1)) ** 2
+        )  # a pass over all is then worth its time
+        while len(nearest):
+            while improve(large) >= 10:
+                pass
+            if improve(nearest) <= few_pivots:
+                break
+        if not improve(everyone):
+            return
+        if entries > _FEW:
+            is_near |= _nearest(problem, basis, 0.04) | (basis.margin == 0)
+
+
+def _nearest(problem: Problem, basis: Basis, share: float) -> Bools:
+    """Mark about that share of the entries, those with the least margins for their volume."""
+    distance = (basis.margin + 0.01 * np.mean(basis.toll[: len(problem.limit)])) / np.sqrt(problem.volume)
+    return distance <= np.quantile(distance[:: len(distance) // _SAMPLE + 1], share, method="lower")
 
 
 @lean_kernel
-def _drop_moves(problem: Problem, e: int, arc: int, flow: Floats, moves: _Moves) -> None:
-    """Take moves without volume off the tops of the heaps that an emptied arc is in. Lower ones wait for their turn."""
-    cell, nodes = problem.cell[arc], moves.nodes
-    for other in range(problem.start[e], problem.start[e + 1]):
-        if other == arc:
-            continue
-        root = moves.root[cell, problem.cell[other]]
-        while root != _NONE and flow[nodes[root, _FROM]] <= 0:
-            nodes[root, _SIBLING], moves.pool[0] = moves.pool[0], root
-            root = _merged_children(problem.price, nodes, root)
-        _set_root(problem.price, moves, cell, problem.cell[other], root)
+def _saving_at_tolls(problem: Problem, toll: Floats) -> float:
+    """Return what the entries would save on the origin if each cell could serve any volume at its toll."""
+    saving = 0.0
+    for e in range(len(problem.area)):
+        at_origin = problem.origin[problem.area[e]] * problem.scale[problem.file[e]]
+        saving += problem.volume[e] * (at_origin - cheapest_source(problem, toll, e, NONE)[2])
+    return saving
 
 
 @lean_kernel
-def _set_root(price: Floats, moves: _Moves, cell: int, target: int, root: int) -> None:
-    moves.root[cell, target] = root
-    moves.length[cell, target] = np.inf if root == _NONE else _length(price, moves.nodes, root)
-
-
-@lean_kernel
-def _length(price: Floats, nodes: Ints, node: int) -> float:
-    return price[nodes[node, _TO]] - price[nodes[node, _FROM]]
-
-
-@lean_kernel
-def _merged(price: Floats, nodes: Ints, one: int, other: int) -> int:
-    """Join two pairing heaps, of which the first may be empty, and return the root."""
-    if one == _NONE:
-        return other
-    if _length(price, nodes, other) < _length(price, nodes, one):
-        one, other = other, one
-    nodes[other, _SIBLING], nodes[one, _CHILD] = nodes[one, _CHILD], other
-    return one
-
-
-@lean_kernel
-def _merged_children(price: Floats, nodes: Ints, root: int) -> int:
-    """Join a root's children into one heap: first in pairs from the left, and then those from the right."""
-    child, pairs = nodes[root, _CHILD], _NONE
-    while child != _NONE:
-        second = nodes[child, _SIBLING]
-        following = _NONE if second == _NONE else nodes[second, _SIBLING]
-        pair = _merged(price, nodes, second, child)
-        nodes[pair, _SIBLING], pairs, child = pairs, pair, following
-    heap = _NONE
-    while pairs != _NONE:
-        following = nodes[pairs, _SIBLING]
-        heap, pairs = _merged(price, nodes, heap, pairs), following
-    return heap
+def _reroute(problem: Problem, basis: Basis, entries: Ints, toll: Floats, slope: Floats, load: Floats) -> None:
+    """Let each entry move to its best source at soft tolls. One below 0 says how far a cell is from charging."""
+    charged = basis.toll
+    for k in range(len(toll)):
+        charged[k] = max(toll[k], 0.0)
+    for e in entries:
+        own, volume, scale = basis.source[e], problem.volume[e], problem.scale[problem.file[e]]
+        k, price, way = cheapest_source(problem, charged, e, own)
+        asking = price * scale + max(0.0, toll[k] + slope[k] * volume / 2) if way < np.inf else way
+        paying = basis.paid[e] * scale + max(0.0, toll[own] - slope[own] * volume / 2)
+        basis.margin[e] = abs(way - basis.paid[e] * scale - charged[own])
+        if asking < paying or (asking == paying and own == len(problem.limit)):
+            basis.source[e], basis.paid[e] = k, price
+            for cell, change in (np.int64(own), -volume), (np.int64(k), volume):
+                load[cell] += change
+                toll[cell] += slope[cell] * change
+                charged[cell] = max(toll[cell], 0.0)

@@ -14,7 +14,7 @@ from cacheopt.model.granularity import cost_unit, rounded_up
 from cacheopt.model.instance import Instance
 from cacheopt.model.plan import with_free_copies_kept
 from cacheopt.model.routing import limits_can_bind
-from cacheopt.runtime.clock import Clock
+from cacheopt.runtime.clock import Clock, untimed
 from cacheopt.runtime.crashes import traceback_of
 from cacheopt.solvers import plugin
 from cacheopt.solvers.history import Gain, Progress, best_so_far, show_gains
@@ -178,7 +178,8 @@ def _score(instance: Instance, name: str, answer: Answer, seconds: float, excuse
     bound = None if answer.lower_bound is None else max(0.0, float(answer.lower_bound))
     if answer.placement is None:
         return Result(name, "no-solution", lower_bound=bound, seconds=seconds, message=answer.message)
-    score = evaluate(instance, answer.placement)
+    with untimed():  # so that a campaign's deadline does not blame the solver for it
+        score = evaluate(instance, answer.placement)
     if not score.feasible:
         fault = describe_overflow(instance, score.overflow)[0]
         return Result(name, "error", seconds=seconds, message=f"infeasible: {fault}")

@@ -10,8 +10,9 @@ import pytest
 import cacheopt
 from cacheopt import InputError, Instance, certified_bound, evaluate, load, routing, save
 from cacheopt.formats.instance_file import from_document
-from cacheopt.model import transport
+from cacheopt.model import prices
 from cacheopt.model.certificate import Certificate
+from cacheopt.model.routing import cost_range
 from cacheopt.model.verify import certified_bound as bound_of
 from tests.reference import AREAS, DATA, close, limited_network, routed_cost, routed_optimum
 
@@ -135,21 +136,40 @@ def test_any_tolls_give_a_valid_bound(seed):
         assert bound_of(instance, certificate) <= best * (1 + 1e-9)
 
 
-def test_tied_prices_and_limits_far_apart_do_not_stall_the_routing(monkeypatch):
-    """A path that moved one entry twice was once limited by the smallest cell, again and again."""
-    paths, list_moves = [], transport._list_moves
+@pytest.mark.parametrize("seed", range(30))
+def test_no_entry_would_rather_move_where_prices_tie_and_limits_lie_far_apart(seed):
+    """The tolls prove the routing: each share goes where price and toll are least, and only a full cell charges."""
+    rng = np.random.default_rng(seed)
+    cells, files = (6, 4) if seed < 24 else (40, 200)
+    size, limit = 10 ** rng.uniform(0, 9, files), 10 ** rng.uniform(0, 10, cells)
+    peer = 240 if seed % 2 else rng.choice([200, 240, 300, np.inf], (cells, cells))
+    instance = Instance(size, np.full(cells, 1e12), rng.exponential(2, (cells, files)), peer=peer, bandwidth=limit)
+    placement = rng.random((cells, files)) < 0.3
+    routed = routing(instance, placement)
+    price = np.where(np.eye(cells), 180, np.broadcast_to(peer, (cells, cells)))[routed.area]
+    asked = np.where(placement.T[routed.file], price + np.outer(size[routed.file], routed.marginal_saving), np.inf)
+    asked = np.column_stack([asked, np.full(len(asked), 563)])
+    assert asked[np.arange(len(asked)), routed.source] == pytest.approx(asked.min(axis=1), rel=1e-9)
+    volume = routed.share * instance.demand[routed.area, routed.file] * size[routed.file]
+    load = np.bincount(routed.source + 1, volume, cells + 1)[1:]
+    is_charging = routed.marginal_saving > 0
+    assert (load <= limit * (1 + 1e-9)).all() and load[is_charging] == pytest.approx(limit[is_charging], rel=1e-9)
 
-    def counted(*state):
-        paths.append(state)
-        assert len(paths) < 400
-        return list_moves(*state)
 
-    monkeypatch.setattr(transport, "_serve", transport._serve.function)
-    monkeypatch.setattr(transport, "_list_moves", counted)
-    for seed in range(40):
-        rng = np.random.default_rng(seed)
-        size, limit = 10 ** rng.uniform(0, 9, 4), 10 ** rng.uniform(0, 10, 6)
-        instance = Instance(size, np.full(6, 1e10), rng.exponential(2, (6, 4)), peer=240, bandwidth=limit)
-        paths.clear()
-        evaluate(instance, np.ones((6, 4)))
-        assert len(paths) >= 24
+def test_a_network_without_a_matrix_of_prices_is_routed_alike(monkeypatch):
+    options = {"topology": "coverage", "cells": 40, "files": 30, "bandwidth": "1%"}
+    placement = np.random.default_rng(0).random((40, 30)) < 0.05
+    cost = evaluate(cacheopt.generate(**options), placement).cost
+    monkeypatch.setattr(prices, "_SMALL_MATRIX", 0)
+    instance = cacheopt.generate(**options)
+    assert not instance.prices.source_matrix.size and evaluate(instance, placement).cost == pytest.approx(
+        cost, rel=1e-12
+    )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_quick_range_holds_the_cost(seed):
+    instance = limited_network(seed, cells=7, files=12) if seed < 14 else limited_network(seed, cells=20, files=80)
+    placement = some_placement(instance, seed)
+    least, most = cost_range(instance, placement)
+    assert least <= evaluate(instance, placement).cost <= most
