@@ -135,10 +135,35 @@ class _ChargedProblem:
         in_reach = [self.by_area[area] for area in np.flatnonzero(price < self.origin)]
         near = np.concatenate(in_reach) if in_reach else np.empty(0, dtype=np.int64)
         asked = price[self.area[near]]
-        if toll:  # rounded down, as it is subtracted
-            asked = (asked + toll * self.use[self.file[near]]) * (1 - 2.0**-50)
-        earned = self.per_file(self.rate[near] * np.maximum(0, t[near] - asked), near)
+        file, rate, refund = self.file[near], self.rate[near], np.zeros(instance.files)
+        if instance.bandwidth is not None and np.isfinite(instance.bandwidth[k]):
+            gain = t[near] - asked - toll * self.use[file]
+            extra = self._extra_tolls(file, rate, gain, instance.bandwidth[k])
+            tolls, refund = (toll + extra[file]) * self.use[file], extra * instance.bandwidth[k]
+            asked = np.where(tolls > 0, (asked + tolls) * (1 - 2.0**-50), asked)  # rounded down, as it is subtracted
+        earned = self.per_file(rate * np.maximum(0, t[near] - asked), near) + refund
         return earned, cost
+
+    def _extra_tolls(self, file: Ints, rate: Floats, gain: Floats, limit: float) -> Floats:
+        """Return for each file the toll at which the entries that still `gain` from its copy fit within the `limit`.
+
+        One copy serves at most its cell's bandwidth. So any such toll may be charged to its entries, if the copy then
+        gets that toll times the bandwidth back.
+        """
+        extra, load = np.zeros(self.instance.files), rate * self.use[file] * (gain > 0)
+        is_over = np.bincount(file, load, len(extra)) > limit
+        for entries in _by_file(file, np.flatnonzero(is_over[file] & (load > 0))):
+            worth = gain[entries] / self.use[file[entries]]
+            order = np.argsort(-worth)
+            last = min(int(np.searchsorted(np.cumsum(load[entries][order]), limit, side="right")), len(order) - 1)
+            extra[file[entries[0]]] = min(worth[order[last]], 1e200)
+        return extra
+
+
+def _by_file(file: Ints, entries: Ints) -> list[Ints]:
+    """Split some entries into a list for each file."""
+    entries = entries[np.argsort(file[entries], kind="stable")]
+    return np.split(entries, np.flatnonzero(np.diff(file[entries])) + 1) if len(entries) else []
 
 
 def _prices_of(instance: Instance, cell: int) -> Floats:

@@ -23,7 +23,7 @@ from cacheopt.solvers.lagrangian.limited.relaxation import MOST_ARCS, TolledRela
 from cacheopt.solvers.lagrangian.relaxation import Multipliers
 from cacheopt.solvers.lagrangian.schedules import LIMITED_LP
 
-_T_STEP = LIMITED_LP.t_step  # a kernel can read a number, and no dataclass
+_T_STEP, _THETA_STEP = LIMITED_LP.t_step, LIMITED_LP.theta_step  # a kernel can read a number, and no dataclass
 _NEWTON = 6  # steps at most, to find one copy's fraction
 _STORED, _CARRIED, _MU_SLOPE, _NU_SLOPE = range(4)  # a pass's sums for each cell: two loads, and how fast they can fall
 
@@ -34,6 +34,8 @@ class _Round(NamedTuple):
     Attributes:
         size, use, step: for each file. `step` is how far its shares move for a unit of price.
         weight, inertia, x: for each pair.
+        limit, theta: for each pair that could be asked for more than its cell's bandwidth, that bandwidth, and its own
+            toll for carrying more than the fraction x of it. Any other pair has an infinite limit.
         shares: for each arc.
         t, mean_t, served, in_use: for each entry. The last two add up its shares, and count those in use.
     """
@@ -44,6 +46,8 @@ class _Round(NamedTuple):
     weight: Floats
     inertia: Floats
     x: Floats
+    limit: Floats
+    theta: Floats
     shares: Floats
     t: Floats
     mean_t: Floats
@@ -64,6 +68,7 @@ class PrimalDual:
         """Start from a placement and its tolls. `typical_price` is about what a unit of demand pays above its least."""
         self._problem, self._typical_price, self._balance = problem, typical_price, LIMITED_LP.first_balance
         self.copies, self.passes = start.astype(np.float64), 0
+        self._theta = np.zeros(start.shape)
         self.nu = LIMITED_LP.first_nu * tolls * problem.is_limited
         self._arcs = arcs = problem.arcs(start)
         toll = self.nu[arcs.cell] * problem.use[arcs.file]
@@ -76,6 +81,11 @@ class PrimalDual:
         first = problem.tolled(self.t, self.nu)
         self.mu = LIMITED_LP.first_mu * first.mu
         self._choose_pairs(first)
+
+    @property
+    def has_large_copies(self) -> bool:
+        """Whether some fraction of a copy would carry more than that fraction of its cell's bandwidth, if it could."""
+        return bool((self._theta * self.copies).any())
 
     def iterate(self, passes: int, clock: Clock) -> Multipliers:
         """Make one round of so many passes, or as many as the clock allows. Returns the exact multipliers after it."""
@@ -102,7 +112,7 @@ class PrimalDual:
                 break
         self._rebalance(before, state, mu_slope @ (self.mu - mu_before) ** 2 + nu_slope @ (self.nu - nu_before) ** 2)
 
-        self.copies[arcs.cell, arcs.file] = state.x
+        self.copies[arcs.cell, arcs.file], self._theta[arcs.cell, arcs.file] = state.x, state.theta
         self.t = problem.top.copy()
         self.t[arcs.entry] = state.mean_t
         multipliers = problem.tolled(self.t, mean_nu)
@@ -129,9 +139,10 @@ class PrimalDual:
         idle_slope = LIMITED_LP.idle * np.array([np.bincount(arcs.cell, slope, len(self.mu)) for slope in slopes])
         x, t = self.copies[arcs.cell, arcs.file], self.t[arcs.entry]
         by_entry = t, t.copy(), np.zeros(len(t)), np.zeros(len(t))
-        return _Round(
-            size, problem.use, step, weight, LIMITED_LP.inertia * moving, x, self._shares, *by_entry
-        ), idle_slope
+        is_large = problem.is_limited[arcs.cell] & (rate * problem.use[arcs.file] > problem.limit[arcs.cell])
+        limit, theta = np.where(is_large, problem.limit[arcs.cell], np.inf), self._theta[arcs.cell, arcs.file]
+        by_pair = weight, LIMITED_LP.inertia * moving, x, limit, theta
+        return _Round(size, problem.use, step, *by_pair, self._shares, *by_entry), idle_slope
 
     def _rebalance(self, before: _Round, after: _Round, cells_travel: float) -> None:
         """Let the balance of the steps follow how far each side has travelled, as PDLP does (Applegate et al. 2021)."""
@@ -175,15 +186,15 @@ def _pass(files: Ints, arcs: Arcs, state: _Round, mu: Floats, nu: Floats, memory
 
     The loads are of each value as it would be after one more such step, which is what makes the method converge.
     """
-    size, use, step, weight, inertia, x, shares, t, mean_t, served, in_use = state
+    size, use, step, weight, inertia, x, limit, theta, shares, t, mean_t, served, in_use = state
     start, entry, price, rate = arcs.reach_start, arcs.reach_entry, arcs.reach_price, arcs.rate
     for f in files:
         for p in range(arcs.pair_start[f], arcs.pair_start[f + 1]):
             k, own = arcs.cell[p], range(np.uint64(start[p]), np.uint64(start[p + 1]))
-            toll, stride, old = nu[k] * use[f], step[f], x[p]
+            toll, stride, old = (nu[k] + theta[p]) * use[f], step[f], x[p]
             # Shares that want to be above x pull it up, and its cost pulls it down. Newton's method finds the balance.
             stiffness = inertia[p] * stride
-            push = stiffness * old - stride * (weight[p] + mu[k] * size[f])
+            push = stiffness * old - stride * (weight[p] + mu[k] * size[f] - (theta[p] * limit[p] if theta[p] else 0.0))
             copy = old
             for _ in range(_NEWTON):
                 pull, pulling = push, stiffness
@@ -208,6 +219,9 @@ def _pass(files: Ints, arcs: Arcs, state: _Round, mu: Floats, nu: Floats, memory
                 in_use[e] += is_used
                 carried += rate[e] * ahead
                 moving += is_used * rate[e]
+            if limit[p] < np.inf:
+                slope = stride * (use[f] ** 2 * (moving + stiffness / stride) + limit[p] ** 2 / (stiffness + moving))
+                theta[p] = max(0.0, theta[p] + _THETA_STEP * (use[f] * carried - limit[p] * (2 * copy - old)) / slope)
             sums[_STORED, k] += size[f] * (2 * copy - old)
             sums[_CARRIED, k] += use[f] * carried
             sums[_MU_SLOPE, k] += size[f] ** 2 * stride / (stiffness + moving)

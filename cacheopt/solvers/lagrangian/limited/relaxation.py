@@ -16,7 +16,7 @@ from cacheopt.model.cost import empty_placement
 from cacheopt.model.entries import Entries, starts
 from cacheopt.model.prices import Links
 from cacheopt.runtime import threads
-from cacheopt.runtime.jit import lean_kernel, read_only
+from cacheopt.runtime.jit import higher, lean_kernel, read_only
 from cacheopt.solvers.lagrangian.limited.arcs import Arcs, arcs_of
 from cacheopt.solvers.lagrangian.relaxation import Multipliers, Relaxation
 
@@ -58,12 +58,30 @@ class TolledRelaxation(Relaxation):
         """Find the best μ for a t of each entry of `demand`, and for these tolls."""
         t = self.clipped(t)
         nu = np.where(self.is_limited, np.clip(np.nan_to_num(nu), 0, 1e200), 0)
-        earned = np.zeros((len(self.files), len(nu)))
+        earned, carried = np.zeros((2, len(self.files), len(nu)))
         network = self._tolled(nu)
-        threads.each(lambda first: _earn(first, network, t, earned), [0, 1])
+        threads.each(lambda first: _earn(first, network, t, earned, carried), [0, 1])
+        self._cap_earnings(t, nu, earned.T, (carried > np.where(self.is_limited, self.limit, np.inf)).T)
         found, refund = self.with_earnings(t, np.ascontiguousarray(earned.T)), float(nu @ self.limit)
         certificate = replace(found.certificate, nu=nu)
         return found._replace(bound=found.bound - refund, paid=found.paid - refund, certificate=certificate)
+
+    def _cap_earnings(self, t: Floats, nu: Floats, earned: Floats, is_over: Bools) -> None:
+        """Let each copy whose entries would overload its cell earn only on those that gain most for their load.
+
+        That is a fractional knapsack. By its dual, the copy gets θ times the bandwidth, and what entries gain beyond θ
+        for a unit of load. Any θ ≥ 0 is valid. Where the arcs are too many, the least valuable files are left as they
+        are.
+        """
+        is_over &= np.isfinite(self.weight) & (earned > self.weight)
+        arcs_by_file = np.diff(self.demand.start) * (self._reach @ is_over) if is_over.any() else np.zeros(0)
+        is_over[:, np.searchsorted(np.cumsum(arcs_by_file), MOST_ARCS / 8) + 1 :] = False
+        if not is_over.any():
+            return
+        arcs = arcs_of(self.form.network.links, self.demand, t, is_over)
+        capped = np.empty(len(arcs.cell))
+        _capped(arcs, nu, self.use, self.limit, capped)
+        earned[arcs.cell, arcs.file] = np.minimum(capped, earned[arcs.cell, arcs.file])
 
     def mended(self, t: Floats, mu: Floats, nu: Floats) -> Multipliers:
         """Do as `tolled` for a t that is far from the best, after lowering it where that raises a file's bound at μ.
@@ -80,17 +98,13 @@ class TolledRelaxation(Relaxation):
         bounds = [share * offered - np.maximum(share * earned - cost, 0).sum(axis=0) for share in shares]
         return self.tolled(least + shares[np.argmax(bounds, axis=0)][self.demand.file] * (t - least), nu)
 
-    def first_copies(self) -> Multipliers:
-        """Return the multipliers at which each copy earns most: without tolls, and at the origin's prices."""
-        return self.tolled(self.top, np.zeros(len(self.limit)))
-
     def arcs(self, chosen: Bools) -> Arcs:
         """List the arcs of the chosen pairs."""
         return arcs_of(self.form.network.links, self.demand, self.top, chosen)
 
     def arcs_in_pieces(self, chosen: Bools) -> Arcs:
         """List the arcs with large demand entries cut into pieces, for searches that send each piece to one source."""
-        return arcs_of(self.form.network.links, *self._pieces, chosen)
+        return arcs_of(self.form.network.links, *self.pieces, chosen)
 
     def count_arcs(self, chosen: Bools) -> float:
         """Estimate how many arcs the chosen pairs have, as if each file's entries were spread evenly over the areas."""
@@ -139,7 +153,7 @@ class TolledRelaxation(Relaxation):
         return _Tolled(Entries(*read_only(*self.demand)), links, *read_only(nu, self.use))
 
     @cached_property
-    def _pieces(self) -> tuple[Entries, Floats]:
+    def pieces(self) -> tuple[Entries, Floats]:
         """The demand in pieces, and their top prices. What all of an entry's links could not carry is left out."""
         links, areas, demand = self.form.network.links, len(self.form.network.top), self.demand
         bandwidth = np.where(self.is_limited, self.limit, np.inf)[links.cell]
@@ -159,15 +173,52 @@ def two_halves(arcs: Arcs) -> list[Ints]:
 
 
 @lean_kernel
-def _earn(first: int, network: _Tolled, t: Floats, earned: Floats) -> None:
-    """Add up what the copies of every other file earn beyond their tolls."""
+def _earn(first: int, network: _Tolled, t: Floats, earned: Floats, carried: Floats) -> None:
+    """Add up what the copies of every other file earn beyond their tolls, and the load of the entries that pay them."""
     (start, area, rate), (link_start, cell, price), nu, use = network
     for f in range(first, len(earned), 2):
         for e in range(start[f], start[f + 1]):
-            for link in range(link_start[area[e]], link_start[area[e] + 1]):
+            for link in range(np.uint64(link_start[area[e]]), np.uint64(link_start[area[e] + 1])):
                 if price[link] >= t[e]:
                     break
-                earned[f, cell[link]] += rate[e] * max(0.0, t[e] - price[link] - nu[cell[link]] * use[f])
+                k = np.uint64(cell[link])
+                gain = higher(t[e] - price[link] - nu[k] * use[f], 0.0)
+                earned[np.uint64(f), k] += rate[e] * gain
+                carried[np.uint64(f), k] += rate[e] * use[f] * (gain > 0)
+
+
+@lean_kernel
+def _capped(arcs: Arcs, nu: Floats, use: Floats, limit: Floats, earned: Floats) -> None:
+    """Work out what each pair earns within its cell's limit. The arcs' `top` prices are the offers.
+
+    What it earns is convex in θ, and each step cuts the two tangents at the ends of θ's range with each other.
+    """
+    for p in range(len(earned)):
+        k, own_use = arcs.cell[p], use[arcs.file[p]]
+        theta, earned[p] = 0.0, np.inf
+        low = high = low_value = high_value = low_slope = 0.0
+        high_slope = limit[k]
+        for step in range(30):
+            value, slope, most = theta * limit[k], limit[k], 0.0
+            for arc in range(arcs.reach_start[p], arcs.reach_start[p + 1]):
+                e = arcs.reach_entry[arc]
+                gain = higher(arcs.top[e] - arcs.reach_price[arc] - (nu[k] + theta) * own_use, 0.0)
+                value += arcs.rate[e] * gain
+                slope -= arcs.rate[e] * own_use * (gain > 0)
+                most = higher(most, gain)
+            earned[p] = min(earned[p], value)
+            if step == 0:
+                high, high_value = most / own_use, most / own_use * limit[k]
+            if slope < 0:
+                low, low_value, low_slope = theta, value, slope
+            else:
+                high, high_value, high_slope = theta, value, slope
+            if high <= low:
+                break
+            theta = (high_value - low_value + low_slope * low - high_slope * high) / (low_slope - high_slope)
+            theta = max(low, min(theta, high))
+            if earned[p] <= (low_value + low_slope * (theta - low)) * (1 + 1e-12):
+                break
 
 
 @lean_kernel
