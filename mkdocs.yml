@@ -42,6 +42,7 @@ nav:
       - benchmarking.md
       - graphs.md
       - bandwidth.md
+      - service-placement.md
       - frpl.md
       - replay.md
       - replay-networks.md

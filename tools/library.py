@@ -197,6 +197,18 @@ def limited() -> Iterator[tuple[Instance, str]]:
     prices: dict[str, Any] = {"links": (10 * distance).round(2), "origin": 1000, "storage": 0, "fill": fill}
     yield Instance([1], np.ones(25), demand, bandwidth=bandwidth, name="bw_sites25", **prices), "facility location"
 
+    # Services that take memory where they stand, and computing for each request (after Poularakis et al. 2019).
+    rng = np.random.default_rng(4)
+    sites = (np.indices((3, 3)).reshape(2, -1).T + 0.5) / 3
+    in_reach = np.linalg.norm(rng.random((400, 1, 2)) - sites, axis=2) < 0.3
+    links, users = np.unique(np.where(in_reach, 0, np.inf), axis=0, return_counts=True)
+    popularity = np.arange(1, 101) ** -0.8
+    demand = np.array([rng.multinomial(5 * count, popularity / popularity.sum()) for count in users])
+    size, load = rng.integers(20, 101, 100), rng.integers(1, 6, 100) / 10
+    prices = {"links": links, "origin": 1, "storage": 0, "bandwidth": 35, "load": load}
+    services = Instance(size, np.full(9, 500), demand, name="bw_services9_m100", **prices)
+    yield services, "services with a limit on computing; cost is misses"
+
 
 def write_index(entries: Iterable[LibraryEntry], folder: Path = FOLDER) -> None:
     """Write the library's index, without the fields that have no value."""

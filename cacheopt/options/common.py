@@ -73,7 +73,7 @@ class PriceOptions(Options, group="prices"):
         default=None,
         shown_default="the instance's, else no limit",
         metavar="B",
-        help="the most that a cell may serve in a period, in size or in the files' own load: a number, or a percentage of "
+        help="the most size, or load, that a cell may serve in a period: a number, or a percentage of "
         "all that is requested in a period. Give one for all cells or one for each, with null for no limit",
     )
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.traces.loads import LOAD, wants_loads
 from cacheopt.arrays import Id, Ints
 from cacheopt.errors import InputError, located
 from cacheopt.files import limits
@@ -19,6 +18,7 @@ from cacheopt.notes import note
 from cacheopt.options.reading import LogOptions
 from cacheopt.traces.inputs import peer_prices
 from cacheopt.traces.layout import read_sites
+from cacheopt.traces.loads import LOAD, wants_loads
 from cacheopt.traces.log_files import LOG_TIME
 from cacheopt.traces.log_sources import log_sources
 from cacheopt.traces.roles import AREA, CELL, COUNT, ITEM, SIZE, TIME

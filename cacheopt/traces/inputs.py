@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.traces.loads import wants_loads
 from cacheopt.errors import InputError, located
 from cacheopt.files import limits
 from cacheopt.files.source import Source
@@ -16,6 +15,7 @@ from cacheopt.model.instance import CELL_PRICES, Instance
 from cacheopt.notes import note_no_effect
 from cacheopt.options.reading import LogOptions, TraceOptions
 from cacheopt.traces.layout import Layout, read_sites
+from cacheopt.traces.loads import wants_loads
 from cacheopt.traces.log import RequestLog, most_requested, restricted
 from cacheopt.traces.log_files import read_log, read_profiles
 from cacheopt.traces.log_sources import find

@@ -10,7 +10,7 @@ from cacheopt.files.tables import Column, Table
 from cacheopt.files.tables.columns import Candidate
 from cacheopt.notes import note
 from cacheopt.options import kinds
-from cacheopt.options.reading import LogOptions
+from cacheopt.options.reading import LogOptions, TraceOptions
 
 
 def _doubt(column: Candidate) -> str | None:
@@ -21,9 +21,11 @@ def _doubt(column: Candidate) -> str | None:
 LOAD = Column("load", "number", blanks=True, doubt=_doubt)
 
 
-def wants_loads(options: LogOptions) -> bool:
+def wants_loads(options: TraceOptions) -> bool:
     """Say whether there may be limits, without which the column is not read. To name it then is an error."""
-    if options.bandwidth is None:
+    if not isinstance(options, LogOptions):
+        may_have_limits = False
+    elif options.bandwidth is None:
         may_have_limits = options.network is not None
     else:
         may_have_limits = any(np.isfinite(limit.resolve(1, sized=True)) for limit in kinds.limits(options.bandwidth))

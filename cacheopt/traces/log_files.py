@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from cacheopt.traces.loads import LOAD, file_loads, with_gaps_filled
 from cacheopt.arrays import Id
 from cacheopt.errors import InputError, brief, located
 from cacheopt.files.source import Source
@@ -16,6 +15,7 @@ from cacheopt.files.tables.formats import open_sheet
 from cacheopt.files.tables.search import columns_flag
 from cacheopt.files.tables.sheet import SAMPLE_ROWS
 from cacheopt.notes import note
+from cacheopt.traces.loads import LOAD, file_loads, with_gaps_filled
 from cacheopt.traces.log import MAX_REQUESTS, ROW_ORDER, LoggedSizes, Profiles, RequestLog, Requests
 from cacheopt.traces.log_sources import find, log_sources
 from cacheopt.traces.responses import has_no_file, note_partial_answers, without_inner_rows, without_uncacheable

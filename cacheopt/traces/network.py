@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from cacheopt.traces.log import RequestLog
 from cacheopt.arrays import Floats, Id
 from cacheopt.model.instance import Instance
 from cacheopt.traces.layout import Layout
+from cacheopt.traces.log import RequestLog
 
 NO_DEMAND: dict[str, list[float]] = {"row": [], "file": [], "rate": []}
 

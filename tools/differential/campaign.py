@@ -57,7 +57,8 @@ def history(record: Path) -> list[Document]:
 
 def first_unused_case(record: Path) -> int:
     """Return the first case whose seed no run has used. An earlier run may have had fewer families."""
-    return (max(run["seeds"][1] for run in history(record)) + 1) * len(FAMILIES)
+    last = max((run["first"] + max(run["tiny"], run["middle"]) - 1) // len(run["families"]) for run in history(record))
+    return (last + 1) * len(FAMILIES)
 
 
 def run_campaign(setting: Setting, folder: Path, after: Path, jobs: int) -> list[Document]:

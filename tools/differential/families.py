@@ -40,7 +40,16 @@ SIZES: dict[str, Callable[[Rng, int], Floats]] = {
 LIMITED = ("limited bandwidth", "tight bandwidth", "a load apart from size")
 OVERLAPPING = ("overlapping cells", "overlap at mixed prices")
 # A family's place in this list is part of its seed, so a new one goes last.
-FAMILIES = (*SIZES, "mixed demand", "mixed prices", "identical cells", "one short", *LIMITED[:2], *OVERLAPPING, LIMITED[2])
+FAMILIES = (
+    *SIZES,
+    "mixed demand",
+    "mixed prices",
+    "identical cells",
+    "one short",
+    *LIMITED[:2],
+    *OVERLAPPING,
+    LIMITED[2],
+)
 
 
 def draw(family: str, seed: int, *, tiny: bool) -> Instance:

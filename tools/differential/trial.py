@@ -111,7 +111,8 @@ def _simpler(instance: Instance) -> Iterator[Instance]:
 
 
 def _without_file(instance: Instance, file: int) -> Instance:
-    changes = {key: np.delete(getattr(instance, key), file, axis=-1) for key in ("size", "alpha", "demand")}
+    by_file = ["size", "alpha", "demand", *(["load"] if instance.load is not None else [])]
+    changes = {key: np.delete(getattr(instance, key), file, axis=-1) for key in by_file}
     if instance.held is not None:
         changes["held"] = np.delete(instance.held_matrix, file, axis=1)
     return instance.replace(**changes)
