@@ -143,3 +143,8 @@ def small(seed):
     name = f"small {seed}, {kind.__name__}, {sizes} sizes"
     instance = Instance(size, np.full(cells, capacity), demand, alpha=0, name=name, **prices)
     return with_limits(instance, rng) if seed % 3 == 2 else instance
+
+
+def limited(seed):
+    """Make a seed's shape, with limits on bandwidth."""
+    return with_limits(shape(seed), np.random.default_rng([seed, 2]))

@@ -305,3 +305,16 @@ def uncapacitated(path):
         links = np.array(words[end:], dtype=float).reshape(int(words[1]), -1)[:, 1:]
     prices = {"links": links, "origin": 1e6, "alpha": 0, "fill": opening}
     return Instance([1], np.ones(len(opening)), np.ones((len(links), 1)), name=name, **prices)
+
+
+LARGE_FACILITY_OPTIMA = {"i300_1": 16_350.66, "i300_6": 11_251.19, "i300_11": 10_023.94, "i300_16": 9_158.79}
+"""The published optima of some of Avella and Boccia's capacitated facility location instances."""
+
+
+def large_facility_location(path):
+    """One of those as an instance with one file. A customer may be split among sites."""
+    sites, customers, *numbers = map(float, gzip.decompress(path.read_bytes()).split())
+    demand, bandwidth, opening, price = np.split(numbers, np.cumsum([customers, sites, sites]).astype(int))
+    prices = {"links": price.reshape(len(opening), -1).T, "origin": 1e6, "alpha": 0, "fill": opening}
+    name = path.name.partition(".")[0]
+    return Instance([1], np.ones(len(opening)), demand[:, None], bandwidth=bandwidth, name=name, **prices)

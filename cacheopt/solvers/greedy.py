@@ -6,6 +6,8 @@ from cacheopt.arrays import Bools, Ints
 from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.cost import empty_placement, evaluate
 from cacheopt.model.instance import Instance
+from cacheopt.model.routing import cost_range
+from cacheopt.model.units import loads
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock, untimed
 from cacheopt.solvers import lazy_greedy
@@ -45,8 +47,16 @@ def solve_routing(instance: Instance, settings: Settings, clock: Clock) -> Answe
     with untimed():
         from cacheopt.solvers.lagrangian.limited.picking import place
         from cacheopt.solvers.lagrangian.limited.relaxation import TolledRelaxation
-    placements = ignoring.placement, place(TolledRelaxation(Coverage.of(instance)), clock)
-    return _answer(min(placements, key=lambda placement: evaluate(instance, placement).cost), clock)
+    heeding = place(TolledRelaxation(Coverage.of(instance)), clock)
+    return _answer(_cheaper(instance, ignoring.placement, heeding), clock)
+
+
+def _cheaper(instance: Instance, one: Bools, other: Bools) -> Bools:
+    """Return the placement that costs less under limits. They are routed exactly only if that decides."""
+    (least, most), (other_least, other_most) = cost_range(instance, one), cost_range(instance, other)
+    if most < other_least or other_most < least:
+        return one if most < other_least else other
+    return min(one, other, key=lambda placement: evaluate(instance, placement).cost)
 
 
 def both_ways(form: Coverage, clock: Clock) -> list[Bools]:
@@ -65,6 +75,15 @@ def both_ways(form: Coverage, clock: Clock) -> list[Bools]:
     if len(instance.entries.row) < _SHARED:
         return [run(True, clock), run(False, clock)]
     return threads.each(run, [True, False])
+
+
+def filled(form: Coverage, placement: Bools, clock: Clock) -> list[Bools]:
+    """Return `greedy-fill`'s placement, unless `greedy`'s `placement` leaves no room for another copy."""
+    instance, size = form.instance, form.instance.units.size
+    room = instance.units.capacity - loads(placement, size)
+    if not any((size[~row] <= own).any() for row, own in zip(placement, room)):
+        return []
+    return [placement_of(instance, picks(instance, clock, fill=True))]
 
 
 @cache

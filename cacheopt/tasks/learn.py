@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cacheopt.traces.loads import file_loads
 from cacheopt.errors import InputError, located
 from cacheopt.files.quantities import Capacity
 from cacheopt.files.tables import Table
@@ -26,6 +25,7 @@ from cacheopt.solvers.interface import Settings
 from cacheopt.tasks.changes import with_bandwidth, with_notes, with_prices
 from cacheopt.tasks.networks import load_on_network, refuse_world_options
 from cacheopt.traces.demand import is_demand_table, read_demand
+from cacheopt.traces.loads import file_loads
 from cacheopt.traces.periods import Periods
 from cacheopt.traces.scenario import Scenario
 

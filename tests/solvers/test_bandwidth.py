@@ -1,17 +1,23 @@
 """The solvers under limited bandwidth, against brute force, published optima and a general solver's LP."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import cacheopt
+from benchmarks.shapes import small
 from cacheopt import certified_bound, evaluate, optimize
-from cacheopt.solvers.lagrangian.limited import searches
+from cacheopt.solvers.lagrangian.limited import searches, workspace
 from cacheopt.solvers.registry import SOLVERS
 from tests.reference import (
     FACILITY_OPTIMA,
+    LARGE_FACILITY_OPTIMA,
     close,
     facility_location,
+    large_facility_location,
     limited_network,
+    loaded_network,
     routed_cost,
     routed_optimum,
 )
@@ -77,6 +83,57 @@ def test_lagrangian_comes_near_the_lp_and_beats_the_greedies(options):
 def test_lagrangian_opens_enough_sites_where_the_origin_is_very_dear(origin):
     sites = cacheopt.load("bw_sites25").replace(origin=origin)
     assert optimize(sites, "lagrangian", time_limit=60).cost <= 1.1 * 11263.02  # the optimum that HiGHS proves
+
+
+def test_the_certificate_knows_that_one_copy_serves_at_most_its_cells_bandwidth():
+    sites = cacheopt.load("bw_sites25")
+    ours, relaxed = optimize(sites, "lagrangian", time_limit=60), lp_bound(sites)
+    assert 0.99 * relaxed <= certified_bound(sites, ours) <= relaxed * (1 + 1e-7) and ours.cost <= 1.01 * 11263.02
+
+
+def test_a_published_optimum_with_300_sites_is_met_within_a_per_cent(data):
+    instance, optimum = large_facility_location(data("avella-boccia/i300_11.txt.gz")), LARGE_FACILITY_OPTIMA["i300_11"]
+    ours = optimize(instance, "lagrangian", time_limit=600)
+    assert 0.99 * optimum <= certified_bound(instance, ours) <= optimum <= ours.cost * (1 + 1e-6) <= 1.01 * optimum
+
+
+@pytest.mark.parametrize("seed", range(2, 36, 3))
+def test_ours_is_never_dearer_than_any_greedy(seed):
+    instance = small(seed)
+    ours = optimize(instance, "lagrangian", time_limit=0.3)
+    for name in "greedy", "greedy-fill", "greedy-density", "greedy-routing":
+        assert ours.cost <= optimize(instance, name).cost * (1 + 1e-9), name
+
+
+@pytest.fixture
+def sweeping(monkeypatch):
+    """Take every network for a dense one."""
+    monkeypatch.setattr(workspace, "DENSE", replace(workspace.DENSE, arcs=(0, 0), density=0))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_sweeps_give_a_placement_that_fits_and_a_valid_bound(sweeping, seed):
+    instance = (limited_network, loaded_network)[seed % 2](seed)
+    best, ours = routed_optimum(instance), optimize(instance, "lagrangian")
+    assert ours.status in ("optimal", "feasible"), ours.message
+    assert max(ours.lower_bound, certified_bound(instance, ours)) <= best * (1 + 1e-9) + 1e-9
+    assert ours.cost <= optimize(instance, "greedy-routing").cost * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"peer": 240, "bandwidth": "2%"}, {"topology": "distance", "per": "size", "bandwidth": "3%"}],
+    ids=["one price", "distance"],
+)
+def test_the_sweeps_come_near_their_bound_which_is_no_lower_than_without_limits(sweeping, options):
+    instance = cacheopt.generate(cells=20, files=300, sizes="lognormal", capacity="3%", **options)
+    ours, again = (optimize(instance, "lagrangian", time_limit=600) for _ in range(2))
+    assert ours.gap < 0.02 and ours.cost < optimize(instance, "greedy-density").cost
+    assert ours.history[0][2] == pytest.approx(ours.lower_bound) and ours.history[1][1] < 1.03 * ours.lower_bound
+    assert certified_bound(instance, ours) == pytest.approx(ours.lower_bound, rel=1e-6)
+    assert ours.lower_bound >= optimize(instance.replace(bandwidth=None), "lagrangian").lower_bound
+    assert (again.placement == ours.placement).all()
+    assert all(cost is None or cost >= ours.cost for _, cost, _ in ours.history)
 
 
 def test_limits_that_cannot_bind_change_nothing():

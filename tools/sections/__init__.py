@@ -15,6 +15,7 @@ _SECTIONS = (
     solving.roads,
     solving.small,
     bandwidth.section,
+    bandwidth.any_shape,
     proofs.section,
     solving.greedys_gap,
     learning.policies,

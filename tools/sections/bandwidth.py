@@ -75,6 +75,22 @@ def section(records: Records) -> list[str]:
         f"bandwidth`, with {limited['settings'][0]['time_limit']:g} s a run:",
         solver_table(limited),
         f"A mean can rest on one run: `{widest['solver']}` has a gap of {gap_percent(widest['gap'])} on "
-        f"`{widest['instance']}`. Where dozens of large cells all serve each other, "
-        "[our own gap can be far wider](docs/method.md#where-a-gap-remains).",
+        f"`{widest['instance']}`.",
+    ]
+
+
+def any_shape(records: Records) -> list[str]:
+    median, decile, worst = (
+        proved_gap(records.values("limited_shapes", f"at 10 s, {name}")[0] / 100)
+        for name in ("median", "ninth decile", "worst")
+    )
+    targets = sorted(records.studies["limited_shapes"]["targets"], key=lambda row: not row["what"].startswith("40 "))
+    return [
+        "## Limits on networks of any shape",
+        f"On 40 random shapes with limits that it was not tuned on, `auto`'s proved gap at 10 s is {median} in the "
+        f"median, at most {decile} on nine in ten, and {worst} at worst.",
+        "They are [the shapes above](#networks-of-any-shape), in which all cells together can serve from a fifth of "
+        "the requested size to all of it. Those with a gap above 1.5% are listed, and held against the problem "
+        "without limits and against `greedy-routing`. To score a placement is to find its cheapest routing.",
+        measured(targets),
     ]

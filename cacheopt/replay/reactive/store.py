@@ -69,7 +69,13 @@ class Store(NamedTuple):
                 f"its requests reach over the limit of {_MOST_PAIRS:,} cell-file pairs; keep fewer --files"
             )
         fill, is_per_size = caches.fill.astype(np.float64), caches.per == "size"
-        totals = np.zeros(MOVES), np.zeros(caches.cells), caches.request_load.copy(), allowance(caches), allowance(caches)
+        totals = (
+            np.zeros(MOVES),
+            np.zeros(caches.cells),
+            caches.request_load.copy(),
+            allowance(caches),
+            allowance(caches),
+        )
         return cls(table, words, capacity, capacity.copy(), np.cumsum(pairs), unit, fill, is_per_size, *totals)
 
     @property

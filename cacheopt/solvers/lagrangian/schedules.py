@@ -200,8 +200,7 @@ class Limited:
     """The start and the end of the form for limited bandwidth."""
 
     slight: float = 0.005  # limits that add less than this share to the greedy's cost change little
-    descent_share: float = 0.3  # of the time that is left, at most
-    poor: float = 0.1  # above this gap the LP was probably cut short, so its bound is mended and placements descend
+    poor: float = 0.1  # above this gap the LP was probably cut short, so its bound is mended
     unlimited_pace: Pace = Pace(growth=1, share=1, optimism=1e6)  # it goes first for as long as limits cost nothing
 
 
@@ -221,6 +220,7 @@ class LimitedLp:
     t_step: float = 0.6  # as a share of the longest step that t could take alone
     mu_step: float = 0.25  # likewise
     nu_step: float = 0.25  # likewise
+    theta_step: float = 0.3  # likewise
     inertia: float = 0.1  # of a copy, as a share of that of its arcs
     idle: float = 0.05  # how much an arc that is not in use counts in the length of a step
     pace: Pace = Pace(growth=0.5, share=0.3, optimism=0.005)  # its steps are all its passes so far
@@ -244,6 +244,44 @@ class LimitedAnnealing:
 
 
 @dataclass(frozen=True)
+class Descent:
+    """The descent by exact steps under limited bandwidth."""
+
+    entries: int = 3000  # of demand, at most: each step routes them all
+    pairs: int = 30  # that a descent may change: those with the least reduced costs
+    steps: int = 400  # in the first turn
+    share: float = 0.3  # of the time that is left, for that turn
+    pace: Pace = Pace(growth=1.5, share=0.5, optimism=0.3)
+
+
+@dataclass(frozen=True)
+class DenseSweeps:
+    """The sweeps over the files of a dense network with limits."""
+
+    arcs: Span = 2e6, 2e7  # from the first number on a network is swept, and from the second on it gets no LP
+    density: float = 0.05  # but only if its areas reach at least this share of the cells
+    sweeps: int = 60  # at first
+    first_share: Span = 0.2, 0.8  # of the time for the first turn, with an LP to follow and without
+    exact_routing: float = 5  # it takes about this many times as long as finding a range for its cost
+    shares: tuple[float, float, float] = 0.6, 0.2, 0.15  # of a turn's time: for sweeps, offers and packing
+    noise: Span = 0.015, 0.001  # the share by which a copy's cost is off at random: first and last
+    softness: Span = 100, 30  # the overflow, in files, that doubles a cell's rent: first and last
+    soft_capacities: float = 2  # or in capacities, if that is more
+    slope: Span = 0.25, 0.45  # by how many typical tolls a toll rises over a cell's whole bandwidth: first and last
+    least_toll: float = 0.02  # a typical toll is at least this share of what a unit of bandwidth saves
+    first_toll: float = 0.7  # as a share of the one at which the whole network would run out of bandwidth
+    toll_feedback: float = 0.5  # by how many typical tolls ν moves after a sweep, for an overload of a whole bandwidth
+    rent_feedback: float = 0.5  # how fast μ follows an overflow
+    common_feedback: float = 0.8  # how fast all μ together follow the overflow of the whole network
+    mean_from: float = 0.6  # the bound takes the mean rents and tolls from this share of the sweeps on
+    steps: int = 40  # of each file's offers, at most
+    batches: int = 6  # in which the cells are packed
+    declined: float = 0.9  # the share of its rent that a copy which the sweeps have declined counts for at most
+    protection: float = 1.5  # a file that another cell of the batch has changed counts this many times its worth
+    pace: Pace = Pace(growth=2, share=1, optimism=0.05, last_turn=10)
+
+
+@dataclass(frozen=True)
 class Picking:
     """The greedy that heeds limits on bandwidth."""
 
@@ -251,6 +289,9 @@ class Picking:
     stages: int = 10  # in which the cells are filled
     slope: float = 25.0  # by how many typical tolls a toll rises over a cell's whole bandwidth
     settling: int = 4  # rounds of rerouting after each stage
+    few_arcs: int = 500_000  # up to here it gives the LP its start
+    wide: float = 0.005  # with more, `auto` runs it only if the gap stays above this
+    pace: Pace = Pace(growth=1, share=0.3, optimism=1)
 
 
 START, SOFT_RENTS, CORE = Start(), SoftRents(), CoreChoice()
@@ -258,3 +299,4 @@ NEWTON, COMPACT = Newton(), Compact()
 LINKED_LP, LINKED_ANNEALING, PACKING, VOLUME = LinkedLp(), LinkedAnnealing(), Packing(), Volume()
 LIMITED, LIMITED_LP, LIMITED_ANNEALING, PICKING = Limited(), LimitedLp(), LimitedAnnealing(), Picking()
 WHOLE_FILES, BRANCHING = WholeFiles(), Branching()
+DENSE, DESCENT = DenseSweeps(), Descent()

@@ -8,9 +8,9 @@ import heapq
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.runtime.clock import Clock
-from cacheopt.runtime.jit import lean_kernel
+from cacheopt.runtime.jit import kernel, lean_kernel
 from cacheopt.solvers.lagrangian.limited.arcs import Arcs
 from cacheopt.solvers.lagrangian.limited.relaxation import MOST_ARCS, TolledRelaxation
 from cacheopt.solvers.lagrangian.limited.traffic import Traffic, add, most_saving, reroute, undo
@@ -19,7 +19,7 @@ from cacheopt.solvers.lagrangian.schedules import PICKING
 
 def place(problem: TolledRelaxation, clock: Clock) -> Bools:
     """Return a placement of the problem's files, picked by saving for each unit of size."""
-    profit = problem.first_copies().profit
+    profit = problem.multipliers(problem.top).profit  # of a first copy, without tolls
     arcs = problem.arcs_in_pieces(problem.best_pairs(profit, profit > 0, PICKING.fills, MOST_ARCS // 2))
     nu = np.zeros(len(problem.limit))
     slope = PICKING.slope * problem.toll_slopes(arcs, nu)
@@ -32,20 +32,7 @@ def place(problem: TolledRelaxation, clock: Clock) -> Bools:
         _most_savings(arcs, traffic, savings)
         density = (savings - weight) * per_size
         pairs = np.flatnonzero((density > 0) & ~traffic.held & (size <= room[arcs.cell]))
-        heap = list(zip((-density[pairs]).tolist(), pairs.tolist()))
-        heapq.heapify(heap)
-        placed, has_placed = 0.0, False
-        while heap and placed <= stage_size and not clock.expired:
-            _, p = heapq.heappop(heap)
-            if size[p] > room[arcs.cell[p]]:
-                continue
-            rival = -heap[0][0] if heap else 0.0
-            own = _add_if_best(arcs, traffic, p, weight[p], per_size[p], rival)
-            if traffic.held[p]:
-                room[arcs.cell[p]] -= size[p]
-                placed, has_placed = placed + size[p], True
-            elif own > 0:
-                heapq.heappush(heap, (-own, p))
+        has_placed = _fill_stage(arcs, traffic, -density[pairs], pairs, size, weight, room, stage_size)
         if not has_placed:
             break
         for _ in range(PICKING.settling):
@@ -60,12 +47,28 @@ def _most_savings(arcs: Arcs, traffic: Traffic, savings: Floats) -> None:
         savings[p] = most_saving(arcs, traffic, p)
 
 
-@lean_kernel
-def _add_if_best(arcs: Arcs, traffic: Traffic, p: int, weight: float, per_size: float, rival: float) -> float:
-    """Return a copy's gain for each unit of size. It stays if that is above 0 and no less than the `rival`'s."""
-    traffic.logged[0] = 0
-    density = (add(arcs, traffic, p) - weight) * per_size
-    if density <= 0 or density < rival:
+@kernel
+def _fill_stage(
+    arcs: Arcs, traffic: Traffic, key: Floats, pairs: Ints, size: Ints, weight: Floats, room: Ints, stage_size: float
+) -> bool:
+    """Add the best of these pairs until the stage is full, and say whether there was any.
+
+    A pair's `key` is minus the most that it could gain for a unit of size. One that turns out to gain less waits again.
+    """
+    heap, placed, has_placed = [(key[i], pairs[i]) for i in range(len(pairs))], 0.0, False
+    heapq.heapify(heap)
+    while len(heap) and placed <= stage_size:
+        p = heapq.heappop(heap)[1]
+        if size[p] > room[arcs.cell[p]]:
+            continue
+        traffic.logged[0] = 0
+        density = (add(arcs, traffic, p) - weight[p]) * (1 / max(size[p], 1e-9))
+        if density > 0 and density >= (-heap[0][0] if len(heap) else 0.0):
+            room[arcs.cell[p]] -= size[p]
+            placed, has_placed = placed + size[p], True
+            continue
         undo(arcs, traffic, 0)
         traffic.held[p] = False
-    return density
+        if density > 0:
+            heapq.heappush(heap, (-density, p))
+    return has_placed

@@ -9,13 +9,13 @@ from cacheopt.arrays import Bools, Floats
 from cacheopt.ilp.build import count_nonzeros
 from cacheopt.ilp.coverage import Coverage
 from cacheopt.model.cost import evaluate
+from cacheopt.model.routing import cost_range
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.lagrangian.incumbent import Incumbent
-from cacheopt.solvers.lagrangian.limited.descent import descend
 from cacheopt.solvers.lagrangian.limited.pdhg import PrimalDual
 from cacheopt.solvers.lagrangian.limited.relaxation import TolledRelaxation
-from cacheopt.solvers.lagrangian.relaxation import Multipliers
-from cacheopt.solvers.lagrangian.schedules import LIMITED, START
+from cacheopt.solvers.lagrangian.relaxation import Multipliers, link_visits
+from cacheopt.solvers.lagrangian.schedules import DENSE, LIMITED
 from cacheopt.solvers.lagrangian.turns import Method, Workspace
 
 SolveUnlimited = Callable[[Coverage, Clock], Method]
@@ -62,6 +62,22 @@ class Limited(Workspace):
         return Coverage.of(self.best.form.instance.without_limits())
 
     @cached_property
+    def arcs(self) -> int:
+        """The number of arcs of all pairs."""
+        return link_visits(self.best.form, self.problem.demand)
+
+    @property
+    def can_sweep(self) -> bool:
+        """Whether the arcs are many, and a matrix of all prices wastes little."""
+        network, cells = self.best.form.network, self.best.form.instance.cells
+        return self.arcs > DENSE.arcs[0] and len(network.links.cell) > DENSE.density * len(network.top) * cells
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the arcs are too many for the LP, so that the sweeps work alone."""
+        return self.can_sweep and self.arcs > DENSE.arcs[1]
+
+    @cached_property
     def _is_small(self) -> bool:
         return count_nonzeros(self.best.form) <= _SMALL
 
@@ -69,14 +85,18 @@ class Limited(Workspace):
     def is_gap_poor(self) -> bool:
         return self.best.cost > (1 + LIMITED.poor) * self.best.bound
 
+    def offer_rival(self, placement: Bools, clock: Clock) -> None:
+        """Offer a greedy's placement. With many arcs it is routed exactly only if that decides and time allows."""
+        if self.can_sweep:
+            began, (least, most) = clock.elapsed, cost_range(self.best.form.instance, placement)
+            is_decided = not least < self.best.cost <= most
+            self.best.offer(placement, most)
+            if is_decided or clock.remaining < DENSE.exact_routing * (clock.elapsed - began):
+                return
+        self.offer(placement)
+
     def offer(self, placement: Bools) -> None:
         """Route a placement exactly, and offer it."""
         clock = Clock()
         self.best.offer(placement, evaluate(self.best.form.instance, placement).cost)
         self.overhead = clock.elapsed
-
-    def descend(self, placement: Bools, clock: Clock) -> None:
-        """Improve a placement by exact steps, if there are few pairs and the gap is poor."""
-        files, seconds = self.problem.files, LIMITED.descent_share * clock.remaining
-        if len(placement) * len(files) <= START.tiny and self.is_gap_poor:
-            self.best.offer(*descend(self.best.form.instance, placement, files, Clock(seconds)))
