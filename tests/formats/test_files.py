@@ -90,7 +90,7 @@ def test_arrays_are_read_only_also_after_pickling(tmp_path):
         ({"peer": 1}, 'inside "cost"'),
         ({"cost": {"peer": [[0] * 3] * 3}}, "a matrix is 2 x 2"),
         ({"file_ids": [1, "1", 2]}, "duplicate id"),
-        ({"format": "cacheopt-instance/4", "new": 1}, "upgrade cacheopt"),
+        ({"format": "cacheopt-instance/5", "new": 1}, "upgrade cacheopt"),
         ({"format": "cacheopt-solution/1"}, "where 'cacheopt-instance/1' is needed"),
         ({"size": [1] * 20_000, "capacity": [1] * 4000}, "over the limit of 50,000,000"),
         ('{"size": 1, "size": 2}', "duplicate key 'size'"),

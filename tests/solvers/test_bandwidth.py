@@ -91,6 +91,7 @@ def test_the_certificate_knows_that_one_copy_serves_at_most_its_cells_bandwidth(
     assert 0.99 * relaxed <= certified_bound(sites, ours) <= relaxed * (1 + 1e-7) and ours.cost <= 1.01 * 11263.02
 
 
+@pytest.mark.full
 def test_a_published_optimum_with_300_sites_is_met_within_a_per_cent(data):
     instance, optimum = large_facility_location(data("avella-boccia/i300_11.txt.gz")), LARGE_FACILITY_OPTIMA["i300_11"]
     ours = optimize(instance, "lagrangian", time_limit=600)

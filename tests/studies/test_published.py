@@ -40,24 +40,25 @@ CERTIFIED_UNDER_LIMITS = {
     "bw_k4_m30": 152_156,
     "bw_k8_m500": 236_578,
     "bw_ring12_m100": 511_199,
-    "bw_coverage6_m20": 180_297,
+    "bw_coverage6_m20": 181_297,
     "bw_coverage40_m200": 1_253_313,
     "bw_femto40_m300": 11_739,
     "bw_tree21_m500": 810_473_284,
-    "bw_sites25": 5_870,
+    "bw_sites25": 10_879,
+    "bw_services9_m100": 886,
 }
 """What each certificate must prove at least. Under limits the LP is no yardstick for all of them."""
 
 
 def test_the_shipped_certificates_prove_what_is_published():
     records = Records.read()
-    rows, with_limits = records.studies["certificates"]["certificates"], set(records.limited["instance"])
+    rows = records.studies["certificates"]["certificates"]
     shipped = {path.name.removesuffix(SUFFIX) for path in (FOLDER / "best").glob(f"*{SUFFIX}")}
     assert shipped == {row["instance"] for row in rows if row["shipped"]} and len(rows) == len(index())
     for row in rows:
         entry = index()[row["instance"]]
         assert 0 <= row["certified"] <= entry.best_cost
-        if entry.name in with_limits:
+        if "bandwidth" in entry.suites:
             assert row["certified"] >= CERTIFIED_UNDER_LIMITS[entry.name]
         elif row["lp"]:
             assert row["certified"] >= row["lp"] * (1 - 5e-4)
