@@ -15,6 +15,8 @@ from cacheopt.formats.instance_file import from_document
 from cacheopt.generators.generate import Recipe, generate
 from cacheopt.model import verify
 from cacheopt.model.certificate import Certificate
+from cacheopt.runtime.clock import Clock
+from cacheopt.solvers import lagrangian
 from tests.reference import DATA, FALSE_PROOFS, brute_force, instances, networks
 from tools.lp import lp_bound
 
@@ -118,3 +120,20 @@ def test_flows_certificate_closes_the_gap_whatever_the_one_size_is(size, slots, 
 def test_a_capacity_too_small_for_a_float_to_divide_by():
     result = optimize(Instance([0, 0], [5e-324, 3], [[1, 2], [3, 1]]), "flow")
     assert result.status == "optimal" and np.isfinite(result.certificate.mu).all()
+
+
+def test_solving_again_under_a_ceiling_keeps_the_certificate(monkeypatch):
+    """An origin too dear to use makes the solver start again under a ceiling. Here the time runs out just then."""
+    run, passes = lagrangian._run, []
+
+    def run_out_of_time(best, settings, clock):
+        passes.append(best)
+        return run(best, settings, clock if len(passes) == 1 else Clock(0))
+
+    monkeypatch.setattr(lagrangian, "_run", run_out_of_time)
+    rng = np.random.default_rng(0)
+    prices = {"links": rng.uniform(1, 9, (12, 6)), "origin": 1e9, "alpha": 0, "fill": rng.uniform(20, 40, 6)}
+    instance = Instance([1], np.ones(6), rng.uniform(1, 5, (12, 1)), bandwidth=np.full(6, 14.0), **prices)
+    result = optimize(instance, "lagrangian")
+    assert len(passes) > 1
+    assert 0.99 * lp_bound(instance) < certified_bound(instance, result) <= result.cost

@@ -28,9 +28,8 @@ def run(form: Coverage, settings: Settings, clock: Clock) -> Method:
     instance, history = form.instance, History(clock)
     method = _run(Incumbent(form, settings.gap, history), settings, clock)
     while not clock.expired and (ceiling := lower_ceiling(instance, method.best.answer(), method.best.form.ceiling)):
-        earlier, best = method.best, Incumbent(Coverage.of(instance, ceiling), settings.gap, history)
-        best.offer(earlier.placement)
-        best.offer_bound(earlier.bound, earlier.margin)
+        best = Incumbent(Coverage.of(instance, ceiling), settings.gap, history)
+        best.take_over(method.best)
         method = _run(best, settings, clock)
     return method
 

@@ -33,6 +33,12 @@ class Incumbent:
     def answer(self, message: str | None = None) -> Answer:
         return Answer(self.placement, self.bound, message, self.margin, self.certificate, self.history.gains)
 
+    def take_over(self, earlier: "Incumbent") -> None:
+        """Start from all that an earlier run on the same instance found."""
+        self.offer(earlier.placement)
+        self.offer_bound(earlier.bound, earlier.margin)
+        self.certificate, self._certified = earlier.certificate, earlier._certified
+
     def offer(self, placement: Bools | None, cost: float | None = None) -> None:
         """Keep a placement if it is better. A caller that knows its cost saves working that out."""
         instance = self.form.instance
