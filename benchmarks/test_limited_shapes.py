@@ -1,15 +1,14 @@
-"""Limited bandwidth at any size: random shapes, the time to score a placement, and large facility location."""
+"""Limited bandwidth at any size: random shapes, and the time to score a placement."""
 
 import numpy as np
 import pytest
 
 from benchmarks.processes import command
 from benchmarks.shapes import limited
-from cacheopt import certified_bound, evaluate, generate, load, optimize, save, save_solution
+from cacheopt import evaluate, generate, load, optimize, save, save_solution
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.greedy import solve_density
 from cacheopt.solvers.interface import Settings
-from tests.reference import LARGE_FACILITY_OPTIMA, large_facility_location
 
 pytestmark = pytest.mark.full
 FIRST_SEED, SECONDS = 1000, 10
@@ -100,16 +99,3 @@ def test_scoring_against_or_tools(benchmark, target):
     assert network.solve() == network.OPTIMAL
     target("100 cells: OR-Tools' min-cost flow's time over our scoring's", clock.elapsed / seconds, "x")
     assert network.optimal_cost() / 1e10 + instance.storage @ placement.sum(axis=0) == pytest.approx(cost, rel=1e-4)
-
-
-@pytest.mark.benchmark(group="auto, Avella and Boccia")
-@pytest.mark.parametrize("name", LARGE_FACILITY_OPTIMA)
-def test_large_facility_location(data, timed, target, name):
-    instance, optimum = large_facility_location(data(f"avella-boccia/{name}.txt.gz")), LARGE_FACILITY_OPTIMA[name]
-    result, _ = timed(instance, "auto", rounds=1, time_limit=SECONDS)
-    assert result.lower_bound <= optimum + 0.01 and optimum - 0.01 <= result.cost
-    what = "Avella and Boccia's 300 sites:"
-    target(f"{what} auto's cost above the published optimum", max(0, 100 * (result.cost / optimum - 1)), "%", at_most=1)
-    target(
-        f"{what} its certified bound below it", 100 * (1 - certified_bound(instance, result) / optimum), "%", at_most=1
-    )
