@@ -71,8 +71,8 @@ def section(records: Records) -> list[str]:
         "The other solvers had 20 s on the first seed. The general ones would skip models this large, and were made to "
         "try.",
         Tabular(fields, list(gaps.values())).markdown(),
-        f"The library's {limited['instance'].nunique()} instances with limits are smaller. This is `cacheopt bench "
-        f"bandwidth`, with {limited['settings'][0]['time_limit']:g} s a run:",
+        f"The library's instances with limits are smaller. This is `cacheopt bench bandwidth` on "
+        f"{limited['instance'].nunique()} of them, with {limited['settings'][0]['time_limit']:g} s a run:",
         solver_table(limited),
         f"A mean can rest on one run: `{widest['solver']}` has a gap of {gap_percent(widest['gap'])} on "
         f"`{widest['instance']}`.",
@@ -84,7 +84,9 @@ def any_shape(records: Records) -> list[str]:
         proved_gap(records.values("limited_shapes", f"at 10 s, {name}")[0] / 100)
         for name in ("median", "ninth decile", "worst")
     )
-    targets = sorted(records.studies["limited_shapes"]["targets"], key=lambda row: not row["what"].startswith("40 "))
+    topics = ("40 shapes", "the same", "seed", "those", "300 cells", "100 cells")
+    rows = records.studies["limited_shapes"]["targets"]
+    targets = [row for topic in topics for row in rows if row["what"].startswith(topic)]
     return [
         "## Limits on networks of any shape",
         f"On 40 random shapes with limits that it was not tuned on, `auto`'s proved gap at 10 s is {median} in the "
@@ -93,4 +95,7 @@ def any_shape(records: Records) -> list[str]:
         "the requested size to all of it. Those with a gap above 1.5% are listed, and held against the problem "
         "without limits and against `greedy-routing`. To score a placement is to find its cheapest routing.",
         measured(targets),
+        "Capacitated facility location is this problem with one file. `auto` had 10 s on each of four of Avella and "
+        "Boccia's instances:",
+        measured(records.studies["facility_location"]["targets"]),
     ]

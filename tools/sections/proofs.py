@@ -78,7 +78,7 @@ def _furthest_below_lp(rows: list[Document]) -> str:
 def certificates(records: Records) -> str:
     """Say how near the certified bounds come to the LP's, and how long they take to check."""
     rows = records.studies["certificates"]["certificates"]
-    with_limits = set(records.limited["instance"])
+    with_limits = {entry.name for entry in records.index.values() if "bandwidth" in entry.suites}
     solved = [row for row in rows if row["lp"]]
     unlimited = [row for row in solved if row["instance"] not in with_limits]
     limited = [row for row in solved if row["instance"] in with_limits]
@@ -87,7 +87,6 @@ def certificates(records: Records) -> str:
         f"`python -m tools.certificates` certifies a bound for all {len(rows)} library instances, and "
         f"{sum(row['shipped'] for row in rows)} of the certificates are small enough to ship. HiGHS solves the LP of "
         f"{len(solved)} within a minute. Without limits on bandwidth, the certified bound is at most "
-        f"{_furthest_below_lp(unlimited)}. With limits it is up to {_furthest_below_lp(limited)}, because "
-        "[a certificate leaves out some of the ILP's rows](docs/proofs.md#certificates). "
+        f"{_furthest_below_lp(unlimited)}. With limits it is up to {_furthest_below_lp(limited)}. "
         f"The longest check, of `{slowest['instance']}`, takes {slowest['seconds']:.1f} s."
     )
