@@ -23,12 +23,18 @@ RECORD = Path(__file__).parent.parent / "results" / "certificates.json"
 
 
 def certify(entry: LibraryEntry) -> Document:
-    """Make an instance's certificate, time its check, and put it into the library if it is small enough."""
+    """Make an instance's certificate, time its check, and put it into the library if it is small enough.
+
+    The library's certificate stays if it proves more than the new one.
+    """
     instance = entry.load()
     result = optimize(instance, "flow" if flow.is_quick(instance) else "lagrangian", time_limit=600)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / f"{entry.name}{SUFFIX}"
         save_certificate(instance, result, path)
+        shipped = FOLDER / "best" / path.name
+        if shipped.exists() and certified_bound(instance, shipped) > certified_bound(instance, path):
+            path = shipped
         fresh = entry.load()  # so that the check profits from nothing that the solver worked out
         began = time.perf_counter()
         bound = certified_bound(fresh, path)
@@ -36,7 +42,7 @@ def certify(entry: LibraryEntry) -> Document:
         data = path.read_bytes()
     is_shipped = len(data) <= MOST_BYTES
     if is_shipped:
-        with whole_file(FOLDER / "best" / path.name) as stream:
+        with whole_file(shipped) as stream:
             stream.write(data)
     lp = None if is_too_large(Coverage.of(instance)) else lp_bound(instance, LP_SECONDS)
     return {"instance": entry.name, "certified": bound, "lp": lp, "seconds": seconds, "shipped": is_shipped}
