@@ -120,9 +120,8 @@ def _settle(problem: Problem, basis: Basis) -> None:
     while True:
         nearest = rng.permutation(np.flatnonzero(is_near))
         large = nearest[np.sort(np.argsort(-problem.volume[nearest])[: len(nearest) // 10])]
-        few_pivots = (
-            0.05 * len(nearest) * (len(nearest) / max(entries, 1)) ** 2
-        )  # a pass over all is then worth its time
+        # With so few pivots among the nearest entries, a pass over all is worth its time.
+        few_pivots = 0.05 * len(nearest) * (len(nearest) / max(entries, 1)) ** 2
         while len(nearest):
             while improve(large) >= 10:
                 pass

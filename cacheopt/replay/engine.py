@@ -95,10 +95,8 @@ class Replay:
         crowd, layout, people = self.scenario.crowd(end), self.scenario.layout, None
         if crowd is not None and layout is not None:
             cell = layout.locate(crowd.now)
-            crowd, people = (
-                replace(crowd, cell=cell),
-                np.bincount(cell + 1, crowd.people, len(layout) + 1)[1:].astype(float),
-            )
+            crowd = replace(crowd, cell=cell)
+            people = np.bincount(cell + 1, crowd.people, len(layout) + 1)[1:].astype(float)
         return Period(number, rows, end, crowd, self.settings.seed, self._refusal, people)
 
     def run(self, name: str, caches: Sequence[Instance]) -> list[Outcome]:

@@ -1,4 +1,4 @@
-"""Run a solver, times it, and score what it returns."""
+"""Run a solver, time it, and score what it returns."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext

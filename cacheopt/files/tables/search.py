@@ -1,4 +1,4 @@
-"""Give roles to a table's columns by their names, which it checks against their first values."""
+"""Give roles to a table's columns by their names, and check each against the column's first values."""
 
 import shlex
 from collections.abc import Callable, Iterator

@@ -6,7 +6,7 @@ Where the gap stays wide, subgradient steps of Polyak's length (Held, Wolfe and 
 
 import numpy as np
 
-from cacheopt.solvers.lagrangian.compact.searches import Filling, IsolatedCells, Perturbing, Rents, Subgradient
+from cacheopt.solvers.lagrangian.compact.searches import Filling, IsolatedCells, NewtonSteps, Perturbing, Subgradient
 from cacheopt.solvers.lagrangian.compact.workspace import Compact
 from cacheopt.solvers.lagrangian.incumbent import Incumbent
 from cacheopt.solvers.lagrangian.turns import Method
@@ -14,5 +14,5 @@ from cacheopt.solvers.lagrangian.turns import Method
 
 def method(best: Incumbent, rng: np.random.Generator) -> Method:
     if not best.form.value.any():  # no cell gains from another's copies
-        return Method(Compact(best, rng), [Rents, IsolatedCells])
-    return Method(Compact(best, rng), [Rents, Filling, Perturbing, Subgradient])
+        return Method(Compact(best, rng), [NewtonSteps, IsolatedCells])
+    return Method(Compact(best, rng), [NewtonSteps, Filling, Perturbing, Subgradient])

@@ -11,7 +11,7 @@ from cacheopt.solvers.lagrangian.schedules import COMPACT, NEWTON
 from cacheopt.solvers.lagrangian.turns import Search
 
 
-class Rents(Search[Compact]):
+class NewtonSteps(Search[Compact]):
     """Find μ by Newton's method, which gives the LP's bound."""
 
     name, is_essential = "Newton's method", True

@@ -55,7 +55,7 @@ class WholeFiles:
     def find_rents(self, cost: float, most_work: float, clock: Clock) -> bool:
         """Move the rents, and look for better sets at them, by turns. Says whether they have settled.
 
-        They have once the new sets lower the estimate by little beside its distance from the best `cost`.
+        They have settled when a round changes the estimate little, compared with its distance from the best `cost`.
         """
         calm, until = 0, self.work + most_work
         while calm < PLAN.calm_rounds and self.work < until and not clock.expired:
