@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Singles = Any  # an array of float32
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Id = int | str

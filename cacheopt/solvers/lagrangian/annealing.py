@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.runtime.jit import lean_kernel
 
 
@@ -55,3 +55,14 @@ def accepted_loss(heat: float, seed: Ints) -> float:
 def rent(rents: Rents, k: int, size: float) -> float:
     """Return what cell k charges for a file that comes in, or with a negative size, refunds for one that goes."""
     return rents.mu[k] * size * max(0.0, 1 + (rents.overflow[k] + size / 2) / rents.softness)
+
+
+@lean_kernel
+def room_cost(rents: Rents, is_packed: Bools, k: int, size: float) -> float:
+    """Return what cell k charges for a file, or refunds for a negative size. A packed cell takes only what fits.
+
+    A thread has its share of the room that is left.
+    """
+    if not is_packed[k]:
+        return rent(rents, k, size)
+    return np.inf if size > 0 and rents.overflow[k] + size > 0 else 0.0

@@ -86,6 +86,12 @@ class Relaxation:
         """Return what each copy costs beyond what it earns."""
         return multipliers.mu[:, None] * self.size - multipliers.profit
 
+    def all_reduced_costs(self, multipliers: Multipliers) -> Floats:
+        """Return the reduced costs of all K×M pairs. They are infinite for the files that are not among `files`."""
+        reduced_cost = np.full((self.form.instance.cells, self.form.instance.files), np.inf)
+        reduced_cost[:, self.files] = self.reduced_costs(multipliers)
+        return reduced_cost
+
     def knapsack_bound(self, multipliers: Multipliers, slack: float, clock: Clock) -> tuple[float, Bools]:
         """Return the bound with whole copies, which is never lower, and each cell's packing. It needs `is_whole`.
 

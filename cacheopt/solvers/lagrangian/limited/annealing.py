@@ -12,7 +12,7 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.runtime import threads
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel
-from cacheopt.solvers.lagrangian.annealing import Rents, accepted_loss, between, random_bits, rent
+from cacheopt.solvers.lagrangian.annealing import Rents, accepted_loss, between, random_bits, room_cost
 from cacheopt.solvers.lagrangian.knapsack import pack
 from cacheopt.solvers.lagrangian.limited.arcs import Arcs
 from cacheopt.solvers.lagrangian.limited.relaxation import TolledRelaxation, two_halves
@@ -150,17 +150,6 @@ def _flip(pairs: Ints, arcs: Arcs, traffic: Traffic, weight: Floats) -> float:
 
 
 @lean_kernel
-def _room_cost(rents: Rents, is_packed: Bools, k: int, size: float) -> float:
-    """Return what cell k charges for a file, or refunds for a negative size. A packed cell takes only what fits.
-
-    A thread has its share of the room that is left.
-    """
-    if not is_packed[k]:
-        return rent(rents, k, size)
-    return np.inf if size > 0 and rents.overflow[k] + size > 0 else 0.0
-
-
-@lean_kernel
 def _sweep(
     files: Ints,
     arcs: Arcs,
@@ -182,17 +171,17 @@ def _sweep(
             traffic.logged[0] = 0
             if not held[p]:
                 if _try_adding(
-                    arcs, traffic, p, weight[p] + _room_cost(rents, is_packed, k, g) - accepted_loss(heat, seed)
+                    arcs, traffic, p, weight[p] + room_cost(rents, is_packed, k, g) - accepted_loss(heat, seed)
                 ):
                     overflow[k] += g
                 continue
-            loss = _room_cost(rents, is_packed, k, -g) - weight[p] - drop(arcs, traffic, p)
+            loss = room_cost(rents, is_packed, k, -g) - weight[p] - drop(arcs, traffic, p)
             is_gone = loss < accepted_loss(heat, seed)
             for _ in range(0 if is_gone else _TRIES):
                 q = _rival(arcs, p, seed)
                 if q == p or held[q] or not is_free[q]:
                     continue
-                cost = loss + weight[q] + _room_cost(rents, is_packed, arcs.cell[q], g)
+                cost = loss + weight[q] + room_cost(rents, is_packed, arcs.cell[q], g)
                 if _try_adding(arcs, traffic, q, cost - accepted_loss(heat, seed)):
                     overflow[arcs.cell[q]] += g
                     is_gone = True

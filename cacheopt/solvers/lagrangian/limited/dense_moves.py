@@ -5,16 +5,14 @@ pieces and all cells estimates every move at today's tolls. The best moves are t
 the tolls following, and are undone unless they really gain.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints, Singles
 from cacheopt.model.entries import Entries
 from cacheopt.runtime.jit import higher, lean_kernel
-from cacheopt.solvers.lagrangian.annealing import Rents, random_bits, rent
-
-Singles = Any
+from cacheopt.solvers.lagrangian.annealing import Rents, random_bits, room_cost
 
 
 class Dense(NamedTuple):
@@ -97,7 +95,7 @@ def sweep(
         _estimate_moves(f, count, dense, copies, scratch)
         for k in range(cells):
             copies.worth[f, k] = scratch.loss[scratch.place[k]] if held[k] else gain[k]
-            cost[k] = dense.weight[f, k] + _room_cost(rents, is_packed, k, -size if held[k] else size)
+            cost[k] = dense.weight[f, k] + abs(room_cost(rents, is_packed, k, -size if held[k] else size))
             cost[k] *= 1 + noise * (random_bits(seed) * 2.0**-51 - 1)
             gain[k] = -np.inf if held[k] else gain[k] - cost[k]
         for i in range(count):
@@ -117,14 +115,6 @@ def sweep(
             if not gain[new] > 0:
                 break
             _try_move(f, -1, new, count, dense, copies, tolls, rents, scratch)
-
-
-@lean_kernel
-def _room_cost(rents: Rents, is_packed: Bools, k: int, size: float) -> float:
-    """Return the rent of a file that comes in, or with a negative size of one that goes. A packed cell has none."""
-    if not is_packed[k]:
-        return abs(rent(rents, k, size))
-    return np.inf if size > 0 and rents.overflow[k] + size > 0 else 0.0
 
 
 @lean_kernel

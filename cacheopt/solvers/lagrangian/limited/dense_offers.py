@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints, Singles
 from cacheopt.model.entries import Entries
 from cacheopt.runtime.jit import higher, lean_kernel
-from cacheopt.solvers.lagrangian.limited.dense_moves import Dense, Singles
+from cacheopt.solvers.lagrangian.limited.dense_moves import Dense
 
 _MEMORY = 0.6  # the weight of the last direction in the next
 _CLOSE = 1e-4  # a file stops once its bound is within this share of a copy's cost from its own set's

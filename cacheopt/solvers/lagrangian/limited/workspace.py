@@ -44,9 +44,7 @@ class Limited(Workspace):
     def reduced_costs(self) -> tuple[Floats, float] | None:
         if self.multipliers is None or not self._is_small:
             return None
-        reduced_cost = np.full(self.best.placement.shape, np.inf)
-        reduced_cost[:, self.problem.files] = self.problem.reduced_costs(self.multipliers)
-        return reduced_cost, self.multipliers.bound
+        return self.problem.all_reduced_costs(self.multipliers), self.multipliers.bound
 
     def longest_turn(self, clock: Clock) -> float:
         """Keep turns short where a general solver may finish beside us, so that its answer does not wait."""

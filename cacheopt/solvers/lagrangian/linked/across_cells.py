@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Ints
+from cacheopt.arrays import Ints, Singles
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.runtime.lanes import WIDTH, above, least, load, most, store
 from cacheopt.solvers.lagrangian.linked.blocks import (
@@ -21,7 +21,6 @@ from cacheopt.solvers.lagrangian.linked.blocks import (
     Copies,
     Offers,
     Rows,
-    Singles,
     lanes,
     total,
 )

@@ -2,22 +2,11 @@
 
 from typing import NamedTuple
 
-from cacheopt.arrays import Ints
+from cacheopt.arrays import Ints, Singles
 from cacheopt.model.prices import Links
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.runtime.lanes import above, any_above, least, load, most, store
-from cacheopt.solvers.lagrangian.linked.blocks import (
-    IDLE,
-    ONE,
-    OVERLAP,
-    REACH,
-    Blocks,
-    Copies,
-    Offers,
-    Rows,
-    Singles,
-    lanes,
-)
+from cacheopt.solvers.lagrangian.linked.blocks import IDLE, ONE, OVERLAP, REACH, Blocks, Copies, Offers, Rows, lanes
 
 
 class Network(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints, Singles
 from cacheopt.model.prices import Links
 from cacheopt.runtime import threads
 from cacheopt.runtime.jit import lean_kernel
@@ -19,7 +19,6 @@ from cacheopt.solvers.lagrangian.knapsack import break_even
 from cacheopt.solvers.lagrangian.relaxation import Relaxation
 
 Value = TypeVar("Value")
-Singles = Any
 NEVER = 1e12
 """In the scaled problem this is the weight of a pair that cannot fit, and the cap on every other number."""
 ONE = np.uint64(1)

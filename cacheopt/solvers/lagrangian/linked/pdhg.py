@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints, Singles
 from cacheopt.runtime.clock import Clock
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.runtime.lanes import above, any_above, least, load, most, store
 from cacheopt.solvers.lagrangian.linked import across_cells, along_links
-from cacheopt.solvers.lagrangian.linked.blocks import IDLE, Blocks, Copies, Offers, Singles, lanes
+from cacheopt.solvers.lagrangian.linked.blocks import IDLE, Blocks, Copies, Offers, lanes
 from cacheopt.solvers.lagrangian.schedules import LINKED_LP
 
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints, Singles
 from cacheopt.model.entries import Entries, starts
 from cacheopt.model.prices import Links
 from cacheopt.runtime.clock import untimed
 from cacheopt.runtime.jit import lean_kernel
 from cacheopt.runtime.lanes import WIDTH, above, any_above, least, load, most, store
-from cacheopt.solvers.lagrangian.linked.blocks import NEVER, Blocks, Singles, lanes, numbered, total
+from cacheopt.solvers.lagrangian.linked.blocks import NEVER, Blocks, lanes, numbered, total
 from cacheopt.solvers.lagrangian.relaxation import Relaxation
 
 _DENSE = 0.25  # with this share of all possible links, every cell reaches nearly every group in any order

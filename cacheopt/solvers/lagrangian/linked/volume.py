@@ -6,9 +6,9 @@ some files are large for their caches, the bound with whole files is well above 
 
 import numpy as np
 
-from cacheopt.arrays import Bools
+from cacheopt.arrays import Bools, Singles
 from cacheopt.solvers.lagrangian.knapsack import pack_each
-from cacheopt.solvers.lagrangian.linked.blocks import Blocks, Singles
+from cacheopt.solvers.lagrangian.linked.blocks import Blocks
 from cacheopt.solvers.lagrangian.linked.pdhg import PrimalDual
 from cacheopt.solvers.lagrangian.relaxation import Relaxation
 from cacheopt.solvers.lagrangian.schedules import VOLUME

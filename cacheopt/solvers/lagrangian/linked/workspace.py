@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats
+from cacheopt.arrays import Bools, Floats, Singles
 from cacheopt.model.units import loads
 from cacheopt.runtime.clock import Clock
 from cacheopt.solvers.expectation import Expectation
-from cacheopt.solvers.lagrangian.linked.blocks import Blocks, Singles
+from cacheopt.solvers.lagrangian.linked.blocks import Blocks
 from cacheopt.solvers.lagrangian.linked.core import Core
 from cacheopt.solvers.lagrangian.linked.packing import Packing
 from cacheopt.solvers.lagrangian.linked.pdhg import PrimalDual
@@ -44,9 +44,7 @@ class Linked(Workspace):
     def reduced_costs(self) -> tuple[Floats, float] | None:
         if self.multipliers is None or not self.is_small:
             return None
-        reduced_cost = np.full(self.best.placement.shape, np.inf)
-        reduced_cost[:, self.problem.files] = self.problem.reduced_costs(self.multipliers)
-        return reduced_cost, self.multipliers.bound
+        return self.problem.all_reduced_costs(self.multipliers), self.multipliers.bound
 
     def open_gap(self) -> float:
         gap = self.best.cost - self.best.bound
