@@ -60,3 +60,13 @@ def notes():
 def unsaved_figures(monkeypatch):
     """For a test of numbers alone: figures are made but not saved, which takes a second for each."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The figures that have been saved, once for each of their files."""
+    from matplotlib.figure import Figure
+
+    figures, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda self, *a, **k: (figures.append(self), save(self, *a, **k)))
+    return figures

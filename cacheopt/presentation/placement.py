@@ -4,29 +4,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from cacheopt.arrays import Bools, Floats
 from cacheopt.model.instance import Instance
 from cacheopt.model.prices import ORIGIN
 from cacheopt.model.routing import shares_of
+from cacheopt.presentation.maps import Places, plot_maps
 from cacheopt.presentation.plots import figure
 from cacheopt.text import printable
 
 _COLUMNS = 500  # of the picture of files: beyond, each stands for several
-_MOST_LINES = 5000  # a map of more links is drawn without them
 
 
 def plot_placement(path: Path, instance: Instance, placement: Bools) -> None:
     """Draw a placement to `path`: its hits and the cells' loads, on maps if the instance's `meta` has the places."""
-    cells = _places(instance, "cells", instance.cells)
-    areas = cells if instance.links is None else _places(instance, "areas", instance.areas)
-    if cells is not None and areas is not None:
-        hit_ratio, load = _hits_and_loads(instance, placement)
-        with figure(path, rows=2, height=2.9) as (above, below):
-            _draw_hits(above, instance, hit_ratio, cells, areas)
-            _draw_loads(below, instance, load, cells)
+    if (places := Places.of(instance)) is not None:
+        plot_maps(path, instance, places, *_hits_and_loads(instance, placement))
     elif instance.bandwidth is not None:
         with figure(path, rows=2, height=2.2) as (above, below):
             _draw_files(above, instance, placement)
@@ -34,15 +28,6 @@ def plot_placement(path: Path, instance: Instance, placement: Bools) -> None:
     else:
         with figure(path, height=2.9) as (ax,):
             _draw_files(ax, instance, placement)
-
-
-def _places(instance: Instance, key: str, count: int) -> Floats | None:
-    """Return the places of the "cells" or the "areas", or None. `meta` is free, so it may hold anything there."""
-    try:
-        places = np.array(instance.meta["places"][key], dtype=float)
-    except (KeyError, TypeError, ValueError, IndexError):
-        return None
-    return places if places.shape == (count, 2) and np.isfinite(places).all() else None
 
 
 def _hits_and_loads(instance: Instance, placement: Bools) -> tuple[Floats, Floats]:
@@ -58,42 +43,6 @@ def _hits_and_loads(instance: Instance, placement: Bools) -> tuple[Floats, Float
         hits += np.bincount(area, rate * is_hit, instance.areas)
         load += np.bincount(source - ORIGIN, rate * instance.request_load[file], len(load))
     return np.divide(hits, requests, out=np.full_like(hits, np.nan), where=requests > 0), load[1:]
-
-
-def _dot_size(count: int) -> float:
-    """Return the area of a marker, in square points, at which so many of them leave most of a map free."""
-    return float(np.clip(5000 / count, 1, 50))
-
-
-def _draw_hits(ax: Any, instance: Instance, hit_ratio: Floats, cells: Floats, areas: Floats) -> None:
-    """Draw the areas, each coloured by its hit ratio, and their links and cells if those are few."""
-    style, asks = {"s": _dot_size(len(areas)), "linewidths": 0, "zorder": 2}, ~np.isnan(hit_ratio)
-    ax.scatter(*areas[~asks].T, c="0.7", **style)
-    dots = ax.scatter(*areas[asks].T, c=hit_ratio[asks], cmap="viridis", **style)
-    if instance.links is not None and len(instance.links.cell) <= _MOST_LINES:
-        ends = np.stack([areas[instance.links.area], cells[instance.links.cell]], axis=1)
-        ax.add_collection(LineCollection(list(ends), colors="0.8", linewidths=0.4, zorder=1))
-        ax.scatter(*cells.T, marker="^", s=min(16, _dot_size(len(cells))), c="0.2", linewidths=0, zorder=3)
-    label = "local hit ratio" if instance.links is None else "hit ratio"
-    ax.figure.colorbar(dots, ax=ax, label=label, format=PercentFormatter(1))
-    title = "cells" if instance.links is None else "areas"
-    _as_map(ax, title if asks.all() else f"{title} (grey: no demand)")
-
-
-def _draw_loads(ax: Any, instance: Instance, load: Floats, cells: Floats) -> None:
-    """Draw the cells, each coloured by its load. One that has used up its bandwidth is a square."""
-    is_full = np.zeros(len(load), dtype=bool) if instance.bandwidth is None else load >= instance.bandwidth * (1 - 1e-9)
-    style = {"s": _dot_size(len(cells)), "cmap": "plasma_r", "vmin": 0, "vmax": load.max() or 1, "linewidths": 0}
-    dots = ax.scatter(*cells[~is_full].T, c=load[~is_full], marker="^", **style)
-    ax.scatter(*cells[is_full].T, c=load[is_full], marker="s", **style)
-    ax.figure.colorbar(dots, ax=ax, label="load (size served in a period)")
-    full = f": {is_full.sum():,} of {len(cells):,} at their limit (squares)"
-    _as_map(ax, "cells" if instance.bandwidth is None else f"cells{full}")
-
-
-def _as_map(ax: Any, title: str) -> None:
-    ax.set(title=title, xlabel="east (m)", ylabel="north (m)", aspect="equal", adjustable="datalim")
-    ax.grid(False)
 
 
 def _draw_load_bars(ax: Any, bandwidth: Floats, load: Floats) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -14,6 +14,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from cacheopt.files.output import whole_file
 from cacheopt.presentation.tabular import Labels, label_of
+from cacheopt.text import printable
 
 COLUMN = 3.5
 """A column in IEEE's journals is this many inches wide."""
@@ -185,10 +186,31 @@ def shared_legend(axes: Any, labels: Labels = None) -> None:
         legend.remove()
 
 
+def shortened(name: object, most: int) -> str:
+    """Return a name as one printable line of at most so many characters. The end of a long one is kept."""
+    text = printable(str(name))
+    return text if len(text) <= most else f"...{text[3 - most :]}"
+
+
 def _legend_text(name: str) -> str:
     """Cut a long name short, and keep Matplotlib from hiding one that starts with an underscore."""
-    text = name if len(name) < 48 else f"...{name[-44:]}"
+    text = shortened(name, 47)
     return f"\N{ZERO WIDTH SPACE}{text}" if name.startswith("_") else text
+
+
+def axis_unit(largest: float, size_unit: float | None, sized: bool) -> tuple[float, str]:
+    """Choose a unit for an axis of sizes that reaches `largest`. Return how many units of size it is, and its name.
+
+    `size_unit` is the bytes in one unit of size, if that is known. Unless the files are `sized`, each has the size 1.
+    """
+    if size_unit is None:
+        noun = "units of size" if sized else "files"
+        names: Sequence[str] = noun, f"thousand {noun}", f"million {noun}"
+        digits = len(str(int(largest / 10)))
+    else:
+        names, digits = ("bytes", "kB", "MB", "GB", "TB"), len(str(int(largest * size_unit)))
+    power = min(len(names) - 1, (digits - 1) // 3)
+    return 1000.0**power / (size_unit or 1), names[power]
 
 
 def _plain_ticks(ax: Any) -> None:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Id, Ints
+from cacheopt.arrays import Bools, Floats, Id, Ints
 from cacheopt.errors import InputError, brief, listed, unknown
 from cacheopt.files import limits
 from cacheopt.files.tables.columns import Column, header_key
@@ -36,12 +36,16 @@ class Lengths(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """A graph's edges. Edge i joins the cells one[i] and other[i], which are indices into `ids`."""
+    """A graph's edges. Edge i joins the cells one[i] and other[i], which are indices into `ids`.
+
+    `on_map` has each cell's x and y on a flat map, or NaN. It is None if the graph cannot be drawn.
+    """
 
     ids: Sequence[Id]
     one: Ints
     other: Ints
     lengths: Lengths
+    on_map: Floats | None = None
 
 
 def by_hops(edges: int) -> Lengths:
@@ -59,7 +63,7 @@ def edges_of(graph: Any, attribute: str | None) -> Edges:
         raise InputError("the graph has no edges")
     nodes = [_with_defaults(graph, "node", own) for _, own in graph.nodes(data=True)]
     edges = [_with_defaults(graph, "edge", own) for _, _, own in graph.edges(data=True)]
-    ids = _cell_ids(graph)
+    ids, (places, surface) = _cell_ids(graph), _coordinates(nodes)
     number = {node: k for k, node in enumerate(graph)}
     one, other = np.array([(number[start], number[end]) for start, end in graph.edges()]).T
 
@@ -78,18 +82,18 @@ def edges_of(graph: Any, attribute: str | None) -> Edges:
                 "mend it, or go by coordinates or hops with --columns edges.price=none"
             )
         lengths = Lengths(values, f"the edges' attribute {brief(used)}")
-        if attribute is None and not np.ptp(values) and np.isfinite([_places(own) for own in nodes]).all(axis=2).any():
+        if attribute is None and not np.ptp(values) and np.isfinite(places).all(axis=1).any():
             note(
                 f"every edge has the {brief(used)} {values[0]:g}, as editors write by default; "
                 "--columns edges.price=none goes by the nodes' coordinates"
             )
     elif attribute != "hops":
-        lengths = _by_coordinates(nodes, ids, one, other)
+        lengths = _by_coordinates(places, surface, ids, one, other)
     if unused := [name for name in names if name not in (used, "id", "key")]:
         note(f"edge attributes not used: {listed(unused)}; --columns edges.price=NAME takes one as the price")
     if graph.is_directed():
         note("the graph is directed, but each edge is taken to serve both ways")
-    return Edges(ids, one, other, lengths or by_hops(len(edges)))
+    return Edges(ids, one, other, lengths or by_hops(len(edges)), _on_map(places, surface))
 
 
 def _with_defaults(graph: Any, kind: str, own: dict[Any, Any]) -> Attributes:
@@ -177,21 +181,37 @@ def _price_attribute(edges: Sequence[Attributes], names: Mapping[str, Any], chos
     return complete[0] if complete else None
 
 
-def _by_coordinates(nodes: Sequence[Attributes], ids: Sequence[Id], one: Ints, other: Ints) -> Lengths | None:
-    """Measure the distance between each edge's ends, or return None if no edge has one. Degrees go before x and y."""
+def _coordinates(nodes: Sequence[Attributes]) -> tuple[Floats, Surface]:
+    """Return each node's place, with NaN for what it lacks, and what the places lie on. Degrees go before x and y."""
     degrees, plane = np.array([_places(own) for own in nodes]).transpose(1, 0, 2)
-    is_on_earth = bool(np.isfinite(degrees).all(axis=1).any())
-    places = degrees if is_on_earth else plane
-    most = (90, 360) if is_on_earth else (limits.MAX_NUMBER, limits.MAX_NUMBER)
+    is_known = np.isfinite(degrees).all(axis=1)
+    return (degrees, Surface.earth_around(degrees[is_known])) if is_known.any() else (plane, PLANE)
+
+
+def _are_out_of_range(places: Floats, surface: Surface) -> Bools:
+    is_out = np.abs(places) > ((360, 90) if surface.is_earth else limits.MAX_NUMBER)
+    return is_out[:, 0] | is_out[:, 1]
+
+
+def _on_map(places: Floats, surface: Surface) -> Floats | None:
+    """Return where to draw each node, or None if no two have different places."""
+    is_known = ~np.isnan(places).any(axis=1) & ~_are_out_of_range(places, surface)
+    if len(np.unique(places[is_known], axis=0)) < 2:
+        return None
+    return surface.to_map(np.where(is_known[:, None], places, np.nan))
+
+
+def _by_coordinates(places: Floats, surface: Surface, ids: Sequence[Id], one: Ints, other: Ints) -> Lengths | None:
+    """Measure the distance between each edge's ends, or return None if no edge has one."""
+    is_on_earth = surface.is_earth
     what = "latitude and longitude" if is_on_earth else "x and y"
-    if (is_out := (np.abs(places) > most).any(axis=1)).any():
+    if (is_out := _are_out_of_range(places, surface)).any():
         k = int(is_out.argmax())
+        first, second = places[k, ::-1] if is_on_earth else places[k]
         raise InputError(
-            f"node {brief(ids[k])}: its {what}, {places[k, 0]:g} and {places[k, 1]:g}, are out of range; "
+            f"node {brief(ids[k])}: its {what}, {first:g} and {second:g}, are out of range; "
             "mend them, or go by hops with --columns edges.price=hops"
         )
-    places = places[:, ::-1] if is_on_earth else places  # the longitude comes first in a place
-    surface = Surface((0, 0)) if is_on_earth else PLANE
     lengths = surface.distances(places[one], places[other])
     is_placed = ~np.isnan(places).any(axis=1)
     measured = lengths[~np.isnan(lengths) & (one != other)]
@@ -217,7 +237,7 @@ def _by_coordinates(nodes: Sequence[Attributes], ids: Sequence[Id], one: Ints, o
 
 
 def _places(node: Attributes) -> list[list[float]]:
-    """Return a node's latitude and longitude, and its x and y, with NaN for what it lacks."""
+    """Return a node's longitude and latitude, and its x and y, with NaN for what it lacks."""
 
     def first(*names: str) -> float:
         keys = (key for name in names for key in (name, name.title(), name.upper()))
@@ -227,4 +247,4 @@ def _places(node: Attributes) -> list[list[float]]:
     position = node.get("pos")
     if np.isnan(plane).any() and isinstance(position, list | tuple | np.ndarray) and len(position) == 2:
         plane = [_number(value) for value in position]
-    return [[first("latitude", "lat"), first("longitude", "lon", "lng", "long")], plane]
+    return [[first("longitude", "lon", "lng", "long"), first("latitude", "lat")], plane]

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from cacheopt.arrays import Floats, Ints
 from cacheopt.errors import InputError, brief, listed, located
 from cacheopt.files import limits
 from cacheopt.files.graphs import graph_format, read_graph_file
@@ -17,6 +18,7 @@ from cacheopt.traces.graph_edges import PRICE, Edges, Lengths, by_hops, edges_of
 from cacheopt.traces.layout import read_site_table
 from cacheopt.traces.places import COORDINATES, fixed_places_in
 
+_MOST_EDGES = 5000  # a graph of more is drawn without them, as they would cover its map
 _EDGE = (
     Column("from", "id", ("source", "src", "u", "a", "node1"), required=True, is_joined=True),
     Column("to", "id", ("target", "dst", "dest", "destination", "v", "b", "node2"), required=True, is_joined=True),
@@ -138,4 +140,14 @@ def priced_paths(edges: Edges, unit_price: float | None) -> Ground:
             f"the graph has {len(np.unique(part)):,} parts that are not connected, and do not serve each other; "
             f"outside the largest: {listed(edges.ids[k] for k in outside.tolist())}"
         )
-    return Ground(paths=paths, cell_ids=edges.ids, about={"graph": summary})
+    about: dict[str, Any] = {"graph": summary}
+    if edges.on_map is not None:
+        about["places"] = _to_draw(edges.on_map, np.unique(pairs))
+    return Ground(paths=paths, cell_ids=edges.ids, about=about)
+
+
+def _to_draw(on_map: Floats, pairs: Ints) -> dict[str, Any]:
+    """Return a graph as `meta.places` holds it. A pair stands for the edge between pair // K and pair % K."""
+    cells = [None if np.isnan(place).any() else [float(f"{value:.9g}") for value in place] for place in on_map]
+    edges = np.column_stack(np.divmod(pairs, len(on_map))).tolist() if len(pairs) <= _MOST_EDGES else []
+    return {"cells": cells, "edges": edges}

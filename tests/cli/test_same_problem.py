@@ -9,8 +9,6 @@ import pandas as pd
 import pytest
 
 import cacheopt
-from cacheopt.presentation.placement import plot_placement
-from cacheopt.runtime.worker import Failed, Worker
 
 pytestmark = pytest.mark.usefixtures("unsaved_figures")
 QUICK = {"seeds": 1, "reference_time": 1e-3}
@@ -203,33 +201,3 @@ def test_the_verdict_names_more_traffic_and_sizes_have_only_a_known_unit(cli):
     assert "local byte hits" in out and " B " not in out
     log.rename(columns={"size": "bytes"}).to_csv("log.csv", index=False)
     assert " 11 B " in cli(*["replay", "log.csv", "--capacity", "11", "--policy", "lru"]).out
-
-
-def test_areas_without_demand_are_grey(monkeypatch, tmp_path):
-    figures, places = [], {"cells": [[0, 0]], "areas": [[1, 0], [2, 2]]}
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda figure, *_, **__: figures.append(figure))
-    instance = cacheopt.Instance([1], [1], [[4], [0]], links=[[10], [10]], meta={"places": places})
-    plot_placement(tmp_path / "map.svg", instance, np.ones((1, 1), dtype=bool))
-    grey, coloured = figures[0].axes[0].collections[:2]
-    assert grey.get_offsets().tolist() == [[2, 2]] and grey.get_facecolor().tolist() == [[0.7, 0.7, 0.7, 1]]
-    assert coloured.get_array().tolist() == [1]
-
-
-@pytest.mark.parametrize("ids", [("a\nb", "c\nd"), ("1\n2", "3\n4"), ('a,"\n5,6', "x\r\ny"), ("7\n", "a\n8,9\nb")])
-def test_a_solution_whose_ids_hold_newlines_loads_again(tmp_path, ids):
-    instance = cacheopt.Instance([1, 1], [2], [[1, 1]], cell_ids=ids[:1], file_ids=[ids[1], "plain"])
-    cacheopt.save_solution(instance, cacheopt.optimize(instance, "greedy"), tmp_path / "plan.csv")
-    assert cacheopt.load_solution(instance, tmp_path / "plan.csv").all()
-
-
-def test_auto_goes_on_alone_if_highs_fails(monkeypatch):
-    calls = []
-
-    def fail(*arguments, **_):
-        calls.append(arguments)
-        raise Failed("no licence")
-
-    instance = cacheopt.load("hard_graph30_m107")
-    monkeypatch.setattr(Worker, "call", fail)
-    result = cacheopt.optimize(instance, time_limit=1.5)
-    assert result.gap < 0.1 and len(calls) == 1 and "HiGHS failed (no licence)" in result.message

@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-import matplotlib.figure
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,16 +13,6 @@ from tests.reference import brute_force
 
 SMALL = {"cells": 2, "files": 6, "sizes": "small", "peer": 240}
 FLAGS = " ".join(f"--{key} {value}" for key, value in SMALL.items())
-
-
-@pytest.fixture
-def drawn(monkeypatch):
-    """The figures that get saved."""
-    figures, save = [], matplotlib.figure.Figure.savefig
-    monkeypatch.setattr(
-        matplotlib.figure.Figure, "savefig", lambda self, *a, **k: (figures.append(self), save(self, *a, **k))
-    )
-    return figures
 
 
 def test_a_sweep_has_each_run_the_optimum_and_the_tables_numbers_in_its_figure(cli, drawn):
