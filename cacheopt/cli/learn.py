@@ -22,6 +22,7 @@ from cacheopt.options.learn import LearnOptions
 if TYPE_CHECKING:
     from cacheopt.frpl.learn import Learned
     from cacheopt.model.instance import Instance
+    from cacheopt.tasks.learn import FromLog, FromTable
 
 EXAMPLE = "cacheopt learn synthetic --cells 8 --capacity 5% --period 5min -o town.json --plot town.png"
 
@@ -29,7 +30,10 @@ EXAMPLE = "cacheopt learn synthetic --cells 8 --capacity 5% --period 5min -o tow
 class Flags(LearnOptions):
     out: Path = option(kinds.path, metavar="FILE", help="the instance's file: .json, .json.gz, .npz or .mat")
     plot: Path | None = option(
-        kinds.plot_path, default=None, metavar="FILE", help="draw the losses and a map, as .png, .pdf or .svg"
+        kinds.plot_path,
+        default=None,
+        metavar="FILE",
+        help="draw the losses, a map and a budget's split, as .png, .pdf or .svg",
     )
 
 
@@ -44,14 +48,12 @@ def run(flags: Flags) -> None:
         check_output(flags.plot, apart_from=flags.out)
     made = learn(flags, flags.name or stem(flags.out))
     instance, requests = made.instance, float(made.instance.entries.value.sum())
-    if flags.plot and not isinstance(made, FromLog):
+    if flags.plot and flags.budget is None and not isinstance(made, FromLog):
         raise InputError(f"{flags.log[0]}: is a table of demand, so there is no learning to --plot")
     write_instance(instance, flags.out)
+    if flags.plot:
+        _draw(flags.plot, made)
     if isinstance(made, FromLog):
-        if flags.plot:
-            from cacheopt.frpl.plot import plot_learning
-
-            plot_learning(flags.plot, made.scenario, made.learned)
         print(describe_log(made.scenario.log, instance.cells, instance.meta["periods"], instance.meta["notes"]))
         lines = [*_summary(made.learned, requests), _describe_period(instance.meta), *describe_holdout(instance.meta)]
     else:
@@ -65,11 +67,28 @@ def run(flags: Flags) -> None:
     print(*map(text.printable, lines), f"wrote {flags.out} ({describe_instance(instance)})", sep="\n")
 
 
+def _draw(path: Path, made: "FromLog | FromTable") -> None:
+    from cacheopt.frpl.plot import plot_learning
+    from cacheopt.presentation.plots import figure
+    from cacheopt.presentation.split import draw_split
+    from cacheopt.tasks.learn import FromLog
+
+    instance = made.instance
+    if isinstance(made, FromLog):
+        plot_learning(path, made.scenario, made.learned, instance.capacity if "budget" in instance.meta else None)
+    else:
+        with figure(path) as (ax,):
+            draw_split(ax, instance.names[0], instance.capacity, None, "size" in made.table.values)
+
+
 def _summary(learned: "Learned", requests: float) -> list[str]:
     meta = learned.meta
     people = " to ".join(dict.fromkeys(f"{float(f'{psi:.4g}'):,g}" for psi in (learned.psi.min(), learned.psi.max())))
     rate = float(format(meta["rate"], ".3g"))
-    lines = [f"psi is {people} people a cell, with {rate:,g} requests a person: {requests:,.1f} requests a period"]
+    lines = [
+        f"psi is {people} people a cell, with {rate:,g} {'request' if rate == 1 else 'requests'} a person: "
+        f"{requests:,.1f} requests a period"
+    ]
     if learned.federation is not None:
         ending = "converged in" if meta["converged"] else "did not converge in"
         lines.append(

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from cacheopt.arrays import Floats
 from cacheopt.frpl.learn import Learned
 from cacheopt.presentation.plots import figure
+from cacheopt.presentation.split import draw_split
 from cacheopt.traces.layout import Layout
 from cacheopt.traces.scenario import Scenario
 
@@ -15,18 +17,25 @@ _LOSS_AT_ZERO = 0.5  # task 2's loss before the first round
 _MOST_LABELS = 16  # a map of more cells has no room for their numbers of people
 
 
-def plot_learning(path: Path, scenario: Scenario, learned: Learned) -> None:
-    """Draw a learning run to `path`. Without positions there is no task 1 and no map, and ψ is shown as bars."""
+def plot_learning(path: Path, scenario: Scenario, learned: Learned, split: Floats | None = None) -> None:
+    """Draw a learning run to `path`. Without positions there is no task 1 and no map, and ψ is shown as bars.
+
+    `split` is the cells' capacities, if they share a budget. It is drawn above the rest.
+    """
     history = learned.history
     curves = []  # each has its first round, its losses, its task and its axis label
     if history.cluster_loss:
         curves.append((1, history.cluster_loss, "task 1: pedestrian clusters", "Loss (m²)"))
     if history.request_loss:
         curves.append((0, [_LOSS_AT_ZERO, *history.request_loss], "task 2: request density", "Mean loss, eq. (5)"))
-    with figure(path, rows=len(curves) + 1, height=1.7 if curves else 2.4) as axes:
+    rows = len(curves) + 1 + (split is not None)
+    with figure(path, rows=rows, height=1.7 if curves else 2.4) as axes:
         if scenario.layout is not None:
-            axes[0].get_gridspec().set_height_ratios([1] * len(curves) + [1.15])
-        for ax, (first_round, loss, title, label) in zip(axes, curves):
+            axes[0].get_gridspec().set_height_ratios([1] * (rows - 1) + [1.15])
+        if split is not None:
+            log = scenario.log
+            draw_split(axes[0], log.cell_ids or range(log.cells), split, log.size_unit, log.sized)
+        for ax, (first_round, loss, title, label) in zip(axes[rows - 1 - len(curves) :], curves):
             ax.plot(first_round + np.arange(len(loss)), loss, marker="o")
             ax.set(xlabel=f"Round of {title}", ylabel=label)
             ax.locator_params(axis="x", integer=True)
@@ -57,4 +66,4 @@ def _draw_map(ax: Any, layout: Layout, learned: Learned) -> None:
             ax.annotate(f"{psi:.0f}", site, xytext=(0, 4), ha="center", textcoords="offset points")
     ax.set(xlabel="x (m)", ylabel="y (m)", xlim=extent[:2], ylim=extent[2:])
     ax.grid(False)
-    ax.figure.legend(loc="outside lower center", ncols=3, handlelength=1)
+    ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3, handlelength=1)

@@ -8,7 +8,8 @@ import numpy as np
 
 from cacheopt.arrays import Floats
 from cacheopt.files.output import remove_outdated, write_csv
-from cacheopt.presentation.plots import figure, look, same_looks, shared_legend
+from cacheopt.presentation.plots import axis_unit, figure, look, same_looks, shared_legend
+from cacheopt.presentation.split import draw_split
 from cacheopt.presentation.tabular import Labels
 from cacheopt.replay.outcome import Outcome, Row
 from cacheopt.traces.log import RequestLog
@@ -32,7 +33,7 @@ def write_results(
     if not outcomes:
         return
     if (folder / "periods.csv").exists():  # the folder has had an earlier replay's results
-        for plot in "regret", "capacity", "errors":
+        for plot in "regret", "capacity", "errors", "split":
             remove_outdated(folder / plot, ".png", ".pdf")
     names = scenario.log.cell_ids or range(scenario.log.cells)
     _write_table(folder / "periods.csv", outcomes, _period_rows)
@@ -47,6 +48,14 @@ def write_results(
         if is_curve and len({outcome.capacity for outcome in outcomes}) > 1:
             in_order = sorted(outcomes, key=lambda outcome: outcome.capacity)
             _draw_over_capacity(folder / "capacity", in_order, scenario.log, labels)
+
+
+def write_split(folder: Path, capacity: Floats, log: RequestLog) -> None:
+    """Write a budget's fitted split as a table that --capacities reads, and draw it."""
+    names = log.cell_ids or range(log.cells)
+    write_csv(folder / "capacities.csv", ("cell", "capacity"), zip(names, capacity.tolist()))
+    with figure(folder / "split") as (ax,):
+        draw_split(ax, names, capacity, log.size_unit, log.sized)
 
 
 def _period_rows(outcome: Outcome) -> list[Row]:
@@ -128,8 +137,9 @@ def _draw_errors(path: Path, outcomes: Sequence[Outcome], labels: Labels) -> Non
 
 
 def _draw_over_capacity(path: Path, outcomes: Sequence[Outcome], log: RequestLog, labels: Labels) -> None:
-    step, unit = size_unit(max(outcome.capacity for outcome in outcomes), log)
-    traffic, traffic_unit = size_unit(max(outcome.total("origin_bytes") for outcome in outcomes), log)
+    step, unit = axis_unit(max(outcome.capacity for outcome in outcomes), log.size_unit, log.sized)
+    most_traffic = max(outcome.total("origin_bytes") for outcome in outcomes)
+    traffic, traffic_unit = axis_unit(most_traffic, log.size_unit, log.sized)
     panels: dict[str, Callable[[Outcome], float]] = {"Local hits (%)": lambda o: 100 * (o.ratio("local_hits") or 0)}
     if _shows_network(outcomes):
         panels["Network hits (%)"] = lambda o: 100 * (o.ratio("network_hits") or 0)
@@ -145,15 +155,3 @@ def _draw_over_capacity(path: Path, outcomes: Sequence[Outcome], log: RequestLog
             ax.set_ylabel(label)
         axes[-1].set_xlabel(f"Capacity of each cell ({unit})")
         shared_legend(axes, labels)
-
-
-def size_unit(largest: float, log: RequestLog) -> tuple[float, str]:
-    """A unit for an axis of sizes that reaches `largest`: how many of the log's units it is, and its name."""
-    if log.size_unit is None:
-        noun = "units of size" if log.sized else "files"
-        names: Sequence[str] = noun, f"thousand {noun}", f"million {noun}"
-        digits = len(str(int(largest / 10)))
-    else:
-        names, digits = ("bytes", "kB", "MB", "GB", "TB"), len(str(int(largest * log.size_unit)))
-    power = min(len(names) - 1, (digits - 1) // 3)
-    return 1000.0**power / (log.size_unit or 1), names[power]

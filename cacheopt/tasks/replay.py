@@ -11,7 +11,7 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Id
 from cacheopt.errors import InputError, located
-from cacheopt.files.output import check_output, write_csv
+from cacheopt.files.output import check_output
 from cacheopt.files.quantities import Capacity
 from cacheopt.generators.generate import capacity_for
 from cacheopt.model.instance import Instance
@@ -133,12 +133,11 @@ def replay_log(options: ReplayOptions) -> Replayed:
             (lru[key],) = replay.run("lru", [caches])
     replayed = Replayed(replay, periods, outcomes, lru, take_notes(), budget)
     if options.out:
-        from cacheopt.replay.report import write_results
+        from cacheopt.replay.report import write_results, write_split
 
         write_results(options.out, outcomes, replay.scenario, is_curve=options.target is None, labels=options.labels)
         if budget is not None:
-            rows = zip(replayed.cell_names, budget.fitted.capacity.tolist())
-            write_csv(options.out / "capacities.csv", ("cell", "capacity"), rows)
+            write_split(options.out, budget.fitted.capacity, replay.scenario.log)
     return replayed
 
 

@@ -79,3 +79,27 @@ def test_learn_splits_a_budget_for_a_log_and_for_a_table(cli, log):
     assert "80.0% in the last quarter" in out and "With an equal split, the plan hits 40.0%" in out
     table = pd.DataFrame({"cell": list("aab"), "item": list("xyx"), "rate": [9, 8, 1]})
     assert cacheopt.learn(table, budget=2, peer=None).capacity.tolist() == [2, 0]
+
+
+def bars(ax):
+    return {name.get_text(): bar.get_width() for name, bar in zip(ax.get_yticklabels(), ax.patches)}
+
+
+def test_a_budgets_split_is_drawn(cli, drawn):
+    """The busy site asks for three files of 2 GB in turn, and the quiet one for one."""
+    rows = [(time, "busy", time % 3) for time in range(60)] + [(time, "quiet", 7) for time in range(0, 60, 4)]
+    Path("log.csv").write_text("time,site,item,size (GB)\n" + "".join(f"{t},{s},{i},2\n" for t, s, i in rows))
+    Path("demand.csv").write_text("cell,file,rate\nbusy,a,9\nbusy,b,9\nbusy,c,9\nquiet,d,5\n")
+    flags = "--periods", 4, "--peer", "null"
+
+    assert cli("replay", "log.csv", *flags, "--budget", "8GB", "--policy", "lru", "--out", "out").status == 0
+    (ax,) = drawn[-1].axes
+    assert bars(ax) == {"busy": 6, "quiet": 2} and ax.get_xlabel() == "Capacity (GB)"
+    assert ax.lines[0].get_xdata()[0] == 4 and Path("out/split.png").exists()
+    assert cli("replay", "log.csv", *flags, "--capacity", 4, "--policy", "lru", "--out", "out").status == 0
+    assert not Path("out/split.png").exists()
+
+    assert cli("learn", "log.csv", *flags, "--budget", 8, "-o", "a.json", "--plot", "a.svg").status == 0
+    assert bars(drawn[-1].axes[0]) == {"busy": 6, "quiet": 2}
+    assert cli("learn", "demand.csv", "--peer", "null", "--budget", 4, "-o", "b.json", "--plot", "b.svg").status == 0
+    assert bars(drawn[-1].axes[0]) == {"busy": 3, "quiet": 1} and drawn[-1].axes[0].get_xlabel() == "Capacity (files)"
