@@ -48,6 +48,7 @@ nav:
       - replay-networks.md
       - movement.md
       - capacities.md
+      - origin-traffic.md
       - gym.md
       - CONTRIBUTING.md
   - Explanation:

@@ -48,7 +48,7 @@ def test_a_pages_examples_run_in_order(cli, page):
         if language == "sh":
             for line in code.splitlines():
                 printed = run(cli, line)
-        elif language == "text" and page.startswith(("i-have", "my-")):
+        elif language == "text" and page.startswith(("i-have", "my-", "origin-")):
             assert words(code) in words(printed)
         elif language == "python" and (named := re.match(r"# (\S+\.py)\n", code)):
             Path(named[1]).write_text(code)
