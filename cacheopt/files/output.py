@@ -87,9 +87,9 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def whole_text(path: Path, encoding: str = "utf-8") -> Iterator[IO[str]]:
-    """Open a stream as `whole_file` does, but for text, with the same line ends on every system."""
-    with whole_file(path) as stream, io.TextIOWrapper(stream, encoding, "replace", newline="") as text:
+def whole_text(path: Path) -> Iterator[IO[str]]:
+    """Open a stream as `whole_file` does, but for UTF-8 text, with the same line ends on every system."""
+    with whole_file(path) as stream, io.TextIOWrapper(stream, "utf-8", "replace", newline="") as text:
         yield text
 
 
