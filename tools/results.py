@@ -60,10 +60,22 @@ def stored_runs() -> list[Document]:
     return [run for name in (CAMPAIGN, LIMITED_RUNS, LONG_RUNS) for run in read_runs(RECORDS / name)]
 
 
-def _has_best_bound(stored: Document, runs: Sequence[Document]) -> bool:
-    """Say whether a stored run proves more than any new one on its instance. It then stays, so no bound gets worse."""
-    own = [run for run in runs if run["instance_hash"] == stored["instance_hash"]]
-    return all((run["lower_bound"] or 0) < stored["lower_bound"] for run in own)
+def _store(name: str, runs: Sequence[Document]) -> None:
+    """Write runs to the record of this name, without their placements."""
+    lines = "".join(to_json(run | {"placement": None}) + "\n" for run in runs)
+    with whole_file(RECORDS / name) as stream:
+        stream.write(gzip.compress(lines.encode(), mtime=0))
+
+
+def keep_best_bounds(earlier: Sequence[Document]) -> None:
+    """Add to the long runs each earlier run that proves more than all that are stored now, so no bound gets worse."""
+    best: dict[str, Document] = {}
+    stored = stored_runs()
+    for run in *stored, *earlier:
+        if (run["lower_bound"] or 0) > best.get(run["instance_hash"], {}).get("lower_bound", 0):
+            best[run["instance_hash"]] = run
+    if lost := [run for run in best.values() if run not in stored]:
+        _store(LONG_RUNS, [*read_runs(RECORDS / LONG_RUNS), *lost])
 
 
 def take_campaign(path: Path, name: str) -> None:
@@ -79,11 +91,7 @@ def take_campaign(path: Path, name: str) -> None:
         if best.exists() and _is_cheaper(read_solution(best, instance).cost, run):
             continue
         write_solution(best, instance, {key: run[key] for key in ("solver", "status", "cost", "placement")})
-    if name == LONG_RUNS:
-        runs += [run for run in read_runs(RECORDS / name) if _has_best_bound(run, runs)]
-    lines = "".join(to_json(run | {"placement": None}) + "\n" for run in runs)
-    with whole_file(RECORDS / name) as stream:
-        stream.write(gzip.compress(lines.encode(), mtime=0))
+    _store(name, runs)
 
 
 def take_sweep(folder: Path) -> None:
@@ -119,11 +127,13 @@ def main() -> None:
     parser.add_argument("--long-runs", type=Path, help="and this one of long runs on the open instances")
     parser.add_argument("--sweep", type=Path, help="and this folder of the README's sweep")
     args = parser.parse_args()
+    earlier = stored_runs()
     for path, name in (args.runs, CAMPAIGN), (args.limited_runs, LIMITED_RUNS), (args.long_runs, LONG_RUNS):
         if path:
             take_campaign(path, name)
     if args.sweep:
         take_sweep(args.sweep)
+    keep_best_bounds(earlier)
     runs = stored_runs()
     write_index(with_best_values(entry, runs) for entry in read_index(FOLDER).values())
     records = Records.read()

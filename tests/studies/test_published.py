@@ -11,7 +11,7 @@ from cacheopt.harness.library import FOLDER, index
 from cacheopt.model.certificate import SUFFIX
 from cacheopt.studies.gap.sweeps import distinct
 from tools import results
-from tools.records import ROOT, Records
+from tools.records import CAMPAIGN, LIMITED_RUNS, LONG_RUNS, ROOT, Records
 from tools.results import stored_runs, with_best_values
 from tools.sections import bandwidth, render, solving, with_findings
 from tools.sections.tables import measured
@@ -113,3 +113,13 @@ def test_a_later_campaign_does_not_replace_a_cheaper_placement(runs, monkeypatch
         results.take_campaign(tmp_path / "runs.jsonl", "stored.jsonl.gz")
     best = read_solution(tmp_path / "best" / "k8_m500.json.gz", instance)
     assert best.cost == optimize(instance, "greedy-density").cost < run["cost"]
+
+
+def test_a_later_campaign_does_not_lower_a_bound(runs, monkeypatch, tmp_path):
+    monkeypatch.setattr(results, "RECORDS", tmp_path)
+    record = next(run for run in runs if run["instance"] == "k8_m500")
+    for name, bound in (CAMPAIGN, 200), (LIMITED_RUNS, None), (LONG_RUNS, 100):
+        results._store(name, [record | {"lower_bound": bound}])
+    for _ in range(2):
+        results.keep_best_bounds([record | {"lower_bound": bound} for bound in (250, 300, None)])
+    assert [run["lower_bound"] for run in stored_runs()] == [200, None, 100, 300]
