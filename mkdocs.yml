@@ -3,7 +3,7 @@ site_description: Cache placement in small-cell networks, measured against prove
 strict: true
 use_directory_urls: false
 hooks: [tools/site_pages.py] # adds the pages that are made from the code, and those outside docs/
-watch: [cacheopt, RESULTS.md, CONTRIBUTING.md]
+watch: [cacheopt, RESULTS.md, results, CONTRIBUTING.md]
 
 theme:
   name: material
@@ -27,7 +27,6 @@ validation:
 
 nav:
   - index.md
-  - Results: RESULTS.md
   - Tutorials:
       - i-have-a-heuristic.md
       - i-have-a-policy.md
@@ -51,6 +50,21 @@ nav:
       - origin-traffic.md
       - gym.md
       - CONTRIBUTING.md
+  - Results:
+      - In five minutes: RESULTS.md
+      - results/library.md
+      - results/networks.md
+      - results/outside.md
+      - results/bounds.md
+      - results/greedy.md
+      - results/movement.md
+      - results/bandwidth.md
+      - results/policies.md
+      - results/online.md
+      - results/frpl.md
+      - results/paper.md
+      - results/speed.md
+      - results/method.md
   - Explanation:
       - model.md
       - proofs.md

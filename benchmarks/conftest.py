@@ -1,15 +1,16 @@
-"""Collects each solver's quality and each speed target, for two tables at the end."""
+"""Collects each solver's quality and each measured figure, for two tables at the end."""
 
 import statistics
+from functools import partial
 
+import numpy as np
 import pytest
 
 from cacheopt import optimize, text
-from cacheopt.formats import hashcode
 from cacheopt.harness.records import write_study
 from cacheopt.presentation.tabular import aligned
 
-TABLES = {"solvers": [], "targets": [], "hashcode": [], "rivals": []}
+TABLES = {"solvers": [], "figures": []}
 
 
 @pytest.fixture
@@ -32,23 +33,49 @@ def quality(benchmark):
 
 
 @pytest.fixture
-def target(benchmark):
-    """Keep a figure beside its target. A figure in percent is one of quality, unless `is_quality` says otherwise.
+def row(benchmark):
+    """Start a row of a published table: `row(table, instance)` returns a function that keeps one of its figures.
 
-    Every miss is shown. With --full a miss of quality also fails the benchmark; one of speed may be the machine's.
+    That function takes the measure, the value and its unit, and a target if there is one. None stands for no result.
+    A figure in percent is one of quality, unless `is_quality` says otherwise. Every miss of a target is shown. With
+    --full a miss of quality also fails the benchmark; one of speed may be the machine's.
     """
 
-    def keep(what, value, unit, *, at_most=None, at_least=None, is_quality=None):
-        benchmark.extra_info[what] = float(value)
+    def keep(table, instance, measure, value, unit, *, at_most=None, at_least=None, is_quality=None):
+        value = benchmark.extra_info[f"{instance}: {measure}"] = None if value is None else float(value)
         met = (at_most is None or value <= at_most) and (at_least is None or value >= at_least)
-        wanted = f"<= {at_most:g}" if at_most is not None else None if at_least is None else f">= {at_least:g}"
-        TABLES["targets"].append(
-            {"what": what, "value": float(value), "unit": unit, "target": wanted, "met": bool(met)}
-        )
+        limits = {"at most": at_most, "at least": at_least}
+        target = next((f"{side} {limit:g}" for side, limit in limits.items() if limit is not None), None)
+        place = {"table": table, "instance": instance, "measure": measure}
+        TABLES["figures"].append(place | {"value": value, "unit": unit, "target": target, "met": bool(met)})
         if not met and (unit == "%" if is_quality is None else is_quality):
-            keep.misses.append(f"{what}: {value:.4g}{unit}, and the target is {wanted}{unit}")
+            start.misses.append(f"{instance}: {measure} is {value:.4g}{unit}, and the target is {target}{unit}")
 
-    keep.misses = []
+    def start(table, instance):
+        return partial(keep, table, instance)
+
+    start.misses = []
+    return start
+
+
+@pytest.fixture
+def family(row):
+    """Keep `auto`'s results on a family of instances: a row for each in the table `name`, and one that sums them up."""
+
+    def keep(name, instances, results, *, median=None, ninth_decile=None, worst=None, seconds=None):
+        for instance, result in zip(instances, results, strict=True):
+            assert result.gap is not None and result.lower_bound <= result.cost, result.message
+            figure = row(name, instance.name)
+            figure("files", instance.files, "")
+            figure("proved gap", 100 * result.gap, "%")
+            figure("time", result.seconds, "s", at_most=seconds)
+        gaps, figure = [100 * result.gap for result in results], row("families", name)
+        figure("instances", len(results), "")
+        figure("proved optimal", sum(result.status == "optimal" for result in results), "")
+        figure("median proved gap", np.median(gaps), "%", at_most=median)
+        figure("ninth decile of proved gaps", np.quantile(gaps, 0.9), "%", at_most=ninth_decile)
+        figure("widest proved gap", max(gaps), "%", at_most=worst)
+
     return keep
 
 
@@ -56,32 +83,9 @@ def target(benchmark):
 def pytest_runtest_call(item):
     """Fail on a miss only after the benchmark has run to its end, so that all its figures are kept."""
     yield
-    misses = getattr(getattr(item, "funcargs", {}).get("target"), "misses", None)
+    misses = getattr(getattr(item, "funcargs", {}).get("row"), "misses", None)
     if misses and item.config.getoption("full"):
         pytest.fail("\n".join(misses), pytrace=False)
-
-
-@pytest.fixture
-def contest():
-    """Keep a solver's Hash Code score and its bound."""
-
-    def keep(instance, result):
-        score, bound = (cost and hashcode.score(instance, cost) for cost in (result.cost, result.lower_bound))
-        about = {"instance": instance.name, "solver": result.solver, "status": result.status}
-        TABLES["hashcode"].append(about | {"score": score, "bound": bound, "seconds": result.seconds})
-
-    return keep
-
-
-@pytest.fixture
-def rival():
-    """Keep how far a solver's cost is above a bound of ours."""
-
-    def keep(instance, result, bound):
-        about = {"instance": instance.name, "solver": result.solver, "status": result.status}
-        TABLES["rivals"].append(about | {"gap": result.cost and result.cost / bound - 1, "seconds": result.seconds})
-
-    return keep
 
 
 @pytest.fixture
@@ -114,10 +118,10 @@ def pytest_terminal_summary(terminalreporter, config):
         header = "instance", "solver", "status", "cost", "gap", "local hits", "network hits", "seconds"
         terminalreporter.section("solution quality")
         terminalreporter.line(aligned(header, rows, 3))
-    if TABLES["targets"]:
-        from tools.sections.tables import target_table
+    if TABLES["figures"]:
+        from tools.topics.tables import listing
 
-        terminalreporter.section("speed and scale")
-        terminalreporter.line(target_table(TABLES["targets"]).plain())
         if path := config.getoption("record"):
-            write_study(path, TABLES)
+            write_study(path, {"figures": TABLES["figures"]})
+        terminalreporter.section("speed and scale")
+        terminalreporter.line(listing(TABLES["figures"]))

@@ -40,39 +40,41 @@ def compiled():
         for name in SHARES
     ],
 )
-def test_gap_at_5_seconds(data, timed, target, name, seed):
+def test_gap_at_5_seconds(data, timed, row, name, seed):
     instance = limited(data, name, seed)
     result, _ = timed(instance, "auto", rounds=1, time_limit=5)
     clock = Clock()
     assert 0 < result.lower_bound <= evaluate(instance, result.placement).cost
-    target(f"{name}: time to score a placement", clock.elapsed, "s", at_most=1)
-    target(f"{name}: auto's proved gap at 5 s", 100 * result.gap, "%", at_most=GAPS[name])
+    figure = row("limited networks", name)
+    figure("time to score a placement", clock.elapsed, "s", at_most=1)
+    figure("proved gap at 5 s", 100 * result.gap, "%", at_most=GAPS[name])
 
 
 @full
 @pytest.mark.benchmark(group="auto, limited bandwidth")
 @pytest.mark.parametrize(("seed", "name"), [(seed, name) for seed in SEEDS for name in SHARES])
-def test_gap_at_20_seconds(benchmark, data, target, rival, tmp_path, monkeypatch, name, seed):
+def test_gap_at_20_seconds(benchmark, data, row, tmp_path, monkeypatch, name, seed):
     instance = limited(data, name, seed)
     save(instance, tmp_path / "limited.npz")
     usage = benchmark.pedantic(
         command, ("solve", tmp_path / "limited.npz", "--solver=auto", "--time-limit=20", "--json")
     )
     (ours,) = json.loads(usage.out)["results"]
-    target(f"{name}: auto's proved gap at 20 s", 100 * ours["gap"], "%", at_most=GAPS[name])
-    target(f"{name}: auto's memory", usage.gigabytes, "GB", at_most=2)
+    figure = row("limited networks", name)
+    figure("proved gap at 20 s", 100 * ours["gap"], "%", at_most=GAPS[name])
+    figure("memory", usage.gigabytes, "GB", at_most=2)
     if seed == SEEDS[0]:
         monkeypatch.setattr(exact, "MAX_ENTRIES", 10**9)  # or the general solvers would skip these as too large
         for solver in "cbc", "cpsat", "highs", "greedy", "greedy-density", "greedy-routing":
             result = optimize(instance, solver, time_limit=20)
             assert result.status != "error" and (result.cost is None or result.cost >= ours["lower_bound"])
-            rival(instance, result, ours["lower_bound"])
+            row("limited rivals", name)(solver, result.cost and 100 * (result.cost / ours["lower_bound"] - 1), "%")
 
 
 @full
 @pytest.mark.benchmark(group="auto, OR-Library")
 @pytest.mark.parametrize("name", FACILITY_OPTIMA)
-def test_facility_location(data, timed, target, name):
+def test_facility_location(data, timed, row, name):
     result, seconds = timed(facility_location(data(f"orlib/{name}.txt")), "auto", rounds=1)
     assert result.status == "optimal" and result.cost == pytest.approx(FACILITY_OPTIMA[name], abs=1e-3)
-    target("OR-Library: auto's time to prove a published optimum", seconds, "s", at_most=10)
+    row("OR-Library", name)("time to prove the published optimum", seconds, "s", at_most=10)

@@ -24,29 +24,29 @@ full = pytest.mark.full
 pytestmark = pytest.mark.benchmark(group="commands and replay")
 
 
-def test_start_up(benchmark, target):
+def test_start_up(benchmark, row):
     benchmark.pedantic(
         subprocess.run,
         ([sys.executable, "-m", "cacheopt", "--help"],),
         {"check": True, "capture_output": True},
         rounds=5,
     )
-    target("cacheopt --help", benchmark.stats.stats.median, "s", at_most=0.3)
+    row("commands", "--help")("time", benchmark.stats.stats.median, "s", at_most=0.3)
     second = [command("solve", "k8_m500", "--solver", "lagrangian") for _ in range(2)][1]
     assert "feasible" in second.out or "optimal" in second.out
-    target("solve k8_m500 --solver lagrangian, second run", second.seconds, "s", at_most=2)
+    row("commands", "solve k8_m500 --solver lagrangian")("time", second.seconds, "s", at_most=2)
 
 
 @full
-def test_default_run(benchmark, target, tmp_path):
+def test_default_run(benchmark, row, tmp_path):
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     first, second = (
         command("solve", "k8_m500", env=env),
         benchmark.pedantic(command, ("solve", "k8_m500"), {"env": env}),
     )
     assert first.out.count(" optimal ") == second.out.count(" optimal ") == 3
-    target("solve k8_m500, first run, with compiling", first.seconds, "s", at_most=15)
-    target("solve k8_m500, second run", second.seconds, "s", at_most=15)
+    row("commands", "solve k8_m500, the first time, with compiling")("time", first.seconds, "s", at_most=15)
+    row("commands", "solve k8_m500")("time", second.seconds, "s", at_most=15)
 
 
 def ordered_dict_lru(items, capacity):
@@ -63,7 +63,7 @@ def ordered_dict_lru(items, capacity):
 
 
 @pytest.mark.parametrize("trace", ["Zipf", "MovieLens 1M"])
-def test_lru(benchmark, target, data, trace):
+def test_lru(benchmark, row, data, trace):
     if trace == "Zipf":
         weight = np.arange(1, 3953.0) ** -0.6
         item = np.random.default_rng(0).choice(3952, 1_000_000, p=weight / weight.sum()).astype(np.int32)
@@ -79,23 +79,25 @@ def test_lru(benchmark, target, data, trace):
         began = time.perf_counter()
         assert ordered_dict_lru(items, 200) == hit.sum()
         plain.append(time.perf_counter() - began)
-    target(f"LRU on {trace}: an OrderedDict loop's time over ours", np.median(plain) / ours, "x", at_least=30)
-    target(f"LRU on {trace}: requests a second", len(item) / ours / 1e6, "million")
+    figure = row("LRU", trace)
+    figure("requests a second", len(item) / ours / 1e6, "million")
+    figure("times as fast as a loop with an OrderedDict", np.median(plain) / ours, "x", at_least=30)
 
 
 @full
 @pytest.mark.parametrize(("method", "seconds"), [("counts", 3), ("frpl", 3)])
-def test_learn(benchmark, target, data, tmp_path, method, seconds):
+def test_learn(benchmark, row, data, tmp_path, method, seconds):
     arguments = "learn", data("ml-1m"), "--method", method, "--cells", 8, "--capacity", 200, "-o", tmp_path / "ml.json"
     usage = benchmark.pedantic(command, arguments)
     assert "optimal" in command("solve", tmp_path / "ml.json", "--solver", "auto").out
-    target(f"learn --method {method} on MovieLens 1M, 8 cells: time", usage.seconds, "s", at_most=seconds)
-    target(f"learn --method {method} on MovieLens 1M, 8 cells: memory", usage.gigabytes, "GB", at_most=1.5)
+    figure = row("commands", f"learn --method {method} on MovieLens 1M, 8 cells")
+    figure("time", usage.seconds, "s", at_most=seconds)
+    figure("memory", usage.gigabytes, "GB", at_most=1.5)
 
 
 @full
 @pytest.mark.parametrize(("cells", "seconds"), [(1, 60), (8, 180)])
-def test_replay_frpl(benchmark, target, data, cells, seconds):
+def test_replay_frpl(benchmark, row, data, cells, seconds):
     arguments = (
         "replay",
         data("ml-1m"),
@@ -111,9 +113,11 @@ def test_replay_frpl(benchmark, target, data, cells, seconds):
     )
     usage = benchmark.pedantic(command, arguments)
     assert json.loads(usage.out)["results"][0]["requests"] == 1_000_209
-    target(f"replay of frpl on MovieLens 1M, 3400 periods, K = {cells}", usage.seconds, "s", at_most=seconds)
+    figure = row("commands", f"replay of frpl on MovieLens 1M, 3400 periods, --cells {cells}")
+    figure("time", usage.seconds, "s", at_most=seconds)
 
 
+OVER_CSV = "time over that for a CSV of numbers"
 PANDAS = "import sys, pandas; pandas.factorize(pandas.read_csv(sys.argv[1])['item'])"
 LIBCACHESIM = """
 import sys, libcachesim as sim
@@ -124,7 +128,7 @@ print(sim.LRU(int(sys.argv[2])).process_trace(sim.TraceReader(sys.argv[1], sim.T
 
 
 @full
-def test_reading(benchmark, target, tmp_path):
+def test_reading(benchmark, row, tmp_path):
     """Each is a whole process. They take turns, and the median of five counts."""
     pytest.importorskip("libcachesim", reason='needs pip install ".[rivals]"')
     numbers, words, tenth = (tmp_path / name for name in ("numbers.csv", "words.csv", "tenth.csv"))
@@ -147,18 +151,18 @@ def test_reading(benchmark, target, tmp_path):
     assert 1 - float(rounds[0][4].out) == pytest.approx(result["local_hit_ratio"], abs=1e-9)
     assert json.loads(rounds[0][1].out)["results"][0]["local_hits"] == result["local_hits"]
     ours, with_words, small, pandas, rival = (np.median([usage.seconds for usage in own]) for own in zip(*rounds))
-    name, memory = "replay of LRU on a CSV of 10 million rows", max(usages[0].gigabytes for usages in rounds)
-    target(f"{name}: time", ours, "s")
-    target(f"{name}: memory", memory, "GB", at_most=1.2)
-    target(f"{name}: time over libCacheSim's", ours / rival, "x", at_most=0.5)
-    target(f"{name}: time over pandas' read_csv and factorize", ours / pandas, "x", at_most=2.5)
-    target(f"{name}: time with URLs and ISO dates, over that with numbers", with_words / ours, "x", at_most=3)
-    target(f"{name}: time over that for 1 million", ours / small, "x", at_most=12)
-    target(f"{name}: memory over that for 1 million", memory / rounds[0][2].gigabytes, "x", at_most=12)
+    figure, memory = row("reading", "CSV"), max(usages[0].gigabytes for usages in rounds)
+    figure("time", ours, "s")
+    figure("memory", memory, "GB", at_most=1.2)
+    figure("time over that for a tenth of the rows", ours / small, "x", at_most=12)
+    figure("memory over that for a tenth", memory / rounds[0][2].gigabytes, "x", at_most=12)
+    figure("time over pandas' read_csv and factorize", ours / pandas, "x", at_most=2.5)
+    row("other forms", "CSV with URLs and ISO dates")(OVER_CSV, with_words / ours, "x", at_most=3)
+    row("lead", "LRU against libCacheSim, on a CSV of ten million rows")("times as fast", rival / ours, "x", at_least=2)
 
 
 @full
-def test_reading_json_lines(benchmark, target, tmp_path):
+def test_reading_json_lines(benchmark, row, tmp_path):
     """The same rows as CSV and as JSON lines. The two processes take turns, and the median of five counts."""
     table, lines = tmp_path / "log.csv", tmp_path / "log.jsonl"
     write_log(table, 10**7, cells=False)
@@ -174,6 +178,6 @@ def test_reading_json_lines(benchmark, target, tmp_path):
     (of_csv,), (of_json,) = (json.loads(usages[0].out)["results"] for usages in (as_csv, as_json))
     assert (of_json["requests"], of_json["local_hits"]) == (10**7, of_csv["local_hits"])
     csv_seconds, json_seconds = (np.median([usage.seconds for usage in usages]) for usages in (as_csv, as_json))
-    name = "replay of LRU on 10 million JSON lines"
-    target(f"{name}: time over that for the same rows as CSV", json_seconds / csv_seconds, "x", at_most=4)
-    target(f"{name}: memory", max(usage.gigabytes for usage in as_json), "GB", at_most=1.2)
+    figure = row("other forms", "JSON lines")
+    figure(OVER_CSV, json_seconds / csv_seconds, "x", at_most=4)
+    figure("memory", max(usage.gigabytes for usage in as_json), "GB", at_most=1.2)

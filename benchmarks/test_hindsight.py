@@ -56,17 +56,18 @@ def measure(benchmark, item, size, percent, storage):
 @pytest.mark.parametrize("storage", [1.5, 0])
 @pytest.mark.parametrize("percent", [30, 5, 0.5, 0.05, 0.015, 0.001])
 @pytest.mark.parametrize("trace", TRACES)
-def test_gap(benchmark, data, target, trace, percent, storage):
+def test_gap(benchmark, data, row, trace, percent, storage):
     gap, _ = measure(benchmark, *read(data(TRACES[trace])), percent, storage)
-    target(f"hindsight above its bound: {trace} at {percent:g}%, storage {storage:g}", gap, "%", at_most=0.5)
+    row("hindsight", f"{percent:g}%")(trace, gap, "%", at_most=0.5)
 
 
 @pytest.mark.parametrize("sizes", ["equal", "lognormal"])
-def test_ten_million_requests(benchmark, target, sizes):
+def test_ten_million_requests(benchmark, row, sizes):
     rng, files = np.random.default_rng(5), 200_000
     share = np.arange(1, files + 1) ** -0.8
     item = rng.choice(files, 10_000_000, p=share / share.sum())
     size = np.ones(files) if sizes == "equal" else np.ceil(rng.lognormal(9, 1.5, files))
     gap, seconds = measure(benchmark, item, size.astype(np.int64), 1, 1.5)
-    target(f"hindsight on ten million requests, {sizes} sizes", seconds, "s", at_most=30)
-    target(f"hindsight above its bound: ten million requests, {sizes} sizes", gap, "%", at_most=0.5)
+    figure = row("long hindsight", f"{sizes} sizes")
+    figure("proved gap", gap, "%", at_most=0.5)
+    figure("time", seconds, "s", at_most=30)

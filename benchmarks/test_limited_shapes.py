@@ -14,7 +14,7 @@ pytestmark = pytest.mark.full
 FIRST_SEED, SECONDS = 1000, 10
 """No solver was tuned on the seeds from here on."""
 WIDE = 1.5
-"""A shape whose gap is above this many percent gets its own row, and is held against the problem without limits."""
+"""A shape whose gap is above this many percent is held against the problem without limits, and the greedy."""
 
 
 def all_peers(cells, files):
@@ -33,47 +33,37 @@ def seconds_to_score(instance, placement):
 
 
 @pytest.mark.benchmark(group="auto, shapes with limits")
-def test_shapes(benchmark, target):
-    what, gaps = f"40 shapes with limits: auto's proved gap at {SECONDS} s", []
-
-    def solve_all():
-        for seed in range(FIRST_SEED, FIRST_SEED + 40):
-            instance = limited(seed)
-            result = optimize(instance, time_limit=SECONDS)
-            gaps.append(100 * result.gap)
-            target(f"the same: auto's time at a limit of {SECONDS} s", result.seconds, "s", at_most=SECONDS + 2)
-            target("the same: time to score", seconds_to_score(instance, result.placement)[1], "s", at_most=2)
-            if gaps[-1] > WIDE:
-                target(f"{instance.name}: auto's proved gap", gaps[-1], "%")
-                ratio = result.lower_bound / optimize(instance.replace(bandwidth=None), "lagrangian").lower_bound
-                target("those: the bound over the one without limits", ratio, "x", at_least=0.98, is_quality=True)
-                ratio = result.cost / optimize(instance, "greedy-routing").cost
-                target("those: the cost over greedy-routing's", ratio, "x", at_most=1, is_quality=True)
-
-    benchmark.pedantic(solve_all)
-    median, decile, worst = np.quantile(gaps, [0.5, 0.9, 1])
-    target(f"{what}, median", median, "%", at_most=0.1)
-    target(f"{what}, ninth decile", decile, "%", at_most=1.5)
-    target(f"{what}, worst", worst, "%", at_most=8)
+def test_shapes(benchmark, row, family):
+    name, instances = "random shapes with limits", [limited(seed) for seed in range(FIRST_SEED, FIRST_SEED + 40)]
+    results = benchmark.pedantic(lambda: [optimize(instance, time_limit=SECONDS) for instance in instances])
+    family(name, instances, results, median=0.1, ninth_decile=1.5, worst=8, seconds=SECONDS + 2)
+    for instance, result in zip(instances, results):
+        row(name, instance.name)("time to score", seconds_to_score(instance, result.placement)[1], "s", at_most=2)
+        if 100 * result.gap > WIDE:
+            figure = row("widest with limits", instance.name)
+            ratio = result.lower_bound / optimize(instance.replace(bandwidth=None), "lagrangian").lower_bound
+            figure("bound over the one without limits", ratio, "x", at_least=0.98, is_quality=True)
+            ratio = result.cost / optimize(instance, "greedy-routing").cost
+            figure("cost over greedy-routing's", ratio, "x", at_most=1, is_quality=True)
 
 
 @pytest.mark.benchmark(group="scoring under limits")
-def test_scoring_300_cells(benchmark, target, tmp_path):
-    instance, what = all_peers(300, 3000), "300 cells that all serve each other"
+def test_scoring_300_cells(benchmark, row, tmp_path):
+    instance, figure = all_peers(300, 3000), row("scoring", "300 cells, 3,000 files")
     ours = optimize(instance, time_limit=SECONDS)
     _, seconds = benchmark.pedantic(seconds_to_score, (instance, ours.placement))
-    target(f"{what}: auto's proved gap at {SECONDS} s", 100 * ours.gap, "%")
-    target(f"{what}: time to score auto's placement", seconds, "s", at_most=2)
+    figure("auto's proved gap", 100 * ours.gap, "%")
+    figure("time to score auto's placement", seconds, "s", at_most=2)
     ignoring = solve_density(instance.without_limits(), Settings(), Clock()).placement
-    target(f"{what}: time to score greedy-density's", seconds_to_score(instance, ignoring)[1], "s", at_most=2)
+    figure("time to score greedy-density's", seconds_to_score(instance, ignoring)[1], "s", at_most=2)
     save(instance, tmp_path / "peers.npz")
     save_solution(instance, ours, tmp_path / "ours.json")
     usage = command("check", tmp_path / "peers.npz", tmp_path / "ours.json")
-    target(f"{what}: memory of cacheopt check", usage.gigabytes, "GB", at_most=2)
+    figure("memory of cacheopt check", usage.gigabytes, "GB", at_most=2)
 
 
 @pytest.mark.benchmark(group="scoring under limits")
-def test_scoring_against_or_tools(benchmark, target):
+def test_scoring_against_or_tools(benchmark, row):
     """OR-Tools gets every arc, with volumes and prices rounded to whole numbers. Only its solving is timed."""
     from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
@@ -97,5 +87,6 @@ def test_scoring_against_or_tools(benchmark, target):
     network.set_nodes_supplies(np.append(entry, origin), np.append(volume, -volume.sum()))
     clock = Clock()
     assert network.solve() == network.OPTIMAL
-    target("100 cells: OR-Tools' min-cost flow's time over our scoring's", clock.elapsed / seconds, "x")
+    figure = row("lead", "scoring under limits against OR-Tools' min-cost flow, on 100 cells")
+    figure("times as fast", clock.elapsed / seconds, "x")
     assert network.optimal_cost() / 1e10 + instance.storage @ placement.sum(axis=0) == pytest.approx(cost, rel=1e-4)

@@ -20,7 +20,7 @@ def towns(tmp_path_factory):
     return folders
 
 
-def test_replay(benchmark, target, towns):
+def test_replay(benchmark, row, towns):
     def replay(millions):
         usage = command("replay", towns[millions], *NETWORK, "--policy", "lru", "--json")
         assert json.loads(usage.out)["results"][0]["requests"] == pytest.approx(millions * 1e6, rel=0.02)
@@ -28,13 +28,17 @@ def test_replay(benchmark, target, towns):
 
     replay(0.1)  # which compiles
     few, million, many = replay(0.1), benchmark.pedantic(replay, (1,), rounds=1), replay(10)
-    target("replay of a million requests by cars", million.seconds, "s", at_most=20)
-    target("replay of a million requests by cars: memory", million.gigabytes, "GB", at_most=2)
-    for more, fewer in (million, few), (many, million):
-        target("replay of ten times the requests by cars", more.seconds / fewer.seconds, "x", at_most=12)
+    figure, growth = row("large logs", "replay of lru: a million requests by cars"), "time over that for a tenth"
+    figure("time", million.seconds, "s", at_most=20)
+    figure("memory", million.gigabytes, "GB", at_most=2)
+    figure(growth, million.seconds / few.seconds, "x", at_most=12)
+    figure = row("large logs", "replay of lru: ten million requests by cars")
+    figure("time", many.seconds, "s")
+    figure("memory", many.gigabytes, "GB")
+    figure(growth, many.seconds / million.seconds, "x", at_most=12)
 
 
-def test_learn(benchmark, target, towns, tmp_path):
+def test_learn(benchmark, row, towns, tmp_path):
     usage = benchmark.pedantic(command, ("learn", towns[1], *NETWORK, "-o", tmp_path / "cars.json"), rounds=1)
     assert "Held-out check" in usage.out
-    target("learn from a million requests by cars", usage.seconds, "s", at_most=60)
+    row("large logs", "learn: a million requests by cars")("time", usage.seconds, "s", at_most=60)

@@ -42,32 +42,33 @@ def compiled():
         ),
     ],
 )
-def test_gap(data, timed, target, name, seconds, gap, seed):
+def test_gap(data, timed, row, name, seconds, gap, seed):
     result, _ = timed(made(data("melbourne"), seed)[name], "auto", rounds=1, time_limit=seconds)
     assert 0 < result.lower_bound <= result.cost
-    target(f"{name}: auto's proved gap at {seconds} s", 100 * result.gap, "%", at_most=gap)
+    row("networks", name)(f"proved gap at {seconds} s", 100 * result.gap, "%", at_most=gap)
 
 
 @full
 @SEEDS
 @pytest.mark.benchmark(group="auto, networks")
-def test_mesh(benchmark, data, target, tmp_path, seed):
+def test_mesh(benchmark, data, row, tmp_path, seed):
     save(made(data("melbourne"), seed)["mesh"], tmp_path / "mesh.npz")
     arguments = "solve", tmp_path / "mesh.npz", "--solver", "auto,greedy-density", "--time-limit", 60, "--json"
     usage = benchmark.pedantic(command, arguments)
     ours, greedy = json.loads(usage.out)["results"]
     assert ours["lower_bound"] <= ours["cost"] <= greedy["cost"]
-    target("mesh: auto's proved gap at 60 s", 100 * ours["gap"], "%", at_most=3)
-    target("mesh: auto's memory", usage.gigabytes, "GB", at_most=2)
-    target("mesh: greedy-density's time", greedy["seconds"], "s", at_most=3)
+    row("networks", "mesh")("proved gap at 60 s", 100 * ours["gap"], "%", at_most=3)
+    figure = row("mesh", "mesh")
+    figure("auto's memory", usage.gigabytes, "GB", at_most=2)
+    figure("greedy-density's time", greedy["seconds"], "s", at_most=3)
 
 
 @SEEDS
 @pytest.mark.benchmark(group="auto, networks")
-def test_grid(timed, target, seed):
+def test_grid(timed, row, seed):
     result, _ = timed(load("grid100_m10000"), "auto", rounds=1, time_limit=5, seed=seed)
     assert 0 < result.lower_bound <= result.cost
-    target("grid100_m10000: auto's proved gap at 5 s", 100 * result.gap, "%", at_most=0.3)
+    row("networks", "grid100_m10000")("proved gap at 5 s", 100 * result.gap, "%", at_most=0.3)
 
 
 @full
@@ -75,20 +76,26 @@ def test_grid(timed, target, seed):
 @pytest.mark.parametrize(
     ("name", "score"), [("me_at_the_zoo", 516_557), ("videos_worth_spreading", 618_000), ("trending_today", 499_999)]
 )
-def test_hash_code(data, timed, target, contest, name, score):
+def test_hash_code(data, timed, row, name, score):
     instance = load(data(f"hashcode/{name}.in"))
     ours, _ = timed(instance, "auto", rounds=1)
     reached, bound = (hashcode.score(instance, cost) for cost in (ours.cost, ours.lower_bound))
-    for result in ours, *(optimize(instance, solver) for solver in (*GENERAL, "greedy", "greedy-density")):
+    scores, proofs = row("Hash Code", name), row("Hash Code proofs", name)
+    scores("auto", reached, "", at_least=score)
+    proofs("auto", ours.seconds if ours.status == "optimal" else None, "s")
+    for solver in *GENERAL, "greedy", "greedy-density":
+        result = optimize(instance, solver)
         assert result.status != "error" and (result.cost is None or result.cost >= ours.lower_bound)
-        contest(instance, result)
-    target(f"{name}: auto's score at 10 s", reached, "", at_least=score)
-    target(f"{name}: its bound above that", 100 * (bound / reached - 1), "%", at_most=0.5)
+        scores(solver, result.cost and hashcode.score(instance, result.cost), "")
+        if solver in GENERAL:
+            proofs(solver, result.seconds if result.status == "optimal" else None, "s")
+    scores("highest possible", bound, "")
+    proofs("highest possible score above auto's", 100 * (bound / reached - 1), "%", at_most=0.5)
 
 
 @full
 @pytest.mark.benchmark(group="a large sparse log, as a process")
-def test_large_log(benchmark, target, tmp_path):
+def test_large_log(benchmark, row, tmp_path):
     def solve(rows):
         log, instance = tmp_path / "log.csv", tmp_path / "log.npz"
         write_log(log, rows)
@@ -98,9 +105,9 @@ def test_large_log(benchmark, target, tmp_path):
 
     (small, small_usage, _), (large, usage, files) = solve(10**6), benchmark.pedantic(solve, (10**7,))
     assert files > 2 * 10**6 and 0 < large["lower_bound"] <= large["cost"]
-    name = "10 million rows, 100 cells, over 2 million objects"
-    target(f"{name}: lagrangian's proved gap", 100 * large["gap"], "%", at_most=0.01)
-    target(f"{name}: the whole solve command", usage.seconds, "s", at_most=60)
-    target(f"{name}: its memory", usage.gigabytes, "GB", at_most=4)
-    target(f"{name}: lagrangian's time over that at a tenth", large["seconds"] / small["seconds"], "x", at_most=15)
-    target(f"{name}: memory over that at a tenth", usage.gigabytes / small_usage.gigabytes, "x", at_most=15)
+    figure = row("large log", "100 cells, over 2 million files")
+    figure("proved gap", 100 * large["gap"], "%", at_most=0.01)
+    figure("time of the whole command", usage.seconds, "s", at_most=60)
+    figure("memory", usage.gigabytes, "GB", at_most=4)
+    figure("solver's time over that for a tenth of the rows", large["seconds"] / small["seconds"], "x", at_most=15)
+    figure("memory over that for a tenth", usage.gigabytes / small_usage.gigabytes, "x", at_most=15)

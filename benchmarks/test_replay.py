@@ -38,22 +38,22 @@ def rate(benchmark, request, policy, log, **options):
 
 @pytest.mark.parametrize("policy", ["lru", "marginal"])
 @pytest.mark.parametrize("network", ["tree", "cover"])
-def test_built_in_policies(benchmark, request, target, data, zipf, network, policy):
+def test_built_in_policies(benchmark, request, row, data, zipf, network, policy):
     if network == "tree":
         options = {"topology": "tree", "cells": 21, "capacity": "2%"}
     else:
         places = {"sites": data("melbourne/sites.csv"), "places": data("melbourne/users.csv")}
         options = places | {"reach": 150, "capacity": "1%"}
     millions = rate(benchmark, request, policy, zipf, **options) / 1e6
-    target(f"{policy} on {network}: requests a second", millions, "million", at_least=3)
+    row("rates", network)(policy, millions, "million", at_least=3)
 
 
-def test_a_plug_in(benchmark, request, target, zipf):
+def test_a_plug_in(benchmark, request, row, zipf):
     requests = rate(benchmark, request, COPY_DOWN, zipf[:300_000], topology="tree", cells=21, capacity="2%")
-    target("leave copy down in plain Python, on tree: requests a second", requests, "", at_least=100_000)
+    row("rates", "tree")("leave copy down in plain Python", requests, "", at_least=100_000)
 
 
-def test_the_environment(benchmark, target):
+def test_the_environment(benchmark, row):
     gymnasium = pytest.importorskip("gymnasium")
     env = gymnasium.make("cacheopt.gym:cacheopt/Placement-v0", cells=8, peer=240, periods=64)
     env.action_space.seed(0)
@@ -64,19 +64,17 @@ def test_the_environment(benchmark, target):
         return [env.step(action)[2] for action in actions]
 
     assert benchmark.pedantic(episode, rounds=9, warmup_rounds=1)[-1] and env.action_space.shape == (8, 500)
-    target(
-        "the environment, 8 cells and 500 files: steps a second", 64 / benchmark.stats.stats.median, "", at_least=2000
-    )
+    row("environment", "8 cells, 500 files")("steps a second", 64 / benchmark.stats.stats.median, "", at_least=2000)
 
 
 @pytest.mark.full
 @pytest.mark.parametrize("policy", ["lru", "marginal"])
-def test_many_cells_and_objects(benchmark, target, tmp_path, policy):
+def test_many_cells_and_objects(benchmark, row, tmp_path, policy):
     write_log(tmp_path / "log.csv", 10**7)
     arguments = "replay", tmp_path / "log.csv", "--capacity", "0.1%", "--peer", 240, "--policy", policy, "--json"
     usage = benchmark.pedantic(command, arguments)
     said = json.loads(usage.out)
     assert said["cells"] == 100 and said["files"] > 2_000_000
-    name = f"replay of {policy} with 100 cells, 2 million objects and 10 million requests"
-    target(f"{name}: memory", usage.gigabytes, "GB", at_most=3)
-    target(f"{name}: time", usage.seconds, "s")
+    figure = row("large logs", f"replay of {policy}: ten million requests, 100 cells, 2 million files")
+    figure("time", usage.seconds, "s")
+    figure("memory", usage.gigabytes, "GB", at_most=3)

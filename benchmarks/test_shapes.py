@@ -17,8 +17,7 @@ pytestmark = pytest.mark.full
 SECONDS = 10
 FIRST_SEED = int(os.environ.get("CACHEOPT_FIRST_SHAPE", "1000"))
 """The 60 shapes from this seed on are measured. No solver was tuned on them."""
-WIDE = 2
-"""A shape whose gap is above this many percent gets a row of its own."""
+BUSY = "proved gap on a busy machine"
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -59,46 +58,26 @@ def many_sites():
 
 
 @pytest.mark.benchmark(group="auto, shapes")
-def test_shapes(benchmark, target):
+def test_shapes(benchmark, row, family):
     """The ten widest are solved again on a busy machine, since they have most to lose."""
-    gaps, names = {}, {}
-
-    def solve_all():
-        for seed in range(FIRST_SEED, FIRST_SEED + 60):
-            instance = shape(seed)
-            gaps[seed], names[seed] = gap_of(instance), instance.name
-
-    benchmark.pedantic(solve_all)
-    what = f"shapes {FIRST_SEED} to {FIRST_SEED + 59}: auto's proved gap at {SECONDS} s"
-    median, decile, worst = np.quantile(list(gaps.values()), [0.5, 0.9, 1])
-    target(f"{what}, median", median, "%", at_most=0.05)
-    target(f"{what}, ninth decile", decile, "%", at_most=0.7)
-    target(f"{what}, worst", worst, "%")
-    for seed, gap in gaps.items():
-        if gap > WIDE:
-            target(f"{names[seed]}: auto's proved gap at {SECONDS} s", gap, "%")
+    instances = [shape(seed) for seed in range(FIRST_SEED, FIRST_SEED + 60)]
+    results = benchmark.pedantic(lambda: [optimize(instance, time_limit=SECONDS) for instance in instances])
+    family("random shapes", instances, results, median=0.05, ninth_decile=0.7)
     with busy_cores():
-        for seed in sorted(gaps, key=gaps.get)[-10:]:
-            widening = gap_of(shape(seed)) / max(gaps[seed], 1 / 3)
-            target(
-                "the ten widest shapes: the gap when busy, over that when idle or 0.33%",
-                widening,
-                "x",
-                at_most=3,
-                is_quality=True,
-            )
+        for instance, idle in sorted(zip(instances, results), key=lambda pair: pair[1].gap)[-10:]:
+            row("random shapes", instance.name)(BUSY, gap_of(instance), "%", at_most=max(1, 300 * idle.gap))
 
 
 @pytest.mark.benchmark(group="auto, shapes")
 @pytest.mark.parametrize(("files_in_a_cache", "seed"), [(2, 100), (2, 101), (5, 102), (10, 103)])
-def test_sprint(benchmark, data, target, files_in_a_cache, seed):
+def test_sprint(benchmark, data, row, files_in_a_cache, seed):
     gap = benchmark.pedantic(gap_of, (sprint(data, files_in_a_cache, seed),))
-    target(f"Sprint's backbone, 2 to 10 files in a cache: auto's proved gap at {SECONDS} s", gap, "%", at_most=0.6)
+    row("Sprint", f"{files_in_a_cache} files in a cache")("proved gap", gap, "%", at_most=0.6)
 
 
 @pytest.mark.benchmark(group="auto, a busy machine")
 @pytest.mark.parametrize("name", ["1,999 sites", "Sprint's backbone", "mesh"])
-def test_busy_machine(benchmark, data, target, name):
+def test_busy_machine(benchmark, data, row, name):
     if name == "mesh":
         instance = networks(data("melbourne"), 6)["mesh"]
     else:
@@ -107,9 +86,10 @@ def test_busy_machine(benchmark, data, target, name):
     with busy_cores():
         ours = benchmark.pedantic(optimize, (instance,), {"time_limit": SECONDS})
         greedy = optimize(instance, "greedy-density", time_limit=SECONDS)
-    target(f"{name}: auto's proved gap at {SECONDS} s, idle", idle, "%")
-    target(f"{name}: the same with a busy loop on each core", 100 * ours.gap, "%", at_most=max(1, 3 * idle))
-    target(f"{name}: its cost then, over greedy-density's", ours.cost / greedy.cost, "x", at_most=1, is_quality=True)
+    figure = row("busy", name)
+    figure("proved gap", idle, "%")
+    figure(BUSY, 100 * ours.gap, "%", at_most=max(1, 3 * idle))
+    figure("cost then, over greedy-density's", ours.cost / greedy.cost, "x", at_most=1, is_quality=True)
 
 
 def dense_peers(cells, files, files_in_a_cache):
@@ -138,12 +118,13 @@ AWKWARD = {
 
 @pytest.mark.benchmark(group="time limits")
 @pytest.mark.parametrize("name", AWKWARD)
-def test_time_limit(benchmark, target, name):
+def test_time_limit(benchmark, row, name):
     """A run may end 2 s after its limit."""
     solver, make = AWKWARD[name]
     instance, began = make(), time.perf_counter()
     result = benchmark.pedantic(optimize, (instance, solver), {"time_limit": 2})
     wall = time.perf_counter() - began
     assert result.status in ("feasible", "optimal"), result.message
-    target(f"{name}: {solver}'s time at a limit of 2 s", result.seconds, "s", at_most=4)
-    target(f"{name}: the same with scoring", wall, "s")
+    figure = row("time limits", f"{solver} on {name}")
+    figure("time", result.seconds, "s", at_most=4)
+    figure("time with scoring", wall, "s")

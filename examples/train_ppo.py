@@ -3,7 +3,7 @@
     pip install ".[gym]" stable-baselines3
     python examples/train_ppo.py
 
-It takes a few minutes on two cores. RESULTS.md has the outcome.
+It takes a few minutes on two cores. results/online.md has the outcome.
 """
 
 import argparse

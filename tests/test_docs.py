@@ -82,7 +82,7 @@ def test_everything_public_is_documented():
 
 
 def test_links_lead_somewhere():
-    for path in *PAGES.values(), ROOT / "RESULTS.md", ROOT / "CONTRIBUTING.md":
+    for path in *PAGES.values(), *(ROOT / "results").glob("*.md"), ROOT / "RESULTS.md", ROOT / "CONTRIBUTING.md":
         for file, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", path.read_text(encoding="utf-8")):
             target = path.parent / file if file else path
             assert target.exists(), f"{path.name}: {file}"

@@ -14,7 +14,10 @@ from cacheopt.harness.records import read_runs, read_study
 ROOT = Path(__file__).resolve().parent.parent
 RECORDS = ROOT / "results"
 CAMPAIGN, LIMITED_RUNS, LONG_RUNS = "runs.jsonl.gz", "limited_runs.jsonl.gz", "long_runs.jsonl.gz"
-"""The runs on the library: of the suites `full` and `networks`, of the suite `bandwidth`, and `auto`'s long ones."""
+"""The runs on the library: of the suites `full` and `networks`, of the suite `bandwidth`, and `auto`'s long ones.
+
+The last record also keeps any run from a replaced campaign that still has its instance's best bound.
+"""
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,11 @@ class Records:
         """Return each policy's hits at the period where the paper quotes its ratios."""
         return {row["policy"]: row for row in self.studies["paper"]["5"] if row["quoted"]}
 
-    def values(self, study: str, what: str) -> list[float]:
-        """Return what a benchmark measured for each target whose name has this text."""
-        return [row["value"] for row in self.studies[study]["targets"] if what in row["what"]]
+    def figures(self, table: str) -> list[Document]:
+        """Return what the benchmarks kept for one of the published tables."""
+        return [row for study in self.studies.values() for row in study.get("figures", []) if row["table"] == table]
+
+    def values(self, table: str, measure: str, instance: str | None = None) -> list[float]:
+        """Return the values of a measure in such a table, for one instance or for all."""
+        rows = (row for row in self.figures(table) if row["measure"] == measure)
+        return [row["value"] for row in rows if instance in (None, row["instance"]) and row["value"] is not None]

@@ -1,4 +1,4 @@
-"""Write RESULTS.md, its plots and the library's best values from results/: python -m tools.results"""
+"""Write RESULTS.md, its pages and plots, and the library's best values from results/: python -m tools.results"""
 
 import argparse
 import gzip
@@ -6,16 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from cacheopt.files.documents import Document, to_json
 from cacheopt.files.output import whole_file, write_text
 from cacheopt.formats.solution_file import read_solution, write_solution
 from cacheopt.harness import report
 from cacheopt.harness.library import FOLDER, LibraryEntry, read_index
-from cacheopt.harness.records import read_runs, write_study
+from cacheopt.harness.records import read_runs
 from cacheopt.harness.statistics import solver_table
-from cacheopt.harness.sweep_plots import draw_sweep
 from cacheopt.presentation.plots import figure, shared_legend
 from cacheopt.solvers.interface import is_closed
 from cacheopt.solvers.registry import SOLVERS
@@ -23,8 +20,8 @@ from cacheopt.studies.gap import report as gap_report
 from cacheopt.studies.paper import figures
 from tools.library import write_index
 from tools.records import CAMPAIGN, LIMITED_RUNS, LONG_RUNS, RECORDS, ROOT, Records
-from tools.sections import bandwidth, movement, render, with_findings
-from tools.sections.solving import main_group
+from tools.topics import bandwidth, movement, pages, with_findings
+from tools.topics.library import main_group
 
 
 def best_run(entry: LibraryEntry, runs: Sequence[Document]) -> Document:
@@ -94,14 +91,8 @@ def take_campaign(path: Path, name: str) -> None:
     _store(name, runs)
 
 
-def take_sweep(folder: Path) -> None:
-    """Store the means of the README's sweep."""
-    means = pd.read_csv(folder / "summary.csv")
-    write_study(RECORDS / "sweep.json", {"means": means.to_dict("records")})
-
-
 def draw(records: Records) -> None:
-    """Draw the plots of RESULTS.md and the README. Only the PNGs are kept, as the pages show no other form."""
+    """Draw the plots of the results and the README. Only the PNGs are kept, as the pages show no other form."""
     group = main_group(records.frame)
     with figure(RECORDS / "solvers.png", rows=2, height=2) as axes:
         report.draw_gap_against_time(axes[0], group, solver_table(group))
@@ -115,7 +106,6 @@ def draw(records: Records) -> None:
     gap_report.draw_sweeps(RECORDS / "gap.png", records.studies["gap"]["sweeps"])
     movement.draw(RECORDS, records)
     bandwidth.draw(RECORDS / "bandwidth.png", records)
-    draw_sweep(RECORDS / "sweep.png", pd.DataFrame(records.studies["sweep"]["means"]), ["capacity"], "gap")
     for path in RECORDS.glob("*.pdf"):
         path.unlink()
 
@@ -125,20 +115,18 @@ def main() -> None:
     parser.add_argument("--runs", type=Path, help="first take in this runs.jsonl of the full suite")
     parser.add_argument("--limited-runs", type=Path, help="and this one of the suite `bandwidth`")
     parser.add_argument("--long-runs", type=Path, help="and this one of long runs on the open instances")
-    parser.add_argument("--sweep", type=Path, help="and this folder of the README's sweep")
     args = parser.parse_args()
     earlier = stored_runs()
     for path, name in (args.runs, CAMPAIGN), (args.limited_runs, LIMITED_RUNS), (args.long_runs, LONG_RUNS):
         if path:
             take_campaign(path, name)
-    if args.sweep:
-        take_sweep(args.sweep)
     keep_best_bounds(earlier)
     runs = stored_runs()
     write_index(with_best_values(entry, runs) for entry in read_index(FOLDER).values())
     records = Records.read()
     draw(records)
-    write_text(ROOT / "RESULTS.md", render(records))
+    for path, text in pages(records).items():
+        write_text(path, text)
     write_text(ROOT / "README.md", with_findings((ROOT / "README.md").read_text(encoding="utf-8"), records))
 
 

@@ -1,7 +1,7 @@
 """MkDocs calls these hooks. They add the site's pages that are made from the code, and the files outside docs/.
 
 In the repository, pages link to RESULTS.md, to examples and to source files by their paths. On the site all of those
-stand beside the pages, so the links lose their `../` or their `docs/`.
+stand beside the pages, so the links lose their `docs/`, or the `../` that leads out of docs/.
 """
 
 import inspect
@@ -34,14 +34,21 @@ def on_files(files: Any, config: Any) -> None:
     for name in COMMANDS:
         files.append(File.generated(config, f"commands/{name}.md", content=command_page(name)))
     files.append(File.generated(config, "python.md", content=python_page()))
-    pages = [*(ROOT / "docs").glob("*.md"), ROOT / "RESULTS.md", ROOT / "CONTRIBUTING.md"]
+    pages = [
+        *(ROOT / "docs").glob("*.md"),
+        *(ROOT / "results").glob("*.md"),
+        ROOT / "RESULTS.md",
+        ROOT / "CONTRIBUTING.md",
+    ]
     linked = {(page.parent / link).resolve() for page in pages for link in _LINK.findall(page.read_text("utf-8"))}
     for path in sorted(linked):
         if path.is_file() and not path.is_relative_to(ROOT / "docs"):
             files.append(File.generated(config, path.relative_to(ROOT).as_posix(), abs_src_path=str(path)))
 
 
-def on_page_markdown(markdown: str, **_: Any) -> str:
+def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
+    if page.file.src_uri.startswith("results/"):
+        return markdown.replace("](../docs/", "](../")
     return markdown.replace("](../", "](").replace("](docs/", "](")
 
 

@@ -12,7 +12,7 @@ from tools.differential import campaign
 from tools.differential.exact import optimum
 from tools.differential.families import FAMILIES, draw
 from tools.differential.trial import RUNS, Verdict, judge, try_case
-from tools.sections import proofs
+from tools.topics import bounds
 
 
 def test_its_brute_force_finds_the_stored_optima():
@@ -63,7 +63,7 @@ def test_a_run_resumes_keeps_its_seeds_and_refuses_other_code(monkeypatch, tmp_p
     assert (last["untrue"], last["code"]) == (len(RUNS), campaign.code_digest())
     assert last["seeds"][0] == setting.first // len(FAMILIES)
     assert campaign.first_unused_case(record) == setting.first + len(FAMILIES)
-    assert "which no earlier run had used" in proofs.campaign(read_study(record))[-1]
+    assert "which no earlier run had used" in bounds.campaign(read_study(record))[-1]
     monkeypatch.setattr(campaign, "code_digest", lambda: "changed")
     with pytest.raises(InputError, match="another code"):
         campaign.run_campaign(setting, tmp_path, published, jobs=1)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -13,13 +14,18 @@ from cacheopt.studies.gap.sweeps import distinct
 from tools import results
 from tools.records import CAMPAIGN, LIMITED_RUNS, LONG_RUNS, ROOT, Records
 from tools.results import stored_runs, with_best_values
-from tools.sections import bandwidth, render, solving, with_findings
-from tools.sections.tables import measured
+from tools.topics import bandwidth, library, pages, with_findings
+from tools.topics.tables import table
 
 
 @pytest.fixture(scope="module")
 def runs():
     return stored_runs()
+
+
+@pytest.fixture(scope="module")
+def records():
+    return Records.read()
 
 
 @pytest.mark.parametrize("name", index())
@@ -50,8 +56,7 @@ CERTIFIED_UNDER_LIMITS = {
 """What each certificate must prove at least. Under limits the LP is no yardstick for all of them."""
 
 
-def test_the_shipped_certificates_prove_what_is_published():
-    records = Records.read()
+def test_the_shipped_certificates_prove_what_is_published(records):
     rows = records.studies["certificates"]["certificates"]
     shipped = {path.name.removesuffix(SUFFIX) for path in (FOLDER / "best").glob(f"*{SUFFIX}")}
     assert shipped == {row["instance"] for row in rows if row["shipped"]} and len(rows) == len(index())
@@ -67,15 +72,38 @@ def test_the_shipped_certificates_prove_what_is_published():
             assert bound == pytest.approx(row["certified"], rel=1e-10)
 
 
-def test_a_missed_target_is_published_as_a_miss():
-    rows = [{"what": "gap", "value": gap, "unit": "%", "target": "<= 1", "met": gap <= 1} for gap in (0.5, 2)]
-    assert "0.5 to 2% (misses the target of at most 1% in 1 of 2 runs)" in measured(rows)
-    assert "miss" not in measured(rows[:1])
+def test_a_table_has_a_row_for_each_instance_and_shows_a_missed_target(records):
+    def figure(instance, measure, value):
+        place = {"table": "mine", "instance": instance, "measure": measure}
+        return place | {"value": value, "unit": "%", "target": "at most 1", "met": value is None or value <= 1}
+
+    figures = [figure("a", "proved gap", 0.5), figure("a", "proved gap", 2.01), figure("a", "rival", None)]
+    figures += [figure("b", "rival", 0.251), figure("c", "proved gap", 0.251)]
+    heading, _, *rows = table(replace(records, studies={"x": {"figures": figures}}), "mine").splitlines()
+    assert [[cell.strip() for cell in row.split("|")[1:-1]] for row in (heading, *rows)] == [
+        ["instance", "proved gap", "rival"],
+        ["a", "0.50 to 2.1% (misses the target of at most 1% in 1 of 2 runs)", "none"],
+        ["b", "-", "0.25%"],
+        ["c", "0.26%", "-"],
+    ]
 
 
-def test_results_md_is_what_the_records_give():
-    records = Records.read()
-    assert (ROOT / "RESULTS.md").read_text(encoding="utf-8") == render(records)
+def test_each_table_of_the_benchmarks_is_published_once(records):
+    published = "".join(pages(records).values())
+    names = {row["table"] for study in records.studies.values() for row in study.get("figures", [])}
+    counts = {name: squeezed(published).count(squeezed(table(records, name).split("\n", 2)[2])) for name in names}
+    assert len(names) > 30 and {name: count for name, count in counts.items() if count != 1} == {}
+
+
+def squeezed(text):
+    return text.replace(" ", "")
+
+
+def test_the_results_are_what_the_records_give(records):
+    written = pages(records)
+    assert set(written) == {ROOT / "RESULTS.md", *(ROOT / "results").glob("*.md")}
+    for path, text in written.items():
+        assert path.read_text(encoding="utf-8") == text, path.name
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert readme == with_findings(readme, records)
     assert sum(row["proved"] for row in distinct(records.studies["gap"]["sweeps"])) >= 500
@@ -85,10 +113,9 @@ def first_gap_in(words):
     return float(re.search(r"(?:at most|within) ([\d.]+)%", words)[1]) / 100
 
 
-def test_no_gap_is_wider_than_the_findings_say():
-    records = Records.read()
+def test_no_gap_is_wider_than_the_findings_say(records):
     in_library = max(entry.best_cost / entry.best_bound - 1 for entry in index().values())
-    assert in_library <= first_gap_in(solving.library_finding(records)) < 1.1 * in_library
+    assert in_library <= first_gap_in(library.finding(records)) < 1.1 * in_library
     with_limits = max(row["auto"] / row["bound"] - 1 for row in records.studies["bandwidth_curve"]["costs"])
     assert with_limits <= first_gap_in(bandwidth.finding(records)) < 1.1 * with_limits
 

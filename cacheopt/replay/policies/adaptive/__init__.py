@@ -21,7 +21,7 @@ from cacheopt.solvers.interface import Solver
 from cacheopt.solvers.lagrangian.knapsack import break_even
 from cacheopt.traces.counted import weights
 
-# These were chosen on the first fifth of each trace in RESULTS.md, and of ml-latest-small.
+# These were chosen on the first fifth of each trace in results/policies.md, and of ml-latest-small.
 _PATIENCE = 4.0  # a stay lasts at most this many times the periods that a marginal copy takes to earn its fill
 _REACH = 2.0  # and at most this many times the periods so far
 _CHEAP = 0.5  # for a fill that costs more than this share of a hit's saving, who is active just now hardly matters
