@@ -4,6 +4,7 @@ from cacheopt.files.documents import Document
 from cacheopt.presentation.tabular import Field, Tabular
 from cacheopt.text import counted, lower_bound, proved_gap
 from tools.records import Records
+from tools.topics.library import GENERAL
 
 QUESTION = "Can the bounds be trusted?"
 
@@ -12,7 +13,7 @@ def answer(records: Records) -> list[str]:
     study = records.studies["differential"]
     setting, counts = study["setting"][0], study["counts"]
     rows: list[Document] = []
-    for name, kinds in ("ours", ("auto", "lagrangian", "flow")), ("general", ("cbc", "cpsat", "highs")):
+    for name, kinds in ("ours", ("auto", "lagrangian", "flow")), ("general", GENERAL):
         own = [row for row in counts if row["run"].split()[0] in kinds]
         rows.append({"solvers": name} | {key: sum(row[key] for row in own) for key in ("runs", "proved", "untrue")})
     headings = {"runs": "runs", "proved": "proofs of an optimum", "untrue": "untrue claims"}

@@ -4,6 +4,7 @@ import pandas as pd
 
 from cacheopt.harness import statistics
 from cacheopt.presentation.tabular import Field, Tabular
+from cacheopt.solvers.interface import PROOF_GAP
 from cacheopt.solvers.run import relative_gap
 from cacheopt.text import amount, counted, gap_percent, lower_bound, proved_gap
 from tools.records import Records
@@ -55,7 +56,7 @@ def answer(records: Records) -> list[str]:
     gaps["general"] = gaps[GENERAL].min(axis=1)
     gaps = gaps[gaps.index.isin(_open_gaps(records).index)].dropna(subset="general")
     cost = frame.groupby(["instance", "solver"])["cost"].mean().unstack()
-    lost = [f"`{name}`" for name in cost.index[cost[GENERAL].min(axis=1) < cost["auto"] * (1 - 1e-7)]]
+    lost = [f"`{name}`" for name in cost.index[cost[GENERAL].min(axis=1) < cost["auto"] * (1 - PROOF_GAP)]]
     losses = f"A general solver's mean cost is below `auto`'s on {', '.join(lost)}."
     if not lost:
         losses = "No general solver's mean cost is below `auto`'s, on any instance of these runs."

@@ -36,9 +36,9 @@ def _best_rival(rows: Mapping[str, Document]) -> Document:
     return min(rivals, key=lambda row: row["cost"])
 
 
-def _against_rivals(study: Document, name: str) -> list[float]:
+def _against_rivals(cases: Cases, name: str) -> list[float]:
     """Return the change in cost from the best rival to this policy, for each trace and capacity."""
-    return [rows[name]["cost"] / _best_rival(rows)["cost"] - 1 for rows in _cases(study).values()]
+    return [rows[name]["cost"] / _best_rival(rows)["cost"] - 1 for rows in cases.values()]
 
 
 def _held_out_cases(records: Records) -> dict[str, dict[str, Document]]:
@@ -52,7 +52,7 @@ def _held_out_cases(records: Records) -> dict[str, dict[str, Document]]:
 
 
 def finding(records: Records) -> str:
-    changes = [rows["marginal"]["cost"] / _best_rival(rows)["cost"] - 1 for rows in _held_out_cases(records).values()]
+    changes = _against_rivals(_held_out_cases(records), "marginal")
     return (
         f"On a real log that we did not tune on, our policy `marginal` costs {more_or_less(changes)} than the best "
         f"other policy that we tried, and loses in {sum(change > 0 for change in changes)} of {len(changes)} settings."
@@ -90,8 +90,7 @@ def _by_policy(cases: Cases, key: str, show: Callable[[float], str]) -> str:
 
 
 def page(records: Records) -> list[str]:
-    held_out, study = _held_out_cases(records), records.studies["fills"]
-    cases = _cases(study)
+    held_out, cases = _held_out_cases(records), _cases(records.studies["fills"])
     return [
         "# Policies for one cache",
         "A *fill* is a copy that is fetched only to be cached. Here it costs as much as one hit saves, which is "
@@ -104,8 +103,8 @@ def page(records: Records) -> list[str]:
         "The traffic from the origin, against LRU's:",
         _by_policy(held_out, "origin_over_lru", change),
         "## On the logs that ours were tuned on",
-        f"Here `marginal` costs {more_or_less(_against_rivals(study, 'marginal'))} than the best rival, and our "
-        f"`adaptive`, which fetches files before anyone asks, {more_or_less(_against_rivals(study, 'adaptive'))}.",
+        f"Here `marginal` costs {more_or_less(_against_rivals(cases, 'marginal'))} than the best rival, and our "
+        f"`adaptive`, which fetches files before anyone asks, {more_or_less(_against_rivals(cases, 'adaptive'))}.",
         "These figures are not held out. `marginal`'s constants were chosen on synthetic logs and with the whole of "
         "these three in view. On CloudPhysics, other constants cost up to 4% more. `adaptive`'s were chosen on the "
         "first 500 MovieLens periods, and those for fills on the first fifth of each log.",
