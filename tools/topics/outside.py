@@ -13,10 +13,10 @@ def answer(records: Records) -> list[str]:
     above, contest = records.values("Avella and Boccia", _ABOVE), records.values("Hash Code", "auto")
     (knapsacks,) = records.values("knapsacks", "proved within 2 s each", "auto")
     uncapacitated, capacitated = (records.values(name, _PROOF) for name in ("UflLib", "OR-Library"))
-    sets = (
+    sets = (  # A benchmark that fails to prove an optimum leaves no row, so the record cannot say how many there are.
         ("Pisinger's knapsacks", 21, knapsacks),
-        ("Facility location from UflLib", len(uncapacitated), len(uncapacitated)),
-        ("Facility location with limits, from OR-Library", len(capacitated), len(capacitated)),
+        ("Facility location from UflLib", 6, len(uncapacitated)),
+        ("Facility location with limits, from OR-Library", 8, len(capacitated)),
         ("Google's Hash Code 2017", len(contest), len(records.values("Hash Code proofs", "auto"))),
     )
     fields: list[Field] = [("set", "set", None), ("count", "instances", str), ("proved", "proved optimal", significant)]
