@@ -1,6 +1,7 @@
 """`cacheopt learn`."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -103,9 +104,10 @@ def _summary(learned: "Learned", requests: float) -> list[str]:
 def _describe_budget(instance: "Instance") -> list[str]:
     budget, holdout = instance.meta["budget"], instance.meta.get("holdout")
     shares = dict(zip(map(str, instance.names[0]), instance.capacity.tolist()))
-    lines = [describe_split(shares, budget["cost"], budget["lower_bound"], describe_size)]
+    show_size = partial(describe_size, unit=instance.meta.get("size_unit"))
+    lines = [describe_split(shares, budget["cost"], budget["lower_bound"], show_size)]
     if holdout and (equal := budget["equal_split"]):
-        hits, traffic = text.percent(equal["hit_ratio"]), describe_size(equal["origin_bytes"])
+        hits, traffic = text.percent(equal["hit_ratio"]), show_size(equal["origin_bytes"])
         lines.append(
             "The split is fitted without the held-out part. With an equal split, the plan hits "
             f"{hits} there and draws {traffic} from the origin."

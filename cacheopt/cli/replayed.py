@@ -70,9 +70,8 @@ def as_text(replayed: Replayed, options: ReplayOptions) -> str:
 
 
 def _sizes(replayed: Replayed) -> Callable[[float], str]:
-    """The function that writes a size: in kB, MB or GB if the log's sizes stand for bytes, and else as a number."""
-    unit = replayed.replay.scenario.log.size_unit
-    return describe_size if unit is None else lambda size: text.byte_count(size * unit)
+    """The function that writes a size of this log."""
+    return lambda size: describe_size(size, replayed.replay.scenario.log.size_unit)
 
 
 def _describe_budget(replayed: Replayed, budget: Budget) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from cacheopt.text import counted, date, percent, printable, proved_gap, significant
+from cacheopt.text import byte_count, counted, date, percent, printable, proved_gap, significant
 
 if TYPE_CHECKING:
     from cacheopt.model.instance import Instance
@@ -111,8 +111,9 @@ def describe_holdout(meta: Mapping[str, Any]) -> list[str]:
     else:
         line += f", where LRU hits {percent(lru)} if requests with the same time come in random order."
     if origin is not None:
-        line += f" Origin traffic in that part is {describe_size(origin)} for the plan"
-        line += "." if lru_origin is None else f" and {describe_size(lru_origin)} for LRU."
+        unit = _number(meta, "size_unit")
+        line += f" Origin traffic in that part is {describe_size(origin, unit)} for the plan"
+        line += "." if lru_origin is None else f" and {describe_size(lru_origin, unit)} for LRU."
 
     if later < _KEPT * promised:
         line += " The past predicts little here: compare policies with `cacheopt replay`."
@@ -132,11 +133,13 @@ def _verdict(more_hits: float, less_traffic: float) -> str:
     return ""
 
 
-def _number(scores: Mapping[str, Any], key: str, most: float = 1e300) -> float | None:
+def _number(scores: Mapping[str, Any], key: str, most: float = 1e150) -> float | None:
     value = scores.get(key)
     return float(value) if isinstance(value, int | float) and 0 <= value <= most else None
 
 
-def describe_size(size: float) -> str:
-    """A sum of sizes. It has no unit, as a log's sizes may be bytes, megabytes or 1 for every file."""
+def describe_size(size: float, unit: float | None) -> str:
+    """A sum of sizes: in kB, MB or GB if the bytes in one `unit` of size are known, and else as a bare number."""
+    if unit is not None:
+        return byte_count(size * unit)
     return f"{size:,.0f}" if size >= 1000 else f"{size:.6g}"

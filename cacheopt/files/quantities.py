@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from cacheopt.errors import InputError, brief
 from cacheopt.files import limits
+from cacheopt.notes import note
 
 _QUANTITY = re.compile(r"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,3})?)\s*([a-z%]*)\s*")
 _BYTES = {"b": 1} | {
@@ -78,4 +79,7 @@ class Capacity:
         """
         if self.unit == "%":
             return float(f"{library * self.amount / 100:.12g}")
-        return self.amount / 1e6 if self.unit == "bytes" and not sized else self.amount
+        if self.unit == "bytes" and not sized:
+            note("the files have no sizes in bytes, so a size of 1 counts as 1 MB")
+            return self.amount / 1e6
+        return self.amount

@@ -75,6 +75,8 @@ def learn(options: LearnOptions, name: str) -> FromLog | FromTable:
     meta = {"source": "learn", "trace": log.name, "periods": len(periods), **_recorded(options)}
     if seconds := periods.mean_seconds(log):
         meta["period_seconds"] = seconds
+    if log.size_unit is not None:
+        meta["size_unit"] = log.size_unit
     instance = to_instance(scenario, learned, options.capacity or Capacity(0), name, meta)
     instance = _with_listed_capacities(instance, options, sized=log.sized)
     if options.budget is not None:

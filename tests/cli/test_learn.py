@@ -178,6 +178,23 @@ def test_the_held_out_line_shows_a_plan_with_more_hits_that_draws_more_bytes(cli
     assert "2,000 for the plan and 1,002 for LRU. The plan draws more from the origin than LRU." in out
 
 
+def test_held_out_traffic_and_a_split_are_in_bytes_if_the_sizes_are(cli):
+    turn = ["a,1", "b,1"] * 3 + ["big,1000"] * 2  # the plan cannot keep big, which the last quarter asks for twice
+    Path("log.csv").write_text("time,item,size (MB)\n" + "".join(f"{i},{row}\n" for i, row in enumerate(turn * 4)))
+    for budget in ("1GB", 1000):
+        out = cli("learn", "log.csv", "--budget", budget, "--method", "counts", "-o", "x.json").out
+        assert "The budget of 1 GB is split" in out and "is 2 GB for the plan" in out
+        assert "is 2 GB for the plan" in cli("solve", "x.json", "--solver", "greedy").out
+
+
+@pytest.mark.parametrize("command", [["learn", "-o", "x.json"], ["replay", "--policy", "lru", "--periods", 3]])
+@pytest.mark.parametrize("flag", ["--capacity", "--budget"])
+def test_bytes_for_a_log_without_sizes_get_a_note(cli, command, flag):
+    Path("log.csv").write_text("item\n" + "a\nb\nc\n" * 9)
+    assert cli(*command, "log.csv", flag, "2MB").out.count("a size of 1 counts as 1 MB") == 1
+    assert "1 MB" not in cli(*command, "log.csv", flag, 2).out
+
+
 def test_a_held_out_check_without_traffic_still_prints():
     scores = {"promised_hit_ratio": 0.5, "hit_ratio": 0.5, "lru_hit_ratio": 0.25}
     for odd in {}, {"origin_bytes": "much", "lru_origin_bytes": float("nan")}:
