@@ -44,13 +44,11 @@ def solve(ilp: Ilp, start: Floats | None, settings: Settings, clock: Clock) -> I
     """Run CBC on the ILP, and read its status and its bound from its log."""
     model = DigitRows.of(ilp, LARGEST)
     scale = objective_scale(model)
-    # CBC 2.10's preprocessing and its probing can cut off the optimum of these models. Where sizes have four digits or
-    # carries, so can its cuts from a simplex tableau, which then has numbers like 1/1024².
-    switched_off = ["preprocess", "probing"]
+    # CBC 2.10's preprocessing, probing and knapsack cover cuts can cut off the optimum of these models. Where sizes
+    # have four digits or carries, so can its cuts from a simplex tableau, which then has numbers like 1/1024².
+    switched_off = ["preprocess", "probing", "knapsack"]
     if ilp.rows.data.max(initial=0) > BASE:
         switched_off += ["gomory", "twomir"]
-    if model.split:  # and so can its cover cuts, on a row with a carry
-        switched_off.append("knapsack")
     problem, columns = _problem(model, scale)
     if start is not None:
         for column, value in zip(columns, model.with_carries(start).tolist()):
