@@ -77,7 +77,7 @@ def test_no_import_hides_in_a_string():
             if isinstance(node, ast.Constant) and isinstance(node.value, str):
                 assert not re.fullmatch(r"cacheopt\.[\w.]+:\w+", node.value), path
             if isinstance(node, ast.JoinedStr) and "__name__}:" in (text := ast.unparse(node)) and ".__" not in text:
-                module = import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+                module = import_module(".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"))
                 assert callable(getattr(module, text.strip("'").partition(":")[2]))
             if (name := getattr(node, "id", getattr(node, "attr", ""))) in (
                 "import_module",

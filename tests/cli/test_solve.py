@@ -147,6 +147,6 @@ def test_an_ascii_console_and_a_closed_pipe(tmp_path):
     command = [sys.executable, "-m", "cacheopt", "solve", tmp_path / "x.json", "--solver", "local"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert done.stdout.startswith(rb"\u03c8\x1b[2J: 2 cells") and done.returncode == 0
-    process = subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
-    process.stdout.close()
-    assert (process.stderr.read(), process.wait()) == (b"", 0)
+    with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)

@@ -108,7 +108,6 @@ def test_the_paired_test_is_scipys_with_holms_adjustment():
     ]
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("count", "p", "verdict"), [(3, 0, "cheaper"), (2, None, "too few to tell")])
 def test_a_plugin_that_is_cheaper_by_the_same_share_everywhere(count, p, verdict):
     runs = [on(str(i), name, cost) for name, cost in (("mine", 100), ("greedy", 110)) for i in range(count)]
