@@ -16,7 +16,17 @@ from tests.reference import ROOT
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
-PAGES_WITH_STUDIES = "replay.md", "benchmarking.md", "my-users-move.md"
+LONG_PAGES = (
+    "benchmarking.md",
+    "capacities.md",
+    "i-have-a-heuristic.md",
+    "i-have-a-policy.md",
+    "i-have-a-predictor.md",
+    "my-users-move.md",
+    "origin-traffic.md",
+    "replay-networks.md",
+    "replay.md",
+)
 
 
 def run(cli, line):
@@ -34,7 +44,7 @@ def words(text):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(name, marks=[pytest.mark.full] if name in PAGES_WITH_STUDIES else [])
+        pytest.param(name, marks=[pytest.mark.full] if name in LONG_PAGES else [])
         for name, text in TEXT.items()
         if re.search("```(sh|python|json)", text)
     ],

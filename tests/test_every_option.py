@@ -140,6 +140,11 @@ def each_option_of(kind):
     return pytest.mark.parametrize("name", [name for name in kind.declared if name not in NOT_OF_THE_RESULT])
 
 
+on_each_log = pytest.mark.parametrize(
+    "log", [pytest.param(log, marks=[] if log == "peers" else [pytest.mark.full]) for log in LOGS]
+)
+
+
 def attempt(way, options):
     """The result and the notes, or None and the error."""
     try:
@@ -218,7 +223,8 @@ def test_solve(shell, name):
 
 
 @each_option_of(ReplayOptions)
-def test_replay(shell, name):
+@on_each_log
+def test_replay(shell, name, log):
     def figures(rows):
         return rows[["policy", "cost", "network_hit_ratio", "origin_bytes"]].fillna(-1).to_numpy().tolist()
 
@@ -243,12 +249,13 @@ def test_replay(shell, name):
         return NotImplemented if result[0] is None else result[0], []
 
     policies = "frpl" if name == "users" else POLICIES
-    settings = {f"{key}, {policies}": setting | {"policies": policies} for key, setting in LOGS.items()}
+    settings = {f"{log}, {policies}": LOGS[log] | {"policies": policies}}
     check(ReplayOptions.declared[name], settings, python, command, sweep, with_the_folders_tracks_named)
 
 
 @each_option_of(LearnOptions)
-def test_learn(shell, name):
+@on_each_log
+def test_learn(shell, name, log):
     def made(instance):
         return (instance.content_hash, instance.meta["holdout"]), instance.meta["notes"]
 
@@ -266,7 +273,7 @@ def test_learn(shell, name):
         return made(cacheopt.load(f"{name}.out.json"))
 
     method = "frpl" if name in (*FrplOptions.declared, "users") else "counts"  # which is far quicker
-    settings = {f"{key}, {method}": setting | {"method": method} for key, setting in LOGS.items()}
+    settings = {f"{log}, {method}": LOGS[log] | {"method": method}}
     check(LearnOptions.declared[name], settings, python, command)
 
 

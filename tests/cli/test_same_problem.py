@@ -108,6 +108,7 @@ def test_a_plug_ins_first_use_of_cacheopt_is_not_timed(tmp_path):
     assert cacheopt.optimize(cacheopt.load("k2_m12"), f"{tmp_path}/mine.py:uses").status == "no-solution"
 
 
+@pytest.mark.full
 def test_a_resumed_sweep_says_what_it_reused_and_can_redo_it(cli):
     Path("mine.py").write_text("def loads(instance):\n    return [[int(open('model').read())], []]\n")
 

@@ -77,6 +77,7 @@ def first(instance):
 """
 
 
+@pytest.mark.full
 def test_a_sweep_from_the_shell_resumes_and_pairs_the_seeds(cli):
     Path("own_scenario.py").write_text(SCENARIO)
     flags = "--scenario own_scenario.py:ring --vary skew=0.5,1 --vary equal=true --seeds 3"

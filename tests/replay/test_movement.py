@@ -172,6 +172,7 @@ def test_an_area_gets_the_taste_of_its_cells_and_planning_for_trips_pays():
     assert for_trips > unmoving + 0.03
 
 
+@pytest.mark.full
 def test_too_many_trips_are_sampled(monkeypatch):
     whole = cacheopt.learn("synthetic", deadline=60, wait_price=1, **TOWN)
     monkeypatch.setattr("cacheopt.frpl.areas._MOST_PAIRS", 40 * 1000)

@@ -119,6 +119,7 @@ def test_frpl_keeps_its_loss_in_each_round():
     assert len(meta["request_loss"]) == meta["rounds_run"] > 3 and (np.diff(meta["request_loss"]) <= 0).all()
 
 
+@pytest.mark.full
 def test_the_federated_example_in_a_sweep(cli):
     example = f"{ROOT / 'examples' / 'federated.py'}:TopCounts"
     flags = "--people 24 --files 30 --duration 1h --period 10min --cells 2 --seeds 1 --vary capacity=3 --out out"

@@ -98,7 +98,11 @@ def test_a_model_that_cbcs_preprocessing_gets_wrong(warm_start):
     assert optimize(instance, "cbc", warm_start=warm_start).cost == brute_force(instance)
 
 
-@pytest.mark.parametrize("case", FALSE_PROOFS, ids=lambda case: case["instance"]["name"])
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(case, marks=[] if "optimum" in case else [pytest.mark.full]) for case in FALSE_PROOFS],
+    ids=lambda case: case["instance"]["name"],
+)
 def test_instances_that_invite_a_false_proof(case):
     instance = from_document(case["instance"])
     known = case.get("optimum") or case["optimum_at_most"]

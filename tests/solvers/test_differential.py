@@ -23,7 +23,13 @@ def test_its_brute_force_finds_the_stored_optima():
     assert optimum(Instance([0.1, 0.2], 0.3, [1, 1], alpha=0)) == 360
 
 
-@pytest.mark.parametrize("case", [(True, n) for n in range(4 * len(FAMILIES))] + [(False, 0), (False, 6)], ids=str)
+ONE_OF_EACH_FAMILY = [(True, number) for number in range(len(FAMILIES))]
+MORE = [(True, number) for number in range(len(FAMILIES), 4 * len(FAMILIES))] + [(False, 0), (False, 6)]
+
+
+@pytest.mark.parametrize(
+    "case", ONE_OF_EACH_FAMILY + [pytest.param(case, marks=pytest.mark.full) for case in MORE], ids=str
+)
 def test_no_claim_is_untrue(case, tmp_path):
     assert [verdict for verdict in try_case(case, RUNS, tmp_path) if verdict.fault] == []
 

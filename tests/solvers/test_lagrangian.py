@@ -174,6 +174,6 @@ def test_auto_keeps_its_own_bound_when_the_back_end_gives_a_false_one(monkeypatc
     liar = SimpleNamespace(call=lambda *_, **__: 0, submit=lambda *_: 0, ready=lambda: True, result=lambda _: lie)
     monkeypatch.setattr(lagrangian, "run", start_poorly)
     monkeypatch.setattr(auto.child, "worker", lambda: liar)
-    result = optimize(instance)
+    result = optimize(instance, time_limit=2)
     assert result.status == "feasible" and own.lower_bound <= result.lower_bound < result.cost <= better.cost
     assert "false bound" in result.message

@@ -17,6 +17,7 @@ from tests.solvers.processes import is_gone, posix, wait_for
 
 
 @pytest.mark.parametrize("solver", ["cbc", "cpsat", "highs"])
+@pytest.mark.full
 def test_a_time_limited_run_is_feasible_with_a_valid_bound(solver):
     instance = load("k8_m500_lognormal")
     ours, result = (

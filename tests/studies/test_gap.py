@@ -31,6 +31,7 @@ def test_the_papers_theory():
     assert all(row["right"] < row["left"] for row in gap_theory.proposition_2(range(3)))
 
 
+@pytest.mark.full
 def test_the_study_of_a_users_heuristic(cli, monkeypatch):
     monkeypatch.setattr(gap_sweeps, "SWEEPS", {"files": ("Files M", (10, 20))})
     monkeypatch.setattr("cacheopt.studies.gap.report.SWEEPS", gap_sweeps.SWEEPS)
