@@ -61,8 +61,8 @@ def _provenance(study: Document) -> str:
         f"This is one run of the code with the digest `{setting['code']}`, on the seeds {setting['seeds'][0]:,} to "
         f"{setting['seeds'][1]:,} of each family, {'which no' if _is_fresh(study) else 'some of which an'} earlier "
         f"run had used.{mended} The runs that are not on record found a false proof, nearly always a general solver's, "
-        "in about one tiny instance in 5,000, and one of them found three among 286 middle-sized instances. Each is "
-        "mended, and is a test."
+        "in about one tiny instance in 5,000, and one of them found three among 286 middle-sized instances. The last "
+        "whole one, as large as this one, found a single false proof, by CBC. Each is mended, and is a test."
     )
 
 
