@@ -16,17 +16,6 @@ from tests.reference import ROOT
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
-LONG_PAGES = (
-    "benchmarking.md",
-    "capacities.md",
-    "i-have-a-heuristic.md",
-    "i-have-a-policy.md",
-    "i-have-a-predictor.md",
-    "my-users-move.md",
-    "origin-traffic.md",
-    "replay-networks.md",
-    "replay.md",
-)
 
 
 def run(cli, line):
@@ -41,14 +30,8 @@ def words(text):
     return " ".join(re.sub(r"(?m) {2,}<?[0-9]+\.[0-9]{3}$", "", text).split())
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(name, marks=[pytest.mark.full] if name in LONG_PAGES else [])
-        for name, text in TEXT.items()
-        if re.search("```(sh|python|json)", text)
-    ],
-)
+@pytest.mark.full
+@pytest.mark.parametrize("page", [name for name, text in TEXT.items() if re.search("```(sh|python|json)", text)])
 def test_a_pages_examples_run_in_order(cli, page):
     """Blocks marked `console` install the package or measure for an hour, and are not run.
 

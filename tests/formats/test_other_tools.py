@@ -49,6 +49,7 @@ def test_variables_as_a_matlab_user_saves_them(cli, refused):
     assert "-v7" in refused("solve", "x.mat")
 
 
+@pytest.mark.full
 def test_a_mat_file_that_unpacks_past_the_limit(tmp_path):
     packer = zlib.compressobj()
     first, later = (packer.compress(bytes(2**24)) + packer.flush(zlib.Z_FULL_FLUSH) for _ in range(2))

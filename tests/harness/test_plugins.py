@@ -37,6 +37,7 @@ def mine(cli):
     return cli
 
 
+@pytest.mark.full
 def test_every_kind_of_bad_solver_gets_a_row_and_the_campaign_goes_on(mine):
     faults = {
         "overfull": "infeasible: cell 0 is overfull",
@@ -78,6 +79,7 @@ def test_entry_points(mine, tmp_path, monkeypatch):
     ]
 
 
+@pytest.mark.full
 def test_policies_good_and_bad(mine):
     Path("log.csv").write_text("time,item\n" + "".join(f"{t},{t % 2 * t}\n" for t in range(40)))
     examples = ROOT / "examples"

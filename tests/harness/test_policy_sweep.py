@@ -55,6 +55,7 @@ def test_one_file_and_one_command_give_figures_a_test_and_resume(cli):
     assert "6 new runs" in cli(*command).out
 
 
+@pytest.mark.full
 @pytest.mark.usefixtures("unsaved_figures")
 def test_each_run_on_a_log_is_that_of_a_replay_and_the_pairs_are_its_tenths(tmp_path):
     log, options = random_log(), {"cells": 2, "periods": 20, "fill": 50}
@@ -89,6 +90,7 @@ def test_a_dask_cluster_gives_the_same_runs():
     assert set(there["status"]) == {"ok"} and there["cost"].tolist() == cacheopt.sweep(**options)["cost"].tolist()
 
 
+@pytest.mark.full
 def test_a_crash_counts_as_empty_caches_and_a_skip_has_no_mean(cli, caplog):
     Path("bad.py").write_text("class P:\n    def __init__(self, network):\n        1 / 0\n")
     status, out, err = cli(*f"sweep {TREE} --vary zipf=0.5,1.5 --policy bad.py:P,belady --seeds 1 -o s".split())

@@ -15,6 +15,7 @@ SMALL = {"cells": 2, "files": 6, "sizes": "small", "peer": 240}
 FLAGS = " ".join(f"--{key} {value}" for key, value in SMALL.items())
 
 
+@pytest.mark.full
 def test_a_sweep_has_each_run_the_optimum_and_the_tables_numbers_in_its_figure(cli, drawn):
     Path("mine.py").write_text("def f(instance):\n    return [[], []]\n")
     command = (

@@ -137,6 +137,7 @@ def test_a_script_that_cheats_is_stopped(lines, said):
         Simulation(stage, Cheating(stage)).step()
 
 
+@pytest.mark.full
 @settings(max_examples=25)
 @given(st.integers(0, 10**6))
 def test_no_policy_beats_hindsights_bound_on_isolated_cells(seed):

@@ -42,6 +42,7 @@ def least_costs(replay, caches, cell, wait=0):
     return cost.min(), (move[0] + each.sum(axis=0)).min()
 
 
+@pytest.mark.full
 @given(st.integers(0, 10**6))
 def test_the_bounds_over_time_hold_and_the_plans_are_near(seed):
     rng, cells = np.random.default_rng(seed), 1 + seed % 2

@@ -112,6 +112,7 @@ def sweeping(monkeypatch):
     monkeypatch.setattr(workspace, "DENSE", replace(workspace.DENSE, arcs=(0, 0), density=0))
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("seed", range(40))
 def test_the_sweeps_give_a_placement_that_fits_and_a_valid_bound(sweeping, seed):
     instance = (limited_network, loaded_network)[seed % 2](seed)
@@ -121,6 +122,7 @@ def test_the_sweeps_give_a_placement_that_fits_and_a_valid_bound(sweeping, seed)
     assert ours.cost <= optimize(instance, "greedy-routing").cost * (1 + 1e-9)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     "options",
     [{"peer": 240, "bandwidth": "2%"}, {"topology": "distance", "per": "size", "bandwidth": "3%"}],

@@ -83,6 +83,7 @@ def test_no_single_step_improves_what_the_local_search_ends_with(seed):
         assert value == pytest.approx(costs[own], rel=1e-12) and costs[steps].min() >= value * (1 - 1e-11)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("family", OVERLAPPING)
 def test_the_bound_is_valid_at_each_moment_and_passes_the_lps(family):
     gains = 0
